@@ -1,0 +1,111 @@
+# `make` builds build/delfid and installs nothing. The other targets first install whichever Debian
+# packages they lack, and say so.
+
+BUILD ?= build
+CFLAGS ?= -O3 -g
+WARNINGS ?= -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+# CI sets WERROR=-Werror. A user's newer compiler must not refuse to build over a new warning.
+WERROR ?=
+SANITIZE ?=
+
+CORE_PACKAGES = openblas gsl
+SERVER_PACKAGES = libmicrohttpd jansson sqlite3 gnutls yaml-0.1
+# Without this, GSL would bind its own slow BLAS.
+PKG_CONFIG = pkg-config --define-variable=GSL_CBLAS_LIB=-lopenblas
+
+# -fno-math-errno lets loops call the vector maths library. -ffast-math would break NaN checks.
+LANGUAGE = -std=c11 -D_DEFAULT_SOURCE -D_XOPEN_SOURCE=700 -I. -pthread \
+	$(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(CORE_PACKAGES) $(SERVER_PACKAGES)))
+INSTRUMENT = $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) -fno-math-errno -fno-trapping-math -ffp-contract=fast \
+	$(INSTRUMENT) $(CPPFLAGS) $(CFLAGS) -MMD -MP
+LINK = $(CC) -pthread $(INSTRUMENT) $(CFLAGS) $(LDFLAGS)
+CORE_LIBS = $(shell $(PKG_CONFIG) --libs $(CORE_PACKAGES)) -lm
+
+CORE_SOURCES = $(sort $(shell find core -name '*.c'))
+SERVER_SOURCES = $(sort $(shell find server -name '*.c'))
+CORE_TESTS = $(wildcard tests/core/test_*.c)
+TEST_SUPPORT = $(filter-out $(CORE_TESTS),$(wildcard tests/core/*.c))
+EMBEDDED = $(sort $(wildcard migrations/*.sql)) api-spec/openapi.yaml
+C_FILES = $(sort $(shell find core server tests -name '*.[ch]'))
+objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
+
+JOBS = -j$(shell nproc)
+VENV = build/venv
+PYTHON = $(VENV)/bin/python
+
+.PHONY: all demo test test-core test-api test-sanitized bench lint format clean
+.SECONDARY:
+
+all: $(BUILD)/delfid
+
+$(BUILD)/%.o: %.c Makefile
+	@mkdir -p $(@D)
+	@echo "cc $<"
+	@$(COMPILE) -c -o $@ $<
+
+$(BUILD)/embedded.o: scripts/embed $(EMBEDDED) server/embedded.h
+	@mkdir -p $(@D)
+	@sh scripts/embed $(EMBEDDED) > $(BUILD)/embedded.c
+	@$(COMPILE) -c -o $@ $(BUILD)/embedded.c
+
+$(BUILD)/libdelfi.a: $(call objects,$(CORE_SOURCES))
+	@rm -f $@
+	@$(AR) qcs $@ $^
+
+$(BUILD)/delfid: $(call objects,$(SERVER_SOURCES)) $(BUILD)/embedded.o $(BUILD)/libdelfi.a
+	@echo "link $@"
+	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs $(SERVER_PACKAGES)) $(CORE_LIBS)
+
+$(BUILD)/tests/core/test_%: $(BUILD)/tests/core/test_%.o $(call objects,$(TEST_SUPPORT)) $(BUILD)/libdelfi.a
+	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs cmocka) $(CORE_LIBS)
+
+$(VENV)/ready: tests/requirements.txt
+	python3 -m venv $(VENV)
+	@echo "Installing the Python packages of $< into $(VENV)"
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
+demo:
+	@sh scripts/packages build demo
+	@$(MAKE) --no-print-directory $(JOBS) all
+	@bash examples/demo $(BUILD)/delfid $(JLA)
+
+test:
+	@sh scripts/packages build demo test
+	@$(MAKE) --no-print-directory $(JOBS) all $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS)) $(VENV)/ready
+	@$(MAKE) --no-print-directory test-core test-api
+
+test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
+	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
+
+test-api: $(BUILD)/delfid $(VENV)/ready
+	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest $(PYTEST_FLAGS)
+
+test-sanitized:
+	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g'
+
+bench:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.bench $(BENCH)
+
+lint:
+	@sh scripts/packages build test lint
+	@$(MAKE) --no-print-directory $(VENV)/ready
+	clang-format --dry-run --Werror $(C_FILES)
+	@echo clang-tidy; printf '%s\n' $(filter %.c,$(C_FILES)) | \
+		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/mypy
+	shellcheck scripts/* examples/demo .ci/run
+
+format: $(VENV)/ready
+	clang-format -i $(C_FILES)
+	$(VENV)/bin/ruff format .
+
+clean:
+	rm -rf build
+
+-include $(shell find $(BUILD)/core $(BUILD)/server $(BUILD)/tests -name '*.d' 2>/dev/null)

@@ -1,0 +1,35 @@
+/* From raw data to summaries: the score at the fiducial point, hardened.
+ *
+ * `Summaries` are unscaled, as users see them. Density estimators see them `standardised`: in
+ * units of their noise at the fiducial point, without the combinations that repeat others. */
+#ifndef DLF_COMPRESS_COMPRESSION_H
+#define DLF_COMPRESS_COMPRESSION_H
+
+#include "core/compress/harden.h"
+#include "core/compress/score.h"
+
+typedef struct {
+    dlf_score score;
+    size_t n_summaries, rank;
+    double *fiducial;       /* [n] */
+    double *projection;     /* [n_summaries][n] */
+    double *standardiser;   /* [rank][n_summaries] */
+    double *observed_score; /* [n] */
+    double *observed;       /* [n_summaries] */
+} dlf_compression;
+
+/* Completes a compression whose `score` has been set up at `fiducial`. */
+dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
+                                const dlf_prior *prior, const double *fiducial,
+                                dlf_hardening hardening, const double *observation, dlf_error *err);
+
+/* summaries[n_summaries], with work[n_data]. False if they are not finite. */
+bool dlf_compress(const dlf_compression *compression, const double *data, double *summaries,
+                  double *work);
+
+void dlf_compression_standardise(const dlf_compression *compression, const double *summaries,
+                                 double *out);
+
+void dlf_compression_archive(dlf_compression *compression, dlf_arena *arena, dlf_archive *archive);
+
+#endif

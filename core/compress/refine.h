@@ -1,0 +1,21 @@
+/* Climbs to the posterior's peak by damped Fisher scoring, inside the prior's bounds. */
+#ifndef DLF_COMPRESS_REFINE_H
+#define DLF_COMPRESS_REFINE_H
+
+#include "core/model/simulator.h"
+#include "core/prior/prior.h"
+
+enum { DLF_REFINE_MOST_ITERATIONS = 100 };
+
+typedef struct {
+    double phi[DLF_MAX_PARAMETERS]; /* values: set this to the start, and zero the rest */
+    double damping;
+    size_t iterations;
+    bool finished;
+} dlf_refinement;
+
+/* One iteration. The posterior density at `phi` never falls. */
+dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simulator,
+                           const dlf_prior *prior, const double *data, dlf_error *err);
+
+#endif

@@ -1,0 +1,351 @@
+/* A family has one member for each fold of the rows, trained without that fold. Every row then has
+ * a held-out density under every family, and the families are weighed on all of them. */
+#include "core/density/fit.h"
+
+#include "core/density/stacking.h"
+#include "core/density/trainer.h"
+#include "core/math/linalg.h"
+#include "core/math/moments.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { FOLDS = 4, COMPONENTS = 3 };
+
+/* Stopping early on the held-out rows flatters each member by a nat or so, even on pure noise.
+ * A family stays only if it adds more than this to their total log density. */
+static const double gain_needed = 2 * FOLDS;
+
+static const dlf_schedule default_schedule = {.learning_rate = 0.005,
+                                              .batches = 8,
+                                              .largest_batch = 256,
+                                              .patience = 20,
+                                              .averaging = 0.9,
+                                              .folds = FOLDS};
+
+static const dlf_schedule paper_schedule = {
+    .learning_rate = 0.001, .batches = 10, .largest_batch = 1 << 14, .patience = 20, .folds = 10};
+
+typedef enum { FIT_TREND, FIT_RESIDUAL, FIT_DIRECT, FIT_VALIDITY, FIT_DONE } fit_stage;
+
+struct dlf_fit {
+    dlf_arena arena;
+    dlf_recipe recipe;
+    uint64_t seed;
+    fit_stage stage;
+    dlf_likelihood *likelihood;
+    bool logarithmic[DLF_MAX_SUMMARIES];
+
+    size_t n_all, n_valid;
+    double *all_theta, *validity; /* [n_all] rows */
+    double *theta, *summaries;    /* [n_valid] rows */
+    double *x, *y;                /* scratch, for n_all rows */
+    double *held_out;             /* [DLF_FAMILIES][n_valid] log densities */
+    double held_out_total, optimism;
+
+    size_t members;
+    dlf_trainer trainers[FOLDS];
+};
+
+size_t dlf_fit_fewest_rows(size_t n_theta, size_t n_summaries)
+{
+    return 2 * (n_theta + n_summaries) + 8;
+}
+
+void dlf_fit_free(dlf_fit *fit)
+{
+    if (!fit)
+        return;
+    dlf_likelihood_free(fit->likelihood);
+    dlf_arena_free(&fit->arena);
+}
+
+static dlf_likelihood *duplicate(dlf_likelihood *likelihood)
+{
+    dlf_bytes bytes = {0};
+    dlf_likelihood *copy = NULL;
+
+    dlf_likelihood_archive(&likelihood, &(dlf_archive){.out = &bytes});
+    dlf_archive archive = {.in = bytes.data, .left = bytes.size, .failed = bytes.failed};
+
+    dlf_likelihood_archive(&copy, &archive);
+    dlf_bytes_free(&bytes);
+    if (!archive.failed)
+        return copy;
+    dlf_likelihood_free(copy);
+    return NULL;
+}
+
+dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_likelihood *previous,
+                          uint64_t seed, dlf_fit **out, dlf_error *err)
+{
+    const size_t n = set->n_theta, k = set->n_summaries;
+    dlf_fit *fit = dlf_arena_object(sizeof *fit);
+
+    *out = NULL;
+    if (!fit)
+        return dlf_fail_memory(err);
+    fit->recipe = recipe;
+    fit->seed = seed;
+    fit->n_all = set->count;
+    fit->all_theta = dlf_copy(&fit->arena, set->count * n, set->theta);
+    fit->validity = dlf_vector(&fit->arena, set->count);
+    fit->theta = dlf_matrix(&fit->arena, set->count, n);
+    fit->summaries = dlf_matrix(&fit->arena, set->count, k);
+    fit->x = dlf_matrix(&fit->arena, set->count, n);
+    fit->y = dlf_matrix(&fit->arena, set->count, k);
+    fit->held_out = dlf_matrix(&fit->arena, DLF_FAMILIES, set->count);
+    fit->likelihood = previous && recipe == DLF_RECIPE_PAPER
+                          ? duplicate(previous)
+                          : dlf_arena_object(sizeof *fit->likelihood);
+    if (fit->arena.failed || !fit->likelihood) {
+        dlf_fit_free(fit);
+        return dlf_fail_memory(err);
+    }
+    fit->likelihood->n_theta = n;
+    fit->likelihood->n_summaries = k;
+    fit->likelihood->fade = recipe == DLF_RECIPE_DEFAULT;
+    memcpy(fit->logarithmic, set->logarithmic, n * sizeof(bool));
+    for (size_t r = 0; r < set->count; r++) {
+        if (!set->valid[r])
+            continue;
+        fit->validity[r] = 1;
+        memcpy(fit->theta + fit->n_valid * n, set->theta + r * n, n * sizeof(double));
+        memcpy(fit->summaries + fit->n_valid++ * k, set->summaries + r * k, k * sizeof(double));
+    }
+    if (fit->n_valid < dlf_fit_fewest_rows(n, k)) {
+        dlf_fail(err, DLF_ENUMERIC,
+                 "only %zu of %zu simulations were valid, and training needs %zu; bound the "
+                 "priors to where the model has an answer, or raise \"inference.simulations\"",
+                 fit->n_valid, fit->n_all, dlf_fit_fewest_rows(n, k));
+        dlf_fit_free(fit);
+        return err->code;
+    }
+    *out = fit;
+    return DLF_OK;
+}
+
+/* Leaves the residuals in fit->y. *loss is the held-out loss, up to a constant. */
+static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+
+    dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);
+    if (dlf_trend_fit(&q->trend, &q->arena, fit->n_valid, q->n_theta, q->n_summaries, fit->x,
+                      fit->summaries, fit->y, &fit->optimism, err))
+        return err->code;
+    *loss = fit->optimism - q->trend.output.log_det;
+    return DLF_OK;
+}
+
+/* A parameter with a log prior may still act linearly, so each of those is tried both ways. */
+static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+    const size_t k = q->n_summaries;
+    double best = 0, loss = 0;
+
+    memcpy(q->logarithmic, fit->logarithmic, sizeof q->logarithmic);
+    if (try_trend(fit, &best, err))
+        return err->code;
+    loss = best;
+    for (size_t j = 0; fit->recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
+        if (!fit->logarithmic[j])
+            continue;
+        q->logarithmic[j] = false;
+        if (try_trend(fit, &loss, err))
+            return err->code;
+        q->logarithmic[j] = !(loss < best);
+        best = fmin(best, loss);
+    }
+    if (loss != best && try_trend(fit, &loss, err))
+        return err->code;
+
+    for (size_t r = 0; r < fit->n_valid; r++)
+        fit->held_out[r] =
+            q->trend.output.log_det -
+            (dlf_dot(k, fit->y + r * k, fit->y + r * k) + (double)k * DLF_LOG_2PI) / 2;
+    q->weight[DLF_PLAIN] = 1;
+    fit->held_out_total = dlf_stack(DLF_FAMILIES, fit->n_valid, fit->held_out, q->weight);
+    if (!dlf_affine_whitening(&q->direct_output, &q->arena, fit->n_valid, k, fit->summaries))
+        return dlf_fail_memory(err);
+    return DLF_OK;
+}
+
+static float *narrow(dlf_fit *fit, size_t count, const double *values)
+{
+    float *out = DLF_NEW(&fit->arena, float, count);
+
+    for (size_t i = 0; out && i < count; i++)
+        out[i] = (float)values[i];
+    return out;
+}
+
+/* Starts training `family` on theta[count], through `input`, against y. A family that already has
+ * members goes on from their weights. */
+static dlf_status start_family(dlf_fit *fit, dlf_family *family, const dlf_schedule *schedule,
+                               size_t members, const dlf_affine *input, size_t count,
+                               const double *theta, const double *y, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+    const size_t n_weights = family->type->n_weights(&family->shape);
+    const bool fresh = family->members == 0;
+
+    dlf_likelihood_inputs(q, count, theta, fit->x);
+    dlf_affine_apply(input, count, fit->x, fit->x);
+    const dlf_examples examples = {count, narrow(fit, count * family->shape.n_x, fit->x),
+                                   narrow(fit, count * family->shape.n_y, y)};
+
+    if (fresh)
+        family->weights = dlf_arena_take(&q->arena, members, n_weights, sizeof(float));
+    if (fit->arena.failed || !family->weights)
+        return dlf_fail_memory(err);
+    family->members = fit->members = members;
+    for (size_t member = 0; member < members; member++) {
+        dlf_rng rng = dlf_stream(fit->seed, DLF_FOR_TRAINING, (size_t)fit->stage * FOLDS + member);
+        float *weights = family->weights + member * n_weights;
+
+        if (fresh)
+            family->type->init(&family->shape, &rng, weights);
+        if (!dlf_trainer_init(&fit->trainers[member], &fit->arena, family->type, &family->shape,
+                              schedule, &examples, member, rng, weights))
+            return dlf_fail_memory(err);
+    }
+    return DLF_OK;
+}
+
+static size_t default_units(size_t n_theta)
+{
+    return dlf_clamp(16 * dlf_pieces(5 * n_theta, 16), 32, 128);
+}
+
+static dlf_status start_mixtures(dlf_fit *fit, dlf_family_kind kind, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+    dlf_family *family = &q->family[kind];
+    const bool paper = fit->recipe == DLF_RECIPE_PAPER;
+
+    fit->stage = kind == DLF_DIRECT ? FIT_DIRECT : FIT_RESIDUAL;
+    family->type = &dlf_mixture_network;
+    family->shape = (dlf_shape){q->n_theta, q->n_summaries, 2,
+                                paper ? 5 * q->n_theta : default_units(q->n_theta), COMPONENTS};
+    if (kind == DLF_DIRECT)
+        dlf_affine_apply(&q->direct_output, fit->n_valid, fit->summaries, fit->y);
+    return start_family(fit, family, paper ? &paper_schedule : &default_schedule, paper ? 1 : FOLDS,
+                        &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
+}
+
+static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+
+    fit->stage = fit->n_valid < fit->n_all ? FIT_VALIDITY : FIT_DONE;
+    if (fit->stage == FIT_DONE)
+        return DLF_OK;
+    q->validity = (dlf_family){.type = &dlf_classifier_network,
+                               .shape = {q->n_theta, 1, 2, default_units(q->n_theta), 0}};
+    dlf_likelihood_inputs(q, fit->n_all, fit->all_theta, fit->x);
+    if (!dlf_affine_whitening(&q->validity_input, &q->arena, fit->n_all, q->n_theta, fit->x))
+        return dlf_fail_memory(err);
+    return start_family(fit, &q->validity, &default_schedule, FOLDS, &q->validity_input, fit->n_all,
+                        fit->all_theta, fit->validity, err);
+}
+
+/* Offers the family just trained a place in the mixture. Returns whether it earned one. */
+static bool weigh_family(dlf_fit *fit, dlf_family_kind kind, double log_det)
+{
+    dlf_likelihood *q = fit->likelihood;
+    double weights[DLF_FAMILIES], *held_out = fit->held_out + kind * fit->n_valid;
+
+    for (size_t member = 0; member < fit->members; member++) {
+        dlf_trainer_score(&fit->trainers[member], fit->x);
+        for (size_t r = member; r < fit->n_valid; r += FOLDS)
+            held_out[r] = fit->x[r] + log_det;
+    }
+    memcpy(weights, q->weight, sizeof weights);
+    weights[kind] = 1;
+    const double total = dlf_stack(DLF_FAMILIES, fit->n_valid, fit->held_out, weights);
+
+    if (!(total > fit->held_out_total + gain_needed)) {
+        q->family[kind].members = 0;
+        return false;
+    }
+    memcpy(q->weight, weights, sizeof weights);
+    fit->held_out_total = total;
+    return true;
+}
+
+static dlf_status next_stage(dlf_fit *fit, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+    const bool paper = fit->recipe == DLF_RECIPE_PAPER;
+
+    switch (fit->stage) {
+    case FIT_TREND:
+        if (q->n_summaries == 0)
+            return start_validity(fit, err);
+        /* The paper's network borrows the first round's whitening, and nothing else of it. */
+        if (!q->family[DLF_DIRECT].members && fit_trend(fit, err))
+            return err->code;
+        return start_mixtures(fit, paper ? DLF_DIRECT : DLF_RESIDUAL, err);
+    case FIT_RESIDUAL:
+        if (weigh_family(fit, DLF_RESIDUAL, q->trend.output.log_det))
+            return start_mixtures(fit, DLF_DIRECT, err);
+        return start_validity(fit, err);
+    case FIT_DIRECT:
+        if (paper) {
+            q->weight[DLF_PLAIN] = fit->optimism = 0;
+            q->weight[DLF_DIRECT] = 1;
+            fit->held_out_total =
+                (q->direct_output.log_det - fit->trainers[0].best_loss) * (double)fit->n_valid;
+        } else {
+            weigh_family(fit, DLF_DIRECT, q->direct_output.log_det);
+        }
+        return start_validity(fit, err);
+    default:
+        fit->stage = FIT_DONE;
+        return DLF_OK;
+    }
+}
+
+static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *err)
+{
+    const dlf_likelihood *q = fit->likelihood;
+    double *work = dlf_vector(&fit->arena, dlf_likelihood_work_len(q)), sum = 0;
+
+    if (!work)
+        return dlf_fail_memory(err);
+    dlf_likelihood_log_density(q, fit->n_valid, fit->theta, fit->summaries, q->n_summaries, fit->x,
+                               work);
+    for (size_t r = 0; r < fit->n_valid; r++)
+        sum += fit->x[r];
+    losses->training = -sum / (double)fit->n_valid;
+    losses->validation =
+        (1 - q->weight[DLF_DIRECT]) * fit->optimism - fit->held_out_total / (double)fit->n_valid;
+    return DLF_OK;
+}
+
+static void advance_member(void *fit, size_t member)
+{
+    dlf_trainer_advance(&((dlf_fit *)fit)->trainers[member]);
+}
+
+dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **likelihood,
+                        dlf_losses *losses, dlf_error *err)
+{
+    *likelihood = NULL;
+    for (size_t member = 0; member < fit->members; member++)
+        if (!fit->trainers[member].finished) {
+            dlf_parallel_for(executor, fit->members, advance_member, fit);
+            return DLF_OK;
+        }
+    if (next_stage(fit, err))
+        return err->code;
+    if (fit->stage != FIT_DONE)
+        return DLF_OK;
+    if (measure_losses(fit, losses, err))
+        return err->code;
+    *likelihood = fit->likelihood;
+    fit->likelihood = NULL;
+    return DLF_OK;
+}

@@ -1,0 +1,47 @@
+/* Learns a likelihood from simulations, a bounded step at a time. */
+#ifndef DLF_DENSITY_FIT_H
+#define DLF_DENSITY_FIT_H
+
+#include "core/base/parallel.h"
+#include "core/density/likelihood.h"
+
+#include <stdint.h>
+
+typedef enum {
+    /* The trend, then networks for its residuals; and, if those find something that the trend
+     * missed, networks with no trend. Each must earn its weight on held-out rows. */
+    DLF_RECIPE_DEFAULT,
+    /* The appendix of Alsing and Wandelt (2019): one mixture network, trained on from round to
+     * round. */
+    DLF_RECIPE_PAPER,
+} dlf_recipe;
+
+typedef struct {
+    size_t count, n_theta, n_summaries;
+    const double *theta;     /* [count][n_theta], values */
+    const double *summaries; /* [count][n_summaries]; not read where invalid */
+    const bool *valid;       /* [count] */
+    const bool *logarithmic; /* [n_theta]: parameters whose logarithm may be the better input */
+} dlf_training_set;
+
+/* Mean negative log densities of the summaries. */
+typedef struct {
+    double training, validation;
+} dlf_losses;
+
+typedef struct dlf_fit dlf_fit;
+
+/* The fewest valid simulations that a fit accepts. */
+size_t dlf_fit_fewest_rows(size_t n_theta, size_t n_summaries);
+
+/* Copies what it needs of its arguments. `previous` is the last round's likelihood, or NULL. */
+dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_likelihood *previous,
+                          uint64_t seed, dlf_fit **out, dlf_error *err);
+
+/* When the fit ends, sets *likelihood, which the caller then owns, and *losses. */
+dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **likelihood,
+                        dlf_losses *losses, dlf_error *err);
+
+void dlf_fit_free(dlf_fit *fit);
+
+#endif

@@ -1,0 +1,277 @@
+#include "core/density/likelihood.h"
+
+#include "core/math/linalg.h"
+#include "core/math/moments.h"
+#include "core/math/vector.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { BATCH = DLF_LIKELIHOOD_BATCH };
+
+/* Checkpoints store a network's place in this table: append. */
+static const dlf_network_type *const network_types[] = {&dlf_mixture_network,
+                                                        &dlf_classifier_network};
+
+void dlf_likelihood_free(dlf_likelihood *likelihood)
+{
+    if (likelihood)
+        dlf_arena_free(&likelihood->arena);
+}
+
+void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                           double *inputs)
+{
+    const size_t n = likelihood->n_theta;
+
+    for (size_t r = 0; r < count; r++)
+        for (size_t j = 0; j < n; j++)
+            inputs[r * n + j] =
+                likelihood->logarithmic[j] ? log(theta[r * n + j]) : theta[r * n + j];
+}
+
+/* The scratch, in the order in which it lies. */
+typedef struct {
+    double *x, *confined, *y, *mean; /* [BATCH][n] */
+    double *features;
+    double *terms; /* [one for each density that is summed][count] */
+    float *network_x, *network_y, *log_q, *network_work;
+} workspace;
+
+static size_t most_terms(const dlf_likelihood *q)
+{
+    return 1 + q->family[DLF_RESIDUAL].members + q->family[DLF_DIRECT].members +
+           q->validity.members;
+}
+
+static size_t family_work_len(const dlf_family *family)
+{
+    return family->members ? family->type->work_len(&family->shape, BATCH) : 0;
+}
+
+size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
+{
+    const dlf_likelihood *q = likelihood;
+    const size_t n = q->n_theta + q->n_summaries;
+    const size_t floats =
+        (n + 2) * BATCH + dlf_max(dlf_max(family_work_len(&q->family[DLF_RESIDUAL]),
+                                          family_work_len(&q->family[DLF_DIRECT])),
+                                  family_work_len(&q->validity));
+
+    return (2 * n + q->trend.polynomial.n_terms + most_terms(q)) * BATCH + floats / 2 + 1;
+}
+
+static workspace lay_out(const dlf_likelihood *q, double *work)
+{
+    workspace w = {.x = work};
+
+    w.confined = w.x + q->n_theta * BATCH;
+    w.y = w.confined + q->n_theta * BATCH;
+    w.mean = w.y + q->n_summaries * BATCH;
+    w.features = w.mean + q->n_summaries * BATCH;
+    w.terms = w.features + q->trend.polynomial.n_terms * BATCH;
+    w.network_x = (float *)(w.terms + most_terms(q) * BATCH);
+    w.network_y = w.network_x + q->n_theta * BATCH;
+    w.log_q = w.network_y + (q->n_summaries + 1) * BATCH;
+    w.network_work = w.log_q + BATCH;
+    return w;
+}
+
+/* Transposes in[count][n] into a padded batch, cut to a size whose square a float can hold. */
+static size_t to_batch(size_t count, size_t n, const double *in, float *out)
+{
+    const size_t width = dlf_pieces(count, DLF_LANES) * DLF_LANES;
+    const double largest = 1e10;
+
+    for (size_t j = 0; j < n; j++)
+        for (size_t b = 0; b < width; b++) {
+            const double value = b < count ? in[b * n + j] : 0;
+
+            out[j * width + b] = (float)(fabs(value) < largest ? value : copysign(largest, value));
+        }
+    return width;
+}
+
+/* Writes each member's log density of y given x, plus `offset`, as a row of terms. */
+static double *add_family(const dlf_family *family, const workspace *w, size_t count,
+                          const double *x, const double *y, double offset, double *terms)
+{
+    const size_t width = to_batch(count, family->shape.n_x, x, w->network_x);
+    const size_t n_weights = family->type->n_weights(&family->shape);
+    const dlf_batch batch = {width, w->network_x, w->network_y, NULL};
+
+    to_batch(count, family->shape.n_y, y, w->network_y);
+    offset -= log((double)family->members);
+    for (size_t member = 0; member < family->members; member++, terms += count) {
+        family->type->evaluate(&family->shape, family->weights + member * n_weights, &batch,
+                               w->log_q, NULL, w->network_work);
+        for (size_t b = 0; b < count; b++)
+            terms[b] = isnan(w->log_q[b]) ? -INFINITY : w->log_q[b] + offset;
+    }
+    return terms;
+}
+
+static void map_summaries(const dlf_affine *map, size_t count, const double *summaries,
+                          size_t stride, double *out)
+{
+    for (size_t r = 0; r < count; r++)
+        if (r == 0 || stride)
+            dlf_affine_apply(map, 1, summaries + r * stride, out + r * map->n);
+        else
+            memcpy(out + r * map->n, out, map->n * sizeof *out);
+}
+
+static double *add_trend_families(const dlf_likelihood *q, const workspace *w, size_t count,
+                                  double *terms)
+{
+    const size_t n = q->n_summaries;
+    const double log_det = q->trend.output.log_det;
+
+    dlf_trend_mean(&q->trend, count, w->x, w->confined, w->mean, w->features);
+    for (size_t k = 0; k < count * n; k++)
+        w->y[k] -= w->mean[k];
+    if (q->weight[DLF_PLAIN] > 0) {
+        const double offset = log(q->weight[DLF_PLAIN]) + log_det - (double)n * DLF_LOG_2PI / 2;
+
+        for (size_t r = 0; r < count; r++)
+            *terms++ = offset - dlf_dot(n, w->y + r * n, w->y + r * n) / 2;
+    }
+    if (q->weight[DLF_RESIDUAL] > 0)
+        terms = add_family(&q->family[DLF_RESIDUAL], w, count, w->confined, w->y,
+                           log(q->weight[DLF_RESIDUAL]) + log_det, terms);
+    return terms;
+}
+
+/* A tanh network levels off outside its rows. Over a wide prior, that floor could outweigh the
+ * peak, so the density falls away from the covered region as a unit normal would. */
+static double *add_direct_family(const dlf_likelihood *q, const workspace *w, size_t count,
+                                 double *terms)
+{
+    const size_t n = q->n_theta;
+    double *end = add_family(&q->family[DLF_DIRECT], w, count, q->fade ? w->confined : w->x, w->y,
+                             log(q->weight[DLF_DIRECT]) + q->direct_output.log_det, terms);
+
+    for (size_t r = 0; q->fade && r < count; r++) {
+        double distance = 0;
+
+        for (size_t k = r * n; k < (r + 1) * n; k++)
+            distance += (w->x[k] - w->confined[k]) * (w->x[k] - w->confined[k]);
+        for (double *term = terms + r; term < end; term += count)
+            *term -= distance / 2;
+    }
+    return end;
+}
+
+static void sum_terms(const workspace *w, const double *end, size_t count, double *out)
+{
+    if (end == w->terms + count)
+        memcpy(out, w->terms, count * sizeof *out);
+    else
+        dlf_softmax((size_t)(end - w->terms) / count, count, w->terms, out);
+}
+
+static void log_density(const dlf_likelihood *q, const workspace *w, size_t count,
+                        const double *theta, const double *summaries, size_t stride, double *out)
+{
+    double *terms = w->terms;
+
+    dlf_likelihood_inputs(q, count, theta, w->x);
+    dlf_affine_apply(&q->trend.input, count, w->x, w->x);
+    dlf_trend_confine(&q->trend, count, w->x, w->confined);
+    if (q->weight[DLF_DIRECT] < 1) {
+        map_summaries(&q->trend.output, count, summaries, stride, w->y);
+        terms = add_trend_families(q, w, count, terms);
+    }
+    if (q->weight[DLF_DIRECT] > 0) {
+        map_summaries(&q->direct_output, count, summaries, stride, w->y);
+        terms = add_direct_family(q, w, count, terms);
+    }
+    sum_terms(w, terms, count, out);
+}
+
+void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                                const double *summaries, size_t stride, double *out, double *work)
+{
+    const workspace w = lay_out(likelihood, work);
+
+    memset(out, 0, count * sizeof *out);
+    for (size_t first = 0; likelihood->n_summaries && first < count; first += BATCH)
+        log_density(likelihood, &w, dlf_min(BATCH, count - first),
+                    theta + first * likelihood->n_theta, summaries + first * stride, stride,
+                    out + first);
+}
+
+void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                             const double *observed, double *out, double *work)
+{
+    const dlf_likelihood *q = likelihood;
+    const workspace w = lay_out(q, work);
+
+    dlf_likelihood_log_density(q, count, theta, observed, 0, out, work);
+    for (size_t first = 0; q->validity.members && first < count; first += BATCH) {
+        const size_t rows = dlf_min(BATCH, count - first);
+        double valid[BATCH];
+
+        for (size_t r = 0; r < rows; r++)
+            valid[r] = 1;
+        dlf_likelihood_inputs(q, rows, theta + first * q->n_theta, w.x);
+        dlf_affine_apply(&q->validity_input, rows, w.x, w.x);
+        sum_terms(&w, add_family(&q->validity, &w, rows, w.x, valid, 0, w.terms), rows, valid);
+        for (size_t r = 0; r < rows; r++)
+            out[first + r] += valid[r];
+    }
+    for (size_t r = 0; r < count; r++)
+        if (!isfinite(out[r]))
+            out[r] = -INFINITY;
+}
+
+static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *archive)
+{
+    size_t type = 0;
+
+    dlf_archive_size(archive, &family->members);
+    if (!family->members)
+        return;
+    while (family->type && network_types[type] != family->type)
+        type++;
+    dlf_archive_size(archive, &type);
+    dlf_archive_size(archive, &family->shape.n_x);
+    dlf_archive_size(archive, &family->shape.n_y);
+    dlf_archive_size(archive, &family->shape.layers);
+    dlf_archive_size(archive, &family->shape.units);
+    dlf_archive_size(archive, &family->shape.components);
+    archive->failed |= type >= DLF_COUNT(network_types);
+    if (archive->failed)
+        return;
+    family->type = network_types[type];
+    dlf_archive_floats(archive, arena, family->members * family->type->n_weights(&family->shape),
+                       &family->weights);
+}
+
+void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
+{
+    if (dlf_archive_loading(archive))
+        *likelihood = dlf_arena_object(sizeof **likelihood);
+    dlf_likelihood *q = *likelihood;
+
+    if (!q) {
+        archive->failed = true;
+        return;
+    }
+    dlf_archive_size(archive, &q->n_theta);
+    dlf_archive_size(archive, &q->n_summaries);
+    for (size_t j = 0; j < dlf_min(q->n_theta, DLF_MAX_SUMMARIES); j++)
+        dlf_archive_flag(archive, &q->logarithmic[j]);
+    dlf_archive_flag(archive, &q->fade);
+    if (q->n_summaries) {
+        dlf_trend_archive(&q->trend, &q->arena, archive);
+        dlf_affine_archive(&q->direct_output, &q->arena, archive);
+    }
+    for (size_t kind = 0; kind < DLF_FAMILIES; kind++) {
+        dlf_archive_real(archive, &q->weight[kind]);
+        archive_family(&q->family[kind], &q->arena, archive);
+    }
+    archive_family(&q->validity, &q->arena, archive);
+    if (q->validity.members)
+        dlf_affine_archive(&q->validity_input, &q->arena, archive);
+}

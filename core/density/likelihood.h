@@ -1,0 +1,57 @@
+/* A learned likelihood, q(summaries | theta) P(valid | theta).
+ *
+ * q is a weighted mixture of three families: the standard normal about the trend; networks for the
+ * trend's residuals; and networks that owe the trend nothing, for folded or multimodal cases. */
+#ifndef DLF_DENSITY_LIKELIHOOD_H
+#define DLF_DENSITY_LIKELIHOOD_H
+
+#include "core/base/sizes.h"
+#include "core/density/network.h"
+#include "core/density/trend.h"
+
+enum { DLF_LIKELIHOOD_BATCH = 64 };
+
+typedef enum { DLF_PLAIN, DLF_RESIDUAL, DLF_DIRECT, DLF_FAMILIES } dlf_family_kind;
+
+/* Networks of one shape, whose densities are averaged. */
+typedef struct {
+    const dlf_network_type *type;
+    dlf_shape shape;
+    size_t members;
+    float *weights; /* [members][n_weights] */
+} dlf_family;
+
+typedef struct {
+    dlf_arena arena;
+    size_t n_theta, n_summaries;         /* with no summaries, q is 1 */
+    bool logarithmic[DLF_MAX_SUMMARIES]; /* which of theta enter by their logarithms */
+    bool fade;                           /* whether direct networks fade outside their rows */
+    dlf_trend trend;
+    dlf_affine direct_output;
+    double weight[DLF_FAMILIES];
+    dlf_family family[DLF_FAMILIES]; /* the plain one has no members */
+    dlf_affine validity_input;
+    dlf_family validity; /* no members if every simulation was valid */
+} dlf_likelihood;
+
+void dlf_likelihood_free(dlf_likelihood *likelihood);
+
+/* theta[count][n_theta] as the estimators take it, with logarithms where they apply. */
+void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                           double *inputs);
+
+/* The doubles of scratch that the next two need. */
+size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood);
+
+/* out[count] = log q of summaries + row * stride, given theta[count][n_theta] (values). */
+void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                                const double *summaries, size_t stride, double *out, double *work);
+
+/* out[count] = log q(observed | theta) + log P(valid | theta). */
+void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                             const double *observed, double *out, double *work);
+
+/* Saves *likelihood, or loads a new one into it. */
+void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive);
+
+#endif

@@ -1,0 +1,25 @@
+/* A perceptron with tanh hidden layers and a linear output, on feature-major batches. */
+#ifndef DLF_DENSITY_MLP_H
+#define DLF_DENSITY_MLP_H
+
+#include "core/math/random.h"
+
+typedef struct {
+    size_t inputs, layers, units, outputs;
+} dlf_mlp;
+
+size_t dlf_mlp_n_weights(const dlf_mlp *mlp);
+size_t dlf_mlp_work_len(const dlf_mlp *mlp, size_t count);
+
+/* The outputs start near their biases, which are zero and are the last `outputs` weights. */
+void dlf_mlp_init(const dlf_mlp *mlp, dlf_rng *rng, float *weights);
+
+/* Returns out[outputs][count], which lies in `work`. */
+float *dlf_mlp_forward(const dlf_mlp *mlp, const float *weights, size_t count, const float *x,
+                       float *work);
+
+/* Call after the forward pass, with its outputs overwritten by the loss's gradient in them. */
+void dlf_mlp_backward(const dlf_mlp *mlp, const float *weights, size_t count, const float *x,
+                      float *gradient, float *work);
+
+#endif

@@ -1,0 +1,36 @@
+/* Neural estimators of a conditional density q(y | x), in single precision.
+ *
+ * A batch is feature-major, x[n_x][count], so that every loop runs along the batch and
+ * vectorises. `count` is a multiple of DLF_LANES. All weights lie in one block. */
+#ifndef DLF_DENSITY_NETWORK_H
+#define DLF_DENSITY_NETWORK_H
+
+#include "core/math/random.h"
+
+typedef struct {
+    size_t n_x, n_y;
+    size_t layers, units; /* hidden */
+    size_t components;    /* of a mixture */
+} dlf_shape;
+
+typedef struct {
+    size_t count;
+    const float *x, *y;
+    const float *weight; /* [count], each column's share of the loss; only gradients read it */
+} dlf_batch;
+
+typedef struct {
+    const char *name;
+    size_t (*n_weights)(const dlf_shape *shape);
+    size_t (*work_len)(const dlf_shape *shape, size_t count); /* floats of scratch */
+    /* Starts close to a distribution that ignores x: the standard normal, or even odds. */
+    void (*init)(const dlf_shape *shape, dlf_rng *rng, float *weights);
+    /* Fills log_q[count]; and, unless it is NULL, the gradient of -sum(weight log_q). */
+    void (*evaluate)(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
+                     float *log_q, float *gradient, float *work);
+} dlf_network_type;
+
+/* A mixture of full-covariance normals; and the odds of y = 1 against y = 0. */
+extern const dlf_network_type dlf_mixture_network, dlf_classifier_network;
+
+#endif

@@ -1,0 +1,39 @@
+/* The smooth mean of the summaries y given the parameters x, and the whitening of what is left.
+ *
+ * Good summaries are nearly normal about such a mean, so this alone is often the whole likelihood.
+ * Outside the region that its rows cover, the trend goes on linearly: a polynomial left to itself
+ * turns back somewhere, meets the observation again, and invents a mode there. */
+#ifndef DLF_DENSITY_TREND_H
+#define DLF_DENSITY_TREND_H
+
+#include "core/density/polynomial.h"
+#include "core/math/affine.h"
+
+typedef struct {
+    dlf_affine input;  /* whitens x */
+    dlf_affine output; /* of y; the residuals are standard normal in its units */
+    dlf_polynomial polynomial;
+    double *coefficients; /* [n_y][n_terms] */
+    double *slope;        /* [n_y][n_x], of the best plane */
+    double *low, *high;   /* [n_x]: with `radius`, the covered region of whitened x */
+    double radius;
+} dlf_trend;
+
+/* Fits x[count][n_x] to y[count][n_y], with count > n_x + n_y + 1. residuals[count][n_y] are
+ * scaled for each row's leverage, so that they have the noise's own variance. *optimism is what
+ * predicting a new row, with the error of the fit, adds to the mean loss. */
+dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, size_t count, size_t n_x, size_t n_y,
+                         const double *x, const double *y, double *residuals, double *optimism,
+                         dlf_error *err);
+
+/* The nearest point of the covered region to each of whitened[count][n_x]. */
+void dlf_trend_confine(const dlf_trend *trend, size_t count, const double *whitened,
+                       double *confined);
+
+/* mean[count][n_y], in the output's units, with scratch features[n_terms][count]. */
+void dlf_trend_mean(const dlf_trend *trend, size_t count, const double *whitened,
+                    const double *confined, double *mean, double *features);
+
+void dlf_trend_archive(dlf_trend *trend, dlf_arena *arena, dlf_archive *archive);
+
+#endif

@@ -1,0 +1,262 @@
+/* The trend is fitted in passes of rising degree. After each, the outputs are whitened by its
+ * residuals, and both outputs and inputs are rotated so that its curvature gathers along few axes.
+ * The regression's shrinkage, which works axis by axis, can then switch the others off. */
+#include "core/base/sizes.h"
+#include "core/density/regression.h"
+#include "core/density/trend.h"
+#include "core/math/linalg.h"
+#include "core/math/moments.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    BLOCK = 128,
+    MOST_TERMS = 256,
+    ROWS_PER_TERM = 2,
+    ROWS_PER_TERM_FOR_EVEN_LEVERAGE = 40, /* past this, no one row has a leverage that matters */
+};
+
+/* The polynomial is trusted this much further out than its outermost rows. */
+static const double reach = 1.1;
+
+typedef struct {
+    dlf_trend *trend;
+    dlf_arena *arena, scratch;
+    size_t count, n_x, n_y;
+    const double *raw_x, *raw_y;
+    double *x, *y;              /* [count][n], through the trend's present maps */
+    double *residuals;          /* [count][n_y] */
+    double *leverage;           /* [count][n_y] */
+    double *features, *product; /* [n_terms][BLOCK] */
+    double *gram, *root;        /* [n_terms][n_terms] */
+    double *projections;        /* [n_y][n_terms] */
+    double *square;             /* [n_y][n_y] or [n_x][n_x] */
+} fitter;
+
+static size_t highest_degree(size_t count, size_t n_x)
+{
+    const double most = (double)dlf_min(count / ROWS_PER_TERM, MOST_TERMS);
+    size_t degree = 1;
+
+    while (degree < DLF_HIGHEST_DEGREE && dlf_polynomial_size(n_x, degree + 1) <= most)
+        degree++;
+    return degree;
+}
+
+/* Sets f->features for the block of rows that starts at `first`, and returns its length. */
+static size_t load_block(fitter *f, size_t first)
+{
+    const size_t rows = dlf_min(BLOCK, f->count - first);
+
+    dlf_polynomial_features(&f->trend->polynomial, rows, f->x + first * f->n_x, f->features);
+    return rows;
+}
+
+static void measure_leverage(fitter *f, size_t output)
+{
+    const size_t m = f->trend->polynomial.n_terms;
+
+    for (size_t first = 0; first < f->count; first += BLOCK) {
+        const size_t rows = load_block(f, first);
+
+        dlf_gemm(DLF_TT, rows, m, m, 1, f->features, f->root, 0, f->product);
+        for (size_t r = 0; r < rows; r++)
+            f->leverage[(first + r) * f->n_y + output] =
+                fmin(dlf_dot(m, f->product + r * m, f->product + r * m), 0.99);
+    }
+}
+
+static bool regress_outputs(fitter *f, bool last)
+{
+    const dlf_polynomial *polynomial = &f->trend->polynomial;
+    const size_t m = polynomial->n_terms, n_y = f->n_y;
+
+    for (size_t first = 0; first < f->count; first += BLOCK) {
+        const size_t rows = load_block(f, first);
+
+        dlf_gemm(DLF_NT, m, m, rows, 1, f->features, f->features, first > 0, f->gram);
+        dlf_gemm(DLF_TT, n_y, m, rows, 1, f->y + first * n_y, f->features, first > 0,
+                 f->projections);
+    }
+    for (size_t i = 0; i < n_y; i++) {
+        dlf_regression rows = {f->count, f->gram, f->projections + i * m, 0};
+        double effective = 0;
+
+        for (size_t r = 0; r < f->count; r++)
+            rows.sum_of_squares += f->y[r * n_y + i] * f->y[r * n_y + i];
+        if (!dlf_regress(polynomial, &rows, f->trend->coefficients + i * m, &effective, f->root))
+            return false;
+        if (last && f->count < ROWS_PER_TERM_FOR_EVEN_LEVERAGE * m)
+            measure_leverage(f, i);
+        else
+            for (size_t r = 0; r < f->count; r++)
+                f->leverage[r * n_y + i] = effective / (double)f->count;
+    }
+    return true;
+}
+
+/* Fits one degree in the present variables. Leaves the residuals, and in f->square the Cholesky
+ * factor of their covariance. */
+static bool fit_degree(fitter *f, size_t degree, bool last)
+{
+    dlf_trend *trend = f->trend;
+    const size_t n_y = f->n_y;
+
+    dlf_affine_apply(&trend->input, f->count, f->raw_x, f->x);
+    dlf_affine_apply(&trend->output, f->count, f->raw_y, f->y);
+    if (!dlf_polynomial_init(&trend->polynomial, f->arena, f->n_x, degree) ||
+        !regress_outputs(f, last))
+        return false;
+    memcpy(f->residuals, f->y, f->count * n_y * sizeof(double));
+    for (size_t first = 0; first < f->count; first += BLOCK) {
+        const size_t rows = load_block(f, first);
+
+        dlf_gemm(DLF_TT, rows, n_y, trend->polynomial.n_terms, -1, f->features, trend->coefficients,
+                 1, f->residuals + first * n_y);
+    }
+    for (size_t k = 0; k < f->count * n_y; k++)
+        f->residuals[k] /= sqrt(1 - f->leverage[k]);
+    dlf_gemm(DLF_TN, n_y, n_y, f->count, 1 / (double)f->count, f->residuals, f->residuals, 0,
+             f->square);
+    return dlf_regular_factor(n_y, f->square);
+}
+
+/* Changes the outputs, and the coefficients with them, so that the residuals would be white. */
+static void whiten_outputs(fitter *f)
+{
+    dlf_trend *trend = f->trend;
+    const size_t m = trend->polynomial.n_terms;
+    const double log_det = -dlf_cholesky_log_det(f->n_y, f->square);
+
+    dlf_lower_invert(f->n_y, f->square);
+    dlf_affine_then(&trend->output, f->square, log_det);
+    memcpy(f->projections, trend->coefficients, f->n_y * m * sizeof(double));
+    dlf_gemm(DLF_NN, f->n_y, m, f->n_y, 1, f->square, f->projections, 0, trend->coefficients);
+}
+
+/* Curvature is how much the Jacobian varies from row to row. Its principal axes, on the input side
+ * and on the output side, become the new variables. */
+static bool rotate(fitter *f)
+{
+    const dlf_polynomial *polynomial = &f->trend->polynomial;
+    const size_t n_x = f->n_x, n_y = f->n_y, rows = dlf_min(BLOCK, f->count),
+                 m = polynomial->n_terms;
+    const double step = 1e-4;
+    double values[DLF_MAX_SUMMARIES];
+    double *x = dlf_matrix(&f->scratch, rows, n_x), *base = dlf_matrix(&f->scratch, rows, n_y);
+    double *jacobian = dlf_matrix(&f->scratch, n_x, rows * n_y);
+
+    if (f->scratch.failed)
+        return false;
+    for (size_t j = 0; j <= n_x; j++) {
+        for (size_t r = 0; r < rows; r++)
+            for (size_t k = 0; k < n_x; k++)
+                x[r * n_x + k] = f->x[r * f->count / rows * n_x + k] + (k == j ? step : 0);
+        dlf_polynomial_features(polynomial, rows, x, f->features);
+        dlf_gemm(DLF_TT, rows, n_y, m, 1, f->features, f->trend->coefficients, 0,
+                 j < n_x ? jacobian + j * rows * n_y : base);
+    }
+    for (double *slopes = jacobian; slopes < jacobian + n_x * rows * n_y; slopes += rows * n_y) {
+        for (size_t k = 0; k < rows * n_y; k++)
+            slopes[k] = (slopes[k] - base[k]) / step;
+        dlf_moments(rows, n_y, slopes, NULL, values, f->square);
+        for (size_t k = 0; k < rows * n_y; k++)
+            slopes[k] -= values[k % n_y];
+    }
+    dlf_gemm(DLF_TN, n_y, n_y, n_x * rows, 1, jacobian, jacobian, 0, f->square);
+    if (!dlf_eigen(n_y, f->square, values))
+        return false;
+    dlf_affine_then(&f->trend->output, f->square, 0);
+    dlf_gemm(DLF_NT, n_x, n_x, rows * n_y, 1, jacobian, jacobian, 0, f->square);
+    if (!dlf_eigen(n_x, f->square, values))
+        return false;
+    dlf_affine_then(&f->trend->input, f->square, 0);
+    return true;
+}
+
+/* Whitens the residuals, and returns the optimism: a row left out of the fit has a residual that
+ * is larger again by 1 / sqrt(1 - leverage). Overwrites the leverages. */
+static double whiten_residuals(fitter *f)
+{
+    const size_t size = f->count * f->n_y;
+    double *left_out = f->leverage;
+
+    for (size_t k = 0; k < size; k++)
+        left_out[k] = f->residuals[k] / sqrt(1 - f->leverage[k]);
+    dlf_lower_solve(f->n_y, f->square, f->count, left_out);
+    dlf_lower_solve(f->n_y, f->square, f->count, f->residuals);
+    return (dlf_dot(size, left_out, left_out) - dlf_dot(size, f->residuals, f->residuals)) /
+           (2 * (double)f->count);
+}
+
+static void set_extrapolation(fitter *f)
+{
+    dlf_trend *trend = f->trend;
+
+    for (size_t r = 0; r < f->count; r++) {
+        const double *x = f->x + r * f->n_x;
+
+        trend->radius = fmax(trend->radius, reach * sqrt(dlf_dot(f->n_x, x, x)));
+        for (size_t j = 0; j < f->n_x; j++) {
+            trend->low[j] = fmin(trend->low[j], reach * x[j]);
+            trend->high[j] = fmax(trend->high[j], reach * x[j]);
+        }
+    }
+    /* x is white, so the best plane's slope is a plain covariance. */
+    dlf_affine_apply(&trend->output, f->count, f->raw_y, f->y);
+    dlf_gemm(DLF_TN, f->n_y, f->n_x, f->count, 1 / (double)f->count, f->y, f->x, 0, trend->slope);
+}
+
+static bool run_passes(fitter *f, size_t top, double *optimism)
+{
+    const size_t degrees[] = {1, 2, 3, top};
+
+    for (size_t pass = 0; pass + 1 < DLF_COUNT(degrees) && top > 1; pass++) {
+        if (!fit_degree(f, dlf_min(degrees[pass], top), false))
+            return false;
+        whiten_outputs(f);
+        if (pass > 0 && !rotate(f))
+            return false;
+    }
+    if (!fit_degree(f, top, true))
+        return false;
+    *optimism = whiten_residuals(f);
+    whiten_outputs(f);
+    set_extrapolation(f);
+    return isfinite(*optimism);
+}
+
+dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, size_t count, size_t n_x, size_t n_y,
+                         const double *x, const double *y, double *residuals, double *optimism,
+                         dlf_error *err)
+{
+    const size_t top = highest_degree(count, n_x), m = (size_t)dlf_polynomial_size(n_x, top);
+    fitter f = {trend, arena, {0}, count, n_x, n_y, x, y, .residuals = residuals};
+    dlf_status status = DLF_OK;
+
+    *trend = (dlf_trend){.coefficients = dlf_matrix(arena, n_y, m),
+                         .slope = dlf_matrix(arena, n_y, n_x),
+                         .low = dlf_vector(arena, n_x),
+                         .high = dlf_vector(arena, n_x)};
+    f.x = dlf_matrix(&f.scratch, count, n_x);
+    f.y = dlf_matrix(&f.scratch, count, n_y);
+    f.leverage = dlf_matrix(&f.scratch, count, n_y);
+    f.features = dlf_matrix(&f.scratch, m, BLOCK);
+    f.product = dlf_matrix(&f.scratch, m, BLOCK);
+    f.gram = dlf_matrix(&f.scratch, m, m);
+    f.root = dlf_matrix(&f.scratch, m, m);
+    f.projections = dlf_matrix(&f.scratch, n_y, m);
+    f.square = dlf_matrix(&f.scratch, dlf_max(n_x, n_y), dlf_max(n_x, n_y));
+
+    if (f.scratch.failed || !dlf_affine_whitening(&trend->input, arena, count, n_x, x) ||
+        !dlf_affine_whitening(&trend->output, arena, count, n_y, y) ||
+        !run_passes(&f, top, optimism))
+        status = f.scratch.failed || arena->failed
+                     ? dlf_fail_memory(err)
+                     : dlf_fail(err, DLF_ENUMERIC,
+                                "the summaries of the simulations overflow double precision; "
+                                "narrow the priors or rescale the data");
+    dlf_arena_free(&f.scratch);
+    return status;
+}

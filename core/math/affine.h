@@ -1,0 +1,31 @@
+/* An invertible change of variables, out = matrix (in - shift), with its Jacobian. */
+#ifndef DLF_MATH_AFFINE_H
+#define DLF_MATH_AFFINE_H
+
+#include "core/base/archive.h"
+
+typedef struct {
+    size_t n;       /* at most DLF_MAX_PARAMETERS */
+    double *shift;  /* [n] */
+    double *matrix; /* [n][n] */
+    double log_det;
+} dlf_affine;
+
+/* Overwrites a covariance with its Cholesky factor. Where it is singular, it is first widened by
+ * a few roundings, and a constant variable gets a variance of 1. False if it is not finite. */
+bool dlf_regular_factor(size_t n, double *covariance);
+
+/* The map that gives x[count][n] zero mean and unit covariance. False if x is not finite, or if
+ * the arena fails. */
+bool dlf_affine_whitening(dlf_affine *affine, dlf_arena *arena, size_t count, size_t n,
+                          const double *x);
+
+/* Maps each of in[count][n] to out[count][n]; the two may be the same. */
+void dlf_affine_apply(const dlf_affine *affine, size_t count, const double *in, double *out);
+
+/* Follows the map with a linear one, next[n][n]. */
+void dlf_affine_then(dlf_affine *affine, const double *next, double log_det);
+
+void dlf_affine_archive(dlf_affine *affine, dlf_arena *arena, dlf_archive *archive);
+
+#endif

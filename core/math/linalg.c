@@ -1,0 +1,244 @@
+/* cblas.h clashes with GSL's headers, so this file includes none of them. LAPACK is column-major:
+ * our lower triangle is its upper one. */
+#include "core/math/linalg.h"
+
+#include "core/base/arena.h"
+#include "core/base/sizes.h"
+
+#include <cblas.h>
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+/* The trailing arguments are Fortran's hidden string lengths. */
+void dpotrf_(const char *uplo, const blasint *n, double *a, const blasint *lda, blasint *info,
+             size_t);
+void dpotri_(const char *uplo, const blasint *n, double *a, const blasint *lda, blasint *info,
+             size_t);
+void dtrtri_(const char *uplo, const char *diag, const blasint *n, double *a, const blasint *lda,
+             blasint *info, size_t, size_t);
+void dsyev_(const char *jobz, const char *uplo, const blasint *n, double *a, const blasint *lda,
+            double *w, double *work, const blasint *lwork, blasint *info, size_t, size_t);
+
+/* Below this order a plain loop beats the cost of a call. */
+enum { SMALL = 16 };
+
+static blasint leading(size_t columns)
+{
+    return (blasint)dlf_max(columns, 1);
+}
+
+static enum CBLAS_TRANSPOSE flag(dlf_transpose form, dlf_transpose which)
+{
+    return form & which ? CblasTrans : CblasNoTrans;
+}
+
+void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, const double *a,
+              const double *b, double beta, double *c)
+{
+    cblas_dgemm(CblasRowMajor, flag(form, DLF_TN), flag(form, DLF_NT), (blasint)m, (blasint)n,
+                (blasint)k, alpha, a, leading(form & DLF_TN ? m : k), b,
+                leading(form & DLF_NT ? k : n), beta, c, leading(n));
+}
+
+void dlf_gemmf(dlf_transpose form, size_t m, size_t n, size_t k, const float *a, const float *b,
+               float beta, float *c)
+{
+    cblas_sgemm(CblasRowMajor, flag(form, DLF_TN), flag(form, DLF_NT), (blasint)m, (blasint)n,
+                (blasint)k, 1, a, leading(form & DLF_TN ? m : k), b, leading(form & DLF_NT ? k : n),
+                beta, c, leading(n));
+}
+
+void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y)
+{
+    for (size_t i = 0; i < m; i++)
+        y[i] = dlf_dot(n, a + i * n, x);
+}
+
+double dlf_dot(size_t n, const double *x, const double *y)
+{
+    double sum = 0;
+
+    if (n > SMALL)
+        return cblas_ddot((blasint)n, x, 1, y, 1);
+    for (size_t i = 0; i < n; i++)
+        sum += x[i] * y[i];
+    return sum;
+}
+
+bool dlf_all_finite(size_t n, const double *x)
+{
+    for (size_t i = 0; i < n; i++)
+        if (!isfinite(x[i]))
+            return false;
+    return true;
+}
+
+void dlf_submatrix(const double *a, size_t stride, size_t m, const size_t *rows, size_t n,
+                   const size_t *columns, double *out)
+{
+    for (size_t i = 0; i < m; i++)
+        for (size_t j = 0; j < n; j++)
+            out[i * n + j] = a[rows[i] * stride + columns[j]];
+}
+
+static size_t small_cholesky(size_t n, double *a)
+{
+    for (size_t i = 0; i < n; i++) {
+        double *row = a + i * n;
+
+        for (size_t j = 0; j < i; j++)
+            row[j] = (row[j] - dlf_dot(j, row, a + j * n)) / a[j * n + j];
+        const double pivot = row[i] - dlf_dot(i, row, row);
+
+        if (!(pivot > 0))
+            return i + 1;
+        row[i] = sqrt(pivot);
+    }
+    return 0;
+}
+
+size_t dlf_cholesky(size_t n, double *a)
+{
+    const blasint order = (blasint)n;
+    blasint failed_row = 0;
+
+    if (n > SMALL)
+        dpotrf_("U", &order, a, &order, &failed_row, 1);
+    else
+        failed_row = (blasint)small_cholesky(n, a);
+
+    /* LAPACK passes NaNs, and a repeated row whose pivot rounds to a tiny positive number. */
+    for (size_t i = 0; i < (failed_row ? (size_t)failed_row - 1 : n); i++) {
+        double *row = a + i * n;
+
+        if (!(row[i] * row[i] > 4 * (double)(n + 8) * DBL_EPSILON * dlf_dot(i + 1, row, row)))
+            return i + 1;
+        memset(row + i + 1, 0, (n - i - 1) * sizeof *row);
+    }
+    return (size_t)failed_row;
+}
+
+double dlf_cholesky_log_det(size_t n, const double *lower)
+{
+    double sum = 0;
+
+    for (size_t i = 0; i < n; i++)
+        sum += log(lower[i * n + i]);
+    return sum;
+}
+
+void dlf_lower_multiply(size_t n, const double *lower, size_t count, double *x)
+{
+    for (double *row = x; row < x + count * n; row += n)
+        for (size_t i = n; i-- > 0;)
+            row[i] = dlf_dot(i + 1, lower + i * n, row);
+}
+
+void dlf_lower_solve(size_t n, const double *lower, size_t count, double *x)
+{
+    if (n > SMALL && count > 1) {
+        cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, (blasint)count,
+                    (blasint)n, 1, lower, (blasint)n, x, (blasint)n);
+        return;
+    }
+    for (double *row = x; row < x + count * n; row += n)
+        for (size_t i = 0; i < n; i++)
+            row[i] = (row[i] - dlf_dot(i, lower + i * n, row)) / lower[i * n + i];
+}
+
+void dlf_upper_solve(size_t n, const double *lower, size_t count, double *x)
+{
+    if (n > SMALL && count > 1) {
+        cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasNoTrans, CblasNonUnit,
+                    (blasint)count, (blasint)n, 1, lower, (blasint)n, x, (blasint)n);
+        return;
+    }
+    for (double *row = x; row < x + count * n; row += n)
+        for (size_t i = n; i-- > 0;) {
+            row[i] /= lower[i * n + i];
+            for (size_t j = 0; j < i; j++)
+                row[j] -= lower[i * n + j] * row[i];
+        }
+}
+
+void dlf_cholesky_solve(size_t n, const double *lower, size_t count, double *x)
+{
+    dlf_lower_solve(n, lower, count, x);
+    dlf_upper_solve(n, lower, count, x);
+}
+
+void dlf_lower_invert(size_t n, double *lower)
+{
+    const blasint order = (blasint)n;
+    blasint info = 0;
+
+    if (n)
+        dtrtri_("U", "N", &order, lower, &order, &info, 1, 1);
+}
+
+void dlf_cholesky_invert(size_t n, double *lower)
+{
+    const blasint order = (blasint)n;
+    blasint info = 0;
+
+    if (n)
+        dpotri_("U", &order, lower, &order, &info, 1);
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j < i; j++)
+            lower[j * n + i] = lower[i * n + j];
+}
+
+bool dlf_eigen(size_t n, double *a, double *values)
+{
+    const blasint order = (blasint)n, work_size = 66 * order;
+    blasint info = -1;
+    dlf_arena arena = {0};
+
+    if (!n)
+        return true;
+    double *work = dlf_vector(&arena, (size_t)work_size);
+
+    if (work && dlf_all_finite(n * n, a))
+        dsyev_("V", "U", &order, a, &order, values, work, &work_size, &info, 1, 1);
+    dlf_arena_free(&arena);
+    return info == 0;
+}
+
+bool dlf_whitener(size_t n, double *a, const double *variance, double tolerance, size_t *rank)
+{
+    double scale[DLF_MAX_PARAMETERS], values[DLF_MAX_PARAMETERS];
+
+    *rank = 0;
+    for (size_t i = 0; i < n; i++) {
+        const double unit = variance ? variance[i] : a[i * n + i];
+
+        scale[i] = unit > 0 ? 1 / sqrt(unit) : 0;
+    }
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j < n; j++)
+            a[i * n + j] = a[i * n + j] * scale[i] * scale[j];
+    if (!dlf_eigen(n, a, values))
+        return false;
+    for (size_t i = 0; i < n; i++) {
+        if (!(values[i] > tolerance))
+            continue;
+        for (size_t j = 0; j < n; j++)
+            a[*rank * n + j] = a[i * n + j] * scale[j] / sqrt(values[i]);
+        ++*rank;
+    }
+    return true;
+}
+
+bool dlf_pseudo_invert(size_t n, double *a)
+{
+    dlf_arena arena = {0};
+    double *root = dlf_copy(&arena, n * n, a);
+    size_t rank = 0;
+    const bool ok = root && dlf_whitener(n, root, NULL, 1e-13, &rank);
+
+    if (ok)
+        dlf_gemm(DLF_TN, n, n, rank, 1, root, root, 0, a);
+    dlf_arena_free(&arena);
+    return ok;
+}

@@ -1,0 +1,55 @@
+/* Dense matrices, row-major and packed, on OpenBLAS and its LAPACK. Any size may be zero. */
+#ifndef DLF_MATH_LINALG_H
+#define DLF_MATH_LINALG_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Which factors of a product are transposed. */
+typedef enum { DLF_NN = 0, DLF_NT = 1, DLF_TN = 2, DLF_TT = 3 } dlf_transpose;
+
+/* c[m][n] = alpha op(a)[m][k] op(b)[k][n] + beta c */
+void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, const double *a,
+              const double *b, double beta, double *c);
+void dlf_gemmf(dlf_transpose form, size_t m, size_t n, size_t k, const float *a, const float *b,
+               float beta, float *c);
+
+/* y[m] = a[m][n] x[n] */
+void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y);
+
+double dlf_dot(size_t n, const double *x, const double *y);
+bool dlf_all_finite(size_t n, const double *x);
+
+/* out[m][n] = a[rows][columns], where a has `stride` columns. */
+void dlf_submatrix(const double *a, size_t stride, size_t m, const size_t *rows, size_t n,
+                   const size_t *columns, double *out);
+
+/* Overwrites a symmetric matrix with its lower Cholesky factor. Returns 0, or the number (from 1)
+ * of the first row at which it is not positive definite beyond rounding. */
+size_t dlf_cholesky(size_t n, double *a);
+
+/* The logarithm of the factor's determinant: half that of the matrix. */
+double dlf_cholesky_log_det(size_t n, const double *lower);
+
+/* Each of the rows of x[count][n] becomes L x, L^-1 x, L^-T x or (L L^T)^-1 x. */
+void dlf_lower_multiply(size_t n, const double *lower, size_t count, double *x);
+void dlf_lower_solve(size_t n, const double *lower, size_t count, double *x);
+void dlf_upper_solve(size_t n, const double *lower, size_t count, double *x);
+void dlf_cholesky_solve(size_t n, const double *lower, size_t count, double *x);
+
+/* Overwrite the factor L with L^-1, or with the full (L L^T)^-1. */
+void dlf_lower_invert(size_t n, double *lower);
+void dlf_cholesky_invert(size_t n, double *lower);
+
+/* Overwrites a symmetric matrix with its eigenvectors, one to a row, by rising eigenvalue. */
+bool dlf_eigen(size_t n, double *a, double *values);
+
+/* Overwrites a positive semi-definite a[n][n] with w[*rank][n] such that w a w^T = I. Directions
+ * whose variance is under `tolerance`, in units of variance[n] (NULL: a's diagonal), are left out,
+ * so the result is the same in any units. n is at most DLF_MAX_PARAMETERS. */
+bool dlf_whitener(size_t n, double *a, const double *variance, double tolerance, size_t *rank);
+
+/* Overwrites a positive semi-definite matrix with a generalised inverse. */
+bool dlf_pseudo_invert(size_t n, double *a);
+
+#endif

@@ -1,0 +1,14 @@
+/* Means and covariances of rows. */
+#ifndef DLF_MATH_MOMENTS_H
+#define DLF_MATH_MOMENTS_H
+
+#include <stddef.h>
+
+#define DLF_LOG_2PI 1.8378770664093454836
+
+/* Of x[count][n], with weights[count] or, if NULL, equal ones. The covariance is divided by the
+ * total weight. n is at most DLF_MAX_PARAMETERS. */
+void dlf_moments(size_t count, size_t n, const double *x, const double *weights, double *mean,
+                 double *covariance);
+
+#endif

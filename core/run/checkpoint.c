@@ -1,0 +1,63 @@
+#include "core/run/state.h"
+
+/* Raise this when the layout changes, and keep reading the released ones. */
+enum { VERSION = 1 };
+
+static void archive_rounds(dlf_run *run, dlf_archive *archive)
+{
+    dlf_archive_size(archive, &run->round);
+    archive->failed |= run->round > run->problem.rounds;
+    for (size_t r = 0; !archive->failed && r < run->round; r++) {
+        dlf_archive_size(archive, &run->rounds[r].simulations);
+        dlf_archive_real(archive, &run->rounds[r].losses.training);
+        dlf_archive_real(archive, &run->rounds[r].losses.validation);
+    }
+}
+
+static void archive_run(dlf_run *run, dlf_archive *archive)
+{
+    const size_t n = run->problem.prior->n_theta;
+    size_t version = VERSION, stage = run->stage;
+    bool trained = run->likelihood != NULL;
+
+    dlf_archive_size(archive, &version);
+    archive->failed |= version != VERSION;
+    dlf_archive_size(archive, &stage);
+    run->stage = (dlf_stage)stage;
+    dlf_archive_size(archive, &run->rows.count);
+    archive_rounds(run, archive);
+    dlf_compression_archive(&run->compression, &run->arena, archive);
+    dlf_archive_doubles(archive, &run->arena, n, &run->peak);
+    dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);
+    dlf_archive_doubles(archive, &run->arena, n * n, &run->peak_precision);
+    dlf_archive_flag(archive, &trained);
+    if (trained)
+        dlf_likelihood_archive(&run->likelihood, archive);
+}
+
+dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err)
+{
+    dlf_archive archive = {.out = out};
+
+    archive_run(run, &archive);
+    return archive.failed ? dlf_fail_memory(err) : DLF_OK;
+}
+
+dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const dlf_compression *compression = &run->compression;
+    dlf_archive archive = {.in = checkpoint, .left = size};
+
+    archive_run(run, &archive);
+    if (archive.failed || archive.left || run->stage > DLF_FINISHED ||
+        run->rows.count > problem->simulations || compression->score.n != problem->prior->n ||
+        compression->score.n_data != problem->n_data ||
+        compression->n_summaries != run->rows.n_summaries ||
+        compression->rank > compression->n_summaries)
+        return dlf_fail(err, DLF_ESTORAGE,
+                        "the job's checkpoint is damaged, or comes from a newer version of delfid");
+    run->rows.pending = run->rows.count;
+    dlf_compression_standardise(compression, compression->observed, run->observed);
+    return DLF_OK;
+}

@@ -1,0 +1,153 @@
+/* The likelihood of theta at points of the user's choosing. For the exact method the nuisances are
+ * integrated out by importance sampling from their normal approximation: this is exact when they
+ * act linearly and have unbounded normal priors. */
+#include "core/math/linalg.h"
+#include "core/math/moments.h"
+#include "core/run/state.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { NEWTON_STEPS = 3, BATCH = 32, MOST_BATCHES = 64 };
+
+static const double wanted_error = 0.005;
+
+typedef struct {
+    const dlf_run *run;
+    dlf_nuisance nuisance;
+    double *points; /* [BATCH][n] */
+    double *mean, *work;
+} integrator;
+
+static void find_centre(const integrator *in, double *phi, double *centre)
+{
+    const dlf_prior *prior = in->run->problem.prior;
+    double gradient[DLF_MAX_PARAMETERS];
+
+    for (int step = 0; step < NEWTON_STEPS; step++) {
+        dlf_nuisance_gradient(&in->nuisance, in->run->problem.simulator, phi, gradient, in->mean,
+                              in->work);
+        dlf_nuisance_centre(&in->nuisance, phi, gradient, centre);
+        for (size_t a = 0; a < prior->n_eta; a++) {
+            const size_t i = prior->eta[a];
+
+            centre[a] = phi[i] = fmin(fmax(centre[a], prior->min[i]), prior->max[i]);
+        }
+    }
+}
+
+/* log p(eta | theta), as a density in the values of eta. */
+static double log_conditional_prior(const dlf_prior *prior, const double *phi)
+{
+    double u[DLF_MAX_PARAMETERS], sum = 0;
+
+    for (size_t i = 0; i < prior->n; i++)
+        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
+    for (size_t a = 0; a < prior->n_eta; a++)
+        sum -= prior->logarithmic[prior->eta[a]] ? u[prior->eta[a]] : 0;
+    sum += dlf_prior_log_conditional(prior, u);
+    return isnan(sum) ? -INFINITY : sum;
+}
+
+static void weigh_batch(const integrator *in, const double *phi, const double *centre, dlf_rng *rng,
+                        double *log_weights)
+{
+    const dlf_problem *problem = &in->run->problem;
+    const dlf_prior *prior = problem->prior;
+    const size_t m = prior->n_eta;
+    const double log_norm =
+        dlf_cholesky_log_det(m, in->nuisance.factor) - (double)m * DLF_LOG_2PI / 2;
+    double z[DLF_MAX_PARAMETERS], log_likelihood[BATCH], log_proposal = 0;
+
+    for (size_t b = 0; b < BATCH; b++) {
+        double *point = in->points + b * prior->n;
+
+        if (b % 2 == 0) {
+            dlf_normals(rng, m, z);
+            log_proposal = log_norm - dlf_dot(m, z, z) / 2;
+            dlf_upper_solve(m, in->nuisance.factor, 1, z);
+        }
+        memcpy(point, phi, prior->n * sizeof *phi);
+        for (size_t a = 0; a < m; a++)
+            point[prior->eta[a]] = centre[a] + (b % 2 ? -z[a] : z[a]);
+        log_weights[b] = log_conditional_prior(prior, point) - log_proposal;
+    }
+    dlf_simulator_log_likelihood(problem->simulator, problem->observation, BATCH, in->points,
+                                 log_likelihood, in->work);
+    for (size_t b = 0; b < BATCH; b++)
+        log_weights[b] += log_likelihood[b];
+}
+
+static double marginalise(const integrator *in, double *phi)
+{
+    /* The same draws at every point make the error a smooth function of theta. */
+    dlf_rng rng = dlf_stream(in->run->problem.seed, DLF_FOR_MARGINAL, 0);
+    double centre[DLF_MAX_PARAMETERS], log_weights[BATCH];
+    double top = -INFINITY, sum = 0, squares = 0, count = 0;
+
+    find_centre(in, phi, centre);
+    for (int batch = 0; batch < MOST_BATCHES; batch++) {
+        weigh_batch(in, phi, centre, &rng, log_weights);
+        for (size_t b = 0; b < BATCH; b++) {
+            if (!isfinite(log_weights[b]))
+                continue;
+            const double rescale = exp(fmin(top - log_weights[b], 0));
+
+            top = fmax(top, log_weights[b]);
+            sum = sum * rescale + exp(log_weights[b] - top);
+            squares = squares * rescale * rescale + exp(2 * (log_weights[b] - top));
+        }
+        count += BATCH;
+        if (squares / (sum * sum) - 1 / count < wanted_error * wanted_error)
+            break;
+    }
+    return top + log(sum / count);
+}
+
+static dlf_status evaluate_exactly(const dlf_run *run, dlf_arena *arena, size_t count,
+                                   const double *theta, double *out, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const dlf_prior *prior = problem->prior;
+    double phi[DLF_MAX_PARAMETERS];
+    integrator in = {.run = run,
+                     .points = dlf_matrix(arena, BATCH, prior->n),
+                     .mean = dlf_matrix(arena, 2, problem->n_data),
+                     .work =
+                         dlf_vector(arena, dlf_simulator_likelihood_work_len(problem->simulator))};
+
+    if (dlf_nuisance_init(&in.nuisance, arena, prior, &run->compression, err))
+        return err->code;
+    for (size_t r = 0; r < count; r++) {
+        memcpy(phi, run->compression.fiducial, prior->n * sizeof *phi);
+        for (size_t a = 0; a < prior->n_theta; a++)
+            phi[prior->theta[a]] = theta[r * prior->n_theta + a];
+        if (prior->n_eta)
+            out[r] = marginalise(&in, phi);
+        else
+            dlf_simulator_log_likelihood(problem->simulator, problem->observation, 1, phi, out + r,
+                                         in.work);
+    }
+    return DLF_OK;
+}
+
+dlf_status dlf_run_evaluate(const dlf_run *run, size_t count, const double *theta,
+                            double *log_likelihood, dlf_error *err)
+{
+    dlf_arena arena = {0};
+    dlf_status status = DLF_OK;
+
+    if (run->problem.method == DLF_EXACT) {
+        status = evaluate_exactly(run, &arena, count, theta, log_likelihood, err);
+    } else {
+        double *work = dlf_vector(&arena, dlf_likelihood_work_len(run->likelihood));
+
+        if (work)
+            dlf_likelihood_evaluate(run->likelihood, count, theta, run->observed, log_likelihood,
+                                    work);
+        else
+            status = dlf_fail_memory(err);
+    }
+    dlf_arena_free(&arena);
+    return status;
+}

@@ -1,0 +1,88 @@
+/* Sequential DELFI as a state machine.
+ *
+ * A run never calls a simulator and never waits. Each step does a bounded piece of computing, or
+ * names new rows to simulate; the caller tells it their results when it has them. Cancelling,
+ * progress, sharing threads and saving all happen between steps. One thread drives a run at a time;
+ * functions that take it as const may be called from many. */
+#ifndef DLF_RUN_RUN_H
+#define DLF_RUN_RUN_H
+
+#include "core/compress/compression.h"
+#include "core/run/problem.h"
+#include "core/run/rows.h"
+#include "core/sample/convergence.h"
+
+/* Checkpoints store these: append. */
+typedef enum {
+    DLF_COMPRESSING,
+    DLF_PROPOSING,
+    DLF_SIMULATING,
+    DLF_TRAINING,
+    DLF_SAMPLING,
+    DLF_RECOVERING_NUISANCES,
+    DLF_FINISHED,
+} dlf_stage;
+
+typedef enum {
+    DLF_WORKED,     /* step again */
+    DLF_CHECKPOINT, /* the run may be saved now; it may also have new, pending rows */
+    DLF_WAITING,    /* it can do nothing until it has been told every pending row */
+    DLF_DONE,       /* the outcome is ready, and the run may be saved */
+} dlf_event;
+
+typedef struct {
+    size_t simulations; /* made by the end of the round */
+    dlf_losses losses;  /* NaN if too few of them were valid to train on */
+} dlf_round;
+
+typedef struct {
+    const char *code;
+    char message[768];
+} dlf_warning;
+
+enum { DLF_MOST_WARNINGS = 12 };
+
+typedef struct {
+    size_t n_samples;
+    const double *samples; /* [n_samples][prior->n], values */
+    dlf_convergence convergence;
+    size_t n_rounds;
+    const dlf_round *rounds;
+    size_t n_warnings;
+    dlf_warning warnings[DLF_MOST_WARNINGS];
+} dlf_outcome;
+
+typedef struct dlf_run dlf_run;
+
+dlf_status dlf_run_create(const dlf_problem *problem, dlf_run **out, dlf_error *err);
+void dlf_run_free(dlf_run *run);
+
+/* After an error, the run can only be freed. */
+dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, dlf_error *err);
+
+const dlf_rows *dlf_run_rows(const dlf_run *run);
+
+/* Gives a pending row its summaries, from dlf_compress; NULL marks it invalid. A row's first
+ * result is the one that counts. */
+void dlf_run_tell(dlf_run *run, size_t row, const double *summaries);
+
+dlf_stage dlf_run_stage(const dlf_run *run);
+size_t dlf_run_round(const dlf_run *run); /* the present one, from 0 */
+double dlf_run_progress(const dlf_run *run);
+
+/* NULL until the run has one. */
+const dlf_compression *dlf_run_compression(const dlf_run *run);
+const dlf_outcome *dlf_run_outcome(const dlf_run *run);
+
+/* Of a finished or restored run: log_likelihood[count] at theta[count][n_theta] (values), with the
+ * nuisances marginalised. DELFI's is that of the standardised summaries. */
+dlf_status dlf_run_evaluate(const dlf_run *run, size_t count, const double *theta,
+                            double *log_likelihood, dlf_error *err);
+
+/* A checkpoint holds all but the rows, which the caller keeps. To resume: create, load, then give
+ * back each row's parameters and tell its result. The run then ends as it would have unbroken. */
+dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err);
+dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err);
+void dlf_run_restore_row(dlf_run *run, size_t row, const double *parameters);
+
+#endif

@@ -1,0 +1,383 @@
+#include "core/sample/sampler.h"
+
+#include "core/base/sizes.h"
+#include "core/math/affine.h"
+#include "core/math/linalg.h"
+#include "core/sample/walkers.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    MOST_SCATTERS = 20,
+    MOST_TEMPERATURES = 400,
+    MOVES_PER_STEP = 2,
+    SHORTEST_CHAIN = 64,
+    BURN_IN = 8,
+    ROUGH_THINNING = 4,
+    MOST_THINNING = 256,
+    THINNING_BEFORE_REFIT = 4,
+    MOST_ROWS_TO_FIT = 8192,
+};
+
+/* Each temperature keeps this share of the population's effective size; walkers then move until
+ * their correlation with where they started is below `forgotten`. */
+static const double kept_share = 0.5, forgotten = 0.4;
+
+/* The chains stop once this share of their draws is effective and they agree, or at MOST_THINNING.
+ */
+static const double wanted_ess_share = 0.6, wanted_r_hat = 1.01;
+
+typedef enum { SCATTERING, COOLING, MOVING, BURNING, COLLECTING, FINISHED } phase;
+
+struct dlf_sampler {
+    dlf_arena arena;
+    dlf_effort effort;
+    phase phase;
+    dlf_rng rng;
+    dlf_walkers walkers;
+    size_t samples, scatters, temperatures, moves;
+    double first_power, progress;
+    double *weights;               /* [population] */
+    double *start, *start_density; /* the walkers when last resampled: x, and both log densities */
+
+    size_t chains, length, filled, thinning;
+    bool refitted;
+    double *draws; /* [length][chains][n] */
+    dlf_convergence convergence;
+};
+
+dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_effort effort,
+                                uint64_t seed)
+{
+    const size_t n = target->n, group = DLF_TARGET_BATCH;
+    const size_t wanted = effort == DLF_ROUGH ? dlf_max(512, 16 * n) : dlf_max(1024, 32 * n);
+    const size_t population = dlf_pieces(wanted, group) * group;
+    dlf_sampler *s = dlf_arena_object(sizeof *s);
+
+    if (!s)
+        return NULL;
+    s->effort = effort;
+    s->samples = samples;
+    s->rng = dlf_stream(seed, DLF_FOR_CHAIN, 0);
+    s->chains = effort == DLF_ROUGH ? population : group * dlf_clamp(samples / 4096, 2, 16);
+    s->length = dlf_pieces(samples, s->chains);
+    s->thinning = effort == DLF_ROUGH ? ROUGH_THINNING : 1;
+    if (effort == DLF_THOROUGH)
+        s->length = dlf_max(s->length + s->length % 2, SHORTEST_CHAIN);
+    s->weights = dlf_vector(&s->arena, dlf_max(population, MOST_ROWS_TO_FIT));
+    s->start = dlf_matrix(&s->arena, population, n);
+    s->start_density = dlf_matrix(&s->arena, population, 2);
+    s->draws = dlf_matrix(&s->arena, s->length * s->chains, n);
+    if (dlf_walkers_init(&s->walkers, &s->arena, target, population, seed))
+        return s;
+    dlf_sampler_free(s);
+    return NULL;
+}
+
+void dlf_sampler_free(dlf_sampler *sampler)
+{
+    if (sampler)
+        dlf_arena_free(&sampler->arena);
+}
+
+static size_t count_alive(const dlf_walkers *w)
+{
+    size_t alive = 0;
+
+    for (size_t i = 0; i < w->count; i++)
+        alive += isfinite(w->log_likelihood[i]) != 0;
+    return alive;
+}
+
+static dlf_status scatter(dlf_sampler *s, dlf_executor *executor, dlf_error *err)
+{
+    dlf_walkers_scatter(&s->walkers, executor);
+    const size_t alive = count_alive(&s->walkers);
+
+    if (2 * alive < s->walkers.count && ++s->scatters < MOST_SCATTERS)
+        return DLF_OK;
+    if (alive < s->walkers.target.n + 4)
+        return dlf_fail(err, DLF_ENUMERIC,
+                        "the likelihood is zero, or overflows, almost everywhere in the prior; "
+                        "narrow the priors to where the model has an answer near the observation");
+    s->phase = COOLING;
+    return DLF_OK;
+}
+
+/* Sets the weights for raising the power by `rise`, scaled to sum to their effective number. */
+static double reweigh(dlf_sampler *s, double rise)
+{
+    const dlf_walkers *w = &s->walkers;
+    double top = -INFINITY, sum = 0, squares = 0;
+
+    for (size_t i = 0; i < w->count; i++)
+        top = fmax(top, w->log_likelihood[i]);
+    for (size_t i = 0; i < w->count; i++) {
+        s->weights[i] = exp(rise * (w->log_likelihood[i] - top));
+        sum += s->weights[i];
+        squares += s->weights[i] * s->weights[i];
+    }
+    for (size_t i = 0; i < w->count; i++)
+        s->weights[i] *= sum / squares;
+    return sum * sum / squares;
+}
+
+/* Bisects on the logarithm of the rise, which for a thin posterior may be tiny. */
+static double choose_rise(dlf_sampler *s)
+{
+    const double most = 1 - s->walkers.power;
+    const double wanted = kept_share * (double)count_alive(&s->walkers);
+    double low = s->walkers.power > 0 ? log(fmin(most, 1e-3 * s->walkers.power)) : -690;
+    double high = log(most);
+
+    if (reweigh(s, most) >= wanted)
+        return most;
+    while (high - low > 0.05) {
+        const double middle = (low + high) / 2;
+
+        *(reweigh(s, exp(middle)) >= wanted ? &low : &high) = middle;
+    }
+    return exp(low);
+}
+
+/* Makes walker `to` a copy of what walker `from` was at the last call of remember(). */
+static void recall(dlf_sampler *s, size_t from, size_t to)
+{
+    dlf_walkers *w = &s->walkers;
+    const size_t n = w->target.n;
+
+    memcpy(w->x + to * n, s->start + from * n, n * sizeof(double));
+    w->log_prior[to] = s->start_density[2 * from];
+    w->log_likelihood[to] = s->start_density[2 * from + 1];
+}
+
+static void remember(dlf_sampler *s)
+{
+    const dlf_walkers *w = &s->walkers;
+
+    memcpy(s->start, w->x, w->count * w->target.n * sizeof(double));
+    for (size_t i = 0; i < w->count; i++) {
+        s->start_density[2 * i] = w->log_prior[i];
+        s->start_density[2 * i + 1] = w->log_likelihood[i];
+    }
+}
+
+/* Systematic resampling, then a shuffle, so that any leading walkers are a fair sample. */
+static void resample(dlf_sampler *s, double total)
+{
+    const size_t count = s->walkers.count;
+    const double spacing = total / (double)count;
+    double due = spacing * dlf_uniform(&s->rng);
+    size_t from = 0, last_alive = 0;
+
+    remember(s);
+    for (size_t i = 0; i < count; i++)
+        last_alive = s->weights[i] > 0 ? i : last_alive;
+    for (size_t to = 0; to < count; to++) {
+        while (from < last_alive && due >= s->weights[from])
+            due -= s->weights[from++];
+        due += spacing;
+
+        dlf_walkers *w = &s->walkers;
+        const size_t place = dlf_below(&s->rng, to + 1), n = w->target.n;
+
+        memmove(w->x + to * n, w->x + place * n, n * sizeof(double));
+        w->log_prior[to] = w->log_prior[place];
+        w->log_likelihood[to] = w->log_likelihood[place];
+        recall(s, from, place);
+    }
+    remember(s);
+}
+
+static dlf_status fail_to_cover(dlf_error *err)
+{
+    return dlf_fail(err, DLF_ENUMERIC,
+                    "the sampler could not follow the posterior within double precision; narrow "
+                    "the priors or rescale the parameters");
+}
+
+static dlf_status cool(dlf_sampler *s, dlf_error *err)
+{
+    dlf_walkers *w = &s->walkers;
+    const double rise = choose_rise(s), effective = reweigh(s, rise);
+
+    if (++s->temperatures > MOST_TEMPERATURES ||
+        !dlf_cover_fit(&w->cover, w->count, w->x, s->weights, effective, &s->rng))
+        return fail_to_cover(err);
+    resample(s, effective);
+    w->power = rise == 1 - w->power ? 1 : w->power + rise;
+    if (s->temperatures == 1)
+        s->first_power = w->power;
+    s->progress = w->power < 1 ? 0.4 * (1 - log(w->power) / log(s->first_power)) : 0.4;
+    s->moves = 0;
+    s->phase = MOVING;
+    return DLF_OK;
+}
+
+static double correlation(size_t count, const double *a, size_t a_stride, const double *b,
+                          size_t b_stride)
+{
+    double sum_a = 0, sum_b = 0, aa = 0, ab = 0, bb = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const double u = a[i * a_stride] - a[0], v = b[i * b_stride] - a[0];
+
+        sum_a += u;
+        sum_b += v;
+        aa += u * u;
+        ab += u * v;
+        bb += v * v;
+    }
+    const double n = (double)count;
+    const double spread = sqrt(aa - sum_a * sum_a / n) * sqrt(bb - sum_b * sum_b / n);
+
+    return spread > 0 ? (ab - sum_a * sum_b / n) / spread : 0;
+}
+
+/* The likelihood stands in for the thin directions, which no parameter shows by itself. */
+static bool has_forgotten(const dlf_sampler *s)
+{
+    const dlf_walkers *w = &s->walkers;
+    const size_t n = w->target.n;
+    const double enough = w->power < 1 ? forgotten : forgotten / 2;
+    double worst = correlation(w->count, s->start_density + 1, 2, w->log_likelihood, 1);
+
+    for (size_t j = 0; j < n; j++)
+        worst = fmax(worst, correlation(w->count, s->start + j, n, w->x + j, n));
+    return worst < enough;
+}
+
+static bool refit(dlf_sampler *s, size_t count, const double *x, double effective)
+{
+    for (size_t i = 0; i < count; i++)
+        s->weights[i] = effective / (double)count;
+    return dlf_cover_fit(&s->walkers.cover, count, x, s->weights, effective, &s->rng);
+}
+
+static void keep_draw(dlf_sampler *s)
+{
+    const size_t size = s->chains * s->walkers.target.n;
+
+    memcpy(s->draws + s->filled++ * size, s->walkers.x, size * sizeof(double));
+    s->moves = 0;
+    if (s->effort == DLF_ROUGH && s->filled == s->length)
+        s->phase = FINISHED;
+}
+
+static void move_and_tune(dlf_sampler *s, dlf_executor *executor)
+{
+    const dlf_move_tally tally = dlf_walkers_move(&s->walkers, executor, MOVES_PER_STEP);
+
+    dlf_walkers_tune(&s->walkers, &tally);
+    s->moves += MOVES_PER_STEP;
+}
+
+static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_error *err)
+{
+    dlf_walkers *w = &s->walkers;
+
+    move_and_tune(s, executor);
+    if (!has_forgotten(s) && s->moves < 24 + 2 * w->target.n)
+        return DLF_OK;
+    if (w->power < 1) {
+        s->phase = COOLING;
+    } else if (s->effort == DLF_ROUGH) {
+        s->phase = COLLECTING;
+        keep_draw(s);
+    } else {
+        if (!refit(s, w->count, w->x, (double)w->count))
+            return fail_to_cover(err);
+        w->count = s->chains;
+        s->moves = 0;
+        s->phase = BURNING;
+    }
+    return DLF_OK;
+}
+
+bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples)
+{
+    return convergence->r_hat < 1.05 && convergence->ess >= fmin(0.1 * (double)samples, 1000);
+}
+
+/* With the chains full: finishes, or goes on with twice the thinning. Once, if they mix slowly,
+ * their draws first give a better cover, and they start again with it. */
+static dlf_status review(dlf_sampler *s, dlf_error *err)
+{
+    const size_t n = s->walkers.target.n, total = s->length * s->chains, size = s->chains * n;
+    const double wanted = wanted_ess_share * (double)total;
+
+    if (!dlf_measure_convergence(s->length, s->chains, n, s->draws, &s->convergence))
+        return dlf_fail_memory(err);
+    const double ess = s->convergence.ess;
+
+    s->progress = fmax(s->progress, 0.4 + 0.6 * fmin(ess / wanted, 1));
+    if ((ess >= wanted && s->convergence.r_hat < wanted_r_hat) || s->thinning >= MOST_THINNING) {
+        s->convergence.ess = fmin(ess, (double)s->samples);
+        s->phase = FINISHED;
+    } else if (!s->refitted && s->thinning >= THINNING_BEFORE_REFIT && 4 * ess < wanted) {
+        const size_t rows = dlf_min(total, MOST_ROWS_TO_FIT);
+
+        if (!refit(s, rows, s->draws + (total - rows) * n, fmax(2 * ess, (double)rows / 4)))
+            return fail_to_cover(err);
+        s->refitted = true;
+        s->filled = 0;
+        s->phase = BURNING;
+    } else {
+        s->filled = s->length / 2;
+        for (size_t t = 0; t < s->filled; t++)
+            memcpy(s->draws + t * size, s->draws + (2 * t + 1) * size, size * sizeof(double));
+        s->thinning *= 2;
+    }
+    return DLF_OK;
+}
+
+dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_error *err)
+{
+    dlf_sampler *s = sampler;
+
+    switch (s->phase) {
+    case SCATTERING:
+        return scatter(s, executor, err);
+    case COOLING:
+        return cool(s, err);
+    case MOVING:
+        return move_population(s, executor, err);
+    case BURNING:
+        move_and_tune(s, executor);
+        if (s->moves >= BURN_IN + s->walkers.target.n) {
+            s->moves = 0;
+            s->phase = COLLECTING;
+        }
+        return DLF_OK;
+    case COLLECTING:
+        if (s->filled == s->length)
+            return review(s, err);
+        const size_t moves = dlf_min(s->thinning - s->moves, (size_t)4 * MOVES_PER_STEP);
+
+        dlf_walkers_move(&s->walkers, executor, moves);
+        s->moves += moves;
+        if (s->moves == s->thinning)
+            keep_draw(s);
+        return DLF_OK;
+    default:
+        return DLF_OK;
+    }
+}
+
+double dlf_sampler_progress(const dlf_sampler *sampler)
+{
+    return sampler->phase == FINISHED ? 1 : sampler->progress;
+}
+
+const double *dlf_sampler_samples(const dlf_sampler *sampler)
+{
+    const size_t spare = sampler->length * sampler->chains - sampler->samples;
+
+    return sampler->phase == FINISHED ? sampler->draws + spare * sampler->walkers.target.n : NULL;
+}
+
+dlf_convergence dlf_sampler_convergence(const dlf_sampler *sampler)
+{
+    return sampler->convergence;
+}

@@ -1,0 +1,40 @@
+/* Draws equal-weight samples from a target, a bounded step at a time.
+ *
+ * A population is annealed from the prior to the target (sequential Monte Carlo), which finds thin
+ * and separate modes and weighs them. Some of its walkers then run as independent chains with
+ * fixed moves, thinned until their draws are nearly independent. */
+#ifndef DLF_SAMPLE_SAMPLER_H
+#define DLF_SAMPLE_SAMPLER_H
+
+#include "core/base/error.h"
+#include "core/base/parallel.h"
+#include "core/sample/convergence.h"
+#include "core/sample/target.h"
+
+typedef enum {
+    DLF_ROUGH,    /* for choosing simulations, which any nearby distribution serves as well */
+    DLF_THOROUGH, /* for a posterior */
+} dlf_effort;
+
+typedef struct dlf_sampler dlf_sampler;
+
+/* The target's context must outlive the sampler. NULL if out of memory. */
+dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_effort effort,
+                                uint64_t seed);
+void dlf_sampler_free(dlf_sampler *sampler);
+
+dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_error *err);
+
+/* From 0 to 1; a guess, which never falls. */
+double dlf_sampler_progress(const dlf_sampler *sampler);
+
+/* [samples][n], or NULL until the sampler has finished. */
+const double *dlf_sampler_samples(const dlf_sampler *sampler);
+
+/* Only of a finished, thorough sampler. */
+dlf_convergence dlf_sampler_convergence(const dlf_sampler *sampler);
+
+/* Whether chains with these measures, from which `samples` were kept, can be trusted. */
+bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples);
+
+#endif

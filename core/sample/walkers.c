@@ -1,0 +1,197 @@
+#include "core/sample/walkers.h"
+
+#include "core/base/sizes.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { GROUP = DLF_TARGET_BATCH };
+
+/* The cover, at a group's worth of points. */
+typedef struct {
+    double log_density[GROUP], shares[DLF_COVER_MOST * GROUP];
+} coverage;
+
+struct dlf_walker_group {
+    dlf_rng rng;
+    dlf_move_tally tally;
+    double *trial, *packed; /* [GROUP][n] */
+    double *cover_work, *target_work;
+};
+
+bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *target,
+                      size_t count, uint64_t seed)
+{
+    const size_t n = target->n;
+
+    *walkers = (dlf_walkers){
+        .target = *target,
+        .count = count,
+        .x = dlf_matrix(arena, count, n),
+        .log_prior = dlf_vector(arena, count),
+        .log_likelihood = dlf_vector(arena, count),
+        .jump_share = 0.5,
+        .step_scale = 2.38 / sqrt((double)n),
+        .groups = DLF_NEW(arena, dlf_walker_group, count / GROUP),
+    };
+    if (!dlf_cover_init(&walkers->cover, arena, n))
+        return false;
+    for (size_t i = 0; i < count; i++)
+        walkers->log_likelihood[i] = -INFINITY;
+    for (size_t g = 0; g < count / GROUP; g++)
+        walkers->groups[g] = (dlf_walker_group){
+            .rng = dlf_stream(seed, DLF_FOR_CHAIN, g + 1),
+            .trial = dlf_matrix(arena, GROUP, n),
+            .packed = dlf_matrix(arena, GROUP, n),
+            .cover_work = dlf_matrix(arena, 2 * n + 1, GROUP),
+            .target_work = dlf_vector(arena, target->work_len),
+        };
+    return !arena->failed;
+}
+
+/* The likelihood of each of the group's trial points whose prior is finite; -inf for the rest. */
+static void evaluate_trials(const dlf_target *target, dlf_walker_group *group,
+                            const double *log_prior, double *log_likelihood)
+{
+    const size_t n = target->n;
+    double values[GROUP];
+    size_t packed = 0;
+
+    for (size_t b = 0; b < GROUP; b++)
+        if (isfinite(log_prior[b]))
+            memcpy(group->packed + packed++ * n, group->trial + b * n, n * sizeof(double));
+    if (packed)
+        target->log_likelihood(target->context, packed, group->packed, values, group->target_work);
+    for (size_t b = GROUP; b-- > 0;)
+        log_likelihood[b] = isfinite(log_prior[b]) && packed ? values[--packed] : -INFINITY;
+}
+
+static void adopt(dlf_walkers *w, size_t walker, const double *x, double log_prior,
+                  double log_likelihood)
+{
+    memcpy(w->x + walker * w->target.n, x, w->target.n * sizeof *x);
+    w->log_prior[walker] = log_prior;
+    w->log_likelihood[walker] = log_likelihood;
+}
+
+static void scatter_group(void *context, size_t g)
+{
+    dlf_walkers *w = context;
+    const dlf_target *target = &w->target;
+    dlf_walker_group *group = &w->groups[g];
+    double log_prior[GROUP], log_likelihood[GROUP];
+
+    for (size_t b = 0; b < GROUP; b++) {
+        log_prior[b] = -INFINITY;
+        if (isfinite(w->log_likelihood[g * GROUP + b]))
+            continue;
+        target->draw_prior(target->context, &group->rng, group->trial + b * target->n);
+        log_prior[b] = target->log_prior(target->context, group->trial + b * target->n);
+    }
+    evaluate_trials(target, group, log_prior, log_likelihood);
+    for (size_t b = 0; b < GROUP; b++)
+        if (isfinite(log_prior[b]))
+            adopt(w, g * GROUP + b, group->trial + b * target->n, log_prior[b], log_likelihood[b]);
+}
+
+void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor)
+{
+    dlf_parallel_for(executor, walkers->count / GROUP, scatter_group, walkers);
+}
+
+/* Returns the component that shaped a step, or DLF_COVER_MOST for a jump. */
+static size_t propose(const dlf_walkers *w, dlf_rng *rng, const double *shares, const double *from,
+                      double *to)
+{
+    if (dlf_uniform(rng) < w->jump_share) {
+        dlf_cover_draw(&w->cover, rng, to);
+        return DLF_COVER_MOST;
+    }
+    const size_t component = dlf_choose(rng, w->cover.components, shares, GROUP);
+    /* Now and then a far smaller step, for a walker in a neck that the cover does not resolve. */
+    const double u = dlf_uniform(rng), shrink = u < 0.2 ? 25 * u * u : 1;
+
+    dlf_cover_step(&w->cover, component, w->step_scale * shrink, rng, from, to);
+    return component;
+}
+
+static void move_once(dlf_walkers *w, size_t g, coverage *here)
+{
+    const dlf_target *target = &w->target;
+    dlf_walker_group *group = &w->groups[g];
+    const size_t n = target->n, first = g * GROUP;
+    double log_prior[GROUP], log_likelihood[GROUP];
+    size_t component[GROUP];
+    coverage there;
+
+    for (size_t b = 0; b < GROUP; b++) {
+        component[b] =
+            propose(w, &group->rng, here->shares + b, w->x + (first + b) * n, group->trial + b * n);
+        log_prior[b] = target->log_prior(target->context, group->trial + b * n);
+    }
+    evaluate_trials(target, group, log_prior, log_likelihood);
+    dlf_cover_evaluate(&w->cover, GROUP, group->trial, there.log_density, there.shares,
+                       group->cover_work);
+
+    for (size_t b = 0; b < GROUP; b++) {
+        const dlf_move_kind kind = component[b] == DLF_COVER_MOST ? DLF_JUMP : DLF_STEP;
+        double log_ratio = log_prior[b] - w->log_prior[first + b] +
+                           w->power * (log_likelihood[b] - w->log_likelihood[first + b]);
+        double level = dlf_uniform(&group->rng);
+
+        /* The chance of proposing the way back, over that of the way there. */
+        if (kind == DLF_JUMP)
+            log_ratio += here->log_density[b] - there.log_density[b];
+        else
+            level *=
+                here->shares[component[b] * GROUP + b] / there.shares[component[b] * GROUP + b];
+        group->tally.tried[kind]++;
+        if (!(log(level) < log_ratio))
+            continue;
+        group->tally.accepted[kind]++;
+        adopt(w, first + b, group->trial + b * n, log_prior[b], log_likelihood[b]);
+        here->log_density[b] = there.log_density[b];
+        for (size_t c = 0; c < w->cover.components; c++)
+            here->shares[c * GROUP + b] = there.shares[c * GROUP + b];
+    }
+}
+
+static void move_group(void *context, size_t g)
+{
+    dlf_walkers *w = context;
+    coverage here;
+
+    w->groups[g].tally = (dlf_move_tally){0};
+    dlf_cover_evaluate(&w->cover, GROUP, w->x + g * GROUP * w->target.n, here.log_density,
+                       here.shares, w->groups[g].cover_work);
+    for (size_t move = 0; move < w->moves; move++)
+        move_once(w, g, &here);
+}
+
+dlf_move_tally dlf_walkers_move(dlf_walkers *walkers, dlf_executor *executor, size_t moves)
+{
+    dlf_move_tally total = {0};
+
+    walkers->moves = moves;
+    dlf_parallel_for(executor, walkers->count / GROUP, move_group, walkers);
+    for (size_t g = 0; g < walkers->count / GROUP; g++)
+        for (size_t kind = 0; kind < DLF_MOVE_KINDS; kind++) {
+            total.tried[kind] += walkers->groups[g].tally.tried[kind];
+            total.accepted[kind] += walkers->groups[g].tally.accepted[kind];
+        }
+    return total;
+}
+
+void dlf_walkers_tune(dlf_walkers *walkers, const dlf_move_tally *tally)
+{
+    const double wanted_step_rate = 0.35, largest_scale = 3;
+    const double jump_rate = (tally->accepted[DLF_JUMP] + 1) / (tally->tried[DLF_JUMP] + 2);
+    const double step_rate = (tally->accepted[DLF_STEP] + 1) / (tally->tried[DLF_STEP] + 2);
+    /* An accepted jump travels a squared distance of 2 in each whitened direction. */
+    const double by_jumps = 2 * jump_rate;
+    const double by_steps = step_rate * fmin(walkers->step_scale * walkers->step_scale / 2, 1);
+
+    walkers->jump_share = fmin(fmax(by_jumps / (by_jumps + by_steps), 0.2), 0.8);
+    walkers->step_scale =
+        fmin(walkers->step_scale * exp(2 * (step_rate - wanted_step_rate)), largest_scale);
+}

@@ -1,0 +1,46 @@
+/* A population of Markov chains on prior x likelihood^power, moved a group to a task.
+ *
+ * A move is either a jump, to an independent draw from the cover, or a step shaped like the part
+ * of the cover where the walker stands. Points outside the prior cost no likelihood. */
+#ifndef DLF_SAMPLE_WALKERS_H
+#define DLF_SAMPLE_WALKERS_H
+
+#include "core/base/parallel.h"
+#include "core/sample/cover.h"
+#include "core/sample/target.h"
+
+typedef enum { DLF_JUMP, DLF_STEP, DLF_MOVE_KINDS } dlf_move_kind;
+
+typedef struct {
+    double tried[DLF_MOVE_KINDS], accepted[DLF_MOVE_KINDS];
+} dlf_move_tally;
+
+typedef struct dlf_walker_group dlf_walker_group;
+
+typedef struct {
+    dlf_target target;
+    size_t count; /* a multiple of DLF_TARGET_BATCH; may be lowered */
+    double *x;    /* [count][n] */
+    double *log_prior, *log_likelihood;
+
+    /* How they move. Changing these between moves is the caller's to justify. */
+    double power, jump_share, step_scale;
+    dlf_cover cover;
+
+    size_t n_groups, moves;
+    dlf_walker_group *groups;
+} dlf_walkers;
+
+bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *target,
+                      size_t count, uint64_t seed);
+
+/* Draws from the prior every walker that has no finite likelihood yet. */
+void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor);
+
+/* Makes `moves` Metropolis-Hastings moves of every walker. */
+dlf_move_tally dlf_walkers_move(dlf_walkers *walkers, dlf_executor *executor, size_t moves);
+
+/* Sets the share of jumps and the size of steps from how the last moves fared. */
+void dlf_walkers_tune(dlf_walkers *walkers, const dlf_move_tally *tally);
+
+#endif
