@@ -1,0 +1,86 @@
+-- Times are seconds since 1970, UTC. Arrays are little-endian IEEE 754 doubles, row by row.
+
+CREATE TABLE tokens (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    user       TEXT NOT NULL,
+    role       TEXT NOT NULL,
+    sha256     TEXT NOT NULL UNIQUE,  -- the token itself is never stored
+    created_at REAL NOT NULL
+) STRICT;
+
+CREATE TABLE datasets (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    name       TEXT NOT NULL UNIQUE,
+    owner      TEXT NOT NULL,
+    sha256     TEXT NOT NULL,
+    bytes      INTEGER NOT NULL,
+    layout     TEXT NOT NULL,  -- JSON: format, shape, columns, notes
+    created_at REAL NOT NULL
+) STRICT;
+
+-- The file as it was sent, and its values as they were read. Jobs use the values, so a later change
+-- to a parser cannot change a stored analysis.
+CREATE TABLE dataset_chunks (
+    dataset  INTEGER NOT NULL REFERENCES datasets ON DELETE CASCADE,
+    kind     TEXT NOT NULL,  -- file, values
+    position INTEGER NOT NULL,
+    bytes    BLOB NOT NULL,
+    PRIMARY KEY (dataset, kind, position)
+) STRICT;
+
+CREATE TABLE jobs (
+    number          INTEGER PRIMARY KEY AUTOINCREMENT,
+    id              TEXT NOT NULL UNIQUE,
+    name            TEXT NOT NULL,
+    owner           TEXT NOT NULL,
+    idempotency_key TEXT,
+    state           TEXT NOT NULL,  -- queued, running, succeeded, failed, cancelled
+    stage           TEXT NOT NULL,
+    progress        REAL NOT NULL DEFAULT 0,
+    round           INTEGER NOT NULL DEFAULT 0,
+    simulations     INTEGER NOT NULL DEFAULT 0,  -- those with a result
+    budget          INTEGER NOT NULL,
+    cpu_seconds     REAL NOT NULL DEFAULT 0,
+    error           TEXT,
+    created_at      REAL NOT NULL,
+    started_at      REAL,
+    finished_at     REAL,
+    UNIQUE (owner, idempotency_key)
+) STRICT;
+CREATE INDEX jobs_by_state ON jobs (state, number);
+
+-- Kept apart from jobs, whose rows are small and often rewritten.
+CREATE TABLE job_documents (
+    job   INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    kind  TEXT NOT NULL,  -- JSON: request, definition, columns, compression, result; and checkpoint
+    bytes BLOB NOT NULL,
+    PRIMARY KEY (job, kind)
+) STRICT;
+
+CREATE TABLE job_datasets (
+    job     INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    dataset INTEGER NOT NULL REFERENCES datasets,
+    PRIMARY KEY (job, dataset)
+) STRICT;
+CREATE INDEX job_datasets_by_dataset ON job_datasets (dataset);
+
+-- A row is written when the simulation is asked for, and completed when its result comes.
+CREATE TABLE simulations (
+    job        INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    position   INTEGER NOT NULL,
+    round      INTEGER NOT NULL,
+    seed       INTEGER NOT NULL,
+    status     TEXT NOT NULL,  -- pending, valid, invalid
+    parameters BLOB NOT NULL,  -- in the order of the priors
+    summaries  BLOB,
+    data       BLOB,
+    PRIMARY KEY (job, position)
+) STRICT;
+
+-- Whole rows of posterior samples, nuisances included, in the order of the priors.
+CREATE TABLE samples (
+    job      INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    position INTEGER NOT NULL,
+    bytes    BLOB NOT NULL,
+    PRIMARY KEY (job, position)
+) STRICT;

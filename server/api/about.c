@@ -1,0 +1,43 @@
+/* What the server says of itself. */
+#include "server/api/api.h"
+#include "server/definition/models.h"
+#include "server/embedded.h"
+#include "server/formats/yaml.h"
+
+#include <string.h>
+
+void api_health(http_request *request)
+{
+    http_answer_json(request, 200,
+                     json_pack("{s:s, s:s}", "status", "ok", "version", DELFID_VERSION));
+}
+
+void api_openapi(http_request *request)
+{
+    const embedded_file *file = embedded_files;
+
+    while (strcmp(file->path, "api-spec/openapi.yaml") != 0)
+        file++;
+    http_answer_json(request, 200, yaml_to_json(file->text, file->size));
+}
+
+static json_t *list_of(const char *const *names)
+{
+    json_t *list = names ? json_array() : json_null();
+
+    for (; names && *names; names++)
+        json_array_append_new(list, json_string(*names));
+    return list;
+}
+
+void api_models(http_request *request)
+{
+    json_t *models = json_array();
+
+    for (const model_type *const *type = model_types; *type; type++)
+        json_array_append_new(models, json_pack("{s:s, s:s, s:o, s:o}", "type", (*type)->name,
+                                                "description", (*type)->description, "settings",
+                                                list_of((*type)->settings + 1), "parameters",
+                                                list_of((*type)->parameters)));
+    http_answer_json(request, 200, json_pack("{s:o}", "models", models));
+}

@@ -1,0 +1,71 @@
+/* The routes, and what their handlers share. Each resource has a file. */
+#ifndef DELFID_API_API_H
+#define DELFID_API_API_H
+
+#include "server/definition/check.h"
+#include "server/http/http.h"
+#include "server/jobs/scheduler.h"
+
+typedef struct {
+    store *store;
+    scheduler *scheduler;
+    bool no_auth;
+} api_context;
+
+extern const http_route api_routes[];
+
+void api_admit(http_request *request, const http_route *route);
+
+void api_health(http_request *request);
+void api_openapi(http_request *request);
+void api_models(http_request *request);
+void api_predict(http_request *request);
+
+void api_dataset_list(http_request *request);
+void api_dataset_put(http_request *request);
+void api_dataset_get(http_request *request);
+void api_dataset_file(http_request *request);
+void api_dataset_delete(http_request *request);
+
+void api_job_create(http_request *request);
+void api_job_list(http_request *request);
+void api_job_get(http_request *request);
+void api_job_cancel(http_request *request);
+void api_job_delete(http_request *request);
+void api_job_events(http_request *request);
+
+void api_job_result(http_request *request);
+void api_job_compression(http_request *request);
+void api_job_samples(http_request *request);
+void api_job_simulations(http_request *request);
+void api_job_evaluate(http_request *request);
+
+static inline api_context *api_of(const http_request *request)
+{
+    return http_context(request);
+}
+
+/* Ends a transaction. If it failed, answers with its error and returns false. */
+bool api_end(http_request *request, txn *t);
+
+/* If the checker found anything, answers with it and returns false. */
+bool api_accept(http_request *request, const checker *c);
+
+/* Finds the job that the path names; the second also fails unless the job has a result. */
+void api_find_job(http_request *request, txn *t, job_record *record);
+void api_find_finished_job(http_request *request, txn *t, job_record *record);
+
+/* A job as the API shows it, with its latest progress but without its definition. */
+json_t *api_describe_job(const api_context *api, job_record *record);
+
+typedef enum { FORMAT_JSON, FORMAT_CSV, FORMAT_NPY } api_format;
+
+/* Reads ?format=, or answers 400. */
+bool api_query_format(http_request *request, api_format *format);
+bool api_query_flag(http_request *request, const char *name, bool *out);
+
+/* Answers with a job's table as a stream; as a file named after `what`, unless it is JSON. */
+void api_answer_table(http_request *request, const job_record *record, const char *what,
+                      api_format format, http_stream *stream);
+
+#endif

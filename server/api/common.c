@@ -1,0 +1,96 @@
+#include "core/base/sizes.h"
+#include "server/api/api.h"
+
+#include <math.h>
+
+static const char *const format_names[] = {"json", "csv", "npy"};
+
+bool api_end(http_request *request, txn *t)
+{
+    if (txn_end(t) == DLF_OK)
+        return true;
+    http_fail(request, t->err);
+    return false;
+}
+
+bool api_accept(http_request *request, const checker *c)
+{
+    const size_t count = json_array_size(c->errors);
+
+    if (c->cause.code == DLF_OK)
+        return true;
+    if (c->cause.code != DLF_EINVAL)
+        http_fail(request, &c->cause);
+    else if (count > 1)
+        http_problem(request, 422, c->errors, "%s (and %zu more, listed in \"errors\")",
+                     c->cause.message, count - 1);
+    else
+        http_problem(request, 422, c->errors, "%s", c->cause.message);
+    return false;
+}
+
+void api_find_job(http_request *request, txn *t, job_record *record)
+{
+    jobs_find(t, http_path_argument(request), record);
+}
+
+void api_find_finished_job(http_request *request, txn *t, job_record *record)
+{
+    api_find_job(request, t, record);
+    if (record->state == JOB_FAILED)
+        txn_fail(t, DLF_ECONFLICT, "the job has no result, as it failed: %s", record->error);
+    else if (record->state == JOB_CANCELLED)
+        txn_fail(t, DLF_ECONFLICT, "the job has no result, as it was cancelled");
+    else if (record->state != JOB_SUCCEEDED)
+        txn_fail(t, DLF_ECONFLICT, "the job is %s; GET /v1/jobs/%s?wait=60 answers when it ends",
+                 job_state_names[record->state], record->id);
+}
+
+json_t *api_describe_job(const api_context *api, job_record *record)
+{
+    const job_progress *progress = &record->progress;
+
+    scheduler_update(api->scheduler, record);
+    return json_pack(
+        "{s:s, s:o, s:o, s:s, s:s, s:f, s:I, s:{s:I, s:I}, s:o, s:o, s:o, s:o, s:f}", "id",
+        record->id, "name", json_of_text(record->name), "owner", json_of_text(record->owner),
+        "state", job_state_names[record->state], "stage", progress->stage, "progress",
+        floor(1e4 * progress->fraction) / 1e4, "round", (json_int_t)progress->round, "simulations",
+        "done", (json_int_t)progress->simulations, "planned", (json_int_t)record->budget, "error",
+        json_of_text(*record->error ? record->error : NULL), "created_at",
+        json_of_time(record->created_at), "started_at", json_of_time(record->started_at),
+        "finished_at", json_of_time(record->finished_at), "cpu_seconds",
+        round(1e3 * progress->cpu_seconds) / 1e3);
+}
+
+bool api_query_format(http_request *request, api_format *format)
+{
+    size_t chosen = FORMAT_JSON;
+    const bool ok =
+        http_query_choice(request, "format", format_names, DLF_COUNT(format_names), &chosen);
+
+    *format = (api_format)chosen;
+    return ok;
+}
+
+bool api_query_flag(http_request *request, const char *name, bool *out)
+{
+    static const char *const words[] = {"false", "true", "0", "1"};
+    size_t chosen = *out;
+    const bool ok = http_query_choice(request, name, words, DLF_COUNT(words), &chosen);
+
+    *out = chosen % 2;
+    return ok;
+}
+
+void api_answer_table(http_request *request, const job_record *record, const char *what,
+                      api_format format, http_stream *stream)
+{
+    static const char *const types[] = {"application/json", "text/csv; charset=utf-8",
+                                        "application/octet-stream"};
+
+    http_answer_stream(request, types[format], stream);
+    if (format != FORMAT_JSON)
+        http_add_header(request, "Content-Disposition", "attachment; filename=\"%s-%s.%s\"",
+                        record->id, what, format_names[format]);
+}

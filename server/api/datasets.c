@@ -1,0 +1,180 @@
+/* A dataset never changes once stored, so a job's definition means the same for good. */
+#include "server/store/datasets.h"
+
+#include "server/api/api.h"
+#include "server/base/clock.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Uses up the record's layout. */
+static json_t *describe(dataset_record *record)
+{
+    json_t *json =
+        json_pack("{s:s, s:o, s:o, s:I, s:s}", "name", record->name, "owner",
+                  json_of_text(record->owner), "created_at", json_of_time(record->created_at),
+                  "bytes", (json_int_t)record->bytes, "sha256", record->sha256);
+
+    json_object_update_new(json, record->layout);
+    record->layout = NULL;
+    return json;
+}
+
+static void find(http_request *request, txn *t, dataset_record *record)
+{
+    if (!datasets_find(t, http_path_argument(request), record))
+        txn_fail(t, DLF_ENOTFOUND, "there is no dataset \"%.128s\"; GET /v1/datasets lists them",
+                 http_path_argument(request));
+}
+
+void api_dataset_list(http_request *request)
+{
+    json_t *list = json_array();
+    char after[DATASET_NAME_SIZE] = "";
+    dataset_record record;
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    while (datasets_next(&t, after, &record)) {
+        memcpy(after, record.name, sizeof after);
+        json_array_append_new(list, describe(&record));
+    }
+    if (api_end(request, &t))
+        http_answer_json(request, 200, json_pack("{s:O}", "datasets", list));
+    json_decref(list);
+}
+
+void api_dataset_get(http_request *request)
+{
+    dataset_record record;
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    find(request, &t, &record);
+    if (api_end(request, &t))
+        http_answer_json(request, 200, describe(&record));
+    json_decref(record.layout);
+}
+
+void api_dataset_delete(http_request *request)
+{
+    dataset_record record = {0};
+    dlf_error err;
+    txn t = txn_write(api_of(request)->store, &err);
+
+    find(request, &t, &record);
+    datasets_delete(&t, &record);
+    if (api_end(request, &t))
+        http_answer(request, 204, NULL, &(dlf_bytes){0});
+    json_decref(record.layout);
+}
+
+static bool is_usable_name(const char *name)
+{
+    for (const char *c = name; *c; c++)
+        if (!isalnum((unsigned char)*c) && *c != '_' && (c == name || !strchr(".-+", *c)))
+            return false;
+    return strlen(name) < DATASET_NAME_SIZE;
+}
+
+/* If the name is taken: by the same bytes, *record becomes the stored one; by others, this fails.
+ */
+static bool is_stored(txn *t, dataset_record *record)
+{
+    dataset_record stored;
+
+    if (!datasets_find(t, record->name, &stored))
+        return false;
+    if (strcmp(stored.sha256, record->sha256) != 0)
+        txn_fail(
+            t, DLF_ECONFLICT,
+            "dataset \"%s\" already holds other bytes; choose another name, or delete it first",
+            record->name);
+    json_decref(record->layout);
+    *record = stored;
+    return true;
+}
+
+void api_dataset_put(http_request *request)
+{
+    store *s = api_of(request)->store;
+    dataset_record record = {.created_at = clock_now()};
+    const char *file = http_body(request, &record.bytes);
+    table contents = {0};
+    dlf_error err;
+
+    if (!is_usable_name(http_path_argument(request))) {
+        http_problem(
+            request, 422, NULL,
+            "a dataset's name must start with a letter, a digit or _, go on with those and "
+            ".-+ only, and have at most %d characters",
+            DATASET_NAME_SIZE - 1);
+        return;
+    }
+    snprintf(record.name, sizeof record.name, "%s", http_path_argument(request));
+    snprintf(record.owner, sizeof record.owner, "%s", http_caller(request)->user);
+    crypto_sha256(file, record.bytes, record.sha256);
+
+    txn t = txn_read(s, &err);
+    bool repeated = is_stored(&t, &record);
+
+    if (!txn_end(&t) && !repeated &&
+        !(t.status = table_read(file, record.bytes, &contents, &err))) {
+        record.layout = table_layout(&contents);
+        t = txn_write(s, &err);
+        repeated = is_stored(&t, &record);
+        if (!repeated)
+            datasets_add(&t, &record, file, &contents);
+    }
+    if (api_end(request, &t)) {
+        http_answer_json(request, repeated ? 200 : 201, describe(&record));
+        http_add_header(request, "Location", "/v1/datasets/%s", record.name);
+    }
+    json_decref(record.layout);
+    table_free(&contents);
+}
+
+typedef struct {
+    http_stream stream;
+    store *store;
+    int64_t id;
+    size_t position, left;
+} download;
+
+static http_flow send_chunk(http_stream *stream, dlf_bytes *out)
+{
+    download *d = (download *)stream;
+    dlf_error err;
+    txn t = txn_read(d->store, &err);
+    const bool found = datasets_file_chunk(&t, d->id, d->position++, out);
+
+    if (txn_end(&t) || !found)
+        return HTTP_BROKEN;
+    d->left -= out->size;
+    return d->left ? HTTP_MORE : HTTP_END;
+}
+
+static void close_download(http_stream *stream)
+{
+    free(stream);
+}
+
+void api_dataset_file(http_request *request)
+{
+    dataset_record record;
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    find(request, &t, &record);
+    json_decref(record.layout);
+    if (!api_end(request, &t))
+        return;
+    download *d = malloc(sizeof *d);
+
+    if (d)
+        *d = (download){{send_chunk, close_download}, t.store, record.id, 0, record.bytes};
+    http_answer_stream(request, "application/octet-stream", (http_stream *)d);
+    http_add_header(request, "Content-Disposition", "attachment; filename=\"%s\"", record.name);
+}

@@ -1,0 +1,100 @@
+#include "server/api/api.h"
+#include "server/base/clock.h"
+#include "server/definition/arrays.h"
+#include "server/jobs/job.h"
+
+/* Points between looks at the clock. The exact likelihood is an integral at each. */
+enum { LEARNED_CHUNK = 4096, EXACT_CHUNK = 16 };
+
+static const table *read_points(checker *c, const field *root, size_t n_theta)
+{
+    static const char *const keys[] = {"points", NULL};
+    static const table none = {0};
+    const field points = field_member(root, "points");
+
+    if (!check_object(c, root, keys))
+        return NULL;
+    if (json_is_array(points.json) && json_array_size(points.json) == 0)
+        return &none;
+    const table *t = check_table(c, &points);
+
+    if (!t || !check_finite(c, &points, t))
+        return NULL;
+    if (t->columns != n_theta)
+        check_fail(c, &points,
+                   "must be a list of points, each a list of %zu numbers: the parameters of "
+                   "interest, in the order of the priors",
+                   n_theta);
+    else if (t->rows > LIMIT_POINTS)
+        check_fail_limit(c, &points, "the number of points", (double)t->rows, LIMIT_POINTS);
+    return t;
+}
+
+static dlf_status evaluate(const http_request *request, const job *j, const table *points,
+                           double *log_likelihood, double *log_prior, dlf_error *err)
+{
+    const dlf_problem *problem = &j->definition->problem;
+    const size_t chunk = problem->method == DLF_EXACT ? EXACT_CHUNK : LEARNED_CHUNK;
+    const double deadline = clock_steady() + LIMIT_EVALUATE_SECONDS;
+
+    for (size_t first = 0; first < points->rows; first += chunk) {
+        const size_t count = dlf_min(chunk, points->rows - first);
+
+        if (clock_steady() > deadline || http_stopping(request))
+            return dlf_fail(err, DLF_ELIMIT,
+                            "only %zu points could be evaluated, within the limit of %d seconds or "
+                            "before the server had to stop; send fewer at a time",
+                            first, LIMIT_EVALUATE_SECONDS);
+        if (dlf_run_evaluate(j->run, count, points->values + first * points->columns,
+                             log_likelihood + first, err))
+            return err->code;
+        for (size_t r = first; r < first + count; r++)
+            log_prior[r] = dlf_prior_log_marginal_of_values(problem->prior,
+                                                            points->values + r * points->columns);
+    }
+    return DLF_OK;
+}
+
+static void answer(http_request *request, const job *j)
+{
+    const field root = field_root(http_json(request));
+    checker c = {.store = j->store};
+    const table *points = read_points(&c, &root, j->definition->prior->n_theta);
+    const size_t count = points && !c.cause.code ? points->rows : 0;
+    double *values = dlf_matrix(&c.arena, 2, count);
+    dlf_bytes body = {0};
+    dlf_error err;
+
+    check_memory(&c, values);
+    if (!api_accept(request, &c) || !points)
+        goto done;
+    if (evaluate(request, j, points, values, values + count, &err)) {
+        http_fail(request, &err);
+        goto done;
+    }
+    dlf_bytes_print(&body, "{\"log_likelihood\":");
+    json_write_numbers(&body, count, values);
+    dlf_bytes_print(&body, ",\"log_prior\":");
+    json_write_numbers(&body, count, values + count);
+    dlf_bytes_print(&body, "}\n");
+    http_answer(request, 200, "application/json", &body);
+done:
+    checker_free(&c);
+}
+
+void api_job_evaluate(http_request *request)
+{
+    job_record record;
+    dlf_error err;
+    job j;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    api_find_finished_job(request, &t, &record);
+    if (!api_end(request, &t))
+        return;
+    if (job_open(t.store, record.number, &j, &err))
+        http_fail(request, &err);
+    else
+        answer(request, &j);
+    job_close(&j);
+}

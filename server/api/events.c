@@ -1,0 +1,64 @@
+/* Progress as server-sent events. Each holds the job's whole status, so one that a slow client
+ * misses is no loss, and a client that reconnects needs no history. */
+#include "server/api/api.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    http_stream stream;
+    http_request *request;
+    int64_t job;
+    json_t *last;
+} feed;
+
+static http_flow send_event(http_stream *stream, dlf_bytes *out)
+{
+    feed *f = (feed *)stream;
+    const api_context *api = api_of(f->request);
+    job_record record;
+    dlf_error err;
+
+    http_watch(f->request, f->job, true);
+    txn t = txn_read(api->store, &err);
+
+    jobs_get(&t, f->job, &record);
+    if (txn_end(&t))
+        return err.code == DLF_ENOTFOUND ? HTTP_END : HTTP_BROKEN;
+    json_t *status = api_describe_job(api, &record);
+    const bool ended = job_has_ended(record.state);
+
+    if (json_equal(status, f->last)) {
+        dlf_bytes_print(out, ": waiting\n\n");
+    } else {
+        dlf_bytes_print(out, "event: %s\ndata: ", ended ? "end" : "progress");
+        json_write(out, status);
+        dlf_bytes_print(out, "\n\n");
+    }
+    json_decref(f->last);
+    f->last = status;
+    return ended ? HTTP_END : HTTP_IDLE;
+}
+
+static void close_feed(http_stream *stream)
+{
+    json_decref(((feed *)stream)->last);
+    free(stream);
+}
+
+void api_job_events(http_request *request)
+{
+    job_record record;
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    api_find_job(request, &t, &record);
+    if (!api_end(request, &t))
+        return;
+    feed *f = malloc(sizeof *f);
+
+    if (f)
+        *f = (feed){{send_event, close_feed}, request, record.number, NULL};
+    http_answer_stream(request, "text/event-stream", (http_stream *)f);
+    /* Tells nginx, as a proxy, not to hold the events back. */
+    http_add_header(request, "X-Accel-Buffering", "no");
+}

@@ -1,0 +1,160 @@
+#include "server/api/api.h"
+#include "server/jobs/job.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000, LONGEST_KEY = 255 };
+
+/* Ends the transaction, and answers with the job and its definition. */
+static bool answer_with_job(http_request *request, txn *t, unsigned status, job_record *record)
+{
+    json_t *definition_json = jobs_get_json(t, record->number, "definition");
+
+    if (!api_end(request, t)) {
+        json_decref(definition_json);
+        return false;
+    }
+    json_t *json = api_describe_job(api_of(request), record);
+
+    json_object_set_new(json, "definition", definition_json);
+    http_answer_json(request, status, json);
+    return true;
+}
+
+/* Whether the key has been used before; if it was for another request, this fails too. */
+static bool is_repeat(http_request *request, txn *t, const char *key, job_record *record)
+{
+    if (!key || !jobs_find_by_key(t, http_caller(request)->user, key, record))
+        return false;
+    json_t *first = jobs_get_json(t, record->number, "request");
+    dlf_bytes text = {0};
+
+    /* Compared as it would be stored, where 1.0 and 1e0 are the same. */
+    json_write(&text, http_json(request));
+    json_t *again = json_loadb(text.data, text.size, 0, NULL);
+
+    if (!json_equal(first, again))
+        txn_fail(t, DLF_ECONFLICT,
+                 "this Idempotency-Key made job %s, from another definition; use a new key",
+                 record->id);
+    json_decref(first);
+    json_decref(again);
+    dlf_bytes_free(&text);
+    return true;
+}
+
+void api_job_create(http_request *request)
+{
+    const api_context *api = api_of(request);
+    const char *key = http_header(request, "Idempotency-Key");
+    job_record record = {0};
+    dlf_error err;
+
+    if (key && (!*key || strlen(key) > LONGEST_KEY)) {
+        http_problem(request, 400, NULL, "an Idempotency-Key has 1 to %d characters", LONGEST_KEY);
+        return;
+    }
+    definition *d = definition_read(http_json(request), api->store);
+
+    if (!d) {
+        http_answer_json(request, 500, NULL);
+    } else if (api_accept(request, &d->check)) {
+        txn t = txn_write(api->store, &err);
+
+        if (!is_repeat(request, &t, key, &record)) {
+            snprintf(record.owner, sizeof record.owner, "%s", http_caller(request)->user);
+            job_create(&t, d, http_json(request), key, &record);
+        }
+        if (answer_with_job(request, &t, 201, &record))
+            http_add_header(request, "Location", "/v1/jobs/%s", record.id);
+    }
+    definition_free(d);
+    scheduler_wake(api->scheduler);
+}
+
+void api_job_list(http_request *request)
+{
+    double limit = DEFAULT_PAGE, cursor = 0x1p53;
+    size_t state = DLF_COUNT(job_state_names);
+    job_record record;
+    dlf_error err;
+
+    if (!http_query_number(request, "limit", 1, LARGEST_PAGE, true, &limit) ||
+        !http_query_number(request, "cursor", 0, cursor, true, &cursor) ||
+        !http_query_choice(request, "state", job_state_names, state, &state))
+        return;
+    json_t *list = json_array(), *next = json_null();
+    txn t = txn_read(api_of(request)->store, &err);
+
+    for (int64_t before = (int64_t)cursor; jobs_previous(
+             &t, before, state < DLF_COUNT(job_state_names) ? job_state_names[state] : NULL,
+             http_query(request, "owner"), &record);
+         before = record.number) {
+        if ((double)json_array_size(list) == limit) {
+            next = json_sprintf("%lld", (long long)before);
+            break;
+        }
+        json_array_append_new(list, api_describe_job(api_of(request), &record));
+    }
+    json_t *page = json_pack("{s:o, s:o}", "jobs", list, "next", next);
+
+    if (api_end(request, &t))
+        http_answer_json(request, 200, json_incref(page));
+    json_decref(page);
+}
+
+void api_job_get(http_request *request)
+{
+    double seconds = 0;
+    job_record record;
+    dlf_error err;
+
+    if (!http_query_number(request, "wait", 0, LIMIT_WAIT_SECONDS, false, &seconds))
+        return;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    api_find_job(request, &t, &record);
+    if (seconds > 0 && !t.status && !job_has_ended(record.state)) {
+        /* Look again, in a new snapshot, now that no change can slip by. */
+        http_watch(request, record.number, false);
+        txn_end(&t);
+        t = txn_read(t.store, &err);
+        api_find_job(request, &t, &record);
+        if (!t.status && !job_has_ended(record.state) && http_wait(request, seconds)) {
+            txn_end(&t);
+            return;
+        }
+    }
+    answer_with_job(request, &t, 200, &record);
+}
+
+void api_job_cancel(http_request *request)
+{
+    job_record record;
+    dlf_error err;
+    txn t = txn_write(api_of(request)->store, &err);
+
+    api_find_job(request, &t, &record);
+    if (!job_has_ended(record.state))
+        jobs_end(&t, record.number, JOB_CANCELLED, NULL);
+    else if (record.state != JOB_CANCELLED)
+        txn_fail(&t, DLF_ECONFLICT, "the job has already %s", job_state_names[record.state]);
+    jobs_get(&t, record.number, &record);
+    if (answer_with_job(request, &t, 200, &record))
+        scheduler_drop(api_of(request)->scheduler, record.number);
+}
+
+void api_job_delete(http_request *request)
+{
+    job_record record;
+    dlf_error err;
+    txn t = txn_write(api_of(request)->store, &err);
+
+    api_find_job(request, &t, &record);
+    jobs_delete(&t, record.number);
+    if (!api_end(request, &t))
+        return;
+    scheduler_drop(api_of(request)->scheduler, record.number);
+    http_answer(request, 204, NULL, &(dlf_bytes){0});
+}

@@ -1,0 +1,185 @@
+/* A job's simulations: a page of JSON, or all of them as a file. Either is streamed. */
+#include "server/store/simulations.h"
+
+#include "core/base/sizes.h"
+#include "server/api/api.h"
+#include "server/formats/csv.h"
+#include "server/formats/npy.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum { DEFAULT_PAGE = 100, BYTES_PER_READ = 1 << 16 };
+
+/* The columns of a file that come before the parameters. */
+static const char *const leading_columns[] = {"index", "round", "seed", "status"};
+
+typedef struct {
+    http_stream stream;
+    store *store;
+    int64_t job;
+    api_format format;
+    json_t *names;
+    size_t n_summaries, n_data; /* n_data is 0 if the data are not wanted */
+    size_t first, next, end, total;
+    bool opened;
+    simulation_record row;
+} simulation_stream;
+
+static void write_opening(const simulation_stream *s, dlf_bytes *out)
+{
+    const size_t n = json_array_size(s->names);
+
+    if (s->format == FORMAT_NPY) {
+        npy_write_header(out, s->end - s->first,
+                         DLF_COUNT(leading_columns) + n + s->n_summaries + s->n_data);
+    } else if (s->format == FORMAT_CSV) {
+        for (size_t j = 0; j < DLF_COUNT(leading_columns); j++)
+            csv_text(out, j == 0, leading_columns[j]);
+        for (size_t j = 0; j < n; j++)
+            csv_text(out, false, json_string_value(json_array_get(s->names, j)));
+        for (size_t j = 0; j < s->n_summaries; j++)
+            dlf_bytes_print(out, ",summary_%zu", j);
+        for (size_t j = 0; j < s->n_data; j++)
+            dlf_bytes_print(out, ",data_%zu", j);
+        dlf_bytes_append(out, "\n", 1);
+    } else {
+        dlf_bytes_print(out, "{\"parameters\":");
+        json_write(out, s->names);
+        dlf_bytes_print(out, ",\"total\":%zu,\"simulations\":[", s->total);
+    }
+}
+
+/* `count` cells of a file's row; NaN where the simulation has none. */
+static void write_cells(const simulation_stream *s, const void *values, size_t size, size_t count,
+                        dlf_bytes *out)
+{
+    const double missing = NAN;
+
+    for (size_t j = 0; j < count; j++) {
+        const double *value = j < size / sizeof(double) ? (const double *)values + j : &missing;
+
+        if (s->format == FORMAT_CSV)
+            csv_numbers(out, false, 1, value);
+        else
+            dlf_bytes_append(out, value, sizeof *value);
+    }
+}
+
+static void write_file_row(const simulation_stream *s, dlf_bytes *out)
+{
+    const simulation_record *row = &s->row;
+    const double leading[] = {(double)row->position, (double)row->round, row->seed, row->status};
+
+    if (s->format == FORMAT_CSV) {
+        csv_numbers(out, true, 3, leading);
+        csv_text(out, false, simulation_status_names[row->status]);
+    } else {
+        dlf_bytes_append(out, leading, sizeof leading);
+    }
+    write_cells(s, row->parameters.data, row->parameters.size, json_array_size(s->names), out);
+    write_cells(s, row->summaries.data, row->summaries.size, s->n_summaries, out);
+    write_cells(s, row->data.data, row->data.size, s->n_data, out);
+    dlf_bytes_append(out, "\n", s->format == FORMAT_CSV);
+}
+
+static void write_member(const char *key, const dlf_bytes *values, dlf_bytes *out)
+{
+    dlf_bytes_print(out, ",\"%s\":%s", key, values->size ? "" : "null");
+    if (values->size)
+        json_write_numbers(out, values->size / sizeof(double), (const double *)values->data);
+}
+
+static void write_json_row(const simulation_stream *s, dlf_bytes *out)
+{
+    const simulation_record *row = &s->row;
+
+    dlf_bytes_print(out,
+                    "%s{\"index\":%zu,\"round\":%zu,\"seed\":%u,\"status\":\"%s\",\"parameters\":{",
+                    row->position > s->first ? "," : "", row->position, row->round, row->seed,
+                    simulation_status_names[row->status]);
+    for (size_t j = 0; j < row->parameters.size / sizeof(double); j++) {
+        dlf_bytes_append(out, ",", j > 0);
+        json_write(out, json_array_get(s->names, j));
+        dlf_bytes_append(out, ":", 1);
+        text_print_number(out, ((const double *)row->parameters.data)[j]);
+    }
+    dlf_bytes_append(out, "}", 1);
+    write_member("summaries", &row->summaries, out);
+    if (s->n_data)
+        write_member("data", &row->data, out);
+    dlf_bytes_append(out, "}", 1);
+}
+
+static http_flow send_simulations(http_stream *stream, dlf_bytes *out)
+{
+    simulation_stream *s = (simulation_stream *)stream;
+    const size_t before = s->next;
+    dlf_error err;
+    txn t = txn_read(s->store, &err);
+
+    if (!s->opened)
+        write_opening(s, out);
+    s->opened = true;
+    simulations_open(&t, s->job, s->next, s->n_data > 0);
+    for (; s->next < s->end && (s->next == before || out->size < BYTES_PER_READ) &&
+           simulations_next(&t, &s->row);
+         s->next++)
+        (s->format == FORMAT_JSON ? write_json_row : write_file_row)(s, out);
+    if (txn_end(&t) || (s->next == before && s->next < s->end))
+        return HTTP_BROKEN;
+    if (s->next < s->end)
+        return HTTP_MORE;
+    if (s->format == FORMAT_JSON && s->end < s->total)
+        dlf_bytes_print(out, "],\"next\":\"%zu\"}\n", s->end);
+    else if (s->format == FORMAT_JSON)
+        dlf_bytes_print(out, "],\"next\":null}\n");
+    return HTTP_END;
+}
+
+static void close_simulations(http_stream *stream)
+{
+    simulation_stream *s = (simulation_stream *)stream;
+
+    json_decref(s->names);
+    simulation_record_free(&s->row);
+    free(s);
+}
+
+void api_job_simulations(http_request *request)
+{
+    simulation_stream s = {.stream = {send_simulations, close_simulations},
+                           .store = api_of(request)->store};
+    double cursor = 0, limit = 0;
+    bool with_data = true;
+    job_record record;
+    dlf_error err;
+
+    if (!api_query_format(request, &s.format) || !api_query_flag(request, "data", &with_data) ||
+        !http_query_number(request, "cursor", 0, 0x1p53, true, &cursor) ||
+        !http_query_number(request, "limit", 1, 0x1p53, true, &limit))
+        return;
+    txn t = txn_read(s.store, &err);
+
+    api_find_job(request, &t, &record);
+    json_t *columns = jobs_get_json(&t, record.number, "columns");
+
+    s.job = record.number;
+    s.total = simulations_count(&t, s.job);
+    if (limit == 0)
+        limit = s.format == FORMAT_JSON ? DEFAULT_PAGE : (double)s.total;
+    s.first = s.next = dlf_min((size_t)cursor, s.total);
+    s.end = dlf_min(s.first + (size_t)limit, s.total);
+    s.n_summaries = (size_t)json_integer_value(json_object_get(columns, "summaries"));
+    s.n_data = with_data ? (size_t)json_integer_value(json_object_get(columns, "data")) : 0;
+    if (api_end(request, &t)) {
+        simulation_stream *copy = malloc(sizeof *copy);
+
+        if (copy) {
+            *copy = s;
+            copy->names = json_incref(json_object_get(columns, "parameters"));
+        }
+        api_answer_table(request, &record, "simulations", s.format, (http_stream *)copy);
+    }
+    json_decref(columns);
+}

@@ -1,0 +1,154 @@
+/* One mutex guards the queue, the list of loops, and each loop's counters. A loop lives on the
+ * stack of the thread that started it, which works on it too and leaves once all have finished. */
+#include "server/base/pool.h"
+
+#include "server/base/clock.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+/* The core keeps parameter vectors on the stack; some C libraries' default would not hold them. */
+enum { STACK_BYTES = 2 << 20 };
+
+typedef struct loop {
+    dlf_task *task;
+    void *context;
+    size_t count, claimed, helpers;
+    double helper_seconds;
+    struct loop *next;
+} loop;
+
+struct pool {
+    pthread_mutex_t lock;
+    pthread_cond_t work, helper_left;
+    pool_item *first, **last;
+    loop *loops;
+    bool closing;
+    size_t n_threads;
+    pthread_t threads[];
+};
+
+/* Called, and returns, with the lock held. A helper leaves as soon as an item is waiting. */
+static void work_on(pool *self, loop *l, bool helping)
+{
+    while (l->claimed < l->count && !(helping && self->first)) {
+        const size_t index = l->claimed++;
+
+        pthread_mutex_unlock(&self->lock);
+        l->task(l->context, index);
+        pthread_mutex_lock(&self->lock);
+    }
+}
+
+static void help(pool *self, loop *l)
+{
+    const double start = clock_thread_cpu();
+
+    l->helpers++;
+    work_on(self, l, true);
+    l->helper_seconds += clock_thread_cpu() - start;
+    l->helpers--;
+    pthread_cond_broadcast(&self->helper_left);
+}
+
+static void *serve(void *argument)
+{
+    pool *self = argument;
+
+    pthread_mutex_lock(&self->lock);
+    for (;;) {
+        pool_item *item = self->first;
+        loop *open = self->loops;
+
+        while (open && open->claimed == open->count)
+            open = open->next;
+        if (item) {
+            self->first = item->next;
+            self->last = self->first ? self->last : &self->first;
+            pthread_mutex_unlock(&self->lock);
+            item->run(item);
+            pthread_mutex_lock(&self->lock);
+        } else if (open) {
+            help(self, open);
+        } else if (self->closing) {
+            break;
+        } else {
+            pthread_cond_wait(&self->work, &self->lock);
+        }
+    }
+    pthread_mutex_unlock(&self->lock);
+    return NULL;
+}
+
+pool *pool_create(size_t threads)
+{
+    pool *self = calloc(1, sizeof *self + threads * sizeof(pthread_t));
+    pthread_attr_t attributes;
+
+    if (!self)
+        return NULL;
+    pthread_mutex_init(&self->lock, NULL);
+    pthread_cond_init(&self->work, NULL);
+    pthread_cond_init(&self->helper_left, NULL);
+    self->last = &self->first;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    while (self->n_threads < threads &&
+           pthread_create(&self->threads[self->n_threads], &attributes, serve, self) == 0)
+        self->n_threads++;
+    pthread_attr_destroy(&attributes);
+    if (self->n_threads == threads)
+        return self;
+    pool_destroy(self);
+    return NULL;
+}
+
+void pool_destroy(pool *self)
+{
+    if (!self)
+        return;
+    pthread_mutex_lock(&self->lock);
+    self->closing = true;
+    pthread_cond_broadcast(&self->work);
+    pthread_mutex_unlock(&self->lock);
+    for (size_t i = 0; i < self->n_threads; i++)
+        pthread_join(self->threads[i], NULL);
+    free(self);
+}
+
+void pool_submit(pool *self, pool_item *item)
+{
+    pthread_mutex_lock(&self->lock);
+    item->next = NULL;
+    *self->last = item;
+    self->last = &item->next;
+    pthread_cond_signal(&self->work);
+    pthread_mutex_unlock(&self->lock);
+}
+
+static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void *context)
+{
+    pool_executor *owner = (pool_executor *)executor;
+    pool *self = owner->pool;
+
+    pthread_mutex_lock(&self->lock);
+    loop l = {.task = task, .context = context, .count = count, .next = self->loops};
+    loop **link = &self->loops;
+
+    self->loops = &l;
+    for (size_t woken = 1; woken < count && woken < self->n_threads; woken++)
+        pthread_cond_signal(&self->work);
+    work_on(self, &l, false);
+    while (l.helpers)
+        pthread_cond_wait(&self->helper_left, &self->lock);
+    while (*link != &l)
+        link = &(*link)->next;
+    *link = l.next;
+    pthread_mutex_unlock(&self->lock);
+    owner->helper_seconds += l.helper_seconds;
+}
+
+pool_executor pool_executor_on(pool *self)
+{
+    return (pool_executor){{run_loop}, self, 0};
+}

@@ -1,0 +1,34 @@
+/* A fixed set of threads that run queued items in order. A thread with no item to run helps with
+ * the parallel loops of those that are running. */
+#ifndef DELFID_BASE_POOL_H
+#define DELFID_BASE_POOL_H
+
+#include "core/base/parallel.h"
+
+#include <stdbool.h>
+
+/* Lives inside the object that it works on, which owns it. */
+typedef struct pool_item {
+    void (*run)(struct pool_item *self);
+    struct pool_item *next;
+} pool_item;
+
+typedef struct pool pool;
+
+pool *pool_create(size_t threads);
+
+/* Runs every item already queued, and any that those queue, then ends the threads. */
+void pool_destroy(pool *self);
+
+void pool_submit(pool *self, pool_item *item);
+
+/* An executor on the pool, for the use of one item at a time. */
+typedef struct {
+    dlf_executor executor;
+    pool *pool;
+    double helper_seconds; /* the CPU time that other threads have given to its loops */
+} pool_executor;
+
+pool_executor pool_executor_on(pool *self);
+
+#endif

@@ -1,0 +1,129 @@
+#include "server/definition/arrays.h"
+
+#include "server/base/limits.h"
+#include "server/store/datasets.h"
+
+#include <math.h>
+#include <string.h>
+
+static bool load_dataset(checker *c, const field *f, table *out)
+{
+    static const char *const keys[] = {"dataset", NULL};
+    const field name_field = field_member(f, "dataset");
+    const char *name = NULL;
+    dataset_record record;
+    dlf_error err;
+
+    if (!check_object(c, f, keys) || !check_text(c, &name_field, DATASET_NAME_SIZE - 1, &name))
+        return false;
+    txn t = txn_read(c->store, &err);
+
+    if (datasets_find(&t, name, &record))
+        datasets_load(&t, &record, out);
+    else
+        txn_fail(&t, DLF_EINVAL, "there is no dataset \"%s\"; upload it with PUT /v1/datasets/%s",
+                 name, name);
+    json_decref(record.layout);
+    if (txn_end(&t))
+        return check_fail_with(c, &name_field, &err);
+    for (size_t k = 0; k < c->n_datasets; k++)
+        if (c->datasets[k] == record.id)
+            return true;
+    if (c->n_datasets == CHECK_MOST_DATASETS)
+        return check_fail_limit(c, f, "the number of datasets", CHECK_MOST_DATASETS + 1,
+                                CHECK_MOST_DATASETS);
+    c->datasets[c->n_datasets++] = record.id;
+    return true;
+}
+
+const table *check_table(checker *c, const field *f)
+{
+    table *t = DLF_NEW(&c->arena, table, 1);
+    const json_t *first_member = json_object_iter_value(json_object_iter(f->json));
+    dlf_error err;
+    bool ok = false;
+
+    if (!check_memory(c, t))
+        return NULL;
+    /* The table borrows the checker's arena, and hands it back with its blocks added. */
+    t->arena = c->arena;
+    if (json_is_array(f->json) || json_is_array(first_member))
+        ok = !table_from_json(f->json, t, &err) || check_fail_with(c, f, &err);
+    else if (json_is_object(f->json))
+        ok = load_dataset(c, f, t);
+    else
+        check_fail(c, f, "%s a list of numbers, or {\"dataset\": NAME}",
+                   f->json ? "must be" : "is required, and must be");
+    c->arena = t->arena;
+    return ok ? t : NULL;
+}
+
+bool check_finite(checker *c, const field *f, const table *t)
+{
+    for (size_t k = 0; k < t->rows * t->columns; k++) {
+        const size_t row = k / t->columns, column = k % t->columns;
+        field cell = *f;
+
+        if (isfinite(t->values[k]))
+            continue;
+        if (json_is_array(cell.json))
+            cell = field_item(&cell, row);
+        if (json_is_array(cell.json))
+            cell = field_item(&cell, column);
+        return check_fail(c, &cell, "row %zu, column %zu is missing, or is not a finite number",
+                          row + 1, column + 1);
+    }
+    return true;
+}
+
+double *check_vector(checker *c, const field *f, size_t count, bool scalar, const char *reason)
+{
+    const bool repeated = scalar && json_is_number(f->json);
+    const table *t = repeated ? NULL : check_table(c, f);
+
+    if (!repeated && (!t || !check_finite(c, f, t)))
+        return NULL;
+    /* A column such as 2, 5, 1, 4, 3 also reads as a 2 x 2 matrix that opens with its size. */
+    const bool sized = t && strcmp(t->format, "matrix") == 0 && t->rows * t->columns + 1 == count;
+
+    if (t && !sized && (t->rows * t->columns != count || (t->rows > 1 && t->columns > 1))) {
+        if (t->rows > 1 && t->columns > 1)
+            check_fail(c, f, "must be one row or column of %zu numbers, %s, but is %zu x %zu",
+                       count, reason, t->rows, t->columns);
+        else
+            check_fail(c, f, "must have %zu numbers, %s, but has %zu", count, reason,
+                       t->rows * t->columns);
+        return NULL;
+    }
+    double *values = dlf_vector(&c->arena, count);
+
+    for (size_t i = 0; values && i < count; i++)
+        if (!t)
+            values[i] = json_number_value(f->json);
+        else
+            values[i] = sized && i == 0 ? (double)t->rows : t->values[i - sized];
+    return check_memory(c, values) ? values : NULL;
+}
+
+double *check_square(checker *c, const field *f, size_t n, const char *reason)
+{
+    if (n > LIMIT_COVARIANCE_ORDER) {
+        check_fail_limit(c, f, "the order of this matrix", (double)n, LIMIT_COVARIANCE_ORDER);
+        return NULL;
+    }
+    const table *t = check_table(c, f);
+
+    if (!t)
+        return NULL;
+    if (t->rows == n && t->columns == n)
+        return check_finite(c, f, t) ? t->values : NULL;
+    if (t->is_vector && t->values[0] == (double)n)
+        check_fail(c, f,
+                   "opens with the size %zu, so %zu values must follow, but %zu do; was the file "
+                   "cut short?",
+                   n, n * n, t->rows - 1);
+    else
+        check_fail(c, f, "must be a %zu x %zu matrix, %s, but is %zu x %zu", n, n, reason, t->rows,
+                   t->columns);
+    return NULL;
+}

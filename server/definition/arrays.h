@@ -1,0 +1,20 @@
+/* Wherever a definition takes an array, it is inline JSON or {"dataset": NAME}. What these return
+ * lies in the checker's arena; NULL means that an error was added. */
+#ifndef DELFID_DEFINITION_ARRAYS_H
+#define DELFID_DEFINITION_ARRAYS_H
+
+#include "server/definition/check.h"
+
+const table *check_table(checker *c, const field *f);
+
+/* Whether every cell is a finite number; the error names the first that is not. */
+bool check_finite(checker *c, const field *f, const table *t);
+
+/* `count` numbers: a row or a column of them. If `scalar`, one number may serve for all. `reason`
+ * says why there must be that many, as in "one for each parameter". */
+double *check_vector(checker *c, const field *f, size_t count, bool scalar, const char *reason);
+
+/* An n x n matrix of finite numbers, which the caller may overwrite. */
+double *check_square(checker *c, const field *f, size_t n, const char *reason);
+
+#endif

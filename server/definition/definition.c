@@ -1,0 +1,251 @@
+#include "server/definition/definition.h"
+
+#include "server/base/limits.h"
+#include "server/definition/arrays.h"
+#include "server/definition/priors.h"
+#include "server/definition/settings.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The names with priors, then the fixed ones. NULL if either could not be read. */
+static const name_list *offered_names(checker *c, field *fixed, const name_list *with_priors)
+{
+    name_list *offered = DLF_NEW(&c->arena, name_list, 1);
+    const char *key = NULL;
+    json_t *value = NULL;
+
+    field_default(fixed, json_object());
+    if (!check_memory(c, offered) || !check_object(c, fixed, NULL) || !with_priors)
+        return NULL;
+    *offered = *with_priors;
+    json_object_foreach(fixed->json, key, value)
+    {
+        const field member = field_member(fixed, key);
+
+        if (member.json && !check_new_name(c, &member, key, offered))
+            return NULL;
+    }
+    return offered;
+}
+
+/* Gives each of the model's parameters its prior or its fixed value. */
+static bool bind_parameters(definition *d, const field *root, const field *name_fields)
+{
+    checker *c = &d->check;
+    const name_list *own = &d->model.parameters;
+    const field fixed = field_member(root, "fixed"), priors = field_member(root, "priors");
+    bool given[DLF_MAX_PARAMETERS] = {0};
+    bool ok = check_named_values(c, &fixed, own, d->simulator.fixed, given);
+
+    d->simulator.model = d->model.model;
+    d->simulator.n = d->parameters.count;
+    for (size_t i = 0; i < d->parameters.count; i++) {
+        const char *name = d->parameters.name[i];
+
+        d->simulator.slot[i] = name_index(own->name, own->count, name);
+        if (d->simulator.slot[i] < own->count)
+            given[d->simulator.slot[i]] = true;
+        else
+            ok = check_fail_unknown(c, &name_fields[i], "parameter of this model", name, own->name,
+                                    own->count);
+    }
+    for (size_t k = 0; k < own->count; k++)
+        if (own->name[k] && !given[k] && !json_object_get(fixed.json, own->name[k]))
+            ok = check_fail(c, &priors, "the model's \"%s\" needs a prior, or a value in \"fixed\"",
+                            own->name[k]);
+    d->problem.n_data = d->model.model->n_data;
+    if (d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
+        return check_fail_limit(c, &priors, "the number of parameters times the length of the data",
+                                (double)(d->problem.n_data * d->parameters.count),
+                                LIMIT_DATA_TIMES_PARAMETERS);
+    return ok;
+}
+
+/* Sets d->fiducial; without a prior, only checks the field. A fixed parameter's entry is ignored.
+ */
+static bool read_fiducial(definition *d, const field *root, const name_list *offered)
+{
+    checker *c = &d->check;
+    const dlf_prior *prior = d->prior;
+    field fiducial = field_member(root, "fiducial");
+    bool given[DLF_MAX_PARAMETERS] = {0};
+
+    field_default(&fiducial, json_object());
+    bool ok = check_named_values(c, &fiducial, offered, d->fiducial, given);
+
+    for (size_t i = 0; prior && i < prior->n; i++) {
+        field member = field_member(&fiducial, d->parameters.name[i]);
+        const double value = d->fiducial[i] = given[i] ? d->fiducial[i] : prior->median[i];
+
+        field_default(&member, json_real(value));
+        if (value < prior->min[i] || value > prior->max[i] || (prior->logarithmic[i] && value == 0))
+            ok = check_fail(c, &member, "%g is outside the bounds of its prior, %g to %g", value,
+                            prior->min[i], prior->max[i]);
+    }
+    return ok && prior;
+}
+
+static void read_labels(checker *c, const field *root, const name_list *offered)
+{
+    field labels = field_member(root, "labels");
+    const char *key = NULL, *label = NULL;
+    json_t *value = NULL;
+
+    field_default(&labels, json_object());
+    if (!check_object(c, &labels, NULL))
+        return;
+    json_object_foreach(labels.json, key, value)
+    {
+        const field member = field_member(&labels, key);
+
+        if (offered && name_index(offered->name, offered->count, key) == offered->count) {
+            check_fail_unknown(c, &member, "parameter", key, offered->name, offered->count);
+            return;
+        }
+        if (member.json)
+            check_text(c, &member, LIMIT_NAME_BYTES, &label);
+    }
+}
+
+/* Makes data at the model's `parameters`: a draw if there is a generator, else the mean. */
+static const double *simulate(definition *d, const field *blamed, const double *parameters,
+                              dlf_rng *rng)
+{
+    checker *c = &d->check;
+    dlf_simulator at_point = {.model = d->model.model, .noise = d->model.noise};
+    double *data = dlf_vector(&c->arena, d->problem.n_data);
+    double *work = dlf_vector(&c->arena, dlf_simulator_work_len(&at_point));
+
+    if (!check_memory(c, data) || !check_memory(c, work))
+        return NULL;
+    memcpy(at_point.fixed, parameters, sizeof at_point.fixed);
+    if (rng ? dlf_simulate(&at_point, NULL, rng, data, work)
+            : dlf_simulator_mean(&at_point, NULL, data, work))
+        return data;
+    check_fail(c, blamed, "the model has no answer at this point; choose one where it has");
+    return NULL;
+}
+
+static const double *read_mock(definition *d, const field *observation, const double *fiducial)
+{
+    static const char *const keys[] = {"mock", "noise", "seed", NULL};
+    checker *c = &d->check;
+    const name_list *names = &d->model.parameters;
+    const field mock = field_member(observation, "mock");
+    field noise = field_member(observation, "noise"), seed = field_member(observation, "seed");
+    double truth[DLF_MAX_PARAMETERS];
+    bool given[DLF_MAX_PARAMETERS] = {0}, noisy = false, ok = check_object(c, observation, keys);
+    uint64_t seed_value = 0;
+
+    memcpy(truth, fiducial, sizeof truth);
+    field_default(&noise, json_true());
+    ok &= check_named_values(c, &mock, names, truth, given);
+    ok &= check_flag(c, &noise, &noisy);
+    ok &= check_seed(c, &seed, &seed_value);
+    if (!ok || !d->model.noise)
+        return NULL;
+    for (size_t k = 0; k < names->count; k++)
+        if (names->name[k] && !given[k])
+            json_object_set_new(mock.json, names->name[k], json_real(truth[k]));
+    dlf_rng rng = dlf_stream(seed_value, DLF_FOR_MOCK, 0);
+
+    return simulate(d, &mock, truth, noisy ? &rng : NULL);
+}
+
+static const double *read_observation(definition *d, const field *root, const double *fiducial)
+{
+    const field observation = field_member(root, "observation");
+    const json_t *json = observation.json;
+
+    if (json_object_get(json, "mock") || json_object_get(json, "noise") ||
+        json_object_get(json, "seed"))
+        return read_mock(d, &observation, fiducial);
+    if (json)
+        return check_vector(&d->check, &observation, d->model.model->n_data, false,
+                            "as the model has that many data");
+    if (!d->model.observation)
+        check_fail(&d->check, &observation,
+                   "the model brings no data of its own (a catalogue would need a magnitude "
+                   "column), so give a list of numbers, {\"dataset\": NAME} or {\"mock\": {}}");
+    return d->model.observation;
+}
+
+/* What needs the model: its noise and the observation. Unless the fiducial point is `sound`, the
+ * parts that depend on it are left out, lest they give errors that only echo its own. */
+static void read_data(definition *d, const field *root, bool sound)
+{
+    const field model = field_member(root, "model"), fiducial = field_member(root, "fiducial");
+    double point[DLF_MAX_PARAMETERS];
+
+    memcpy(point, d->simulator.fixed, sizeof point);
+    for (size_t i = 0; sound && i < d->parameters.count; i++)
+        point[d->simulator.slot[i]] = d->fiducial[i];
+    if (!d->model.type->add_noise(&d->check, &model, point, &d->model) || !sound ||
+        !simulate(d, &fiducial, point, NULL)) {
+        dlf_noise_free(d->model.noise);
+        d->model.noise = NULL;
+    }
+    d->simulator.noise = d->model.noise;
+    d->problem.observation = read_observation(d, root, point);
+}
+
+static void read_all(definition *d)
+{
+    static const char *const keys[] = {
+        "name",        "model",       "priors",    "nuisance", "fixed", "fiducial",    "labels",
+        "observation", "compression", "inference", "seed",     "from",  "calibration", NULL};
+    checker *c = &d->check;
+    const field root = field_root(d->json), model = field_member(&root, "model");
+    const field priors = field_member(&root, "priors"), name = field_member(&root, "name");
+    field nuisance = field_member(&root, "nuisance"), fixed = field_member(&root, "fixed");
+    field *name_fields = DLF_NEW(&c->arena, field, DLF_MAX_PARAMETERS);
+
+    if (!check_memory(c, name_fields) || !check_object(c, &root, keys))
+        return;
+    check_unavailable(c, &root, "from");
+    check_unavailable(c, &root, "calibration");
+    if (name.json)
+        check_text(c, &name, LIMIT_NAME_BYTES, &d->name);
+
+    const name_list *named =
+        check_prior_names(c, &priors, &d->parameters, name_fields) ? &d->parameters : NULL;
+    const name_list *offered = offered_names(c, &fixed, named);
+
+    d->problem.prior = d->prior = check_priors(c, &priors, &nuisance, named);
+    const bool modelled = check_model(c, &model, offered, &d->model);
+    const bool bound = modelled && offered && bind_parameters(d, &root, name_fields);
+    const bool placed = offered && read_fiducial(d, &root, offered);
+
+    if (modelled)
+        read_data(d, &root, bound && placed);
+    read_labels(c, &root, offered);
+    check_settings(c, &root, &d->problem);
+}
+
+definition *definition_read(const json_t *request, store *datasets)
+{
+    definition *d = calloc(1, sizeof *d);
+
+    if (!d)
+        return NULL;
+    d->check.store = datasets;
+    d->json = json_deep_copy(request);
+    d->name = "";
+    d->problem = (dlf_problem){
+        .names = d->parameters.name, .simulator = &d->simulator, .fiducial = d->fiducial};
+    if (check_memory(&d->check, d->json))
+        read_all(d);
+    return d;
+}
+
+void definition_free(definition *d)
+{
+    if (!d)
+        return;
+    built_model_free(&d->model);
+    dlf_prior_free(d->prior);
+    checker_free(&d->check);
+    json_decref(d->json);
+    free(d);
+}

@@ -1,0 +1,256 @@
+#include "core/math/covariance.h"
+#include "core/model/supernovae.h"
+#include "server/base/limits.h"
+#include "server/definition/arrays.h"
+#include "server/definition/models.h"
+
+#include <math.h>
+#include <string.h>
+#include <strings.h>
+
+enum { SPELLINGS = 8 };
+
+/* A role's own name, then the names that catalogues use for it, best first. Any of them serves as
+ * a key of "columns". zHD is zcmb corrected for peculiar velocities, so it comes before it. */
+static const char *const column_names[DLF_SN_COLUMNS][SPELLINGS] = {
+    [DLF_SN_Z] = {"z", "zHD", "zcmb", "redshift"},
+    [DLF_SN_MAGNITUDE] = {"magnitude", "mb", "mu", "mag"},
+    [DLF_SN_ERROR] = {"error", "dmb", "MUERR_FINAL", "muerr", "mu_err", "dmu"},
+    [DLF_SN_STRETCH] = {"stretch", "x1"},
+    [DLF_SN_STRETCH_ERROR] = {"stretch_error", "dx1"},
+    [DLF_SN_COLOUR] = {"colour", "color"},
+    [DLF_SN_COLOUR_ERROR] = {"colour_error", "dcolor", "dcolour", "color_error"},
+    [DLF_SN_HOST_MASS] = {"host_mass", "3rdvar"},
+    [DLF_SN_COV_MAG_STRETCH] = {"cov_mag_stretch", "cov_m_s"},
+    [DLF_SN_COV_MAG_COLOUR] = {"cov_mag_colour", "cov_m_c"},
+    [DLF_SN_COV_STRETCH_COLOUR] = {"cov_stretch_colour", "cov_s_c"},
+};
+
+/* The same for JLA's matrices; the short names are those of its files. */
+static const char *const term_names[DLF_SN_TERMS][SPELLINGS] = {
+    {"mag", "v0"},
+    {"stretch", "va"},
+    {"colour", "vb", "color"},
+    {"mag_stretch", "v0a"},
+    {"mag_colour", "v0b", "mag_color"},
+    {"stretch_colour", "vab", "stretch_color"},
+};
+
+static const char *const parameter_names[] = {"omega_m", "w0",      "M_B", "alpha",
+                                              "beta",    "delta_M", NULL};
+
+/* Sets members[role] from the object's keys, each of which must be a spelling of one role. */
+static bool sort_by_role(checker *c, const field *object, const char *const names[][SPELLINGS],
+                         size_t roles, field *members)
+{
+    const char *key = NULL, *own_names[DLF_SN_COLUMNS];
+    json_t *value = NULL;
+    bool ok = check_object(c, object, NULL);
+
+    for (size_t role = 0; role < roles; role++) {
+        own_names[role] = names[role][0];
+        members[role] = field_member(object, names[role][0]);
+    }
+    json_object_foreach(object->json, key, value)
+    {
+        const field member = field_member(object, key);
+        size_t role = 0;
+
+        while (role < roles && name_index(names[role], SPELLINGS, key) == SPELLINGS)
+            role++;
+        if (role == roles)
+            ok = check_fail_unknown(c, &member, "key", key, own_names, roles);
+        else if (members[role].json && members[role].json != member.json)
+            ok = check_fail(c, &member, "says again what \"%s\" says", members[role].key);
+        else
+            members[role] = member;
+    }
+    return ok;
+}
+
+/* The column with exactly this name; else the first that has it in another case; else `columns`. */
+static size_t find_column(const table *t, const char *name)
+{
+    size_t column = t->names ? name_index(t->names, t->columns, name) : t->columns;
+
+    for (size_t j = 0; t->names && column == t->columns && j < t->columns; j++)
+        column = strcasecmp(t->names[j], name) == 0 ? j : column;
+    return column;
+}
+
+static json_t *usual_columns(const table *t)
+{
+    json_t *columns = json_object();
+
+    for (size_t role = 0; role < DLF_SN_COLUMNS; role++) {
+        size_t column = t->columns;
+
+        /* The role's own name is the last resort: a plain "z" beside "zcmb" may be heliocentric. */
+        for (size_t k = 1; k <= SPELLINGS && column == t->columns; k++)
+            if (column_names[role][k % SPELLINGS])
+                column = find_column(t, column_names[role][k % SPELLINGS]);
+        if (column < t->columns)
+            json_object_set_new(columns, column_names[role][0], json_of_text(t->names[column]));
+    }
+    return columns;
+}
+
+static bool choose_column(checker *c, const field *f, const table *t, size_t *column)
+{
+    const char *name = "";
+
+    if (json_is_number(f->json))
+        return check_count(c, f, 0, t->columns - 1, column);
+    if (!check_text(c, f, SIZE_MAX, &name))
+        return false;
+    if (!t->names)
+        return check_fail(c, f, "the catalogue has no header; give the column's position, from 0");
+    *column = find_column(t, name);
+    if (*column == t->columns)
+        return check_fail_unknown(c, f, "column", name, t->names, t->columns);
+    return name_index(t->names + *column + 1, t->columns - *column - 1, t->names[*column]) ==
+               t->columns - *column - 1 ||
+           check_fail(c, f, "two columns are named \"%.60s\"; give the position of one, from 0",
+                      name);
+}
+
+static const double *read_column(checker *c, const field *catalogue, const table *t, size_t column,
+                                 dlf_sn_column role)
+{
+    const bool is_error =
+        role == DLF_SN_ERROR || role == DLF_SN_STRETCH_ERROR || role == DLF_SN_COLOUR_ERROR;
+    double *values = dlf_vector(&c->arena, t->rows);
+
+    if (!check_memory(c, values))
+        return NULL;
+    for (size_t i = 0; i < t->rows; i++) {
+        values[i] = t->values[i * t->columns + column];
+        if (isfinite(values[i]) && !(is_error && values[i] < 0))
+            continue;
+        check_fail(c, catalogue, "row %zu, column \"%.60s\" %s", i + 1,
+                   t->names ? t->names[column] : column_names[role][0],
+                   isfinite(values[i]) ? "is an error, and must not be negative"
+                                       : "is missing, or is not a finite number");
+        return NULL;
+    }
+    return values;
+}
+
+static bool read_catalogue(checker *c, const field *settings, dlf_sn_catalogue *catalogue)
+{
+    const field source = field_member(settings, "catalogue");
+    field columns = field_member(settings, "columns"), members[DLF_SN_COLUMNS];
+    const field *blamed = columns.json ? &columns : &source;
+    const table *t = check_table(c, &source);
+
+    if (!t)
+        return false;
+    if (t->rows > LIMIT_DATA)
+        return check_fail_limit(c, &source, "the number of rows", (double)t->rows, LIMIT_DATA);
+    field_default(&columns, usual_columns(t));
+    if (!sort_by_role(c, &columns, column_names, DLF_SN_COLUMNS, members))
+        return false;
+    bool ok = members[DLF_SN_Z].json ||
+              check_fail(c, blamed,
+                         "no redshift column (zHD, zcmb or z) was found; name the columns, as in "
+                         "\"columns\": {\"z\": ..., \"magnitude\": ..., \"error\": ...}");
+
+    catalogue->n = t->rows;
+    for (dlf_sn_column role = 0; role < DLF_SN_COLUMNS; role++) {
+        size_t column = 0;
+
+        if (members[role].json && choose_column(c, &members[role], t, &column))
+            catalogue->column[role] = read_column(c, &source, t, column, role);
+        ok &= !members[role].json || catalogue->column[role];
+    }
+    return ok;
+}
+
+static bool any_nonzero(size_t n, const double *column)
+{
+    for (size_t i = 0; column && i < n; i++)
+        if (column[i] != 0)
+            return true;
+    return false;
+}
+
+static bool read_model(checker *c, const field *settings, const name_list *offered,
+                       built_model *out)
+{
+    const dlf_sn_column needs[] = {DLF_SN_STRETCH, DLF_SN_COLOUR, DLF_SN_HOST_MASS};
+    const field source = field_member(settings, "catalogue");
+    dlf_sn_catalogue *catalogue = DLF_NEW(&c->arena, dlf_sn_catalogue, 1);
+    dlf_error err;
+
+    (void)offered;
+    if (!check_memory(c, catalogue) || !read_catalogue(c, settings, catalogue))
+        return false;
+    if (dlf_supernovae_create(catalogue, &out->model, &err))
+        return check_fail_with(c, &source, &err);
+    out->parameters.count = DLF_SN_PARAMETERS;
+    for (size_t i = 0; i < DLF_SN_PARAMETERS; i++)
+        if (i < DLF_SN_ALPHA ||
+            any_nonzero(catalogue->n, catalogue->column[needs[i - DLF_SN_ALPHA]]))
+            out->parameters.name[i] = parameter_names[i];
+    out->observation = catalogue->column[DLF_SN_MAGNITUDE];
+    out->state = catalogue;
+    return true;
+}
+
+static const double *read_term(checker *c, const field *f, size_t n, bool symmetric)
+{
+    double *matrix = check_square(c, f, n, "as the catalogue has that many rows");
+    dlf_error err;
+
+    if (matrix && symmetric && dlf_covariance_symmetrise(n, matrix, &err)) {
+        check_fail_with(c, f, &err);
+        return NULL;
+    }
+    return matrix;
+}
+
+static bool read_matrices(checker *c, const field *f, size_t n, const double **matrices)
+{
+    field members[DLF_SN_TERMS];
+
+    if (!json_is_object(f->json) || json_object_get(f->json, "dataset")) {
+        matrices[0] = read_term(c, f, n, true);
+        return matrices[0] != NULL;
+    }
+    bool ok = sort_by_role(c, f, term_names, DLF_SN_TERMS, members);
+
+    for (size_t term = 0; term < DLF_SN_TERMS; term++) {
+        matrices[term] = read_term(c, &members[term], n, term < 3);
+        ok &= matrices[term] != NULL;
+    }
+    return ok;
+}
+
+static bool add_noise(checker *c, const field *settings, const double *fiducial, built_model *out)
+{
+    const dlf_sn_catalogue *catalogue = out->state;
+    const field covariance = field_member(settings, "covariance");
+    const field source = field_member(settings, "catalogue");
+    const double *matrices[DLF_SN_TERMS] = {0};
+    dlf_error err;
+
+    if (!covariance.json && !catalogue->column[DLF_SN_ERROR])
+        return check_fail(c, &covariance,
+                          "the catalogue has no error column (such as dmb), so give a "
+                          "\"covariance\", or name an \"error\" in \"columns\"");
+    if (covariance.json && !read_matrices(c, &covariance, catalogue->n, matrices))
+        return false;
+    return !dlf_supernovae_noise(catalogue, matrices, fiducial[DLF_SN_ALPHA], fiducial[DLF_SN_BETA],
+                                 &out->noise, &err) ||
+           check_fail_with(c, covariance.json ? &covariance : &source, &err);
+}
+
+const model_type supernovae_model = {
+    .name = "supernovae",
+    .description = "Type Ia supernova magnitudes in flat wCDM. alpha, beta and delta_M apply only "
+                   "where the catalogue has their columns.",
+    .settings = (const char *const[]){"type", "catalogue", "covariance", "columns", NULL},
+    .parameters = parameter_names,
+    .read = read_model,
+    .add_noise = add_noise,
+};

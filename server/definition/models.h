@@ -1,0 +1,52 @@
+/* The built-in models, as a definition names them. A new one is a file and a row in models.c. */
+#ifndef DELFID_DEFINITION_MODELS_H
+#define DELFID_DEFINITION_MODELS_H
+
+#include "core/base/sizes.h"
+#include "core/model/model.h"
+#include "server/definition/check.h"
+
+typedef struct {
+    size_t count;
+    const char *name[DLF_MAX_PARAMETERS];
+} name_list;
+
+typedef struct model_type model_type;
+
+typedef struct {
+    const model_type *type;
+    name_list parameters;      /* the model's, in its order; NULL for one that has no effect */
+    dlf_model *model;          /* owned */
+    dlf_noise *noise;          /* owned */
+    const double *observation; /* the model's own, if it comes with one */
+    const void *state;         /* what its type passes from read to add_noise */
+} built_model;
+
+struct model_type {
+    const char *name, *description;
+    const char *const *settings;   /* its keys, "type" first; ends with NULL */
+    const char *const *parameters; /* ends with NULL; or NULL, if the user names them */
+    /* Sets the model and its parameters. `offered` are the names that the request gives values or
+     * priors to, or NULL if those could not be read. */
+    bool (*read)(checker *c, const field *settings, const name_list *offered, built_model *out);
+    /* Sets the noise, given all the model's parameters at the fiducial point. Predictions skip it.
+     */
+    bool (*add_noise)(checker *c, const field *settings, const double *fiducial, built_model *out);
+};
+
+extern const model_type supernovae_model, linear_gaussian_model;
+
+/* Ends with NULL. */
+extern const model_type *const model_types[];
+
+bool check_model(checker *c, const field *f, const name_list *offered, built_model *out);
+void built_model_free(built_model *built);
+
+/* Adds a name to the list, if it is a usable and new name for a parameter. */
+bool check_new_name(checker *c, const field *f, const char *name, name_list *list);
+
+/* Reads an object of name: number into values[], at the names' positions, and marks them given. */
+bool check_named_values(checker *c, const field *f, const name_list *names, double *values,
+                        bool *given);
+
+#endif

@@ -1,0 +1,16 @@
+/* Files that the build compiles into the binary. */
+#ifndef DELFID_EMBEDDED_H
+#define DELFID_EMBEDDED_H
+
+#include <stddef.h>
+
+typedef struct {
+    const char *path; /* from the top of the source tree */
+    const char *text; /* followed by a NUL */
+    size_t size;
+} embedded_file;
+
+/* Ends with a NULL path. Migrations come in the order of their numbers. */
+extern const embedded_file embedded_files[];
+
+#endif

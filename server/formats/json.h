@@ -1,0 +1,29 @@
+/* JSON in and out, with jansson's traps closed. */
+#ifndef DELFID_FORMATS_JSON_H
+#define DELFID_FORMATS_JSON_H
+
+#include "core/base/bytes.h"
+
+#include <jansson.h>
+
+/* Accepts any encoding that text_decode does, and refuses repeated keys. NULL on error. */
+json_t *json_read(const char *data, size_t size, dlf_error *err);
+
+/* Compact, with numbers no longer than they need be. A NULL value fails `out`. */
+void json_write(dlf_bytes *out, const json_t *value);
+
+/* Writes numbers as an array, with no tree in between. */
+void json_write_numbers(dlf_bytes *out, size_t count, const double *values);
+
+/* NaN and infinities become null. */
+json_t *json_of_number(double value);
+json_t *json_of_vector(size_t count, const double *values);
+json_t *json_of_matrix(size_t rows, size_t columns, const double *values);
+
+/* Bytes that are not UTF-8 become '?'; NULL becomes null. */
+json_t *json_of_text(const char *text);
+
+/* RFC 3339; a time of 0 becomes null. */
+json_t *json_of_time(double time);
+
+#endif

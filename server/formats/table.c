@@ -1,0 +1,98 @@
+#include "server/formats/table.h"
+
+#include "server/base/limits.h"
+#include "server/formats/npy.h"
+
+#include <string.h>
+
+static dlf_status read_json(text_span text, table *out, dlf_error *err)
+{
+    if (text_length(text) > LIMIT_JSON_BYTES)
+        return dlf_fail(err, DLF_ELIMIT,
+                        "a JSON dataset may have at most %d bytes; send it as .npy or CSV",
+                        LIMIT_JSON_BYTES);
+    json_t *value = json_read(text.start, text_length(text), err);
+    const dlf_status status = value ? table_from_json(value, out, err) : err->code;
+
+    json_decref(value);
+    return status;
+}
+
+dlf_status table_read(const char *data, size_t size, table *out, dlf_error *err)
+{
+    dlf_bytes storage = {0};
+    text_span text;
+
+    if (size == 0)
+        return dlf_fail(err, DLF_EINVAL, "the file is empty; send it as the body, as curl -T does");
+    if (npy_recognise(data, size))
+        return npy_read(data, size, out, err);
+    dlf_status status = text_decode(data, size, &storage, &text, err);
+
+    if (!status) {
+        const char *first = text.start;
+
+        while (first < text.end && strchr(" \t\r\n", *first))
+            first++;
+        status = first < text.end && (*first == '[' || *first == '{')
+                     ? read_json(text, out, err)
+                     : table_from_text(text, out, err);
+    }
+    dlf_bytes_free(&storage);
+    return status;
+}
+
+dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
+{
+    if (rows == 0 || columns == 0)
+        return dlf_fail(err, DLF_EINVAL, "there are no numbers in it");
+    if (columns > LIMIT_TABLE_COLUMNS || rows > LIMIT_TABLE_VALUES / columns)
+        return dlf_fail(err, DLF_ELIMIT,
+                        "a table of %zu x %zu is past the limit of %d values, or of %d columns",
+                        rows, columns, LIMIT_TABLE_VALUES, LIMIT_TABLE_COLUMNS);
+    t->rows = rows;
+    t->columns = columns;
+    t->values = dlf_matrix(&t->arena, rows, columns);
+    return t->values ? DLF_OK : dlf_fail_memory(err);
+}
+
+void table_free(table *t)
+{
+    dlf_arena_free(&t->arena);
+}
+
+json_t *table_layout(const table *t)
+{
+    const json_int_t rows = (json_int_t)t->rows, columns = (json_int_t)t->columns;
+    json_t *names = json_array();
+
+    for (size_t j = 0; t->names && j < t->columns; j++)
+        json_array_append_new(names, json_of_text(t->names[j]));
+    return json_pack("{s:s, s:o, s:o, s:o}", "format", t->format, "shape",
+                     t->is_vector ? json_pack("[I]", rows) : json_pack("[I, I]", rows, columns),
+                     "columns", names, "notes",
+                     *t->note ? json_pack("[o]", json_of_text(t->note)) : json_array());
+}
+
+static const char *copy_string(table *t, const json_t *string)
+{
+    return dlf_copy_text(&t->arena, json_string_value(string), json_string_length(string));
+}
+
+dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err)
+{
+    const json_t *shape = json_object_get(layout, "shape");
+    const json_t *names = json_object_get(layout, "columns");
+
+    out->is_vector = json_array_size(shape) == 1;
+    if (table_allocate(out, (size_t)json_integer_value(json_array_get(shape, 0)),
+                       out->is_vector ? 1 : (size_t)json_integer_value(json_array_get(shape, 1)),
+                       err))
+        return err->code;
+    out->format = copy_string(out, json_object_get(layout, "format"));
+    if (json_array_size(names))
+        out->names = DLF_NEW(&out->arena, const char *, out->columns);
+    for (size_t j = 0; out->names && j < out->columns; j++)
+        out->names[j] = copy_string(out, json_array_get(names, j));
+    return out->arena.failed ? dlf_fail_memory(err) : DLF_OK;
+}

@@ -1,0 +1,34 @@
+/* A dataset's contents: a vector or a matrix of numbers, perhaps with named columns. */
+#ifndef DELFID_FORMATS_TABLE_H
+#define DELFID_FORMATS_TABLE_H
+
+#include "core/base/arena.h"
+#include "server/formats/json.h"
+#include "server/formats/text.h"
+
+typedef struct {
+    dlf_arena arena;
+    const char *format; /* npy, json, text, or matrix: text that opens with the matrix's size */
+    bool is_vector;     /* if so, it has one column */
+    size_t rows, columns;
+    const char **names; /* [columns], or NULL */
+    double *values;     /* [rows][columns]; NaN where a cell is missing or is text */
+    char note[256];     /* what the reader had to assume, or "" */
+} table;
+
+/* These fill a zeroed table, which the caller frees even if they fail. */
+dlf_status table_read(const char *data, size_t size, table *out, dlf_error *err);
+dlf_status table_from_json(const json_t *value, table *out, dlf_error *err);
+dlf_status table_from_text(text_span text, table *out, dlf_error *err);
+
+/* Sets the shape and takes room for the values, within the limits. */
+dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err);
+
+void table_free(table *t);
+
+/* Everything but the values, as {"format", "shape", "columns", "notes"}; and the way back, which
+ * leaves room for them. */
+json_t *table_layout(const table *t);
+dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err);
+
+#endif

@@ -1,0 +1,35 @@
+/* The one place where users' bytes become text, and text becomes numbers. */
+#ifndef DELFID_FORMATS_TEXT_H
+#define DELFID_FORMATS_TEXT_H
+
+#include "core/base/bytes.h"
+
+typedef struct {
+    const char *start, *end;
+} text_span;
+
+static inline size_t text_length(text_span span)
+{
+    return (size_t)(span.end - span.start);
+}
+
+/* How many of the leading bytes are valid UTF-8. */
+size_t text_valid_utf8(const char *data, size_t size);
+
+/* Sets *text to the data as UTF-8, with no byte-order mark. UTF-16 and UTF-32 are recognised;
+ * other bytes that are not UTF-8 are read as Windows-1252. *text lies in the data itself or in
+ * `storage`, which the caller frees. */
+dlf_status text_decode(const char *data, size_t size, dlf_bytes *storage, text_span *text,
+                       dlf_error *err);
+
+/* Without the spaces, tabs and no-break spaces at its ends. */
+text_span text_trim(text_span span);
+
+/* Reads a whole span as a decimal number, NaN or infinity. The decimal mark may be a point or a
+ * comma, and the exponent's letter may be Fortran's D. */
+bool text_number(text_span span, double *value);
+
+/* Appends a decimal that reads back as the same double: 15 digits if they do, else 17. */
+void text_print_number(dlf_bytes *out, double value);
+
+#endif

@@ -1,0 +1,102 @@
+/* HTTP, as handlers see it. This folder knows nothing of jobs or datasets. */
+#ifndef DELFID_HTTP_HTTP_H
+#define DELFID_HTTP_HTTP_H
+
+#include "server/formats/json.h"
+
+#include <stdint.h>
+
+typedef struct http_request http_request;
+typedef struct http_server http_server;
+
+enum {
+    HTTP_OPEN = 1,   /* needs no token */
+    HTTP_SLOW = 2,   /* computes or writes, so runs away from the threads that serve polls */
+    HTTP_JSON = 4,   /* takes a JSON body, whatever its content type */
+    HTTP_UPLOAD = 8, /* takes a file, which is kept on disk until the handler runs */
+};
+
+typedef struct {
+    const char *method, *path; /* one segment of the path may be a {name} */
+    /* Must answer, or wait. A handler that waits is called again from the start. */
+    void (*handle)(http_request *request);
+    unsigned flags;
+} http_route;
+
+typedef struct {
+    const char *host, *port;
+    const http_route *routes; /* ends with a NULL method */
+    /* Runs before the body is read. It refuses by answering. */
+    void (*admit)(http_request *request, const http_route *route);
+    void *context;
+    const char *spool_prefix; /* uploads wait in unlinked files whose paths start with this */
+    bool loopback_only;
+} http_config;
+
+dlf_status http_start(const http_config *config, http_server **out, dlf_error *err);
+unsigned http_port(const http_server *server);
+
+/* Answers those who wait, and stops. http_notify stays safe until the server is destroyed. */
+void http_stop(http_server *server);
+void http_destroy(http_server *server);
+
+/* The request. Header and query values are NULL if absent. */
+void *http_context(const http_request *request);
+const char *http_path_argument(const http_request *request);
+const char *http_header(const http_request *request, const char *name);
+const char *http_query(const http_request *request, const char *name);
+const char *http_body(const http_request *request, size_t *size);
+json_t *http_json(const http_request *request); /* borrowed */
+bool http_stopping(const http_request *request);
+
+/* Who is asking, as `admit` found. */
+typedef struct {
+    char user[65], role[16];
+} http_identity;
+
+http_identity *http_caller(http_request *request);
+
+/* Query values. These leave *out alone if it is absent, and answer 400 if it is wrong. */
+bool http_query_number(http_request *request, const char *name, double low, double high, bool whole,
+                       double *out);
+bool http_query_choice(http_request *request, const char *name, const char *const *choices,
+                       size_t count, size_t *out);
+
+/* Answers. The first two steal their last argument; a NULL or failed one gives a 500. */
+void http_answer_json(http_request *request, unsigned status, json_t *value);
+void http_answer(http_request *request, unsigned status, const char *type, dlf_bytes *body);
+
+/* RFC 9457. `errors` is borrowed, and may be NULL. */
+void http_problem(http_request *request, unsigned status, const json_t *errors, const char *format,
+                  ...) DLF_PRINTF(4, 5);
+void http_fail(http_request *request, const dlf_error *err);
+
+/* Call after answering. */
+void http_add_header(http_request *request, const char *name, const char *format, ...)
+    DLF_PRINTF(3, 4);
+
+typedef enum {
+    HTTP_MORE,
+    HTTP_IDLE, /* nothing to send until the watched topic changes, or a heartbeat is due */
+    HTTP_END,
+    HTTP_BROKEN, /* drops the connection, so that the client cannot take a part for the whole */
+} http_flow;
+
+/* Lives inside its producer, and is freed by `close`. */
+typedef struct http_stream {
+    http_flow (*produce)(struct http_stream *self, dlf_bytes *out);
+    void (*close)(struct http_stream *self);
+} http_stream;
+
+void http_answer_stream(http_request *request, const char *type, http_stream *stream);
+
+/* Waiting, with no thread held. Watch a topic first, then look at its state, then wait: a change
+ * in between ends the wait at once. A watcher hears of minor changes only if it asks to. */
+void http_watch(http_request *request, int64_t topic, bool minor);
+
+/* Returns false, and does not wait, once the request is this many seconds old. */
+bool http_wait(http_request *request, double seconds);
+
+void http_notify(http_server *server, int64_t topic, bool major);
+
+#endif

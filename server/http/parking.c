@@ -1,0 +1,134 @@
+/* The lock guards every waiter. Suspending and resuming both happen under it, since libmicrohttpd
+ * must never be asked to resume a connection that is not suspended. It never times a suspended
+ * connection out either, hence the timer thread. */
+#include "server/http/parking.h"
+
+#include "server/base/clock.h"
+
+#include <math.h>
+#include <microhttpd.h>
+#include <time.h>
+
+static const double longest_sleep = 3600;
+
+static void resume(waiter *w)
+{
+    if (!w->suspended)
+        return;
+    w->suspended = false;
+    MHD_resume_connection(w->connection);
+}
+
+static void *keep_time(void *argument)
+{
+    parking *p = argument;
+
+    pthread_mutex_lock(&p->lock);
+    for (;;) {
+        const double now = clock_steady();
+
+        p->next_deadline = now + longest_sleep;
+        for (waiter *w = p->waiters; w; w = w->next)
+            if (p->closed || w->deadline <= now)
+                resume(w);
+            else if (w->suspended)
+                p->next_deadline = fmin(p->next_deadline, w->deadline);
+        if (p->closed)
+            break;
+        const struct timespec until = {(time_t)p->next_deadline,
+                                       (long)(1e9 * fmod(p->next_deadline, 1))};
+
+        pthread_cond_timedwait(&p->changed, &p->lock, &until);
+    }
+    pthread_mutex_unlock(&p->lock);
+    return NULL;
+}
+
+bool parking_open(parking *p)
+{
+    pthread_condattr_t attributes;
+
+    pthread_mutex_init(&p->lock, NULL);
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(&p->changed, &attributes);
+    pthread_condattr_destroy(&attributes);
+    return pthread_create(&p->timer, NULL, keep_time, p) == 0;
+}
+
+void parking_close(parking *p)
+{
+    pthread_mutex_lock(&p->lock);
+    p->closed = true;
+    pthread_cond_signal(&p->changed);
+    pthread_mutex_unlock(&p->lock);
+    pthread_join(p->timer, NULL);
+}
+
+void parking_watch(parking *p, waiter *w, int64_t topic, bool minor)
+{
+    pthread_mutex_lock(&p->lock);
+    w->topic = topic;
+    w->minor = minor;
+    w->signalled = false;
+    if (!w->link) {
+        w->next = p->waiters;
+        if (w->next)
+            w->next->link = &w->next;
+        w->link = &p->waiters;
+        p->waiters = w;
+    }
+    pthread_mutex_unlock(&p->lock);
+}
+
+void parking_forget(parking *p, waiter *w)
+{
+    pthread_mutex_lock(&p->lock);
+    if (w->link) {
+        *w->link = w->next;
+        if (w->next)
+            w->next->link = w->link;
+        w->link = NULL;
+    }
+    pthread_mutex_unlock(&p->lock);
+}
+
+bool parking_suspend(parking *p, waiter *w, double deadline)
+{
+    pthread_mutex_lock(&p->lock);
+    const bool open = !p->closed;
+
+    if (open) {
+        MHD_suspend_connection(w->connection);
+        w->suspended = true;
+        w->deadline = deadline;
+        if (w->signalled)
+            resume(w);
+        else if (deadline < p->next_deadline)
+            pthread_cond_signal(&p->changed);
+    }
+    pthread_mutex_unlock(&p->lock);
+    return open;
+}
+
+bool parking_hold(parking *p, struct MHD_Connection *connection)
+{
+    pthread_mutex_lock(&p->lock);
+    const bool open = !p->closed;
+
+    if (open)
+        MHD_suspend_connection(connection);
+    pthread_mutex_unlock(&p->lock);
+    return open;
+}
+
+void parking_signal(parking *p, int64_t topic, bool major)
+{
+    pthread_mutex_lock(&p->lock);
+    for (waiter *w = p->waiters; w; w = w->next)
+        if (w->topic == topic && (major || w->minor)) {
+            w->signalled = true;
+            resume(w);
+        }
+    pthread_mutex_unlock(&p->lock);
+}

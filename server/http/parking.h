@@ -1,0 +1,43 @@
+/* Connections that are suspended until something changes, or their time is up. */
+#ifndef DELFID_HTTP_PARKING_H
+#define DELFID_HTTP_PARKING_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef struct waiter {
+    struct MHD_Connection *connection;
+    int64_t topic;
+    bool minor, signalled, suspended;
+    double deadline;
+    struct waiter *next, **link; /* `link` is NULL unless it is watching */
+} waiter;
+
+typedef struct {
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    pthread_t timer;
+    waiter *waiters;
+    double next_deadline;
+    bool closed;
+} parking;
+
+bool parking_open(parking *p);
+
+/* Resumes everyone, and suspends no one after. */
+void parking_close(parking *p);
+
+void parking_watch(parking *p, waiter *w, int64_t topic, bool minor);
+void parking_forget(parking *p, waiter *w);
+
+/* Only from libmicrohttpd's callbacks. Suspends a watcher until it is signalled or the deadline
+ * (clock_steady) comes. False if the parking has closed. */
+bool parking_suspend(parking *p, waiter *w, double deadline);
+
+/* Suspends a connection that its caller will resume. False if the parking has closed. */
+bool parking_hold(parking *p, struct MHD_Connection *connection);
+
+void parking_signal(parking *p, int64_t topic, bool major);
+
+#endif

@@ -1,0 +1,241 @@
+/* Routing, bodies, and what handlers may ask of a request. */
+#include "server/base/clock.h"
+#include "server/base/limits.h"
+#include "server/formats/text.h"
+#include "server/http/internal.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+static bool matches(const char *pattern, const char *path, http_request *request)
+{
+    const size_t fixed = strcspn(pattern, "{");
+
+    if (!pattern[fixed])
+        return strcmp(pattern, path) == 0;
+    if (strncmp(pattern, path, fixed) != 0)
+        return false;
+    const size_t length = strcspn(path + fixed, "/");
+
+    if (length == 0 || strcmp(strchr(pattern, '}') + 1, path + fixed + length) != 0)
+        return false;
+    snprintf(request->argument, sizeof request->argument, "%.*s", (int)length, path + fixed);
+    return true;
+}
+
+static void refuse_size(http_request *request)
+{
+    const bool upload = request->route->flags & HTTP_UPLOAD;
+
+    http_problem(request, MHD_HTTP_CONTENT_TOO_LARGE, NULL,
+                 "the body is past the limit of %d bytes%s",
+                 upload ? LIMIT_UPLOAD_BYTES : LIMIT_JSON_BYTES,
+                 upload ? " for a dataset" : "; upload large arrays as datasets");
+}
+
+static size_t size_limit(const http_request *request)
+{
+    return request->route->flags & HTTP_UPLOAD ? LIMIT_UPLOAD_BYTES : LIMIT_JSON_BYTES;
+}
+
+void http_route_request(http_request *request, const char *method, const char *path)
+{
+    const http_config *config = &request->server->config;
+    const char *length = http_header(request, "Content-Length");
+    char allowed[64] = "";
+
+    if (strcmp(method, "HEAD") == 0)
+        method = "GET";
+    for (const http_route *route = config->routes; route->method && !request->route; route++) {
+        const size_t used = strlen(allowed);
+
+        if (!matches(route->path, path, request))
+            continue;
+        if (strcmp(route->method, method) == 0)
+            request->route = route;
+        snprintf(allowed + used, sizeof allowed - used, "%s%s", used ? ", " : "", route->method);
+    }
+    if (request->route) {
+        config->admit(request, request->route);
+        if (!request->status && length && strtod(length, NULL) > (double)size_limit(request))
+            refuse_size(request);
+    } else if (*allowed) {
+        http_problem(request, MHD_HTTP_METHOD_NOT_ALLOWED, NULL, "this path takes %s", allowed);
+        http_add_header(request, "Allow", "%s", allowed);
+    } else {
+        http_problem(request, MHD_HTTP_NOT_FOUND, NULL,
+                     "there is no route \"%.100s\"; GET /v1/openapi.json describes them all", path);
+    }
+}
+
+static bool spool(http_request *request, const char *data, size_t size)
+{
+    if (request->spool < 0) {
+        dlf_bytes path = {0};
+
+        dlf_bytes_print(&path, "%sXXXXXX", request->server->config.spool_prefix);
+        request->spool = path.failed ? -1 : mkstemp(path.data);
+        if (request->spool >= 0)
+            unlink(path.data);
+        dlf_bytes_free(&path);
+    }
+    while (request->spool >= 0 && size) {
+        const ssize_t written = write(request->spool, data, size);
+
+        if (written < 0)
+            return false;
+        data += written;
+        size -= (size_t)written;
+    }
+    return size == 0;
+}
+
+void http_receive(http_request *request, const char *data, size_t size)
+{
+    request->received += size;
+    if (request->status)
+        return;
+    if (request->received > size_limit(request))
+        refuse_size(request);
+    else if (request->route->flags & HTTP_JSON)
+        dlf_bytes_append(&request->body, data, size);
+    else if (request->route->flags & HTTP_UPLOAD && !spool(request, data, size))
+        http_problem(request, MHD_HTTP_INSUFFICIENT_STORAGE, NULL,
+                     "the server could not keep the upload: %s", strerror(errno));
+    if (request->status)
+        http_release_body(request);
+}
+
+void http_handle(http_request *request)
+{
+    dlf_error err = {DLF_OK, ""};
+
+    if (request->spool >= 0 && !request->mapping) {
+        void *mapping = mmap(NULL, request->received, PROT_READ, MAP_PRIVATE, request->spool, 0);
+
+        request->mapping = mapping == MAP_FAILED ? NULL : mapping;
+    }
+    if (request->body.failed || (request->spool >= 0 && !request->mapping))
+        dlf_fail_memory(&err);
+    else if (request->route->flags & HTTP_JSON && !request->json)
+        request->json = json_read(request->body.data, request->body.size, &err);
+    if (err.code == DLF_EINVAL)
+        http_problem(request, MHD_HTTP_BAD_REQUEST, NULL, "%s", err.message);
+    else if (err.code)
+        http_fail(request, &err);
+    else
+        request->route->handle(request);
+    if (request->status)
+        http_release_body(request);
+}
+
+void http_release_body(http_request *request)
+{
+    if (request->mapping)
+        munmap(request->mapping, request->received);
+    if (request->spool >= 0)
+        close(request->spool);
+    dlf_bytes_free(&request->body);
+    json_decref(request->json);
+    request->mapping = request->json = NULL;
+    request->spool = -1;
+}
+
+void *http_context(const http_request *request)
+{
+    return request->server->config.context;
+}
+
+const char *http_path_argument(const http_request *request)
+{
+    return request->argument;
+}
+
+const char *http_header(const http_request *request, const char *name)
+{
+    return MHD_lookup_connection_value(request->connection, MHD_HEADER_KIND, name);
+}
+
+const char *http_query(const http_request *request, const char *name)
+{
+    return MHD_lookup_connection_value(request->connection, MHD_GET_ARGUMENT_KIND, name);
+}
+
+const char *http_body(const http_request *request, size_t *size)
+{
+    *size = request->mapping ? request->received : 0;
+    return request->mapping ? request->mapping : "";
+}
+
+json_t *http_json(const http_request *request)
+{
+    return request->json;
+}
+
+bool http_stopping(const http_request *request)
+{
+    return request->server->stopping;
+}
+
+http_identity *http_caller(http_request *request)
+{
+    return &request->caller;
+}
+
+bool http_query_number(http_request *request, const char *name, double low, double high, bool whole,
+                       double *out)
+{
+    const char *text = http_query(request, name);
+    double value = 0;
+
+    if (!text)
+        return true;
+    if (text_number((text_span){text, text + strlen(text)}, &value) && value >= low &&
+        value <= high && (!whole || value == floor(value))) {
+        *out = value;
+        return true;
+    }
+    http_problem(request, MHD_HTTP_BAD_REQUEST, NULL,
+                 "\"%s\" must be a %snumber from %.16g to %.16g, not \"%.60s\"", name,
+                 whole ? "whole " : "", low, high, text);
+    return false;
+}
+
+bool http_query_choice(http_request *request, const char *name, const char *const *choices,
+                       size_t count, size_t *out)
+{
+    const char *text = http_query(request, name);
+    dlf_bytes list = {0};
+
+    if (!text)
+        return true;
+    for (size_t k = 0; k < count; k++)
+        if (strcasecmp(text, choices[k]) == 0) {
+            *out = k;
+            return true;
+        }
+    for (size_t k = 0; k < count; k++)
+        dlf_bytes_print(&list, "%s%s", k ? ", " : "", choices[k]);
+    http_problem(request, MHD_HTTP_BAD_REQUEST, NULL, "\"%s\" must be one of %s, not \"%.60s\"",
+                 name, list.failed ? "its choices" : list.data, text);
+    dlf_bytes_free(&list);
+    return false;
+}
+
+void http_watch(http_request *request, int64_t topic, bool minor)
+{
+    parking_watch(&request->server->parking, &request->waiter, topic, minor);
+}
+
+bool http_wait(http_request *request, double seconds)
+{
+    if (clock_steady() >= request->started + seconds || http_stopping(request))
+        return false;
+    request->wait_until = request->started + seconds;
+    return true;
+}

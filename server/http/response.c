@@ -1,0 +1,173 @@
+#include "core/base/sizes.h"
+#include "server/base/clock.h"
+#include "server/base/log.h"
+#include "server/http/internal.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { STREAM_BLOCK = 32768 };
+
+/* A peer that has gone shows only when it is written to. */
+static const double heartbeat_seconds = 15;
+
+static void set_response(http_request *request, unsigned status, const char *type,
+                         struct MHD_Response *response)
+{
+    if (request->response)
+        MHD_destroy_response(request->response);
+    request->status = status;
+    request->response = response;
+    if (type)
+        http_add_header(request, "Content-Type", "%s", type);
+    http_add_header(request, "X-Content-Type-Options", "nosniff");
+    http_add_header(request, "Cache-Control", "no-store");
+}
+
+void http_add_header(http_request *request, const char *name, const char *format, ...)
+{
+    char value[512];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(value, sizeof value, format, arguments);
+    va_end(arguments);
+    if (request->response)
+        MHD_add_response_header(request->response, name, value);
+}
+
+void http_answer(http_request *request, unsigned status, const char *type, dlf_bytes *body)
+{
+    static char no_memory[] = "{\"type\":\"about:blank\",\"title\":\"Internal Server Error\","
+                              "\"status\":500,\"detail\":\"the server ran out of memory\"}\n";
+    struct MHD_Response *response =
+        body->failed
+            ? NULL
+            : MHD_create_response_from_buffer(body->size, body->data, MHD_RESPMEM_MUST_FREE);
+
+    if (response) {
+        *body = (dlf_bytes){0};
+        set_response(request, status, type, response);
+        return;
+    }
+    dlf_bytes_free(body);
+    set_response(
+        request, MHD_HTTP_INTERNAL_SERVER_ERROR, "application/problem+json",
+        MHD_create_response_from_buffer(strlen(no_memory), no_memory, MHD_RESPMEM_PERSISTENT));
+}
+
+static void answer_as(http_request *request, unsigned status, const char *type, json_t *value)
+{
+    dlf_bytes body = {0};
+
+    json_write(&body, value);
+    dlf_bytes_append(&body, "\n", 1);
+    json_decref(value);
+    http_answer(request, status, type, &body);
+}
+
+void http_answer_json(http_request *request, unsigned status, json_t *value)
+{
+    answer_as(request, status, "application/json", value);
+}
+
+void http_problem(http_request *request, unsigned status, const json_t *errors, const char *format,
+                  ...)
+{
+    char detail[1024];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(detail, sizeof detail, format, arguments);
+    va_end(arguments);
+    if (status >= MHD_HTTP_INTERNAL_SERVER_ERROR)
+        log_line("%s: %s", request->summary, detail);
+    answer_as(request, status, "application/problem+json",
+              json_pack("{s:s, s:s, s:i, s:o, s:O*}", "type", "about:blank", "title",
+                        MHD_get_reason_phrase_for(status), "status", (int)status, "detail",
+                        json_of_text(detail), "errors", errors));
+}
+
+void http_fail(http_request *request, const dlf_error *err)
+{
+    static const unsigned statuses[] = {
+        [DLF_OK] = MHD_HTTP_INTERNAL_SERVER_ERROR,
+        [DLF_EINVAL] = MHD_HTTP_UNPROCESSABLE_CONTENT,
+        [DLF_ELIMIT] = MHD_HTTP_CONTENT_TOO_LARGE,
+        [DLF_ENUMERIC] = MHD_HTTP_UNPROCESSABLE_CONTENT,
+        [DLF_ENOMEM] = MHD_HTTP_SERVICE_UNAVAILABLE,
+        [DLF_ENOTFOUND] = MHD_HTTP_NOT_FOUND,
+        [DLF_ECONFLICT] = MHD_HTTP_CONFLICT,
+        [DLF_ESTORAGE] = MHD_HTTP_INSUFFICIENT_STORAGE,
+    };
+
+    http_problem(request, statuses[err->code], NULL, "%s", err->message);
+}
+
+typedef struct {
+    http_request *request; /* valid while libmicrohttpd reads, though perhaps not when it frees */
+    http_stream *stream;
+    dlf_bytes buffer;
+    size_t sent;
+    http_flow flow;
+} outflow;
+
+static ssize_t read_stream(void *context, uint64_t position, char *out, size_t room)
+{
+    outflow *o = context;
+
+    (void)position;
+    while (o->sent == o->buffer.size) {
+        http_request *request = o->request;
+        const http_flow last = o->flow;
+
+        if (last == HTTP_END)
+            return MHD_CONTENT_READER_END_OF_STREAM;
+        o->flow = HTTP_MORE;
+        if (last == HTTP_IDLE)
+            return parking_suspend(&request->server->parking, &request->waiter,
+                                   clock_steady() + heartbeat_seconds)
+                       ? 0
+                       : MHD_CONTENT_READER_END_OF_STREAM;
+        o->sent = o->buffer.size = 0;
+        o->flow = o->stream->produce(o->stream, &o->buffer);
+        if (o->flow == HTTP_BROKEN || o->buffer.failed)
+            return MHD_CONTENT_READER_END_WITH_ERROR;
+    }
+    const size_t size = dlf_min(room, o->buffer.size - o->sent);
+
+    memcpy(out, o->buffer.data + o->sent, size);
+    o->sent += size;
+    return (ssize_t)size;
+}
+
+static void close_stream(void *context)
+{
+    outflow *o = context;
+
+    o->stream->close(o->stream);
+    dlf_bytes_free(&o->buffer);
+    free(o);
+}
+
+void http_answer_stream(http_request *request, const char *type, http_stream *stream)
+{
+    outflow *o = stream ? calloc(1, sizeof *o) : NULL;
+    struct MHD_Response *response = NULL;
+
+    if (o) {
+        *o = (outflow){.request = request, .stream = stream};
+        response = MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, STREAM_BLOCK, read_stream, o,
+                                                     close_stream);
+    }
+    if (response) {
+        set_response(request, MHD_HTTP_OK, type, response);
+        return;
+    }
+    if (stream)
+        stream->close(stream);
+    free(o);
+    http_answer(request, 0, NULL, &(dlf_bytes){.failed = true});
+}

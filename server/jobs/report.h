@@ -1,0 +1,10 @@
+/* What a run has found, as the JSON that the API serves. NULL if out of memory. */
+#ifndef DELFID_JOBS_REPORT_H
+#define DELFID_JOBS_REPORT_H
+
+#include "server/jobs/job.h"
+
+json_t *report_compression(const job *j);
+json_t *report_result(const job *j);
+
+#endif

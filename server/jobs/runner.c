@@ -1,0 +1,143 @@
+/* Every transaction here opens by recording progress, which fails if the job has been cancelled or
+ * deleted. So nothing is written for a job after its end. */
+#include "server/jobs/runner.h"
+
+#include "server/base/clock.h"
+#include "server/base/log.h"
+#include "server/jobs/builtin.h"
+#include "server/jobs/report.h"
+#include "server/store/samples.h"
+#include "server/store/simulations.h"
+
+#include <math.h>
+#include <stdio.h>
+
+static const char *const stage_names[] = {
+    [DLF_COMPRESSING] = "compressing", [DLF_PROPOSING] = "proposing",
+    [DLF_SIMULATING] = "simulating",   [DLF_TRAINING] = "training",
+    [DLF_SAMPLING] = "sampling",       [DLF_RECOVERING_NUISANCES] = "nuisances",
+    [DLF_FINISHED] = "finished",
+};
+
+static void measure_progress(runner *r)
+{
+    job_progress *progress = &r->record.progress;
+    const double cpu = clock_thread_cpu();
+
+    progress->cpu_seconds += cpu - r->cpu_mark + r->executor.helper_seconds;
+    r->cpu_mark = cpu;
+    r->executor.helper_seconds = 0;
+    if (!r->job.run)
+        return;
+    const dlf_rows *rows = dlf_run_rows(r->job.run);
+
+    snprintf(progress->stage, sizeof progress->stage, "%s", stage_names[dlf_run_stage(r->job.run)]);
+    progress->fraction = fmax(progress->fraction, dlf_run_progress(r->job.run));
+    progress->round = dlf_min(dlf_run_round(r->job.run) + 1, r->job.definition->problem.rounds);
+    progress->simulations = rows->count - rows->pending;
+}
+
+static txn begin(runner *r, size_t new_simulations, dlf_error *err)
+{
+    measure_progress(r);
+    job_progress progress = r->record.progress;
+    txn t = txn_write(r->store, err);
+
+    progress.simulations += new_simulations;
+    jobs_set_progress(&t, r->record.number, &progress);
+    return t;
+}
+
+static dlf_status start(runner *r, dlf_error *err)
+{
+    if (job_open(r->store, r->record.number, &r->job, err) || job_restore_simulations(&r->job, err))
+        return err->code;
+    r->rows_stored = dlf_run_rows(r->job.run)->count;
+    txn t = begin(r, 0, err);
+
+    return txn_end(&t);
+}
+
+static dlf_status simulate(runner *r, dlf_error *err)
+{
+    simulated_batch batch;
+    dlf_status status = builtin_simulate(&r->job, &r->executor.executor, &batch, err);
+
+    if (!status) {
+        txn t = begin(r, batch.count, err);
+
+        builtin_store(&t, &batch);
+        status = txn_end(&t);
+    }
+    if (!status)
+        builtin_tell(r->job.run, &batch);
+    dlf_arena_free(&batch.arena);
+    return status;
+}
+
+/* The checkpoint goes in with the rows that it asks for, or with the result that it ends in. */
+static dlf_status save(runner *r, dlf_error *err)
+{
+    const dlf_rows *rows = dlf_run_rows(r->job.run);
+    const dlf_outcome *outcome = dlf_run_outcome(r->job.run);
+    const int64_t number = r->record.number;
+    dlf_bytes checkpoint = {0};
+
+    dlf_run_save(r->job.run, &checkpoint, err);
+    json_t *compression = r->compression_stored ? NULL : report_compression(&r->job);
+    json_t *result = outcome ? report_result(&r->job) : NULL;
+    txn t = begin(r, 0, err);
+
+    jobs_put_document(&t, number, "checkpoint", &checkpoint);
+    if (!r->compression_stored)
+        jobs_put_json(&t, number, "compression", compression);
+    for (size_t row = r->rows_stored; row < rows->count; row++)
+        simulations_ask(&t, number, row, dlf_run_round(r->job.run) + 1,
+                        dlf_simulation_seed(r->job.definition->problem.seed, row),
+                        rows->n_parameters, rows->parameters + row * rows->n_parameters);
+    if (outcome) {
+        samples_add(&t, number, outcome->n_samples, rows->n_parameters, outcome->samples);
+        jobs_put_json(&t, number, "result", result);
+        jobs_end(&t, number, JOB_SUCCEEDED, NULL);
+    }
+    r->rows_stored = rows->count;
+    r->compression_stored = true;
+    json_decref(compression);
+    json_decref(result);
+    dlf_bytes_free(&checkpoint);
+    return txn_end(&t);
+}
+
+static void fail(runner *r, const dlf_error *cause)
+{
+    dlf_error err;
+    txn t = begin(r, 0, &err);
+
+    jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
+    if (txn_end(&t) == DLF_OK)
+        log_line("job %s failed: %s", r->record.id, cause->message);
+    else if (err.code != DLF_ECONFLICT)
+        log_line("job %s stopped, and will resume at the next start: %s", r->record.id,
+                 err.message);
+}
+
+bool runner_step(runner *r)
+{
+    dlf_event event = DLF_WORKED;
+    dlf_error err;
+
+    r->cpu_mark = clock_thread_cpu();
+    dlf_status status =
+        r->job.run ? dlf_run_step(r->job.run, &r->executor.executor, &event, &err) : start(r, &err);
+
+    if (!status && event == DLF_WAITING)
+        status = simulate(r, &err);
+    else if (!status && event != DLF_WORKED)
+        status = save(r, &err);
+    if (status)
+        fail(r, &err);
+    else if (event == DLF_DONE)
+        log_line("job %s succeeded", r->record.id);
+    measure_progress(r);
+    return !status && event != DLF_DONE;
+}

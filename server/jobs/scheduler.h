@@ -1,0 +1,30 @@
+/* Runs the store's unfinished jobs on a pool of compute threads, in turns. The store is the queue,
+ * so a restart needs no other state to carry on. */
+#ifndef DELFID_JOBS_SCHEDULER_H
+#define DELFID_JOBS_SCHEDULER_H
+
+#include "server/store/jobs.h"
+
+typedef struct scheduler scheduler;
+
+/* Called, from any thread, when a job has made progress or has ended. */
+typedef void scheduler_listener(void *context, int64_t job, bool ended);
+
+/* NULL if the threads could not be started. It runs nothing until it is first woken. */
+scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listener, void *context);
+
+/* Starts unfinished jobs, as far as there is room. Call after storing one. */
+void scheduler_wake(scheduler *self);
+
+/* Call after ending or deleting a job in the store. */
+void scheduler_drop(scheduler *self, int64_t job);
+
+/* Replaces a running job's stored progress with the latest. */
+void scheduler_update(scheduler *self, job_record *record);
+
+/* Lets the steps in hand finish, for at most `seconds`. Only if this returns true may the
+ * scheduler be destroyed; the process can safely end either way. */
+bool scheduler_stop(scheduler *self, double seconds);
+void scheduler_destroy(scheduler *self);
+
+#endif

@@ -1,0 +1,114 @@
+#include "server/store/datasets.h"
+
+#include "core/base/sizes.h"
+#include "server/store/query.h"
+
+#include <string.h>
+
+enum { CHUNK_BYTES = 1 << 20 };
+
+#define SELECT_RECORD "SELECT id, name, owner, sha256, bytes, created_at, layout FROM datasets "
+
+static bool read_record(txn *t, dataset_record *out)
+{
+    out->layout = NULL;
+    if (!query_next(t))
+        return false;
+    out->id = query_integer(t, 0);
+    query_copy_text(t, 1, out->name, sizeof out->name);
+    query_copy_text(t, 2, out->owner, sizeof out->owner);
+    query_copy_text(t, 3, out->sha256, sizeof out->sha256);
+    out->bytes = (size_t)query_integer(t, 4);
+    out->created_at = query_real(t, 5);
+    out->layout = json_loads(query_text(t, 6), 0, NULL);
+    if (!out->layout)
+        txn_fail(t, DLF_ESTORAGE, "the record of dataset \"%s\" is damaged", out->name);
+    query_run(t);
+    return out->layout != NULL;
+}
+
+bool datasets_find(txn *t, const char *name, dataset_record *out)
+{
+    query(t, SELECT_RECORD "WHERE name = ?", "t", name);
+    return read_record(t, out);
+}
+
+bool datasets_next(txn *t, const char *after, dataset_record *out)
+{
+    query(t, SELECT_RECORD "WHERE name > ? ORDER BY name LIMIT 1", "t", after);
+    return read_record(t, out);
+}
+
+static void add_chunks(txn *t, int64_t id, const char *kind, const char *bytes, size_t size)
+{
+    for (size_t at = 0; at < size; at += CHUNK_BYTES) {
+        query(t, "INSERT INTO dataset_chunks VALUES (?, ?, ?, ?)", "itnb", id, kind,
+              at / CHUNK_BYTES, bytes + at, dlf_min(CHUNK_BYTES, size - at));
+        query_run(t);
+    }
+}
+
+void datasets_add(txn *t, const dataset_record *record, const char *file, const table *contents)
+{
+    dlf_bytes layout = {0};
+
+    json_write(&layout, record->layout);
+    query(t,
+          "INSERT INTO datasets (name, owner, sha256, bytes, layout, created_at)"
+          " VALUES (?, ?, ?, ?, ?, ?) RETURNING id",
+          "tttntr", record->name, record->owner, record->sha256, record->bytes,
+          layout.failed ? NULL : layout.data, record->created_at);
+    const int64_t id = query_next(t) ? query_integer(t, 0) : 0;
+
+    query_run(t);
+    dlf_bytes_free(&layout);
+    add_chunks(t, id, "file", file, record->bytes);
+    add_chunks(t, id, "values", (const char *)contents->values,
+               contents->rows * contents->columns * sizeof(double));
+}
+
+void datasets_delete(txn *t, const dataset_record *record)
+{
+    query(t, "SELECT id FROM job_datasets JOIN jobs ON number = job WHERE dataset = ? LIMIT 1", "i",
+          record->id);
+    if (query_next(t))
+        txn_fail(t, DLF_ECONFLICT, "job %s uses dataset \"%s\"; delete the jobs that use it first",
+                 query_text(t, 0), record->name);
+    query(t, "DELETE FROM datasets WHERE id = ?", "i", record->id);
+    query_run(t);
+}
+
+void datasets_load(txn *t, const dataset_record *record, table *out)
+{
+    dlf_bytes chunk = {0};
+    size_t filled = 0;
+
+    if (t->status || (t->status = table_from_layout(record->layout, out, t->err)))
+        return;
+    const size_t size = out->rows * out->columns * sizeof(double);
+
+    query(
+        t,
+        "SELECT bytes FROM dataset_chunks WHERE dataset = ? AND kind = 'values' ORDER BY position",
+        "i", record->id);
+    for (; query_next(t); filled += chunk.size) {
+        chunk.size = 0;
+        query_append_blob(t, 0, &chunk);
+        if (chunk.size && filled + chunk.size <= size)
+            memcpy((char *)out->values + filled, chunk.data, chunk.size);
+    }
+    dlf_bytes_free(&chunk);
+    if (filled != size)
+        txn_fail(t, DLF_ESTORAGE, "the values of dataset \"%s\" are damaged", record->name);
+}
+
+bool datasets_file_chunk(txn *t, int64_t id, size_t position, dlf_bytes *out)
+{
+    query(t,
+          "SELECT bytes FROM dataset_chunks WHERE dataset = ? AND kind = 'file' AND position = ?",
+          "in", id, position);
+    if (!query_next(t))
+        return false;
+    query_append_blob(t, 0, out);
+    return true;
+}

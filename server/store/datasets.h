@@ -1,0 +1,35 @@
+#ifndef DELFID_STORE_DATASETS_H
+#define DELFID_STORE_DATASETS_H
+
+#include "server/base/crypto.h"
+#include "server/formats/table.h"
+#include "server/store/tokens.h"
+
+enum { DATASET_NAME_SIZE = 129 };
+
+typedef struct {
+    int64_t id;
+    char name[DATASET_NAME_SIZE], owner[USER_NAME_SIZE], sha256[CRYPTO_HEX_SIZE];
+    size_t bytes;
+    double created_at;
+    json_t *layout; /* from table_layout; the record owns it */
+} dataset_record;
+
+/* Both return false, and leave the layout NULL, if there is none. The second gives the dataset
+ * whose name comes next after `after`. */
+bool datasets_find(txn *t, const char *name, dataset_record *out);
+bool datasets_next(txn *t, const char *after, dataset_record *out);
+
+/* Stores the file's record->bytes bytes, and the table read from them. */
+void datasets_add(txn *t, const dataset_record *record, const char *file, const table *contents);
+
+/* Fails with DLF_ECONFLICT while a job names the dataset. */
+void datasets_delete(txn *t, const dataset_record *record);
+
+/* Fills a zeroed table, which the caller frees. */
+void datasets_load(txn *t, const dataset_record *record, table *out);
+
+/* Appends one chunk of the file as it was sent; false past the last. */
+bool datasets_file_chunk(txn *t, int64_t id, size_t position, dlf_bytes *out);
+
+#endif

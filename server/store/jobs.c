@@ -1,0 +1,165 @@
+#include "server/store/jobs.h"
+
+#include "server/base/clock.h"
+#include "server/store/query.h"
+
+#include <string.h>
+
+const char *const job_state_names[] = {"queued", "running", "succeeded", "failed", "cancelled"};
+
+#define RECORD                                                                                     \
+    " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
+    " error, created_at, started_at, finished_at "
+#define UNFINISHED " state IN ('queued', 'running') "
+
+static bool read_record(txn *t, job_record *out)
+{
+    *out = (job_record){0};
+    if (!query_next(t))
+        return false;
+    out->number = query_integer(t, 0);
+    query_copy_text(t, 1, out->id, sizeof out->id);
+    query_copy_text(t, 2, out->name, sizeof out->name);
+    query_copy_text(t, 3, out->owner, sizeof out->owner);
+    while (out->state < JOB_CANCELLED && strcmp(job_state_names[out->state], query_text(t, 4)) != 0)
+        out->state++;
+    query_copy_text(t, 5, out->progress.stage, sizeof out->progress.stage);
+    out->progress.fraction = query_real(t, 6);
+    out->progress.round = (size_t)query_integer(t, 7);
+    out->progress.simulations = (size_t)query_integer(t, 8);
+    out->progress.cpu_seconds = query_real(t, 9);
+    out->budget = (size_t)query_integer(t, 10);
+    query_copy_text(t, 11, out->error, sizeof out->error);
+    out->created_at = query_real(t, 12);
+    out->started_at = query_real(t, 13);
+    out->finished_at = query_real(t, 14);
+    query_run(t);
+    return true;
+}
+
+void jobs_add(txn *t, job_record *record, const char *idempotency_key)
+{
+    const job_record given = *record;
+
+    query(t,
+          "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, budget, created_at)"
+          " VALUES (?, ?, ?, ?, 'queued', 'queued', ?, ?) RETURNING" RECORD,
+          "ttttnr", given.id, given.name, given.owner, idempotency_key, given.budget, clock_now());
+    read_record(t, record);
+}
+
+void jobs_use_dataset(txn *t, int64_t job, int64_t dataset)
+{
+    query(t, "INSERT OR REPLACE INTO job_datasets SELECT ?, id FROM datasets WHERE id = ?", "ii",
+          job, dataset);
+    if (!query_run(t))
+        txn_fail(t, DLF_ECONFLICT, "a dataset of this job has just been deleted");
+}
+
+void jobs_find(txn *t, const char *id, job_record *out)
+{
+    query(t, "SELECT" RECORD "FROM jobs WHERE id = ?", "t", id);
+    if (!read_record(t, out))
+        txn_fail(t, DLF_ENOTFOUND, "there is no job \"%.60s\"; GET /v1/jobs lists them", id);
+}
+
+void jobs_get(txn *t, int64_t job, job_record *out)
+{
+    query(t, "SELECT" RECORD "FROM jobs WHERE number = ?", "i", job);
+    if (!read_record(t, out))
+        txn_fail(t, DLF_ENOTFOUND, "the job has been deleted");
+}
+
+bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, job_record *out)
+{
+    query(t, "SELECT" RECORD "FROM jobs WHERE owner = ? AND idempotency_key = ?", "tt", owner,
+          idempotency_key);
+    return read_record(t, out);
+}
+
+bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out)
+{
+    query(t,
+          "SELECT" RECORD "FROM jobs WHERE number < ?1 AND (?2 IS NULL OR state = ?2)"
+          " AND (?3 IS NULL OR owner = ?3) ORDER BY number DESC LIMIT 1",
+          "itt", before, state, owner);
+    return read_record(t, out);
+}
+
+bool jobs_next_unfinished(txn *t, int64_t after, job_record *out)
+{
+    query(t, "SELECT" RECORD "FROM jobs WHERE number > ? AND" UNFINISHED "ORDER BY number LIMIT 1",
+          "i", after);
+    return read_record(t, out);
+}
+
+static void expect_unfinished(txn *t)
+{
+    if (!query_run(t))
+        txn_fail(t, DLF_ECONFLICT, "the job has already ended");
+}
+
+void jobs_set_progress(txn *t, int64_t job, const job_progress *progress)
+{
+    query(t,
+          "UPDATE jobs SET state = 'running', stage = ?, progress = ?, round = ?, simulations = ?,"
+          " cpu_seconds = ?, started_at = coalesce(started_at, ?) WHERE number = ? AND" UNFINISHED,
+          "trnnrri", progress->stage, progress->fraction, progress->round, progress->simulations,
+          progress->cpu_seconds, clock_now(), job);
+    expect_unfinished(t);
+}
+
+void jobs_end(txn *t, int64_t job, job_state state, const char *error)
+{
+    query(t,
+          "UPDATE jobs SET state = ?, error = ?, finished_at = ? WHERE number = ? AND" UNFINISHED,
+          "ttri", job_state_names[state], error, clock_now(), job);
+    expect_unfinished(t);
+}
+
+void jobs_delete(txn *t, int64_t job)
+{
+    query(t, "DELETE FROM jobs WHERE number = ?", "i", job);
+    query_run(t);
+}
+
+void jobs_put_document(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes)
+{
+    if (bytes->failed && !t->status)
+        t->status = dlf_fail_memory(t->err);
+    query(t, "INSERT OR REPLACE INTO job_documents VALUES (?, ?, ?)", "itb", job, kind, bytes->data,
+          bytes->size);
+    query_run(t);
+}
+
+bool jobs_get_document(txn *t, int64_t job, const char *kind, dlf_bytes *out)
+{
+    query(t, "SELECT bytes FROM job_documents WHERE job = ? AND kind = ?", "it", job, kind);
+    if (!query_next(t))
+        return false;
+    query_append_blob(t, 0, out);
+    return !t->status;
+}
+
+void jobs_put_json(txn *t, int64_t job, const char *kind, const json_t *value)
+{
+    dlf_bytes text = {0};
+
+    json_write(&text, value);
+    jobs_put_document(t, job, kind, &text);
+    dlf_bytes_free(&text);
+}
+
+json_t *jobs_get_json(txn *t, int64_t job, const char *kind)
+{
+    dlf_bytes text = {0};
+    json_t *value = NULL;
+
+    if (jobs_get_document(t, job, kind, &text)) {
+        value = json_loadb(text.data, text.size, 0, NULL);
+        if (!value)
+            txn_fail(t, DLF_ESTORAGE, "the job's %s is damaged", kind);
+    }
+    dlf_bytes_free(&text);
+    return value;
+}

@@ -1,0 +1,63 @@
+#ifndef DELFID_STORE_JOBS_H
+#define DELFID_STORE_JOBS_H
+
+#include "server/base/limits.h"
+#include "server/formats/json.h"
+#include "server/store/tokens.h"
+
+typedef enum { JOB_QUEUED, JOB_RUNNING, JOB_SUCCEEDED, JOB_FAILED, JOB_CANCELLED } job_state;
+
+extern const char *const job_state_names[JOB_CANCELLED + 1];
+
+static inline bool job_has_ended(job_state state)
+{
+    return state >= JOB_SUCCEEDED;
+}
+
+typedef struct {
+    char stage[24];
+    double fraction;
+    size_t round, simulations;
+    double cpu_seconds;
+} job_progress;
+
+typedef struct {
+    int64_t number; /* rises with each job, and is never reused; `id` is the public name */
+    char id[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
+    job_state state;
+    job_progress progress;
+    size_t budget;
+    char error[768];
+    double created_at, started_at, finished_at; /* 0 until they happen */
+} job_record;
+
+/* Stores a queued job from the record's id, name, owner and budget, and fills in the rest. */
+void jobs_add(txn *t, job_record *record, const char *idempotency_key);
+void jobs_use_dataset(txn *t, int64_t job, int64_t dataset);
+
+/* These fail with DLF_ENOTFOUND. */
+void jobs_find(txn *t, const char *id, job_record *out);
+void jobs_get(txn *t, int64_t job, job_record *out);
+
+bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, job_record *out);
+
+/* The newest job before `before` that matches; a NULL filter matches all. */
+bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out);
+
+/* The oldest job after `after` that has not ended. */
+bool jobs_next_unfinished(txn *t, int64_t after, job_record *out);
+
+/* These fail with DLF_ECONFLICT if the job has ended or is gone, which stops whatever else the
+ * transaction would have written for it. The first also marks it as running. */
+void jobs_set_progress(txn *t, int64_t job, const job_progress *progress);
+void jobs_end(txn *t, int64_t job, job_state state, const char *error);
+
+void jobs_delete(txn *t, int64_t job);
+
+/* A job's documents, by the kinds that the schema lists. Reading gives false or NULL for none. */
+void jobs_put_document(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes);
+bool jobs_get_document(txn *t, int64_t job, const char *kind, dlf_bytes *out);
+void jobs_put_json(txn *t, int64_t job, const char *kind, const json_t *value);
+json_t *jobs_get_json(txn *t, int64_t job, const char *kind);
+
+#endif

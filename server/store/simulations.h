@@ -1,0 +1,33 @@
+#ifndef DELFID_STORE_SIMULATIONS_H
+#define DELFID_STORE_SIMULATIONS_H
+
+#include "core/base/bytes.h"
+#include "core/run/rows.h"
+#include "server/store/store.h"
+
+extern const char *const simulation_status_names[DLF_ROW_INVALID + 1];
+
+typedef struct {
+    size_t position, round; /* rounds count from 1 */
+    uint32_t seed;
+    dlf_row_status status;
+    dlf_bytes parameters, summaries, data; /* of doubles; the last two are empty unless valid */
+} simulation_record;
+
+void simulation_record_free(simulation_record *record);
+
+void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_t seed,
+                     size_t n_parameters, const double *parameters);
+
+/* NULL data marks the simulation invalid. Returns false if it had a result already. */
+bool simulations_answer(txn *t, int64_t job, size_t position, size_t n_summaries,
+                        const double *summaries, size_t n_data, const double *data);
+
+size_t simulations_count(txn *t, int64_t job);
+
+/* Reads the job's simulations in order from `first`: open, then call next until it is false. The
+ * record starts zeroed, and is reused from row to row. */
+void simulations_open(txn *t, int64_t job, size_t first, bool with_data);
+bool simulations_next(txn *t, simulation_record *record);
+
+#endif

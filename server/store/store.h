@@ -1,0 +1,37 @@
+/* The database. All of the SQL is in this folder, one file to a kind of thing.
+ *
+ * Callers group store functions into transactions. Failure is sticky: after one, the rest do
+ * nothing, and txn_end rolls back and reports it. A write is on disk when txn_end returns DLF_OK.
+ */
+#ifndef DELFID_STORE_STORE_H
+#define DELFID_STORE_STORE_H
+
+#include "core/base/error.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef struct store store;
+
+/* Creates or migrates the file, and holds it against any other daemon until it is closed. */
+dlf_status store_open(const char *path, store **out, dlf_error *err);
+void store_close(store *self);
+
+typedef struct {
+    store *store;
+    struct store_connection *connection;
+    struct sqlite3_stmt *statement;
+    bool writing;
+    dlf_status status;
+    dlf_error *err;
+} txn;
+
+/* Readers see one snapshot and never wait. There is one writer at a time, so keep it short. */
+txn txn_read(store *self, dlf_error *err);
+txn txn_write(store *self, dlf_error *err);
+dlf_status txn_end(txn *t);
+
+/* Fails the transaction, unless it has failed already. */
+void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);
+
+#endif
