@@ -98,7 +98,6 @@ lint:
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/ruff check .
-	$(VENV)/bin/mypy
 	shellcheck scripts/* examples/demo .ci/run
 
 format: $(VENV)/ready

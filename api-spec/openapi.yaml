@@ -1,1 +1,691 @@
 openapi: 3.1.0
+info:
+  title: delfid
+  version: 0.1.0
+  summary: Simulation-based inference with nuisance-hardened summaries.
+  description: |
+    Errors are RFC 9457 problem documents. In a request, a null member counts as absent. In a
+    response, a number that is not finite is null. Later versions may add members to responses.
+servers:
+  - url: /v1
+security:
+  - token: []
+paths:
+  /health:
+    get:
+      operationId: getHealth
+      summary: Whether the server is up
+      security: []
+      responses:
+        "200":
+          description: It is.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [status, version]
+                properties:
+                  status: {const: ok}
+                  version: {type: string}
+        default: &problem {$ref: "#/components/responses/Problem"}
+  /openapi.json:
+    get:
+      operationId: getOpenApi
+      summary: This document
+      security: []
+      responses:
+        "200":
+          description: The OpenAPI document.
+          content:
+            application/json:
+              schema: {type: object}
+        default: *problem
+  /models:
+    get:
+      operationId: listModels
+      summary: The models
+      responses:
+        "200":
+          description: Each model with its settings.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [models]
+                properties:
+                  models:
+                    type: array
+                    items:
+                      type: object
+                      required: [type, description, settings, parameters]
+                      properties:
+                        type: {type: string}
+                        description: {type: string}
+                        settings: &names {$ref: "#/components/schemas/Names"}
+                        parameters:
+                          description: Null if the user names them.
+                          oneOf: [*names, {type: "null"}]
+        default: *problem
+  /predictions:
+    post:
+      operationId: predict
+      summary: A built-in model's mean at one point
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [model, parameters]
+              properties:
+                model: {$ref: "#/components/schemas/Model"}
+                parameters: &values {$ref: "#/components/schemas/Values"}
+      responses:
+        "200":
+          description: The mean of the data.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [mean]
+                properties:
+                  mean: &vector {$ref: "#/components/schemas/Vector"}
+        "400": *problem
+        "422": *problem
+        default: *problem
+  /datasets:
+    get:
+      operationId: listDatasets
+      summary: The datasets, by name
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [datasets]
+                properties:
+                  datasets:
+                    type: array
+                    items: {$ref: "#/components/schemas/Dataset"}
+        default: *problem
+  /datasets/{name}:
+    parameters:
+      - &name {$ref: "#/components/parameters/DatasetName"}
+    put:
+      operationId: putDataset
+      summary: Upload a dataset
+      description: |
+        The body is the file, whatever its content type: a text table, a matrix that opens with its
+        size, .npy or JSON. A dataset never changes; other bytes under its name get 409.
+      requestBody:
+        required: true
+        content:
+          application/octet-stream: {}
+      responses:
+        "200": &dataset {$ref: "#/components/responses/Dataset"}
+        "201": *dataset
+        "409": *problem
+        "413": *problem
+        "422": *problem
+        default: *problem
+    get:
+      operationId: getDataset
+      summary: How a dataset was read
+      responses:
+        "200": *dataset
+        "404": *problem
+        default: *problem
+    delete:
+      operationId: deleteDataset
+      summary: Delete a dataset that no job uses
+      responses:
+        "204": {description: Deleted.}
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /datasets/{name}/file:
+    parameters: [*name]
+    get:
+      operationId: getDatasetFile
+      summary: The file as it was uploaded
+      responses:
+        "200":
+          description: Its bytes.
+          content:
+            application/octet-stream: {}
+        "404": *problem
+        default: *problem
+  /jobs:
+    post:
+      operationId: createJob
+      summary: Submit a job
+      parameters:
+        - name: Idempotency-Key
+          in: header
+          description: A repeat with the same key and definition gives the first job. Another definition gets 409.
+          schema: {type: string, minLength: 1, maxLength: 255}
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {$ref: "#/components/schemas/Definition"}
+      responses:
+        "201": &job {$ref: "#/components/responses/Job"}
+        "400": *problem
+        "409": *problem
+        "413": *problem
+        "422": *problem
+        default: *problem
+    get:
+      operationId: listJobs
+      summary: The jobs, newest first, without their definitions
+      parameters:
+        - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
+        - {name: owner, in: query, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - &cursor {$ref: "#/components/parameters/Cursor"}
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [jobs, next]
+                properties:
+                  jobs:
+                    type: array
+                    items: {$ref: "#/components/schemas/Job"}
+                  next: &next {$ref: "#/components/schemas/Next"}
+        "400": *problem
+        default: *problem
+  /jobs/{id}:
+    parameters:
+      - &id {$ref: "#/components/parameters/JobId"}
+    get:
+      operationId: getJob
+      summary: A job's state and definition
+      parameters:
+        - name: wait
+          in: query
+          description: Hold the answer until the job ends, for at most this many seconds.
+          schema: {type: number, minimum: 0, maximum: 3600, default: 0}
+      responses:
+        "200": *job
+        "400": *problem
+        "404": *problem
+        default: *problem
+    delete:
+      operationId: deleteJob
+      summary: Stop a job, and delete it with its simulations and samples
+      responses:
+        "204": {description: Deleted.}
+        "404": *problem
+        default: *problem
+  /jobs/{id}/cancel:
+    parameters: [*id]
+    post:
+      operationId: cancelJob
+      summary: Stop a job, and keep its simulations
+      responses:
+        "200": *job
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /jobs/{id}/events:
+    parameters: [*id]
+    get:
+      operationId: getJobEvents
+      summary: Progress as server-sent events
+      description: |
+        Each event's data is the job without its definition. Events are named `progress`, but for
+        the last, `end`, after which the stream closes.
+      responses:
+        "200":
+          description: The stream.
+          content:
+            text/event-stream: {}
+        "404": *problem
+        default: *problem
+  /jobs/{id}/result:
+    parameters: [*id]
+    get:
+      operationId: getResult
+      summary: The posterior
+      responses:
+        "200":
+          description: The result.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Result"}
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /jobs/{id}/compression:
+    parameters: [*id]
+    get:
+      operationId: getCompression
+      summary: The fiducial point, the Fisher matrix and the observation's summaries, unscaled
+      responses:
+        "200":
+          description: There as soon as the job has compressed its observation.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Compression"}
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /jobs/{id}/samples:
+    parameters: [*id]
+    get:
+      operationId: getSamples
+      summary: Posterior samples, of equal weight
+      parameters:
+        - &format {$ref: "#/components/parameters/Format"}
+        - name: nuisance
+          in: query
+          description: Add the nuisances. Columns keep the order of the priors.
+          schema: {type: boolean, default: false}
+      responses:
+        "200":
+          description: One row for each sample.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [parameters, samples]
+                properties:
+                  parameters: *names
+                  samples: &matrix {$ref: "#/components/schemas/Matrix"}
+            text/csv: {}
+            application/octet-stream: {}
+        "400": *problem
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /jobs/{id}/simulations:
+    parameters: [*id]
+    get:
+      operationId: getSimulations
+      summary: The simulations so far
+      description: |
+        JSON comes in pages. A file holds them all, with the columns index, round, seed, status, the
+        parameters, the summaries and the data. In .npy the status is 0 for pending, 1 for valid and
+        2 for invalid, and a missing value is NaN.
+      parameters:
+        - *format
+        - *cursor
+        - name: limit
+          in: query
+          description: By default 100 for JSON, and all for a file.
+          schema: {type: integer, minimum: 1}
+        - name: data
+          in: query
+          description: Include the raw data.
+          schema: {type: boolean, default: true}
+      responses:
+        "200":
+          description: A page or a file.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [parameters, total, simulations, next]
+                properties:
+                  parameters: *names
+                  total: &count {type: integer, minimum: 0}
+                  simulations:
+                    type: array
+                    items: {$ref: "#/components/schemas/Simulation"}
+                  next: *next
+            text/csv: {}
+            application/octet-stream: {}
+        "400": *problem
+        "404": *problem
+        default: *problem
+  /jobs/{id}/evaluate:
+    parameters: [*id]
+    post:
+      operationId: evaluate
+      summary: The likelihood and the prior at points of the parameters of interest
+      description: |
+        Both have the nuisances marginalised. The prior is normalised. DELFI's likelihood is that of
+        the summaries, up to a constant, and includes the chance of a valid simulation.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [points]
+              properties:
+                points: &array {$ref: "#/components/schemas/Array"}
+      responses:
+        "200":
+          description: One value of each for each point; null stands for minus infinity.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [log_likelihood, log_prior]
+                properties:
+                  log_likelihood: *vector
+                  log_prior: *vector
+        "400": *problem
+        "404": *problem
+        "409": *problem
+        "413": *problem
+        "422": *problem
+        default: *problem
+components:
+  securitySchemes:
+    token:
+      type: http
+      scheme: bearer
+  parameters:
+    DatasetName:
+      name: name
+      in: path
+      required: true
+      schema: {type: string, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.+-]{0,127}$"}
+    JobId:
+      name: id
+      in: path
+      required: true
+      schema: {type: string}
+    Cursor:
+      name: cursor
+      in: query
+      description: The `next` of the page before.
+      schema: {type: string, pattern: "^[0-9]{1,15}$"}
+    Format:
+      name: format
+      in: query
+      schema: {enum: [json, csv, npy], default: json}
+  responses:
+    Problem:
+      description: What was wrong, and what would work.
+      content:
+        application/problem+json:
+          schema: {$ref: "#/components/schemas/Problem"}
+    Dataset:
+      description: The dataset.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Dataset"}
+    Job:
+      description: The job.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Job"}
+  schemas:
+    Problem:
+      type: object
+      required: [type, title, status, detail]
+      properties:
+        type: {type: string}
+        title: {type: string}
+        status: {type: integer}
+        detail: {type: string}
+        errors:
+          type: array
+          items:
+            type: object
+            required: [pointer, detail]
+            properties:
+              pointer: {type: string, description: A JSON pointer into the request.}
+              detail: {type: string}
+    Names:
+      type: array
+      items: {type: string}
+    Vector:
+      type: array
+      items: &number {type: [number, "null"]}
+    Matrix:
+      type: array
+      items: *vector
+    Values:
+      description: A value for each named parameter.
+      type: object
+      additionalProperties: *number
+    Next:
+      description: The cursor of the next page, or null on the last.
+      type: [string, "null"]
+    Array:
+      description: Inline numbers, or a dataset.
+      anyOf:
+        - type: array
+        - type: object
+          additionalProperties: false
+          required: [dataset]
+          properties:
+            dataset: {type: string}
+        - description: One list for each named column.
+          type: object
+          additionalProperties: {type: array}
+    Numbers:
+      description: An array, or one number that serves for all.
+      anyOf: [*number, *array]
+    Seed: {type: integer, minimum: 0, maximum: 9007199254740991, default: 0}
+    State:
+      enum: [queued, running, succeeded, failed, cancelled]
+    Dataset:
+      type: object
+      required: [name, owner, created_at, bytes, sha256, format, shape, columns, notes]
+      properties:
+        name: {type: string}
+        owner: {type: string}
+        created_at: {type: string, format: date-time}
+        bytes: *count
+        sha256: {type: string}
+        format: {enum: [text, matrix, npy, json]}
+        shape:
+          type: array
+          items: *count
+          minItems: 1
+          maxItems: 2
+        columns: {$ref: "#/components/schemas/Names", description: Empty if there is no header.}
+        notes: {$ref: "#/components/schemas/Names", description: What the reader had to assume.}
+    Model:
+      oneOf:
+        - $ref: "#/components/schemas/Supernovae"
+        - $ref: "#/components/schemas/LinearGaussian"
+    Supernovae:
+      type: object
+      additionalProperties: false
+      required: [type, catalogue]
+      properties:
+        type: {const: supernovae}
+        catalogue: *array
+        columns:
+          description: |
+            The column, by name or by position from 0, for each of z, magnitude, error, stretch,
+            stretch_error, colour, colour_error, host_mass, cov_mag_stretch, cov_mag_colour and
+            cov_stretch_colour. If this is given, only these are read.
+          type: object
+          additionalProperties: {type: [string, integer, "null"]}
+        covariance:
+          description: |
+            Added to the catalogue's own errors: one matrix, or JLA's six as mag, stretch, colour,
+            mag_stretch, mag_colour and stretch_colour.
+          anyOf:
+            - *array
+            - {type: object, additionalProperties: *array}
+    LinearGaussian:
+      type: object
+      additionalProperties: false
+      required: [type, design]
+      properties:
+        type: {const: linear_gaussian}
+        design: {$ref: "#/components/schemas/Array", description: Data by parameters.}
+        parameters:
+          $ref: "#/components/schemas/Names"
+          description: The design's columns. By default its header, or else the priors and then the fixed parameters.
+        offset: &numbers {$ref: "#/components/schemas/Numbers"}
+        sd: *numbers
+        covariance: *array
+    Prior:
+      type: object
+      additionalProperties: false
+      required: [type]
+      properties:
+        parameter: {type: string}
+        parameters: *names
+        type: {enum: [uniform, log_uniform, normal, log_normal]}
+        mean: {$ref: "#/components/schemas/Numbers", description: "For log_normal, of the natural logarithm."}
+        sd: {$ref: "#/components/schemas/Numbers", description: "For log_normal, of the natural logarithm."}
+        covariance: *array
+        min: *numbers
+        max: *numbers
+    Definition:
+      type: object
+      additionalProperties: false
+      required: [model, priors]
+      properties:
+        name: {type: string, maxLength: 200}
+        seed: &seed {$ref: "#/components/schemas/Seed"}
+        model: {$ref: "#/components/schemas/Model"}
+        priors:
+          description: Their order is the order of parameters everywhere.
+          type: array
+          minItems: 1
+          items: {$ref: "#/components/schemas/Prior"}
+        nuisance: {$ref: "#/components/schemas/Names", description: The parameters to marginalise.}
+        fixed: *values
+        fiducial: {$ref: "#/components/schemas/Values", description: A missing one is its prior's median.}
+        labels:
+          description: A LaTeX label for each named parameter.
+          type: object
+          additionalProperties: {type: string, maxLength: 200}
+        observation:
+          description: By default, a catalogue's own magnitudes.
+          anyOf:
+            - *array
+            - type: object
+              additionalProperties: false
+              required: [mock]
+              properties:
+                mock: {$ref: "#/components/schemas/Values", description: A missing one is at its fiducial value.}
+                noise: {type: boolean, default: true}
+                seed: *seed
+        compression:
+          type: object
+          additionalProperties: false
+          properties:
+            type: {enum: [auto, score], default: auto}
+            hardening: {enum: [prior, flat, none], default: prior}
+            refine_fiducial: {type: boolean, default: true}
+            simulations: {type: integer, minimum: 0, description: How much of the budget it may spend.}
+        inference:
+          type: object
+          additionalProperties: false
+          properties:
+            method: {enum: [delfi, exact], default: delfi}
+            preset: {const: paper}
+            simulations: {type: integer, minimum: 0, maximum: 1000000, description: The budget.}
+            rounds: {type: integer, minimum: 1}
+            samples: {type: integer, minimum: 10, maximum: 1000000, default: 10000}
+    Job:
+      type: object
+      required: [id, name, owner, state, stage, progress, round, simulations, error, created_at, started_at, finished_at, cpu_seconds]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        owner: {type: string}
+        state: {$ref: "#/components/schemas/State"}
+        stage:
+          description: What it is doing, or was doing when it stopped.
+          enum: [queued, compressing, proposing, simulating, training, sampling, nuisances, finished]
+        progress: {type: number, minimum: 0, maximum: 1}
+        round: *count
+        simulations:
+          type: object
+          required: [done, planned]
+          properties:
+            done: *count
+            planned: *count
+        error: {type: [string, "null"]}
+        created_at: {type: string, format: date-time}
+        started_at: {type: [string, "null"], format: date-time}
+        finished_at: {type: [string, "null"], format: date-time}
+        cpu_seconds: {type: number}
+        definition: {$ref: "#/components/schemas/Definition", description: With its defaults filled in.}
+    Marginals:
+      type: object
+      additionalProperties:
+        type: object
+        required: [mean, sd, median, interval68, interval95]
+        properties:
+          mean: {type: number}
+          sd: {type: number}
+          median: {type: number}
+          interval68: {$ref: "#/components/schemas/Vector", description: The 16% and 84% quantiles.}
+          interval95: {$ref: "#/components/schemas/Vector", description: The 2.5% and 97.5% quantiles.}
+    Result:
+      type: object
+      required: [parameters, posterior, covariance, nuisance, simulations, rounds, diagnostics, warnings]
+      properties:
+        parameters: *names
+        posterior: {$ref: "#/components/schemas/Marginals"}
+        covariance: *matrix
+        nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless the method is exact."}
+        simulations:
+          type: object
+          required: [compression, training, calibration, invalid, total]
+          properties:
+            compression: *count
+            training: *count
+            calibration: *count
+            invalid: *count
+            total: *count
+        rounds:
+          type: array
+          items:
+            type: object
+            required: [simulations, training_loss, validation_loss]
+            properties:
+              simulations: {type: integer, description: The number made by the end of the round.}
+              training_loss: *number
+              validation_loss: *number
+        diagnostics:
+          description: The worst over the sampled parameters.
+          type: object
+          required: [ess, r_hat]
+          properties:
+            ess: *number
+            r_hat: *number
+        warnings:
+          type: array
+          items:
+            type: object
+            required: [code, message]
+            properties:
+              code:
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher]
+              message: {type: string}
+    Compression:
+      type: object
+      required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened]
+      properties:
+        type: {const: score}
+        parameters: *names
+        fiducial: {$ref: "#/components/schemas/Vector", description: After any refinement.}
+        fisher: *matrix
+        score: *vector
+        hardened_parameters: *names
+        hardened: *vector
+    Simulation:
+      type: object
+      required: [index, round, seed, status, parameters, summaries]
+      properties:
+        index: *count
+        round: *count
+        seed: {type: integer, minimum: 1, maximum: 2147483647}
+        status: {enum: [pending, valid, invalid]}
+        parameters: *values
+        summaries: &vector_or_null {oneOf: [*vector, {type: "null"}]}
+        data: *vector_or_null

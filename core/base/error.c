@@ -13,8 +13,3 @@ dlf_status dlf_fail(dlf_error *err, dlf_status code, const char *format, ...)
     err->code = code;
     return code;
 }
-
-dlf_status dlf_fail_memory(dlf_error *err)
-{
-    return dlf_fail(err, DLF_ENOMEM, "the server ran out of memory; try a smaller request");
-}

@@ -23,6 +23,10 @@ typedef struct {
 /* Fills *err and returns code. */
 dlf_status dlf_fail(dlf_error *err, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);
 
-dlf_status dlf_fail_memory(dlf_error *err);
+static inline dlf_status dlf_fail_memory(dlf_error *err)
+{
+    dlf_fail(err, DLF_ENOMEM, "the server ran out of memory; try a smaller request");
+    return DLF_ENOMEM;
+}
 
 #endif

@@ -131,7 +131,7 @@ dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simu
                            const dlf_prior *prior, const double *data, dlf_error *err)
 {
     dlf_arena arena = {0};
-    dlf_score score;
+    dlf_score score = {0};
     climb c = {
         .simulator = simulator,
         .prior = prior,

@@ -36,6 +36,7 @@ struct dlf_fit {
     dlf_likelihood *likelihood;
     bool logarithmic[DLF_MAX_SUMMARIES];
 
+    dlf_anchor anchor; /* its point is NULL if there is none */
     size_t n_all, n_valid;
     double *all_theta, *validity; /* [n_all] rows */
     double *theta, *summaries;    /* [n_valid] rows */
@@ -95,6 +96,11 @@ dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_li
     fit->x = dlf_matrix(&fit->arena, set->count, n);
     fit->y = dlf_matrix(&fit->arena, set->count, k);
     fit->held_out = dlf_matrix(&fit->arena, DLF_FAMILIES, set->count);
+    if (set->anchor)
+        fit->anchor = (dlf_anchor){dlf_copy(&fit->arena, n, set->anchor->point),
+                                   dlf_copy(&fit->arena, k, set->anchor->mean),
+                                   dlf_copy(&fit->arena, k * n, set->anchor->slope),
+                                   dlf_copy(&fit->arena, k * k, set->anchor->covariance)};
     fit->likelihood = previous && recipe == DLF_RECIPE_PAPER
                           ? duplicate(previous)
                           : dlf_arena_object(sizeof *fit->likelihood);
@@ -129,12 +135,26 @@ dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_li
 static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
+    const size_t n = q->n_theta, k = q->n_summaries;
+    double point[DLF_MAX_SUMMARIES], *slope = dlf_matrix(&fit->arena, k, n);
+    const dlf_anchor anchor = {point, fit->anchor.mean, slope, fit->anchor.covariance};
+    const dlf_trend_rows rows = {
+        fit->n_valid, n, k, fit->x, fit->summaries, fit->anchor.point ? &anchor : NULL};
 
+    if (!slope)
+        return dlf_fail_memory(err);
+    if (fit->anchor.point) {
+        dlf_likelihood_inputs(q, 1, fit->anchor.point, point);
+        for (size_t i = 0; i < k; i++)
+            for (size_t j = 0; j < n; j++)
+                slope[i * n + j] =
+                    fit->anchor.slope[i * n + j] * (q->logarithmic[j] ? fit->anchor.point[j] : 1);
+    }
     dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);
-    if (dlf_trend_fit(&q->trend, &q->arena, fit->n_valid, q->n_theta, q->n_summaries, fit->x,
-                      fit->summaries, fit->y, &fit->optimism, err))
+    if (dlf_trend_fit(&q->trend, &q->arena, &rows, fit->y, &fit->optimism, err))
         return err->code;
-    *loss = fit->optimism - q->trend.output.log_det;
+    *loss = fit->optimism - q->trend.output.log_det +
+            dlf_dot(fit->n_valid * k, fit->y, fit->y) / (2 * (double)fit->n_valid);
     return DLF_OK;
 }
 

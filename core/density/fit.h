@@ -18,10 +18,11 @@ typedef enum {
 
 typedef struct {
     size_t count, n_theta, n_summaries;
-    const double *theta;     /* [count][n_theta], values */
-    const double *summaries; /* [count][n_summaries]; not read where invalid */
-    const bool *valid;       /* [count] */
-    const bool *logarithmic; /* [n_theta]: parameters whose logarithm may be the better input */
+    const double *theta;      /* [count][n_theta], values */
+    const double *summaries;  /* [count][n_summaries]; not read where invalid */
+    const bool *valid;        /* [count] */
+    const bool *logarithmic;  /* [n_theta]: parameters whose logarithm may be the better input */
+    const dlf_anchor *anchor; /* in the values of theta; or NULL */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

@@ -166,7 +166,7 @@ static void sum_terms(const workspace *w, const double *end, size_t count, doubl
 {
     if (end == w->terms + count)
         memcpy(out, w->terms, count * sizeof *out);
-    else
+    else if (count)
         dlf_softmax((size_t)(end - w->terms) / count, count, w->terms, out);
 }
 
@@ -232,7 +232,7 @@ static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *ar
     dlf_archive_size(archive, &family->members);
     if (!family->members)
         return;
-    while (family->type && network_types[type] != family->type)
+    while (family->type && type < DLF_COUNT(network_types) && network_types[type] != family->type)
         type++;
     dlf_archive_size(archive, &type);
     dlf_archive_size(archive, &family->shape.n_x);

@@ -6,6 +6,7 @@
 #ifndef DLF_DENSITY_TREND_H
 #define DLF_DENSITY_TREND_H
 
+#include "core/density/anchor.h"
 #include "core/density/polynomial.h"
 #include "core/math/affine.h"
 
@@ -19,12 +20,16 @@ typedef struct {
     double radius;
 } dlf_trend;
 
-/* Fits x[count][n_x] to y[count][n_y], with count > n_x + n_y + 1. residuals[count][n_y] are
- * scaled for each row's leverage, so that they have the noise's own variance. *optimism is what
- * predicting a new row, with the error of the fit, adds to the mean loss. */
-dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, size_t count, size_t n_x, size_t n_y,
-                         const double *x, const double *y, double *residuals, double *optimism,
-                         dlf_error *err);
+typedef struct {
+    size_t count, n_x, n_y;   /* count > n_x + n_y + 1 */
+    const double *x, *y;      /* [count][n_x], [count][n_y] */
+    const dlf_anchor *anchor; /* or NULL */
+} dlf_trend_rows;
+
+/* residuals[count][n_y] are scaled for each row's leverage, so that they have the noise's own
+ * variance. *optimism is what predicting a new row, with the error of the fit, adds to the loss. */
+dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_rows *rows,
+                         double *residuals, double *optimism, dlf_error *err);
 
 /* The nearest point of the covered region to each of whitened[count][n_x]. */
 void dlf_trend_confine(const dlf_trend *trend, size_t count, const double *whitened,

@@ -25,6 +25,7 @@ typedef struct {
     dlf_arena *arena, scratch;
     size_t count, n_x, n_y;
     const double *raw_x, *raw_y;
+    const dlf_anchor *anchor;
     double *x, *y;              /* [count][n], through the trend's present maps */
     double *residuals;          /* [count][n_y] */
     double *leverage;           /* [count][n_y] */
@@ -67,11 +68,59 @@ static void measure_leverage(fitter *f, size_t output)
     }
 }
 
+/* The anchor as constraints on the present polynomial. Their count stays 0 if there is no anchor,
+ * or if it lies outside the rows, where the polynomial means nothing. */
+static bool constrain(fitter *f, dlf_constraints *c)
+{
+    const dlf_trend *trend = f->trend;
+    const size_t n = f->n_x, n_y = f->n_y, m = trend->polynomial.n_terms;
+    const double step = 1e-4;
+    double point[DLF_MAX_SUMMARIES], confined[DLF_MAX_SUMMARIES], value[DLF_MAX_SUMMARIES];
+
+    if (!f->anchor)
+        return true;
+    dlf_affine_apply(&trend->input, 1, f->anchor->point, point);
+    dlf_trend_confine(trend, 1, point, confined);
+    if (memcmp(point, confined, n * sizeof *point) != 0)
+        return true;
+    *c = (dlf_constraints){m,
+                           n_y,
+                           n + 1,
+                           dlf_matrix(&f->scratch, n + 1, m),
+                           dlf_matrix(&f->scratch, n_y, n + 1),
+                           dlf_matrix(&f->scratch, n_y, (n + 1) * m)};
+    double *slopes = dlf_matrix(&f->scratch, n, m), *wanted = dlf_matrix(&f->scratch, n_y, n);
+
+    if (f->scratch.failed)
+        return false;
+    dlf_polynomial_features(&trend->polynomial, 1, point, c->matrix + n * m);
+    for (size_t j = 0; j < n; j++) {
+        confined[j] = point[j] + step;
+        dlf_polynomial_features(&trend->polynomial, 1, confined, slopes + j * m);
+        confined[j] = point[j] - step;
+        dlf_polynomial_features(&trend->polynomial, 1, confined, f->features);
+        confined[j] = point[j];
+        for (size_t t = 0; t < m; t++)
+            slopes[j * m + t] = (slopes[j * m + t] - f->features[t]) / (2 * step);
+    }
+    dlf_gemm(DLF_TN, n, m, n, 1, trend->input.matrix, slopes, 0, c->matrix);
+    dlf_gemm(DLF_NN, n_y, n, n_y, 1, trend->output.matrix, f->anchor->slope, 0, wanted);
+    dlf_affine_apply(&trend->output, 1, f->anchor->mean, value);
+    for (size_t i = 0; i < n_y; i++) {
+        memcpy(c->targets + i * (n + 1), wanted + i * n, n * sizeof *wanted);
+        c->targets[i * (n + 1) + n] = value[i];
+    }
+    return true;
+}
+
 static bool regress_outputs(fitter *f, bool last)
 {
     const dlf_polynomial *polynomial = &f->trend->polynomial;
     const size_t m = polynomial->n_terms, n_y = f->n_y;
+    dlf_constraints c = {0};
 
+    if (last && !constrain(f, &c))
+        return false;
     for (size_t first = 0; first < f->count; first += BLOCK) {
         const size_t rows = load_block(f, first);
 
@@ -87,13 +136,45 @@ static bool regress_outputs(fitter *f, bool last)
             rows.sum_of_squares += f->y[r * n_y + i] * f->y[r * n_y + i];
         if (!dlf_regress(polynomial, &rows, f->trend->coefficients + i * m, &effective, f->root))
             return false;
+        if (c.count) {
+            dlf_gemm(DLF_NT, c.count, m, m, 1, c.matrix, f->root, 0, f->product);
+            dlf_gemm(DLF_NN, c.count, m, m, 1, f->product, f->root, 0, c.gains + i * c.count * m);
+        }
         if (last && f->count < ROWS_PER_TERM_FOR_EVEN_LEVERAGE * m)
             measure_leverage(f, i);
         else
             for (size_t r = 0; r < f->count; r++)
                 f->leverage[r * n_y + i] = effective / (double)f->count;
     }
-    return true;
+    return !c.count || dlf_anchor_coefficients(&c, f->trend->coefficients);
+}
+
+static bool anchor_noise(fitter *f)
+{
+    const size_t n = f->n_y;
+    const double *map = f->trend->output.matrix;
+    double *half = dlf_matrix(&f->scratch, n, n), *predicted = dlf_matrix(&f->scratch, n, n);
+
+    if (f->scratch.failed)
+        return false;
+    dlf_gemm(DLF_NN, n, n, n, 1, map, f->anchor->covariance, 0, half);
+    dlf_gemm(DLF_NT, n, n, n, 1, half, map, 0, predicted);
+    return dlf_anchor_covariance(n, f->count, predicted, f->square);
+}
+
+static void set_region(fitter *f)
+{
+    dlf_trend *trend = f->trend;
+
+    for (size_t r = 0; r < f->count; r++) {
+        const double *x = f->x + r * f->n_x;
+
+        trend->radius = fmax(trend->radius, reach * sqrt(dlf_dot(f->n_x, x, x)));
+        for (size_t j = 0; j < f->n_x; j++) {
+            trend->low[j] = fmin(trend->low[j], reach * x[j]);
+            trend->high[j] = fmax(trend->high[j], reach * x[j]);
+        }
+    }
 }
 
 /* Fits one degree in the present variables. Leaves the residuals, and in f->square the Cholesky
@@ -105,6 +186,8 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
 
     dlf_affine_apply(&trend->input, f->count, f->raw_x, f->x);
     dlf_affine_apply(&trend->output, f->count, f->raw_y, f->y);
+    if (last)
+        set_region(f);
     if (!dlf_polynomial_init(&trend->polynomial, f->arena, f->n_x, degree) ||
         !regress_outputs(f, last))
         return false;
@@ -119,7 +202,7 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
         f->residuals[k] /= sqrt(1 - f->leverage[k]);
     dlf_gemm(DLF_TN, n_y, n_y, f->count, 1 / (double)f->count, f->residuals, f->residuals, 0,
              f->square);
-    return dlf_regular_factor(n_y, f->square);
+    return (!last || !f->anchor || anchor_noise(f)) && dlf_regular_factor(n_y, f->square);
 }
 
 /* Changes the outputs, and the coefficients with them, so that the residuals would be white. */
@@ -190,29 +273,20 @@ static double whiten_residuals(fitter *f)
            (2 * (double)f->count);
 }
 
-static void set_extrapolation(fitter *f)
+/* x is white, so the best plane's slope is a plain covariance. */
+static void set_slope(fitter *f)
 {
     dlf_trend *trend = f->trend;
 
-    for (size_t r = 0; r < f->count; r++) {
-        const double *x = f->x + r * f->n_x;
-
-        trend->radius = fmax(trend->radius, reach * sqrt(dlf_dot(f->n_x, x, x)));
-        for (size_t j = 0; j < f->n_x; j++) {
-            trend->low[j] = fmin(trend->low[j], reach * x[j]);
-            trend->high[j] = fmax(trend->high[j], reach * x[j]);
-        }
-    }
-    /* x is white, so the best plane's slope is a plain covariance. */
     dlf_affine_apply(&trend->output, f->count, f->raw_y, f->y);
     dlf_gemm(DLF_TN, f->n_y, f->n_x, f->count, 1 / (double)f->count, f->y, f->x, 0, trend->slope);
 }
 
 static bool run_passes(fitter *f, size_t top, double *optimism)
 {
-    const size_t degrees[] = {1, 2, 3, top};
+    const size_t degrees[] = {1, 2, 3};
 
-    for (size_t pass = 0; pass + 1 < DLF_COUNT(degrees) && top > 1; pass++) {
+    for (size_t pass = 0; pass < DLF_COUNT(degrees) && (pass == 0 || top > 1); pass++) {
         if (!fit_degree(f, dlf_min(degrees[pass], top), false))
             return false;
         whiten_outputs(f);
@@ -223,16 +297,17 @@ static bool run_passes(fitter *f, size_t top, double *optimism)
         return false;
     *optimism = whiten_residuals(f);
     whiten_outputs(f);
-    set_extrapolation(f);
+    set_slope(f);
     return isfinite(*optimism);
 }
 
-dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, size_t count, size_t n_x, size_t n_y,
-                         const double *x, const double *y, double *residuals, double *optimism,
-                         dlf_error *err)
+dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_rows *rows,
+                         double *residuals, double *optimism, dlf_error *err)
 {
+    const size_t count = rows->count, n_x = rows->n_x, n_y = rows->n_y;
+    const double *x = rows->x, *y = rows->y;
     const size_t top = highest_degree(count, n_x), m = (size_t)dlf_polynomial_size(n_x, top);
-    fitter f = {trend, arena, {0}, count, n_x, n_y, x, y, .residuals = residuals};
+    fitter f = {trend, arena, {0}, count, n_x, n_y, x, y, rows->anchor, .residuals = residuals};
     dlf_status status = DLF_OK;
 
     *trend = (dlf_trend){.coefficients = dlf_matrix(arena, n_y, m),

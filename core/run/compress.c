@@ -10,9 +10,9 @@ static dlf_status describe_peak(dlf_run *run, dlf_error *err)
     const dlf_problem *problem = &run->problem;
     const dlf_prior *prior = problem->prior;
     const double *phi = run->refinement.phi;
-    double t[DLF_MAX_PARAMETERS];
+    double t[DLF_MAX_PARAMETERS] = {0};
     dlf_arena scratch = {0};
-    dlf_score score;
+    dlf_score score = {0};
     double *work = dlf_vector(&scratch, problem->n_data);
 
     run->peak = dlf_vector(&run->arena, prior->n_theta);

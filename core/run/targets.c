@@ -2,6 +2,19 @@
 #include "core/math/linalg.h"
 #include "core/run/state.h"
 
+static void bounds_of_phi(const void *context, size_t i, double *low, double *high)
+{
+    const dlf_prior *prior = ((const dlf_run *)context)->problem.prior;
+
+    *low = prior->low[i];
+    *high = prior->high[i];
+}
+
+static void bounds_of_theta(const void *context, size_t a, double *low, double *high)
+{
+    bounds_of_phi(context, ((const dlf_run *)context)->problem.prior->theta[a], low, high);
+}
+
 static void draw_theta(const void *context, dlf_rng *rng, double *theta)
 {
     const dlf_prior *prior = ((const dlf_run *)context)->problem.prior;
@@ -54,6 +67,7 @@ dlf_target dlf_learned_target(const dlf_run *run)
     return (dlf_target){run,
                         n,
                         DLF_TARGET_BATCH * n + work_len,
+                        bounds_of_theta,
                         draw_theta,
                         log_prior_of_theta,
                         learned_log_likelihood};
@@ -86,6 +100,11 @@ dlf_target dlf_exact_target(const dlf_run *run)
     const size_t n = run->problem.prior->n;
     const size_t work_len = dlf_simulator_likelihood_work_len(run->problem.simulator);
 
-    return (dlf_target){
-        run, n, DLF_TARGET_BATCH * n + work_len, draw_phi, log_prior_of_phi, exact_log_likelihood};
+    return (dlf_target){run,
+                        n,
+                        DLF_TARGET_BATCH * n + work_len,
+                        bounds_of_phi,
+                        draw_phi,
+                        log_prior_of_phi,
+                        exact_log_likelihood};
 }

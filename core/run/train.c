@@ -1,4 +1,5 @@
 /* Learns the likelihood from all the rows so far, and so ends a round. */
+#include "core/compress/expect.h"
 #include "core/run/state.h"
 
 #include <math.h>
@@ -13,10 +14,18 @@ static dlf_status start_fit(dlf_run *run, dlf_error *err)
     double *theta = dlf_matrix(&arena, rows->count, n);
     double *summaries = dlf_matrix(&arena, rows->count, k);
     bool *valid = DLF_NEW(&arena, bool, rows->count);
-    dlf_status status = arena.failed ? dlf_fail_memory(err) : DLF_OK;
+    double point[DLF_MAX_SUMMARIES], mean[DLF_MAX_SUMMARIES];
+    double *slope = dlf_matrix(&arena, k, n), *covariance = dlf_matrix(&arena, k, k);
+    const dlf_anchor anchor = {point, mean, slope, covariance};
+    dlf_status status =
+        arena.failed || !dlf_compression_expect(&run->compression, prior, mean, slope, covariance)
+            ? dlf_fail_memory(err)
+            : DLF_OK;
 
-    for (size_t a = 0; a < n; a++)
+    for (size_t a = 0; a < n; a++) {
         logarithmic[a] = prior->logarithmic[prior->theta[a]];
+        point[a] = run->compression.fiducial[prior->theta[a]];
+    }
     for (size_t r = 0; !status && r < rows->count; r++) {
         valid[r] = rows->status[r] == DLF_ROW_VALID;
         for (size_t a = 0; a < n; a++)
@@ -26,7 +35,7 @@ static dlf_status start_fit(dlf_run *run, dlf_error *err)
     }
     if (!status)
         status = dlf_fit_create(
-            &(dlf_training_set){rows->count, n, k, theta, summaries, valid, logarithmic},
+            &(dlf_training_set){rows->count, n, k, theta, summaries, valid, logarithmic, &anchor},
             run->problem.recipe, run->likelihood,
             dlf_subseed(run->problem.seed, DLF_FOR_TRAINING, run->round), &run->fit, err);
     dlf_arena_free(&arena);

@@ -123,10 +123,11 @@ bool dlf_measure_convergence(size_t length, size_t chains, size_t n, const doubl
     for (size_t k = 0; ok && k < total; k++)
         h.scores[k] = gsl_cdf_ugaussian_Pinv(((double)k + 0.625) / ((double)total + 0.25));
     for (size_t j = 0; ok && j < n; j++) {
-        for (size_t t = 0; t < 2 * half; t++)
-            for (size_t c = 0; c < chains; c++)
-                h.z[(t % half) * h.chains + (t / half) * chains + c] =
-                    draws[(t * chains + c) * n + j];
+        for (size_t t = 0; t < half; t++)
+            for (size_t c = 0; c < chains; c++) {
+                h.z[t * h.chains + c] = draws[(t * chains + c) * n + j];
+                h.z[t * h.chains + chains + c] = draws[((half + t) * chains + c) * n + j];
+            }
         rank_normalise(&h);
         judge(&h, centred, out);
         fold(&h);

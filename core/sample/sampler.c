@@ -20,9 +20,15 @@ enum {
     MOST_ROWS_TO_FIT = 8192,
 };
 
-/* Each temperature keeps this share of the population's effective size; walkers then move until
- * their correlation with where they started is below `forgotten`. */
-static const double kept_share = 0.5, forgotten = 0.4;
+/* Each temperature keeps a share of the population's effective size. Walkers then make some moves,
+ * and more until their correlation with where they started is below `forgotten`. A narrow mode
+ * holds few walkers while the likelihood is still flat; haste here loses it. */
+static const struct {
+    double kept_share;
+    size_t fewest_moves;
+} pace[] = {[DLF_ROUGH] = {0.5, 4}, [DLF_THOROUGH] = {0.7, 6}};
+
+static const double forgotten = 0.4;
 
 /* The chains stop once this share of their draws is effective and they agree, or at MOST_THINNING.
  */
@@ -127,7 +133,7 @@ static double reweigh(dlf_sampler *s, double rise)
 static double choose_rise(dlf_sampler *s)
 {
     const double most = 1 - s->walkers.power;
-    const double wanted = kept_share * (double)count_alive(&s->walkers);
+    const double wanted = pace[s->effort].kept_share * (double)count_alive(&s->walkers);
     double low = s->walkers.power > 0 ? log(fmin(most, 1e-3 * s->walkers.power)) : -690;
     double high = log(most);
 
@@ -203,7 +209,7 @@ static dlf_status cool(dlf_sampler *s, dlf_error *err)
     const double rise = choose_rise(s), effective = reweigh(s, rise);
 
     if (++s->temperatures > MOST_TEMPERATURES ||
-        !dlf_cover_fit(&w->cover, w->count, w->x, s->weights, effective, &s->rng))
+        !dlf_walkers_adapt(w, w->count, w->x, s->weights, effective, &s->rng))
         return fail_to_cover(err);
     resample(s, effective);
     w->power = rise == 1 - w->power ? 1 : w->power + rise;
@@ -252,7 +258,7 @@ static bool refit(dlf_sampler *s, size_t count, const double *x, double effectiv
 {
     for (size_t i = 0; i < count; i++)
         s->weights[i] = effective / (double)count;
-    return dlf_cover_fit(&s->walkers.cover, count, x, s->weights, effective, &s->rng);
+    return dlf_walkers_adapt(&s->walkers, count, x, s->weights, effective, &s->rng);
 }
 
 static void keep_draw(dlf_sampler *s)
@@ -278,7 +284,8 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
     dlf_walkers *w = &s->walkers;
 
     move_and_tune(s, executor);
-    if (!has_forgotten(s) && s->moves < 24 + 2 * w->target.n)
+    if (s->moves < pace[s->effort].fewest_moves ||
+        (!has_forgotten(s) && s->moves < 24 + 2 * w->target.n))
         return DLF_OK;
     if (w->power < 1) {
         s->phase = COOLING;

@@ -10,6 +10,8 @@ enum { DLF_TARGET_BATCH = 32 };
 typedef struct {
     const void *context;
     size_t n, work_len;
+    /* The box that holds the prior, for coordinate j; infinite where it is open. */
+    void (*bounds)(const void *context, size_t j, double *low, double *high);
     void (*draw_prior)(const void *context, dlf_rng *rng, double *x);
     double (*log_prior)(const void *context, const double *x);
     /* out[count] for x[count][n], count <= DLF_TARGET_BATCH; only inside the prior's support. */

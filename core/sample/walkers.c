@@ -7,15 +7,16 @@
 
 enum { GROUP = DLF_TARGET_BATCH };
 
-/* The cover, at a group's worth of points. */
+/* The warp and the cover, at a group's worth of points. */
 typedef struct {
-    double log_density[GROUP], shares[DLF_COVER_MOST * GROUP];
+    double *y; /* [GROUP][n] */
+    double log_jacobian[GROUP], log_density[GROUP], shares[DLF_COVER_MOST * GROUP];
 } coverage;
 
 struct dlf_walker_group {
     dlf_rng rng;
     dlf_move_tally tally;
-    double *trial, *packed; /* [GROUP][n] */
+    double *trial, *packed, *warped, *warped_trial; /* [GROUP][n] */
     double *cover_work, *target_work;
 };
 
@@ -36,6 +37,9 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
     };
     if (!dlf_cover_init(&walkers->cover, arena, n))
         return false;
+    walkers->warp.n = n;
+    for (size_t j = 0; j < n; j++)
+        target->bounds(target->context, j, &walkers->warp.low[j], &walkers->warp.high[j]);
     for (size_t i = 0; i < count; i++)
         walkers->log_likelihood[i] = -INFINITY;
     for (size_t g = 0; g < count / GROUP; g++)
@@ -43,6 +47,8 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
             .rng = dlf_stream(seed, DLF_FOR_CHAIN, g + 1),
             .trial = dlf_matrix(arena, GROUP, n),
             .packed = dlf_matrix(arena, GROUP, n),
+            .warped = dlf_matrix(arena, GROUP, n),
+            .warped_trial = dlf_matrix(arena, GROUP, n),
             .cover_work = dlf_matrix(arena, 2 * n + 1, GROUP),
             .target_work = dlf_vector(arena, target->work_len),
         };
@@ -99,6 +105,21 @@ void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor)
     dlf_parallel_for(executor, walkers->count / GROUP, scatter_group, walkers);
 }
 
+bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, const double *weights,
+                       double effective, dlf_rng *rng)
+{
+    const size_t n = walkers->target.n;
+    dlf_arena arena = {0};
+    double *y = dlf_matrix(&arena, count, n);
+    bool fitted = y && dlf_warp_fit(&walkers->warp, count, x, weights);
+
+    for (size_t r = 0; fitted && r < count; r++)
+        dlf_warp_forward(&walkers->warp, x + r * n, y + r * n);
+    fitted = fitted && dlf_cover_fit(&walkers->cover, count, y, weights, effective, rng);
+    dlf_arena_free(&arena);
+    return fitted;
+}
+
 /* Returns the component that shaped a step, or DLF_COVER_MOST for a jump. */
 static size_t propose(const dlf_walkers *w, dlf_rng *rng, const double *shares, const double *from,
                       double *to)
@@ -124,18 +145,20 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
     size_t component[GROUP];
     coverage there;
 
+    there.y = group->warped_trial;
     for (size_t b = 0; b < GROUP; b++) {
-        component[b] =
-            propose(w, &group->rng, here->shares + b, w->x + (first + b) * n, group->trial + b * n);
+        component[b] = propose(w, &group->rng, here->shares + b, here->y + b * n, there.y + b * n);
+        there.log_jacobian[b] = dlf_warp_back(&w->warp, there.y + b * n, group->trial + b * n);
         log_prior[b] = target->log_prior(target->context, group->trial + b * n);
     }
     evaluate_trials(target, group, log_prior, log_likelihood);
-    dlf_cover_evaluate(&w->cover, GROUP, group->trial, there.log_density, there.shares,
+    dlf_cover_evaluate(&w->cover, GROUP, there.y, there.log_density, there.shares,
                        group->cover_work);
 
     for (size_t b = 0; b < GROUP; b++) {
         const dlf_move_kind kind = component[b] == DLF_COVER_MOST ? DLF_JUMP : DLF_STEP;
-        double log_ratio = log_prior[b] - w->log_prior[first + b] +
+        double log_ratio = log_prior[b] - w->log_prior[first + b] + there.log_jacobian[b] -
+                           here->log_jacobian[b] +
                            w->power * (log_likelihood[b] - w->log_likelihood[first + b]);
         double level = dlf_uniform(&group->rng);
 
@@ -150,6 +173,8 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
             continue;
         group->tally.accepted[kind]++;
         adopt(w, first + b, group->trial + b * n, log_prior[b], log_likelihood[b]);
+        memcpy(here->y + b * n, there.y + b * n, n * sizeof(double));
+        here->log_jacobian[b] = there.log_jacobian[b];
         here->log_density[b] = there.log_density[b];
         for (size_t c = 0; c < w->cover.components; c++)
             here->shares[c * GROUP + b] = there.shares[c * GROUP + b];
@@ -159,11 +184,15 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
 static void move_group(void *context, size_t g)
 {
     dlf_walkers *w = context;
-    coverage here;
+    const size_t n = w->target.n;
+    dlf_walker_group *group = &w->groups[g];
+    coverage here = {.y = group->warped};
 
-    w->groups[g].tally = (dlf_move_tally){0};
-    dlf_cover_evaluate(&w->cover, GROUP, w->x + g * GROUP * w->target.n, here.log_density,
-                       here.shares, w->groups[g].cover_work);
+    group->tally = (dlf_move_tally){0};
+    for (size_t b = 0; b < GROUP; b++)
+        here.log_jacobian[b] =
+            dlf_warp_forward(&w->warp, w->x + (g * GROUP + b) * n, here.y + b * n);
+    dlf_cover_evaluate(&w->cover, GROUP, here.y, here.log_density, here.shares, group->cover_work);
     for (size_t move = 0; move < w->moves; move++)
         move_once(w, g, &here);
 }

@@ -1,13 +1,14 @@
 /* A population of Markov chains on prior x likelihood^power, moved a group to a task.
  *
  * A move is either a jump, to an independent draw from the cover, or a step shaped like the part
- * of the cover where the walker stands. Points outside the prior cost no likelihood. */
+ * of the cover where the walker stands. Both are made in warped space. */
 #ifndef DLF_SAMPLE_WALKERS_H
 #define DLF_SAMPLE_WALKERS_H
 
 #include "core/base/parallel.h"
 #include "core/sample/cover.h"
 #include "core/sample/target.h"
+#include "core/sample/warp.h"
 
 typedef enum { DLF_JUMP, DLF_STEP, DLF_MOVE_KINDS } dlf_move_kind;
 
@@ -25,9 +26,10 @@ typedef struct {
 
     /* How they move. Changing these between moves is the caller's to justify. */
     double power, jump_share, step_scale;
+    dlf_warp warp;
     dlf_cover cover;
 
-    size_t n_groups, moves;
+    size_t moves;
     dlf_walker_group *groups;
 } dlf_walkers;
 
@@ -36,6 +38,10 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
 
 /* Draws from the prior every walker that has no finite likelihood yet. */
 void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor);
+
+/* Fits the warp and the cover to weighted points, as dlf_cover_fit takes them. */
+bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, const double *weights,
+                       double effective, dlf_rng *rng);
 
 /* Makes `moves` Metropolis-Hastings moves of every walker. */
 dlf_move_tally dlf_walkers_move(dlf_walkers *walkers, dlf_executor *executor, size_t moves);

@@ -9,8 +9,7 @@ static bool read_offered(checker *c, const field *parameters, name_list *offered
 
     if (!check_object(c, parameters, NULL))
         return false;
-    json_object_foreach(parameters->json, key, value)
-    {
+    json_object_foreach (parameters->json, key, value) {
         const field member = field_member(parameters, key);
 
         if (!check_new_name(c, &member, key, offered))

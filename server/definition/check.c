@@ -181,13 +181,13 @@ bool check_object(checker *c, const field *f, const char *const *known)
         return false;
     while (known && known[count])
         count++;
-    json_object_foreach(f->json, key, value) if (known && name_index(known, count, key) == count &&
-                                                 json_array_size(c->errors) < MOST_ERRORS)
-    {
-        const field member = field_member(f, key);
+    json_object_foreach (f->json, key, value)
+        if (known && name_index(known, count, key) == count &&
+            json_array_size(c->errors) < MOST_ERRORS) {
+            const field member = field_member(f, key);
 
-        check_fail_unknown(c, &member, "key", key, known, count);
-    }
+            check_fail_unknown(c, &member, "key", key, known, count);
+        }
     return true;
 }
 

@@ -19,8 +19,7 @@ static const name_list *offered_names(checker *c, field *fixed, const name_list 
     if (!check_memory(c, offered) || !check_object(c, fixed, NULL) || !with_priors)
         return NULL;
     *offered = *with_priors;
-    json_object_foreach(fixed->json, key, value)
-    {
+    json_object_foreach (fixed->json, key, value) {
         const field member = field_member(fixed, key);
 
         if (member.json && !check_new_name(c, &member, key, offered))
@@ -95,8 +94,7 @@ static void read_labels(checker *c, const field *root, const name_list *offered)
     field_default(&labels, json_object());
     if (!check_object(c, &labels, NULL))
         return;
-    json_object_foreach(labels.json, key, value)
-    {
+    json_object_foreach (labels.json, key, value) {
         const field member = field_member(&labels, key);
 
         if (offered && name_index(offered->name, offered->count, key) == offered->count) {

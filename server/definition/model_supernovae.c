@@ -51,8 +51,7 @@ static bool sort_by_role(checker *c, const field *object, const char *const name
         own_names[role] = names[role][0];
         members[role] = field_member(object, names[role][0]);
     }
-    json_object_foreach(object->json, key, value)
-    {
+    json_object_foreach (object->json, key, value) {
         const field member = field_member(object, key);
         size_t role = 0;
 

@@ -65,8 +65,7 @@ bool check_named_values(checker *c, const field *f, const name_list *names, doub
     if (ok && json_object_size(f->json) > DLF_MAX_PARAMETERS)
         return check_fail_limit(c, f, "the number of parameters", (double)json_object_size(f->json),
                                 DLF_MAX_PARAMETERS);
-    json_object_foreach(f->json, key, value)
-    {
+    json_object_foreach (f->json, key, value) {
         const field member = field_member(f, key);
         const size_t i = name_index(names->name, names->count, key);
 

@@ -98,7 +98,7 @@ dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err)
     const size_t opening = size > MAGIC_SIZE && data[MAGIC_SIZE] == 1 ? 10 : 12;
     const size_t length = size < opening ? 0 : read_unsigned(data + 8, opening - 8, false);
     char dict[LONGEST_HEADER];
-    header h = {0};
+    header h = {.width = 1};
 
     if (length == 0 || length > size - opening)
         return dlf_fail(err, DLF_EINVAL, "the .npy file ends inside its header");

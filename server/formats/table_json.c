@@ -30,8 +30,8 @@ static dlf_status take_names(table *t, const json_t *object, dlf_error *err)
     t->names = DLF_NEW(&t->arena, const char *, t->columns);
     if (!t->names)
         return dlf_fail_memory(err);
-    json_object_foreach((json_t *)object, key, value) t->names[column++] =
-        dlf_copy_text(&t->arena, key, strlen(key));
+    json_object_foreach ((json_t *)object, key, value)
+        t->names[column++] = dlf_copy_text(&t->arena, key, strlen(key));
     return t->arena.failed ? dlf_fail_memory(err) : DLF_OK;
 }
 

@@ -142,12 +142,16 @@ static int listen_on(const http_config *config, unsigned *port, dlf_error *err)
 {
     const struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
     struct addrinfo *found = NULL;
-    struct sockaddr_storage bound = {0};
+    union {
+        struct sockaddr_in6 v6;
+        struct sockaddr_in v4;
+        struct sockaddr any;
+    } bound = {0};
     socklen_t size = sizeof bound;
     const int on = 1, code = getaddrinfo(config->host, config->port, &hints, &found);
     int fd = -1;
 
-    if (code) {
+    if (code || !found) {
         dlf_fail(err, DLF_EINVAL, "cannot resolve \"%s\": %s", config->host, gai_strerror(code));
         return -1;
     }
@@ -164,15 +168,14 @@ static int listen_on(const http_config *config, unsigned *port, dlf_error *err)
     fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) ||
         bind(fd, address->ai_addr, address->ai_addrlen) || listen(fd, SOMAXCONN) ||
-        getsockname(fd, (struct sockaddr *)&bound, &size)) {
+        getsockname(fd, &bound.any, &size)) {
         dlf_fail(err, DLF_EINVAL, "cannot listen on %s:%s: %s", config->host, config->port,
                  strerror(errno));
         if (fd >= 0)
             close(fd);
         fd = -1;
     }
-    *port = ntohs(bound.ss_family == AF_INET6 ? ((struct sockaddr_in6 *)&bound)->sin6_port
-                                              : ((struct sockaddr_in *)&bound)->sin_port);
+    *port = ntohs(bound.any.sa_family == AF_INET6 ? bound.v6.sin6_port : bound.v4.sin_port);
 done:
     freeaddrinfo(found);
     return fd;

@@ -17,7 +17,7 @@ scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listen
 void scheduler_wake(scheduler *self);
 
 /* Call after ending or deleting a job in the store. */
-void scheduler_drop(scheduler *self, int64_t job);
+void scheduler_drop(scheduler *self, int64_t number);
 
 /* Replaces a running job's stored progress with the latest. */
 void scheduler_update(scheduler *self, job_record *record);

@@ -1,0 +1,32 @@
+/* What the compression already predicts of its summaries near one point: their mean, its slope and
+ * their covariance. The trend is drawn towards each of the three as far as the simulations agree
+ * with it (James and Stein 1961). A right prediction saves simulations; a wrong one is ignored. */
+#ifndef DLF_DENSITY_ANCHOR_H
+#define DLF_DENSITY_ANCHOR_H
+
+#include "core/base/arena.h"
+
+typedef struct {
+    const double *point;      /* [n_x] */
+    const double *mean;       /* [n_y] */
+    const double *slope;      /* [n_y][n_x] */
+    const double *covariance; /* [n_y][n_y] */
+} dlf_anchor;
+
+/* Linear constraints on the coefficients of several outputs, each with unit noise. The last
+ * constraint is on the value, and those before it on the slopes. */
+typedef struct {
+    size_t n_terms, n_outputs, count;
+    double *matrix;  /* [count][n_terms] */
+    double *targets; /* [n_outputs][count] */
+    double *gains;   /* [n_outputs][count][n_terms]: constraints x the coefficients' covariance */
+} dlf_constraints;
+
+/* Moves coefficients[n_outputs][n_terms]. Overwrites the targets. False if out of memory. */
+bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coefficients);
+
+/* Moves covariance[n][n], measured from `count` rows, towards `predicted`. False if out of memory.
+ */
+bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, double *covariance);
+
+#endif

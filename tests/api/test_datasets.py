@@ -1,0 +1,158 @@
+import hashlib
+import itertools
+import json
+import random
+
+import numpy as np
+import pytest
+
+from tests.harness.daemon import npy_bytes
+from tests.harness.linear import small_job
+
+VALUES = np.array([[1.5, -0.002], [30.0, 0.25], [0.125, 7.0]])
+names = (f"table{number}" for number in itertools.count())
+
+
+def read_back(daemon, contents):
+    """The dataset's description, and its values as a job would see them."""
+    name = next(names)
+    described = daemon.request("PUT", f"/datasets/{name}", 201, data=contents).json()
+    columns = [f"c{j}" for j in range([*described["shape"], 1][1])]
+    model = {"type": "linear_gaussian", "design": {"dataset": name}}
+    picks = [{other: float(other == column) for other in columns} for column in columns]
+    return described, np.array([daemon.predict(model, pick) for pick in picks]).T
+
+
+CSV = "x,y\n1.5,-0.002\n30,0.25\n0.125,7\n"
+NAMED = {
+    "csv": CSV.encode(),
+    "crlf": CSV.replace("\n", "\r\n").encode(),
+    "cr": CSV.replace("\n", "\r").encode(),
+    "no last newline": CSV.strip().encode(),
+    "bom": CSV.encode("utf-8-sig"),
+    "utf-16": CSV.encode("utf-16"),
+    "latin-1 title": ("Données de 2024\n" + CSV).encode("latin-1"),
+    "quoted": b'"x","y"\n"1.5","-0.002"\n"30","0.25"\n"0.125","7"\n',
+    "trailing commas": CSV.replace("\n", ",\n").encode() + b",,\n",
+    "tabs": CSV.replace(",", "\t").encode(),
+    "aligned tabs": b"x\ty\n1.5\t\t-0.002\n30\t0.25\n0.125\t7\n",
+    "decimal commas": CSV.replace(",", ";").replace(".", ",").encode(),
+    "blanks": b"# from a paper\n#  x   y\n\n 1.5  -2.0D-3 # odd\n 3e1 .25\n# gap\n0.125 +7.\n",
+    "records": json.dumps([{"x": x, "y": y} for x, y in VALUES]).encode(),
+    "columns": json.dumps({"x": VALUES[:, 0].tolist(), "y": VALUES[:, 1].tolist()}).encode(),
+}
+UNNAMED = {
+    "text": CSV.partition("\n")[2].encode(),
+    "json": json.dumps(VALUES.tolist()).encode(),
+    "npy": npy_bytes(VALUES),
+    "big-endian": npy_bytes(VALUES.astype(">f8")),
+    "fortran": npy_bytes(np.asfortranarray(VALUES)),
+}
+
+
+@pytest.mark.parametrize("form", NAMED | UNNAMED)
+def test_one_table_in_many_forms(daemon, form):
+    described, values = read_back(daemon, (NAMED | UNNAMED)[form])
+    assert described["columns"] == (["x", "y"] if form in NAMED else [])
+    np.testing.assert_array_equal(values, VALUES)
+
+
+@pytest.mark.parametrize("kind", ["<f4", ">f4", "<f2", "i1", ">i2", "<i4", "<i8", "u1", "<u8", "?"])
+def test_npy_of_every_numeric_type(daemon, kind):
+    array = np.array([[0, 1.5], [100, 0 if "u" in kind else -128]]).astype(kind)
+    np.testing.assert_array_equal(read_back(daemon, npy_bytes(array))[1], array)
+
+
+@pytest.mark.parametrize(
+    "text", ["2\n1\n0.5\n0.5\n4\n", "2\n1 0.5\n0.5 4\n", "# cov\n2 2\n1\n.5\n.5\n4", "2\n1 .5 .5 4"]
+)
+def test_a_matrix_that_opens_with_its_size(daemon, text):
+    described, values = read_back(daemon, text.encode())
+    assert described["format"] == "matrix"
+    np.testing.assert_array_equal(values, [[1, 0.5], [0.5, 4]])
+
+
+def test_counts_that_look_like_such_a_matrix_still_serve_as_a_vector(daemon):
+    offset = daemon.upload("counts", b"2\n5\n1\n4\n3\n")
+    model = {"type": "linear_gaussian", "design": [0] * 5, "offset": offset}
+    assert daemon.predict(model, {"a": 1}).tolist() == [2, 5, 1, 4, 3]
+
+
+def test_a_header_with_one_name_too_many_is_read_with_a_note(daemon):
+    described, values = read_back(daemon, b"#x y extra \n1 2\n3 4\n")
+    assert described["columns"] == ["x", "y"]
+    assert '"extra"' in described["notes"][0]
+    assert values.tolist() == [[1, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(
+    ("contents", "words"),
+    [
+        (b"", "empty"),
+        (b"just some words\n", "no rows of numbers"),
+        (b"a b\n1 2\n3\n4 5\n", "line 3 has 1 values"),
+        (b"a,b\n1,2\n3,4,5\n", "line 3 has 3 values"),
+        (b"a,b\n1,2,3\n", "header on line 1"),
+        (b"a;b\n1,234;2\n5,678;3\n", "thousands"),
+        (b"a;b\n1,5;2\n1.234;3\n", "one decimal mark"),
+        (b"[[1, 2], [3]]", "row 2"),
+        (b'{"a": [1], "b": [1, 2]}', 'column "b"'),
+        (b"PK\x03\x04\x00\x00\x00", "spreadsheet"),
+        (npy_bytes(VALUES)[:-1], "cut short"),
+        (npy_bytes(np.zeros((2, 2, 2))), "two dimensions"),
+        (npy_bytes(np.zeros(2, complex)), "floats or integers"),
+        (npy_bytes(np.zeros((0, 2))), "no numbers"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_that_cannot_be_read_is_refused_with_the_cause(daemon, contents, words):
+    assert words in daemon.request("PUT", "/datasets/bad", 422, data=contents).json()["detail"]
+    daemon.request("GET", "/datasets/bad", 404)
+
+
+def test_damaged_files_never_hurt_the_server(daemon):
+    rng = random.Random(0)
+    statuses = set()
+    for _ in range(400):
+        contents = bytearray(rng.choice(list((NAMED | UNNAMED).values())))
+        for _ in range(rng.randint(1, 4)):
+            at = rng.randrange(len(contents) + 1)
+            contents[at : at + rng.randint(0, 3)] = rng.choices(
+                b'\0\n\t ,;"#.9(\xff', k=rng.randint(0, 3)
+            )
+        statuses.add(
+            daemon.request("PUT", f"/datasets/{next(names)}", data=bytes(contents)).status_code
+        )
+    assert {201, 422} <= statuses <= {201, 413, 422}
+
+
+def test_a_datasets_life(daemon):
+    contents = b"0.5\n0.7\n0.2\n"
+    first = daemon.request("PUT", "/datasets/life", 201, data=contents).json()
+    assert first["sha256"] == hashlib.sha256(contents).hexdigest()
+    assert first["shape"] == [3]
+    assert daemon.request("PUT", "/datasets/life", 200, data=contents).json() == first
+    daemon.request("PUT", "/datasets/life", 409, data=contents + b"1\n")
+    assert daemon.get("/datasets/life") == first
+    assert first in daemon.get("/datasets")["datasets"]
+    assert daemon.request("GET", "/datasets/life/file", 200).content == contents
+
+    job = daemon.run(small_job(observation={"dataset": "life"}))
+    assert job.id in daemon.request("DELETE", "/datasets/life", 409).json()["detail"]
+    daemon.request("DELETE", job.path, 204)
+    daemon.request("DELETE", "/datasets/life", 204)
+    daemon.request("DELETE", "/datasets/life", 404)
+
+
+def test_a_chunked_upload_of_several_megabytes_comes_back_whole(daemon):
+    array = np.random.default_rng(0).normal(size=(150000, 2))
+    contents = npy_bytes(array)
+    pieces = (contents[at : at + 70000] for at in range(0, len(contents), 70000))
+    described, values = read_back(daemon, pieces)
+    np.testing.assert_array_equal(values, array)
+    assert daemon.request("GET", f"/datasets/{described['name']}/file", 200).content == contents
+
+
+@pytest.mark.parametrize("name", [".hidden", "a%20b", "a%22b", "x" * 129, "%ff"])
+def test_names_are_plain(daemon, name):
+    daemon.request("PUT", f"/datasets/{name}", 422, data=b"1\n")
