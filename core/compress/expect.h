@@ -1,13 +1,20 @@
+/* What the Fisher matrix says of the standardised summaries, with the nuisances drawn from their
+ * prior. It is exact if the nuisances act linearly and the noise does not depend on them. */
 #ifndef DLF_COMPRESS_EXPECT_H
 #define DLF_COMPRESS_EXPECT_H
 
 #include "core/compress/compression.h"
 
-/* What the Fisher matrix says of the standardised summaries at the fiducial theta, with the
- * nuisances drawn from their prior: mean[rank], slope[rank][n_theta] and covariance[rank][rank].
- * These are exact if the nuisances act linearly and the noise does not depend on them. False if
- * out of memory. */
+typedef struct {
+    double *mean, *slope,
+        *covariance; /* at the fiducial theta: [rank], [rank][n_theta], [rank]^2 */
+    /* [rank][n]: times (phi - the prior's mean), it gives how far one draw of the nuisances moves
+     * the summaries from their average at that theta. NULL if that average is not known exactly. */
+    double *latent;
+} dlf_expectation;
+
+/* False if out of memory. */
 bool dlf_compression_expect(const dlf_compression *compression, const dlf_prior *prior,
-                            double *mean, double *slope, double *covariance);
+                            dlf_arena *arena, dlf_expectation *out);
 
 #endif

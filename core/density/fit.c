@@ -10,7 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { FOLDS = 4, COMPONENTS = 3 };
+enum { FOLDS = 4, FEWEST_COMPONENTS = 3, MOST_COMPONENTS = 8, ROWS_PER_OUTPUT = 60 };
 
 /* Stopping early on the held-out rows flatters each member by a nat or so, even on pure noise.
  * A family stays only if it adds more than this to their total log density. */
@@ -37,6 +37,7 @@ struct dlf_fit {
     bool logarithmic[DLF_MAX_SUMMARIES];
 
     dlf_anchor anchor; /* its point is NULL if there is none */
+    const double *control;
     size_t n_all, n_valid;
     double *all_theta, *validity; /* [n_all] rows */
     double *theta, *summaries;    /* [n_valid] rows */
@@ -96,6 +97,8 @@ dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_li
     fit->x = dlf_matrix(&fit->arena, set->count, n);
     fit->y = dlf_matrix(&fit->arena, set->count, k);
     fit->held_out = dlf_matrix(&fit->arena, DLF_FAMILIES, set->count);
+    if (set->control)
+        fit->control = dlf_copy(&fit->arena, set->count * k, set->control);
     if (set->anchor)
         fit->anchor = (dlf_anchor){dlf_copy(&fit->arena, n, set->anchor->point),
                                    dlf_copy(&fit->arena, k, set->anchor->mean),
@@ -139,7 +142,8 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
     double point[DLF_MAX_SUMMARIES], *slope = dlf_matrix(&fit->arena, k, n);
     const dlf_anchor anchor = {point, fit->anchor.mean, slope, fit->anchor.covariance};
     const dlf_trend_rows rows = {
-        fit->n_valid, n, k, fit->x, fit->summaries, fit->anchor.point ? &anchor : NULL};
+        fit->n_valid, n, k, fit->x, fit->summaries, fit->anchor.point ? &anchor : NULL,
+        fit->control};
 
     if (!slope)
         return dlf_fail_memory(err);
@@ -239,6 +243,14 @@ static size_t default_units(size_t n_theta)
     return dlf_clamp(16 * dlf_pieces(5 * n_theta, 16), 32, 128);
 }
 
+/* As many as the rows can pin down. */
+static size_t default_components(size_t rows, size_t n_summaries)
+{
+    const size_t outputs = (n_summaries + 1) * (n_summaries + 2) / 2;
+
+    return dlf_clamp(rows / (ROWS_PER_OUTPUT * outputs), FEWEST_COMPONENTS, MOST_COMPONENTS);
+}
+
 static dlf_status start_mixtures(dlf_fit *fit, dlf_family_kind kind, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
@@ -247,10 +259,14 @@ static dlf_status start_mixtures(dlf_fit *fit, dlf_family_kind kind, dlf_error *
 
     fit->stage = kind == DLF_DIRECT ? FIT_DIRECT : FIT_RESIDUAL;
     family->type = &dlf_mixture_network;
-    family->shape = (dlf_shape){q->n_theta, q->n_summaries, 2,
-                                paper ? 5 * q->n_theta : default_units(q->n_theta), COMPONENTS};
+    family->shape = (dlf_shape){
+        q->n_theta, q->n_summaries, 2, paper ? 5 * q->n_theta : default_units(q->n_theta),
+        paper ? FEWEST_COMPONENTS : default_components(fit->n_valid, q->n_summaries)};
     if (kind == DLF_DIRECT)
         dlf_affine_apply(&q->direct_output, fit->n_valid, fit->summaries, fit->y);
+    if (!paper && !dlf_squash_fit(&family->squash, &q->arena, fit->n_valid, q->n_summaries, fit->y))
+        return dlf_fail_memory(err);
+    dlf_squash_apply(&family->squash, fit->n_valid, fit->y, fit->held_out + kind * fit->n_valid);
     return start_family(fit, family, paper ? &paper_schedule : &default_schedule, paper ? 1 : FOLDS,
                         &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
 }
@@ -271,7 +287,8 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
                         fit->all_theta, fit->validity, err);
 }
 
-/* Offers the family just trained a place in the mixture. Returns whether it earned one. */
+/* Offers the family just trained a place in the mixture, and returns whether it earned one. Its
+ * held-out densities start as the Jacobians of its squash. */
 static bool weigh_family(dlf_fit *fit, dlf_family_kind kind, double log_det)
 {
     dlf_likelihood *q = fit->likelihood;
@@ -280,7 +297,7 @@ static bool weigh_family(dlf_fit *fit, dlf_family_kind kind, double log_det)
     for (size_t member = 0; member < fit->members; member++) {
         dlf_trainer_score(&fit->trainers[member], fit->x);
         for (size_t r = member; r < fit->n_valid; r += FOLDS)
-            held_out[r] = fit->x[r] + log_det;
+            held_out[r] += fit->x[r] + log_det;
     }
     memcpy(weights, q->weight, sizeof weights);
     weights[kind] = 1;

@@ -23,6 +23,7 @@ typedef struct {
     const bool *valid;        /* [count] */
     const bool *logarithmic;  /* [n_theta]: parameters whose logarithm may be the better input */
     const dlf_anchor *anchor; /* in the values of theta; or NULL */
+    const double *control; /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

@@ -92,21 +92,23 @@ static size_t to_batch(size_t count, size_t n, const double *in, float *out)
     return width;
 }
 
-/* Writes each member's log density of y given x, plus `offset`, as a row of terms. */
+/* Writes each member's log density of y given x, plus `offset`, as a row of terms. Overwrites y. */
 static double *add_family(const dlf_family *family, const workspace *w, size_t count,
-                          const double *x, const double *y, double offset, double *terms)
+                          const double *x, double *y, double offset, double *terms)
 {
     const size_t width = to_batch(count, family->shape.n_x, x, w->network_x);
     const size_t n_weights = family->type->n_weights(&family->shape);
     const dlf_batch batch = {width, w->network_x, w->network_y, NULL};
+    double log_jacobian[BATCH];
 
+    dlf_squash_apply(&family->squash, count, y, log_jacobian);
     to_batch(count, family->shape.n_y, y, w->network_y);
     offset -= log((double)family->members);
     for (size_t member = 0; member < family->members; member++, terms += count) {
         family->type->evaluate(&family->shape, family->weights + member * n_weights, &batch,
                                w->log_q, NULL, w->network_work);
         for (size_t b = 0; b < count; b++)
-            terms[b] = isnan(w->log_q[b]) ? -INFINITY : w->log_q[b] + offset;
+            terms[b] = isnan(w->log_q[b]) ? -INFINITY : w->log_q[b] + log_jacobian[b] + offset;
     }
     return terms;
 }
@@ -240,6 +242,7 @@ static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *ar
     dlf_archive_size(archive, &family->shape.layers);
     dlf_archive_size(archive, &family->shape.units);
     dlf_archive_size(archive, &family->shape.components);
+    dlf_squash_archive(&family->squash, arena, archive);
     archive->failed |= type >= DLF_COUNT(network_types);
     if (archive->failed)
         return;

@@ -7,6 +7,7 @@
 
 #include "core/base/sizes.h"
 #include "core/density/network.h"
+#include "core/density/squash.h"
 #include "core/density/trend.h"
 
 enum { DLF_LIKELIHOOD_BATCH = 64 };
@@ -17,6 +18,7 @@ typedef enum { DLF_PLAIN, DLF_RESIDUAL, DLF_DIRECT, DLF_FAMILIES } dlf_family_ki
 typedef struct {
     const dlf_network_type *type;
     dlf_shape shape;
+    dlf_squash squash; /* of what they model */
     size_t members;
     float *weights; /* [members][n_weights] */
 } dlf_family;

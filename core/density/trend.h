@@ -24,6 +24,9 @@ typedef struct {
     size_t count, n_x, n_y;   /* count > n_x + n_y + 1 */
     const double *x, *y;      /* [count][n_x], [count][n_y] */
     const dlf_anchor *anchor; /* or NULL */
+    /* [count][n_y] or NULL: a known part of each row's scatter, which averages to zero at any x.
+     * Taking it out while the mean is fitted leaves less noise in the fit. */
+    const double *control;
 } dlf_trend_rows;
 
 /* residuals[count][n_y] are scaled for each row's leverage, so that they have the noise's own

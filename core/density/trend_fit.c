@@ -26,6 +26,8 @@ typedef struct {
     size_t count, n_x, n_y;
     const double *raw_x, *raw_y;
     const dlf_anchor *anchor;
+    const double *raw_control;
+    double *control;            /* [count][n_y] */
     double *x, *y;              /* [count][n], through the trend's present maps */
     double *residuals;          /* [count][n_y] */
     double *leverage;           /* [count][n_y] */
@@ -177,6 +179,18 @@ static void set_region(fitter *f)
     }
 }
 
+/* Sets f->control, and f->y without it. */
+static void map_outputs(fitter *f)
+{
+    const dlf_affine *map = &f->trend->output;
+
+    dlf_affine_apply(map, f->count, f->raw_y, f->y);
+    if (f->raw_control)
+        dlf_gemm(DLF_NT, f->count, f->n_y, f->n_y, 1, f->raw_control, map->matrix, 0, f->control);
+    for (size_t k = 0; k < f->count * f->n_y; k++)
+        f->y[k] -= f->control[k];
+}
+
 /* Fits one degree in the present variables. Leaves the residuals, and in f->square the Cholesky
  * factor of their covariance. */
 static bool fit_degree(fitter *f, size_t degree, bool last)
@@ -185,7 +199,7 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
     const size_t n_y = f->n_y;
 
     dlf_affine_apply(&trend->input, f->count, f->raw_x, f->x);
-    dlf_affine_apply(&trend->output, f->count, f->raw_y, f->y);
+    map_outputs(f);
     if (last)
         set_region(f);
     if (!dlf_polynomial_init(&trend->polynomial, f->arena, f->n_x, degree) ||
@@ -199,7 +213,7 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
                  1, f->residuals + first * n_y);
     }
     for (size_t k = 0; k < f->count * n_y; k++)
-        f->residuals[k] /= sqrt(1 - f->leverage[k]);
+        f->residuals[k] = f->residuals[k] / sqrt(1 - f->leverage[k]) + (last ? f->control[k] : 0);
     dlf_gemm(DLF_TN, n_y, n_y, f->count, 1 / (double)f->count, f->residuals, f->residuals, 0,
              f->square);
     return (!last || !f->anchor || anchor_noise(f)) && dlf_regular_factor(n_y, f->square);
@@ -266,7 +280,7 @@ static double whiten_residuals(fitter *f)
     double *left_out = f->leverage;
 
     for (size_t k = 0; k < size; k++)
-        left_out[k] = f->residuals[k] / sqrt(1 - f->leverage[k]);
+        left_out[k] = f->control[k] + (f->residuals[k] - f->control[k]) / sqrt(1 - f->leverage[k]);
     dlf_lower_solve(f->n_y, f->square, f->count, left_out);
     dlf_lower_solve(f->n_y, f->square, f->count, f->residuals);
     return (dlf_dot(size, left_out, left_out) - dlf_dot(size, f->residuals, f->residuals)) /
@@ -278,7 +292,7 @@ static void set_slope(fitter *f)
 {
     dlf_trend *trend = f->trend;
 
-    dlf_affine_apply(&trend->output, f->count, f->raw_y, f->y);
+    map_outputs(f);
     dlf_gemm(DLF_TN, f->n_y, f->n_x, f->count, 1 / (double)f->count, f->y, f->x, 0, trend->slope);
 }
 
@@ -307,7 +321,17 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
     const size_t count = rows->count, n_x = rows->n_x, n_y = rows->n_y;
     const double *x = rows->x, *y = rows->y;
     const size_t top = highest_degree(count, n_x), m = (size_t)dlf_polynomial_size(n_x, top);
-    fitter f = {trend, arena, {0}, count, n_x, n_y, x, y, rows->anchor, .residuals = residuals};
+    fitter f = {trend,
+                arena,
+                {0},
+                count,
+                n_x,
+                n_y,
+                x,
+                y,
+                rows->anchor,
+                rows->control,
+                .residuals = residuals};
     dlf_status status = DLF_OK;
 
     *trend = (dlf_trend){.coefficients = dlf_matrix(arena, n_y, m),
@@ -316,6 +340,7 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
                          .high = dlf_vector(arena, n_x)};
     f.x = dlf_matrix(&f.scratch, count, n_x);
     f.y = dlf_matrix(&f.scratch, count, n_y);
+    f.control = dlf_matrix(&f.scratch, count, n_y);
     f.leverage = dlf_matrix(&f.scratch, count, n_y);
     f.features = dlf_matrix(&f.scratch, m, BLOCK);
     f.product = dlf_matrix(&f.scratch, m, BLOCK);

@@ -10,7 +10,7 @@
 
 enum { NEWTON_STEPS = 3, BATCH = 32, MOST_BATCHES = 64 };
 
-static const double wanted_error = 0.005;
+static const double wanted_error = 0.005, golden_ratio = 1.6180339887498949;
 
 typedef struct {
     const dlf_run *run;
@@ -49,8 +49,8 @@ static double log_conditional_prior(const dlf_prior *prior, const double *phi)
     return isnan(sum) ? -INFINITY : sum;
 }
 
-static void weigh_batch(const integrator *in, const double *phi, const double *centre, dlf_rng *rng,
-                        double *log_weights)
+static void weigh_batch(const integrator *in, const double *phi, const double *centre, size_t first,
+                        dlf_rng *rng, double *log_weights)
 {
     const dlf_problem *problem = &in->run->problem;
     const dlf_prior *prior = problem->prior;
@@ -64,6 +64,9 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
 
         if (b % 2 == 0) {
             dlf_normals(rng, m, z);
+            /* Golden-ratio steps fill one axis evenly, which is all of it for a lone nuisance. */
+            z[0] = dlf_normal_quantile(-INFINITY, INFINITY,
+                                       fmod((double)(first + b + 1) / 2 * golden_ratio, 1));
             log_proposal = log_norm - dlf_dot(m, z, z) / 2;
             dlf_upper_solve(m, in->nuisance.factor, 1, z);
         }
@@ -87,7 +90,7 @@ static double marginalise(const integrator *in, double *phi)
 
     find_centre(in, phi, centre);
     for (int batch = 0; batch < MOST_BATCHES; batch++) {
-        weigh_batch(in, phi, centre, &rng, log_weights);
+        weigh_batch(in, phi, centre, (size_t)count, &rng, log_weights);
         for (size_t b = 0; b < BATCH; b++) {
             if (!isfinite(log_weights[b]))
                 continue;

@@ -1,43 +1,66 @@
 /* Learns the likelihood from all the rows so far, and so ends a round. */
 #include "core/compress/expect.h"
+#include "core/math/linalg.h"
 #include "core/run/state.h"
 
 #include <math.h>
 
-static dlf_status start_fit(dlf_run *run, dlf_error *err)
+/* The rows as a fit takes them. False if out of memory. */
+static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
+                   dlf_training_set *set)
 {
     const dlf_prior *prior = run->problem.prior;
     const dlf_rows *rows = &run->rows;
     const size_t n = prior->n_theta, k = run->compression.rank;
-    bool logarithmic[DLF_MAX_PARAMETERS];
-    dlf_arena arena = {0};
-    double *theta = dlf_matrix(&arena, rows->count, n);
-    double *summaries = dlf_matrix(&arena, rows->count, k);
-    bool *valid = DLF_NEW(&arena, bool, rows->count);
-    double point[DLF_MAX_SUMMARIES], mean[DLF_MAX_SUMMARIES];
-    double *slope = dlf_matrix(&arena, k, n), *covariance = dlf_matrix(&arena, k, k);
-    const dlf_anchor anchor = {point, mean, slope, covariance};
-    dlf_status status =
-        arena.failed || !dlf_compression_expect(&run->compression, prior, mean, slope, covariance)
-            ? dlf_fail_memory(err)
-            : DLF_OK;
+    double offset[DLF_MAX_PARAMETERS];
+    double *theta = dlf_matrix(arena, rows->count, n),
+           *summaries = dlf_matrix(arena, rows->count, k);
+    double *control = latent ? dlf_matrix(arena, rows->count, k) : NULL;
+    bool *valid = DLF_NEW(arena, bool, rows->count), *logarithmic = DLF_NEW(arena, bool, n);
 
-    for (size_t a = 0; a < n; a++) {
+    if (arena->failed)
+        return false;
+    for (size_t a = 0; a < n; a++)
         logarithmic[a] = prior->logarithmic[prior->theta[a]];
-        point[a] = run->compression.fiducial[prior->theta[a]];
-    }
-    for (size_t r = 0; !status && r < rows->count; r++) {
+    for (size_t r = 0; r < rows->count; r++) {
+        const double *phi = rows->parameters + r * prior->n;
+
         valid[r] = rows->status[r] == DLF_ROW_VALID;
         for (size_t a = 0; a < n; a++)
-            theta[r * n + a] = rows->parameters[r * prior->n + prior->theta[a]];
+            theta[r * n + a] = phi[prior->theta[a]];
+        for (size_t i = 0; i < prior->n; i++)
+            offset[i] = phi[i] - prior->mean[i];
+        if (control)
+            dlf_gemv(k, prior->n, latent, offset, control + r * k);
         dlf_compression_standardise(&run->compression, rows->summaries + r * rows->n_summaries,
                                     summaries + r * k);
     }
-    if (!status)
-        status = dlf_fit_create(
-            &(dlf_training_set){rows->count, n, k, theta, summaries, valid, logarithmic, &anchor},
-            run->problem.recipe, run->likelihood,
-            dlf_subseed(run->problem.seed, DLF_FOR_TRAINING, run->round), &run->fit, err);
+    *set = (dlf_training_set){rows->count, n,     k,           theta,
+                              summaries,   valid, logarithmic, .control = control};
+    return true;
+}
+
+static dlf_status start_fit(dlf_run *run, dlf_error *err)
+{
+    const dlf_prior *prior = run->problem.prior;
+    double point[DLF_MAX_SUMMARIES];
+    dlf_arena arena = {0};
+    dlf_status status = DLF_OK;
+    dlf_expectation expected;
+    dlf_training_set set;
+
+    for (size_t a = 0; a < prior->n_theta; a++)
+        point[a] = run->compression.fiducial[prior->theta[a]];
+    /* If validity depends on the nuisances, the valid rows' draws no longer average to zero. */
+    if (dlf_compression_expect(&run->compression, prior, &arena, &expected) &&
+        gather(run, &arena, run->rows.invalid ? NULL : expected.latent, &set)) {
+        set.anchor = &(dlf_anchor){point, expected.mean, expected.slope, expected.covariance};
+        status = dlf_fit_create(&set, run->problem.recipe, run->likelihood,
+                                dlf_subseed(run->problem.seed, DLF_FOR_TRAINING, run->round),
+                                &run->fit, err);
+    } else {
+        status = dlf_fail_memory(err);
+    }
     dlf_arena_free(&arena);
     return status;
 }

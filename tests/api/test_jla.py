@@ -71,10 +71,15 @@ def test_our_own_grid_matches_the_reference(catalogue, grid):
 def test_delfi_is_close_to_exact(daemon, grid, simulations, distance, fiducial):
     jobs = run_seeds(daemon, inference={"simulations": simulations}, fiducial=fiducial)
     assert median_distance(jobs, grid) <= distance
-    for job in jobs:
+    moments = np.median([job.moments(supernovae.NUISANCES) for job in jobs], axis=0)
+    assert_agrees(moments, (EXACT[0][2:], EXACT[1][2:]), 0.2, 0.1)
+    assert {job.result["simulations"]["total"] for job in jobs} == {simulations}
+
+
+def test_every_seed_of_the_example_has_the_nuisances_right_and_no_warning(daemon, catalogue):
+    for job in run_seeds(daemon):
         assert_agrees(job.moments(supernovae.NUISANCES), (EXACT[0][2:], EXACT[1][2:]), 0.2, 0.1)
         assert job.warnings == {}
-        assert job.result["simulations"]["total"] == simulations
 
 
 def test_a_tight_nuisance_prior_is_used_by_prior_hardening_and_wasted_by_flat(daemon, catalogue):

@@ -57,36 +57,52 @@ KINDS = [
 ]
 
 
-@METHODS
-@pytest.mark.parametrize(("prior", "reference"), KINDS, ids=[kind[0]["type"] for kind in KINDS])
-def test_each_prior_on_a_parameter_and_on_a_nuisance(daemon, method, prior, reference):
-    data, sd = np.array([2.4, 1.2, 1.1]), 0.4
-    design = np.array([[1, 1], [1, 0], [0, 1]])
-    axis = np.linspace(reference.support()[0], 5, 1501)
-    axis = (axis[1:] + axis[:-1]) / 2
-    a, b = np.meshgrid(axis, axis, indexing="ij")
-    chi_square = sum(
-        (row[0] * a + row[1] * b - x) ** 2 for row, x in zip(design, data, strict=True)
-    )
-    density = np.exp(-chi_square / (2 * sd**2)) * reference.pdf(axis) * reference.pdf(axis)[:, None]
-    marginals = np.array([density.sum(axis=1), density.sum(axis=0)]) / density.sum()
-    means = marginals @ axis
+EACH_KIND = pytest.mark.parametrize(
+    ("prior", "reference"), KINDS, ids=[k[0]["type"] for k in KINDS]
+)
 
-    priors = [prior | {"parameters": ["a", "b"]}]
-    settings = {"nuisance": ["b"], "inference": {"method": method, "simulations": 3000}}
-    if method == "delfi":
-        # One summary is sufficient only under a normal prior.
-        settings["compression"] = {"hardening": "none"}
-    job = daemon.run(linear_job(design, data, priors, sd, **settings))
-    assert_agrees(job.moments("ab"), (means, np.sqrt(marginals @ axis**2 - means**2)), 0.12, 0.08)
-    assert job.distance(axis[::10, None], marginals[0, ::10]) < (
-        0.06 if method == "delfi" else 0.01
+
+def by_quadrature(design, data, sd, references):
+    """The means and sds of two parameters; and the first one's axis and marginal."""
+    axes = [np.linspace(max(r.support()[0], -5), min(r.support()[1], 8), 2001) for r in references]
+    a, b = np.meshgrid(*((axis[1:] + axis[:-1]) / 2 for axis in axes), indexing="ij")
+    chi_square = sum((p * a + q * b - x) ** 2 for (p, q), x in zip(design, data, strict=True))
+    density = (
+        np.exp(-chi_square / (2 * sd**2)) * references[0].pdf(a[:, :1]) * references[1].pdf(b[0])
     )
-    assert job.samples(nuisance=True).min() >= reference.support()[0]
+    mean, square = (np.array([np.average(x**k, weights=density) for x in (a, b)]) for k in (1, 2))
+    return (mean, np.sqrt(square - mean**2)), a[::10, :1], density.sum(axis=1)[::10]
+
+
+@METHODS
+@EACH_KIND
+def test_each_prior_on_a_parameter_of_interest(daemon, method, prior, reference):
+    design, data = [[1, 1], [1, 0], [0, 1]], [2.4, 1.2, 1.1]
+    priors = [prior | {"parameter": "a"}, normal("b", 1, 0.5)]
+    job = daemon.run(
+        linear_job(design, data, priors, 0.4, nuisance=["b"], inference={"method": method})
+    )
+    moments, axis, marginal = by_quadrature(design, data, 0.4, [reference, stats.norm(1, 0.5)])
+    assert_agrees(job.moments("ab"), moments, 0.12, 0.08)
+    assert job.distance(axis, marginal) < (0.06 if method == "delfi" else 1e-6)
+    assert job.samples().min() >= reference.support()[0]
     points = np.array([-1, 0.95, 2.5])
     np.testing.assert_allclose(
         job.evaluate(points[:, None])[1], reference.logpdf(points), atol=1e-9
     )
+
+
+@METHODS
+@EACH_KIND
+def test_each_prior_on_a_nuisance(daemon, method, prior, reference):
+    # With one datum the summary is sufficient, and its likelihood has the shape of this prior.
+    priors = [normal("a"), prior | {"parameter": "b"}]
+    settings = {"nuisance": ["b"], "inference": {"method": method, "simulations": 5000}}
+    job = daemon.run(linear_job([[1, 1]], [2], priors, 0.4, **settings))
+    moments, axis, marginal = by_quadrature([[1, 1]], [2], 0.4, [stats.norm(), reference])
+    assert_agrees(job.moments("ab"), moments, 0.12, 0.08)
+    assert job.distance(axis, marginal) < (0.06 if method == "delfi" else 0.01)
+    assert job.samples(nuisance=True)[:, 1].min() >= reference.support()[0]
 
 
 def test_the_exact_marginal_likelihood_is_normalised(daemon):

@@ -53,6 +53,15 @@ class Daemon:
         if self.process.returncode is None:
             self.stop()
 
+    def cpu_seconds(self):
+        """Of the whole process, as the kernel has counted them."""
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def peak_megabytes(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
     def request(self, method, path, expect=None, **options):
         response = self.session.request(method, f"{self.url}/v1{path}", timeout=700, **options)
         assert expect in (None, response.status_code), response.text[:2000]

@@ -1,0 +1,16 @@
+"""Runs the benchmarks named on the command line, or all of them."""
+
+import sys
+
+from tests.bench import jla
+from tests.bench.measure import machine
+
+BENCHMARKS = {"jla": jla.cost, "jla-accuracy": jla.accuracy}
+
+unknown = set(sys.argv[1:]) - set(BENCHMARKS)
+if unknown:
+    sys.exit(f"unknown benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
+print(machine())
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n## {name}\n", flush=True)
+    BENCHMARKS[name]()

@@ -1,0 +1,42 @@
+import contextlib
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from tests.harness.daemon import Daemon
+
+
+def machine():
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    model = next((line.partition(":")[2].strip() for line in lines if "model name" in line), "?")
+    kernel = os.environ.get("OPENBLAS_CORETYPE", "its own choice of")
+    return f"{model}, {len(os.sched_getaffinity(0))} cores; OpenBLAS with {kernel} kernels"
+
+
+@contextlib.contextmanager
+def fresh_daemon(*flags):
+    with tempfile.TemporaryDirectory() as folder, Daemon(folder, *flags) as daemon:
+        yield daemon
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(str(cell) for cell in row)} |", flush=True)
+
+
+def job_cost(definition, datasets=(), repeats=5):
+    """The medians of CPU seconds, wall seconds and peak MB, from submission to the samples."""
+    costs = []
+    for seed in range(1, repeats + 1):
+        with fresh_daemon() as daemon:
+            for name, contents in datasets:
+                daemon.upload(name, contents)
+            cpu, wall = daemon.cpu_seconds(), time.perf_counter()
+            daemon.run(definition | {"seed": seed}).samples()
+            wall = time.perf_counter() - wall
+            costs.append((daemon.cpu_seconds() - cpu, wall, daemon.peak_megabytes()))
+    cpu, wall, megabytes = np.median(costs, axis=0)
+    return f"{cpu:.2f}", f"{wall:.2f}", f"{megabytes:.0f}"
