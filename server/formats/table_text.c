@@ -9,6 +9,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 enum { LINES_SAMPLED = 200 };
 
@@ -16,8 +17,9 @@ typedef struct {
     char delimiter;
     line_reader data; /* about to read the first row */
     line title;       /* the line above it, if that is not a comment; else its number is 0 */
+    line above;       /* the line above that, likewise */
     size_t rows, columns, values;
-    line first, ragged; /* `ragged` has other than the first's number of fields */
+    line first, last, ragged; /* `ragged` has other than the first's number of fields */
 } layout;
 
 /* Where each kind of decimal mark was first seen. */
@@ -78,6 +80,7 @@ static bool find_first_row(text_span text, layout *out)
     out->data = starts[first];
     out->first = lines[first];
     out->title = first ? lines[first - 1] : (line){0};
+    out->above = first > 1 ? lines[first - 2] : (line){0};
     return true;
 }
 
@@ -109,6 +112,7 @@ static bool survey(text_span text, bool allow_tabs, layout *out)
             out->ragged = l;
         out->columns = dlf_max(out->columns, filled);
         out->values += filled;
+        out->last = l;
     }
     return true;
 }
@@ -218,6 +222,13 @@ static dlf_status take_names(const line *header, char delimiter, table *t, dlf_e
 /* Sets *header, whose number is 0 if there is none. Named columns that are empty still count. */
 static dlf_status find_header(text_span text, layout *l, line *header, dlf_error *err)
 {
+    /* Two rows of text, cut by the same delimiter, are names and then their units. */
+    if (l->delimiter != ' ' && l->above.number && l->columns > 1 &&
+        line_count(&l->above, l->delimiter).filled == l->columns &&
+        line_count(&l->title, l->delimiter).fields >= l->columns) {
+        *header = l->above;
+        return DLF_OK;
+    }
     const size_t names = l->title.number ? line_count(&l->title, l->delimiter).filled : 0;
 
     if (names > l->columns && names <= line_count(&l->first, l->delimiter).fields)
@@ -233,6 +244,21 @@ static dlf_status find_header(text_span text, layout *l, line *header, dlf_error
                         "the delimiter and the decimal mark, or start a title with #",
                         l->title.number, names, l->columns);
     return DLF_OK;
+}
+
+/* A spreadsheet's closing row of sums would otherwise pass for data. */
+static bool is_summary(const line *l, char delimiter)
+{
+    static const char *const words[] = {"total", "totals", "grand total", "sum", "mean", "average"};
+    field_reader fields = {l->text, delimiter, false};
+    text_span first = {0};
+
+    fields_next(&fields, &first);
+    for (size_t k = 0; k < DLF_COUNT(words); k++)
+        if (text_length(first) == strlen(words[k]) &&
+            strncasecmp(first.start, words[k], strlen(words[k])) == 0)
+            return true;
+    return false;
 }
 
 dlf_status table_from_text(text_span text, table *out, dlf_error *err)
@@ -262,6 +288,10 @@ dlf_status table_from_text(text_span text, table *out, dlf_error *err)
         return dlf_fail(err, DLF_EINVAL, "line %zu has %zu values, but line %zu has %zu",
                         l.ragged.number, line_count(&l.ragged, l.delimiter).filled, l.first.number,
                         line_count(&l.first, l.delimiter).filled);
+    if (is_summary(&l.last, l.delimiter))
+        return dlf_fail(err, DLF_EINVAL,
+                        "line %zu sums up the others; remove it, or start it with #",
+                        l.last.number);
     out->format = "text";
     if (find_header(text, &l, &header, err) || table_allocate(out, l.rows, l.columns, err) ||
         (header.number && take_names(&header, l.delimiter, out, err)))
@@ -269,7 +299,6 @@ dlf_status table_from_text(text_span text, table *out, dlf_error *err)
     out->is_vector = out->columns == 1;
     if (l.title.number && l.title.number != header.number)
         snprintf(out->note, sizeof out->note,
-                 "Line %zu was taken for a title, since it does not have a name for each column.",
-                 l.title.number);
+                 "Line %zu was taken for a title or for units, and was not read.", l.title.number);
     return read_cells(l.data, l.delimiter, l.columns, out->values, err);
 }

@@ -156,3 +156,16 @@ def test_the_demo_prints_a_posterior_near_its_truth():
     assert "100%" in output
     mean, sd = map(float, re.search(r"^w0 +(\S+) +(\S+)", output, re.MULTILINE).groups())
     assert abs(mean + 1) < 2 * sd < 0.5
+
+
+def test_the_tutorials_commands_run(own_daemon, tmp_path):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    with own_daemon() as daemon:
+        variables = {"url": daemon.url, "token": daemon.token, "no_proxy": "*"}
+        command = ["bash", "-eo", "pipefail", "-c", "".join(blocks)]
+        output = subprocess.check_output(
+            command, cwd=tmp_path, env=os.environ | variables, text=True
+        )
+    assert output.count('"omega_m"') == 2
+    assert len((tmp_path / "samples.csv").read_text().splitlines()) == 10001
