@@ -493,6 +493,7 @@ components:
     Model:
       oneOf:
         - $ref: "#/components/schemas/Supernovae"
+        - $ref: "#/components/schemas/CosmicShear"
         - $ref: "#/components/schemas/LinearGaussian"
     Supernovae:
       type: object
@@ -515,6 +516,24 @@ components:
           anyOf:
             - *array
             - {type: object, additionalProperties: *array}
+    CosmicShear:
+      description: The data are each band's matrix in turn, as its upper triangle row by row.
+      type: object
+      additionalProperties: false
+      required: [type]
+      properties:
+        type: {const: cosmic_shear}
+        area: {type: number, default: 15000, description: Square degrees.}
+        density: {$ref: "#/components/schemas/Numbers", default: 30, description: "Galaxies per square arcminute: in all, or for each bin."}
+        shape_noise: {$ref: "#/components/schemas/Numbers", default: 0.3}
+        bins: {$ref: "#/components/schemas/Numbers", default: 10, description: "How many equal bins, or the photometric redshifts between them."}
+        photo_z_scatter: {type: number, default: 0.05, description: The sd over 1 + z.}
+        median_redshift: {type: number, default: 0.9}
+        nz: {$ref: "#/components/schemas/Array", description: "A column of redshifts, then n(z) for each bin, or for all the galaxies."}
+        z_max: {type: number, default: 4}
+        bands: {$ref: "#/components/schemas/Numbers", default: 10, description: "How many logarithmic bands, or their edges."}
+        ell_min: {type: number, default: 10}
+        ell_max: {type: number, default: 3000}
     LinearGaussian:
       type: object
       additionalProperties: false

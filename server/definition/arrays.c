@@ -76,32 +76,37 @@ bool check_finite(checker *c, const field *f, const table *t)
     return true;
 }
 
+double *check_vector_of(checker *c, const field *f, const table *t, size_t count,
+                        const char *reason)
+{
+    const size_t size = t->rows * t->columns;
+    /* A column such as 2, 5, 1, 4, 3 also reads as a 2 x 2 matrix that opens with its size. */
+    const bool sized = strcmp(t->format, "matrix") == 0 && size + 1 == count;
+    double *values = NULL;
+
+    if (!sized && t->rows > 1 && t->columns > 1)
+        check_fail(c, f, "must be one row or column of %zu numbers, %s, but is %zu x %zu", count,
+                   reason, t->rows, t->columns);
+    else if (!sized && size != count)
+        check_fail(c, f, "must have %zu numbers, %s, but has %zu", count, reason, size);
+    else if (check_finite(c, f, t))
+        check_memory(c, values = dlf_vector(&c->arena, count));
+    for (size_t i = 0; values && i < count; i++)
+        values[i] = sized && i == 0 ? (double)t->rows : t->values[i - sized];
+    return values;
+}
+
 double *check_vector(checker *c, const field *f, size_t count, bool scalar, const char *reason)
 {
-    const bool repeated = scalar && json_is_number(f->json);
-    const table *t = repeated ? NULL : check_table(c, f);
+    if (!scalar || !json_is_number(f->json)) {
+        const table *t = check_table(c, f);
 
-    if (!repeated && (!t || !check_finite(c, f, t)))
-        return NULL;
-    /* A column such as 2, 5, 1, 4, 3 also reads as a 2 x 2 matrix that opens with its size. */
-    const bool sized = t && strcmp(t->format, "matrix") == 0 && t->rows * t->columns + 1 == count;
-
-    if (t && !sized && (t->rows * t->columns != count || (t->rows > 1 && t->columns > 1))) {
-        if (t->rows > 1 && t->columns > 1)
-            check_fail(c, f, "must be one row or column of %zu numbers, %s, but is %zu x %zu",
-                       count, reason, t->rows, t->columns);
-        else
-            check_fail(c, f, "must have %zu numbers, %s, but has %zu", count, reason,
-                       t->rows * t->columns);
-        return NULL;
+        return t ? check_vector_of(c, f, t, count, reason) : NULL;
     }
     double *values = dlf_vector(&c->arena, count);
 
     for (size_t i = 0; values && i < count; i++)
-        if (!t)
-            values[i] = json_number_value(f->json);
-        else
-            values[i] = sized && i == 0 ? (double)t->rows : t->values[i - sized];
+        values[i] = json_number_value(f->json);
     return check_memory(c, values) ? values : NULL;
 }
 

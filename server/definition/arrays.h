@@ -14,6 +14,10 @@ bool check_finite(checker *c, const field *f, const table *t);
  * says why there must be that many, as in "one for each parameter". */
 double *check_vector(checker *c, const field *f, size_t count, bool scalar, const char *reason);
 
+/* The same, of a table that has been read from the field. */
+double *check_vector_of(checker *c, const field *f, const table *t, size_t count,
+                        const char *reason);
+
 /* An n x n matrix of finite numbers, which the caller may overwrite. */
 double *check_square(checker *c, const field *f, size_t n, const char *reason);
 

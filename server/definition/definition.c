@@ -151,6 +151,17 @@ static const double *read_mock(definition *d, const field *observation, const do
     return simulate(d, &mock, truth, noisy ? &rng : NULL);
 }
 
+static const double *read_given(definition *d, const field *observation)
+{
+    checker *c = &d->check;
+    const size_t n = d->model.model->n_data;
+    const table *t = check_table(c, observation);
+
+    if (t && t->rows == d->model.data_rows && t->rows * t->columns == n)
+        return check_finite(c, observation, t) ? t->values : NULL;
+    return t ? check_vector_of(c, observation, t, n, "as the model has that many data") : NULL;
+}
+
 static const double *read_observation(definition *d, const field *root, const double *fiducial)
 {
     const field observation = field_member(root, "observation");
@@ -160,8 +171,7 @@ static const double *read_observation(definition *d, const field *root, const do
         json_object_get(json, "seed"))
         return read_mock(d, &observation, fiducial);
     if (json)
-        return check_vector(&d->check, &observation, d->model.model->n_data, false,
-                            "as the model has that many data");
+        return read_given(d, &observation);
     if (!d->model.observation)
         check_fail(&d->check, &observation,
                    "the model brings no data of its own (a catalogue would need a magnitude "
@@ -174,6 +184,7 @@ static const double *read_observation(definition *d, const field *root, const do
 static void read_data(definition *d, const field *root, bool sound)
 {
     const field model = field_member(root, "model"), fiducial = field_member(root, "fiducial");
+    const field observation = field_member(root, "observation");
     double point[DLF_MAX_PARAMETERS];
 
     memcpy(point, d->simulator.fixed, sizeof point);
@@ -186,6 +197,8 @@ static void read_data(definition *d, const field *root, bool sound)
     }
     d->simulator.noise = d->model.noise;
     d->problem.observation = read_observation(d, root, point);
+    if (d->problem.observation && d->model.noise && d->model.type->check_data)
+        d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
 }
 
 static void read_all(definition *d)

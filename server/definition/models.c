@@ -5,7 +5,8 @@
 
 enum { LONGEST_NAME = 64 };
 
-const model_type *const model_types[] = {&supernovae_model, &linear_gaussian_model, NULL};
+const model_type *const model_types[] = {&supernovae_model, &cosmic_shear_model,
+                                         &linear_gaussian_model, NULL};
 
 bool check_model(checker *c, const field *f, const name_list *offered, built_model *out)
 {

@@ -19,7 +19,8 @@ typedef struct {
     dlf_model *model;          /* owned */
     dlf_noise *noise;          /* owned */
     const double *observation; /* the model's own, if it comes with one */
-    const void *state;         /* what its type passes from read to add_noise */
+    size_t data_rows;  /* if an observation may also come as a table of this many rows; else 0 */
+    const void *state; /* what its type passes from read to add_noise */
 } built_model;
 
 struct model_type {
@@ -32,9 +33,11 @@ struct model_type {
     /* Sets the noise, given all the model's parameters at the fiducial point. Predictions skip it.
      */
     bool (*add_noise)(checker *c, const field *settings, const double *fiducial, built_model *out);
+    /* Refuses an observation that the noise could never give. NULL if it could give any. */
+    bool (*check_data)(checker *c, const field *f, const double *data, const built_model *built);
 };
 
-extern const model_type supernovae_model, linear_gaussian_model;
+extern const model_type supernovae_model, cosmic_shear_model, linear_gaussian_model;
 
 /* Ends with NULL. */
 extern const model_type *const model_types[];
