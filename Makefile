@@ -34,7 +34,7 @@ JOBS = -j$(shell nproc)
 VENV = build/venv
 PYTHON = $(VENV)/bin/python
 
-.PHONY: all demo test test-core test-api test-sanitized bench lint format clean
+.PHONY: all demo test test-core test-api test-sanitized bench paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -83,11 +83,27 @@ test-api: $(BUILD)/delfid $(VENV)/ready
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest $(PYTEST_FLAGS)
 
 test-sanitized:
-	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g'
+	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \
+		PYTEST_FLAGS='-m "not slow" $(PYTEST_FLAGS)'
+
+$(BUILD)/tests/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/libdelfi.a
+	@$(LINK) -o $@ $^ $(CORE_LIBS)
+
+# What delfid is compared with has an environment of its own, which the tests never need.
+build/peers/ready: tests/bench/requirements.txt
+	python3 -m venv $(@D)
+	@echo "Installing the Python packages of $< into $(@D)"
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
+paper:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.paper
 
 bench:
 	@sh scripts/packages build test
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready $(BUILD)/tests/bench/band_powers
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.bench $(BENCH)
 
 lint:

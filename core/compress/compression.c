@@ -36,19 +36,15 @@ dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
     }
     dlf_score_apply(&c->score, observation, c->observed_score, work);
     if (!dlf_whitener(k, c->standardiser, unhardened, null_variance, &c->rank) ||
-        !dlf_compress(c, observation, c->observed, work))
+        !dlf_compression_harden(c, c->observed_score, c->observed))
         return dlf_fail(err, DLF_ENUMERIC,
                         "the observation's summaries overflow double precision; check that the "
                         "observation and the model have the same units");
     return DLF_OK;
 }
 
-bool dlf_compress(const dlf_compression *compression, const double *data, double *summaries,
-                  double *work)
+bool dlf_compression_harden(const dlf_compression *compression, const double *t, double *summaries)
 {
-    double t[DLF_MAX_PARAMETERS];
-
-    dlf_score_apply(&compression->score, data, t, work);
     dlf_gemv(compression->n_summaries, compression->score.n, compression->projection, t, summaries);
     return dlf_all_finite(compression->n_summaries, summaries);
 }

@@ -23,9 +23,8 @@ dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
                                 const dlf_prior *prior, const double *fiducial,
                                 dlf_hardening hardening, const double *observation, dlf_error *err);
 
-/* summaries[n_summaries], with work[n_data]. False if they are not finite. */
-bool dlf_compress(const dlf_compression *compression, const double *data, double *summaries,
-                  double *work);
+/* summaries[n_summaries] of a score. False if they are not finite. */
+bool dlf_compression_harden(const dlf_compression *compression, const double *t, double *summaries);
 
 void dlf_compression_standardise(const dlf_compression *compression, const double *summaries,
                                  double *out);

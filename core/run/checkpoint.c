@@ -58,6 +58,5 @@ dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_e
         return dlf_fail(err, DLF_ESTORAGE,
                         "the job's checkpoint is damaged, or comes from a newer version of delfid");
     run->rows.pending = run->rows.count;
-    dlf_compression_standardise(compression, compression->observed, run->observed);
-    return DLF_OK;
+    return dlf_run_ready_summaries(run, err);
 }

@@ -45,9 +45,8 @@ dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
                       &run->compression.score, err) ||
         dlf_compression_init(&run->compression, &run->arena, problem->prior, fiducial,
                              problem->hardening, problem->observation, err) ||
-        describe_peak(run, err))
+        describe_peak(run, err) || dlf_run_ready_summaries(run, err))
         return err->code;
-    dlf_compression_standardise(&run->compression, run->compression.observed, run->observed);
     run->stage = problem->method == DLF_EXACT ? DLF_SAMPLING : DLF_PROPOSING;
     return DLF_OK;
 }

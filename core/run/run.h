@@ -62,7 +62,11 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
 
 const dlf_rows *dlf_run_rows(const dlf_run *run);
 
-/* Gives a pending row its summaries, from dlf_compress; NULL marks it invalid. A row's first
+/* Turns a simulation's data into its row's summaries. False if they are not finite. */
+size_t dlf_run_summarise_work_len(const dlf_run *run);
+bool dlf_run_summarise(const dlf_run *run, const double *data, double *summaries, double *work);
+
+/* Gives a pending row its summaries; NULL marks it invalid. A row's first
  * result is the one that counts. */
 void dlf_run_tell(dlf_run *run, size_t row, const double *summaries);
 

@@ -3,6 +3,7 @@
 #define DLF_RUN_STATE_H
 
 #include "core/compress/nuisance.h"
+#include "core/compress/profile.h"
 #include "core/compress/refine.h"
 #include "core/run/run.h"
 #include "core/sample/sampler.h"
@@ -21,6 +22,7 @@ struct dlf_run {
     dlf_round *rounds; /* [problem.rounds] */
 
     dlf_rows rows;
+    dlf_profile profile;
     double observed[DLF_MAX_PARAMETERS]; /* the observation's standardised summaries */
 
     /* The work in hand. */
@@ -40,6 +42,9 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err
 dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err);
 dlf_status dlf_step_sample(dlf_run *run, dlf_executor *executor, dlf_error *err);
 dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_error *err);
+
+/* Derives from the compression what a checkpoint does not hold. */
+dlf_status dlf_run_ready_summaries(dlf_run *run, dlf_error *err);
 
 dlf_status dlf_run_check(dlf_run *run, dlf_error *err);
 

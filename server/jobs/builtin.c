@@ -27,8 +27,8 @@ static void simulate_some(void *context, size_t task)
         batch->valid[k] =
             dlf_simulate(problem->simulator, rows->parameters + position * rows->n_parameters, &rng,
                          data, work) &&
-            dlf_compress(dlf_run_compression(batch->job->run), data,
-                         batch->summaries + k * rows->n_summaries, work);
+            dlf_run_summarise(batch->job->run, data, batch->summaries + k * rows->n_summaries,
+                              work);
         for (size_t i = 0; i < problem->n_data; i++)
             batch->data[k * problem->n_data + i] = data[i];
     }
@@ -43,10 +43,10 @@ dlf_status builtin_simulate(const job *j, dlf_executor *executor, simulated_batc
         dlf_min(rows->pending, dlf_clamp(MOST_VALUES / problem->n_data, 2, MOST_ROWS));
     const size_t tasks = dlf_min(TASKS, count);
     /* A whole number of cache lines, so that every task's scratch is aligned alike. */
-    const size_t work_len =
-        8 * dlf_pieces(dlf_max(dlf_simulator_work_len(problem->simulator), problem->n_data) +
-                           problem->n_data,
-                       8);
+    const size_t work_len = 8 * dlf_pieces(dlf_max(dlf_simulator_work_len(problem->simulator),
+                                                   dlf_run_summarise_work_len(j->run)) +
+                                               problem->n_data,
+                                           8);
 
     *out = (simulated_batch){.job = j};
     out->positions = DLF_NEW(&out->arena, size_t, count);

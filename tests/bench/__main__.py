@@ -2,10 +2,15 @@
 
 import sys
 
-from tests.bench import jla
+from tests.bench import jla, shear
 from tests.bench.measure import machine
 
-BENCHMARKS = {"jla": jla.cost, "jla-accuracy": jla.accuracy}
+BENCHMARKS = {
+    "jla": jla.cost,
+    "jla-accuracy": jla.accuracy,
+    "shear": shear.cost,
+    "band-powers": shear.band_powers,
+}
 
 unknown = set(sys.argv[1:]) - set(BENCHMARKS)
 if unknown:

@@ -22,9 +22,13 @@ def fresh_daemon(*flags):
         yield daemon
 
 
+def format_table(header, rows):
+    lines = (header, ["---"] * len(header), *rows)
+    return "\n".join(f"| {' | '.join(str(cell) for cell in line)} |" for line in lines)
+
+
 def print_table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(str(cell) for cell in row)} |", flush=True)
+    print(format_table(header, rows), flush=True)
 
 
 def job_cost(definition, datasets=(), repeats=5):

@@ -50,11 +50,11 @@ static void tear_down(fixture *f)
 static void answer(const fixture *f, dlf_run *run, size_t row)
 {
     dlf_rng rng = test_rng(row);
-    double data[D], work[D], summaries[N];
+    double data[D], work[3 * D], summaries[N];
 
     assert_true(
         dlf_simulate(&f->simulator, dlf_run_rows(run)->parameters + row * N, &rng, data, work));
-    assert_true(dlf_compress(dlf_run_compression(run), data, summaries, work));
+    assert_true(dlf_run_summarise(run, data, summaries, work));
     dlf_run_tell(run, row, row % 10 == 3 ? NULL : summaries);
 }
 

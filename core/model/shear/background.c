@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-enum { POINTS = 2 * DLF_SLICES + 1, EARLY_STEPS = 24 };
+enum { POINTS = 2 * DLF_SLICES + 1, EARLY_STEPS = 32 };
 
 /* Growth starts this many e-folds before the last node. An error in its first rate dies away as
  * a^-2.5, so by e^-15. */

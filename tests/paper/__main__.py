@@ -1,0 +1,29 @@
+"""Runs the paper's experiments on a daemon, and rewrites the tables of docs/paper.md."""
+
+import re
+import sys
+
+from tests.bench.measure import fresh_daemon, format_table
+from tests.harness.daemon import ROOT
+from tests.harness.data import PUBLIC
+from tests.paper import experiments
+
+CATALOGUE = PUBLIC / "supernovae" / "jla_lcparams.txt"
+PAGE = ROOT / "docs" / "paper.md"
+
+if not CATALOGUE.exists():
+    sys.exit(
+        f"{CATALOGUE} is missing. docs/tutorial.md says where to get it; "
+        "set DELFID_TEST_DATA to the folder that holds supernovae/."
+    )
+page = PAGE.read_text()
+with fresh_daemon() as daemon:
+    daemon.upload("jla", CATALOGUE)
+    for name, header, rows in experiments.tables(daemon):
+        table = format_table(header, rows)
+        print(f"\n{name}\n\n{table}", flush=True)
+        marked = rf"(<!-- {name} -->\n).*?(<!-- end -->)"
+        page, found = re.subn(marked, rf"\1\n{table}\n\n\2", page, flags=re.DOTALL)
+        assert found == 1, f"{PAGE} has no place for the table {name}"
+PAGE.write_text(page)
+print(f"\nWrote {PAGE.relative_to(ROOT)}")
