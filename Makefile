@@ -109,15 +109,16 @@ bench:
 lint:
 	@sh scripts/packages build test lint
 	@$(MAKE) --no-print-directory $(VENV)/ready
-	clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES)
 	@echo clang-tidy; printf '%s\n' $(filter %.c,$(C_FILES)) | \
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/ruff check .
-	shellcheck scripts/* examples/demo .ci/run
+	$(VENV)/bin/mypy
+	shellcheck scripts/* examples/demo examples/worker.* .ci/run
 
 format: $(VENV)/ready
-	clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES)
 	$(VENV)/bin/ruff format .
 
 clean:

@@ -204,7 +204,7 @@ paths:
         default: *problem
   /jobs/{id}:
     parameters:
-      - &id {$ref: "#/components/parameters/JobId"}
+      - &id {$ref: "#/components/parameters/Id"}
     get:
       operationId: getJob
       summary: A job's state and definition
@@ -381,6 +381,111 @@ paths:
         "413": *problem
         "422": *problem
         default: *problem
+  /simulators/{name}/leases:
+    parameters:
+      - {name: name, in: path, required: true, schema: {type: string, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"}}
+    post:
+      operationId: createLease
+      summary: Take tasks of one job that waits for this simulator
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                max: {type: integer, minimum: 1, maximum: 1000000, default: 50, description: A lease may hold fewer.}
+                wait: {type: number, minimum: 0, maximum: 3600, default: 0, description: Seconds to wait for tasks.}
+                seconds: {type: number, minimum: 0.01, maximum: 2592000, default: 300, description: Until its tasks go out again.}
+                version:
+                  type: [string, "null"]
+                  maxLength: 200
+                  description: A label for the simulator's code. A job keeps that of its first result, and serves no other.
+      responses:
+        "201":
+          description: The lease.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Lease"}
+        "204": {description: There are no tasks.}
+        "400": *problem
+        "422": *problem
+        default: *problem
+  /leases/{id}:
+    parameters: [*id]
+    delete:
+      operationId: returnLease
+      summary: Give back the lease's open tasks
+      responses:
+        "204": {description: They are free again.}
+        "404": *problem
+        default: *problem
+  /leases/{id}/renew:
+    parameters: [*id]
+    post:
+      operationId: renewLease
+      summary: Keep the lease's open tasks for its `seconds` again
+      responses:
+        "200":
+          description: Renewed.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [id, expires_at, open]
+                properties:
+                  id: {type: string}
+                  expires_at: {type: string, format: date-time}
+                  open: {type: integer, description: "How many tasks it still holds; 0 if the job has ended."}
+        "404": *problem
+        default: *problem
+  /leases/{id}/results:
+    parameters: [*id]
+    post:
+      operationId: sendResults
+      summary: Send some or all of the lease's results
+      description: |
+        A task's first result counts, even from a lease that has expired. A request is stored whole
+        or not at all. The binary form is a .npy matrix with a row for each result: the task's id,
+        then its data. Null or NaN among the data makes the simulation invalid.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [results]
+              properties:
+                results:
+                  type: array
+                  items:
+                    type: object
+                    additionalProperties: false
+                    required: [id]
+                    properties:
+                      id: {type: integer}
+                      data: {anyOf: [*vector, {type: [number, "null"]}]}
+                      invalid: {type: [boolean, string], description: The model has no answer at these parameters.}
+                      error: {type: string, description: The worker broke. The task goes out again after a delay.}
+          application/octet-stream: {}
+      responses:
+        "200":
+          description: Stored.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [accepted, repeated, errors]
+                properties:
+                  accepted: *count
+                  repeated: *count
+                  errors: *count
+        "400": *problem
+        "404": *problem
+        "409": *problem
+        "422": *problem
+        default: *problem
 components:
   securitySchemes:
     token:
@@ -392,7 +497,7 @@ components:
       in: path
       required: true
       schema: {type: string, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.+-]{0,127}$"}
-    JobId:
+    Id:
       name: id
       in: path
       required: true
@@ -495,6 +600,8 @@ components:
         - $ref: "#/components/schemas/Supernovae"
         - $ref: "#/components/schemas/CosmicShear"
         - $ref: "#/components/schemas/LinearGaussian"
+        - $ref: "#/components/schemas/Remote"
+        - $ref: "#/components/schemas/Prerun"
     Supernovae:
       type: object
       additionalProperties: false
@@ -547,6 +654,63 @@ components:
         offset: &numbers {$ref: "#/components/schemas/Numbers"}
         sd: *numbers
         covariance: *array
+    Remote:
+      type: object
+      additionalProperties: false
+      required: [type, simulator]
+      properties:
+        type: {const: remote}
+        simulator: {type: string, description: NAME or USER/NAME.}
+        config: {description: Any JSON. It is handed to the workers.}
+    Prerun:
+      type: object
+      additionalProperties: false
+      required: [type, parameters, data]
+      properties:
+        type: {const: prerun}
+        parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets."}
+        data: {$ref: "#/components/schemas/Array", description: "A row for each simulation. One with a missing value is invalid."}
+        columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
+    Lease:
+      type: object
+      required: [id, job, expires_at, seconds, config, data_size, tasks]
+      properties:
+        id: {type: string}
+        job: {type: string}
+        expires_at: {type: string, format: date-time}
+        seconds: {type: number}
+        config: {description: The job's model.config.}
+        data_size: {type: integer, description: How many numbers each result must have.}
+        tasks:
+          type: array
+          items:
+            type: object
+            required: [id, seed, parameters]
+            properties:
+              id: {type: integer}
+              seed: {type: integer, minimum: 1, maximum: 2147483647}
+              parameters: {$ref: "#/components/schemas/Values", description: The fixed ones too.}
+    Waiting:
+      type: object
+      required: [simulator, queued, leased, retrying, workers, stragglers, last_error]
+      properties:
+        simulator: {type: string, description: USER/NAME.}
+        queued: *count
+        leased: *count
+        retrying: {type: integer, description: Tasks that wait out the delay after an error.}
+        workers: {type: integer, description: Leases that hold tasks.}
+        stragglers:
+          description: Once nothing is queued, the ten tasks that have been out the longest.
+          type: array
+          items:
+            type: object
+            required: [id, parameters, issued_at, attempts]
+            properties:
+              id: {type: integer}
+              parameters: *values
+              issued_at: {type: string, format: date-time}
+              attempts: *count
+        last_error: {type: [string, "null"]}
     Prior:
       type: object
       additionalProperties: false
@@ -595,10 +759,18 @@ components:
           type: object
           additionalProperties: false
           properties:
-            type: {enum: [auto, score], default: auto}
+            type: {enum: [auto, score, none], default: auto, description: A stored definition has what auto chose.}
             hardening: {enum: [prior, flat, none], default: prior}
             refine_fiducial: {type: boolean, default: true}
             simulations: {type: integer, minimum: 0, description: How much of the budget it may spend.}
+            mean: {$ref: "#/components/schemas/Array", description: "Of the data at the fiducial point; with derivatives and covariance."}
+            derivatives: {$ref: "#/components/schemas/Array", description: "Of the mean: data by parameters."}
+            covariance: {$ref: "#/components/schemas/Array", description: Of the data. It may be given alone.}
+            covariance_derivatives:
+              description: Whether to estimate them, by default if they matter; or a matrix for each named parameter.
+              anyOf:
+                - {type: boolean}
+                - {type: object, additionalProperties: *array}
         inference:
           type: object
           additionalProperties: false
@@ -610,7 +782,7 @@ components:
             samples: {type: integer, minimum: 10, maximum: 1000000, default: 10000}
     Job:
       type: object
-      required: [id, name, owner, state, stage, progress, round, simulations, error, created_at, started_at, finished_at, cpu_seconds]
+      required: [id, name, owner, state, stage, progress, round, simulations, waiting, simulator_version, error, created_at, started_at, finished_at, cpu_seconds]
       properties:
         id: {type: string}
         name: {type: string}
@@ -623,11 +795,16 @@ components:
         round: *count
         simulations:
           type: object
-          required: [done, planned]
+          required: [done, planned, compression, training]
+          description: The last three are known from submission on.
           properties:
             done: *count
             planned: *count
-        error: {type: [string, "null"]}
+            compression: *count
+            training: *count
+        waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
+        simulator_version: {type: [string, "null"]}
+        error: {type: [string, "null"], description: "Why it failed; or, while it runs, this round's last worker error."}
         created_at: {type: string, format: date-time}
         started_at: {type: [string, "null"], format: date-time}
         finished_at: {type: [string, "null"], format: date-time}
@@ -654,20 +831,21 @@ components:
         nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless the method is exact."}
         simulations:
           type: object
-          required: [compression, training, calibration, invalid, total]
+          required: [compression, training, calibration, invalid, total, reused]
           properties:
             compression: *count
             training: *count
             calibration: *count
             invalid: *count
-            total: *count
+            total: {type: integer, description: The new simulations of this job.}
+            reused: {type: integer, description: The rows taken from a table.}
         rounds:
           type: array
           items:
             type: object
             required: [simulations, training_loss, validation_loss]
             properties:
-              simulations: {type: integer, description: The number made by the end of the round.}
+              simulations: {type: integer, description: The number made for training by the end of the round.}
               training_loss: *number
               validation_loss: *number
         diagnostics:
@@ -684,26 +862,35 @@ components:
             required: [code, message]
             properties:
               code:
-                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher]
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs]
               message: {type: string}
     Compression:
       type: object
-      required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened]
+      required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened, estimate]
       properties:
-        type: {const: score}
+        type: {enum: [score, none], description: "With none, hardened is the observation, and fisher and score are empty."}
         parameters: *names
         fiducial: {$ref: "#/components/schemas/Vector", description: After any refinement.}
         fisher: *matrix
         score: *vector
         hardened_parameters: *names
         hardened: *vector
+        estimate:
+          description: Null unless the score was estimated from simulations.
+          type: [object, "null"]
+          properties:
+            simulations: *count
+            shrinkage: {type: [number, "null"], description: "Of the correlations, from 0 to 1; null if the covariance was given."}
+            neighbours: {type: integer, description: How many earlier data each datum was regressed on.}
+            covariance_derivatives: {type: boolean}
     Simulation:
       type: object
       required: [index, round, seed, status, parameters, summaries]
       properties:
         index: *count
-        round: *count
-        seed: {type: integer, minimum: 1, maximum: 2147483647}
+        round: {type: integer, description: "From 1; 0 for the compression's simulations."}
+        seed: {type: integer, minimum: 0, maximum: 2147483647, description: 0 for a table's row that has none.}
+        reason: {type: string, description: Why a worker called it invalid.}
         status: {enum: [pending, valid, invalid]}
         parameters: *values
         summaries: &vector_or_null {oneOf: [*vector, {type: "null"}]}

@@ -40,19 +40,26 @@ CREATE TABLE jobs (
     round           INTEGER NOT NULL DEFAULT 0,
     simulations     INTEGER NOT NULL DEFAULT 0,  -- those with a result
     budget          INTEGER NOT NULL,
+    for_compression INTEGER NOT NULL,
+    n_data          INTEGER NOT NULL,
     cpu_seconds     REAL NOT NULL DEFAULT 0,
-    error           TEXT,
+    error           TEXT,  -- why it failed; while it runs, this round's last worker error
+    simulator       TEXT,  -- USER/NAME, if workers simulate for it
+    version         TEXT,  -- of that simulator's first result
+    waiting         REAL,  -- set while it waits for workers: the progress that each result adds
+    leased_at       REAL NOT NULL DEFAULT 0,
     created_at      REAL NOT NULL,
     started_at      REAL,
     finished_at     REAL,
     UNIQUE (owner, idempotency_key)
 ) STRICT;
 CREATE INDEX jobs_by_state ON jobs (state, number);
+CREATE INDEX jobs_by_simulator ON jobs (simulator, state);
 
 -- Kept apart from jobs, whose rows are small and often rewritten.
 CREATE TABLE job_documents (
     job   INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-    kind  TEXT NOT NULL,  -- JSON: request, definition, columns, compression, result; and checkpoint
+    kind  TEXT NOT NULL,  -- JSON: request, definition, columns, tasks, compression, result; and checkpoint
     bytes BLOB NOT NULL,
     PRIMARY KEY (job, kind)
 ) STRICT;
@@ -66,16 +73,40 @@ CREATE INDEX job_datasets_by_dataset ON job_datasets (dataset);
 
 -- A row is written when the simulation is asked for, and completed when its result comes.
 CREATE TABLE simulations (
-    job        INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-    position   INTEGER NOT NULL,
-    round      INTEGER NOT NULL,
-    seed       INTEGER NOT NULL,
-    status     TEXT NOT NULL,  -- pending, valid, invalid
-    parameters BLOB NOT NULL,  -- in the order of the priors
-    summaries  BLOB,
-    data       BLOB,
-    PRIMARY KEY (job, position)
+    id           INTEGER PRIMARY KEY,
+    job          INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    position     INTEGER NOT NULL,
+    round        INTEGER NOT NULL,  -- 0 for the compression's
+    seed         INTEGER NOT NULL,
+    status       TEXT NOT NULL,  -- pending, valid, invalid
+    parameters   BLOB NOT NULL,  -- in the order of the priors
+    digest       BLOB,           -- the summaries, then what else core/run/rows.h lists
+    reason       TEXT,           -- why a worker called it invalid
+    lease        INTEGER,        -- the number of the lease that last took it
+    available_at REAL NOT NULL DEFAULT 0,
+    issued_at    REAL,
+    attempts     INTEGER NOT NULL DEFAULT 0,
+    errors       INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (job, position)
 ) STRICT;
+CREATE INDEX simulations_pending ON simulations (job, available_at) WHERE status = 'pending';
+CREATE INDEX simulations_leased ON simulations (lease) WHERE status = 'pending' AND lease IS NOT NULL;
+
+-- Kept apart, so that a change to a simulation's row does not rewrite its data.
+CREATE TABLE simulation_data (
+    simulation INTEGER PRIMARY KEY REFERENCES simulations ON DELETE CASCADE,
+    data       BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE leases (
+    number  INTEGER PRIMARY KEY,
+    id      TEXT NOT NULL UNIQUE,
+    job     INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    version TEXT NOT NULL,
+    seconds REAL NOT NULL,
+    tasks   BLOB NOT NULL DEFAULT x''  -- the ids of its simulations, as 64-bit integers
+) STRICT;
+CREATE INDEX leases_by_job ON leases (job);
 
 -- Whole rows of posterior samples, nuisances included, in the order of the priors.
 CREATE TABLE samples (

@@ -27,9 +27,9 @@ static void restart_without_blas_threads(char **argv)
         execv(path, argv);
 }
 
-static void tell_waiters(void *server, int64_t job, bool ended)
+static void tell_waiters(void *server, int64_t topic, bool major)
 {
-    http_notify(*(http_server **)server, job, ended);
+    http_notify(*(http_server **)server, topic, major);
 }
 
 static void run_until_signalled(const options *o, api_context *api, http_server *server,

@@ -11,7 +11,7 @@ static void transfer(dlf_archive *archive, void *data, size_t size)
     } else if (archive->failed || size > archive->left) {
         archive->failed = true;
         memset(data, 0, size);
-    } else {
+    } else if (size) {
         memcpy(data, archive->in, size);
         archive->in += size;
         archive->left -= size;

@@ -2,6 +2,9 @@
 
 #include "core/math/linalg.h"
 
+#include <math.h>
+#include <string.h>
+
 /* A summary left with less of its unhardened variance than this holds only rounding. */
 static const double null_variance = 1e-13;
 
@@ -43,6 +46,58 @@ dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
     return DLF_OK;
 }
 
+bool dlf_compression_init_raw(dlf_compression *compression, dlf_arena *arena, size_t n_data,
+                              const double *observation)
+{
+    *compression = (dlf_compression){.score = {.n_data = n_data},
+                                     .n_summaries = n_data,
+                                     .standardiser = dlf_matrix(arena, n_data, n_data),
+                                     .observed = dlf_copy(arena, n_data, observation)};
+    return !arena->failed;
+}
+
+/* Gram-Schmidt on the columns, after each row is scaled to a like size: in data that span many
+ * decades, a few huge rows would otherwise make every column look like every other. */
+bool dlf_compression_select(dlf_compression *compression, size_t count, const double *rows)
+{
+    const size_t n = compression->n_summaries;
+    dlf_arena arena = {0};
+    double *columns = dlf_matrix(&arena, n, count), *basis = dlf_matrix(&arena, n, count);
+    const bool ok = !arena.failed;
+
+    for (size_t r = 1; ok && r < count; r++) {
+        double size = 0;
+
+        for (size_t j = 0; j < n; j++)
+            size =
+                fmax(size, fabs(columns[j * count + r] = rows[r * n + j] - rows[(r - 1) * n + j]));
+        for (size_t j = 0; size > 0 && j < n; j++)
+            columns[j * count + r] /= size;
+    }
+    compression->rank = 0;
+    memset(compression->standardiser, 0, n * n * sizeof(double));
+    for (size_t j = 0; ok && j < n; j++) {
+        double *column = columns + j * count;
+        const double before = dlf_dot(count, column, column);
+
+        for (const double *b = basis; b < basis + compression->rank * count; b += count) {
+            const double share = dlf_dot(count, b, column);
+
+            for (size_t r = 0; r < count; r++)
+                column[r] -= share * b[r];
+        }
+        const double own = dlf_dot(count, column, column);
+
+        if (!(own > 1e-20 * before))
+            continue;
+        for (size_t r = 0; r < count; r++)
+            basis[compression->rank * count + r] = column[r] / sqrt(own);
+        compression->standardiser[compression->rank++ * n + j] = 1;
+    }
+    dlf_arena_free(&arena);
+    return ok;
+}
+
 bool dlf_compression_harden(const dlf_compression *compression, const double *t, double *summaries)
 {
     dlf_gemv(compression->n_summaries, compression->score.n, compression->projection, t, summaries);
@@ -65,7 +120,7 @@ void dlf_compression_archive(dlf_compression *compression, dlf_arena *arena, dlf
     dlf_archive_size(archive, &c->rank);
     dlf_archive_doubles(archive, arena, c->score.n, &c->fiducial);
     dlf_archive_doubles(archive, arena, c->n_summaries * c->score.n, &c->projection);
-    dlf_archive_doubles(archive, arena, c->rank * c->n_summaries, &c->standardiser);
+    dlf_archive_doubles(archive, arena, c->n_summaries * c->n_summaries, &c->standardiser);
     dlf_archive_doubles(archive, arena, c->score.n, &c->observed_score);
     dlf_archive_doubles(archive, arena, c->n_summaries, &c->observed);
 }

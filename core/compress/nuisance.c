@@ -11,14 +11,14 @@
 enum { REJECTIONS = 50, SWEEPS = 12, SHRINKS = 100 };
 
 dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf_prior *prior,
-                             const dlf_compression *compression, dlf_error *err)
+                             const double *fiducial, const double *fisher, dlf_error *err)
 {
     const size_t n = prior->n, m = prior->n_eta;
 
     *nuisance = (dlf_nuisance){
         .prior = prior,
-        .compression = compression,
-        .fisher = dlf_matrix(arena, m, m),
+        .fiducial = fiducial,
+        .fisher = dlf_copy(arena, m * m, fisher),
         .prior_mean = dlf_copy(arena, n, prior->mean),
         .prior_precision = dlf_copy(arena, n * n, prior->precision),
         .factor = dlf_matrix(arena, m, m),
@@ -31,7 +31,6 @@ dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf
             nuisance->prior_mean[i] = prior->centre[i];
             memcpy(nuisance->prior_precision + i * n, prior->curvature + i * n, n * sizeof(double));
         }
-    dlf_submatrix(compression->score.fisher, n, m, prior->eta, m, prior->eta, nuisance->fisher);
     dlf_submatrix(nuisance->prior_precision, n, m, prior->eta, m, prior->eta, nuisance->factor);
     for (size_t a = 0; a < m; a++) {
         const size_t i = prior->eta[a];
@@ -47,16 +46,29 @@ dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf
     return DLF_OK;
 }
 
-void dlf_nuisance_gradient(const dlf_nuisance *nuisance, const dlf_simulator *simulator,
-                           const double *phi, double *gradient, double *mean, double *work)
+dlf_status dlf_nuisance_of_score(dlf_nuisance *nuisance, dlf_arena *arena, const dlf_prior *prior,
+                                 const dlf_compression *compression, dlf_error *err)
+{
+    const size_t m = prior->n_eta;
+    double *block = dlf_matrix(arena, m, m);
+
+    if (!block)
+        return dlf_fail_memory(err);
+    dlf_submatrix(compression->score.fisher, prior->n, m, prior->eta, m, prior->eta, block);
+    return dlf_nuisance_init(nuisance, arena, prior, compression->fiducial, block, err);
+}
+
+void dlf_nuisance_gradient(const dlf_nuisance *nuisance, const dlf_compression *compression,
+                           const dlf_simulator *simulator, const double *phi, double *gradient,
+                           double *mean, double *work)
 {
     const dlf_prior *prior = nuisance->prior;
-    const dlf_compression *c = nuisance->compression;
+    const dlf_compression *c = compression;
     double offset[DLF_MAX_PARAMETERS], expected[DLF_MAX_PARAMETERS];
 
     for (size_t i = 0; i < prior->n; i++)
         offset[i] = phi[i] - c->fiducial[i];
-    if (dlf_simulator_mean(simulator, phi, mean, work))
+    if (simulator && dlf_simulator_mean(simulator, phi, mean, work))
         dlf_score_apply(&c->score, mean, expected, mean + c->score.n_data);
     else
         dlf_gemv(prior->n, prior->n, c->score.fisher, offset, expected);
@@ -71,7 +83,7 @@ void dlf_nuisance_centre(const dlf_nuisance *nuisance, const double *phi, const 
                          double *centre)
 {
     const dlf_prior *prior = nuisance->prior;
-    const double *fiducial = nuisance->compression->fiducial;
+    const double *fiducial = nuisance->fiducial;
     double offset[DLF_MAX_PARAMETERS];
 
     for (size_t a = 0; a < prior->n_theta; a++)

@@ -11,7 +11,7 @@
 
 typedef struct {
     const dlf_prior *prior;
-    const dlf_compression *compression;
+    const double *fiducial;
     double *fisher; /* [n_eta][n_eta] */
     /* A normal stand-in for the prior of the values: the uncut prior where that is normal. */
     double *prior_mean;      /* [n] */
@@ -20,13 +20,19 @@ typedef struct {
     bool normal;             /* whether every nuisance has a plain normal prior */
 } dlf_nuisance;
 
+/* Borrows fiducial[n]. fisher[n_eta][n_eta] is the likelihood's precision. */
 dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf_prior *prior,
-                             const dlf_compression *compression, dlf_error *err);
+                             const double *fiducial, const double *fisher, dlf_error *err);
+
+/* The same, with the precision from a score's Fisher matrix. */
+dlf_status dlf_nuisance_of_score(dlf_nuisance *nuisance, dlf_arena *arena, const dlf_prior *prior,
+                                 const dlf_compression *compression, dlf_error *err);
 
 /* gradient[n_eta], from the model's mean at phi (values), whose nuisances need not be eta*.
- * `mean` is scratch for 2 n_data. Where the model has no answer the Fisher matrix stands in. */
-void dlf_nuisance_gradient(const dlf_nuisance *nuisance, const dlf_simulator *simulator,
-                           const double *phi, double *gradient, double *mean, double *work);
+ * `mean` is scratch for 2 n_data. With no model, or no answer, the Fisher matrix stands in. */
+void dlf_nuisance_gradient(const dlf_nuisance *nuisance, const dlf_compression *compression,
+                           const dlf_simulator *simulator, const double *phi, double *gradient,
+                           double *mean, double *work);
 
 /* centre[n_eta]: the mean of the conditional under the stand-in prior, ignoring bounds. */
 void dlf_nuisance_centre(const dlf_nuisance *nuisance, const double *phi, const double *gradient,

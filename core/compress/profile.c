@@ -9,6 +9,11 @@
 /* Hardening projects out, to first order, whatever the last of the steps leaves. */
 enum { NEWTON_STEPS = 3, MOST_BEND_VALUES = 4000000 };
 
+/* The share of the correction that is applied. Half keeps three quarters of what it adds to the
+ * information on average. That addition comes from how widely the nuisances scatter, so in full it
+ * makes the posterior too narrow for data whose nuisances all lie near their prior's centre. */
+static const double weight = 0.5;
+
 /* In sds of the noise. */
 static const double negligible_bend = 1e-3;
 
@@ -131,7 +136,9 @@ void dlf_profile_score(const dlf_profile *self, const double *data, double *t, d
     const double *fiducial = self->compression->fiducial;
     const size_t n = prior->n, d = score->n_data;
     double phi[DLF_MAX_PARAMETERS], step[DLF_MAX_PARAMETERS] = {0}, *residual = work;
+    double linear[DLF_MAX_PARAMETERS];
 
+    memcpy(linear, t, n * sizeof *t);
     memcpy(phi, fiducial, n * sizeof *phi);
     for (int iteration = 0; iteration < NEWTON_STEPS; iteration++) {
         step_nuisances(self, t, phi);
@@ -149,5 +156,5 @@ void dlf_profile_score(const dlf_profile *self, const double *data, double *t, d
         }
     }
     for (size_t i = 0; i < n; i++)
-        t[i] += dlf_dot(n, score->fisher + i * n, step);
+        t[i] = linear[i] + weight * (t[i] + dlf_dot(n, score->fisher + i * n, step) - linear[i]);
 }

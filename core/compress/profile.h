@@ -1,7 +1,7 @@
 /* Hardening beyond first order, for nuisances that do not act linearly.
  *
  * The score of the nuisance-marginalised likelihood is, in the Laplace approximation, the score
- * taken at the nuisances eta^ that fit the data best. So the score at the fiducial point becomes
+ * taken at the nuisances eta^ that fit the data best. So the fiducial score is moved towards
  *
  *     t(theta*, eta^) + F_phi,eta (eta^ - eta*)
  *

@@ -153,3 +153,33 @@ dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simu
     dlf_arena_free(&arena);
     return status;
 }
+
+dlf_status dlf_refine_jump(const dlf_prior *prior, const dlf_score *score, const double *data,
+                           double *phi, double *distance, dlf_error *err)
+{
+    const size_t n = prior->n;
+    double u[DLF_MAX_PARAMETERS] = {0}, pull[DLF_MAX_PARAMETERS], longest = 1;
+    dlf_arena arena = {0};
+    climb c = {.prior = prior,
+               .data = data,
+               .metric = dlf_matrix(&arena, n, n),
+               .system = dlf_matrix(&arena, n, n),
+               .mean = dlf_vector(&arena, score->n_data)};
+    const dlf_status status = arena.failed ? dlf_fail_memory(err) : DLF_OK;
+
+    *distance = 0;
+    if (!status)
+        expand(&c, score, phi);
+    if (!status && propose(&c, 1e-9, u) && dlf_all_finite(n, u)) {
+        for (size_t a = 0; a < n; a++) {
+            u[a] -= c.u[a];
+            longest = fmax(longest, fabs(u[a]) / dlf_prior_scale(prior, a, 1));
+        }
+        dlf_gemv(n, n, c.metric, u, pull);
+        *distance = dlf_dot(n, u, pull);
+        for (size_t a = 0; a < n; a++)
+            phi[a] = dlf_prior_value(prior, a, c.u[a] + u[a] / longest);
+    }
+    dlf_arena_free(&arena);
+    return status;
+}

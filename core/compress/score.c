@@ -2,17 +2,6 @@
 
 #include "core/math/linalg.h"
 
-static void transpose(size_t n, double *a)
-{
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = 0; j < i; j++) {
-            const double below = a[i * n + j];
-
-            a[i * n + j] = a[j * n + i];
-            a[j * n + i] = below;
-        }
-}
-
 /* `quadratic` holds the derivatives C_,a on entry, and C^-1 C_,a C^-1 / 2 on return. */
 static void add_covariance_terms(dlf_score *score, const dlf_noise *noise,
                                  const double *d_covariance, double *work)
@@ -27,7 +16,7 @@ static void add_covariance_terms(dlf_score *score, const dlf_noise *noise,
         noise->solve(noise, score->mean, d, form, work);
         for (size_t i = 0; i < d; i++)
             score->offset[a] -= form[i * d + i];
-        transpose(d, form);
+        dlf_transpose_square(d, form);
         noise->solve(noise, score->mean, d, form, work);
     }
     dlf_gemm(DLF_NT, score->n, score->n, d * d, 1, score->quadratic, d_covariance, 1,
@@ -91,7 +80,7 @@ void dlf_score_archive(dlf_score *score, dlf_arena *arena, dlf_archive *archive)
     dlf_archive_flag(archive, &quadratic);
     const size_t n = score->n, d = score->n_data;
 
-    dlf_archive_doubles(archive, arena, d, &score->mean);
+    dlf_archive_doubles(archive, arena, n ? d : 0, &score->mean);
     dlf_archive_doubles(archive, arena, n * d, &score->linear);
     if (quadratic)
         dlf_archive_doubles(archive, arena, n * d * d, &score->quadratic);

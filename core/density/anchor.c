@@ -4,8 +4,7 @@
 
 #include <math.h>
 
-/* Whole while the disagreement is within one sd of what chance gives, then falling as 1 / chi^2. */
-static double trust(double chi_square, size_t degrees)
+double dlf_anchor_trust(double chi_square, size_t degrees)
 {
     const double usual = (double)degrees + sqrt(2 * (double)degrees);
 
@@ -38,8 +37,8 @@ bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coeffic
         double *miss = c->targets + i * k;
 
         for (size_t j = 0; j + 1 < k; j++)
-            miss[j] *= trust(of_slopes, c->n_outputs * (k - 1));
-        miss[k - 1] *= trust(of_values, c->n_outputs);
+            miss[j] *= dlf_anchor_trust(of_slopes, c->n_outputs * (k - 1));
+        miss[k - 1] *= dlf_anchor_trust(of_values, c->n_outputs);
         dlf_upper_solve(k, factors + i * k * k, 1, miss);
         dlf_gemm(DLF_NN, 1, m, k, 1, miss, c->gains + i * k * m, 1, coefficients + i * m);
     }
@@ -62,7 +61,7 @@ bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, doub
         for (size_t i = 0; i < n; i++)
             for (size_t j = 0; j < n; j++)
                 chi_square += (ratio[i * n + j] - (i == j)) * (ratio[j * n + i] - (i == j));
-        const double share = trust(chi_square * (double)count / 2, n * (n + 1) / 2);
+        const double share = dlf_anchor_trust(chi_square * (double)count / 2, n * (n + 1) / 2);
 
         for (size_t k = 0; k < n * n; k++)
             covariance[k] += share * (predicted[k] - covariance[k]);

@@ -13,6 +13,10 @@ typedef struct {
     const double *covariance; /* [n_y][n_y] */
 } dlf_anchor;
 
+/* How far to trust a prediction that misses by this much: wholly while the miss is within one sd of
+ * what chance gives, then falling as 1 / chi^2. */
+double dlf_anchor_trust(double chi_square, size_t degrees);
+
 /* Linear constraints on the coefficients of several outputs, each with unit noise. The last
  * constraint is on the value, and those before it on the slopes. */
 typedef struct {

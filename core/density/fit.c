@@ -3,6 +3,7 @@
 #include "core/density/fit.h"
 
 #include "core/density/stacking.h"
+#include "core/density/tame.h"
 #include "core/density/trainer.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
@@ -37,13 +38,14 @@ struct dlf_fit {
     bool logarithmic[DLF_MAX_SUMMARIES];
 
     dlf_anchor anchor; /* its point is NULL if there is none */
-    const double *control;
+    const double *control, *observed;
+    double *untamed; /* [n_valid] rows */
     size_t n_all, n_valid;
-    double *all_theta, *validity; /* [n_all] rows */
-    double *theta, *summaries;    /* [n_valid] rows */
-    double *x, *y;                /* scratch, for n_all rows */
-    double *held_out;             /* [DLF_FAMILIES][n_valid] log densities */
-    double held_out_total, optimism;
+    double *all_theta, *validity;                /* [n_all] rows */
+    double *theta, *summaries;                   /* [n_valid] rows */
+    double *x, *y;                               /* scratch, for n_all rows */
+    double *held_out;                            /* [DLF_FAMILIES][n_valid] log densities */
+    double held_out_total, optimism, log_taming; /* the last is the mean log Jacobian */
 
     size_t members;
     dlf_trainer trainers[FOLDS];
@@ -93,18 +95,20 @@ dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_li
     fit->all_theta = dlf_copy(&fit->arena, set->count * n, set->theta);
     fit->validity = dlf_vector(&fit->arena, set->count);
     fit->theta = dlf_matrix(&fit->arena, set->count, n);
-    fit->summaries = dlf_matrix(&fit->arena, set->count, k);
+    fit->untamed = fit->summaries = dlf_matrix(&fit->arena, set->count, k);
     fit->x = dlf_matrix(&fit->arena, set->count, n);
     fit->y = dlf_matrix(&fit->arena, set->count, k);
     fit->held_out = dlf_matrix(&fit->arena, DLF_FAMILIES, set->count);
     if (set->control)
         fit->control = dlf_copy(&fit->arena, set->count * k, set->control);
+    if (set->observed)
+        fit->observed = dlf_copy(&fit->arena, k, set->observed);
     if (set->anchor)
         fit->anchor = (dlf_anchor){dlf_copy(&fit->arena, n, set->anchor->point),
                                    dlf_copy(&fit->arena, k, set->anchor->mean),
                                    dlf_copy(&fit->arena, k * n, set->anchor->slope),
                                    dlf_copy(&fit->arena, k * k, set->anchor->covariance)};
-    fit->likelihood = previous && recipe == DLF_RECIPE_PAPER
+    fit->likelihood = previous && recipe == DLF_RECIPE_PAPER && previous->n_summaries == k
                           ? duplicate(previous)
                           : dlf_arena_object(sizeof *fit->likelihood);
     if (fit->arena.failed || !fit->likelihood) {
@@ -162,6 +166,24 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
     return DLF_OK;
 }
 
+static dlf_status tame(dlf_fit *fit, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+    const dlf_trend_rows rows = {fit->n_valid, q->n_theta, q->n_summaries, fit->x, fit->untamed,
+                                 NULL,         NULL};
+
+    fit->summaries = dlf_copy(&fit->arena, fit->n_valid * q->n_summaries, fit->untamed);
+    dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);
+    if (!fit->summaries)
+        return dlf_fail_memory(err);
+    if (dlf_tame(&q->taming, &q->arena, &rows, fit->observed, err))
+        return err->code;
+    dlf_squash_apply(&q->taming, fit->n_valid, fit->summaries, fit->x);
+    for (size_t r = 0; r < fit->n_valid; r++)
+        fit->log_taming += fit->x[r] / (double)fit->n_valid;
+    return DLF_OK;
+}
+
 /* A parameter with a log prior may still act linearly, so each of those is tried both ways. */
 static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
 {
@@ -170,7 +192,8 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
     double best = 0, loss = 0;
 
     memcpy(q->logarithmic, fit->logarithmic, sizeof q->logarithmic);
-    if (try_trend(fit, &best, err))
+    if ((fit->observed && fit->recipe == DLF_RECIPE_DEFAULT && tame(fit, err)) ||
+        try_trend(fit, &best, err))
         return err->code;
     loss = best;
     for (size_t j = 0; fit->recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
@@ -352,13 +375,13 @@ static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *er
 
     if (!work)
         return dlf_fail_memory(err);
-    dlf_likelihood_log_density(q, fit->n_valid, fit->theta, fit->summaries, q->n_summaries, fit->x,
+    dlf_likelihood_log_density(q, fit->n_valid, fit->theta, fit->untamed, q->n_summaries, fit->x,
                                work);
     for (size_t r = 0; r < fit->n_valid; r++)
         sum += fit->x[r];
     losses->training = -sum / (double)fit->n_valid;
-    losses->validation =
-        (1 - q->weight[DLF_DIRECT]) * fit->optimism - fit->held_out_total / (double)fit->n_valid;
+    losses->validation = (1 - q->weight[DLF_DIRECT]) * fit->optimism - fit->log_taming -
+                         fit->held_out_total / (double)fit->n_valid;
     return DLF_OK;
 }
 

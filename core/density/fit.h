@@ -23,7 +23,8 @@ typedef struct {
     const bool *valid;        /* [count] */
     const bool *logarithmic;  /* [n_theta]: parameters whose logarithm may be the better input */
     const dlf_anchor *anchor; /* in the values of theta; or NULL */
-    const double *control; /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
+    const double *control;  /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
+    const double *observed; /* [n_summaries] if they are raw data, which may need taming; or NULL */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

@@ -32,7 +32,7 @@ void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const
 
 /* The scratch, in the order in which it lies. */
 typedef struct {
-    double *x, *confined, *y, *mean; /* [BATCH][n] */
+    double *x, *confined, *tamed, *y, *mean; /* [BATCH][n] */
     double *features;
     double *terms; /* [one for each density that is summed][count] */
     float *network_x, *network_y, *log_q, *network_work;
@@ -58,7 +58,7 @@ size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
                                           family_work_len(&q->family[DLF_DIRECT])),
                                   family_work_len(&q->validity));
 
-    return (2 * n + q->trend.polynomial.n_terms + most_terms(q)) * BATCH + floats / 2 + 1;
+    return (3 * n + q->trend.polynomial.n_terms + most_terms(q)) * BATCH + floats / 2 + 1;
 }
 
 static workspace lay_out(const dlf_likelihood *q, double *work)
@@ -66,7 +66,8 @@ static workspace lay_out(const dlf_likelihood *q, double *work)
     workspace w = {.x = work};
 
     w.confined = w.x + q->n_theta * BATCH;
-    w.y = w.confined + q->n_theta * BATCH;
+    w.tamed = w.confined + q->n_theta * BATCH;
+    w.y = w.tamed + q->n_summaries * BATCH;
     w.mean = w.y + q->n_summaries * BATCH;
     w.features = w.mean + q->n_summaries * BATCH;
     w.terms = w.features + q->trend.polynomial.n_terms * BATCH;
@@ -175,8 +176,12 @@ static void sum_terms(const workspace *w, const double *end, size_t count, doubl
 static void log_density(const dlf_likelihood *q, const workspace *w, size_t count,
                         const double *theta, const double *summaries, size_t stride, double *out)
 {
-    double *terms = w->terms;
+    const size_t distinct = stride ? count : 1;
+    double *terms = w->terms, log_jacobian[BATCH];
 
+    memcpy(w->tamed, summaries, distinct * q->n_summaries * sizeof(double));
+    dlf_squash_apply(&q->taming, distinct, w->tamed, log_jacobian);
+    summaries = w->tamed;
     dlf_likelihood_inputs(q, count, theta, w->x);
     dlf_affine_apply(&q->trend.input, count, w->x, w->x);
     dlf_trend_confine(&q->trend, count, w->x, w->confined);
@@ -189,6 +194,8 @@ static void log_density(const dlf_likelihood *q, const workspace *w, size_t coun
         terms = add_direct_family(q, w, count, terms);
     }
     sum_terms(w, terms, count, out);
+    for (size_t r = 0; r < count; r++)
+        out[r] += log_jacobian[stride ? r : 0];
 }
 
 void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
@@ -267,6 +274,7 @@ void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
         dlf_archive_flag(archive, &q->logarithmic[j]);
     dlf_archive_flag(archive, &q->fade);
     if (q->n_summaries) {
+        dlf_squash_archive(&q->taming, &q->arena, archive);
         dlf_trend_archive(&q->trend, &q->arena, archive);
         dlf_affine_archive(&q->direct_output, &q->arena, archive);
     }

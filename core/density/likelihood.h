@@ -28,6 +28,7 @@ typedef struct {
     size_t n_theta, n_summaries;         /* with no summaries, q is 1 */
     bool logarithmic[DLF_MAX_SUMMARIES]; /* which of theta enter by their logarithms */
     bool fade;                           /* whether direct networks fade outside their rows */
+    dlf_squash taming;                   /* of the summaries, before all else */
     dlf_trend trend;
     dlf_affine direct_output;
     double weight[DLF_FAMILIES];
@@ -45,7 +46,8 @@ void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const
 /* The doubles of scratch that the next two need. */
 size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood);
 
-/* out[count] = log q of summaries + row * stride, given theta[count][n_theta] (values). */
+/* out[count] = log q of summaries + row * stride, given theta[count][n_theta] (values). The stride
+ * is n_summaries, or 0. */
 void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
                                 const double *summaries, size_t stride, double *out, double *work);
 

@@ -9,9 +9,14 @@
 
 #include "core/base/archive.h"
 
+/* A knee of 0 leaves the variable alone. */
 typedef struct {
-    size_t n;      /* 0 for the identity */
-    double *terms; /* [n][4]: centre, knee, shift, spread; a knee of 0 leaves the variable alone */
+    double centre, knee, shift, spread;
+} dlf_squash_terms;
+
+typedef struct {
+    size_t n; /* 0 for the identity */
+    dlf_squash_terms *terms;
 } dlf_squash;
 
 /* Chooses each knee so that y[count][n] comes out closest to normal. False if out of memory. */

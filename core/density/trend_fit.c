@@ -20,6 +20,9 @@ enum {
 /* The polynomial is trusted this much further out than its outermost rows. */
 static const double reach = 1.1;
 
+/* Of each output's whole variance. */
+static const double least_noise = 1e-15;
+
 typedef struct {
     dlf_trend *trend;
     dlf_arena *arena, scratch;
@@ -77,7 +80,7 @@ static bool constrain(fitter *f, dlf_constraints *c)
     const dlf_trend *trend = f->trend;
     const size_t n = f->n_x, n_y = f->n_y, m = trend->polynomial.n_terms;
     const double step = 1e-4;
-    double point[DLF_MAX_SUMMARIES], confined[DLF_MAX_SUMMARIES], value[DLF_MAX_SUMMARIES];
+    double point[DLF_MAX_PARAMETERS], confined[DLF_MAX_PARAMETERS], value[DLF_MAX_PARAMETERS];
 
     if (!f->anchor)
         return true;
@@ -216,6 +219,9 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
         f->residuals[k] = f->residuals[k] / sqrt(1 - f->leverage[k]) + (last ? f->control[k] : 0);
     dlf_gemm(DLF_TN, n_y, n_y, f->count, 1 / (double)f->count, f->residuals, f->residuals, 0,
              f->square);
+    /* A simulator with no noise must not give a likelihood too thin to sample. */
+    for (size_t k = 0; last && k < f->count * n_y; k++)
+        f->square[k % n_y * (n_y + 1)] += least_noise * f->y[k] * f->y[k] / (double)f->count;
     return (!last || !f->anchor || anchor_noise(f)) && dlf_regular_factor(n_y, f->square);
 }
 
@@ -240,7 +246,7 @@ static bool rotate(fitter *f)
     const size_t n_x = f->n_x, n_y = f->n_y, rows = dlf_min(BLOCK, f->count),
                  m = polynomial->n_terms;
     const double step = 1e-4;
-    double values[DLF_MAX_SUMMARIES];
+    double values[DLF_MAX_PARAMETERS];
     double *x = dlf_matrix(&f->scratch, rows, n_x), *base = dlf_matrix(&f->scratch, rows, n_y);
     double *jacobian = dlf_matrix(&f->scratch, n_x, rows * n_y);
 

@@ -17,8 +17,13 @@ void dpotri_(const char *uplo, const blasint *n, double *a, const blasint *lda, 
              size_t);
 void dtrtri_(const char *uplo, const char *diag, const blasint *n, double *a, const blasint *lda,
              blasint *info, size_t, size_t);
-void dsyev_(const char *jobz, const char *uplo, const blasint *n, double *a, const blasint *lda,
-            double *w, double *work, const blasint *lwork, blasint *info, size_t, size_t);
+void dsyevd_(const char *jobz, const char *uplo, const blasint *n, double *a, const blasint *lda,
+             double *w, double *work, const blasint *lwork, blasint *iwork, const blasint *liwork,
+             blasint *info, size_t, size_t);
+void dgetrf_(const blasint *m, const blasint *n, double *a, const blasint *lda, blasint *pivots,
+             blasint *info);
+void dgetri_(const blasint *n, double *a, const blasint *lda, const blasint *pivots, double *work,
+             const blasint *lwork, blasint *info);
 
 /* Below this order a plain loop beats the cost of a call. */
 enum { SMALL = 16 };
@@ -189,18 +194,45 @@ void dlf_cholesky_invert(size_t n, double *lower)
             lower[j * n + i] = lower[i * n + j];
 }
 
+bool dlf_invert(size_t n, double *a)
+{
+    const blasint order = (blasint)n;
+    blasint info = n ? -1 : 0;
+    dlf_arena arena = {0};
+    blasint *pivots = DLF_NEW(&arena, blasint, n);
+    double *work = dlf_vector(&arena, n);
+
+    if (n && !arena.failed)
+        dgetrf_(&order, &order, a, &order, pivots, &info);
+    if (n && info == 0)
+        dgetri_(&order, a, &order, pivots, work, &order, &info);
+    dlf_arena_free(&arena);
+    return info == 0;
+}
+
+void dlf_transpose_square(size_t n, double *a)
+{
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j < i; j++) {
+            const double below = a[i * n + j];
+
+            a[i * n + j] = a[j * n + i];
+            a[j * n + i] = below;
+        }
+}
+
 bool dlf_eigen(size_t n, double *a, double *values)
 {
-    const blasint order = (blasint)n, work_size = 66 * order;
-    blasint info = -1;
+    const blasint order = (blasint)n, work_size = 1 + order * (70 + 2 * order);
+    const blasint index_size = 3 + 5 * order;
+    blasint info = n ? -1 : 0;
     dlf_arena arena = {0};
-
-    if (!n)
-        return true;
     double *work = dlf_vector(&arena, (size_t)work_size);
+    blasint *indices = DLF_NEW(&arena, blasint, (size_t)index_size);
 
-    if (work && dlf_all_finite(n * n, a))
-        dsyev_("V", "U", &order, a, &order, values, work, &work_size, &info, 1, 1);
+    if (n && !arena.failed && dlf_all_finite(n * n, a))
+        dsyevd_("V", "U", &order, a, &order, values, work, &work_size, indices, &index_size, &info,
+                1, 1);
     dlf_arena_free(&arena);
     return info == 0;
 }

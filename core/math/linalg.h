@@ -41,6 +41,11 @@ void dlf_cholesky_solve(size_t n, const double *lower, size_t count, double *x);
 void dlf_lower_invert(size_t n, double *lower);
 void dlf_cholesky_invert(size_t n, double *lower);
 
+/* Overwrites any square matrix with its inverse. False if it is singular, or out of memory. */
+bool dlf_invert(size_t n, double *a);
+
+void dlf_transpose_square(size_t n, double *a);
+
 /* Overwrites a symmetric matrix with its eigenvectors, one to a row, by rising eigenvalue. */
 bool dlf_eigen(size_t n, double *a, double *values);
 

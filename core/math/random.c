@@ -8,7 +8,7 @@
 
 static const uint64_t golden_ratio = 0x9e3779b97f4a7c15U;
 
-static uint64_t scramble(uint64_t x)
+uint64_t dlf_scramble(uint64_t x)
 {
     x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9U;
     x = (x ^ (x >> 27)) * 0x94d049bb133111ebU;
@@ -36,9 +36,10 @@ static uint64_t next_bits(dlf_rng *rng)
 
 uint64_t dlf_subseed(uint64_t seed, dlf_purpose purpose, uint64_t index)
 {
-    const uint64_t family = scramble(scramble(seed + golden_ratio) + golden_ratio * purpose);
+    const uint64_t family =
+        dlf_scramble(dlf_scramble(seed + golden_ratio) + golden_ratio * purpose);
 
-    return scramble(family + golden_ratio * index);
+    return dlf_scramble(family + golden_ratio * index);
 }
 
 dlf_rng dlf_stream(uint64_t seed, dlf_purpose purpose, uint64_t index)
@@ -47,7 +48,7 @@ dlf_rng dlf_stream(uint64_t seed, dlf_purpose purpose, uint64_t index)
     dlf_rng rng;
 
     for (uint64_t i = 0; i < 4; i++)
-        rng.state[i] = scramble(key + golden_ratio * (i + 1));
+        rng.state[i] = dlf_scramble(key + golden_ratio * (i + 1));
     return rng;
 }
 

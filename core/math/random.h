@@ -18,11 +18,16 @@ typedef enum {
     DLF_FOR_NUISANCE,
     DLF_FOR_CHAIN,
     DLF_FOR_MARGINAL,
+    DLF_FOR_PARTITION,
+    DLF_FOR_DITHER,
 } dlf_purpose;
 
 typedef struct {
     uint64_t state[4];
 } dlf_rng;
+
+/* One to one, and every bit of the result depends on every bit of x. */
+uint64_t dlf_scramble(uint64_t x);
 
 /* A seed for a part of the work, which addresses its own streams in turn. */
 uint64_t dlf_subseed(uint64_t seed, dlf_purpose purpose, uint64_t index);

@@ -294,3 +294,20 @@ void dlf_prior_draw_nuisances(const dlf_prior *prior, dlf_rng *rng, double *phi)
     for (size_t b = 0; b < prior->n_blocks; b++)
         block_draw(prior, &prior->blocks[b], prior->blocks[b].n_theta, rng, phi);
 }
+
+double dlf_prior_mass_outside(const dlf_prior *prior, size_t i, double low, double high)
+{
+    enum { DRAWS = 4000 };
+    const dlf_prior_block *block = prior->blocks;
+    dlf_rng rng = dlf_stream(0, DLF_FOR_MARGINAL, i);
+    double phi[DLF_MAX_PARAMETERS] = {0}, outside = 0;
+
+    for (size_t first = 0; first + block->count <= i; block++)
+        first += block->count;
+    for (int draw = 0; draw < DRAWS; draw++) {
+        block_draw(prior, block, 0, &rng, phi);
+        outside +=
+            dlf_prior_value(prior, i, phi[i]) < low || dlf_prior_value(prior, i, phi[i]) > high;
+    }
+    return outside / DRAWS;
+}

@@ -74,6 +74,9 @@ double dlf_prior_log_conditional(const dlf_prior *prior, const double *phi);
 /* log p(theta) as a density in the values of theta, not its coordinates. */
 double dlf_prior_log_marginal_of_values(const dlf_prior *prior, const double *theta);
 
+/* Roughly how much of parameter i's marginal lies outside these values. */
+double dlf_prior_mass_outside(const dlf_prior *prior, size_t i, double low, double high);
+
 /* Draws all of phi; or its nuisances from p(eta | theta), given the theta that phi holds. */
 void dlf_prior_draw(const dlf_prior *prior, dlf_rng *rng, double *phi);
 void dlf_prior_draw_nuisances(const dlf_prior *prior, dlf_rng *rng, double *phi);

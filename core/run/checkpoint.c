@@ -14,6 +14,32 @@ static void archive_rounds(dlf_run *run, dlf_archive *archive)
     }
 }
 
+static void archive_suite(dlf_run *run, dlf_archive *archive)
+{
+    dlf_suite_plan *plan = &run->suite;
+    const size_t n = run->problem.prior->n;
+
+    dlf_archive_size(archive, &plan->first_row);
+    dlf_archive_size(archive, &plan->probes);
+    dlf_archive_flag(archive, &plan->settled);
+    dlf_archive_real(archive, &plan->sets_wanted);
+    dlf_archive_real(archive, &plan->last_distance);
+    dlf_archive_doubles(archive, &run->arena, n, &plan->centre);
+    dlf_archive_doubles(archive, &run->arena, n, &plan->last_centre);
+    dlf_archive_doubles(archive, &run->arena, n, &plan->step);
+    dlf_archive_real(archive, &run->notes.shrinkage);
+    dlf_archive_size(archive, &run->notes.band);
+}
+
+static void archive_constants(dlf_constants *constants, dlf_archive *archive)
+{
+    dlf_archive_size(archive, &constants->count);
+    for (size_t k = 0; k < dlf_min(constants->count, DLF_CONSTANTS_NAMED); k++)
+        dlf_archive_size(archive, &constants->first[k]);
+    dlf_archive_size(archive, &constants->missed);
+    dlf_archive_size(archive, &constants->first_missed);
+}
+
 static void archive_run(dlf_run *run, dlf_archive *archive)
 {
     const size_t n = run->problem.prior->n_theta;
@@ -26,6 +52,8 @@ static void archive_run(dlf_run *run, dlf_archive *archive)
     run->stage = (dlf_stage)stage;
     dlf_archive_size(archive, &run->rows.count);
     archive_rounds(run, archive);
+    archive_suite(run, archive);
+    archive_constants(&run->constants, archive);
     dlf_compression_archive(&run->compression, &run->arena, archive);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);
@@ -50,13 +78,18 @@ dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_e
     dlf_archive archive = {.in = checkpoint, .left = size};
 
     archive_run(run, &archive);
+    const bool compressing = run->stage == DLF_COMPRESSING;
+    const bool fits =
+        compression->score.n == (problem->compressor == DLF_RAW ? 0 : problem->prior->n) &&
+        compression->score.n_data == problem->n_data &&
+        compression->n_summaries == dlf_count_summaries(problem) &&
+        compression->rank <= compression->n_summaries;
+
     if (archive.failed || archive.left || run->stage > DLF_FINISHED ||
-        run->rows.count > problem->simulations || compression->score.n != problem->prior->n ||
-        compression->score.n_data != problem->n_data ||
-        compression->n_summaries != run->rows.n_summaries ||
-        compression->rank > compression->n_summaries)
+        run->rows.count > (compressing ? problem->for_compression : problem->simulations) ||
+        !(fits || (compressing && compression->score.n == 0)))
         return dlf_fail(err, DLF_ESTORAGE,
                         "the job's checkpoint is damaged, or comes from a newer version of delfid");
     run->rows.pending = run->rows.count;
-    return dlf_run_ready_summaries(run, err);
+    return compressing ? DLF_OK : dlf_run_ready_summaries(run, err);
 }

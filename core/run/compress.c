@@ -1,52 +1,94 @@
-/* The first stage: find the posterior's peak, and set up the compression.
- *
- * The peak is found even when the fiducial point is to stay as given, since the first round of
- * simulations belongs round the peak either way. */
+/* The first stage: set up the compression, and find what it says of where the posterior lies. */
 #include "core/compress/linearise.h"
 #include "core/run/state.h"
 
-static dlf_status describe_peak(dlf_run *run, dlf_error *err)
+static dlf_status describe_peak(dlf_run *run, const dlf_score *score, const double *phi,
+                                dlf_error *err)
 {
-    const dlf_problem *problem = &run->problem;
-    const dlf_prior *prior = problem->prior;
-    const double *phi = run->refinement.phi;
-    double t[DLF_MAX_PARAMETERS] = {0};
-    dlf_arena scratch = {0};
-    dlf_score score = {0};
-    double *work = dlf_vector(&scratch, problem->n_data);
+    const dlf_prior *prior = run->problem.prior;
+    double t[DLF_MAX_PARAMETERS], *work = dlf_vector(&run->arena, run->problem.n_data);
 
-    run->peak = dlf_vector(&run->arena, prior->n_theta);
-    run->peak_gradient = dlf_vector(&run->arena, prior->n_theta);
-    run->peak_precision = dlf_matrix(&run->arena, prior->n_theta, prior->n_theta);
-    dlf_status status = run->arena.failed || scratch.failed
-                            ? dlf_fail_memory(err)
-                            : dlf_linearise(problem->simulator, prior, phi, &scratch, &score, err);
-
-    if (!status) {
-        for (size_t a = 0; a < prior->n_theta; a++)
-            run->peak[a] = phi[prior->theta[a]];
-        dlf_score_apply(&score, problem->observation, t, work);
-        status = dlf_marginal_quadratic(prior, phi, score.fisher, t, run->peak_gradient,
-                                        run->peak_precision, err);
-    }
-    dlf_arena_free(&scratch);
-    return status;
+    if (!work)
+        return dlf_fail_memory(err);
+    for (size_t a = 0; a < prior->n_theta; a++)
+        run->peak[a] = phi[prior->theta[a]];
+    dlf_score_apply(score, run->problem.observation, t, work);
+    return dlf_marginal_quadratic(prior, phi, score->fisher, t, run->peak_gradient,
+                                  run->peak_precision, err);
 }
 
-dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
+static dlf_status finish(dlf_run *run, dlf_error *err)
+{
+    run->stage = run->problem.method == DLF_EXACT ? DLF_SAMPLING : DLF_PROPOSING;
+    return dlf_run_ready_summaries(run, err);
+}
+
+dlf_status dlf_run_adopt_score(dlf_run *run, const double *fiducial, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
-    const double *fiducial = problem->refine_fiducial ? run->refinement.phi : problem->fiducial;
+
+    if (dlf_compression_init(&run->compression, &run->arena, problem->prior, fiducial,
+                             problem->hardening, problem->observation, err))
+        return err->code;
+    return describe_peak(run, &run->compression.score, fiducial, err);
+}
+
+/* The peak is found even when the fiducial point is to stay as given, since the first round of
+ * simulations belongs round the peak either way. */
+static dlf_status compress_by_model(dlf_run *run, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const double *peak = run->refinement.phi;
+    const double *fiducial = problem->refine_fiducial ? peak : problem->fiducial;
+    dlf_score at_peak;
 
     if (!run->refinement.finished)
         return dlf_refine_step(&run->refinement, problem->simulator, problem->prior,
                                problem->observation, err);
     if (dlf_linearise(problem->simulator, problem->prior, fiducial, &run->arena,
                       &run->compression.score, err) ||
-        dlf_compression_init(&run->compression, &run->arena, problem->prior, fiducial,
-                             problem->hardening, problem->observation, err) ||
-        describe_peak(run, err) || dlf_run_ready_summaries(run, err))
+        dlf_run_adopt_score(run, fiducial, err))
         return err->code;
-    run->stage = problem->method == DLF_EXACT ? DLF_SAMPLING : DLF_PROPOSING;
-    return DLF_OK;
+    if (fiducial != peak &&
+        (dlf_linearise(problem->simulator, problem->prior, peak, &run->arena, &at_peak, err) ||
+         describe_peak(run, &at_peak, peak, err)))
+        return err->code;
+    return finish(run, err);
+}
+
+/* The suite's rows had no summaries while there was no score. Now they are asked for again. */
+static dlf_status compress_by_suite(dlf_run *run, dlf_error *err)
+{
+    dlf_rows *rows = &run->rows;
+    bool done = false;
+
+    if (dlf_step_suite(run, &done, err))
+        return err->code;
+    for (size_t r = 0; done && r < rows->count; r++)
+        if (rows->status[r] == DLF_ROW_VALID) {
+            rows->status[r] = DLF_ROW_PENDING;
+            rows->pending++;
+        }
+    return done ? finish(run, err) : DLF_OK;
+}
+
+dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const dlf_suite none = {.n = problem->prior->n, .n_data = problem->n_data};
+
+    if (problem->compressor == DLF_RAW)
+        return dlf_compression_init_raw(&run->compression, &run->arena, problem->n_data,
+                                        problem->observation)
+                   ? finish(run, err)
+                   : dlf_fail_memory(err);
+    if (problem->simulator)
+        return compress_by_model(run, err);
+    if (dlf_estimates_score(problem))
+        return compress_by_suite(run, err);
+    if (dlf_estimate_score(&none, &problem->known, problem->prior, problem->fiducial, &run->arena,
+                           &run->compression.score, &run->notes, err) ||
+        dlf_run_adopt_score(run, problem->fiducial, err))
+        return err->code;
+    return finish(run, err);
 }

@@ -1,6 +1,6 @@
 /* The likelihood of theta at points of the user's choosing. For the exact method the nuisances are
  * integrated out by importance sampling from their normal approximation: this is exact when they
- * act linearly and have unbounded normal priors. */
+ * act linearly and have unbounded normal priors. A table's are averaged over their prior. */
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/run/state.h"
@@ -25,8 +25,8 @@ static void find_centre(const integrator *in, double *phi, double *centre)
     double gradient[DLF_MAX_PARAMETERS];
 
     for (int step = 0; step < NEWTON_STEPS; step++) {
-        dlf_nuisance_gradient(&in->nuisance, in->run->problem.simulator, phi, gradient, in->mean,
-                              in->work);
+        dlf_nuisance_gradient(&in->nuisance, &in->run->compression, in->run->problem.simulator, phi,
+                              gradient, in->mean, in->work);
         dlf_nuisance_centre(&in->nuisance, phi, gradient, centre);
         for (size_t a = 0; a < prior->n_eta; a++) {
             const size_t i = prior->eta[a];
@@ -81,6 +81,23 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
         log_weights[b] += log_likelihood[b];
 }
 
+static void weigh_prior_draws(const integrator *in, const double *phi, dlf_rng *rng,
+                              double *log_weights)
+{
+    const dlf_prior *prior = in->run->problem.prior;
+
+    for (double *point = in->points; point < in->points + BATCH * prior->n; point += prior->n) {
+        for (size_t i = 0; i < prior->n; i++)
+            point[i] = dlf_prior_coordinate(prior, i, phi[i]);
+        dlf_prior_draw_nuisances(prior, rng, point);
+        dlf_prior_values(prior, point, point);
+        for (size_t a = 0; a < prior->n_theta; a++)
+            point[prior->theta[a]] = phi[prior->theta[a]];
+    }
+    dlf_likelihood_evaluate(in->run->likelihood, BATCH, in->points, in->run->observed, log_weights,
+                            in->work);
+}
+
 static double marginalise(const integrator *in, double *phi)
 {
     /* The same draws at every point make the error a smooth function of theta. */
@@ -88,9 +105,13 @@ static double marginalise(const integrator *in, double *phi)
     double centre[DLF_MAX_PARAMETERS], log_weights[BATCH];
     double top = -INFINITY, sum = 0, squares = 0, count = 0;
 
-    find_centre(in, phi, centre);
+    if (!in->run->likelihood)
+        find_centre(in, phi, centre);
     for (int batch = 0; batch < MOST_BATCHES; batch++) {
-        weigh_batch(in, phi, centre, (size_t)count, &rng, log_weights);
+        if (in->run->likelihood)
+            weigh_prior_draws(in, phi, &rng, log_weights);
+        else
+            weigh_batch(in, phi, centre, (size_t)count, &rng, log_weights);
         for (size_t b = 0; b < BATCH; b++) {
             if (!isfinite(log_weights[b]))
                 continue;
@@ -107,22 +128,31 @@ static double marginalise(const integrator *in, double *phi)
     return top + log(sum / count);
 }
 
-static dlf_status evaluate_exactly(const dlf_run *run, dlf_arena *arena, size_t count,
-                                   const double *theta, double *out, dlf_error *err)
+static dlf_status evaluate(const dlf_run *run, dlf_arena *arena, size_t count, const double *theta,
+                           double *out, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
     const dlf_prior *prior = problem->prior;
     double phi[DLF_MAX_PARAMETERS];
-    integrator in = {.run = run,
-                     .points = dlf_matrix(arena, BATCH, prior->n),
-                     .mean = dlf_matrix(arena, 2, problem->n_data),
-                     .work =
-                         dlf_vector(arena, dlf_simulator_likelihood_work_len(problem->simulator))};
+    integrator in = {
+        .run = run,
+        .points = dlf_matrix(arena, BATCH, prior->n),
+        .mean = dlf_matrix(arena, 2, problem->n_data),
+        .work = dlf_vector(arena, run->likelihood
+                                      ? dlf_likelihood_work_len(run->likelihood)
+                                      : dlf_simulator_likelihood_work_len(problem->simulator))};
 
-    if (dlf_nuisance_init(&in.nuisance, arena, prior, &run->compression, err))
+    if (arena->failed)
+        return dlf_fail_memory(err);
+    if (run->likelihood && run->n_inputs == prior->n_theta) {
+        dlf_likelihood_evaluate(run->likelihood, count, theta, run->observed, out, in.work);
+        return DLF_OK;
+    }
+    if (!run->likelihood &&
+        dlf_nuisance_of_score(&in.nuisance, arena, prior, &run->compression, err))
         return err->code;
     for (size_t r = 0; r < count; r++) {
-        memcpy(phi, run->compression.fiducial, prior->n * sizeof *phi);
+        memcpy(phi, dlf_run_fiducial(run), prior->n * sizeof *phi);
         for (size_t a = 0; a < prior->n_theta; a++)
             phi[prior->theta[a]] = theta[r * prior->n_theta + a];
         if (prior->n_eta)
@@ -138,19 +168,8 @@ dlf_status dlf_run_evaluate(const dlf_run *run, size_t count, const double *thet
                             double *log_likelihood, dlf_error *err)
 {
     dlf_arena arena = {0};
-    dlf_status status = DLF_OK;
+    const dlf_status status = evaluate(run, &arena, count, theta, log_likelihood, err);
 
-    if (run->problem.method == DLF_EXACT) {
-        status = evaluate_exactly(run, &arena, count, theta, log_likelihood, err);
-    } else {
-        double *work = dlf_vector(&arena, dlf_likelihood_work_len(run->likelihood));
-
-        if (work)
-            dlf_likelihood_evaluate(run->likelihood, count, theta, run->observed, log_likelihood,
-                                    work);
-        else
-            status = dlf_fail_memory(err);
-    }
     dlf_arena_free(&arena);
     return status;
 }

@@ -3,6 +3,7 @@
 #define DLF_RUN_PROBLEM_H
 
 #include "core/compress/harden.h"
+#include "core/compress/suite/estimate.h"
 #include "core/density/fit.h"
 #include "core/model/simulator.h"
 
@@ -11,27 +12,51 @@ typedef enum {
     DLF_EXACT, /* MCMC on the model's true likelihood */
 } dlf_method;
 
+typedef enum { DLF_SCORE, DLF_RAW } dlf_compressor;
+
 typedef struct {
     const dlf_prior *prior;
     const char *const *names; /* [prior->n], for messages */
-    /* A run reads the model's mean and likelihood, but gets its simulations from its caller. */
+    /* A built-in model, whose mean and likelihood the run may read; or NULL for a black box. Either
+     * way the run gets its simulations from its caller. */
     const dlf_simulator *simulator;
     size_t n_data;
     const double *observation; /* [n_data] */
     const double *fiducial;    /* [prior->n], values */
 
+    /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
+    const dlf_suite *table;
+    const size_t *table_order;
+
+    dlf_compressor compressor;
     dlf_hardening hardening;
     bool refine_fiducial;
+    dlf_known known;
     dlf_method method;
     dlf_recipe recipe;
-    size_t simulations, rounds, samples;
+    size_t simulations; /* in all; the first `for_compression` of them estimate the score */
+    size_t for_compression, rounds, samples;
     uint64_t seed;
 } dlf_problem;
 
-/* How the budget is shared out. These need the prior, the hardening and the recipe, and then each
- * of `simulations` and `rounds` once it is settled. */
-size_t dlf_fewest_simulations(const dlf_problem *problem);
+/* Each of these needs the fields above those that it helps to choose. */
+
+/* Raw data if they are hardly more than their score would be, and the score otherwise. */
+dlf_compressor dlf_default_compressor(const dlf_problem *problem);
+
+size_t dlf_count_summaries(const dlf_problem *problem);
+
+/* How many parameters the likelihood is learned in. A table's nuisances were not drawn from the
+ * prior, so they cannot be latent: they are learned too, and are integrated out afterwards. */
+size_t dlf_count_inputs(const dlf_problem *problem);
+
+bool dlf_estimates_score(const dlf_problem *problem);
+
+size_t dlf_fewest_for_training(const dlf_problem *problem);
+size_t dlf_fewest_for_compression(const dlf_problem *problem);
+size_t dlf_most_for_compression(const dlf_problem *problem);
 size_t dlf_default_simulations(const dlf_problem *problem);
+size_t dlf_default_for_compression(const dlf_problem *problem);
 size_t dlf_most_rounds(const dlf_problem *problem);
 size_t dlf_default_rounds(const dlf_problem *problem);
 

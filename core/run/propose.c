@@ -4,24 +4,34 @@
 #include "core/math/linalg.h"
 #include "core/run/state.h"
 
-/* The first round is twice as wide as the Fisher matrix expects the likelihood to be. Later ones
- * are the geometric mean of the prior and the present posterior. */
+/* The first round is twice as wide as the Fisher matrix expects the likelihood to be; with no
+ * score, it is the prior. Later ones are the geometric mean of the prior and the present posterior.
+ */
 static const double first_power = 0.25, later_power = 0.5;
+
+/* A black box that has no suite gets its first point this many times. The rows serve for training
+ * like any others, and show whether it heeds its seed. */
+enum { REPEATS = 4 };
 
 /* theta[count][n_theta], in coordinates. */
 static void add_rows(dlf_run *run, size_t count, const double *theta)
 {
-    const dlf_prior *prior = run->problem.prior;
-    dlf_rows *rows = &run->rows;
+    const dlf_problem *problem = &run->problem;
+    const dlf_prior *prior = problem->prior;
+    double phi[DLF_MAX_PARAMETERS];
 
-    for (size_t r = 0; r < count; r++, rows->count++, rows->pending++) {
-        dlf_rng rng = dlf_stream(run->problem.seed, DLF_FOR_LATENT, rows->count);
-        double *phi = rows->parameters + rows->count * prior->n;
+    for (size_t r = 0; r < count; r++) {
+        const size_t row = run->rows.count;
+        const bool repeat =
+            !problem->simulator && !problem->for_compression && row > 0 && row < REPEATS;
+        dlf_rng rng = dlf_stream(problem->seed, DLF_FOR_LATENT, row);
 
         for (size_t a = 0; a < prior->n_theta; a++)
             phi[prior->theta[a]] = theta[r * prior->n_theta + a];
         dlf_prior_draw_nuisances(prior, &rng, phi);
         dlf_prior_values(prior, phi, phi);
+        dlf_run_ask(run, repeat ? run->rows.parameters : phi,
+                    dlf_simulation_seed(problem->seed, row));
     }
     run->stage = DLF_SIMULATING;
 }
@@ -80,7 +90,12 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err
     const dlf_problem *problem = &run->problem;
     const size_t count = dlf_round_end(problem, run->round) - run->rows.count;
 
-    if (!run->likelihood && problem->recipe == DLF_RECIPE_PAPER)
+    if (problem->table) {
+        dlf_run_ask_table(run, count);
+        run->stage = DLF_SIMULATING;
+        return DLF_OK;
+    }
+    if (!run->likelihood && problem->recipe == DLF_RECIPE_PAPER && problem->compressor == DLF_SCORE)
         return propose_as_paper(run, count, err);
     if (!run->sampler) {
         const dlf_target target = dlf_learned_target(run);

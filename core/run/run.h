@@ -31,7 +31,7 @@ typedef enum {
 } dlf_event;
 
 typedef struct {
-    size_t simulations; /* made by the end of the round */
+    size_t simulations; /* made for training by the end of the round */
     dlf_losses losses;  /* NaN if too few of them were valid to train on */
 } dlf_round;
 
@@ -62,20 +62,26 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
 
 const dlf_rows *dlf_run_rows(const dlf_run *run);
 
-/* Turns a simulation's data into its row's summaries. False if they are not finite. */
-size_t dlf_run_summarise_work_len(const dlf_run *run);
-bool dlf_run_summarise(const dlf_run *run, const double *data, double *summaries, double *work);
+/* Whether a row is to be told its data, which is so while a score is estimated; or their digest.
+ * Once there is a score, the rows that made it are pending again, for their digests. */
+bool dlf_run_wants_data(const dlf_run *run);
 
-/* Gives a pending row its summaries; NULL marks it invalid. A row's first
- * result is the one that counts. */
-void dlf_run_tell(dlf_run *run, size_t row, const double *summaries);
+/* Turns a simulation's finite data into their digest. False if that is not finite. */
+size_t dlf_run_digest_work_len(const dlf_run *run);
+bool dlf_run_digest(const dlf_run *run, const double *data, double *digest, double *work);
+
+/* Gives a pending row what it wants; NULL marks it invalid. Its first result is the one that
+ * counts. */
+void dlf_run_tell(dlf_run *run, size_t row, const double *values);
 
 dlf_stage dlf_run_stage(const dlf_run *run);
 size_t dlf_run_round(const dlf_run *run); /* the present one, from 0 */
 double dlf_run_progress(const dlf_run *run);
+double dlf_run_progress_per_row(const dlf_run *run);
 
 /* NULL until the run has one. */
 const dlf_compression *dlf_run_compression(const dlf_run *run);
+const dlf_estimate_notes *dlf_run_estimate_notes(const dlf_run *run);
 const dlf_outcome *dlf_run_outcome(const dlf_run *run);
 
 /* Of a finished or restored run: log_likelihood[count] at theta[count][n_theta] (values), with the
@@ -87,6 +93,6 @@ dlf_status dlf_run_evaluate(const dlf_run *run, size_t count, const double *thet
  * back each row's parameters and tell its result. The run then ends as it would have unbroken. */
 dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err);
 dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err);
-void dlf_run_restore_row(dlf_run *run, size_t row, const double *parameters);
+void dlf_run_restore_row(dlf_run *run, size_t row, const double *parameters, uint32_t seed);
 
 #endif

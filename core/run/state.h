@@ -2,11 +2,21 @@
 #ifndef DLF_RUN_STATE_H
 #define DLF_RUN_STATE_H
 
+#include "core/check/outputs.h"
 #include "core/compress/nuisance.h"
 #include "core/compress/profile.h"
 #include "core/compress/refine.h"
+#include "core/density/response.h"
 #include "core/run/run.h"
 #include "core/sample/sampler.h"
+
+/* How far the simulations that estimate a score have got. */
+typedef struct {
+    size_t first_row, probes; /* of the batch in hand; and how many small batches are behind it */
+    bool settled;             /* whether the centre is near enough to the peak */
+    double sets_wanted, last_distance;
+    double *centre, *last_centre, *step; /* [n]; the steps are in the prior's coordinates */
+} dlf_suite_plan;
 
 struct dlf_run {
     dlf_arena arena;
@@ -15,21 +25,28 @@ struct dlf_run {
     /* What a checkpoint holds. */
     dlf_stage stage;
     size_t round;
+    dlf_suite_plan suite;
     dlf_compression compression;
+    dlf_constants constants;
     /* The likelihood of theta as the Fisher matrix sees it at the posterior's peak. */
     double *peak, *peak_gradient, *peak_precision; /* [n_theta], [n_theta], [n_theta][n_theta] */
     dlf_likelihood *likelihood;
     dlf_round *rounds; /* [problem.rounds] */
 
+    size_t n_inputs, inputs[DLF_MAX_PARAMETERS]; /* the likelihood's parameters, as places in phi */
     dlf_rows rows;
     dlf_profile profile;
+    double *observed_digest;
     double observed[DLF_MAX_PARAMETERS]; /* the observation's standardised summaries */
 
     /* The work in hand. */
     dlf_refinement refinement;
+    double *suite_data; /* [the batch's rows][n_data] */
+    dlf_estimate_notes notes;
     dlf_fit *fit;
     dlf_sampler *sampler;
     double power; /* of the likelihood in the sampler's target */
+    dlf_response response;
     dlf_nuisance nuisance;
     double *samples;
     size_t samples_done;
@@ -43,13 +60,32 @@ dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err);
 dlf_status dlf_step_sample(dlf_run *run, dlf_executor *executor, dlf_error *err);
 dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_error *err);
 
+/* One step of estimating a score: uses the rows in hand, and asks for more or sets *done. */
+dlf_status dlf_step_suite(dlf_run *run, bool *done, dlf_error *err);
+
+/* Completes the compression from its score, which was taken at `fiducial`. */
+dlf_status dlf_run_adopt_score(dlf_run *run, const double *fiducial, dlf_error *err);
+
+/* Adds a pending row at phi (values); or the table's next rows. */
+void dlf_run_ask(dlf_run *run, const double *phi, uint32_t seed);
+void dlf_run_ask_table(dlf_run *run, size_t count);
+
+/* Where the score was taken; with no score, the problem's own point. */
+static inline const double *dlf_run_fiducial(const dlf_run *run)
+{
+    return run->compression.score.n ? run->compression.fiducial : run->problem.fiducial;
+}
+
+bool dlf_keeps_scores(const dlf_problem *problem);
+size_t dlf_digest_size(const dlf_problem *problem);
+
 /* Derives from the compression what a checkpoint does not hold. */
 dlf_status dlf_run_ready_summaries(dlf_run *run, dlf_error *err);
 
 dlf_status dlf_run_check(dlf_run *run, dlf_error *err);
 
-/* Over theta: the prior times the present likelihood to run->power. Before the first training that
- * likelihood is the peak's normal. */
+/* Over the inputs: the prior times the present likelihood to run->power. Before the first training
+ * that likelihood is the peak's normal. */
 dlf_target dlf_learned_target(const dlf_run *run);
 
 /* Over all of phi: the prior times the model's true likelihood. */

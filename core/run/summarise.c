@@ -1,33 +1,58 @@
 /* The one way from data to summaries, for the observation and the simulations alike. */
 #include "core/run/state.h"
 
-size_t dlf_run_summarise_work_len(const dlf_run *run)
+#include <string.h>
+
+bool dlf_keeps_scores(const dlf_problem *problem)
 {
-    return run->problem.n_data + dlf_simulator_work_len(run->problem.simulator);
+    return !problem->simulator && problem->compressor == DLF_SCORE && problem->prior->n_eta;
 }
 
-bool dlf_run_summarise(const dlf_run *run, const double *data, double *summaries, double *work)
+size_t dlf_digest_size(const dlf_problem *problem)
 {
+    return dlf_count_summaries(problem) + (dlf_keeps_scores(problem) ? problem->prior->n : 0) +
+           !problem->simulator;
+}
+
+size_t dlf_run_digest_work_len(const dlf_run *run)
+{
+    const dlf_simulator *simulator = run->problem.simulator;
+
+    return run->problem.n_data + (simulator ? dlf_simulator_work_len(simulator) : 0);
+}
+
+bool dlf_run_digest(const dlf_run *run, const double *data, double *digest, double *work)
+{
+    const dlf_problem *problem = &run->problem;
     double t[DLF_MAX_PARAMETERS];
 
+    if (!problem->simulator)
+        digest[run->rows.digest_size - 1] = dlf_fingerprint(problem->n_data, data);
+    if (problem->compressor == DLF_RAW) {
+        memcpy(digest, data, problem->n_data * sizeof *data);
+        return true;
+    }
     dlf_score_apply(&run->compression.score, data, t, work);
     dlf_profile_score(&run->profile, data, t, work);
-    return dlf_compression_harden(&run->compression, t, summaries);
+    if (dlf_keeps_scores(problem))
+        memcpy(digest + run->compression.n_summaries, t, problem->prior->n * sizeof *t);
+    return dlf_compression_harden(&run->compression, t, digest);
 }
 
 dlf_status dlf_run_ready_summaries(dlf_run *run, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
-    double summaries[DLF_MAX_PARAMETERS];
-    double *work = dlf_vector(&run->arena, dlf_run_summarise_work_len(run));
+    double *work = dlf_vector(&run->arena, dlf_run_digest_work_len(run));
 
-    if (!work)
+    run->observed_digest = dlf_vector(&run->arena, run->rows.digest_size);
+    if (run->arena.failed)
         return dlf_fail_memory(err);
-    if (problem->method == DLF_DELFI && problem->hardening == DLF_HARDEN_PRIOR &&
+    if (problem->simulator && problem->compressor == DLF_SCORE && problem->method == DLF_DELFI &&
+        problem->hardening == DLF_HARDEN_PRIOR &&
         dlf_profile_init(&run->profile, &run->arena, problem->prior, &run->compression,
                          problem->simulator, err))
         return err->code;
-    dlf_run_summarise(run, problem->observation, summaries, work);
-    dlf_compression_standardise(&run->compression, summaries, run->observed);
+    dlf_run_digest(run, problem->observation, run->observed_digest, work);
+    dlf_compression_standardise(&run->compression, run->observed_digest, run->observed);
     return DLF_OK;
 }

@@ -30,6 +30,16 @@ static double log_prior_of_theta(const void *context, const double *theta)
     return dlf_prior_log_marginal(((const dlf_run *)context)->problem.prior, theta);
 }
 
+static void draw_phi(const void *context, dlf_rng *rng, double *phi)
+{
+    dlf_prior_draw(((const dlf_run *)context)->problem.prior, rng, phi);
+}
+
+static double log_prior_of_phi(const void *context, const double *phi)
+{
+    return dlf_prior_log_density(((const dlf_run *)context)->problem.prior, phi);
+}
+
 static double peak_log_likelihood(const dlf_run *run, const double *theta)
 {
     const size_t n = run->problem.prior->n_theta;
@@ -46,12 +56,12 @@ static void learned_log_likelihood(const void *context, size_t count, const doub
 {
     const dlf_run *run = context;
     const dlf_prior *prior = run->problem.prior;
-    const size_t n = prior->n_theta;
+    const size_t n = run->n_inputs;
     double *theta = work;
 
     for (size_t r = 0; r < count; r++)
         for (size_t a = 0; a < n; a++)
-            theta[r * n + a] = dlf_prior_value(prior, prior->theta[a], x[r * n + a]);
+            theta[r * n + a] = dlf_prior_value(prior, run->inputs[a], x[r * n + a]);
     if (run->likelihood)
         dlf_likelihood_evaluate(run->likelihood, count, theta, run->observed, out,
                                 work + DLF_TARGET_BATCH * n);
@@ -61,26 +71,15 @@ static void learned_log_likelihood(const void *context, size_t count, const doub
 
 dlf_target dlf_learned_target(const dlf_run *run)
 {
-    const size_t n = run->problem.prior->n_theta;
-    const size_t work_len = run->likelihood ? dlf_likelihood_work_len(run->likelihood) : 0;
+    const size_t n = run->n_inputs;
+    const size_t work_len =
+        DLF_TARGET_BATCH * n + (run->likelihood ? dlf_likelihood_work_len(run->likelihood) : 0);
 
-    return (dlf_target){run,
-                        n,
-                        DLF_TARGET_BATCH * n + work_len,
-                        bounds_of_theta,
-                        draw_theta,
-                        log_prior_of_theta,
-                        learned_log_likelihood};
-}
-
-static void draw_phi(const void *context, dlf_rng *rng, double *phi)
-{
-    dlf_prior_draw(((const dlf_run *)context)->problem.prior, rng, phi);
-}
-
-static double log_prior_of_phi(const void *context, const double *phi)
-{
-    return dlf_prior_log_density(((const dlf_run *)context)->problem.prior, phi);
+    if (run->problem.table)
+        return (dlf_target){
+            run, n, work_len, bounds_of_phi, draw_phi, log_prior_of_phi, learned_log_likelihood};
+    return (dlf_target){
+        run, n, work_len, bounds_of_theta, draw_theta, log_prior_of_theta, learned_log_likelihood};
 }
 
 static void exact_log_likelihood(const void *context, size_t count, const double *x, double *out,

@@ -1,9 +1,47 @@
-/* Learns the likelihood from all the rows so far, and so ends a round. */
+/* Learns the likelihood from all the training rows so far, and so ends a round. */
 #include "core/compress/expect.h"
 #include "core/math/linalg.h"
 #include "core/run/state.h"
 
 #include <math.h>
+#include <string.h>
+
+/* Raw data that stayed constant in one round may vary in the next, so they are picked anew. */
+static bool select_raw_data(dlf_run *run, dlf_arena *arena)
+{
+    const dlf_rows *rows = &run->rows;
+    const size_t d = run->problem.n_data;
+    double *valid = dlf_matrix(arena, rows->count, d);
+    size_t count = 0;
+
+    if (!valid)
+        return false;
+    for (size_t r = 0; r < rows->count; r++)
+        if (rows->status[r] == DLF_ROW_VALID)
+            memcpy(valid + count++ * d, rows->digests + r * rows->digest_size, d * sizeof *valid);
+    run->constants = dlf_find_constants(count, d, valid, run->problem.observation);
+    if (!dlf_compression_select(&run->compression, count, valid))
+        return false;
+    dlf_compression_standardise(&run->compression, run->observed_digest, run->observed);
+    return true;
+}
+
+/* A density cannot follow counts, and would pile up on each. Spread evenly between neighbouring
+ * whole numbers, their density at the observation is its probability. */
+static void dither_counts(const dlf_run *run, const dlf_training_set *set, double *summaries)
+{
+    const size_t k = set->n_summaries;
+
+    for (size_t j = 0; j < k; j++) {
+        dlf_rng rng = dlf_stream(run->problem.seed, DLF_FOR_DITHER, j);
+        bool whole = run->observed[j] == floor(run->observed[j]);
+
+        for (size_t r = 0; whole && r < set->count; r++)
+            whole = summaries[r * k + j] == floor(summaries[r * k + j]);
+        for (size_t r = 0; whole && r < set->count; r++)
+            summaries[r * k + j] += dlf_uniform(&rng) - 0.5;
+    }
+}
 
 /* The rows as a fit takes them. False if out of memory. */
 static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
@@ -11,79 +49,97 @@ static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
 {
     const dlf_prior *prior = run->problem.prior;
     const dlf_rows *rows = &run->rows;
-    const size_t n = prior->n_theta, k = run->compression.rank;
+    const size_t n = run->n_inputs, k = run->compression.rank, first = run->problem.for_compression;
+    const size_t count = rows->count - first;
     double offset[DLF_MAX_PARAMETERS];
-    double *theta = dlf_matrix(arena, rows->count, n),
-           *summaries = dlf_matrix(arena, rows->count, k);
-    double *control = latent ? dlf_matrix(arena, rows->count, k) : NULL;
-    bool *valid = DLF_NEW(arena, bool, rows->count), *logarithmic = DLF_NEW(arena, bool, n);
+    double *inputs = dlf_matrix(arena, count, n), *summaries = dlf_matrix(arena, count, k);
+    double *control = latent ? dlf_matrix(arena, count, k) : NULL;
+    bool *valid = DLF_NEW(arena, bool, count), *logarithmic = DLF_NEW(arena, bool, n);
 
     if (arena->failed)
         return false;
     for (size_t a = 0; a < n; a++)
-        logarithmic[a] = prior->logarithmic[prior->theta[a]];
-    for (size_t r = 0; r < rows->count; r++) {
-        const double *phi = rows->parameters + r * prior->n;
+        logarithmic[a] = prior->logarithmic[run->inputs[a]];
+    for (size_t r = 0; r < count; r++) {
+        const double *phi = rows->parameters + (first + r) * prior->n;
 
-        valid[r] = rows->status[r] == DLF_ROW_VALID;
-        for (size_t a = 0; a < n; a++)
-            theta[r * n + a] = phi[prior->theta[a]];
+        valid[r] = rows->status[first + r] == DLF_ROW_VALID;
+        for (size_t a = 0; a < n; a++) {
+            inputs[r * n + a] = phi[run->inputs[a]];
+            logarithmic[a] &= inputs[r * n + a] > 0; /* a table may reach outside the prior */
+        }
         for (size_t i = 0; i < prior->n; i++)
             offset[i] = phi[i] - prior->mean[i];
         if (control)
             dlf_gemv(k, prior->n, latent, offset, control + r * k);
-        dlf_compression_standardise(&run->compression, rows->summaries + r * rows->n_summaries,
-                                    summaries + r * k);
+        dlf_compression_standardise(
+            &run->compression, rows->digests + (first + r) * rows->digest_size, summaries + r * k);
     }
-    *set = (dlf_training_set){rows->count, n,     k,           theta,
-                              summaries,   valid, logarithmic, .control = control};
+    *set =
+        (dlf_training_set){count, n, k, inputs, summaries, valid, logarithmic, .control = control};
+    if (run->problem.compressor == DLF_RAW) {
+        set->observed = run->observed;
+        dither_counts(run, set, summaries);
+    }
     return true;
 }
 
-static dlf_status start_fit(dlf_run *run, dlf_error *err)
+static size_t count_valid(const dlf_run *run)
 {
-    const dlf_prior *prior = run->problem.prior;
-    double point[DLF_MAX_SUMMARIES];
-    dlf_arena arena = {0};
-    dlf_status status = DLF_OK;
-    dlf_expectation expected;
+    size_t valid = 0;
+
+    for (size_t r = run->problem.for_compression; r < run->rows.count; r++)
+        valid += run->rows.status[r] == DLF_ROW_VALID;
+    return valid;
+}
+
+static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const dlf_prior *prior = problem->prior;
+    /* If validity depends on the nuisances, the valid rows' draws no longer average to zero. */
+    const bool all_valid = count_valid(run) == run->rows.count - problem->for_compression;
+    const bool anchored = problem->compressor == DLF_SCORE && !problem->table;
+    double point[DLF_MAX_PARAMETERS];
+    dlf_expectation expected = {0};
     dlf_training_set set;
 
+    if ((problem->compressor == DLF_RAW && !select_raw_data(run, arena)) ||
+        (anchored && !dlf_compression_expect(&run->compression, prior, arena, &expected)) ||
+        !gather(run, arena, all_valid ? expected.latent : NULL, &set))
+        return dlf_fail_memory(err);
+    const dlf_anchor anchor = {point, expected.mean, expected.slope, expected.covariance};
+
     for (size_t a = 0; a < prior->n_theta; a++)
-        point[a] = run->compression.fiducial[prior->theta[a]];
-    /* If validity depends on the nuisances, the valid rows' draws no longer average to zero. */
-    if (dlf_compression_expect(&run->compression, prior, &arena, &expected) &&
-        gather(run, &arena, run->rows.invalid ? NULL : expected.latent, &set)) {
-        set.anchor = &(dlf_anchor){point, expected.mean, expected.slope, expected.covariance};
-        status = dlf_fit_create(&set, run->problem.recipe, run->likelihood,
-                                dlf_subseed(run->problem.seed, DLF_FOR_TRAINING, run->round),
-                                &run->fit, err);
-    } else {
-        status = dlf_fail_memory(err);
-    }
-    dlf_arena_free(&arena);
-    return status;
+        point[a] = dlf_run_fiducial(run)[prior->theta[a]];
+    set.anchor = anchored ? &anchor : NULL;
+    return dlf_fit_create(&set, problem->recipe, run->likelihood,
+                          dlf_subseed(problem->seed, DLF_FOR_TRAINING, run->round), &run->fit, err);
 }
 
 static void end_round(dlf_run *run, dlf_losses losses)
 {
-    run->rounds[run->round++] = (dlf_round){run->rows.count, losses};
+    run->rounds[run->round++] = (dlf_round){run->rows.count - run->problem.for_compression, losses};
     run->stage = run->round < run->problem.rounds ? DLF_PROPOSING : DLF_SAMPLING;
 }
 
 dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
-    const bool too_few =
-        run->rows.count - run->rows.invalid < dlf_fewest_simulations(&run->problem);
     dlf_likelihood *learned = NULL;
     dlf_losses losses = {NAN, NAN};
 
-    if (too_few && run->round + 1 < run->problem.rounds) {
-        end_round(run, losses);
-        return DLF_OK;
+    if (!run->fit) {
+        dlf_arena arena = {0};
+        dlf_status status = DLF_OK;
+
+        if (run->round + 1 < run->problem.rounds &&
+            count_valid(run) < dlf_fewest_for_training(&run->problem))
+            end_round(run, losses);
+        else
+            status = start_fit(run, &arena, err);
+        dlf_arena_free(&arena);
+        return status;
     }
-    if (!run->fit)
-        return start_fit(run, err);
     if (dlf_fit_step(run->fit, executor, &learned, &losses, err))
         return err->code;
     if (learned) {

@@ -6,14 +6,20 @@
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 enum { SAMPLES_CHECKED = 512 };
 
+/* Only the first warning of each code is kept. */
 DLF_PRINTF(3, 4) static void warn(dlf_run *run, const char *code, const char *format, ...)
 {
-    dlf_warning *warning = &run->outcome.warnings[run->outcome.n_warnings++];
+    dlf_warning *warning = run->outcome.warnings;
     va_list arguments;
 
+    for (; warning < run->outcome.warnings + run->outcome.n_warnings; warning++)
+        if (strcmp(warning->code, code) == 0)
+            return;
+    run->outcome.n_warnings++;
     warning->code = code;
     va_start(arguments, format);
     vsnprintf(warning->message, sizeof warning->message, format, arguments);
@@ -57,17 +63,19 @@ static dlf_status check_coverage(dlf_run *run, dlf_error *err)
 
     if (!features)
         return dlf_fail_memory(err);
-    dlf_affine_apply(&q->trend.output, 1, run->observed, y);
+    memcpy(y, run->observed, q->n_summaries * sizeof *y);
+    dlf_squash_apply(&q->taming, 1, y, mean);
+    dlf_affine_apply(&q->trend.output, 1, y, y);
     for (size_t r = 0; r < count; r++) {
         bool moved = false;
 
-        for (size_t a = 0; a < prior->n_theta; a++)
-            x[a] = run->samples[r * prior->n + prior->theta[a]];
+        for (size_t a = 0; a < run->n_inputs; a++)
+            x[a] = run->samples[r * prior->n + run->inputs[a]];
         dlf_likelihood_inputs(q, 1, x, x);
         dlf_affine_apply(&q->trend.input, 1, x, x);
         dlf_trend_confine(&q->trend, 1, x, confined);
         dlf_trend_mean(&q->trend, 1, x, confined, mean, features);
-        for (size_t a = 0; a < prior->n_theta; a++)
+        for (size_t a = 0; a < run->n_inputs; a++)
             moved |= x[a] != confined[a];
         for (size_t i = 0; i < q->n_summaries; i++)
             mean[i] -= y[i];
@@ -83,12 +91,113 @@ static dlf_status check_coverage(dlf_run *run, dlf_error *err)
              "units, and whether the priors exclude its best fit.",
              sqrt(nearest));
     /* The paper's network keeps the trend of its first round, whose region says nothing. */
-    if (q->fade && outside > 0.1 * (double)count)
+    if (q->fade && !run->problem.table && outside > 0.1 * (double)count)
         warn(run, "not_converged",
              "%.0f%% of the posterior lies outside the region that was simulated. Raise "
              "\"inference.simulations\", or add rounds.",
              100 * outside / (double)count);
     return DLF_OK;
+}
+
+/* Whatever their shape, summaries that lie this far beyond every simulation's were not learned. */
+static void check_range(dlf_run *run)
+{
+    const dlf_rows *rows = &run->rows;
+
+    for (size_t j = 0; j < run->compression.n_summaries; j++) {
+        double low = INFINITY, high = -INFINITY;
+
+        for (size_t r = run->problem.for_compression; r < rows->count; r++)
+            if (rows->status[r] == DLF_ROW_VALID) {
+                low = fmin(low, rows->digests[r * rows->digest_size + j]);
+                high = fmax(high, rows->digests[r * rows->digest_size + j]);
+            }
+        if (high > low && fabs(run->observed_digest[j] - (low + high) / 2) > high - low)
+            warn(run, "observation_outside_simulations",
+                 "Summary %zu (from 0) of the observation is %g, but the simulations span only %g "
+                 "to "
+                 "%g, so this posterior is an extrapolation. Check the observation's units and "
+                 "order, "
+                 "and whether the priors exclude its best fit.",
+                 j, run->observed_digest[j], low, high);
+    }
+}
+
+static void check_constants(dlf_run *run)
+{
+    const dlf_constants *c = &run->constants;
+    char list[DLF_CONSTANTS_NAMED * 24] = "";
+
+    for (size_t k = 0; k < dlf_min(c->count, DLF_CONSTANTS_NAMED); k++)
+        snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", c->first[k]);
+    if (c->count)
+        warn(run, "constant_data",
+             "%zu of the data never changed, and were left out: column %s%s (counting from 0). If "
+             "they should vary, check the simulator.",
+             c->count, list, c->count > DLF_CONSTANTS_NAMED ? " and more" : "");
+    if (c->missed)
+        warn(run, "observation_outside_simulations",
+             "Column %zu (from 0) is the same in every simulation, but the observation has another "
+             "value there, %g. The simulator cannot have made this observation; check its order.",
+             c->first_missed, run->problem.observation[c->first_missed]);
+}
+
+static dlf_status check_repeats(dlf_run *run, dlf_error *err)
+{
+    const dlf_rows *rows = &run->rows;
+    size_t count = 0, repeats = 0;
+    dlf_arena arena = {0};
+    double *points = dlf_matrix(&arena, 3, rows->count);
+
+    if (!points)
+        return dlf_fail_memory(err);
+    double *outputs = points + rows->count, *seeds = outputs + rows->count;
+
+    for (size_t r = 0; r < rows->count; r++)
+        if (rows->status[r] == DLF_ROW_VALID) {
+            points[count] =
+                dlf_fingerprint(rows->n_parameters, rows->parameters + r * rows->n_parameters);
+            outputs[count] = rows->digests[(r + 1) * rows->digest_size - 1];
+            seeds[count++] = rows->seeds[r];
+        }
+    const bool counted = dlf_count_repeats(count, points, outputs, seeds, &repeats);
+
+    dlf_arena_free(&arena);
+    if (repeats)
+        warn(run, "repeated_outputs",
+             "%zu simulations gave exactly the data of another that had a different seed. The "
+             "simulator has no noise, or always draws the same, so this posterior is too narrow. "
+             "Seed "
+             "its random numbers from each task's seed.",
+             repeats);
+    return counted ? DLF_OK : dlf_fail_memory(err);
+}
+
+static void check_table_range(dlf_run *run)
+{
+    const dlf_prior *prior = run->problem.prior;
+    const dlf_rows *rows = &run->rows;
+
+    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++) {
+        double low = INFINITY, high = -INFINITY, outside = 0;
+
+        for (size_t r = run->problem.for_compression; r < rows->count; r++) {
+            low = fmin(low, rows->parameters[r * prior->n + *i]);
+            high = fmax(high, rows->parameters[r * prior->n + *i]);
+        }
+        /* A table that fills the prior still stops a few of its spacings short of the bounds. */
+        const double gap = 5 * (high - low) / (double)(rows->count - run->problem.for_compression);
+
+        for (const double *x = run->samples + *i;
+             x < run->samples + run->problem.samples * prior->n; x += prior->n)
+            outside += (*x < low - gap || *x > high + gap) / (double)run->problem.samples;
+        if (outside > 0.01)
+            warn(
+                run, "prior_outside_simulations",
+                "%.0f%% of the posterior lies outside the table's range of %s, %g to %g, and is an "
+                "extrapolation. Add rows there, or bound the prior to that range.",
+                100 * outside, run->problem.names[*i], low, high);
+    }
 }
 
 dlf_status dlf_run_check(dlf_run *run, dlf_error *err)
@@ -107,7 +216,15 @@ dlf_status dlf_run_check(dlf_run *run, dlf_error *err)
              "learned chance of an answer. Bounding the priors to where there is one would save "
              "simulations.",
              run->rows.invalid, run->rows.count);
-    if (run->likelihood && run->likelihood->n_summaries && check_coverage(run, err))
+    check_constants(run);
+    if (run->problem.table)
+        check_table_range(run);
+    if (run->likelihood && run->likelihood->n_summaries) {
+        check_range(run);
+        if (check_coverage(run, err))
+            return err->code;
+    }
+    if (!run->problem.simulator && check_repeats(run, err))
         return err->code;
-    return check_fisher(run, err);
+    return run->compression.score.n ? check_fisher(run, err) : DLF_OK;
 }

@@ -5,6 +5,7 @@
 #include "server/definition/check.h"
 #include "server/http/http.h"
 #include "server/jobs/scheduler.h"
+#include "server/store/leases.h"
 
 typedef struct {
     store *store;
@@ -40,6 +41,16 @@ void api_job_samples(http_request *request);
 void api_job_simulations(http_request *request);
 void api_job_evaluate(http_request *request);
 
+void api_lease_create(http_request *request);
+void api_lease_renew(http_request *request);
+void api_lease_delete(http_request *request);
+void api_lease_results(http_request *request);
+
+static inline void api_notify(const http_request *request, int64_t topic, bool major)
+{
+    http_notify(http_server_of(request), topic, major);
+}
+
 static inline api_context *api_of(const http_request *request)
 {
     return http_context(request);
@@ -55,8 +66,11 @@ bool api_accept(http_request *request, const checker *c);
 void api_find_job(http_request *request, txn *t, job_record *record);
 void api_find_finished_job(http_request *request, txn *t, job_record *record);
 
+/* Finds the lease that the path names, and its job. The caller frees the lease's tasks. */
+void api_find_lease(http_request *request, txn *t, lease_record *lease, job_record *record);
+
 /* A job as the API shows it, with its latest progress but without its definition. */
-json_t *api_describe_job(const api_context *api, job_record *record);
+json_t *api_describe_job(const api_context *api, txn *t, job_record *record);
 
 typedef enum { FORMAT_JSON, FORMAT_CSV, FORMAT_NPY } api_format;
 

@@ -1,5 +1,6 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
+#include "server/jobs/tasks.h"
 
 #include <math.h>
 
@@ -46,17 +47,25 @@ void api_find_finished_job(http_request *request, txn *t, job_record *record)
                  job_state_names[record->state], record->id);
 }
 
-json_t *api_describe_job(const api_context *api, job_record *record)
+json_t *api_describe_job(const api_context *api, txn *t, job_record *record)
 {
     const job_progress *progress = &record->progress;
+    const double stored = progress->fraction;
 
     scheduler_update(api->scheduler, record);
+    json_t *simulations =
+        json_pack("{s:I, s:I, s:I, s:I}", "done", (json_int_t)record->simulations, "planned",
+                  (json_int_t)record->budget, "compression", (json_int_t)record->for_compression,
+                  "training", (json_int_t)(record->budget - record->for_compression));
+
     return json_pack(
-        "{s:s, s:o, s:o, s:s, s:s, s:f, s:I, s:{s:I, s:I}, s:o, s:o, s:o, s:o, s:f}", "id",
+        "{s:s, s:o, s:o, s:s, s:s, s:f, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:f}", "id",
         record->id, "name", json_of_text(record->name), "owner", json_of_text(record->owner),
         "state", job_state_names[record->state], "stage", progress->stage, "progress",
-        floor(1e4 * progress->fraction) / 1e4, "round", (json_int_t)progress->round, "simulations",
-        "done", (json_int_t)progress->simulations, "planned", (json_int_t)record->budget, "error",
+        floor(1e4 * fmax(stored, progress->fraction)) / 1e4, "round", (json_int_t)progress->round,
+        "simulations", simulations, "waiting",
+        record->waiting ? tasks_waiting(t, record) : json_null(), "simulator_version",
+        json_of_text(record->has_version ? record->version : NULL), "error",
         json_of_text(*record->error ? record->error : NULL), "created_at",
         json_of_time(record->created_at), "started_at", json_of_time(record->started_at),
         "finished_at", json_of_time(record->finished_at), "cpu_seconds",

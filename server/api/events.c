@@ -22,9 +22,12 @@ static http_flow send_event(http_stream *stream, dlf_bytes *out)
     txn t = txn_read(api->store, &err);
 
     jobs_get(&t, f->job, &record);
-    if (txn_end(&t))
+    json_t *status = api_describe_job(api, &t, &record);
+
+    if (txn_end(&t)) {
+        json_decref(status);
         return err.code == DLF_ENOTFOUND ? HTTP_END : HTTP_BROKEN;
-    json_t *status = api_describe_job(api, &record);
+    }
     const bool ended = job_has_ended(record.state);
 
     if (json_equal(status, f->last)) {

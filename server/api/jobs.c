@@ -9,17 +9,15 @@ enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000, LONGEST_KEY = 255 };
 /* Ends the transaction, and answers with the job and its definition. */
 static bool answer_with_job(http_request *request, txn *t, unsigned status, job_record *record)
 {
-    json_t *definition_json = jobs_get_json(t, record->number, "definition");
+    json_t *json = api_describe_job(api_of(request), t, record);
 
-    if (!api_end(request, t)) {
-        json_decref(definition_json);
-        return false;
-    }
-    json_t *json = api_describe_job(api_of(request), record);
+    json_object_set_new(json, "definition", jobs_get_json(t, record->number, "definition"));
+    const bool committed = api_end(request, t);
 
-    json_object_set_new(json, "definition", definition_json);
-    http_answer_json(request, status, json);
-    return true;
+    if (committed)
+        http_answer_json(request, status, json_incref(json));
+    json_decref(json);
+    return committed;
 }
 
 /* Whether the key has been used before; if it was for another request, this fails too. */
@@ -55,7 +53,7 @@ void api_job_create(http_request *request)
         http_problem(request, 400, NULL, "an Idempotency-Key has 1 to %d characters", LONGEST_KEY);
         return;
     }
-    definition *d = definition_read(http_json(request), api->store);
+    definition *d = definition_read(http_json(request), api->store, http_caller(request)->user);
 
     if (!d) {
         http_answer_json(request, 500, NULL);
@@ -95,7 +93,7 @@ void api_job_list(http_request *request)
             next = json_sprintf("%lld", (long long)before);
             break;
         }
-        json_array_append_new(list, api_describe_job(api_of(request), &record));
+        json_array_append_new(list, api_describe_job(api_of(request), &t, &record));
     }
     json_t *page = json_pack("{s:o, s:o}", "jobs", list, "next", next);
 
@@ -121,7 +119,7 @@ void api_job_get(http_request *request)
         txn_end(&t);
         t = txn_read(t.store, &err);
         api_find_job(request, &t, &record);
-        if (!t.status && !job_has_ended(record.state) && http_wait(request, seconds)) {
+        if (!t.status && !job_has_ended(record.state) && http_wait(request, seconds, seconds)) {
             txn_end(&t);
             return;
         }

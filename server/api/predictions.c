@@ -15,6 +15,7 @@ static bool read_offered(checker *c, const field *parameters, name_list *offered
         if (!check_new_name(c, &member, key, offered))
             return false;
     }
+    offered->with_priors = offered->count;
     return true;
 }
 
@@ -32,6 +33,10 @@ static const double *predict(checker *c, const field *root, built_model *built)
 
     if (!check_model(c, &model, named ? &offered : NULL, built) || !named)
         return NULL;
+    if (!built->model) {
+        check_fail(c, &model, "only a built-in model has a mean that the server can compute");
+        return NULL;
+    }
     bool ok = check_named_values(c, &parameters, &built->parameters, simulator.fixed, given);
 
     for (size_t k = 0; k < built->parameters.count; k++) {

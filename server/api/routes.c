@@ -24,5 +24,11 @@ const http_route api_routes[] = {
     {"GET", "/v1/jobs/{id}/samples", api_job_samples, 0},
     {"GET", "/v1/jobs/{id}/simulations", api_job_simulations, 0},
     {"POST", "/v1/jobs/{id}/evaluate", api_job_evaluate, HTTP_JSON | HTTP_SLOW},
+
+    {"POST", "/v1/simulators/{name}/leases", api_lease_create,
+     HTTP_JSON | HTTP_MAYBE_EMPTY | HTTP_SLOW},
+    {"POST", "/v1/leases/{id}/results", api_lease_results, HTTP_UPLOAD | HTTP_SLOW},
+    {"POST", "/v1/leases/{id}/renew", api_lease_renew, HTTP_SLOW},
+    {"DELETE", "/v1/leases/{id}", api_lease_delete, HTTP_SLOW},
     {0},
 };

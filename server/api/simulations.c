@@ -78,16 +78,18 @@ static void write_file_row(const simulation_stream *s, dlf_bytes *out)
         dlf_bytes_append(out, leading, sizeof leading);
     }
     write_cells(s, row->parameters.data, row->parameters.size, json_array_size(s->names), out);
-    write_cells(s, row->summaries.data, row->summaries.size, s->n_summaries, out);
+    write_cells(s, row->digest.data, row->digest.size, s->n_summaries, out);
     write_cells(s, row->data.data, row->data.size, s->n_data, out);
     dlf_bytes_append(out, "\n", s->format == FORMAT_CSV);
 }
 
-static void write_member(const char *key, const dlf_bytes *values, dlf_bytes *out)
+/* The first `count` of the values, or null if there are none. */
+static void write_member(const char *key, const dlf_bytes *values, size_t count, dlf_bytes *out)
 {
     dlf_bytes_print(out, ",\"%s\":%s", key, values->size ? "" : "null");
     if (values->size)
-        json_write_numbers(out, values->size / sizeof(double), (const double *)values->data);
+        json_write_numbers(out, dlf_min(count, values->size / sizeof(double)),
+                           (const double *)values->data);
 }
 
 static void write_json_row(const simulation_stream *s, dlf_bytes *out)
@@ -105,9 +107,16 @@ static void write_json_row(const simulation_stream *s, dlf_bytes *out)
         text_print_number(out, ((const double *)row->parameters.data)[j]);
     }
     dlf_bytes_append(out, "}", 1);
-    write_member("summaries", &row->summaries, out);
+    write_member("summaries", &row->digest, s->n_summaries, out);
+    if (*row->reason) {
+        json_t *reason = json_of_text(row->reason);
+
+        dlf_bytes_print(out, ",\"reason\":");
+        json_write(out, reason);
+        json_decref(reason);
+    }
     if (s->n_data)
-        write_member("data", &row->data, out);
+        write_member("data", &row->data, s->n_data, out);
     dlf_bytes_append(out, "}", 1);
 }
 

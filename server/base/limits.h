@@ -18,6 +18,8 @@ enum {
     LIMIT_POINTS = 1000000,                 /* in one call of evaluate */
     LIMIT_EVALUATE_SECONDS = 120,
     LIMIT_WAIT_SECONDS = 3600,
+    LIMIT_LEASE_TASKS = 10000, /* a worker that asks for more gets this many */
+    LIMIT_LEASE_SECONDS = 30 * 86400,
     LIMIT_NAME_BYTES = 200,
 };
 

@@ -243,3 +243,13 @@ bool check_choice(checker *c, const field *f, const char *const *choices, size_t
     *out = index;
     return true;
 }
+
+size_t check_choice_or(checker *c, const field *object, const char *key, const char *const *choices,
+                       size_t count, size_t usual)
+{
+    field member = field_member(object, key);
+
+    field_default(&member, json_string(choices[usual]));
+    check_choice(c, &member, choices, count, &usual);
+    return usual;
+}

@@ -22,12 +22,13 @@ field field_item(const field *array, size_t index);
 /* Gives an absent member this value, which it steals either way. */
 void field_default(field *member, json_t *value);
 
-enum { CHECK_MOST_DATASETS = 16 };
+enum { CHECK_MOST_DATASETS = 300 };
 
 typedef struct {
     dlf_arena arena; /* for what is read; frees the tables too */
     store *store;
-    json_t *errors; /* [{"pointer", "detail"}] */
+    const char *user; /* who is asking; NULL for a job that was accepted before */
+    json_t *errors;   /* [{"pointer", "detail"}] */
     dlf_error
         cause; /* its code is DLF_EINVAL for a wrong request, or else what stopped the check */
     size_t n_datasets;
@@ -58,6 +59,10 @@ bool check_number(checker *c, const field *f, double *out);
 bool check_count(checker *c, const field *f, size_t low, size_t high, size_t *out);
 bool check_choice(checker *c, const field *f, const char *const *choices, size_t count,
                   size_t *out);
+
+/* An optional choice: `usual` if it is absent or wrong. */
+size_t check_choice_or(checker *c, const field *object, const char *key, const char *const *choices,
+                       size_t count, size_t usual);
 
 /* The position of `name` among names[count], whose NULLs are skipped; else `count`. */
 size_t name_index(const char *const *names, size_t count, const char *name);

@@ -19,6 +19,7 @@ static const name_list *offered_names(checker *c, field *fixed, const name_list 
     if (!check_memory(c, offered) || !check_object(c, fixed, NULL) || !with_priors)
         return NULL;
     *offered = *with_priors;
+    offered->with_priors = offered->count;
     json_object_foreach (fixed->json, key, value) {
         const field member = field_member(fixed, key);
 
@@ -53,11 +54,6 @@ static bool bind_parameters(definition *d, const field *root, const field *name_
         if (own->name[k] && !given[k] && !json_object_get(fixed.json, own->name[k]))
             ok = check_fail(c, &priors, "the model's \"%s\" needs a prior, or a value in \"fixed\"",
                             own->name[k]);
-    d->problem.n_data = d->model.model->n_data;
-    if (d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
-        return check_fail_limit(c, &priors, "the number of parameters times the length of the data",
-                                (double)(d->problem.n_data * d->parameters.count),
-                                LIMIT_DATA_TIMES_PARAMETERS);
     return ok;
 }
 
@@ -151,27 +147,62 @@ static const double *read_mock(definition *d, const field *observation, const do
     return simulate(d, &mock, truth, noisy ? &rng : NULL);
 }
 
+/* One row under a header that names the model's data is matched to them by name. */
+static const double *read_by_name(definition *d, const field *observation, const table *t)
+{
+    double *values = dlf_vector(&d->check.arena, t->columns);
+
+    for (size_t j = 0; check_memory(&d->check, values) && j < t->columns; j++) {
+        const size_t column = table_find_column(t, d->model.data_names[j]);
+
+        if (column == t->columns) {
+            check_fail_unknown(&d->check, observation, "column for the table's",
+                               d->model.data_names[j], t->names, t->columns);
+            return NULL;
+        }
+        values[j] = t->values[column];
+    }
+    return check_finite(&d->check, observation, t) ? values : NULL;
+}
+
 static const double *read_given(definition *d, const field *observation)
 {
     checker *c = &d->check;
-    const size_t n = d->model.model->n_data;
     const table *t = check_table(c, observation);
 
-    if (t && t->rows == d->model.data_rows && t->rows * t->columns == n)
+    if (!t)
+        return NULL;
+    /* A remote simulator's data are as many as the observation's, row by row if it has rows. */
+    if (d->model.simulator) {
+        d->model.data_rows = t->rows;
+        d->problem.n_data = t->rows * t->columns;
+    }
+    const size_t n = d->problem.n_data;
+
+    if (t->names && d->model.data_names && t->rows == 1 && t->columns == n)
+        return read_by_name(d, observation, t);
+    if (t->rows == d->model.data_rows && t->rows * t->columns == n)
         return check_finite(c, observation, t) ? t->values : NULL;
-    return t ? check_vector_of(c, observation, t, n, "as the model has that many data") : NULL;
+    return check_vector_of(c, observation, t, n, "as the model has that many data");
 }
 
 static const double *read_observation(definition *d, const field *root, const double *fiducial)
 {
     const field observation = field_member(root, "observation");
     const json_t *json = observation.json;
+    const bool mock = json_object_get(json, "mock") || json_object_get(json, "noise") ||
+                      json_object_get(json, "seed");
 
-    if (json_object_get(json, "mock") || json_object_get(json, "noise") ||
-        json_object_get(json, "seed"))
+    if (mock && d->model.model)
         return read_mock(d, &observation, fiducial);
-    if (json)
+    if (json && !mock)
         return read_given(d, &observation);
+    if (!d->model.model) {
+        check_fail(&d->check, &observation,
+                   "give the observed data, as a list of numbers or {\"dataset\": NAME}; only a "
+                   "built-in model can make a mock");
+        return NULL;
+    }
     if (!d->model.observation)
         check_fail(&d->check, &observation,
                    "the model brings no data of its own (a catalogue would need a magnitude "
@@ -190,8 +221,10 @@ static void read_data(definition *d, const field *root, bool sound)
     memcpy(point, d->simulator.fixed, sizeof point);
     for (size_t i = 0; sound && i < d->parameters.count; i++)
         point[d->simulator.slot[i]] = d->fiducial[i];
-    if (!d->model.type->add_noise(&d->check, &model, point, &d->model) || !sound ||
-        !simulate(d, &fiducial, point, NULL)) {
+    d->problem.n_data = d->model.n_data;
+    d->problem.table = d->model.table;
+    if (d->model.model && (!d->model.type->add_noise(&d->check, &model, point, &d->model) ||
+                           !sound || !simulate(d, &fiducial, point, NULL))) {
         dlf_noise_free(d->model.noise);
         d->model.noise = NULL;
     }
@@ -199,6 +232,13 @@ static void read_data(definition *d, const field *root, bool sound)
     d->problem.observation = read_observation(d, root, point);
     if (d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
+    if (d->problem.n_data > LIMIT_DATA)
+        check_fail_limit(&d->check, &observation, "the length of the data",
+                         (double)d->problem.n_data, LIMIT_DATA);
+    else if (d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
+        check_fail_limit(&d->check, &model, "the number of parameters times the length of the data",
+                         (double)(d->problem.n_data * d->parameters.count),
+                         LIMIT_DATA_TIMES_PARAMETERS);
 }
 
 static void read_all(definition *d)
@@ -228,19 +268,22 @@ static void read_all(definition *d)
     const bool bound = modelled && offered && bind_parameters(d, &root, name_fields);
     const bool placed = offered && read_fiducial(d, &root, offered);
 
+    if (d->model.type && !d->model.type->add_noise)
+        d->problem.simulator = NULL;
     if (modelled)
         read_data(d, &root, bound && placed);
     read_labels(c, &root, offered);
     check_settings(c, &root, &d->problem);
 }
 
-definition *definition_read(const json_t *request, store *datasets)
+definition *definition_read(const json_t *request, store *datasets, const char *user)
 {
     definition *d = calloc(1, sizeof *d);
 
     if (!d)
         return NULL;
     d->check.store = datasets;
+    d->check.user = user;
     d->json = json_deep_copy(request);
     d->name = "";
     d->problem = (dlf_problem){

@@ -18,7 +18,7 @@ typedef struct {
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. */
-definition *definition_read(const json_t *request, store *datasets);
+definition *definition_read(const json_t *request, store *datasets, const char *user);
 void definition_free(definition *d);
 
 #endif

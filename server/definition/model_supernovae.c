@@ -6,7 +6,6 @@
 
 #include <math.h>
 #include <string.h>
-#include <strings.h>
 
 enum { SPELLINGS = 8 };
 
@@ -67,16 +66,6 @@ static bool sort_by_role(checker *c, const field *object, const char *const name
     return ok;
 }
 
-/* The column with exactly this name; else the first that has it in another case; else `columns`. */
-static size_t find_column(const table *t, const char *name)
-{
-    size_t column = t->names ? name_index(t->names, t->columns, name) : t->columns;
-
-    for (size_t j = 0; t->names && column == t->columns && j < t->columns; j++)
-        column = strcasecmp(t->names[j], name) == 0 ? j : column;
-    return column;
-}
-
 static json_t *usual_columns(const table *t)
 {
     json_t *columns = json_object();
@@ -87,7 +76,7 @@ static json_t *usual_columns(const table *t)
         /* The role's own name is the last resort: a plain "z" beside "zcmb" may be heliocentric. */
         for (size_t k = 1; k <= SPELLINGS && column == t->columns; k++)
             if (column_names[role][k % SPELLINGS])
-                column = find_column(t, column_names[role][k % SPELLINGS]);
+                column = table_find_column(t, column_names[role][k % SPELLINGS]);
         if (column < t->columns)
             json_object_set_new(columns, column_names[role][0], json_of_text(t->names[column]));
     }
@@ -104,7 +93,7 @@ static bool choose_column(checker *c, const field *f, const table *t, size_t *co
         return false;
     if (!t->names)
         return check_fail(c, f, "the catalogue has no header; give the column's position, from 0");
-    *column = find_column(t, name);
+    *column = table_find_column(t, name);
     if (*column == t->columns)
         return check_fail_unknown(c, f, "column", name, t->names, t->columns);
     return name_index(t->names + *column + 1, t->columns - *column - 1, t->names[*column]) ==

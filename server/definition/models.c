@@ -5,8 +5,9 @@
 
 enum { LONGEST_NAME = 64 };
 
-const model_type *const model_types[] = {&supernovae_model, &cosmic_shear_model,
-                                         &linear_gaussian_model, NULL};
+const model_type *const model_types[] = {&supernovae_model,      &cosmic_shear_model,
+                                         &linear_gaussian_model, &remote_model,
+                                         &prerun_model,          NULL};
 
 bool check_model(checker *c, const field *f, const name_list *offered, built_model *out)
 {
@@ -19,7 +20,10 @@ bool check_model(checker *c, const field *f, const name_list *offered, built_mod
     if (!check_object(c, f, NULL) || !check_choice(c, &type, names, count, &chosen))
         return false;
     out->type = model_types[chosen];
-    return check_object(c, f, out->type->settings) && out->type->read(c, f, offered, out);
+    if (!check_object(c, f, out->type->settings) || !out->type->read(c, f, offered, out))
+        return false;
+    out->n_data = out->model ? out->model->n_data : out->n_data;
+    return true;
 }
 
 void built_model_free(built_model *built)

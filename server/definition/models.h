@@ -1,13 +1,15 @@
-/* The built-in models, as a definition names them. A new one is a file and a row in models.c. */
+/* The models, as a definition names them. A new one is a file and a row in models.c. */
 #ifndef DELFID_DEFINITION_MODELS_H
 #define DELFID_DEFINITION_MODELS_H
 
 #include "core/base/sizes.h"
+#include "core/compress/suite/design.h"
 #include "core/model/model.h"
 #include "server/definition/check.h"
 
 typedef struct {
     size_t count;
+    size_t with_priors; /* in a list of all that a job names, how many come before the fixed ones */
     const char *name[DLF_MAX_PARAMETERS];
 } name_list;
 
@@ -15,8 +17,15 @@ typedef struct model_type model_type;
 
 typedef struct {
     const model_type *type;
-    name_list parameters;      /* the model's, in its order; NULL for one that has no effect */
-    dlf_model *model;          /* owned */
+    name_list parameters;          /* the model's, in its order; NULL for one that has no effect */
+    size_t n_data;                 /* 0 if only the observation can say */
+    const char *const *data_names; /* [n_data], or NULL */
+
+    /* Just one of these three says where simulations come from. */
+    const char *simulator; /* the name that workers serve */
+    const dlf_suite *table;
+    dlf_model *model; /* owned */
+
     dlf_noise *noise;          /* owned */
     const double *observation; /* the model's own, if it comes with one */
     size_t data_rows;  /* if an observation may also come as a table of this many rows; else 0 */
@@ -30,20 +39,24 @@ struct model_type {
     /* Sets the model and its parameters. `offered` are the names that the request gives values or
      * priors to, or NULL if those could not be read. */
     bool (*read)(checker *c, const field *settings, const name_list *offered, built_model *out);
-    /* Sets the noise, given all the model's parameters at the fiducial point. Predictions skip it.
+    /* NULL for a black box. Sets the noise, given all the model's parameters at the fiducial point.
+     * Predictions skip it.
      */
     bool (*add_noise)(checker *c, const field *settings, const double *fiducial, built_model *out);
     /* Refuses an observation that the noise could never give. NULL if it could give any. */
     bool (*check_data)(checker *c, const field *f, const double *data, const built_model *built);
 };
 
-extern const model_type supernovae_model, cosmic_shear_model, linear_gaussian_model;
+extern const model_type supernovae_model, cosmic_shear_model, linear_gaussian_model, remote_model,
+    prerun_model;
 
 /* Ends with NULL. */
 extern const model_type *const model_types[];
 
 bool check_model(checker *c, const field *f, const name_list *offered, built_model *out);
 void built_model_free(built_model *built);
+
+bool check_simulator_name(checker *c, const field *f, const char *name);
 
 /* Adds a name to the list, if it is a usable and new name for a parameter. */
 bool check_new_name(checker *c, const field *f, const char *name, name_list *list);

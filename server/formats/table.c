@@ -4,6 +4,7 @@
 #include "server/formats/npy.h"
 
 #include <string.h>
+#include <strings.h>
 
 static dlf_status read_json(text_span text, table *out, dlf_error *err)
 {
@@ -54,6 +55,18 @@ dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
     t->columns = columns;
     t->values = dlf_matrix(&t->arena, rows, columns);
     return t->values ? DLF_OK : dlf_fail_memory(err);
+}
+
+size_t table_find_column(const table *t, const char *name)
+{
+    size_t found = t->columns;
+
+    for (size_t j = 0; t->names && j < t->columns; j++) {
+        if (strcmp(t->names[j], name) == 0)
+            return j;
+        found = found == t->columns && strcasecmp(t->names[j], name) == 0 ? j : found;
+    }
+    return found;
 }
 
 void table_free(table *t)

@@ -24,6 +24,9 @@ dlf_status table_from_text(text_span text, table *out, dlf_error *err);
 /* Sets the shape and takes room for the values, within the limits. */
 dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err);
 
+/* The column with exactly this name; else the first that has it in another case; else `columns`. */
+size_t table_find_column(const table *t, const char *name);
+
 void table_free(table *t);
 
 /* Everything but the values, as {"format", "shape", "columns", "notes"}; and the way back, which

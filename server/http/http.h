@@ -10,10 +10,11 @@ typedef struct http_request http_request;
 typedef struct http_server http_server;
 
 enum {
-    HTTP_OPEN = 1,   /* needs no token */
-    HTTP_SLOW = 2,   /* computes or writes, so runs away from the threads that serve polls */
-    HTTP_JSON = 4,   /* takes a JSON body, whatever its content type */
-    HTTP_UPLOAD = 8, /* takes a file, which is kept on disk until the handler runs */
+    HTTP_OPEN = 1,         /* needs no token */
+    HTTP_SLOW = 2,         /* computes or writes, so runs away from the threads that serve polls */
+    HTTP_JSON = 4,         /* takes a JSON body, whatever its content type */
+    HTTP_MAYBE_EMPTY = 16, /* which may be absent; http_json is then NULL */
+    HTTP_UPLOAD = 8, /* takes a file, which, if large, is kept on disk until the handler runs */
 };
 
 typedef struct {
@@ -47,6 +48,7 @@ const char *http_header(const http_request *request, const char *name);
 const char *http_query(const http_request *request, const char *name);
 const char *http_body(const http_request *request, size_t *size);
 json_t *http_json(const http_request *request); /* borrowed */
+http_server *http_server_of(const http_request *request);
 bool http_stopping(const http_request *request);
 
 /* Who is asking, as `admit` found. */
@@ -94,8 +96,9 @@ void http_answer_stream(http_request *request, const char *type, http_stream *st
  * in between ends the wait at once. A watcher hears of minor changes only if it asks to. */
 void http_watch(http_request *request, int64_t topic, bool minor);
 
-/* Returns false, and does not wait, once the request is this many seconds old. */
-bool http_wait(http_request *request, double seconds);
+/* Returns false, and does not wait, once the request is `seconds` old. Otherwise the handler runs
+ * again then, or after `sooner` seconds from now, or at a change. */
+bool http_wait(http_request *request, double seconds, double sooner);
 
 void http_notify(http_server *server, int64_t topic, bool major);
 

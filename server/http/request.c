@@ -12,6 +12,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+enum { LARGEST_UPLOAD_IN_MEMORY = 1 << 18 };
+
 static bool matches(const char *pattern, const char *path, http_request *request)
 {
     const size_t fixed = strcspn(pattern, "{");
@@ -35,7 +37,7 @@ static void refuse_size(http_request *request)
     http_problem(request, MHD_HTTP_CONTENT_TOO_LARGE, NULL,
                  "the body is past the limit of %d bytes%s",
                  upload ? LIMIT_UPLOAD_BYTES : LIMIT_JSON_BYTES,
-                 upload ? " for a dataset" : "; upload large arrays as datasets");
+                 upload ? " for an upload" : "; upload large arrays as datasets");
 }
 
 static size_t size_limit(const http_request *request)
@@ -92,7 +94,7 @@ static bool spool(http_request *request, const char *data, size_t size)
         data += written;
         size -= (size_t)written;
     }
-    return size == 0;
+    return request->spool >= 0;
 }
 
 void http_receive(http_request *request, const char *data, size_t size)
@@ -102,9 +104,11 @@ void http_receive(http_request *request, const char *data, size_t size)
         return;
     if (request->received > size_limit(request))
         refuse_size(request);
-    else if (request->route->flags & HTTP_JSON)
+    else if (request->route->flags & HTTP_JSON || request->received <= LARGEST_UPLOAD_IN_MEMORY)
         dlf_bytes_append(&request->body, data, size);
-    else if (request->route->flags & HTTP_UPLOAD && !spool(request, data, size))
+    else if (request->route->flags & HTTP_UPLOAD &&
+             !((request->spool >= 0 || spool(request, request->body.data, request->body.size)) &&
+               spool(request, data, size)))
         http_problem(request, MHD_HTTP_INSUFFICIENT_STORAGE, NULL,
                      "the server could not keep the upload: %s", strerror(errno));
     if (request->status)
@@ -122,7 +126,8 @@ void http_handle(http_request *request)
     }
     if (request->body.failed || (request->spool >= 0 && !request->mapping))
         dlf_fail_memory(&err);
-    else if (request->route->flags & HTTP_JSON && !request->json)
+    else if (request->route->flags & HTTP_JSON && !request->json &&
+             (request->received || !(request->route->flags & HTTP_MAYBE_EMPTY)))
         request->json = json_read(request->body.data, request->body.size, &err);
     if (err.code == DLF_EINVAL)
         http_problem(request, MHD_HTTP_BAD_REQUEST, NULL, "%s", err.message);
@@ -168,13 +173,20 @@ const char *http_query(const http_request *request, const char *name)
 
 const char *http_body(const http_request *request, size_t *size)
 {
-    *size = request->mapping ? request->received : 0;
-    return request->mapping ? request->mapping : "";
+    *size = request->received;
+    if (request->mapping)
+        return request->mapping;
+    return request->body.data ? request->body.data : "";
 }
 
 json_t *http_json(const http_request *request)
 {
     return request->json;
+}
+
+http_server *http_server_of(const http_request *request)
+{
+    return request->server;
 }
 
 bool http_stopping(const http_request *request)
@@ -232,10 +244,10 @@ void http_watch(http_request *request, int64_t topic, bool minor)
     parking_watch(&request->server->parking, &request->waiter, topic, minor);
 }
 
-bool http_wait(http_request *request, double seconds)
+bool http_wait(http_request *request, double seconds, double sooner)
 {
     if (clock_steady() >= request->started + seconds || http_stopping(request))
         return false;
-    request->wait_until = request->started + seconds;
+    request->wait_until = fmin(request->started + seconds, clock_steady() + fmax(sooner, 0));
     return true;
 }

@@ -1,6 +1,7 @@
 #include "server/jobs/job.h"
 
 #include "server/base/crypto.h"
+#include "server/jobs/tasks.h"
 #include "server/store/simulations.h"
 
 #include <stdio.h>
@@ -16,26 +17,34 @@ static json_t *describe_columns(const definition *d)
     for (size_t a = 0; a < prior->n_theta; a++)
         json_array_append_new(interest, json_integer((json_int_t)prior->theta[a]));
     return json_pack("{s:o, s:o, s:I, s:I}", "parameters", names, "interest", interest, "summaries",
-                     (json_int_t)dlf_hardened_size(prior, d->problem.hardening), "data",
+                     (json_int_t)dlf_count_summaries(&d->problem), "data",
                      (json_int_t)d->problem.n_data);
 }
 
 void job_create(txn *t, const definition *d, const json_t *request, const char *idempotency_key,
                 job_record *record)
 {
-    json_t *columns = describe_columns(d);
+    json_t *columns = describe_columns(d), *tasks = d->model.simulator ? tasks_describe(d) : NULL;
 
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
     snprintf(record->name, sizeof record->name, "%s", d->name);
     record->budget = d->problem.simulations;
+    record->for_compression = d->problem.for_compression;
+    record->n_data = d->problem.n_data;
+    if (d->model.simulator)
+        snprintf(record->simulator, sizeof record->simulator, "%s/%s", record->owner,
+                 d->model.simulator);
     jobs_add(t, record, idempotency_key);
     jobs_put_json(t, record->number, "request", request);
     jobs_put_json(t, record->number, "definition", d->json);
     jobs_put_json(t, record->number, "columns", columns);
+    if (d->model.simulator)
+        jobs_put_json(t, record->number, "tasks", tasks);
     for (size_t k = 0; k < d->check.n_datasets; k++)
         jobs_use_dataset(t, record->number, d->check.datasets[k]);
     json_decref(columns);
+    json_decref(tasks);
 }
 
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
@@ -52,7 +61,7 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 
     if (status)
         goto done;
-    out->definition = definition_read(json, s);
+    out->definition = definition_read(json, s, NULL);
     if (!out->definition) {
         status = dlf_fail_memory(err);
     } else if (out->definition->check.cause.code) {
@@ -78,14 +87,14 @@ dlf_status job_restore_simulations(job *j, dlf_error *err)
 
     simulations_open(&t, j->number, 0, false);
     for (; simulations_next(&t, &row); count++) {
-        const bool valid = row.status == DLF_ROW_VALID;
+        const bool digested = row.digest.size > 0;
 
         if (row.parameters.size != rows->n_parameters * sizeof(double) ||
-            (valid && row.summaries.size != rows->n_summaries * sizeof(double)))
+            (digested && row.digest.size != rows->digest_size * sizeof(double)))
             break;
-        dlf_run_restore_row(j->run, row.position, (const double *)row.parameters.data);
-        if (row.status != DLF_ROW_PENDING)
-            dlf_run_tell(j->run, row.position, valid ? (const double *)row.summaries.data : NULL);
+        dlf_run_restore_row(j->run, row.position, (const double *)row.parameters.data, row.seed);
+        if (digested || row.status == DLF_ROW_INVALID)
+            dlf_run_tell(j->run, row.position, digested ? (const double *)row.digest.data : NULL);
     }
     if (count != rows->count)
         txn_fail(&t, DLF_ESTORAGE, "the job's stored simulations do not match its checkpoint");

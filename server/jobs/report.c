@@ -15,18 +15,33 @@ static json_t *names_at(const job *j, size_t count, const size_t *positions)
     return names;
 }
 
+static json_t *describe_estimate(const job *j)
+{
+    const dlf_estimate_notes *notes = dlf_run_estimate_notes(j->run);
+
+    if (!notes)
+        return json_null();
+    return json_pack(
+        "{s:I, s:o, s:I, s:b}", "simulations", (json_int_t)j->definition->problem.for_compression,
+        "shrinkage", json_of_number(notes->shrinkage), "neighbours", (json_int_t)notes->band,
+        "covariance_derivatives", dlf_run_compression(j->run)->score.quadratic != NULL);
+}
+
 json_t *report_compression(const job *j)
 {
     const dlf_compression *c = dlf_run_compression(j->run);
     const dlf_prior *prior = j->definition->prior;
     const size_t n = prior->n;
+    const bool scored = c->score.n > 0;
 
-    return json_pack("{s:s, s:o, s:o, s:o, s:o, s:o, s:o}", "type", "score", "parameters",
-                     names_at(j, n, NULL), "fiducial", json_of_vector(n, c->fiducial), "fisher",
-                     json_of_matrix(n, n, c->score.fisher), "score",
-                     json_of_vector(n, c->observed_score), "hardened_parameters",
-                     names_at(j, c->n_summaries, c->n_summaries < n ? prior->theta : NULL),
-                     "hardened", json_of_vector(c->n_summaries, c->observed));
+    return json_pack(
+        "{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "type", scored ? "score" : "none", "parameters",
+        names_at(j, n, NULL), "fiducial",
+        json_of_vector(n, scored ? c->fiducial : j->definition->fiducial), "fisher",
+        json_of_matrix(c->score.n, n, c->score.fisher), "score",
+        json_of_vector(c->score.n, c->observed_score), "hardened_parameters",
+        names_at(j, scored ? c->n_summaries : 0, c->n_summaries < n ? prior->theta : NULL),
+        "hardened", json_of_vector(c->n_summaries, c->observed), "estimate", describe_estimate(j));
 }
 
 static json_t *marginals(const job *j, size_t count, const size_t *positions, double *scratch)
@@ -88,11 +103,17 @@ static json_t *warnings(const dlf_outcome *outcome)
     return list;
 }
 
-static json_t *simulation_counts(const dlf_rows *rows)
+static json_t *simulation_counts(const job *j)
 {
-    return json_pack("{s:i, s:I, s:i, s:I, s:I}", "compression", 0, "training",
-                     (json_int_t)rows->count, "calibration", 0, "invalid",
-                     (json_int_t)rows->invalid, "total", (json_int_t)rows->count);
+    const dlf_problem *problem = &j->definition->problem;
+    const dlf_rows *rows = dlf_run_rows(j->run);
+    const size_t total = problem->table ? 0 : rows->count;
+    const size_t compression = dlf_min(problem->for_compression, total);
+
+    return json_pack("{s:I, s:I, s:i, s:I, s:I, s:I}", "compression", (json_int_t)compression,
+                     "training", (json_int_t)(total - compression), "calibration", 0, "invalid",
+                     (json_int_t)rows->invalid, "total", (json_int_t)total, "reused",
+                     (json_int_t)(rows->count - total));
 }
 
 json_t *report_result(const job *j)
@@ -109,7 +130,7 @@ json_t *report_result(const job *j)
         names_at(j, prior->n_theta, prior->theta), "posterior",
         marginals(j, prior->n_theta, prior->theta, scratch), "covariance", covariance(j, &arena),
         "nuisance", marginals(j, prior->n_eta, prior->eta, scratch), "simulations",
-        simulation_counts(dlf_run_rows(j->run)), "rounds", rounds(outcome), "diagnostics", "ess",
+        simulation_counts(j), "rounds", rounds(outcome), "diagnostics", "ess",
         json_of_number(outcome->convergence.ess), "r_hat",
         json_of_number(outcome->convergence.r_hat), "warnings", warnings(outcome));
 

@@ -4,8 +4,8 @@
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
-#include "server/jobs/builtin.h"
 #include "server/jobs/report.h"
+#include "server/jobs/source.h"
 #include "server/store/samples.h"
 #include "server/store/simulations.h"
 
@@ -19,6 +19,13 @@ static const char *const stage_names[] = {
     [DLF_FINISHED] = "finished",
 };
 
+static size_t present_round(const runner *r)
+{
+    return dlf_run_stage(r->job.run) == DLF_COMPRESSING
+               ? 0
+               : dlf_min(dlf_run_round(r->job.run) + 1, r->job.definition->problem.rounds);
+}
+
 static void measure_progress(runner *r)
 {
     job_progress *progress = &r->record.progress;
@@ -29,22 +36,17 @@ static void measure_progress(runner *r)
     r->executor.helper_seconds = 0;
     if (!r->job.run)
         return;
-    const dlf_rows *rows = dlf_run_rows(r->job.run);
-
     snprintf(progress->stage, sizeof progress->stage, "%s", stage_names[dlf_run_stage(r->job.run)]);
     progress->fraction = fmax(progress->fraction, dlf_run_progress(r->job.run));
-    progress->round = dlf_min(dlf_run_round(r->job.run) + 1, r->job.definition->problem.rounds);
-    progress->simulations = rows->count - rows->pending;
+    progress->round = present_round(r);
 }
 
-static txn begin(runner *r, size_t new_simulations, dlf_error *err)
+static txn begin(runner *r, dlf_error *err)
 {
     measure_progress(r);
-    job_progress progress = r->record.progress;
     txn t = txn_write(r->store, err);
 
-    progress.simulations += new_simulations;
-    jobs_set_progress(&t, r->record.number, &progress);
+    jobs_set_progress(&t, r->record.number, &r->record.progress);
     return t;
 }
 
@@ -53,24 +55,29 @@ static dlf_status start(runner *r, dlf_error *err)
     if (job_open(r->store, r->record.number, &r->job, err) || job_restore_simulations(&r->job, err))
         return err->code;
     r->rows_stored = dlf_run_rows(r->job.run)->count;
-    txn t = begin(r, 0, err);
+    r->compression_stored = dlf_run_compression(r->job.run) != NULL;
+    txn t = begin(r, err);
 
     return txn_end(&t);
 }
 
-static dlf_status simulate(runner *r, dlf_error *err)
+static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
 {
-    simulated_batch batch;
-    dlf_status status = builtin_simulate(&r->job, &r->executor.executor, &batch, err);
+    row_batch batch;
+    dlf_status status = source_fetch(&r->job, &r->executor.executor, &batch, err);
 
     if (!status) {
-        txn t = begin(r, batch.count, err);
+        txn t = begin(r, err);
 
-        builtin_store(&t, &batch);
+        if (batch.count)
+            source_store(&t, &batch);
+        else
+            *waiting =
+                jobs_start_waiting(&t, r->record.number, dlf_run_progress_per_row(r->job.run));
         status = txn_end(&t);
     }
     if (!status)
-        builtin_tell(r->job.run, &batch);
+        source_tell(r->job.run, &batch);
     dlf_arena_free(&batch.arena);
     return status;
 }
@@ -84,46 +91,48 @@ static dlf_status save(runner *r, dlf_error *err)
     dlf_bytes checkpoint = {0};
 
     dlf_run_save(r->job.run, &checkpoint, err);
-    json_t *compression = r->compression_stored ? NULL : report_compression(&r->job);
+    const bool compressed = !r->compression_stored && dlf_run_compression(r->job.run);
+    json_t *compression = compressed ? report_compression(&r->job) : NULL;
     json_t *result = outcome ? report_result(&r->job) : NULL;
-    txn t = begin(r, 0, err);
+    txn t = begin(r, err);
 
     jobs_put_document(&t, number, "checkpoint", &checkpoint);
-    if (!r->compression_stored)
+    if (compressed)
         jobs_put_json(&t, number, "compression", compression);
     for (size_t row = r->rows_stored; row < rows->count; row++)
-        simulations_ask(&t, number, row, dlf_run_round(r->job.run) + 1,
-                        dlf_simulation_seed(r->job.definition->problem.seed, row),
-                        rows->n_parameters, rows->parameters + row * rows->n_parameters);
+        simulations_ask(&t, number, row, present_round(r), rows->seeds[row], rows->n_parameters,
+                        rows->parameters + row * rows->n_parameters);
     if (outcome) {
         samples_add(&t, number, outcome->n_samples, rows->n_parameters, outcome->samples);
         jobs_put_json(&t, number, "result", result);
         jobs_end(&t, number, JOB_SUCCEEDED, NULL);
     }
     r->rows_stored = rows->count;
-    r->compression_stored = true;
+    r->compression_stored |= compressed;
     json_decref(compression);
     json_decref(result);
     dlf_bytes_free(&checkpoint);
     return txn_end(&t);
 }
 
-static void fail(runner *r, const dlf_error *cause)
+static runner_state fail(runner *r, const dlf_error *cause)
 {
     dlf_error err;
-    txn t = begin(r, 0, &err);
+    txn t = begin(r, &err);
 
     jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
     if (txn_end(&t) == DLF_OK)
         log_line("job %s failed: %s", r->record.id, cause->message);
-    else if (err.code != DLF_ECONFLICT)
-        log_line("job %s stopped, and will resume at the next start: %s", r->record.id,
-                 err.message);
+    if (t.status == DLF_OK || t.status == DLF_ECONFLICT)
+        return RUNNER_ENDED;
+    log_line("job %s stopped, and will resume at the next start: %s", r->record.id, err.message);
+    return RUNNER_STUCK;
 }
 
-bool runner_step(runner *r)
+runner_state runner_step(runner *r)
 {
     dlf_event event = DLF_WORKED;
+    bool waiting = false;
     dlf_error err;
 
     r->cpu_mark = clock_thread_cpu();
@@ -131,13 +140,13 @@ bool runner_step(runner *r)
         r->job.run ? dlf_run_step(r->job.run, &r->executor.executor, &event, &err) : start(r, &err);
 
     if (!status && event == DLF_WAITING)
-        status = simulate(r, &err);
+        status = fetch_rows(r, &waiting, &err);
     else if (!status && event != DLF_WORKED)
         status = save(r, &err);
     if (status)
-        fail(r, &err);
-    else if (event == DLF_DONE)
+        return fail(r, &err);
+    if (event == DLF_DONE)
         log_line("job %s succeeded", r->record.id);
     measure_progress(r);
-    return !status && event != DLF_DONE;
+    return event == DLF_DONE ? RUNNER_ENDED : waiting ? RUNNER_WAITING : RUNNER_BUSY;
 }

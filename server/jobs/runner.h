@@ -15,7 +15,14 @@ typedef struct {
     double cpu_mark;
 } runner;
 
-/* Does one bounded step. Returns false once the job has ended, for whatever reason. */
-bool runner_step(runner *r);
+typedef enum {
+    RUNNER_BUSY,
+    RUNNER_WAITING, /* for workers; the store says so, and says when that is over */
+    RUNNER_ENDED,
+    RUNNER_STUCK, /* the store failed, even to record that; the job resumes at the next start */
+} runner_state;
+
+/* Does one bounded step. */
+runner_state runner_step(runner *r);
 
 #endif

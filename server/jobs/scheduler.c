@@ -1,11 +1,12 @@
 /* An active job is a pool item that runs for one turn and queues itself again. Only the thread
  * that has the turn touches its runner. `lock` guards the list of active jobs and what they
- * publish; `admission` is taken first, and guards the place reached in the store's queue. */
+ * publish; `admission` is taken first, and keeps a job from being admitted twice. */
 #include "server/jobs/scheduler.h"
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/jobs/runner.h"
+#include "server/store/leases.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
@@ -36,7 +37,6 @@ struct scheduler {
     scheduler_listener *listener;
     void *context;
     pthread_mutex_t admission, lock;
-    int64_t last_admitted;
     active_job *active;
     size_t room;
     atomic_size_t n_active;
@@ -62,19 +62,23 @@ scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listen
     return NULL;
 }
 
-static void retire(active_job *a)
+/* A stuck job stays on the list, though it takes no room, so that it is not admitted again. */
+static void retire(active_job *a, runner_state state)
 {
     scheduler *self = a->scheduler;
     active_job **link = &self->active;
 
+    job_close(&a->runner.job);
     pthread_mutex_lock(&self->lock);
     while (*link != a)
         link = &(*link)->next;
-    *link = a->next;
+    *link = state == RUNNER_STUCK ? a : a->next;
     pthread_mutex_unlock(&self->lock);
-    self->listener(self->context, a->number, true);
-    job_close(&a->runner.job);
-    free(a);
+    self->listener(self->context, a->number, state == RUNNER_ENDED);
+    if (state == RUNNER_WAITING)
+        self->listener(self->context, leases_topic(a->runner.record.simulator), true);
+    if (state != RUNNER_STUCK)
+        free(a);
     self->n_active--;
     scheduler_wake(self);
 }
@@ -98,8 +102,11 @@ static void take_turn(pool_item *item)
     const job_progress before = a->runner.record.progress;
 
     do {
-        if (a->dropped || a->scheduler->stopping || !runner_step(&a->runner)) {
-            retire(a);
+        const runner_state state =
+            a->dropped || a->scheduler->stopping ? RUNNER_ENDED : runner_step(&a->runner);
+
+        if (state != RUNNER_BUSY) {
+            retire(a, state);
             return;
         }
     } while (clock_steady() < deadline &&
@@ -108,13 +115,30 @@ static void take_turn(pool_item *item)
     pool_submit(a->scheduler->pool, item);
 }
 
-static bool admit_next(scheduler *self)
+static bool is_active(scheduler *self, int64_t number)
+{
+    pthread_mutex_lock(&self->lock);
+    const active_job *a = self->active;
+
+    while (a && a->number != number)
+        a = a->next;
+    pthread_mutex_unlock(&self->lock);
+    return a != NULL;
+}
+
+/* Admits the first runnable job after *after that is not active. If this snapshot is stale, the
+ * job's first step finds that it has ended or still waits. */
+static bool admit_next(scheduler *self, int64_t *after)
 {
     job_record record;
     dlf_error err;
+    bool found = false;
     txn t = txn_read(self->store, &err);
-    const bool found = jobs_next_unfinished(&t, self->last_admitted, &record);
 
+    while (!found && jobs_next_runnable(&t, *after, &record)) {
+        *after = record.number;
+        found = !is_active(self, record.number);
+    }
     if (txn_end(&t))
         log_line("cannot read the queue: %s", err.message);
     active_job *a = found ? calloc(1, sizeof *a) : NULL;
@@ -123,7 +147,7 @@ static bool admit_next(scheduler *self)
         return false;
     a->item.run = take_turn;
     a->scheduler = self;
-    a->number = self->last_admitted = record.number;
+    a->number = record.number;
     a->runner = (runner){self->store, record, .executor = pool_executor_on(self->pool)};
     self->n_active++;
     pthread_mutex_lock(&self->lock);
@@ -136,8 +160,10 @@ static bool admit_next(scheduler *self)
 
 void scheduler_wake(scheduler *self)
 {
+    int64_t after = 0;
+
     pthread_mutex_lock(&self->admission);
-    while (!self->stopping && self->n_active < self->room && admit_next(self))
+    while (!self->stopping && self->n_active < self->room && admit_next(self, &after))
         ;
     pthread_mutex_unlock(&self->admission);
 }
@@ -154,7 +180,7 @@ void scheduler_drop(scheduler *self, int64_t number)
 
 void scheduler_update(scheduler *self, job_record *record)
 {
-    if (record->state != JOB_RUNNING)
+    if (record->state != JOB_RUNNING || record->waiting)
         return;
     pthread_mutex_lock(&self->lock);
     for (const active_job *a = self->active; a; a = a->next)
@@ -181,5 +207,11 @@ void scheduler_destroy(scheduler *self)
     if (!self)
         return;
     pool_destroy(self->pool);
+    while (self->active) {
+        active_job *stuck = self->active;
+
+        self->active = stuck->next;
+        free(stuck);
+    }
     free(self);
 }

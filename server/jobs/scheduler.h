@@ -1,5 +1,5 @@
 /* Runs the store's unfinished jobs on a pool of compute threads, in turns. The store is the queue,
- * so a restart needs no other state to carry on. */
+ * so a restart needs no other state to carry on. A job that waits for workers leaves memory. */
 #ifndef DELFID_JOBS_SCHEDULER_H
 #define DELFID_JOBS_SCHEDULER_H
 
@@ -7,13 +7,14 @@
 
 typedef struct scheduler scheduler;
 
-/* Called, from any thread, when a job has made progress or has ended. */
-typedef void scheduler_listener(void *context, int64_t job, bool ended);
+/* Called, from any thread, when a topic changes: a job's number, for which its end is major; or a
+ * simulator's leases_topic, when it has new tasks. */
+typedef void scheduler_listener(void *context, int64_t topic, bool major);
 
 /* NULL if the threads could not be started. It runs nothing until it is first woken. */
 scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listener, void *context);
 
-/* Starts unfinished jobs, as far as there is room. Call after storing one. */
+/* Starts unfinished jobs, as far as there is room. Call after storing one, or ending its wait. */
 void scheduler_wake(scheduler *self);
 
 /* Call after ending or deleting a job in the store. */

@@ -80,7 +80,6 @@ void datasets_delete(txn *t, const dataset_record *record)
 
 void datasets_load(txn *t, const dataset_record *record, table *out)
 {
-    dlf_bytes chunk = {0};
     size_t filled = 0;
 
     if (t->status || (t->status = table_from_layout(record->layout, out, t->err)))
@@ -91,13 +90,9 @@ void datasets_load(txn *t, const dataset_record *record, table *out)
         t,
         "SELECT bytes FROM dataset_chunks WHERE dataset = ? AND kind = 'values' ORDER BY position",
         "i", record->id);
-    for (; query_next(t); filled += chunk.size) {
-        chunk.size = 0;
-        query_append_blob(t, 0, &chunk);
-        if (chunk.size && filled + chunk.size <= size)
-            memcpy((char *)out->values + filled, chunk.data, chunk.size);
-    }
-    dlf_bytes_free(&chunk);
+    while (filled < size && query_next(t) &&
+           query_copy_blob(t, 0, (char *)out->values + filled, dlf_min(CHUNK_BYTES, size - filled)))
+        filled += dlf_min(CHUNK_BYTES, size - filled);
     if (filled != size)
         txn_fail(t, DLF_ESTORAGE, "the values of dataset \"%s\" are damaged", record->name);
 }

@@ -9,7 +9,11 @@ const char *const job_state_names[] = {"queued", "running", "succeeded", "failed
 
 #define RECORD                                                                                     \
     " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
-    " error, created_at, started_at, finished_at "
+    " error, created_at, started_at, finished_at, for_compression, n_data, simulator, version,"    \
+    " version IS NOT NULL, waiting IS NOT NULL "
+#define ANY_PENDING                                                                                \
+    " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
+    "available_at >= 0) "
 #define UNFINISHED " state IN ('queued', 'running') "
 
 static bool read_record(txn *t, job_record *out)
@@ -26,13 +30,19 @@ static bool read_record(txn *t, job_record *out)
     query_copy_text(t, 5, out->progress.stage, sizeof out->progress.stage);
     out->progress.fraction = query_real(t, 6);
     out->progress.round = (size_t)query_integer(t, 7);
-    out->progress.simulations = (size_t)query_integer(t, 8);
+    out->simulations = (size_t)query_integer(t, 8);
     out->progress.cpu_seconds = query_real(t, 9);
     out->budget = (size_t)query_integer(t, 10);
     query_copy_text(t, 11, out->error, sizeof out->error);
     out->created_at = query_real(t, 12);
     out->started_at = query_real(t, 13);
     out->finished_at = query_real(t, 14);
+    out->for_compression = (size_t)query_integer(t, 15);
+    out->n_data = (size_t)query_integer(t, 16);
+    query_copy_text(t, 17, out->simulator, sizeof out->simulator);
+    query_copy_text(t, 18, out->version, sizeof out->version);
+    out->has_version = query_integer(t, 19);
+    out->waiting = query_integer(t, 20) && out->state == JOB_RUNNING;
     query_run(t);
     return true;
 }
@@ -41,10 +51,13 @@ void jobs_add(txn *t, job_record *record, const char *idempotency_key)
 {
     const job_record given = *record;
 
-    query(t,
-          "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, budget, created_at)"
-          " VALUES (?, ?, ?, ?, 'queued', 'queued', ?, ?) RETURNING" RECORD,
-          "ttttnr", given.id, given.name, given.owner, idempotency_key, given.budget, clock_now());
+    query(
+        t,
+        "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, budget, for_compression,"
+        " n_data, simulator, created_at)"
+        " VALUES (?, ?, ?, ?, 'queued', 'queued', ?, ?, ?, nullif(?, ''), ?) RETURNING" RECORD,
+        "ttttnnntr", given.id, given.name, given.owner, idempotency_key, given.budget,
+        given.for_compression, given.n_data, given.simulator, clock_now());
     read_record(t, record);
 }
 
@@ -86,9 +99,11 @@ bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner,
     return read_record(t, out);
 }
 
-bool jobs_next_unfinished(txn *t, int64_t after, job_record *out)
+bool jobs_next_runnable(txn *t, int64_t after, job_record *out)
 {
-    query(t, "SELECT" RECORD "FROM jobs WHERE number > ? AND" UNFINISHED "ORDER BY number LIMIT 1",
+    query(t,
+          "SELECT" RECORD "FROM jobs WHERE number > ? AND" UNFINISHED
+          "AND waiting IS NULL ORDER BY number LIMIT 1",
           "i", after);
     return read_record(t, out);
 }
@@ -102,10 +117,10 @@ static void expect_unfinished(txn *t)
 void jobs_set_progress(txn *t, int64_t job, const job_progress *progress)
 {
     query(t,
-          "UPDATE jobs SET state = 'running', stage = ?, progress = ?, round = ?, simulations = ?,"
+          "UPDATE jobs SET state = 'running', stage = ?, progress = max(progress, ?), round = ?,"
           " cpu_seconds = ?, started_at = coalesce(started_at, ?) WHERE number = ? AND" UNFINISHED,
-          "trnnrri", progress->stage, progress->fraction, progress->round, progress->simulations,
-          progress->cpu_seconds, clock_now(), job);
+          "trnrri", progress->stage, progress->fraction, progress->round, progress->cpu_seconds,
+          clock_now(), job);
     expect_unfinished(t);
 }
 
@@ -115,6 +130,38 @@ void jobs_end(txn *t, int64_t job, job_state state, const char *error)
           "UPDATE jobs SET state = ?, error = ?, finished_at = ? WHERE number = ? AND" UNFINISHED,
           "ttri", job_state_names[state], error, clock_now(), job);
     expect_unfinished(t);
+}
+
+void jobs_count_simulations(txn *t, int64_t job, size_t added)
+{
+    query(t,
+          "UPDATE jobs SET simulations = simulations + ?1,"
+          " progress = min(progress + ?1 * coalesce(waiting, 0), 1) WHERE number = ?2",
+          "ni", added, job);
+    query_run(t);
+}
+
+bool jobs_start_waiting(txn *t, int64_t job, double progress_per_result)
+{
+    query(t, "UPDATE jobs SET waiting = ? WHERE number = ? AND" ANY_PENDING, "ri",
+          progress_per_result, job);
+    return query_run(t) > 0;
+}
+
+bool jobs_stop_waiting(txn *t, int64_t job)
+{
+    query(t,
+          "UPDATE jobs SET waiting = NULL, error = NULL WHERE number = ? AND" UNFINISHED
+          "AND NOT" ANY_PENDING,
+          "i", job);
+    return query_run(t) > 0;
+}
+
+void jobs_note_worker_error(txn *t, int64_t job, const char *message)
+{
+    query(t, "UPDATE jobs SET error = ? WHERE number = ? AND" UNFINISHED "AND" ANY_PENDING, "ti",
+          message, job);
+    query_run(t);
 }
 
 void jobs_delete(txn *t, int64_t job)

@@ -14,10 +14,12 @@ static inline bool job_has_ended(job_state state)
     return state >= JOB_SUCCEEDED;
 }
 
+enum { SIMULATOR_NAME_SIZE = 2 * USER_NAME_SIZE };
+
 typedef struct {
     char stage[24];
     double fraction;
-    size_t round, simulations;
+    size_t round;
     double cpu_seconds;
 } job_progress;
 
@@ -26,12 +28,16 @@ typedef struct {
     char id[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
     job_state state;
     job_progress progress;
-    size_t budget;
+    size_t simulations, budget, for_compression, n_data;
+    char simulator[SIMULATOR_NAME_SIZE],
+        version[LIMIT_NAME_BYTES + 1]; /* "" unless it has workers */
+    bool has_version, waiting;
     char error[768];
     double created_at, started_at, finished_at; /* 0 until they happen */
 } job_record;
 
-/* Stores a queued job from the record's id, name, owner and budget, and fills in the rest. */
+/* Stores a queued job from the record's id, name, owner, sizes and simulator, and fills in the
+ * rest. */
 void jobs_add(txn *t, job_record *record, const char *idempotency_key);
 void jobs_use_dataset(txn *t, int64_t job, int64_t dataset);
 
@@ -44,13 +50,22 @@ bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, jo
 /* The newest job before `before` that matches; a NULL filter matches all. */
 bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out);
 
-/* The oldest job after `after` that has not ended. */
-bool jobs_next_unfinished(txn *t, int64_t after, job_record *out);
+/* The oldest job after `after` that has not ended, and does not wait for workers. */
+bool jobs_next_runnable(txn *t, int64_t after, job_record *out);
 
 /* These fail with DLF_ECONFLICT if the job has ended or is gone, which stops whatever else the
  * transaction would have written for it. The first also marks it as running. */
 void jobs_set_progress(txn *t, int64_t job, const job_progress *progress);
 void jobs_end(txn *t, int64_t job, job_state state, const char *error);
+
+void jobs_count_simulations(txn *t, int64_t job, size_t added);
+
+/* A job waits just while it has pending simulations. Each returns whether the job's state changed.
+ */
+bool jobs_start_waiting(txn *t, int64_t job, double progress_per_result);
+bool jobs_stop_waiting(txn *t, int64_t job);
+
+void jobs_note_worker_error(txn *t, int64_t job, const char *message);
 
 void jobs_delete(txn *t, int64_t job);
 

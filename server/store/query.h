@@ -28,6 +28,9 @@ const char *query_text(txn *t, int column);
 void query_copy_text(txn *t, int column, char *out, size_t size);
 void query_append_blob(txn *t, int column, dlf_bytes *out);
 
+/* Fails the transaction, and returns false, unless the blob has just this size. */
+bool query_copy_blob(txn *t, int column, void *out, size_t size);
+
 /* Brings the schema up to date. */
 dlf_status store_migrate(store *self, dlf_error *err);
 

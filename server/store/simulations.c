@@ -9,7 +9,7 @@ const char *const simulation_status_names[] = {"pending", "valid", "invalid"};
 void simulation_record_free(simulation_record *record)
 {
     dlf_bytes_free(&record->parameters);
-    dlf_bytes_free(&record->summaries);
+    dlf_bytes_free(&record->digest);
     dlf_bytes_free(&record->data);
 }
 
@@ -23,16 +23,53 @@ void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_
     query_run(t);
 }
 
-bool simulations_answer(txn *t, int64_t job, size_t position, size_t n_summaries,
-                        const double *summaries, size_t n_data, const double *data)
+int64_t simulations_id(txn *t, int64_t job, size_t position)
+{
+    query(t, "SELECT id FROM simulations WHERE job = ? AND position = ?", "in", job, position);
+    return query_next(t) ? query_integer(t, 0) : 0;
+}
+
+bool simulations_answer(txn *t, int64_t id, size_t n_data, const double *data, const char *reason)
 {
     query(t,
-          "UPDATE simulations SET status = ?, summaries = ?, data = ?"
-          " WHERE job = ? AND position = ? AND status = 'pending'",
-          "tbbin", simulation_status_names[data ? DLF_ROW_VALID : DLF_ROW_INVALID],
-          data ? summaries : NULL, n_summaries * sizeof(double), data, n_data * sizeof(double), job,
-          position);
-    return query_run(t) > 0;
+          "UPDATE simulations SET status = ?, reason = substr(?, 1, 200) WHERE id = ? AND status = "
+          "'pending'",
+          "tti", simulation_status_names[data ? DLF_ROW_VALID : DLF_ROW_INVALID], reason, id);
+    if (!query_run(t))
+        return false;
+    if (data) {
+        query(t, "INSERT INTO simulation_data VALUES (?, ?)", "ib", id, data,
+              n_data * sizeof *data);
+        query_run(t);
+    }
+    return true;
+}
+
+void simulations_set_digest(txn *t, int64_t id, size_t size, const double *digest)
+{
+    query(t,
+          "UPDATE simulations SET digest = ?1, status = iif(?1 IS NULL, 'invalid', status) WHERE "
+          "id = ?2",
+          "bi", digest, size * sizeof *digest, id);
+    query_run(t);
+}
+
+bool simulations_load_data(txn *t, int64_t job, size_t position, size_t n_data, double *data)
+{
+    query(t,
+          "SELECT data FROM simulations JOIN simulation_data ON simulation = id"
+          " WHERE job = ? AND position = ?",
+          "in", job, position);
+    return query_next(t) && query_copy_blob(t, 0, data, n_data * sizeof *data);
+}
+
+bool simulations_any_pending(txn *t, int64_t job)
+{
+    query(t,
+          "SELECT 1 FROM simulations WHERE job = ? AND status = 'pending' AND available_at >= 0 "
+          "LIMIT 1",
+          "i", job);
+    return query_next(t);
 }
 
 size_t simulations_count(txn *t, int64_t job)
@@ -44,7 +81,8 @@ size_t simulations_count(txn *t, int64_t job)
 void simulations_open(txn *t, int64_t job, size_t first, bool with_data)
 {
     query(t,
-          "SELECT position, round, seed, status, parameters, summaries, CASE WHEN ? THEN data END"
+          "SELECT position, round, seed, status, parameters, digest,"
+          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE simulation = id) END, reason"
           " FROM simulations WHERE job = ? AND position >= ? ORDER BY position",
           "iin", (int64_t)with_data, job, first);
 }
@@ -60,9 +98,10 @@ bool simulations_next(txn *t, simulation_record *record)
     while (record->status < DLF_ROW_INVALID &&
            strcmp(simulation_status_names[record->status], query_text(t, 3)) != 0)
         record->status++;
-    record->parameters.size = record->summaries.size = record->data.size = 0;
+    record->parameters.size = record->digest.size = record->data.size = 0;
     query_append_blob(t, 4, &record->parameters);
-    query_append_blob(t, 5, &record->summaries);
+    query_append_blob(t, 5, &record->digest);
     query_append_blob(t, 6, &record->data);
+    query_copy_text(t, 7, record->reason, sizeof record->reason);
     return !t->status;
 }

@@ -8,10 +8,11 @@
 extern const char *const simulation_status_names[DLF_ROW_INVALID + 1];
 
 typedef struct {
-    size_t position, round; /* rounds count from 1 */
+    size_t position, round; /* training rounds count from 1; round 0 is for compression */
     uint32_t seed;
     dlf_row_status status;
-    dlf_bytes parameters, summaries, data; /* of doubles; the last two are empty unless valid */
+    char reason[256];                   /* a worker's words for why it is invalid, or "" */
+    dlf_bytes parameters, digest, data; /* of doubles; the last two may be empty */
 } simulation_record;
 
 void simulation_record_free(simulation_record *record);
@@ -19,11 +20,20 @@ void simulation_record_free(simulation_record *record);
 void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_t seed,
                      size_t n_parameters, const double *parameters);
 
+/* A simulation's id is unique across jobs. Workers know it as the id of their task. */
+int64_t simulations_id(txn *t, int64_t job, size_t position);
+
 /* NULL data marks the simulation invalid. Returns false if it had a result already. */
-bool simulations_answer(txn *t, int64_t job, size_t position, size_t n_summaries,
-                        const double *summaries, size_t n_data, const double *data);
+bool simulations_answer(txn *t, int64_t id, size_t n_data, const double *data, const char *reason);
+
+/* A NULL digest marks it invalid, and keeps any data. */
+void simulations_set_digest(txn *t, int64_t id, size_t size, const double *digest);
+
+/* False if the simulation has none. */
+bool simulations_load_data(txn *t, int64_t job, size_t position, size_t n_data, double *data);
 
 size_t simulations_count(txn *t, int64_t job);
+bool simulations_any_pending(txn *t, int64_t job);
 
 /* Reads the job's simulations in order from `first`: open, then call next until it is false. The
  * record starts zeroed, and is reused from row to row. */

@@ -299,3 +299,14 @@ void query_append_blob(txn *t, int column, dlf_bytes *out)
     if (out->failed && !t->status)
         t->status = dlf_fail_memory(t->err);
 }
+
+bool query_copy_blob(txn *t, int column, void *out, size_t size)
+{
+    const void *blob = sqlite3_column_blob(t->statement, column);
+
+    if (blob && (size_t)sqlite3_column_bytes(t->statement, column) == size)
+        memcpy(out, blob, size);
+    else
+        txn_fail(t, DLF_ESTORAGE, "a stored array does not have the size that it should");
+    return !t->status;
+}

@@ -169,7 +169,7 @@ def test_a_definition_may_come_in_any_usual_encoding(daemon, encoding):
 def test_the_filled_in_definition_gives_the_same_job(daemon):
     first = daemon.run(small_job(observation={"mock": {"a": 0.1}}, inference={"simulations": 1e2}))
     filled = first.get()["definition"]
-    assert filled["compression"] == {"type": "auto", "hardening": "prior", "refine_fiducial": True}
+    assert filled["compression"] == {"type": "score", "hardening": "prior", "refine_fiducial": True}
     assert filled["fiducial"] == {"a": 0, "b": 0}
     second = daemon.run(filled)
     assert second.get()["definition"] == filled

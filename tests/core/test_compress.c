@@ -225,8 +225,8 @@ TEST(nuisance_draws_match_quadrature_for_every_kind_of_prior)
                                 &c.score, &err));
         assert_ok(dlf_compression_init(&c, &arena, prior, (double[]){fmin(3, kinds[k].max), 0.7},
                                        DLF_HARDEN_PRIOR, data, &err));
-        assert_ok(dlf_nuisance_init(&nuisance, &arena, prior, &c, &err));
-        dlf_nuisance_gradient(&nuisance, &simulator, fiducial, &gradient, scratch, work);
+        assert_ok(dlf_nuisance_of_score(&nuisance, &arena, prior, &c, &err));
+        dlf_nuisance_gradient(&nuisance, &c, &simulator, fiducial, &gradient, scratch, work);
         for (size_t i = 0; i < COUNT; i++) {
             double phi[] = {0, 0.7};
 

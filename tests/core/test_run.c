@@ -54,7 +54,7 @@ static void answer(const fixture *f, dlf_run *run, size_t row)
 
     assert_true(
         dlf_simulate(&f->simulator, dlf_run_rows(run)->parameters + row * N, &rng, data, work));
-    assert_true(dlf_run_summarise(run, data, summaries, work));
+    assert_true(dlf_run_digest(run, data, summaries, work));
     dlf_run_tell(run, row, row % 10 == 3 ? NULL : summaries);
 }
 
@@ -76,10 +76,10 @@ static dlf_run *reload(const fixture *f, dlf_run *run)
     assert_ok(dlf_run_create(&f->problem, &again, &err));
     assert_ok(dlf_run_load(again, checkpoint.data, checkpoint.size, &err));
     for (size_t r = 0; r < rows->count; r++) {
-        dlf_run_restore_row(again, r, rows->parameters + r * N);
+        dlf_run_restore_row(again, r, rows->parameters + r * N, rows->seeds[r]);
         if (rows->status[r] != DLF_ROW_PENDING)
             dlf_run_tell(again, r,
-                         rows->status[r] == DLF_ROW_VALID ? rows->summaries + r * rows->n_summaries
+                         rows->status[r] == DLF_ROW_VALID ? rows->digests + r * rows->digest_size
                                                           : NULL);
     }
     dlf_bytes_free(&checkpoint);
@@ -164,9 +164,9 @@ TEST(rounds_share_out_exactly_the_budget)
         dlf_rng rng = test_rng(trial);
 
         p->recipe = trial % 2 ? DLF_RECIPE_PAPER : DLF_RECIPE_DEFAULT;
-        p->simulations = dlf_fewest_simulations(p) + dlf_below(&rng, trial + 1);
+        p->simulations = dlf_fewest_for_training(p) + dlf_below(&rng, trial + 1);
         p->rounds = trial % 3 ? 1 + dlf_below(&rng, dlf_most_rounds(p)) : dlf_default_rounds(p);
-        assert_true(dlf_round_end(p, 0) >= dlf_fewest_simulations(p));
+        assert_true(dlf_round_end(p, 0) >= dlf_fewest_for_training(p));
         for (size_t round = 1; round < p->rounds; round++)
             assert_true(dlf_round_end(p, round) > dlf_round_end(p, round - 1));
         assert_int_equal(dlf_round_end(p, p->rounds - 1), p->simulations);

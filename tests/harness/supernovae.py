@@ -65,3 +65,19 @@ def grid_posterior(table, definition, covariance=None):
     )
     density = np.exp(log_density - log_density.max())
     return density / density.sum()
+
+
+def black_box(table, definition):
+    """The example job's simulator, as a user would write it."""
+    sd = np.sqrt(
+        np.diag(own_covariance(table, *(definition["fiducial"][k] for k in ("alpha", "beta"))))
+    )
+    design = nuisance_design(table)
+
+    def simulator(p, rng):
+        mean = distance_modulus(table["zcmb"], p["omega_m"], p["w0"]) + design @ [
+            p[k] for k in NUISANCES
+        ]
+        return mean + sd * rng.normal(size=len(sd))
+
+    return simulator

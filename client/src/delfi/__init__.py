@@ -1,0 +1,22 @@
+"""The Python client of delfid: submit jobs, read results, and serve a simulator."""
+
+from delfi.client import Client
+from delfi.connection import DelfiError, Unreachable
+from delfi.job import Job, JobFailed, Result
+from delfi.priors import log_normal, log_uniform, normal, uniform
+from delfi.simulators import Executable, Invalid
+
+__all__ = [
+    "Client",
+    "DelfiError",
+    "Executable",
+    "Invalid",
+    "Job",
+    "JobFailed",
+    "Result",
+    "Unreachable",
+    "log_normal",
+    "log_uniform",
+    "normal",
+    "uniform",
+]

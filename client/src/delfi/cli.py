@@ -1,0 +1,183 @@
+"""The `delfi` command."""
+
+import argparse
+import contextlib
+import json
+import logging
+import math
+import shutil
+import signal
+import sys
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from pathlib import Path
+
+from delfi.client import Client
+from delfi.connection import DelfiError, log
+from delfi.executors import Processes, Threads
+from delfi.simulators import Executable, Imported, Simulator, load
+
+
+class Terminated(KeyboardInterrupt):
+    pass
+
+
+def upload(client: Client, options: argparse.Namespace) -> None:
+    print(client.upload(options.file, options.name or options.file.name)["dataset"])
+
+
+def submit(client: Client, options: argparse.Namespace) -> None:
+    text = sys.stdin.buffer.read() if str(options.file) == "-" else options.file.read_bytes()
+    definition = json.loads(text)
+    if not isinstance(definition, dict):
+        raise ValueError("a definition must be a JSON object")
+    job = client.submit(definition)
+    print(job.id, flush=True)
+    calls = job.status()["simulations"]
+    log.info("%(planned)d simulations: %(compression)d to compress, %(training)d to train", calls)
+    if options.watch:
+        print(job.wait())
+
+
+def watch(client: Client, options: argparse.Namespace) -> None:
+    print(client.job(options.job).wait())
+
+
+def status(client: Client, options: argparse.Namespace) -> None:
+    if options.job:
+        print(json.dumps(client.job(options.job).status(), indent=2))
+        return
+    for job in client.jobs():
+        name = "".join(letter if letter.isprintable() else " " for letter in job["name"])
+        print(f"{job['id']}  {job['state']:<9}  {job['progress']:4.0%}  {job['owner']}  {name}")
+
+
+def download(client: Client, options: argparse.Namespace) -> None:
+    client.job(options.job).download(options.what, options.file, nuisance=str(options.nuisance))
+
+
+def cancel(client: Client, options: argparse.Namespace) -> None:
+    client.job(options.job).cancel()
+
+
+def choose_simulator(options: argparse.Namespace) -> Simulator:
+    """Fails now, rather than on every task, if there is no such function or program."""
+    if bool(options.function) == bool(options.command):
+        raise ValueError("give either module:function, or -- and a command")
+    if options.command:
+        if not shutil.which(options.command[0]):
+            raise ValueError(f'there is no program "{options.command[0]}"')
+        return Executable(options.command)
+    load(options.function)
+    return Imported(options.function)
+
+
+@contextlib.contextmanager
+def open_executor(options: argparse.Namespace) -> Iterator[Executor]:
+    if options.dask:
+        with load("distributed:Client")(options.dask) as cluster:
+            yield cluster.get_executor(pure=False)
+        return
+    if options.executor:
+        executor = load(options.executor)()
+    else:
+        options.slots = options.slots or 1
+        executor = Threads() if options.command else Processes(options.slots)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+def terminate(*_: object) -> None:
+    # Slurm may send it twice, and the second must not cut short the return of the tasks.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    raise Terminated
+
+
+def work(client: Client, options: argparse.Namespace) -> None:
+    simulator = choose_simulator(options)
+    signal.signal(signal.SIGTERM, terminate)
+    log.info("serving %s to %s", options.name, client.connection.url)
+    try:
+        with open_executor(options) as executor:
+            count = client.work(
+                options.name,
+                simulator,
+                executor=executor,
+                slots=options.slots,
+                version=options.simulator_version,
+                idle=options.idle,
+                lease_seconds=options.lease,
+            )
+        log.info("idle; leaving after %d simulations", count)
+    except Terminated:
+        log.info("terminated; the open tasks have gone back")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="delfi", description="The client of a delfid server.")
+    common = argparse.ArgumentParser(add_help=False)
+    common.add_argument("--url", help="the server (DELFID_URL; http://127.0.0.1:8750)")
+    common.add_argument("--token-file", type=Path, help="or set DELFID_TOKEN or DELFID_TOKEN_FILE")
+    common.add_argument("--patience", type=float, default=600, help="seconds to wait out a restart")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(action: object, summary: str) -> argparse.ArgumentParser:
+        name = action.__name__  # type: ignore[attr-defined]
+        command = commands.add_parser(name, parents=[common], help=summary, description=summary)
+        command.set_defaults(action=action)
+        return command
+
+    command = add(upload, "store a dataset")
+    command.add_argument("file", type=Path)
+    command.add_argument("name", nargs="?", help="by default, the file's")
+    command = add(submit, "submit a definition, and print the job's id")
+    command.add_argument("file", type=Path, help="JSON; - for standard input")
+    command.add_argument("--watch", action="store_true", help="then do as watch does")
+    add(watch, "show a job's progress, then its posterior").add_argument("job")
+    add(status, "show one job, or list the newest").add_argument("job", nargs="?")
+    add(cancel, "stop a job").add_argument("job")
+    command = add(download, "save part of a job")
+    command.add_argument("job")
+    command.add_argument("what", choices=["result", "compression", "samples", "simulations"])
+    command.add_argument("file", type=Path, help="its suffix is the format: .json, .csv or .npy")
+    command.add_argument("--nuisance", action="store_true", help="add the nuisances to the samples")
+
+    command = add(work, "serve a simulator: a Python function, or the command that follows --")
+    command.add_argument("name", help="as the job's model.simulator has it")
+    command.add_argument("function", nargs="?", help="module:function or file.py:function")
+    command.add_argument(
+        "--slots", type=int, help="simulations at once (1, or the executor's size)"
+    )
+    command.add_argument(
+        "--idle", type=float, default=math.inf, help="leave after so many idle seconds"
+    )
+    command.add_argument(
+        "--lease", type=float, default=60, help="seconds before a lost task is reissued"
+    )
+    command.add_argument("--simulator-version", help="a label for the simulator's code")
+    engines = command.add_mutually_exclusive_group()
+    engines.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    engines.add_argument(
+        "--executor", metavar="MODULE:NAME", help="run on the executor that this makes"
+    )
+    return parser
+
+
+def main() -> int:
+    words = sys.argv[1:]
+    split = words.index("--") if "--" in words else len(words)
+    options = make_parser().parse_args(words[:split])
+    options.command = words[split + 1 :]
+    logging.basicConfig(format="delfi: %(message)s")
+    log.setLevel(logging.INFO)
+    try:
+        token = options.token_file.read_text().strip() if options.token_file else None
+        options.action(Client(options.url, token, options.patience), options)
+    except (DelfiError, OSError, ValueError, ImportError) as error:
+        log.error("%s", error)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

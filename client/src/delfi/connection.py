@@ -1,0 +1,128 @@
+"""HTTP to one server, with its errors turned into exceptions and its restarts ridden out."""
+
+import io
+import logging
+import os
+import time
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+import numpy.typing as npt
+import requests
+
+Json = dict[str, Any]
+Array = npt.NDArray[np.float64]
+
+DEFAULT_URL = "http://127.0.0.1:8750"
+DEFAULT_TOKEN_FILE = Path("delfid.sqlite.token")
+
+# A proxy's answers while the server is away, the server's own while it stops, and a full disk.
+PASSING_STATUSES = {502, 503, 504, 507}
+
+log = logging.getLogger("delfi")
+
+
+class DelfiError(Exception):
+    """A refusal. `errors` maps the JSON pointer of each wrong field to what is wrong with it."""
+
+    def __init__(self, message: str, status: int = 0, errors: dict[str, str] | None = None):
+        super().__init__(message)
+        self.status = status
+        self.errors = errors or {}
+
+
+class Unreachable(DelfiError):
+    """The server stayed away for longer than the connection's patience."""
+
+
+def npy_bytes(array: npt.ArrayLike) -> bytes:
+    file = io.BytesIO()
+    np.save(file, np.asarray(array, dtype=float))
+    return file.getvalue()
+
+
+def refusal(response: requests.Response) -> DelfiError:
+    try:
+        problem = response.json()
+        errors = {error["pointer"]: error["detail"] for error in problem.get("errors", [])}
+        lines = [f"{pointer}: {detail}" for pointer, detail in errors.items()]
+        message = "\n".join(lines) if len(lines) > 1 else problem["detail"]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        errors, message = {}, f"{response.url} answered {response.status_code}; is it delfid?"
+    return DelfiError(message, response.status_code, errors)
+
+
+def find_token(local: bool) -> str | None:
+    """A token file in this folder belongs to a local server, so it is sent to no other."""
+    if token := os.environ.get("DELFID_TOKEN"):
+        return token
+    if path := os.environ.get("DELFID_TOKEN_FILE"):
+        return Path(path).read_text().strip()
+    return DEFAULT_TOKEN_FILE.read_text().strip() if local and DEFAULT_TOKEN_FILE.exists() else None
+
+
+class Connection:
+    """Every request must be safe to repeat: any may be, for up to `patience` seconds."""
+
+    def __init__(self, url: str | None, token: str | None, patience: float):
+        url = url or os.environ.get("DELFID_URL") or DEFAULT_URL
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1")
+        self.patience = patience
+        self.reached = False
+        self.session = requests.Session()
+        local = urlsplit(self.url).hostname in ("localhost", "127.0.0.1", "::1")
+        self.session.trust_env = not local
+        self.token = token or find_token(local)
+        # As `auth`, or requests would replace it with whatever ~/.netrc has for the host.
+        self.session.auth = self.authorise
+
+    def authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        if self.token:
+            request.headers["Authorization"] = f"Bearer {self.token}"
+        return request
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        *,
+        wait: float = 0,
+        patience: float | None = None,
+        **options: Any,
+    ) -> requests.Response:
+        """`wait` is how long the server has been asked to hold its answer."""
+        if patience is None:
+            # A server that has never answered is more likely a wrong address than a restart.
+            patience = self.patience if self.reached else min(self.patience, 2)
+        deadline, pause = None, 0.1
+        while True:
+            try:
+                response = self.session.request(
+                    method, f"{self.url}/v1{path}", timeout=(10, wait + 180), **options
+                )
+                self.reached = True
+                if response.ok:
+                    return response
+                if response.status_code not in PASSING_STATUSES:
+                    raise refusal(response)
+                cause: Exception = refusal(response)
+            except (
+                requests.ConnectionError,
+                requests.Timeout,
+                requests.exceptions.ChunkedEncodingError,
+            ) as error:
+                cause = error
+            if deadline is None:
+                deadline = time.monotonic() + patience
+                log.info("no answer from %s; trying again for %g s", self.url, patience)
+            if time.monotonic() >= deadline:
+                detail = cause if isinstance(cause, DelfiError) else "is it running there?"
+                raise Unreachable(f"cannot reach delfid at {self.url}: {detail}") from cause
+            time.sleep(pause)
+            pause = min(2 * pause, 3)
+
+    def json(self, method: str, path: str, **options: Any) -> Json:
+        answer: Json = self.request(method, path, **options).json()
+        return answer

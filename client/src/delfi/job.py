@@ -1,0 +1,136 @@
+"""A job on the server, and its result."""
+
+import io
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import numpy.typing as npt
+
+from delfi.connection import Array, Connection, DelfiError, Json
+from delfi.progress import ProgressBar
+
+ENDED = ("succeeded", "failed", "cancelled")
+
+
+class JobFailed(DelfiError):
+    """The job failed, or was cancelled."""
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """`result["name"]` gives a parameter's samples, and `raw` is the server's whole answer."""
+
+    job: "Job"
+    raw: Json
+    columns: dict[str, Array]
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(self.raw["parameters"])
+
+    @property
+    def samples(self) -> Array:
+        """One row for each sample, and one column for each parameter of interest."""
+        return np.column_stack([self.columns[name] for name in self.parameters])
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        return {warning["code"]: warning["message"] for warning in self.raw["warnings"]}
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def __repr__(self) -> str:
+        width = max(len("parameter"), *map(len, self.columns))
+        lines = [f"Warning ({code}): {message}" for code, message in self.warnings.items()]
+        lines.append(f"{'parameter':<{width}} {'mean':>12} {'sd':>10}  95% interval")
+        for kind, note in (("posterior", ""), ("nuisance", "  (nuisance)")):
+            for name, m in self.raw[kind].items():
+                low, high = m["interval95"]
+                # Enough digits to show the mean to a hundredth of its sd.
+                digits = 3 + int(np.log10(1 + abs(m["mean"]) / m["sd"])) if m["sd"] else 6
+                lines.append(
+                    f"{name:<{width}} {m['mean']:>12.{digits}g} {m['sd']:>10.3g}  "
+                    f"{low:.{digits}g} to {high:.{digits}g}{note}"
+                )
+        return "\n".join(lines)
+
+
+class Job:
+    def __init__(self, connection: Connection, identifier: str):
+        self.connection = connection
+        self.id = identifier
+        self.path = f"/jobs/{quote(identifier, safe='')}"
+
+    def __repr__(self) -> str:
+        return f"Job({self.id!r})"
+
+    def status(self, wait: float = 0) -> Json:
+        """With `wait`, the answer is held for up to that many seconds, or until the job ends."""
+        return self.connection.json("GET", self.path, params={"wait": wait}, wait=wait)
+
+    def wait(self, progress: bool = True, timeout: float = float("inf")) -> Result:
+        """The result, once there is one. Raises JobFailed, or TimeoutError."""
+        deadline = time.monotonic() + timeout
+        bar = ProgressBar(progress)
+        pause = 0.0
+        try:
+            while True:
+                status = self.status(min(pause, max(deadline - time.monotonic(), 0)))
+                bar.update(status)
+                if status["state"] in ENDED:
+                    break
+                if time.monotonic() >= deadline:
+                    raise TimeoutError(f"job {self.id} is still {status['state']}")
+                pause = min(pause + 0.1, 2) if progress else 60
+        finally:
+            bar.close()
+        if status["state"] != "succeeded":
+            raise JobFailed(f"job {self.id} {status['state']}: {status['error'] or 'no result'}")
+        return self.result()
+
+    def result(self) -> Result:
+        raw = self.connection.json("GET", f"{self.path}/result")
+        names = self.connection.json("GET", f"{self.path}/simulations?limit=1&data=false")
+        samples = self.array("samples?nuisance=true&format=npy")
+        return Result(self, raw, dict(zip(names["parameters"], samples.T, strict=True)))
+
+    def array(self, part: str) -> Array:
+        content = self.connection.request("GET", f"{self.path}/{part}").content
+        array: Array = np.load(io.BytesIO(content))
+        return array
+
+    def compression(self) -> Json:
+        return self.connection.json("GET", f"{self.path}/compression")
+
+    def evaluate(self, points: npt.ArrayLike) -> tuple[Array, Array]:
+        """The log likelihood and the log prior at points of the parameters of interest."""
+        body = {"points": np.asarray(points, dtype=float).tolist()}
+        answer = self.connection.json("POST", f"{self.path}/evaluate", json=body)
+        likelihood, prior = (
+            np.array([-np.inf if value is None else value for value in answer[key]], dtype=float)
+            for key in ("log_likelihood", "log_prior")
+        )
+        return likelihood, prior
+
+    def download(self, what: str, path: str | Path, **query: str) -> None:
+        """Saves `result`, `samples` or `simulations`; the path's suffix names the format."""
+        path = Path(path)
+        query = {"format": path.suffix.lstrip(".") or "json", "limit": str(2**53)} | query
+        partial = path.with_name(f"{path.name}.part")
+        response = self.connection.request("GET", f"{self.path}/{what}", params=query, stream=True)
+        try:
+            with response, partial.open("wb") as file:
+                file.writelines(response.iter_content(1 << 20))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def cancel(self) -> None:
+        self.connection.request("POST", f"{self.path}/cancel")
+
+    def delete(self) -> None:
+        self.connection.request("DELETE", self.path)

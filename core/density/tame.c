@@ -1,0 +1,91 @@
+#include "core/density/tame.h"
+
+#include "core/base/sizes.h"
+
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+#include <string.h>
+
+enum { MOST_ROWS = 1000 };
+
+/* In nats a row. A squash that gains less only bends what was straight. */
+static const double gain_needed = 0.05;
+
+/* The knees tried are these quantiles of the distance from the observation. */
+static const double quantiles[] = {0.9, 0.5, 0.1};
+
+typedef struct {
+    size_t count, n_x;
+    double *x, *column, *squashed, *scratch;
+} trial;
+
+/* The held-out loss of the column about a trend, after this squash; infinite if the fit fails. */
+static double loss_with(const trial *t, double centre, double knee)
+{
+    dlf_squash_terms terms = {centre, knee, 0, 1};
+    dlf_arena arena = {0};
+    dlf_trend trend;
+    dlf_error err;
+    double loss = 0, optimism = 0;
+
+    memcpy(t->squashed, t->column, t->count * sizeof(double));
+    dlf_squash_apply(&(dlf_squash){1, &terms}, t->count, t->squashed, t->scratch);
+    for (size_t r = 0; r < t->count; r++)
+        loss -= t->scratch[r] / (double)t->count;
+    const dlf_trend_rows rows = {t->count, t->n_x, 1, t->x, t->squashed, NULL, NULL};
+
+    loss = dlf_trend_fit(&trend, &arena, &rows, t->scratch, &optimism, &err)
+               ? INFINITY
+               : loss + optimism - trend.output.log_det;
+    dlf_arena_free(&arena);
+    return loss;
+}
+
+static dlf_squash_terms choose_terms(const trial *t, double centre)
+{
+    dlf_squash_terms best = {centre, 0, 0, 1};
+    double least = loss_with(t, centre, 0) - gain_needed, last = INFINITY;
+
+    for (size_t k = 0; k < DLF_COUNT(quantiles); k++) {
+        for (size_t r = 0; r < t->count; r++)
+            t->scratch[r] = fabs(t->column[r] - centre);
+        const double knee =
+            gsl_stats_select(t->scratch, 1, t->count, (size_t)(quantiles[k] * (double)t->count));
+        const double loss = knee > 0 ? loss_with(t, centre, knee) : INFINITY;
+
+        best.knee = loss < least ? knee : best.knee;
+        least = fmin(least, loss);
+        if (loss > last || (k == 0 && loss > least + 2 * gain_needed))
+            break;
+        last = loss;
+    }
+    return best;
+}
+
+dlf_status dlf_tame(dlf_squash *squash, dlf_arena *arena, const dlf_trend_rows *rows,
+                    const double *observed, dlf_error *err)
+{
+    const size_t count = dlf_min(rows->count, MOST_ROWS), n_x = rows->n_x;
+    dlf_arena scratch = {0};
+    const trial t = {count,
+                     n_x,
+                     dlf_matrix(&scratch, count, n_x),
+                     dlf_vector(&scratch, count),
+                     dlf_vector(&scratch, count),
+                     dlf_vector(&scratch, count)};
+
+    *squash = (dlf_squash){rows->n_y, DLF_NEW(arena, dlf_squash_terms, rows->n_y)};
+    const bool ok = squash->terms && !scratch.failed;
+
+    for (size_t j = 0; ok && j < rows->n_y; j++) {
+        for (size_t k = 0; k < count; k++) {
+            const size_t r = k * rows->count / count;
+
+            memcpy(t.x + k * n_x, rows->x + r * n_x, n_x * sizeof(double));
+            t.column[k] = rows->y[r * rows->n_y + j];
+        }
+        squash->terms[j] = choose_terms(&t, observed[j]);
+    }
+    dlf_arena_free(&scratch);
+    return ok ? DLF_OK : dlf_fail_memory(err);
+}

@@ -1,0 +1,13 @@
+#ifndef DLF_DENSITY_TAME_H
+#define DLF_DENSITY_TAME_H
+
+#include "core/density/squash.h"
+#include "core/density/trend.h"
+
+/* Raw data can span many decades over a wide prior, where no polynomial follows them. This squashes
+ * each column about its observed value, so that the detail near the observation is kept and the
+ * rest becomes logarithmic; but only where the trend then fits better. */
+dlf_status dlf_tame(dlf_squash *squash, dlf_arena *arena, const dlf_trend_rows *rows,
+                    const double *observed, dlf_error *err);
+
+#endif

@@ -1,0 +1,220 @@
+/* Spends a black box's compression budget.
+ *
+ * A batch is some sets, each a centre and a step both ways in every parameter, all with one seed;
+ * and then more draws at the centre. Small batches come first, if there is room. They move the
+ * centre towards the peak, and show how noisy a set's derivative is. The last batch takes the rest
+ * of the budget: a smooth simulator's goes to the covariance, and a rough one's to longer steps and
+ * more sets. */
+#include "core/math/linalg.h"
+#include "core/run/state.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MOST_PROBES = 4, PROBE_SETS = 2, PROBE_DRAWS = 12, FEWEST_DRAWS = 4 };
+
+/* Shares of the budget: the most for the probes; and of the last batch, for its sets. */
+static const double for_probes = 0.45, usual_for_sets = 0.5, most_for_sets = 0.75;
+
+/* Steps, in sds of the prior: the first, and the longest. */
+static const double first_step = 0.3, longest_step = 1.5;
+
+/* The wanted ratio of a derivative's signal to its noise, in power. */
+static const double clarity = 50;
+
+static size_t set_size(const dlf_run *run)
+{
+    return 2 * run->problem.prior->n + 1;
+}
+
+/* Where a step from the centre lands, short of the bounds. With no room on its own side, it goes
+ * half way along the other. */
+static double stepped(const dlf_run *run, size_t i, double direction)
+{
+    const dlf_prior *prior = run->problem.prior;
+    const double u = dlf_prior_coordinate(prior, i, run->suite.centre[i]), h = run->suite.step[i];
+    const double ahead = fmin(h, 0.9 * (direction > 0 ? prior->high[i] - u : u - prior->low[i]));
+    const double behind = fmin(h, 0.9 * (direction > 0 ? u - prior->low[i] : prior->high[i] - u));
+
+    return dlf_prior_value(prior, i, u + direction * (ahead > 0.1 * behind ? ahead : -behind / 2));
+}
+
+static void ask_batch(dlf_run *run, size_t count, size_t sets)
+{
+    const size_t n = run->problem.prior->n, first = run->rows.count;
+    double phi[DLF_MAX_PARAMETERS];
+
+    for (size_t k = 0; k < count; k++) {
+        const size_t place = k < sets * set_size(run) ? k % set_size(run) : 0;
+
+        memcpy(phi, run->suite.centre, n * sizeof *phi);
+        if (place)
+            phi[(place - 1) / 2] = stepped(run, (place - 1) / 2, place % 2 ? 1 : -1);
+        dlf_run_ask(run, phi, dlf_simulation_seed(run->problem.seed, first + k - place));
+    }
+}
+
+static size_t sets_for_last_batch(const dlf_run *run, size_t count)
+{
+    const double room = (double)count / (double)set_size(run);
+    double sets = usual_for_sets * room;
+
+    if (run->problem.known.estimate_d_covariance == DLF_ALWAYS)
+        sets = most_for_sets * room;
+    else if (run->suite.probes)
+        sets = fmin(run->suite.sets_wanted, most_for_sets * room);
+    return dlf_min(dlf_max((size_t)sets, 2), (count - FEWEST_DRAWS) / set_size(run));
+}
+
+static void ask_next(dlf_run *run)
+{
+    const dlf_problem *problem = &run->problem;
+    const size_t probe = PROBE_SETS * set_size(run) + PROBE_DRAWS, made = run->rows.count;
+    const size_t left = problem->for_compression - made;
+
+    run->suite.first_row = made;
+    if (problem->table)
+        dlf_run_ask_table(run, left);
+    else if (!run->suite.settled && run->suite.probes < MOST_PROBES &&
+             (double)(made + probe) <= for_probes * (double)problem->for_compression)
+        ask_batch(run, probe, PROBE_SETS);
+    else
+        ask_batch(run, left, sets_for_last_batch(run, left));
+}
+
+/* Sets the steps for the next batch, and how many sets it would like. */
+static bool plan_steps(dlf_run *run, dlf_arena *arena)
+{
+    const dlf_prior *prior = run->problem.prior;
+    const size_t n = prior->n;
+    const double most_sets = most_for_sets *
+                             (double)(run->problem.for_compression - run->rows.count) /
+                             (double)set_size(run);
+    double *covariance = dlf_copy(arena, n * n, run->compression.score.fisher);
+
+    for (size_t k = 0; covariance && k < n * n; k++)
+        covariance[k] += prior->precision[k];
+    if (!covariance || !dlf_pseudo_invert(n, covariance))
+        return false;
+    run->suite.sets_wanted = 0;
+    for (size_t i = 0; i < n; i++) {
+        const double sd = sqrt(covariance[i * (n + 1)]), width = dlf_prior_scale(prior, i, 1);
+        const double span = fabs(stepped(run, i, 1) - stepped(run, i, -1));
+        /* The noise of one set's difference does not shrink with its step if the simulator is
+         * rough. */
+        const double roughness = run->notes.noise[i] * span * span;
+        const double wanted = sd * fmax(0.5, sqrt(clarity * roughness / fmax(most_sets, 1)) / 2);
+
+        run->suite.step[i] = fmin(wanted / (prior->logarithmic[i] ? run->suite.centre[i] : 1),
+                                  (roughness > 1e-3 ? longest_step : first_step) * width);
+        if (!(run->suite.step[i] > 1e-6 * width))
+            run->suite.step[i] = 1e-6 * width;
+        run->suite.sets_wanted = fmax(run->suite.sets_wanted, clarity * roughness);
+    }
+    return true;
+}
+
+/* Half way back to the last centre that was good. */
+static void retreat(dlf_run *run)
+{
+    for (size_t i = 0; i < run->problem.prior->n; i++)
+        run->suite.centre[i] = run->suite.centre[i] / 2 + run->suite.last_centre[i] / 2;
+}
+
+static dlf_status move_centre(dlf_run *run, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const size_t n = problem->prior->n;
+    dlf_suite_plan *plan = &run->suite;
+    double next[DLF_MAX_PARAMETERS], distance = 0;
+
+    memcpy(next, plan->centre, n * sizeof *next);
+    if (dlf_refine_jump(problem->prior, &run->compression.score, problem->observation, next,
+                        &distance, err))
+        return err->code;
+    /* Within a few sds of the peak a score loses nothing, and the jump is mostly noise. */
+    plan->settled = !problem->refine_fiducial || distance < 4 + (double)n;
+    if (plan->settled)
+        return DLF_OK;
+    if (plan->probes > 1 && distance > 2 * plan->last_distance) {
+        retreat(run);
+        return DLF_OK;
+    }
+    memcpy(plan->last_centre, plan->centre, n * sizeof *next);
+    memcpy(plan->centre, next, n * sizeof *next);
+    plan->last_distance = distance;
+    return DLF_OK;
+}
+
+/* The valid rows of the batch in hand. Moves their data to the front of the buffer. */
+static bool collect(dlf_run *run, dlf_arena *arena, dlf_suite *suite, size_t *seeds_seen)
+{
+    const dlf_rows *rows = &run->rows;
+    const size_t n = rows->n_parameters, d = run->problem.n_data, first = run->suite.first_row;
+    double *phi = dlf_matrix(arena, rows->count - first, n);
+    double *seeds = dlf_vector(arena, rows->count - first);
+    dlf_groups sets;
+
+    *suite = (dlf_suite){0, n, d, phi, seeds, run->suite_data};
+    for (size_t r = first; !arena->failed && r < rows->count; r++) {
+        if (rows->status[r] != DLF_ROW_VALID)
+            continue;
+        memcpy(phi + suite->count * n, rows->parameters + r * n, n * sizeof *phi);
+        memmove(run->suite_data + suite->count * d, run->suite_data + (r - first) * d,
+                d * sizeof *phi);
+        seeds[suite->count++] = rows->seeds[r];
+    }
+    if (arena->failed || !dlf_group(&sets, arena, suite->count, seeds))
+        return false;
+    *seeds_seen = sets.count;
+    return true;
+}
+
+static dlf_status use_batch(dlf_run *run, dlf_arena *arena, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const bool probing = run->rows.count < problem->for_compression;
+    size_t seeds = 0;
+    dlf_suite suite;
+
+    if (!collect(run, arena, &suite, &seeds))
+        return dlf_fail_memory(err);
+    run->suite.probes += probing;
+    if (seeds < 3 || suite.count < problem->prior->n + 3) {
+        if (!run->compression.score.n)
+            return dlf_fail(err, DLF_ENUMERIC,
+                            "only %zu of the first %zu simulations, round the fiducial point, were "
+                            "valid; give a \"fiducial\" where the simulator has an answer",
+                            suite.count, run->rows.count);
+        retreat(run);
+        return DLF_OK;
+    }
+    run->constants =
+        dlf_find_constants(suite.count, suite.n_data, suite.data, problem->observation);
+    if (dlf_estimate_score(&suite, &problem->known, problem->prior, run->suite.centre, &run->arena,
+                           &run->compression.score, &run->notes, err) ||
+        dlf_run_adopt_score(run, run->suite.centre, err))
+        return err->code;
+    if (!probing)
+        return DLF_OK;
+    return plan_steps(run, arena) ? move_centre(run, err) : dlf_fail_memory(err);
+}
+
+dlf_status dlf_step_suite(dlf_run *run, bool *done, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    dlf_arena arena = {0};
+    dlf_status status = DLF_OK;
+
+    for (size_t i = 0; run->rows.count == 0 && i < problem->prior->n; i++) {
+        run->suite.centre[i] = run->suite.last_centre[i] = problem->fiducial[i];
+        run->suite.step[i] = first_step * dlf_prior_scale(problem->prior, i, 1);
+    }
+    if (run->rows.count)
+        status = use_batch(run, &arena, err);
+    dlf_arena_free(&arena);
+    *done = run->rows.count == problem->for_compression;
+    if (!status && !*done)
+        ask_next(run);
+    return status;
+}

@@ -1,0 +1,238 @@
+/* Workers' results. A request is stored whole or not at all. */
+#include "core/math/linalg.h"
+#include "server/api/api.h"
+#include "server/formats/npy.h"
+#include "server/store/simulations.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+typedef struct {
+    int64_t id;
+    const double *data; /* NULL unless the simulation is valid */
+    const char *reason; /* why it is invalid, or NULL */
+    const char *error;  /* set if the worker broke */
+} result;
+
+typedef struct {
+    checker check;
+    lease_record lease;
+    job_record job;
+    json_t *json;
+    table array;
+    size_t count;
+    result *results;
+} delivery;
+
+static bool take_id(delivery *d, const field *f, double id, result *out)
+{
+    out->id = fabs(id) < 0x1p53 && id == floor(id) ? (int64_t)id : -1;
+    return lease_has_task(&d->lease, out->id) ||
+           check_fail(&d->check, f, "%.16g is not the id of a task of this lease", id);
+}
+
+static bool check_length(delivery *d, const field *f, size_t length)
+{
+    return length == d->job.n_data ||
+           check_fail(&d->check, f, "the data have %zu numbers, but the job's observation has %zu",
+                      length, d->job.n_data);
+}
+
+/* Any null among the numbers, or in their place, leaves out->data NULL. */
+static void read_data(delivery *d, const field *data, result *out)
+{
+    checker *c = &d->check;
+    const bool lone = json_is_number(data->json);
+    bool valid = true;
+
+    if (!data->json || !(lone || check_list(c, data)) ||
+        !check_length(d, data, lone ? 1 : json_array_size(data->json)))
+        return;
+    double *values = dlf_vector(&c->arena, d->job.n_data);
+
+    for (size_t i = 0; check_memory(c, values) && i < d->job.n_data; i++) {
+        const json_t *item = lone ? data->json : json_array_get(data->json, i);
+
+        values[i] = json_number_value(item);
+        valid &= json_is_number(item);
+        if (!json_is_number(item) && !json_is_null(item)) {
+            const field wrong = field_item(data, i);
+
+            check_number(c, &wrong, &values[i]);
+            return;
+        }
+    }
+    out->data = valid ? values : NULL;
+}
+
+static void read_result(delivery *d, const field *item, result *out)
+{
+    static const char *const keys[] = {"id", "data", "invalid", "error", NULL};
+    checker *c = &d->check;
+    const field id = field_member(item, "id"), data = field_member(item, "data");
+    const field invalid = field_member(item, "invalid"), error = field_member(item, "error");
+    const bool is_invalid = invalid.json && !json_is_false(invalid.json);
+    double number = 0;
+
+    if (!check_object(c, item, keys) || !check_number(c, &id, &number) ||
+        !take_id(d, &id, number, out))
+        return;
+    const int given = (data.json != NULL) + is_invalid + (error.json != NULL);
+
+    if (given > 1 || (given == 0 && !json_object_get(item->json, "data")))
+        check_fail(c, item, "must have just one of \"data\", \"invalid\" and \"error\"");
+    else if (error.json)
+        check_text(c, &error, SIZE_MAX, &out->error);
+    else if (is_invalid && !json_is_true(invalid.json))
+        check_text(c, &invalid, SIZE_MAX, &out->reason);
+    else
+        read_data(d, &data, out);
+}
+
+static void read_json(delivery *d)
+{
+    static const char *const keys[] = {"results", NULL};
+    const field root = field_root(d->json), list = field_member(&root, "results");
+
+    if (!check_object(&d->check, &root, keys) || !check_list(&d->check, &list))
+        return;
+    d->count = json_array_size(list.json);
+    d->results = DLF_NEW(&d->check.arena, result, d->count);
+    for (size_t k = 0; check_memory(&d->check, d->results) && k < d->count; k++) {
+        const field item = field_item(&list, k);
+
+        read_result(d, &item, &d->results[k]);
+    }
+}
+
+/* One row for each result: the task's id, then its data. */
+static void read_array(delivery *d, const char *body, size_t size)
+{
+    const field root = field_root(NULL);
+    const table *t = &d->array;
+    dlf_error err;
+
+    if (npy_read(body, size, &d->array, &err)) {
+        check_fail_with(&d->check, &root, &err);
+        return;
+    }
+    if (!check_length(d, &root, t->columns - 1))
+        return;
+    d->count = t->rows;
+    d->results = DLF_NEW(&d->check.arena, result, d->count);
+    for (size_t k = 0; check_memory(&d->check, d->results) && k < d->count; k++) {
+        const double *row = t->values + k * t->columns;
+
+        if (!take_id(d, &root, row[0], &d->results[k]))
+            return;
+        d->results[k].data = dlf_all_finite(t->columns - 1, row + 1) ? row + 1 : NULL;
+    }
+}
+
+/* False if it has answered. */
+static bool read_body(http_request *request, delivery *d)
+{
+    size_t size = 0;
+    const char *body = http_body(request, &size);
+    dlf_error err;
+
+    if (npy_recognise(body, size)) {
+        read_array(d, body, size);
+    } else if (size > LIMIT_JSON_BYTES) {
+        http_problem(request, 413, NULL,
+                     "the body is past the limit of %d bytes for JSON; send fewer results, or .npy",
+                     LIMIT_JSON_BYTES);
+        return false;
+    } else if ((d->json = json_read(body, size, &err))) {
+        read_json(d);
+    } else {
+        http_problem(request, 400, NULL, "%s", err.message);
+        return false;
+    }
+    return true;
+}
+
+/* A traceback says most at its end, so that is what is kept of a long message. */
+static void note_error(txn *t, const delivery *d, const char *opening, const char *message)
+{
+    char text[sizeof d->job.error];
+    const size_t length = strlen(message), room = sizeof text - 100;
+
+    snprintf(text, sizeof text, "%.60s%s%.*s", opening, length > room ? "..." : "", (int)room,
+             message + (length > room ? length - room : 0));
+    jobs_note_worker_error(t, d->job.number, text);
+}
+
+static size_t store_results(txn *t, delivery *d, size_t *errors)
+{
+    const result *last_error = NULL;
+    size_t accepted = 0;
+
+    jobs_get(t, d->lease.job, &d->job);
+    if (d->job.has_version && strcmp(d->job.version, d->lease.version) != 0)
+        txn_fail(
+            t, DLF_ECONFLICT,
+            "the job's first result came from version \"%s\" of the simulator, and it takes none "
+            "from \"%s\"",
+            d->job.version, d->lease.version);
+    for (const result *r = d->results; r < d->results + d->count; r++)
+        if (r->error) {
+            leases_fail_task(t, &d->lease, r->id);
+            last_error = r;
+            ++*errors;
+        } else {
+            accepted += simulations_answer(t, r->id, d->job.n_data, r->data, r->reason);
+        }
+    if (last_error)
+        note_error(t, d, "a worker reported: ", last_error->error);
+    if (accepted) {
+        leases_fix_version(t, &d->lease);
+        jobs_count_simulations(t, d->job.number, accepted);
+    }
+    return accepted;
+}
+
+static void accept_results(http_request *request, delivery *d)
+{
+    size_t errors = 0;
+    dlf_error err;
+    txn t = txn_write(api_of(request)->store, &err);
+    const size_t accepted = store_results(&t, d, &errors);
+    const bool round_done = jobs_stop_waiting(&t, d->job.number);
+
+    if (!api_end(request, &t))
+        return;
+    http_answer_json(request, 200,
+                     json_pack("{s:I, s:I, s:I}", "accepted", (json_int_t)accepted, "repeated",
+                               (json_int_t)(d->count - accepted - errors), "errors",
+                               (json_int_t)errors));
+    if (errors || !d->job.has_version)
+        api_notify(request, leases_topic(d->job.simulator), true);
+    api_notify(request, d->job.number, false);
+    if (round_done)
+        scheduler_wake(api_of(request)->scheduler);
+}
+
+void api_lease_results(http_request *request)
+{
+    delivery d = {0};
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    api_find_lease(request, &t, &d.lease, &d.job);
+    if (api_end(request, &t) && read_body(request, &d)) {
+        if (api_accept(request, &d.check)) {
+            accept_results(request, &d);
+        } else {
+            /* The job's owner may be watching the job, and not the worker's log. */
+            t = txn_write(t.store, &err);
+            note_error(&t, &d, "a worker's results were refused: ", d.check.cause.message);
+            txn_end(&t);
+        }
+    }
+    checker_free(&d.check);
+    dlf_bytes_free(&d.lease.tasks);
+    json_decref(d.json);
+    table_free(&d.array);
+}

@@ -1,0 +1,139 @@
+#include "server/definition/budget.h"
+
+#include "core/compress/suite/partition.h"
+#include "server/base/limits.h"
+
+#include <math.h>
+
+bool check_rows(checker *c, const field *f, const dlf_problem *problem, size_t rows)
+{
+    const size_t values = problem->prior ? rows * problem->prior->n : 0;
+
+    return values <= LIMIT_ROWS_TIMES_PARAMETERS ||
+           check_fail_limit(c, f, "this times the number of parameters", (double)values,
+                            LIMIT_ROWS_TIMES_PARAMETERS);
+}
+
+/* An allowance is a cap: a score that costs nothing spends none of it. */
+static bool read_allowance(checker *c, const field *allowance, dlf_problem *problem)
+{
+    size_t allowed = 0;
+
+    if (!allowance->json)
+        return true;
+    const bool ok =
+        check_count(c, allowance, dlf_fewest_for_compression(problem), LIMIT_SIMULATIONS, &allowed);
+
+    problem->for_compression = dlf_min(allowed, dlf_most_for_compression(problem));
+    return ok;
+}
+
+static bool read_simulations(checker *c, field *simulations, field *allowance, dlf_problem *problem)
+{
+    const size_t fewest = dlf_fewest_for_training(problem) +
+                          dlf_max(dlf_fewest_for_compression(problem), problem->for_compression);
+    size_t given = 0;
+
+    field_default(simulations, json_integer((json_int_t)(dlf_default_simulations(problem) +
+                                                         problem->for_compression)));
+    if (!check_count(c, simulations, 1, LIMIT_SIMULATIONS, &given) ||
+        !check_rows(c, simulations, problem, given))
+        return false;
+    if (given < fewest)
+        return check_fail(
+            c, simulations,
+            "must be a whole number from %zu: %zu for the compression and %zu to train on", fewest,
+            fewest - dlf_fewest_for_training(problem), dlf_fewest_for_training(problem));
+    if ((double)given * (double)problem->n_data > LIMIT_STORED_VALUES)
+        return check_fail_limit(c, simulations, "this times the length of the data",
+                                (double)given * (double)problem->n_data, LIMIT_STORED_VALUES);
+    problem->simulations = given;
+    if (dlf_estimates_score(problem) && !allowance->json) {
+        problem->for_compression = dlf_default_for_compression(problem);
+        field_default(allowance, json_integer((json_int_t)problem->for_compression));
+    }
+    return true;
+}
+
+/* The likelihood is learned in the nuisances too, so the rows must span their prior. */
+static void check_cover(checker *c, const field *root, const dlf_problem *problem, size_t i)
+{
+    const dlf_suite *suite = problem->table;
+    const field nuisance = field_member(root, "nuisance");
+    const size_t count = problem->simulations - problem->for_compression;
+    double low = INFINITY, high = -INFINITY;
+
+    for (size_t r = problem->for_compression; r < problem->simulations; r++) {
+        low = fmin(low, suite->phi[problem->table_order[r] * suite->n + i]);
+        high = fmax(high, suite->phi[problem->table_order[r] * suite->n + i]);
+    }
+    const double outside = dlf_prior_mass_outside(problem->prior, i, low, high);
+
+    /* Rows drawn from the prior itself leave 2 / count of it outside, on average. */
+    if (outside > fmin(fmax(0.01, 10 / (double)count), 0.5))
+        check_fail(c, &nuisance,
+                   "the table does not cover the prior of \"%s\": its rows span %g to %g, and "
+                   "%.0f%% of the "
+                   "prior lies outside that; narrow the prior, or add rows",
+                   problem->names[i], low, high, 100 * outside);
+}
+
+static void share_table(checker *c, const field *root, field *allowance, dlf_problem *problem)
+{
+    const dlf_suite *suite = problem->table;
+    const field model = field_member(root, "model"), source = field_member(&model, "parameters");
+    size_t *order = DLF_NEW(&c->arena, size_t, suite->count), for_training = suite->count;
+    dlf_error err;
+
+    if (!check_memory(c, order) || !check_rows(c, &source, problem, suite->count))
+        return;
+    for (size_t r = 0; r < suite->count; r++)
+        order[r] = r;
+    problem->table_order = order;
+    problem->simulations = suite->count;
+    problem->rounds = 1;
+    if (dlf_estimates_score(problem) &&
+        dlf_partition_table(
+            suite,
+            allowance->json ? problem->for_compression : dlf_default_for_compression(problem),
+            allowance->json ? problem->for_compression : dlf_most_for_compression(problem),
+            dlf_fewest_for_training(problem), order, &problem->for_compression, &for_training,
+            &err)) {
+        check_fail_with(c, &source, &err);
+        return;
+    }
+    problem->simulations = problem->for_compression + for_training;
+    if (for_training < dlf_fewest_for_training(problem))
+        check_fail(c, &source, "has %zu rows, and training needs at least %zu", for_training,
+                   dlf_fewest_for_training(problem));
+    for (size_t a = 0; !c->cause.code && a < problem->prior->n_eta; a++)
+        check_cover(c, root, problem, problem->prior->eta[a]);
+}
+
+void check_budget(checker *c, const field *root, dlf_problem *problem)
+{
+    const field inference = field_member(root, "inference"),
+                compression = field_member(root, "compression");
+    field simulations = field_member(&inference, "simulations"),
+          rounds = field_member(&inference, "rounds");
+    field allowance = field_member(&compression, "simulations");
+    const bool known = problem->prior && problem->n_data;
+    size_t ignored = 0;
+
+    if (known && !read_allowance(c, &allowance, problem))
+        return;
+    if (known && !problem->table && problem->method == DLF_DELFI) {
+        if (!read_simulations(c, &simulations, &allowance, problem))
+            return;
+        field_default(&rounds, json_integer((json_int_t)dlf_default_rounds(problem)));
+        check_count(c, &rounds, 1, dlf_most_rounds(problem), &problem->rounds);
+        return;
+    }
+    /* These make no simulator calls. They ignore a budget, so that one definition can serve all. */
+    if (simulations.json)
+        check_count(c, &simulations, 0, LIMIT_SIMULATIONS, &ignored);
+    if (rounds.json)
+        check_count(c, &rounds, 1, LIMIT_SIMULATIONS, &ignored);
+    if (known && problem->table)
+        share_table(c, root, &allowance, problem);
+}

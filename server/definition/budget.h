@@ -1,0 +1,13 @@
+#ifndef DELFID_DEFINITION_BUDGET_H
+#define DELFID_DEFINITION_BUDGET_H
+
+#include "core/run/problem.h"
+#include "server/definition/check.h"
+
+/* Reads how many simulations go to compression and to each round; or shares out a table's rows. */
+void check_budget(checker *c, const field *root, dlf_problem *problem);
+
+/* Whether this many rows of the problem's parameters are within the limit. */
+bool check_rows(checker *c, const field *f, const dlf_problem *problem, size_t rows);
+
+#endif

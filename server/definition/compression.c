@@ -1,0 +1,172 @@
+#include "server/definition/compression.h"
+
+#include "core/math/covariance.h"
+#include "server/base/limits.h"
+#include "server/definition/arrays.h"
+
+#include <string.h>
+
+enum { AUTO = DLF_RAW + 1 };
+
+static const char *const types[] = {[DLF_SCORE] = "score", [DLF_RAW] = "none", [AUTO] = "auto"};
+static const char *const hardenings[] = {
+    [DLF_HARDEN_PRIOR] = "prior", [DLF_HARDEN_FLAT] = "flat", [DLF_HARDEN_NONE] = "none"};
+static const char *const of_black_boxes[] = {"mean", "derivatives", "covariance",
+                                             "covariance_derivatives"};
+static const char per_datum[] = "as the observation has that many data";
+
+/* Data by parameters, as a design is. A header may name the columns. */
+static const double *read_derivatives(checker *c, const field *f, const dlf_problem *problem)
+{
+    const size_t n = problem->prior->n, d = problem->n_data;
+    const table *t = check_table(c, f);
+    double *slopes = dlf_matrix(&c->arena, n, d);
+
+    if (!t || !check_finite(c, f, t) || !check_memory(c, slopes))
+        return NULL;
+    if (t->rows != d || t->columns != n) {
+        check_fail(c, f,
+                   "must have a row for each of the %zu data and a column for each of the %zu "
+                   "parameters, but is %zu x %zu",
+                   d, n, t->rows, t->columns);
+        return NULL;
+    }
+    for (size_t a = 0; a < n; a++) {
+        const size_t column = t->names ? table_find_column(t, problem->names[a]) : a;
+
+        if (column == n) {
+            check_fail_unknown(c, f, "column for", problem->names[a], t->names, n);
+            return NULL;
+        }
+        for (size_t i = 0; i < d; i++)
+            slopes[a * d + i] = t->values[i * n + column];
+    }
+    return slopes;
+}
+
+/* An object of name: matrix. A parameter that it leaves out does not change the covariance. */
+static const double *read_d_covariance(checker *c, const field *f, const dlf_problem *problem)
+{
+    const size_t n = problem->prior->n, d = problem->n_data;
+    double *all = dlf_matrix(&c->arena, n, d * d);
+    const char *key = NULL;
+    json_t *value = NULL;
+    dlf_error err;
+
+    if (!check_memory(c, all))
+        return NULL;
+    json_object_foreach (f->json, key, value) {
+        const field member = field_member(f, key);
+        const size_t a = name_index(problem->names, n, key);
+        double *matrix = a < n ? check_square(c, &member, d, per_datum) : NULL;
+
+        if (a == n)
+            check_fail_unknown(c, &member, "parameter", key, problem->names, n);
+        if (!matrix ||
+            (dlf_covariance_symmetrise(d, matrix, &err) && !check_fail_with(c, &member, &err)))
+            return NULL;
+        memcpy(all + a * d * d, matrix, d * d * sizeof *all);
+    }
+    return all;
+}
+
+static void read_spread(checker *c, const field *f, bool given, bool known_covariance,
+                        dlf_problem *problem)
+{
+    const double size =
+        (double)problem->prior->n * (double)problem->n_data * (double)problem->n_data;
+    bool wanted = json_is_object(f->json);
+
+    if (!f->json || (!wanted && !check_flag(c, f, &wanted)))
+        return;
+    problem->known.estimate_d_covariance = wanted ? DLF_ALWAYS : DLF_NEVER;
+    if (wanted && size > DLF_MOST_QUADRATIC_VALUES)
+        check_fail_limit(c, f, "the number of parameters times the data squared", size,
+                         DLF_MOST_QUADRATIC_VALUES);
+    else if (json_is_object(f->json) && given)
+        problem->known.d_covariance = read_d_covariance(c, f, problem);
+    else if (json_is_object(f->json))
+        check_fail(c, f,
+                   "matrices go with \"mean\", \"derivatives\" and \"covariance\"; to have "
+                   "them estimated, give true");
+    else if (wanted && known_covariance)
+        check_fail(
+            c, f,
+            "cannot be estimated beside a given \"covariance\"; give matrices, or leave that out");
+}
+
+static void read_known(checker *c, const field *compression, dlf_problem *problem)
+{
+    const field mean = field_member(compression, "mean"),
+                slopes = field_member(compression, "derivatives");
+    const field covariance = field_member(compression, "covariance");
+    const field spread = field_member(compression, "covariance_derivatives");
+    const bool given = mean.json || slopes.json;
+    dlf_known *known = &problem->known;
+    dlf_error err;
+
+    if (given || covariance.json) {
+        double *matrix = check_square(c, &covariance, problem->n_data, per_datum);
+
+        if (matrix && dlf_covariance_factor(problem->n_data, matrix, &err))
+            check_fail_with(c, &covariance, &err);
+        known->factor = matrix;
+    }
+    if (given) {
+        known->mean = check_vector(c, &mean, problem->n_data, false, per_datum);
+        known->derivatives = read_derivatives(c, &slopes, problem);
+    }
+    read_spread(c, &spread, given, covariance.json != NULL, problem);
+}
+
+/* "auto" is replaced by its choice, so that a stored job keeps it whatever later versions choose.
+ */
+static void choose_type(checker *c, const field *compression, size_t type, dlf_problem *problem)
+{
+    const field f = field_member(compression, "type");
+
+    if (type == AUTO && problem->known.estimate_d_covariance == DLF_ALWAYS)
+        type = DLF_SCORE;
+    problem->compressor = type == AUTO ? dlf_default_compressor(problem) : (dlf_compressor)type;
+    if (problem->compressor == DLF_RAW && problem->method == DLF_EXACT)
+        problem->compressor = DLF_SCORE;
+    else if (problem->compressor == DLF_RAW && problem->n_data > DLF_MAX_SUMMARIES)
+        check_fail(c, &f,
+                   "%zu data are past the limit of %d summaries; compress them with \"score\"",
+                   problem->n_data, DLF_MAX_SUMMARIES);
+    else if (type == AUTO)
+        json_object_set_new(compression->json, "type", json_string(types[problem->compressor]));
+}
+
+void check_compression(checker *c, const field *root, dlf_problem *problem)
+{
+    static const char *const keys[] = {
+        "type",        "hardening",  "refine_fiducial",        "simulations", "mean",
+        "derivatives", "covariance", "covariance_derivatives", NULL};
+    const bool paper = problem->recipe == DLF_RECIPE_PAPER;
+    field compression = field_member(root, "compression");
+
+    field_default(&compression, json_object());
+    if (!check_object(c, &compression, keys))
+        return;
+    field refine = field_member(&compression, "refine_fiducial");
+    const size_t type = check_choice_or(c, &compression, "type", types, DLF_COUNT(types), AUTO);
+
+    problem->hardening =
+        check_choice_or(c, &compression, "hardening", hardenings, DLF_COUNT(hardenings),
+                        paper ? DLF_HARDEN_FLAT : DLF_HARDEN_PRIOR);
+    field_default(&refine, json_boolean(!paper));
+    check_flag(c, &refine, &problem->refine_fiducial);
+    if (!problem->prior || !problem->n_data)
+        return;
+    for (size_t k = 0; (problem->simulator || type == DLF_RAW) && k < DLF_COUNT(of_black_boxes);
+         k++) {
+        const field extra = field_member(&compression, of_black_boxes[k]);
+
+        if (extra.json)
+            check_fail(c, &extra, "is only for the score of a remote or prerun model");
+    }
+    if (!problem->simulator && type != DLF_RAW)
+        read_known(c, &compression, problem);
+    choose_type(c, &compression, type, problem);
+}

@@ -1,0 +1,52 @@
+#include "server/definition/models.h"
+
+#include <ctype.h>
+#include <string.h>
+
+enum { LONGEST_NAME = 64, LARGEST_CONFIG = 1 << 20 };
+
+bool check_simulator_name(checker *c, const field *f, const char *name)
+{
+    bool plain = *name && strlen(name) <= LONGEST_NAME;
+
+    for (const char *at = name; *at; at++)
+        plain &= isalnum((unsigned char)*at) || *at == '_' || (at > name && strchr(".-", *at));
+    return plain ||
+           check_fail(c, f,
+                      "a simulator's name must start with a letter, a digit or _, go on with "
+                      "those and .- only, and have at most %d characters",
+                      LONGEST_NAME);
+}
+
+static bool read_model(checker *c, const field *settings, const name_list *offered,
+                       built_model *out)
+{
+    const field simulator = field_member(settings, "simulator");
+    field config = field_member(settings, "config");
+    const char *name = "";
+
+    field_default(&config, json_object());
+    const size_t size = json_dumpb(config.json, NULL, 0, JSON_COMPACT | JSON_ENCODE_ANY);
+
+    if (size > LARGEST_CONFIG)
+        return check_fail_limit(c, &config, "its size in bytes", (double)size, LARGEST_CONFIG);
+    if (!check_text(c, &simulator, SIZE_MAX, &name))
+        return false;
+    const char *slash = strchr(name, '/');
+
+    if (slash && c->user &&
+        (strlen(c->user) != (size_t)(slash - name) || strncmp(name, c->user, strlen(c->user)) != 0))
+        return check_fail(c, &simulator, "the simulator \"%.140s\" has not been shared with you",
+                          name);
+    out->simulator = slash ? slash + 1 : name;
+    if (offered)
+        out->parameters = *offered;
+    return check_simulator_name(c, &simulator, out->simulator) && offered;
+}
+
+const model_type remote_model = {
+    .name = "remote",
+    .description = "Your own simulator, served by workers that lease its tasks.",
+    .settings = (const char *const[]){"type", "simulator", "config", NULL},
+    .read = read_model,
+};

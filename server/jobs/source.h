@@ -1,0 +1,26 @@
+/* Where a run's pending rows come from: a built-in model, a finished table, or what workers have
+ * stored. */
+#ifndef DELFID_JOBS_SOURCE_H
+#define DELFID_JOBS_SOURCE_H
+
+#include "server/jobs/job.h"
+
+typedef struct {
+    dlf_arena arena;
+    const job *job;
+    size_t count;
+    size_t *positions; /* [count] */
+    bool *valid;
+    double *data;
+    double *digests; /* NULL if the run wants the data themselves */
+} row_batch;
+
+/* Gets a bounded number of the pending rows. Workers' rows are taken only once all are in, so the
+ * batch may be empty. The caller frees its arena. */
+dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dlf_error *err);
+
+/* Stores what is new of the batch; and, once that is committed, tells it to the run. */
+void source_store(txn *t, const row_batch *batch);
+void source_tell(dlf_run *run, const row_batch *batch);
+
+#endif

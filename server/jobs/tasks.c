@@ -1,0 +1,85 @@
+#include "server/jobs/tasks.h"
+
+typedef struct {
+    json_t *template, *list;
+} task_list;
+
+json_t *tasks_describe(const definition *d)
+{
+    json_t *names = json_array(), *fixed = json_object();
+
+    for (size_t i = 0; i < d->model.parameters.count; i++)
+        if (i < d->parameters.count)
+            json_array_append_new(names, json_string(d->parameters.name[i]));
+        else
+            json_object_set_new(fixed, d->model.parameters.name[i],
+                                json_real(d->simulator.fixed[i]));
+    return json_pack("{s:o, s:o, s:O}", "parameters", names, "fixed", fixed, "config",
+                     json_object_get(json_object_get(d->json, "model"), "config"));
+}
+
+static json_t *named_parameters(const json_t *template, const task_record *task)
+{
+    const json_t *names = json_object_get(template, "parameters");
+    json_t *parameters = json_object();
+
+    for (size_t i = 0; i < json_array_size(names); i++)
+        json_object_set_new(parameters, json_string_value(json_array_get(names, i)),
+                            json_real(task->parameters[i]));
+    json_object_update(parameters, json_object_get(template, "fixed"));
+    return parameters;
+}
+
+static void add_task(void *context, const task_record *task)
+{
+    const task_list *tasks = context;
+
+    json_array_append_new(tasks->list, json_pack("{s:I, s:I, s:o}", "id", (json_int_t)task->id,
+                                                 "seed", (json_int_t)task->seed, "parameters",
+                                                 named_parameters(tasks->template, task)));
+}
+
+json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
+{
+    task_list tasks = {jobs_get_json(t, lease->job, "tasks"), json_array()};
+    job_record record;
+
+    jobs_get(t, lease->job, &record);
+    /* So that a whole lease's results fit in one request, even as JSON. */
+    most = dlf_min(most, dlf_max(LIMIT_JSON_BYTES / 32 / dlf_max(record.n_data, 1), 1));
+    leases_grant(t, lease, most, add_task, &tasks);
+    json_t *json = json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o}", "id", lease->id, "job",
+                             record.id, "expires_at", json_of_time(lease->expires_at), "seconds",
+                             lease->seconds, "config", json_object_get(tasks.template, "config"),
+                             "data_size", (json_int_t)record.n_data, "tasks", tasks.list);
+
+    json_decref(tasks.template);
+    return json;
+}
+
+static void add_straggler(void *context, const task_record *task)
+{
+    const task_list *tasks = context;
+
+    json_array_append_new(tasks->list,
+                          json_pack("{s:I, s:o, s:o, s:I}", "id", (json_int_t)task->id,
+                                    "parameters", named_parameters(tasks->template, task),
+                                    "issued_at", json_of_time(task->issued_at), "attempts",
+                                    (json_int_t)task->attempts));
+}
+
+json_t *tasks_waiting(txn *t, const job_record *record)
+{
+    task_list tasks = {jobs_get_json(t, record->number, "tasks"), json_array()};
+    const task_counts counts = leases_survey(t, record->number, add_straggler, &tasks);
+
+    json_decref(tasks.template);
+    /* While tasks are still queued, the round is not waiting for any one of those that are out. */
+    if (counts.queued)
+        json_array_clear(tasks.list);
+    return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o}", "simulator", record->simulator,
+                     "queued", (json_int_t)counts.queued, "leased", (json_int_t)counts.leased,
+                     "retrying", (json_int_t)counts.retrying, "workers", (json_int_t)counts.workers,
+                     "stragglers", tasks.list, "last_error",
+                     json_of_text(*record->error ? record->error : NULL));
+}

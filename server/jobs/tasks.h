@@ -1,0 +1,17 @@
+/* A remote job's tasks, as workers and users see them. */
+#ifndef DELFID_JOBS_TASKS_H
+#define DELFID_JOBS_TASKS_H
+
+#include "server/definition/definition.h"
+#include "server/store/leases.h"
+
+/* What a lease needs of a job, in a form that is quick to read: its "tasks" document. */
+json_t *tasks_describe(const definition *d);
+
+/* Grants a lease on lease->job, and returns it as JSON. */
+json_t *tasks_lease(txn *t, lease_record *lease, size_t most);
+
+/* What a waiting job waits for. */
+json_t *tasks_waiting(txn *t, const job_record *record);
+
+#endif

@@ -1,0 +1,178 @@
+#include "server/store/leases.h"
+
+#include "core/math/random.h"
+#include "server/base/clock.h"
+#include "server/store/query.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+static const double first_delay = 0.5, longest_delay = 60;
+
+#define SERVED_JOBS                                                                                \
+    " FROM jobs WHERE simulator = ?1 AND state = 'running' AND coalesce(version, ?2) = ?2 "
+#define PENDING " status = 'pending' "
+#define TASK " id, seed, attempts, issued_at, parameters "
+
+int64_t leases_topic(const char *simulator)
+{
+    uint64_t hash = 0;
+
+    for (; *simulator; simulator++)
+        hash = dlf_scramble(hash + (unsigned char)*simulator);
+    return -1 - (int64_t)(hash >> 2);
+}
+
+double leases_next_task(txn *t, const char *simulator, const char *version)
+{
+    query(t,
+          "SELECT coalesce(min((SELECT min(available_at) FROM simulations"
+          " WHERE job = number AND" PENDING ")), 9e999)" SERVED_JOBS,
+          "tt", simulator, version);
+    return query_next(t) ? query_real(t, 0) : INFINITY;
+}
+
+int64_t leases_choose_job(txn *t, const char *simulator, const char *version)
+{
+    query(t,
+          "SELECT number" SERVED_JOBS "AND EXISTS (SELECT 1 FROM simulations"
+          " WHERE job = number AND" PENDING "AND available_at <= ?3) ORDER BY leased_at LIMIT 1",
+          "ttr", simulator, version, clock_now());
+    return query_next(t) ? query_integer(t, 0) : 0;
+}
+
+static void visit_tasks(txn *t, task_visitor *visit, void *context, dlf_bytes *ids)
+{
+    dlf_bytes parameters = {0};
+
+    while (query_next(t)) {
+        parameters.size = 0;
+        query_append_blob(t, 4, &parameters);
+        const task_record task = {query_integer(t, 0), (uint32_t)query_integer(t, 1),
+                                  (size_t)query_integer(t, 2), query_real(t, 3),
+                                  (const double *)parameters.data};
+
+        if (ids)
+            dlf_bytes_append(ids, &task.id, sizeof task.id);
+        if (!t->status)
+            visit(context, &task);
+    }
+    dlf_bytes_free(&parameters);
+}
+
+void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit, void *context)
+{
+    const double now = clock_now();
+
+    lease->expires_at = now + lease->seconds;
+    query(t, "INSERT INTO leases (id, job, version, seconds) VALUES (?, ?, ?, ?) RETURNING number",
+          "titr", lease->id, lease->job, lease->version, lease->seconds);
+    lease->number = query_next(t) ? query_integer(t, 0) : 0;
+    query_run(t);
+    query(t,
+          "UPDATE simulations SET lease = ?1, available_at = ?2, issued_at = ?3, attempts = "
+          "attempts + 1"
+          " WHERE id IN (SELECT id FROM simulations WHERE job = ?4 AND" PENDING
+          "AND available_at <= ?3 ORDER BY available_at, id LIMIT ?5)",
+          "irrin", lease->number, lease->expires_at, now, lease->job, most);
+    query_run(t);
+    query(t, "SELECT" TASK "FROM simulations WHERE lease = ? AND" PENDING "ORDER BY id", "i",
+          lease->number);
+    visit_tasks(t, visit, context, &lease->tasks);
+    query(t, "UPDATE leases SET tasks = ? WHERE number = ?", "bi",
+          lease->tasks.failed ? NULL : lease->tasks.data, lease->tasks.size, lease->number);
+    query_run(t);
+    query(t, "UPDATE jobs SET leased_at = ? WHERE number = ?", "ri", now, lease->job);
+    query_run(t);
+}
+
+void leases_find(txn *t, const char *id, lease_record *out)
+{
+    *out = (lease_record){0};
+    query(t, "SELECT number, job, id, version, seconds, tasks FROM leases WHERE id = ?", "t", id);
+    if (!query_next(t)) {
+        txn_fail(t, DLF_ENOTFOUND, "there is no lease \"%.60s\"; its job may have been deleted",
+                 id);
+        return;
+    }
+    out->number = query_integer(t, 0);
+    out->job = query_integer(t, 1);
+    query_copy_text(t, 2, out->id, sizeof out->id);
+    query_copy_text(t, 3, out->version, sizeof out->version);
+    out->seconds = query_real(t, 4);
+    query_append_blob(t, 5, &out->tasks);
+}
+
+static int compare_ids(const void *a, const void *b)
+{
+    return (*(const int64_t *)a > *(const int64_t *)b) -
+           (*(const int64_t *)a < *(const int64_t *)b);
+}
+
+bool lease_has_task(const lease_record *lease, int64_t task)
+{
+    return lease->tasks.size && bsearch(&task, lease->tasks.data, lease->tasks.size / sizeof task,
+                                        sizeof task, compare_ids);
+}
+
+size_t leases_renew(txn *t, lease_record *lease)
+{
+    lease->expires_at = clock_now() + lease->seconds;
+    query(t, "UPDATE simulations SET available_at = ? WHERE lease = ? AND" PENDING, "ri",
+          lease->expires_at, lease->number);
+    return (size_t)query_run(t);
+}
+
+void leases_return(txn *t, const lease_record *lease)
+{
+    query(t, "UPDATE simulations SET available_at = 0, lease = NULL WHERE lease = ? AND" PENDING,
+          "i", lease->number);
+    query_run(t);
+}
+
+void leases_fail_task(txn *t, const lease_record *lease, int64_t task)
+{
+    query(t,
+          "UPDATE simulations SET available_at = ? + min(? * (1 << min(errors, 20)), ?),"
+          " errors = errors + 1, lease = NULL WHERE id = ? AND lease = ? AND" PENDING,
+          "rrrii", clock_now(), first_delay, longest_delay, task, lease->number);
+    query_run(t);
+}
+
+void leases_fix_version(txn *t, const lease_record *lease)
+{
+    query(t, "UPDATE jobs SET version = ? WHERE number = ? AND version IS NULL", "ti",
+          lease->version, lease->job);
+    if (!query_run(t))
+        return;
+    query(t,
+          "UPDATE simulations SET available_at = 0, lease = NULL WHERE job = ?1 AND" PENDING
+          "AND lease IN (SELECT number FROM leases WHERE job = ?1 AND version != ?2)",
+          "it", lease->job, lease->version);
+    query_run(t);
+}
+
+task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *context)
+{
+    const double now = clock_now();
+    task_counts counts = {0};
+
+    query(t, "SELECT count(*) FROM simulations WHERE job = ? AND" PENDING "AND available_at <= ?",
+          "ir", job, now);
+    counts.queued = query_next(t) ? (size_t)query_integer(t, 0) : 0;
+    query(t,
+          "SELECT count(lease), count(*) - count(lease), count(DISTINCT lease) FROM simulations"
+          " WHERE job = ? AND" PENDING "AND available_at > ?",
+          "ir", job, now);
+    if (query_next(t)) {
+        counts.leased = (size_t)query_integer(t, 0);
+        counts.retrying = (size_t)query_integer(t, 1);
+        counts.workers = (size_t)query_integer(t, 2);
+    }
+    query(t,
+          "SELECT" TASK "FROM simulations WHERE job = ? AND" PENDING
+          "AND available_at > ? AND lease IS NOT NULL ORDER BY issued_at, id LIMIT ?",
+          "irn", job, now, (size_t)MOST_STRAGGLERS);
+    visit_tasks(t, visit, context, NULL);
+    return counts;
+}

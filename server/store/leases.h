@@ -1,0 +1,65 @@
+/* Workers' leases on a remote job's pending simulations.
+ *
+ * A task is free from its `available_at` on. Leasing and renewing move that to the lease's end, an
+ * error moves it to the next try, and returning clears it. So nothing has to happen at expiry, and
+ * a restart changes nothing. */
+#ifndef DELFID_STORE_LEASES_H
+#define DELFID_STORE_LEASES_H
+
+#include "server/store/jobs.h"
+
+enum { VERSION_SIZE = 201, MOST_STRAGGLERS = 10 };
+
+typedef struct {
+    int64_t number, job;
+    char id[33], version[VERSION_SIZE];
+    double seconds, expires_at;
+    dlf_bytes tasks; /* int64_t ids, rising; the record owns it */
+} lease_record;
+
+typedef struct {
+    int64_t id;
+    uint32_t seed;
+    size_t attempts;
+    double issued_at;
+    const double *parameters; /* valid during the call */
+} task_record;
+
+typedef void task_visitor(void *context, const task_record *task);
+
+/* What those who wait for a simulator's tasks watch. It is never a job's number. */
+int64_t leases_topic(const char *simulator);
+
+/* When a task of this simulator and version is next free: perhaps already, or never (infinity). */
+double leases_next_task(txn *t, const char *simulator, const char *version);
+
+/* The job with a free task that has gone longest without a lease, or 0. */
+int64_t leases_choose_job(txn *t, const char *simulator, const char *version);
+
+/* Stores a lease from the record's id, job, version and seconds, on up to `most` free tasks. */
+void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit, void *context);
+
+/* Fails with DLF_ENOTFOUND. A lease is kept as long as its job, so that late results still count.
+ */
+void leases_find(txn *t, const char *id, lease_record *out);
+
+bool lease_has_task(const lease_record *lease, int64_t task);
+
+/* These act on the tasks that the lease still holds. The first returns how many those are. */
+size_t leases_renew(txn *t, lease_record *lease);
+void leases_return(txn *t, const lease_record *lease);
+
+/* Sends the task out again after a delay that doubles with each of its errors. */
+void leases_fail_task(txn *t, const lease_record *lease, int64_t task);
+
+/* Gives the job the lease's version if it has none, and takes back other versions' tasks. */
+void leases_fix_version(txn *t, const lease_record *lease);
+
+typedef struct {
+    size_t queued, leased, retrying, workers;
+} task_counts;
+
+/* Counts the job's pending tasks, and visits the leased ones that have been out the longest. */
+task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *context);
+
+#endif

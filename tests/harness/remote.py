@@ -1,0 +1,65 @@
+"""A plain worker over raw HTTP, so that the server is tested apart from the Python client."""
+
+import uuid
+
+import numpy as np
+
+from tests.harness.daemon import npy_bytes
+
+
+def remote_job(priors, observation, **rest):
+    """Each job gets a simulator name of its own."""
+    model = {"type": "remote", "simulator": f"s{uuid.uuid4().hex}"}
+    return {"model": model, "priors": priors, "observation": np.ravel(observation).tolist(), **rest}
+
+
+def lease(daemon, definition, **wish):
+    """A lease, or None."""
+    path = f"/simulators/{definition['model']['simulator']}/leases"
+    response = daemon.request("POST", path, json=wish)
+    assert response.status_code in (201, 204), response.text
+    return response.json() if response.status_code == 201 else None
+
+
+def simulate(simulator, task):
+    """simulator(parameters, rng) gives the data; NaN among them means invalid."""
+    return np.ravel(simulator(task["parameters"], np.random.default_rng(task["seed"])))
+
+
+def send(daemon, taken, results, expect=200):
+    path = f"/leases/{taken['id']}/results"
+    return daemon.request("POST", path, expect, json={"results": results}).json()
+
+
+def answers(simulator, tasks):
+    return [{"id": task["id"], "data": simulate(simulator, task).tolist()} for task in tasks]
+
+
+def serve(daemon, definition, simulator, job, **wish):
+    """Answers tasks until the job ends, and returns it. `job.calls` counts the simulator's calls."""
+    job.calls = 0
+    while True:
+        taken = lease(daemon, definition, **{"max": 5000, "wait": 0.1} | wish)
+        if taken:
+            rows = [np.r_[task["id"], simulate(simulator, task)] for task in taken["tasks"]]
+            job.calls += len(rows)
+            daemon.request(
+                "POST", f"/leases/{taken['id']}/results", 200, data=npy_bytes(np.array(rows))
+            )
+        elif job.get()["state"] not in ("queued", "running"):
+            return job
+
+
+def run_remote(daemon, definition, simulator):
+    return serve(daemon, definition, simulator, daemon.submit(definition)).finish()
+
+
+def linear_simulator(design, root):
+    """design x parameters + root x normal noise, where `root` is a matrix or an sd."""
+    design = np.asarray(design, float)
+
+    def simulator(parameters, rng):
+        noise = rng.normal(size=len(design))
+        return design @ list(parameters.values()) + np.dot(root, noise)
+
+    return simulator
