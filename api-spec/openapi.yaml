@@ -762,6 +762,11 @@ components:
             type: {enum: [auto, score, none], default: auto, description: A stored definition has what auto chose.}
             hardening: {enum: [prior, flat, none], default: prior}
             refine_fiducial: {type: boolean, default: true}
+            joint_fallback:
+              type: boolean
+              description: >-
+                Whether a remote or prerun job may learn the likelihood of all its parameters in
+                place of hardening. On by default, unless the job names a hardening.
             simulations: {type: integer, minimum: 0, description: How much of the budget it may spend.}
             mean: {$ref: "#/components/schemas/Array", description: "Of the data at the fiducial point; with derivatives and covariance."}
             derivatives: {$ref: "#/components/schemas/Array", description: "Of the mean: data by parameters."}
@@ -823,12 +828,13 @@ components:
           interval95: {$ref: "#/components/schemas/Vector", description: The 2.5% and 97.5% quantiles.}
     Result:
       type: object
-      required: [parameters, posterior, covariance, nuisance, simulations, rounds, diagnostics, warnings]
+      required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, warnings]
       properties:
         parameters: *names
         posterior: {$ref: "#/components/schemas/Marginals"}
         covariance: *matrix
-        nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless the method is exact."}
+        nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless `joint`."}
+        joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}
         simulations:
           type: object
           required: [compression, training, calibration, invalid, total, reused]

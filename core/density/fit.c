@@ -108,7 +108,8 @@ dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_li
                                    dlf_copy(&fit->arena, k, set->anchor->mean),
                                    dlf_copy(&fit->arena, k * n, set->anchor->slope),
                                    dlf_copy(&fit->arena, k * k, set->anchor->covariance)};
-    fit->likelihood = previous && recipe == DLF_RECIPE_PAPER && previous->n_summaries == k
+    fit->likelihood = previous && recipe == DLF_RECIPE_PAPER && previous->n_theta == n &&
+                              previous->n_summaries == k
                           ? duplicate(previous)
                           : dlf_arena_object(sizeof *fit->likelihood);
     if (fit->arena.failed || !fit->likelihood) {

@@ -40,11 +40,12 @@ static void archive_constants(dlf_constants *constants, dlf_archive *archive)
     dlf_archive_size(archive, &constants->first_missed);
 }
 
-static void archive_run(dlf_run *run, dlf_archive *archive)
+static void archive_run(dlf_run *run, bool *joint, dlf_archive *archive)
 {
     const size_t n = run->problem.prior->n_theta;
     size_t version = VERSION, stage = run->stage;
-    bool trained = run->likelihood != NULL;
+    bool trained = run->likelihood != NULL, sampled = run->chain_mean != NULL;
+    const size_t p = run->problem.prior->n;
 
     dlf_archive_size(archive, &version);
     archive->failed |= version != VERSION;
@@ -58,6 +59,12 @@ static void archive_run(dlf_run *run, dlf_archive *archive)
     dlf_archive_doubles(archive, &run->arena, n, &run->peak);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);
     dlf_archive_doubles(archive, &run->arena, n * n, &run->peak_precision);
+    dlf_archive_flag(archive, joint);
+    dlf_archive_flag(archive, &sampled);
+    if (sampled) {
+        dlf_archive_doubles(archive, &run->arena, p, &run->chain_mean);
+        dlf_archive_doubles(archive, &run->arena, p * p, &run->chain_covariance);
+    }
     dlf_archive_flag(archive, &trained);
     if (trained)
         dlf_likelihood_archive(&run->likelihood, archive);
@@ -67,7 +74,7 @@ dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err)
 {
     dlf_archive archive = {.out = out};
 
-    archive_run(run, &archive);
+    archive_run(run, &(bool){run->joint_map != NULL}, &archive);
     return archive.failed ? dlf_fail_memory(err) : DLF_OK;
 }
 
@@ -76,8 +83,9 @@ dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_e
     const dlf_problem *problem = &run->problem;
     const dlf_compression *compression = &run->compression;
     dlf_archive archive = {.in = checkpoint, .left = size};
+    bool joint = false;
 
-    archive_run(run, &archive);
+    archive_run(run, &joint, &archive);
     const bool compressing = run->stage == DLF_COMPRESSING;
     const bool fits =
         compression->score.n == (problem->compressor == DLF_RAW ? 0 : problem->prior->n) &&
@@ -91,5 +99,7 @@ dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_e
         return dlf_fail(err, DLF_ESTORAGE,
                         "the job's checkpoint is damaged, or comes from a newer version of delfid");
     run->rows.pending = run->rows.count;
-    return compressing ? DLF_OK : dlf_run_ready_summaries(run, err);
+    if (!compressing && dlf_run_ready_summaries(run, err))
+        return err->code;
+    return joint ? dlf_run_go_joint(run, err) : DLF_OK;
 }

@@ -1,6 +1,6 @@
-/* The likelihood of theta at points of the user's choosing. For the exact method the nuisances are
- * integrated out by importance sampling from their normal approximation: this is exact when they
- * act linearly and have unbounded normal priors. A table's are averaged over their prior. */
+/* The likelihood of theta at points of the user's choosing. Where the likelihood depends on the
+ * nuisances, they are integrated out by importance sampling from a normal approximation to their
+ * posterior given theta: this is exact when they act linearly and have unbounded normal priors. */
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/run/state.h"
@@ -19,14 +19,43 @@ typedef struct {
     double *mean, *work;
 } integrator;
 
+/* For a learned likelihood the normal is that of the posterior's samples, a little widened. */
+static dlf_status fit_to_chain(integrator *in, dlf_arena *arena, dlf_error *err)
+{
+    const dlf_run *run = in->run;
+    const dlf_prior *prior = run->problem.prior;
+    const size_t n = prior->n, m = prior->n_eta;
+    const double widening = 1 + 0.5 / sqrt((double)m);
+    double *precision = dlf_copy(arena, n * n, run->chain_covariance);
+    double *factor = dlf_matrix(arena, m, m);
+
+    if (arena->failed || !dlf_pseudo_invert(n, precision))
+        return dlf_fail_memory(err);
+    for (size_t i = 0; i < n * n; i++)
+        precision[i] /= widening * widening;
+    for (size_t i = 0; i < m * m; i++)
+        factor[i] = precision[prior->eta[i / m] * n + prior->eta[i % m]];
+    if (dlf_cholesky(m, factor))
+        return dlf_fail(err, DLF_EINVAL,
+                        "the job has too few distinct samples to integrate out its nuisances; run "
+                        "it with more");
+    in->nuisance = (dlf_nuisance){.prior = prior,
+                                  .fiducial = run->chain_mean,
+                                  .prior_mean = run->chain_mean,
+                                  .prior_precision = precision,
+                                  .factor = factor};
+    return DLF_OK;
+}
+
 static void find_centre(const integrator *in, double *phi, double *centre)
 {
     const dlf_prior *prior = in->run->problem.prior;
-    double gradient[DLF_MAX_PARAMETERS];
+    double gradient[DLF_MAX_PARAMETERS] = {0};
 
     for (int step = 0; step < NEWTON_STEPS; step++) {
-        dlf_nuisance_gradient(&in->nuisance, &in->run->compression, in->run->problem.simulator, phi,
-                              gradient, in->mean, in->work);
+        if (!in->run->likelihood)
+            dlf_nuisance_gradient(&in->nuisance, &in->run->compression, in->run->problem.simulator,
+                                  phi, gradient, in->mean, in->work);
         dlf_nuisance_centre(&in->nuisance, phi, gradient, centre);
         for (size_t a = 0; a < prior->n_eta; a++) {
             const size_t i = prior->eta[a];
@@ -75,27 +104,14 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
             point[prior->eta[a]] = centre[a] + (b % 2 ? -z[a] : z[a]);
         log_weights[b] = log_conditional_prior(prior, point) - log_proposal;
     }
-    dlf_simulator_log_likelihood(problem->simulator, problem->observation, BATCH, in->points,
-                                 log_likelihood, in->work);
+    if (in->run->likelihood)
+        dlf_likelihood_evaluate(in->run->likelihood, BATCH, in->points, in->run->observed,
+                                log_likelihood, in->work);
+    else
+        dlf_simulator_log_likelihood(problem->simulator, problem->observation, BATCH, in->points,
+                                     log_likelihood, in->work);
     for (size_t b = 0; b < BATCH; b++)
         log_weights[b] += log_likelihood[b];
-}
-
-static void weigh_prior_draws(const integrator *in, const double *phi, dlf_rng *rng,
-                              double *log_weights)
-{
-    const dlf_prior *prior = in->run->problem.prior;
-
-    for (double *point = in->points; point < in->points + BATCH * prior->n; point += prior->n) {
-        for (size_t i = 0; i < prior->n; i++)
-            point[i] = dlf_prior_coordinate(prior, i, phi[i]);
-        dlf_prior_draw_nuisances(prior, rng, point);
-        dlf_prior_values(prior, point, point);
-        for (size_t a = 0; a < prior->n_theta; a++)
-            point[prior->theta[a]] = phi[prior->theta[a]];
-    }
-    dlf_likelihood_evaluate(in->run->likelihood, BATCH, in->points, in->run->observed, log_weights,
-                            in->work);
 }
 
 static double marginalise(const integrator *in, double *phi)
@@ -105,13 +121,9 @@ static double marginalise(const integrator *in, double *phi)
     double centre[DLF_MAX_PARAMETERS], log_weights[BATCH];
     double top = -INFINITY, sum = 0, squares = 0, count = 0;
 
-    if (!in->run->likelihood)
-        find_centre(in, phi, centre);
+    find_centre(in, phi, centre);
     for (int batch = 0; batch < MOST_BATCHES; batch++) {
-        if (in->run->likelihood)
-            weigh_prior_draws(in, phi, &rng, log_weights);
-        else
-            weigh_batch(in, phi, centre, (size_t)count, &rng, log_weights);
+        weigh_batch(in, phi, centre, (size_t)count, &rng, log_weights);
         for (size_t b = 0; b < BATCH; b++) {
             if (!isfinite(log_weights[b]))
                 continue;
@@ -148,8 +160,8 @@ static dlf_status evaluate(const dlf_run *run, dlf_arena *arena, size_t count, c
         dlf_likelihood_evaluate(run->likelihood, count, theta, run->observed, out, in.work);
         return DLF_OK;
     }
-    if (!run->likelihood &&
-        dlf_nuisance_of_score(&in.nuisance, arena, prior, &run->compression, err))
+    if (run->likelihood ? fit_to_chain(&in, arena, err)
+                        : dlf_nuisance_of_score(&in.nuisance, arena, prior, &run->compression, err))
         return err->code;
     for (size_t r = 0; r < count; r++) {
         memcpy(phi, dlf_run_fiducial(run), prior->n * sizeof *phi);

@@ -1,19 +1,23 @@
 /* Samples the posterior. */
+#include "core/math/moments.h"
 #include "core/run/state.h"
 
 static dlf_status keep_samples(dlf_run *run, const double *drawn, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
     const dlf_prior *prior = problem->prior;
-    const bool joint = problem->method == DLF_EXACT || problem->table;
-    /* Hardened summaries have forgotten the nuisances, so a chain's draws of them are the prior's.
-     */
-    const bool complete =
-        problem->method == DLF_EXACT || prior->n_eta == 0 ||
-        (joint && (problem->compressor == DLF_RAW || problem->hardening == DLF_HARDEN_NONE));
+    const bool joint = problem->method == DLF_EXACT || dlf_nuisances_are_inputs(run);
+    /* Hardened summaries forget the nuisances, so a chain's draws of them are the prior's. */
+    const bool informed = problem->method == DLF_EXACT || problem->compressor == DLF_RAW ||
+                          problem->hardening == DLF_HARDEN_NONE || run->joint_map;
+    const bool complete = prior->n_eta == 0 || (joint && informed);
 
     run->samples = dlf_matrix(&run->arena, problem->samples, prior->n);
-    if (!run->samples)
+    if (dlf_nuisances_are_inputs(run)) {
+        run->chain_mean = dlf_vector(&run->arena, prior->n);
+        run->chain_covariance = dlf_matrix(&run->arena, prior->n, prior->n);
+    }
+    if (run->arena.failed)
         return dlf_fail_memory(err);
     for (size_t r = 0; r < problem->samples; r++) {
         double *phi = run->samples + r * prior->n;
@@ -23,11 +27,16 @@ static dlf_status keep_samples(dlf_run *run, const double *drawn, dlf_error *err
         for (size_t a = 0; !joint && a < prior->n_theta; a++)
             phi[prior->theta[a]] =
                 dlf_prior_value(prior, prior->theta[a], drawn[r * prior->n_theta + a]);
-        for (size_t a = 0; !complete && a < prior->n_eta; a++)
-            phi[prior->eta[a]] = dlf_run_fiducial(run)[prior->eta[a]];
     }
+    if (run->chain_mean)
+        dlf_moments(problem->samples, prior->n, run->samples, NULL, run->chain_mean,
+                    run->chain_covariance);
+    for (size_t r = 0; !complete && r < problem->samples; r++)
+        for (size_t a = 0; a < prior->n_eta; a++)
+            run->samples[r * prior->n + prior->eta[a]] = dlf_run_fiducial(run)[prior->eta[a]];
     run->outcome = (dlf_outcome){.n_samples = problem->samples,
                                  .samples = run->samples,
+                                 .joint = complete && prior->n_eta,
                                  .convergence = dlf_sampler_convergence(run->sampler),
                                  .n_rounds = run->round,
                                  .rounds = run->rounds};

@@ -31,6 +31,7 @@ typedef struct {
     dlf_compressor compressor;
     dlf_hardening hardening;
     bool refine_fiducial;
+    bool joint_fallback; /* whether a black box may give up hardening if that fails */
     dlf_known known;
     dlf_method method;
     dlf_recipe recipe;

@@ -13,8 +13,8 @@ static const double first_power = 0.25, later_power = 0.5;
  * like any others, and show whether it heeds its seed. */
 enum { REPEATS = 4 };
 
-/* theta[count][n_theta], in coordinates. */
-static void add_rows(dlf_run *run, size_t count, const double *theta)
+/* x[count][n_inputs], in coordinates. */
+static void add_rows(dlf_run *run, size_t count, const double *x)
 {
     const dlf_problem *problem = &run->problem;
     const dlf_prior *prior = problem->prior;
@@ -26,9 +26,10 @@ static void add_rows(dlf_run *run, size_t count, const double *theta)
             !problem->simulator && !problem->for_compression && row > 0 && row < REPEATS;
         dlf_rng rng = dlf_stream(problem->seed, DLF_FOR_LATENT, row);
 
-        for (size_t a = 0; a < prior->n_theta; a++)
-            phi[prior->theta[a]] = theta[r * prior->n_theta + a];
-        dlf_prior_draw_nuisances(prior, &rng, phi);
+        for (size_t a = 0; a < run->n_inputs; a++)
+            phi[run->inputs[a]] = x[r * run->n_inputs + a];
+        if (!dlf_nuisances_are_inputs(run))
+            dlf_prior_draw_nuisances(prior, &rng, phi);
         dlf_prior_values(prior, phi, phi);
         dlf_run_ask(run, repeat ? run->rows.parameters : phi,
                     dlf_simulation_seed(problem->seed, row));

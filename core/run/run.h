@@ -45,6 +45,7 @@ enum { DLF_MOST_WARNINGS = 12 };
 typedef struct {
     size_t n_samples;
     const double *samples; /* [n_samples][prior->n], values */
+    bool joint; /* whether the nuisances were sampled with theta, not recovered afterwards */
     dlf_convergence convergence;
     size_t n_rounds;
     const dlf_round *rounds;

@@ -30,14 +30,17 @@ struct dlf_run {
     dlf_constants constants;
     /* The likelihood of theta as the Fisher matrix sees it at the posterior's peak. */
     double *peak, *peak_gradient, *peak_precision; /* [n_theta], [n_theta], [n_theta][n_theta] */
+    double *joint_map; /* [joint_rank][n], once the whole score is learned; else NULL */
+    size_t joint_rank;
     dlf_likelihood *likelihood;
-    dlf_round *rounds; /* [problem.rounds] */
+    double *chain_mean, *chain_covariance; /* of phi, where the nuisances are inputs; else NULL */
+    dlf_round *rounds;                     /* [problem.rounds] */
 
     size_t n_inputs, inputs[DLF_MAX_PARAMETERS]; /* the likelihood's parameters, as places in phi */
     dlf_rows rows;
     dlf_profile profile;
     double *observed_digest;
-    double observed[DLF_MAX_PARAMETERS]; /* the observation's standardised summaries */
+    double observed[DLF_MAX_PARAMETERS]; /* the observation's features */
 
     /* The work in hand. */
     dlf_refinement refinement;
@@ -74,6 +77,21 @@ void dlf_run_ask_table(dlf_run *run, size_t count);
 static inline const double *dlf_run_fiducial(const dlf_run *run)
 {
     return run->compression.score.n ? run->compression.fiducial : run->problem.fiducial;
+}
+
+/* Features are what the likelihood is of: the standardised summaries, or the whitened score. */
+size_t dlf_run_count_features(const dlf_run *run);
+void dlf_run_features(const dlf_run *run, const double *digest, double *features);
+
+bool dlf_may_go_joint(const dlf_problem *problem);
+dlf_status dlf_run_go_joint(dlf_run *run, dlf_error *err);
+
+/* `latent` is as dlf_expectation has it. False too if there are too few rows to tell. */
+bool dlf_hardening_has_failed(const dlf_run *run, const double *latent, dlf_arena *arena);
+
+static inline bool dlf_nuisances_are_inputs(const dlf_run *run)
+{
+    return run->n_inputs > run->problem.prior->n_theta;
 }
 
 bool dlf_keeps_scores(const dlf_problem *problem);

@@ -75,7 +75,7 @@ dlf_target dlf_learned_target(const dlf_run *run)
     const size_t work_len =
         DLF_TARGET_BATCH * n + (run->likelihood ? dlf_likelihood_work_len(run->likelihood) : 0);
 
-    if (run->problem.table)
+    if (dlf_nuisances_are_inputs(run))
         return (dlf_target){
             run, n, work_len, bounds_of_phi, draw_phi, log_prior_of_phi, learned_log_likelihood};
     return (dlf_target){

@@ -49,7 +49,8 @@ static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
 {
     const dlf_prior *prior = run->problem.prior;
     const dlf_rows *rows = &run->rows;
-    const size_t n = run->n_inputs, k = run->compression.rank, first = run->problem.for_compression;
+    const size_t n = run->n_inputs, k = dlf_run_count_features(run),
+                 first = run->problem.for_compression;
     const size_t count = rows->count - first;
     double offset[DLF_MAX_PARAMETERS];
     double *inputs = dlf_matrix(arena, count, n), *summaries = dlf_matrix(arena, count, k);
@@ -72,15 +73,14 @@ static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
             offset[i] = phi[i] - prior->mean[i];
         if (control)
             dlf_gemv(k, prior->n, latent, offset, control + r * k);
-        dlf_compression_standardise(
-            &run->compression, rows->digests + (first + r) * rows->digest_size, summaries + r * k);
+        dlf_run_features(run, rows->digests + (first + r) * rows->digest_size, summaries + r * k);
     }
     *set =
         (dlf_training_set){count, n, k, inputs, summaries, valid, logarithmic, .control = control};
-    if (run->problem.compressor == DLF_RAW) {
+    if (run->problem.compressor == DLF_RAW || run->joint_map)
         set->observed = run->observed;
+    if (run->problem.compressor == DLF_RAW)
         dither_counts(run, set, summaries);
-    }
     return true;
 }
 
@@ -99,14 +99,21 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
     const dlf_prior *prior = problem->prior;
     /* If validity depends on the nuisances, the valid rows' draws no longer average to zero. */
     const bool all_valid = count_valid(run) == run->rows.count - problem->for_compression;
-    const bool anchored = problem->compressor == DLF_SCORE && !problem->table;
+    bool anchored = problem->compressor == DLF_SCORE && !problem->table && !run->joint_map;
     double point[DLF_MAX_PARAMETERS];
     dlf_expectation expected = {0};
     dlf_training_set set;
 
     if ((problem->compressor == DLF_RAW && !select_raw_data(run, arena)) ||
-        (anchored && !dlf_compression_expect(&run->compression, prior, arena, &expected)) ||
-        !gather(run, arena, all_valid ? expected.latent : NULL, &set))
+        (anchored && !dlf_compression_expect(&run->compression, prior, arena, &expected)))
+        return dlf_fail_memory(err);
+    if (!run->joint_map && dlf_may_go_joint(problem) &&
+        (problem->table || dlf_hardening_has_failed(run, expected.latent, arena))) {
+        if (dlf_run_go_joint(run, err))
+            return err->code;
+        anchored = false;
+    }
+    if (!gather(run, arena, anchored && all_valid ? expected.latent : NULL, &set))
         return dlf_fail_memory(err);
     const dlf_anchor anchor = {point, expected.mean, expected.slope, expected.covariance};
 

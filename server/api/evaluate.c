@@ -4,7 +4,7 @@
 #include "server/jobs/job.h"
 
 /* Points between looks at the clock. The exact likelihood is an integral at each. */
-enum { LEARNED_CHUNK = 4096, EXACT_CHUNK = 16 };
+enum { LEARNED_CHUNK = 256, EXACT_CHUNK = 16 };
 
 static const table *read_points(checker *c, const field *root, size_t n_theta)
 {

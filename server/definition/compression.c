@@ -141,8 +141,8 @@ static void choose_type(checker *c, const field *compression, size_t type, dlf_p
 void check_compression(checker *c, const field *root, dlf_problem *problem)
 {
     static const char *const keys[] = {
-        "type",        "hardening",  "refine_fiducial",        "simulations", "mean",
-        "derivatives", "covariance", "covariance_derivatives", NULL};
+        "type",        "hardening",  "refine_fiducial",        "simulations",    "mean",
+        "derivatives", "covariance", "covariance_derivatives", "joint_fallback", NULL};
     const bool paper = problem->recipe == DLF_RECIPE_PAPER;
     field compression = field_member(root, "compression");
 
@@ -151,7 +151,14 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
         return;
     field refine = field_member(&compression, "refine_fiducial");
     const size_t type = check_choice_or(c, &compression, "type", types, DLF_COUNT(types), AUTO);
+    field fallback = field_member(&compression, "joint_fallback");
 
+    /* Whoever names a hardening gets it. */
+    if (!problem->simulator)
+        field_default(&fallback,
+                      json_boolean(!paper && !json_object_get(compression.json, "hardening")));
+    if (fallback.json && check_flag(c, &fallback, &problem->joint_fallback) && problem->simulator)
+        check_fail(c, &fallback, "is only for a remote or prerun model");
     problem->hardening =
         check_choice_or(c, &compression, "hardening", hardenings, DLF_COUNT(hardenings),
                         paper ? DLF_HARDEN_FLAT : DLF_HARDEN_PRIOR);

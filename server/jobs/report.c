@@ -126,11 +126,11 @@ json_t *report_result(const job *j)
     if (!scratch)
         return NULL;
     json_t *result = json_pack(
-        "{s:o, s:o, s:o, s:o, s:o, s:o, s:{s:o, s:o}, s:o}", "parameters",
+        "{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:{s:o, s:o}, s:o}", "parameters",
         names_at(j, prior->n_theta, prior->theta), "posterior",
         marginals(j, prior->n_theta, prior->theta, scratch), "covariance", covariance(j, &arena),
-        "nuisance", marginals(j, prior->n_eta, prior->eta, scratch), "simulations",
-        simulation_counts(j), "rounds", rounds(outcome), "diagnostics", "ess",
+        "nuisance", marginals(j, prior->n_eta, prior->eta, scratch), "joint", outcome->joint,
+        "simulations", simulation_counts(j), "rounds", rounds(outcome), "diagnostics", "ess",
         json_of_number(outcome->convergence.ess), "r_hat",
         json_of_number(outcome->convergence.r_hat), "warnings", warnings(outcome));
 

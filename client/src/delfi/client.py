@@ -156,6 +156,6 @@ def count_slots(executor: Executor) -> int:
     """How many calls the executor runs at once. The interface has no way to ask, so this knows the
     standard library's pools, mpi4py's and Dask's, and else guesses one for each core."""
     if dask := getattr(executor, "_client", None):
-        return max(sum(dask.nthreads().values()), 1)  # type: ignore[no-any-return]
+        return max(sum(dask.nthreads().values()), 1)
     count = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
     return int(count or os.cpu_count() or 1)

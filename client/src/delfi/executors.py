@@ -30,7 +30,7 @@ class Threads(Executor):
 
 
 def follow_parent() -> None:
-    """Slurm and Ctrl-C signal every process. The parent alone must act, so as to return the tasks."""
+    """Slurm and Ctrl-C signal every process. Only the parent must act, to return the tasks."""
 
     def leave_with_parent() -> None:
         if parent := multiprocessing.parent_process():

@@ -1,4 +1,4 @@
-"""Leases tasks, runs them on an executor, and sends their results. One thread does all the talking."""
+"""Leases tasks, runs them on an executor, and sends their results, all from one thread."""
 
 import contextlib
 import time

@@ -98,7 +98,7 @@ static void pool_scales(const sample *s, dlf_data_whitener *w)
             w->scale[i] = exp(mean + kept * (log(w->scale[i]) - mean));
 }
 
-/* Returns the part of the held-out loss that the scales and the band account for. */
+/* Returns the part of the held-out loss that the band accounts for. */
 static double fit_band(const sample *s, dlf_data_whitener *w)
 {
     double lower[SQUARE], loss = 0;
@@ -122,6 +122,14 @@ static double fit_band(const sample *s, dlf_data_whitener *w)
         }
         loss += optimism(s, band);
     }
+    return loss;
+}
+
+/* Returns the part of the held-out loss that the scales account for. */
+static double settle_scales(const sample *s, dlf_data_whitener *w)
+{
+    double loss = 0;
+
     pool_scales(s, w);
     for (size_t i = 0; i < s->n; i++)
         if (w->scale[i] > 0)
@@ -222,34 +230,83 @@ static double choose_shrinkage(const sample *s, dlf_data_whitener *w, const doub
     return best;
 }
 
+/* An axis that leans on one datum is that datum's own noise, however large. */
+static bool is_spread_out(size_t n, const double *axis)
+{
+    for (size_t i = 0; i < n; i++)
+        if (axis[i] * axis[i] > 0.1)
+            return false;
+    return true;
+}
+
+/* How many principal axes stand clear of those that chance makes (Marchenko and Pastur 1967). */
+static size_t count_factors(const sample *s, const dlf_data_whitener *w, const double *values)
+{
+    const double edge = 1.5 * pow(1 + sqrt((double)s->n / s->degrees), 2);
+    double total = 0;
+    size_t k = w->rank;
+
+    for (size_t i = 0; i < w->rank; i++)
+        total += values[i];
+    while (w->rank - k < w->rank / 4 && values[k - 1] > edge * total / (double)s->n &&
+           is_spread_out(s->n, w->basis + (k - 1) * s->n))
+        total -= values[--k];
+    return w->rank - k;
+}
+
+/* Scales each datum by the noise that it has of its own, beside the common factors. Returns what
+ * that adds to the loss. */
+static double scale_to_own_noise(const sample *s, const double *y, const double *values,
+                                 dlf_data_whitener *w)
+{
+    const size_t factors = count_factors(s, w, values);
+    double loss = 0;
+
+    for (size_t i = 0; i < s->n; i++) {
+        double variance = 0, common = 0;
+
+        for (size_t r = 0; r < s->count; r++)
+            variance += y[r * s->n + i] * y[r * s->n + i] / s->degrees;
+        for (size_t k = w->rank - factors; k < w->rank; k++)
+            common += values[k] * pow(w->basis[k * s->n + i], 2);
+        loss += variance > 0 ? log(w->scale[i]) : 0;
+        w->scale[i] =
+            variance > 0 ? w->scale[i] / sqrt(fmax(variance - common, 1e-6 * variance)) : 0;
+    }
+    return loss;
+}
+
 /* Fits both stages for one band, and sets the held-out loss. */
-static bool fit_with_band(const sample *s, size_t band, dlf_arena *arena, dlf_data_whitener *w,
-                          double *loss)
+static bool fit_with_band(const sample *s, size_t band, int rescalings, dlf_arena *arena,
+                          dlf_data_whitener *w, double *loss)
 {
     const size_t m = dlf_min(s->count, s->n);
     const bool correlate = s->degrees >= 3 && m <= LARGEST_EIGENPROBLEM;
     dlf_arena scratch = {0};
 
-    *w = (dlf_data_whitener){s->n,
-                             NULL,
-                             band,
-                             0,
-                             dlf_matrix(arena, s->n, band),
-                             dlf_vector(arena, s->n),
-                             dlf_matrix(arena, correlate ? m : 0, s->n),
-                             dlf_vector(arena, m),
-                             1,
-                             1};
-    double *y = dlf_copy(&scratch, s->count * s->n, s->draws), *values = dlf_vector(&scratch, m);
+    *w = (dlf_data_whitener){.n = s->n,
+                             .band = band,
+                             .lags = dlf_matrix(arena, s->n, band),
+                             .scale = dlf_vector(arena, s->n),
+                             .basis = dlf_matrix(arena, correlate ? m : 0, s->n),
+                             .gain = dlf_vector(arena, m),
+                             .floor = 1,
+                             .shrinkage = 1};
+    double *y = dlf_matrix(&scratch, s->count, s->n), *values = dlf_vector(&scratch, m);
     double *squares = dlf_matrix(&scratch, s->count, m);
     bool ok = !arena->failed && !scratch.failed;
 
-    if (ok) {
-        *loss = fit_band(s, w);
+    *loss = ok ? fit_band(s, w) : INFINITY;
+    for (int pass = 0; ok && pass <= rescalings; pass++) {
+        if (pass)
+            *loss += scale_to_own_noise(s, y, values, w);
+        *loss += settle_scales(s, w);
+        memcpy(y, s->draws, s->count * s->n * sizeof *y);
         apply_band(w, s->count, y);
         ok = !correlate || find_axes(s, y, &scratch, w, values);
     }
     if (ok && correlate) {
+        w->factors = count_factors(s, w, values);
         dlf_gemm(DLF_NT, s->count, w->rank, s->n, 1, y, w->basis, 0, squares);
         for (size_t k = 0; k < s->count * w->rank; k++)
             squares[k] *= squares[k];
@@ -264,8 +321,7 @@ bool dlf_data_whitener_fit(dlf_data_whitener *self, dlf_arena *arena, size_t cou
 {
     sample s = {count, n,       dlf_min(WIDEST_BAND, degrees / 5),    (double)degrees,
                 draws, idle_sd, dlf_matrix(arena, n, WIDEST_BAND + 1)};
-    double plain_loss = 0, banded_loss = INFINITY;
-    dlf_data_whitener banded = {0};
+    double best = 0;
 
     if (!s.products)
         return false;
@@ -273,11 +329,24 @@ bool dlf_data_whitener_fit(dlf_data_whitener *self, dlf_arena *arena, size_t cou
     const size_t band = choose_band(&s);
 
     if (!dlf_all_finite(n * (WIDEST_BAND + 1), s.products) ||
-        !fit_with_band(&s, 0, arena, self, &plain_loss) ||
-        (band && !fit_with_band(&s, band, arena, &banded, &banded_loss)))
+        !fit_with_band(&s, 0, 0, arena, self, &best))
         return false;
-    if (banded_loss < plain_loss)
-        *self = banded;
+    const struct {
+        bool wanted;
+        size_t band;
+        int rescalings;
+    } others[] = {{self->factors > 0, 0, 2}, {band > 0, band, 0}};
+
+    for (size_t k = 0; k < DLF_COUNT(others); k++) {
+        dlf_data_whitener other = {0};
+        double loss = INFINITY;
+
+        if (others[k].wanted &&
+            !fit_with_band(&s, others[k].band, others[k].rescalings, arena, &other, &loss))
+            return false;
+        *self = loss < best ? other : *self;
+        best = fmin(best, loss);
+    }
     return true;
 }
 

@@ -1,7 +1,8 @@
 /* A linear map A that makes the data's noise white, so that A^T A stands for C^-1.
  *
  * It can be estimated from far fewer draws than there are data. Each datum is first regressed on a
- * few of those before it, which catches correlations between neighbours. What correlations are left
+ * few of those before it, which catches correlations between neighbours; or, if a few common
+ * factors dominate, is scaled by the noise that it has beside them. What correlations are left
  * are then shrunk towards zero, by the amount that best predicts a draw left out of the fit. */
 #ifndef DLF_COMPRESS_SUITE_WHITENER_H
 #define DLF_COMPRESS_SUITE_WHITENER_H
@@ -11,7 +12,7 @@
 typedef struct {
     size_t n;
     const double *factor; /* [n][n], the Cholesky factor of a known covariance; or NULL, and: */
-    size_t band, rank;
+    size_t band, rank, factors; /* the last: how many strong correlations run through all data */
     double *lags;  /* [n][band]: each datum's regression on its predecessors, nearest first */
     double *scale; /* [n]: of that regression's residual; 0 drops the datum */
     double *basis; /* [rank][n]: the directions of the correlations that were measured */
