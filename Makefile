@@ -34,7 +34,7 @@ JOBS = -j$(shell nproc)
 VENV = build/venv
 PYTHON = $(VENV)/bin/python
 
-.PHONY: all demo test test-core test-api test-sanitized bench paper lint format clean
+.PHONY: all demo test test-core test-api test-system test-sanitized bench paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -81,6 +81,12 @@ test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 
 test-api: $(BUILD)/delfid $(VENV)/ready
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest $(PYTEST_FLAGS)
+
+# Starts a Slurm and a Dask cluster of its own, on loopback.
+test-system:
+	@sh scripts/packages build test system
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/system $(PYTEST_FLAGS)
 
 test-sanitized:
 	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \

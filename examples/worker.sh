@@ -11,7 +11,7 @@ api() {
 
 while lease=$(echo '{"max": 50, "wait": 3}' | api "/simulators/$1/leases") && [ -n "$lease" ]; do
     jq -r '.tasks[] | "\(.id) \(.seed) \(.parameters.theta)"' <<<"$lease" |
-        awk '{srand($2); printf "%s %.17g\n", $1, $3 + sqrt(-2 * log(1 - rand())) * cos(6.283185307 * rand())}' |
+        awk '{srand($2 + 0); printf "%s %.17g\n", $1, $3 + sqrt(-2 * log(1 - rand())) * cos(6.283185307 * rand())}' |
         jq -Rn '{results: [inputs | split(" ") | map(tonumber) | {id: .[0], data: .[1:]}]}' |
         api "/leases/$(jq -r .id <<<"$lease")/results" >/dev/null
 done

@@ -71,6 +71,14 @@ double dlf_dot(size_t n, const double *x, const double *y)
     return sum;
 }
 
+bool dlf_all_whole(size_t n, const double *x)
+{
+    for (size_t i = 0; i < n; i++)
+        if (x[i] != floor(x[i]))
+            return false;
+    return true;
+}
+
 bool dlf_all_finite(size_t n, const double *x)
 {
     for (size_t i = 0; i < n; i++)

@@ -19,6 +19,7 @@ void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y);
 
 double dlf_dot(size_t n, const double *x, const double *y);
 bool dlf_all_finite(size_t n, const double *x);
+bool dlf_all_whole(size_t n, const double *x);
 
 /* out[m][n] = a[rows][columns], where a has `stride` columns. */
 void dlf_submatrix(const double *a, size_t stride, size_t m, const size_t *rows, size_t n,

@@ -17,7 +17,7 @@ enum { MOST_PROBES = 4, PROBE_SETS = 2, PROBE_DRAWS = 12, FEWEST_DRAWS = 4 };
 static const double for_probes = 0.45, usual_for_sets = 0.5, most_for_sets = 0.75;
 
 /* Steps, in sds of the prior: the first, and the longest. */
-static const double first_step = 0.3, longest_step = 1.5;
+static const double first_step = 0.3, longest_step = 1;
 
 /* The wanted ratio of a derivative's signal to its noise, in power. */
 static const double clarity = 50;
@@ -90,6 +90,10 @@ static bool plan_steps(dlf_run *run, dlf_arena *arena)
     const double most_sets = most_for_sets *
                              (double)(run->problem.for_compression - run->rows.count) /
                              (double)set_size(run);
+    /* Counts come from rejection samplers, whose streams part at random: two sets may show no noise
+     * where the next has it all. So a difference of counts is taken to have independent noise. */
+    const size_t d = run->problem.n_data;
+    const double least_roughness = dlf_all_whole(d, run->suite_data) ? 2 * (double)d : 0;
     double *covariance = dlf_copy(arena, n * n, run->compression.score.fisher);
 
     for (size_t k = 0; covariance && k < n * n; k++)
@@ -102,7 +106,7 @@ static bool plan_steps(dlf_run *run, dlf_arena *arena)
         const double span = fabs(stepped(run, i, 1) - stepped(run, i, -1));
         /* The noise of one set's difference does not shrink with its step if the simulator is
          * rough. */
-        const double roughness = run->notes.noise[i] * span * span;
+        const double roughness = fmax(run->notes.noise[i] * span * span, least_roughness);
         const double wanted = sd * fmax(0.5, sqrt(clarity * roughness / fmax(most_sets, 1)) / 2);
 
         run->suite.step[i] = fmin(wanted / (prior->logarithmic[i] ? run->suite.centre[i] : 1),

@@ -107,26 +107,35 @@ def test_a_simulator_that_ignores_its_seed(daemon):
     assert job.warnings == {}
 
 
-def test_counts_which_are_not_smooth_in_their_seed(daemon):
+@pytest.mark.parametrize("truth", [0, 2.6], ids=["few", "many"])
+def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     x = np.linspace(-1, 1, 40)
 
     def rate(level, tilt):
         return np.exp(np.multiply.outer(level, np.ones(40)) + np.multiply.outer(tilt, x))
 
-    data = np.random.default_rng(0).poisson(rate(2.6, 0.4))
-    definition = remote_job([normal("level", 2, 1), normal("tilt")], data, nuisance=["level"])
-    job = run_remote(daemon, definition, lambda p, rng: rng.poisson(rate(p["level"], p["tilt"])))
-    level, tilt = np.meshgrid(np.linspace(2, 3, 101), np.linspace(0, 1, 101))
+    data = np.random.default_rng(0).poisson(rate(truth, 0.4))
+    priors = [normal("level", truth - 0.6, 1), normal("tilt")]
+    jobs = [
+        run_remote(
+            daemon,
+            remote_job(priors, data, nuisance=["level"], seed=seed),
+            lambda p, rng: rng.poisson(rate(p["level"], p["tilt"])),
+        )
+        for seed in range(1, 6)
+    ]
+    level, tilt = np.meshgrid(truth + np.linspace(-1, 1, 201), np.linspace(-1, 2, 201))
     density = np.exp(
         stats.poisson.logpmf(data, rate(level, tilt)).sum(axis=-1)
-        - ((level - 2) ** 2 + tilt**2) / 2
+        - ((level - truth + 0.6) ** 2 + tilt**2) / 2
     )
-    assert_agrees(
-        job.moments(["level", "tilt"]),
-        np.transpose([on_grid(level, density), on_grid(tilt, density)]),
-        0.4,
-        0.12,
-    )
+    exact = np.transpose([on_grid(level, density), on_grid(tilt, density)])
+    means, sds = np.transpose([job.moments(["level", "tilt"]) for job in jobs], (1, 0, 2))
+    # A score that loses a twentieth of the information moves a mean by about 0.2 sd.
+    assert np.all(np.median(np.abs(means - exact[0]), axis=0) < 0.4 * exact[1])
+    assert np.all(np.abs(sds / exact[1] - 1) < 0.12)
+    # The level acts far from linearly over its prior, so hardening cannot cancel it.
+    assert all(job.result["joint"] for job in jobs)
 
 
 def test_a_parameter_of_the_noise_alone_is_found_by_covariance_derivatives(daemon):

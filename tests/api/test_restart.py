@@ -57,7 +57,7 @@ def test_a_job_resumes_unasked_from_every_stage(own_daemon, unbroken, how):
             daemon.stop(how)
             with contextlib.closing(sqlite3.connect(daemon.database)) as database:
                 stored, state = database.execute(
-                    "SELECT (SELECT count(data) FROM simulations), state FROM jobs"
+                    "SELECT (SELECT count(*) FROM simulation_data), state FROM jobs"
                 ).fetchone()
                 assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
             assert stored >= status.get("simulations", {"done": 0})["done"]

@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import jla, shear
+from tests.bench import black_box, jla, shear, workers
 from tests.bench.measure import machine
 
 BENCHMARKS = {
@@ -10,6 +10,10 @@ BENCHMARKS = {
     "jla-accuracy": jla.accuracy,
     "shear": shear.cost,
     "band-powers": shear.band_powers,
+    "black-box": black_box.jla,
+    "nuisances": black_box.nuisances,
+    "workers": workers.pace,
+    "scale": workers.scale,
 }
 
 unknown = set(sys.argv[1:]) - set(BENCHMARKS)

@@ -168,7 +168,13 @@ def make_parser() -> argparse.ArgumentParser:
 def main() -> int:
     words = sys.argv[1:]
     split = words.index("--") if "--" in words else len(words)
-    options = make_parser().parse_args(words[:split])
+    parser = make_parser()
+    options, rest = parser.parse_known_args(words[:split])
+    # argparse gives up on an optional positional argument at the first flag.
+    if options.action is work and not options.function and rest and not rest[0].startswith("-"):
+        options.function = rest.pop(0)
+    if rest:
+        parser.error(f"unrecognised arguments: {' '.join(rest)}")
     options.command = words[split + 1 :]
     logging.basicConfig(format="delfi: %(message)s")
     log.setLevel(logging.INFO)

@@ -14,9 +14,9 @@ enum { FEWEST_REPEATS = 2, FEWEST_SETS_FOR_SPREAD = 6, MOST_ROWS_FOR_SPREAD = 25
 /* A datum with no noise is given this share of its range over the prior as an sd. */
 static const double noise_floor = 1e-3;
 
-/* Covariance derivatives that hold less information than this, in prior units, are not worth the
- * time that they add to every simulation. */
-static const double least_information = 0.05;
+/* Covariance derivatives that add less than this share to a parameter's precision are left out.
+ * They cost time in every simulation, and bend the score back on itself far from the fiducial. */
+static const double least_gain = 0.1;
 
 typedef struct {
     const dlf_suite *suite;
@@ -196,6 +196,40 @@ static bool remove_noise(estimator *e, dlf_estimate_notes *notes)
     return true;
 }
 
+/* What the score's quadratic term for parameter a adds to its linear one. In skewed data the two
+ * are correlated. `scratch` holds count x n_data. */
+static double information_added(const estimator *e, size_t a, const double *spread, double *scratch)
+{
+    const size_t count = e->suite->count, d = e->suite->n_data;
+    const double information = dlf_dot(d * d, spread, spread) / 2;
+    double trace = 0, shared = 0;
+
+    for (size_t i = 0; i < d; i++)
+        trace += spread[i * (d + 1)];
+    dlf_gemm(DLF_NN, count, d, d, 1, e->residuals, spread, 0, scratch);
+    for (size_t r = 0; r < count; r++) {
+        const double *z = e->residuals + r * d;
+
+        shared += (dlf_dot(d, scratch + r * d, z) - trace) / 2 * dlf_dot(d, e->slopes + a * d, z) /
+                  (double)count;
+    }
+    return information > 0 ? pow(information - shared, 2) / information : 0;
+}
+
+/* The parameters' covariance from the mean and the prior's scales, or NULL. */
+static const double *linear_covariance(estimator *e)
+{
+    const size_t n = e->suite->n;
+    double *matrix = dlf_matrix(&e->arena, n, n);
+
+    if (!matrix)
+        return NULL;
+    dlf_gemm(DLF_NT, n, n, e->suite->n_data, 1, e->slopes, e->slopes, 0, matrix);
+    for (size_t a = 0; a < n; a++)
+        matrix[a * (n + 1)] += pow(dlf_prior_scale(e->prior, a, e->point[a]), -2);
+    return dlf_pseudo_invert(n, matrix) ? matrix : NULL;
+}
+
 static bool estimate_spread(estimator *e)
 {
     const dlf_suite *s = e->suite;
@@ -203,23 +237,26 @@ static bool estimate_spread(estimator *e)
     const dlf_when when = e->known->estimate_d_covariance;
     bool informative = when == DLF_ALWAYS;
 
-    if (when == DLF_NEVER || e->known->factor || s->n * d * d > DLF_MOST_QUADRATIC_VALUES ||
+    /* The variance of counts follows their mean, and tells nothing more. */
+    if (when == DLF_NEVER || (when != DLF_ALWAYS && dlf_all_whole(d, s->data)) ||
+        e->known->factor || s->n * d * d > DLF_MOST_QUADRATIC_VALUES ||
         e->design.sources < FEWEST_SETS_FOR_SPREAD || s->count > MOST_ROWS_FOR_SPREAD)
         return true;
     double *gram = dlf_matrix(&e->arena, s->count, s->count);
     double *scratch = dlf_matrix(&e->arena, s->count, d),
            *spread = dlf_matrix(&e->arena, s->n, d * d);
+    const double *covariance = linear_covariance(e);
 
-    if (e->arena.failed)
+    if (e->arena.failed || !covariance)
         return false;
     dlf_gemm(DLF_NT, s->count, s->count, d, 1, e->residuals, e->residuals, 0, gram);
     for (size_t a = 0; a < s->n; a++) {
         double *one = spread + a * d * d;
 
         dlf_spread_derivative(&e->design, s, a, e->residuals, gram, one, scratch);
-        informative |=
-            dlf_dot(d * d, one, one) / 2 * pow(dlf_prior_scale(e->prior, a, e->point[a]), 2) >
-            least_information;
+        informative =
+            informative ||
+            information_added(e, a, one, scratch) * covariance[a * (s->n + 1)] > least_gain;
     }
     e->spread = informative ? spread : NULL;
     return true;

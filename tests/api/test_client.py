@@ -1,0 +1,140 @@
+"""The Python package, against the real daemon."""
+
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import delfi
+from delfi.simulators import ProgramError, read_numbers
+from tests.harness.commands import run
+from tests.harness.daemon import ROOT
+from tests.harness.linear import assert_agrees, linear_job, long_job, posterior, small_job
+
+X = np.linspace(0, 1, 50)
+DESIGN = np.c_[X, np.ones(50)]
+PRIORS = {"slope": delfi.normal(0, 3), "intercept": delfi.normal(0, 1)}
+
+
+def line(p, rng):
+    return p["slope"] * X + p["intercept"] + rng.normal(0, 0.2, X.size)
+
+
+DATA = line({"slope": 1.5, "intercept": -0.3}, np.random.default_rng(0))
+EXACT = posterior(DESIGN, 0.04 * np.eye(50), DATA, np.zeros(2), np.diag([9, 1]))
+
+
+@pytest.fixture
+def client(daemon):
+    return delfi.Client(daemon.url, daemon.token, patience=5)
+
+
+def infer(client, simulator, **options):
+    return client.infer(
+        simulator, PRIORS, DATA, nuisance=["intercept"], simulations=1000, progress=False, **options
+    )
+
+
+def moments(result):
+    return np.array([[f(result[name]) for name in PRIORS] for f in (np.mean, np.std)])
+
+
+def test_the_example_goes_from_a_function_to_a_posterior(daemon):
+    done = run(daemon, sys.executable, ROOT / "examples" / "line.py")
+    slope = next(row for row in done.stdout.splitlines() if row.startswith("slope")).split()
+    assert_agrees((float(slope[1]), float(slope[2])), (EXACT[0][0], EXACT[1][0]), 0.3, 0.1)
+    assert "100%" in done.stderr
+
+
+def test_the_executor_changes_no_sample(client):
+    alone = infer(client, line)
+    assert_agrees(moments(alone), EXACT, 0.3, 0.1)
+    assert alone.samples.shape == (10000, 1) and alone.warnings == {}
+    pools = ThreadPoolExecutor(3), ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+    for pool in pools:
+        with pool:
+            assert np.array_equal(infer(client, line, executor=pool).samples, alone.samples)
+
+
+def test_a_simulator_with_global_randomness_is_seeded(client):
+    def simulator(p):
+        return DESIGN @ list(p.values()) + np.random.normal(0, 0.2, 50)
+
+    assert np.array_equal(infer(client, simulator).samples, infer(client, simulator).samples)
+
+
+def test_invalid_points_are_kept(client):
+    def simulator(p, rng, config):
+        if p["slope"] > config["steepest"]:
+            raise delfi.Invalid("too steep")
+        return line(p, rng)
+
+    result = infer(client, simulator, config={"steepest": 1.75})
+    assert result.raw["simulations"]["invalid"] > 0 and "invalid_simulations" in result.warnings
+    assert np.mean(result["slope"] > 1.8) < 0.01
+
+
+@pytest.mark.parametrize(
+    "simulator, cause",
+    [
+        (lambda p: p["slop"], "KeyError: 'slop'"),
+        (lambda p: None, "returned None"),
+        (lambda p: [1, 2], "gave 2 numbers, but the observation has 50"),
+    ],
+)
+def test_a_broken_simulator_is_named_and_can_be_mended(client, simulator, cause):
+    with pytest.raises(delfi.JobFailed, match=cause):
+        infer(client, simulator)
+    job = client.job(client.jobs(limit=1)[0]["id"])
+    name = job.status()["definition"]["model"]["simulator"]
+    client.work(name, line, until=lambda: job.status()["state"] != "running")
+    assert_agrees(moments(job.wait(progress=False)), EXACT, 0.3, 0.1)
+
+
+def test_large_arrays_become_datasets(client):
+    design = np.random.default_rng(0).normal(size=(1500, 2))
+    definition = linear_job(design, np.zeros(1500), PRIORS)
+    definition["model"]["design"] = design
+    job = client.submit(definition)
+    assert job.status()["definition"]["model"]["design"]["dataset"].startswith("sha256-")
+    exact = posterior(design, np.eye(1500), np.zeros(1500), np.zeros(2), np.diag([9, 1]))
+    assert_agrees(moments(job.wait(progress=False)), exact, 0.2, 0.1)
+    likelihood, _ = job.evaluate([[0, 0], [exact[1][0], 0]])
+    assert likelihood[0] - likelihood[1] == pytest.approx(0.5, abs=0.15)
+
+
+def test_refusals_keep_their_cause(client, daemon):
+    with pytest.raises(delfi.DelfiError) as refusal:
+        client.submit(small_job(nuisance=["c"]))
+    assert refusal.value.status == 422 and "/nuisance/0" in refusal.value.errors
+    with pytest.raises(delfi.DelfiError) as refusal:
+        delfi.Client(daemon.url, "wrong").jobs()
+    assert refusal.value.status == 401
+
+
+def test_waiting_ends_with_a_timeout_or_a_cancellation(client):
+    job = client.submit(long_job())
+    with pytest.raises(TimeoutError):
+        job.wait(progress=False, timeout=0)
+    job.cancel()
+    with pytest.raises(delfi.JobFailed, match="cancelled"):
+        job.wait(progress=False)
+    job.delete()
+
+
+def test_a_server_that_is_gone_is_reported(own_daemon):
+    with own_daemon() as daemon:
+        client = delfi.Client(daemon.url, daemon.token, patience=0.2)
+    with pytest.raises(delfi.Unreachable, match=daemon.url):
+        client.jobs()
+
+
+def test_programs_may_print_numbers_in_many_ways():
+    for text in ("1.5 -2e-3", "[1.5, -0.002]\n", "# x\r\n 1.5D0\r\n-2.0d-3", "1.5;-0.2-002"):
+        assert read_numbers(text) == [1.5, -0.002]
+    with pytest.raises(delfi.Invalid, match="no root"):
+        read_numbers("invalid: no root")
+    with pytest.raises(ProgramError, match="Warning"):
+        read_numbers("Warning: slow\n1 2")

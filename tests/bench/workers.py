@@ -1,0 +1,108 @@
+"""How fast results are stored, how busy the workers are kept, and how a job grows with its rows."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import delfi
+from tests.bench.measure import fresh_daemon, print_table
+from tests.harness.daemon import npy_bytes
+from tests.harness.linear import normal
+from tests.harness.remote import lease, remote_job
+
+WORKERS = 64
+
+
+def linear(size, **settings):
+    design = np.random.default_rng(0).normal(size=(size, 2)) / np.sqrt(size)
+    priors = [normal("a"), normal("b")]
+    return design, remote_job(priors, design @ [0.3, -0.2], **settings)
+
+
+def seconds_to_serve(simulations, rounds, pause):
+    """From submission until the last result is stored, with the real client in each thread."""
+    design, definition = linear(100, inference={"simulations": simulations, "rounds": rounds})
+    known = {"mean": np.zeros(100), "derivatives": design, "covariance": np.eye(100)}
+    definition["compression"] = {key: value.tolist() for key, value in known.items()}
+    finished = threading.Event()
+
+    def simulator(parameters, rng):
+        if pause:
+            time.sleep(pause)
+        return design @ list(parameters.values()) + rng.normal(size=100)
+
+    with fresh_daemon() as daemon, ThreadPoolExecutor(WORKERS) as pool:
+        clients = [delfi.Client(daemon.url, daemon.token) for _ in range(WORKERS)]
+        name = definition["model"]["simulator"]
+        work = [pool.submit(c.work, name, simulator, until=finished.is_set) for c in clients]
+        try:
+            start = time.perf_counter()
+            job = daemon.submit(definition)
+            while job.get()["simulations"]["done"] < simulations:
+                assert time.perf_counter() < start + 300
+                time.sleep(0.05)
+            return time.perf_counter() - start
+        finally:
+            finished.set()
+            for one in work:
+                one.result()
+
+
+def pace():
+    rate = 100000 / seconds_to_serve(100000, 1, 0)
+    busy = 3200 / WORKERS / seconds_to_serve(3200, 5, 1)
+    rows = [
+        ["instant, 100,000 calls", f"{rate:,.0f} stored a second"],
+        ["1 s, in five rounds of 640", f"busy {busy:.0%} of the time"],
+    ]
+    print_table(["simulator", f"{WORKERS} workers"], rows)
+
+
+def scale():
+    rows = []
+    for count in (10000, 100000):
+        design, definition = linear(1000, inference={"simulations": count, "rounds": 1})
+        with fresh_daemon() as daemon:
+            job, done, storing = daemon.submit(definition), 0, 0
+            while done < count:
+                start = time.perf_counter()
+                taken = lease(daemon, definition, max=500, wait=60)
+                storing += time.perf_counter() - start
+                body = npy_bytes(
+                    np.array(
+                        [
+                            np.r_[
+                                task["id"],
+                                design @ list(task["parameters"].values())
+                                + np.random.default_rng(task["seed"]).normal(size=1000),
+                            ]
+                            for task in taken["tasks"]
+                        ]
+                    )
+                )
+                start = time.perf_counter()
+                daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
+                done += len(taken["tasks"])
+                while done == count and job.get()["stage"] == "simulating":
+                    time.sleep(0.01)
+                storing += time.perf_counter() - start
+            job.finish()
+            rows.append(
+                [
+                    f"{count:,}",
+                    f"{storing:.1f}",
+                    f"{daemon.cpu_seconds():.1f}",
+                    f"{daemon.peak_megabytes():.0f}",
+                ]
+            )
+    print_table(
+        [
+            "simulations of 1,000 values",
+            "seconds to store and compress",
+            "CPU seconds in all",
+            "peak MB",
+        ],
+        rows,
+    )

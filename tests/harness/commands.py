@@ -1,0 +1,53 @@
+"""The `delfi` command and other programs, as child processes that talk to a test's daemon."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from tests.harness.daemon import ROOT
+
+SIMULATORS = ROOT / "tests" / "harness" / "simulators.py"
+
+
+def environment(daemon, **more):
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    settings = {"DELFID_URL": daemon.url, "DELFID_TOKEN": daemon.token, "no_proxy": "127.0.0.1"}
+    return os.environ | settings | {"PATH": path, "OPENBLAS_NUM_THREADS": "1"} | more
+
+
+def run(daemon, *command, expect=0, **options):
+    done = subprocess.run(
+        command, env=environment(daemon), capture_output=True, text=True, timeout=120, **options
+    )
+    assert done.returncode == expect, done.stderr
+    return done
+
+
+@contextlib.contextmanager
+def background(*command, env=None, **options):
+    """A process that is ended, if need be, on leaving the with block."""
+    with subprocess.Popen(command, env=env, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(15)
+            process.kill()
+
+
+def worker(daemon, definition, *arguments):
+    name = definition["model"]["simulator"]
+    return background("delfi", "work", name, *arguments, env=environment(daemon))
+
+
+def eventually(condition, seconds=90):
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return value
