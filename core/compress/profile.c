@@ -9,10 +9,11 @@
 /* Hardening projects out, to first order, whatever the last of the steps leaves. */
 enum { NEWTON_STEPS = 3, MOST_BEND_VALUES = 4000000 };
 
-/* The share of the correction that is applied. Half keeps three quarters of what it adds to the
- * information on average. That addition comes from how widely the nuisances scatter, so in full it
- * makes the posterior too narrow for data whose nuisances all lie near their prior's centre. */
-static const double weight = 0.5;
+/* The share of the correction that is applied. What it adds to the information comes from how
+ * widely the nuisances scatter, so in full it makes the posterior too narrow for data whose
+ * nuisances all lie near their prior's centre. On five shear mocks, none leaves shifts of 0.13 sd,
+ * half leaves widths 7% short, and this leaves 0.09 sd and 5%. */
+static const double weight = 0.25;
 
 /* In sds of the noise. */
 static const double negligible_bend = 1e-3;

@@ -63,16 +63,32 @@ def jla_convergence(daemon, exact, nuisance, budgets):
     return ["simulations", *(f"{r}: {k}" for r in RECIPES for k in ("loss", "distance"))], rows
 
 
+def centred(definition, point):
+    """With the fiducial point and the priors' means moved to this point."""
+    priors = [
+        p | {"mean": point.get(p["parameter"], p["mean"])} if "parameter" in p else p
+        for p in definition["priors"]
+    ]
+    return merged(definition, fiducial=point, priors=priors)
+
+
 def shear_convergence(daemon, definition):
-    exact = daemon.run(merged(definition, inference=EXACT)).moments(shear.COSMOLOGY)
-    at_truth = merged(definition, fiducial=definition["observation"]["mock"])
-    variants = [("paper", "paper", definition), ("paper, at the truth", "paper", at_truth)]
+    at_truth = centred(definition, definition["observation"]["mock"])
+    exact, exact_at_truth = (
+        daemon.run(merged(variant, inference=EXACT | {"samples": 10000})).moments(shear.COSMOLOGY)
+        for variant in (definition, at_truth)
+    )
+    variants = [
+        ("paper", "paper", definition, exact),
+        ("paper, centred", "paper", at_truth, exact_at_truth),
+        ("default", "default", definition, exact),
+    ]
     rows = []
-    for label, recipe, variant in [*variants, ("default", "default", definition)]:
+    for label, recipe, variant, known in variants:
         for budget in (300, 600, 2000):
             jobs = run_seeds(daemon, variant, recipe, budget)
             rows.append(
-                [label, f"{budget:,}", loss(jobs), *worst_errors(jobs, shear.COSMOLOGY, exact)]
+                [label, f"{budget:,}", loss(jobs), *worst_errors(jobs, shear.COSMOLOGY, known)]
             )
     return ["recipe", "simulations", "loss", "worst shift", "worst width"], rows
 
