@@ -34,7 +34,7 @@ JOBS = -j$(shell nproc)
 VENV = build/venv
 PYTHON = $(VENV)/bin/python
 
-.PHONY: all demo test test-core test-api test-system test-sanitized bench paper lint format clean
+.PHONY: all demo test test-core test-api test-system test-sanitized bench bench-sbibm paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -111,6 +111,12 @@ bench:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready $(BUILD)/tests/bench/band_powers
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.bench $(BENCH)
+
+# SBIBM takes the arguments that `python -m tests.sbibm --help` lists.
+bench-sbibm:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m tests.sbibm $(SBIBM)
 
 lint:
 	@sh scripts/packages build test lint

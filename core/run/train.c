@@ -93,6 +93,36 @@ static size_t count_valid(const dlf_run *run)
     return valid;
 }
 
+/* A black box's fiducial point may lie several sds from the posterior, and a prediction there says
+ * little of the trend here. So it is carried to where the Fisher matrix puts the peak. */
+static bool carry_to_peak(const dlf_run *run, dlf_arena *arena, double *point,
+                          const dlf_expectation *expected)
+{
+    const dlf_prior *prior = run->problem.prior;
+    const size_t n = prior->n_theta;
+    double *covariance = dlf_copy(arena, n * n, run->peak_precision);
+    double gradient[DLF_MAX_PARAMETERS], step[DLF_MAX_PARAMETERS];
+
+    for (size_t a = 0; covariance && a < n; a++) {
+        const double precision = pow(dlf_prior_scale(prior, prior->theta[a], point[a]), -2);
+
+        covariance[a * (n + 1)] += precision;
+        gradient[a] =
+            run->peak_gradient[a] + precision * (prior->median[prior->theta[a]] - point[a]);
+    }
+    if (!covariance || !dlf_pseudo_invert(n, covariance))
+        return false;
+    dlf_gemv(n, n, covariance, gradient, step);
+    for (size_t a = 0; a < n; a++)
+        if (!(point[a] + step[a] > prior->min[prior->theta[a]] &&
+              point[a] + step[a] < prior->max[prior->theta[a]]))
+            return true;
+    for (size_t a = 0; a < n; a++)
+        point[a] += step[a];
+    dlf_gemm(DLF_NT, 1, run->compression.rank, n, 1, step, expected->slope, 1, expected->mean);
+    return true;
+}
+
 static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
@@ -119,6 +149,8 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
 
     for (size_t a = 0; a < prior->n_theta; a++)
         point[a] = dlf_run_fiducial(run)[prior->theta[a]];
+    if (anchored && !problem->simulator && !carry_to_peak(run, arena, point, &expected))
+        return dlf_fail_memory(err);
     set.anchor = anchored ? &anchor : NULL;
     return dlf_fit_create(&set, problem->recipe, run->likelihood,
                           dlf_subseed(problem->seed, DLF_FOR_TRAINING, run->round), &run->fit, err);

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tests.harness.daemon import npy_bytes
+from tests.harness.daemon import npy_bytes, outcome
 from tests.harness.linear import normal, small_job
 from tests.harness.remote import (
     answers,
@@ -26,14 +26,6 @@ SIMULATOR = linear_simulator(np.cos(np.outer(range(12), [0, 0.4])), 1)
 def new_job(**changes):
     settings = {"nuisance": ["b"], "inference": {"simulations": 300, "samples": 500}} | changes
     return remote_job([normal("a"), normal("b")], np.linspace(2, 1, 12), **settings)
-
-
-def outcome(job):
-    return (
-        job.finish().result,
-        job.samples(nuisance=True).tobytes(),
-        job.array("simulations").tobytes(),
-    )
 
 
 @pytest.fixture(scope="module")

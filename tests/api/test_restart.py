@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.harness import supernovae
-from tests.harness.daemon import Daemon
+from tests.harness.daemon import Daemon, outcome
 from tests.harness.data import example
 from tests.harness.linear import long_job, small_job
 
@@ -19,14 +19,6 @@ DEFINITION = example("jla", inference={"simulations": 3000, "samples": 60000})
 def submit(daemon):
     daemon.upload("jla", supernovae.synthetic_catalogue())
     return daemon.submit(DEFINITION)
-
-
-def outcome(job):
-    return (
-        job.finish().result,
-        job.samples(nuisance=True).tobytes(),
-        job.array("simulations").tobytes(),
-    )
 
 
 @pytest.fixture(scope="module")

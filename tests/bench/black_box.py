@@ -9,7 +9,8 @@ from tests.harness.data import example
 from tests.harness.linear import normal
 from tests.harness.remote import linear_simulator, remote_job, run_remote
 
-BUDGETS = [40, 80, 160, 320, 640]
+BUDGETS = [25, 50, 100, 200]
+COMPRESSION = 800  # the default for 200 data and up to 40 parameters
 WANTED = 0.05
 
 
@@ -39,10 +40,10 @@ def jla():
     print_table(["calls", "of them, to compress", "distance: median (worst) of 20 seeds"], rows)
 
 
-def linear_problem(n_nuisances, size=200):
+def linear_problem(n_nuisances, seed, size=200):
     """Its nuisances share a part with the parameters of interest, and so widen their posterior.
-    Returns a job's first arguments, the simulator, a grid and the exact posterior on it."""
-    rng = np.random.default_rng(0)
+    Returns the names, the observation, the simulator, a grid and the exact posterior on it."""
+    rng = np.random.default_rng(seed)
     design = rng.normal(size=(size, 2 + n_nuisances))
     design[:, 2:] += design[:, :2] @ rng.normal(size=(2, n_nuisances)) / 2
     simulator = linear_simulator(design, 1)
@@ -54,30 +55,29 @@ def linear_problem(n_nuisances, size=200):
     return names, data, simulator, grid, np.exp(-(z**2).sum(axis=1) / 2)
 
 
+def distance(daemon, n_nuisances, seed, training):
+    names, data, simulator, grid, exact = linear_problem(n_nuisances, seed)
+    definition = remote_job(
+        [normal(name) for name in names],
+        data,
+        nuisance=names[2:],
+        seed=seed,
+        compression={"simulations": COMPRESSION},
+        inference={"simulations": COMPRESSION + training, "samples": 10},
+    )
+    return run_remote(daemon, definition, simulator).distance(grid, exact)
+
+
 def nuisances():
     rows = []
     with fresh_daemon() as daemon:
         for count in (0, 10, 50):
-            names, data, simulator, grid, exact = linear_problem(count)
-            common = {
-                "priors": [normal(name) for name in names],
-                "observation": data,
-                "nuisance": names[2:],
-            }
-            spent = daemon.submit(remote_job(**common)).get()["simulations"]["compression"]
-            medians = []
-            for budget in BUDGETS:
-                settings = {
-                    "compression": {"simulations": spent},
-                    "inference": {"simulations": spent + budget, "samples": 10},
-                }
-                jobs = (
-                    run_remote(daemon, remote_job(**common, **settings, seed=seed), simulator)
-                    for seed in range(1, 21)
-                )
-                medians.append(np.median([job.distance(grid, exact) for job in jobs]))
+            medians = [
+                np.median([distance(daemon, count, seed, budget) for seed in range(40)])
+                for budget in BUDGETS
+            ]
             slope, level = np.polyfit(np.log(BUDGETS), np.log(medians), 1)
             needed = np.exp((np.log(WANTED) - level) / slope)
-            rows.append([count, spent, *(f"{m:.3f}" for m in medians), f"{needed:.0f}"])
+            rows.append([count, COMPRESSION, *(f"{m:.3f}" for m in medians), f"{needed:.0f}"])
     header = ["nuisances", "compression", *(f"distance at {b}" for b in BUDGETS)]
     print_table([*header, f"training for {WANTED}"], rows)

@@ -144,6 +144,15 @@ class Job:
         return np.abs(density / density.sum() - probability / probability.sum()).sum() / 2
 
 
+def outcome(job):
+    """All that a job has to show, to the bit."""
+    return (
+        job.finish().result,
+        job.samples(nuisance=True).tobytes(),
+        job.array("simulations").tobytes(),
+    )
+
+
 def npy_bytes(array):
     file = io.BytesIO()
     np.save(file, array)

@@ -3,7 +3,7 @@
 import re
 import sys
 
-from tests.bench.measure import fresh_daemon, format_table
+from tests.bench.measure import format_table, fresh_daemon
 from tests.harness.daemon import ROOT
 from tests.harness.data import PUBLIC
 from tests.paper import experiments
