@@ -759,7 +759,7 @@ components:
           type: object
           additionalProperties: false
           properties:
-            type: {enum: [auto, score, none], default: auto, description: A stored definition has what auto chose.}
+            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: A stored definition has what auto chose.}
             hardening: {enum: [prior, flat, none], default: prior}
             refine_fiducial: {type: boolean, default: true}
             joint_fallback:
@@ -781,6 +781,23 @@ components:
           additionalProperties: false
           properties:
             method: {enum: [delfi, exact], default: delfi}
+            estimators:
+              description: The density estimators to stack, in place of those that would be chosen.
+              type: array
+              minItems: 1
+              items:
+                oneOf:
+                  - {enum: [normal, mdn, maf]}
+                  - type: object
+                    additionalProperties: false
+                    required: [type]
+                    properties:
+                      type: {enum: [normal, mdn, maf]}
+                      trend: {type: boolean, default: true, description: Whether it models the trend's residuals.}
+                      layers: {type: integer, minimum: 1, maximum: 4}
+                      units: {type: integer, minimum: 1, maximum: 256}
+                      components: {type: integer, minimum: 1, maximum: 16, description: Of an mdn.}
+                      transforms: {type: integer, minimum: 1, maximum: 16, description: Of a maf.}
             preset: {const: paper}
             simulations: {type: integer, minimum: 0, maximum: 1000000, description: The budget.}
             rounds: {type: integer, minimum: 1}
@@ -874,7 +891,7 @@ components:
       type: object
       required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened, estimate]
       properties:
-        type: {enum: [score, none], description: "With none, hardened is the observation, and fisher and score are empty."}
+        type: {enum: [score, none, regression, imnn, learned_score], description: "With none, hardened is the observation, and fisher and score are empty."}
         parameters: *names
         fiducial: {$ref: "#/components/schemas/Vector", description: After any refinement.}
         fisher: *matrix

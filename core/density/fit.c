@@ -11,7 +11,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { FOLDS = 4, FEWEST_COMPONENTS = 3, MOST_COMPONENTS = 8, ROWS_PER_OUTPUT = 60 };
+enum { FOLDS = 4 };
 
 /* Stopping early on the held-out rows flatters each member by a nat or so, even on pure noise.
  * A family stays only if it adds more than this to their total log density. */
@@ -27,11 +27,11 @@ static const dlf_schedule default_schedule = {.learning_rate = 0.005,
 static const dlf_schedule paper_schedule = {
     .learning_rate = 0.001, .batches = 10, .largest_batch = 1 << 14, .patience = 20, .folds = 10};
 
-typedef enum { FIT_TREND, FIT_RESIDUAL, FIT_DIRECT, FIT_VALIDITY, FIT_DONE } fit_stage;
+typedef enum { FIT_TREND, FIT_FAMILIES, FIT_VALIDITY, FIT_DONE } fit_stage;
 
 struct dlf_fit {
     dlf_arena arena;
-    dlf_recipe recipe;
+    dlf_ladder ladder;
     uint64_t seed;
     fit_stage stage;
     dlf_likelihood *likelihood;
@@ -41,10 +41,11 @@ struct dlf_fit {
     const double *control, *observed;
     double *untamed; /* [n_valid] rows */
     size_t n_all, n_valid;
-    double *all_theta, *validity;                /* [n_all] rows */
-    double *theta, *summaries;                   /* [n_valid] rows */
-    double *x, *y;                               /* scratch, for n_all rows */
-    double *held_out;                            /* [DLF_FAMILIES][n_valid] log densities */
+    double *all_theta, *validity; /* [n_all] rows */
+    double *theta, *summaries;    /* [n_valid] rows */
+    double *residuals;            /* [n_valid] rows, about the trend */
+    double *x, *y;                /* scratch, for n_all rows */
+    double *held_out;             /* [1 + DLF_MOST_FAMILIES][n_valid] log densities */
     double held_out_total, optimism, log_taming; /* the last is the mean log Jacobian */
 
     size_t members;
@@ -80,16 +81,17 @@ static dlf_likelihood *duplicate(dlf_likelihood *likelihood)
     return NULL;
 }
 
-dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_likelihood *previous,
-                          uint64_t seed, dlf_fit **out, dlf_error *err)
+dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_ladder *ladder,
+                          dlf_likelihood *previous, uint64_t seed, dlf_fit **out, dlf_error *err)
 {
     const size_t n = set->n_theta, k = set->n_summaries;
+    const dlf_recipe recipe = ladder->recipe;
     dlf_fit *fit = dlf_arena_object(sizeof *fit);
 
     *out = NULL;
     if (!fit)
         return dlf_fail_memory(err);
-    fit->recipe = recipe;
+    fit->ladder = *ladder;
     fit->seed = seed;
     fit->n_all = set->count;
     fit->all_theta = dlf_copy(&fit->arena, set->count * n, set->theta);
@@ -98,7 +100,8 @@ dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_li
     fit->untamed = fit->summaries = dlf_matrix(&fit->arena, set->count, k);
     fit->x = dlf_matrix(&fit->arena, set->count, n);
     fit->y = dlf_matrix(&fit->arena, set->count, k);
-    fit->held_out = dlf_matrix(&fit->arena, DLF_FAMILIES, set->count);
+    fit->residuals = dlf_matrix(&fit->arena, set->count, k);
+    fit->held_out = dlf_matrix(&fit->arena, 1 + DLF_MOST_FAMILIES, set->count);
     if (set->control)
         fit->control = dlf_copy(&fit->arena, set->count * k, set->control);
     if (set->observed)
@@ -179,6 +182,10 @@ static dlf_status tame(dlf_fit *fit, dlf_error *err)
         return dlf_fail_memory(err);
     if (dlf_tame(&q->taming, &q->arena, &rows, fit->observed, err))
         return err->code;
+    /* What the Fisher matrix predicts is of the summaries as they were. */
+    for (size_t j = 0; j < q->taming.n; j++)
+        if (q->taming.terms[j].knee > 0)
+            fit->anchor.point = fit->control = NULL;
     dlf_squash_apply(&q->taming, fit->n_valid, fit->summaries, fit->x);
     for (size_t r = 0; r < fit->n_valid; r++)
         fit->log_taming += fit->x[r] / (double)fit->n_valid;
@@ -193,11 +200,11 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
     double best = 0, loss = 0;
 
     memcpy(q->logarithmic, fit->logarithmic, sizeof q->logarithmic);
-    if ((fit->observed && fit->recipe == DLF_RECIPE_DEFAULT && tame(fit, err)) ||
+    if ((fit->observed && fit->ladder.recipe == DLF_RECIPE_DEFAULT && tame(fit, err)) ||
         try_trend(fit, &best, err))
         return err->code;
     loss = best;
-    for (size_t j = 0; fit->recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
+    for (size_t j = 0; fit->ladder.recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
         if (!fit->logarithmic[j])
             continue;
         q->logarithmic[j] = false;
@@ -213,8 +220,9 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
         fit->held_out[r] =
             q->trend.output.log_det -
             (dlf_dot(k, fit->y + r * k, fit->y + r * k) + (double)k * DLF_LOG_2PI) / 2;
-    q->weight[DLF_PLAIN] = 1;
-    fit->held_out_total = dlf_stack(DLF_FAMILIES, fit->n_valid, fit->held_out, q->weight);
+    memcpy(fit->residuals, fit->y, fit->n_valid * k * sizeof *fit->y);
+    q->weight[0] = 1;
+    fit->held_out_total = dlf_stack(1, fit->n_valid, fit->held_out, q->weight);
     if (!dlf_affine_whitening(&q->direct_output, &q->arena, fit->n_valid, k, fit->summaries))
         return dlf_fail_memory(err);
     return DLF_OK;
@@ -242,7 +250,7 @@ static dlf_status start_family(dlf_fit *fit, dlf_family *family, const dlf_sched
     dlf_likelihood_inputs(q, count, theta, fit->x);
     dlf_affine_apply(input, count, fit->x, fit->x);
     const dlf_examples examples = {count, narrow(fit, count * family->shape.n_x, fit->x),
-                                   narrow(fit, count * family->shape.n_y, y)};
+                                   narrow(fit, count * family->shape.n_y, y), NULL};
 
     if (fresh)
         family->weights = dlf_arena_take(&q->arena, members, n_weights, sizeof(float));
@@ -250,7 +258,8 @@ static dlf_status start_family(dlf_fit *fit, dlf_family *family, const dlf_sched
         return dlf_fail_memory(err);
     family->members = fit->members = members;
     for (size_t member = 0; member < members; member++) {
-        dlf_rng rng = dlf_stream(fit->seed, DLF_FOR_TRAINING, (size_t)fit->stage * FOLDS + member);
+        dlf_rng rng = dlf_stream(fit->seed, DLF_FOR_TRAINING,
+                                 (q->n_families + (fit->stage == FIT_VALIDITY)) * FOLDS + member);
         float *weights = family->weights + member * n_weights;
 
         if (fresh)
@@ -262,35 +271,22 @@ static dlf_status start_family(dlf_fit *fit, dlf_family *family, const dlf_sched
     return DLF_OK;
 }
 
-static size_t default_units(size_t n_theta)
-{
-    return dlf_clamp(16 * dlf_pieces(5 * n_theta, 16), 32, 128);
-}
-
-/* As many as the rows can pin down. */
-static size_t default_components(size_t rows, size_t n_summaries)
-{
-    const size_t outputs = (n_summaries + 1) * (n_summaries + 2) / 2;
-
-    return dlf_clamp(rows / (ROWS_PER_OUTPUT * outputs), FEWEST_COMPONENTS, MOST_COMPONENTS);
-}
-
-static dlf_status start_mixtures(dlf_fit *fit, dlf_family_kind kind, dlf_error *err)
+/* Starts on the likelihood's last family. */
+static dlf_status start_density(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
-    dlf_family *family = &q->family[kind];
-    const bool paper = fit->recipe == DLF_RECIPE_PAPER;
+    dlf_family *family = &q->family[q->n_families - 1];
+    const bool paper = fit->ladder.recipe == DLF_RECIPE_PAPER;
 
-    fit->stage = kind == DLF_DIRECT ? FIT_DIRECT : FIT_RESIDUAL;
-    family->type = &dlf_mixture_network;
-    family->shape = (dlf_shape){
-        q->n_theta, q->n_summaries, 2, paper ? 5 * q->n_theta : default_units(q->n_theta),
-        paper ? FEWEST_COMPONENTS : default_components(fit->n_valid, q->n_summaries)};
-    if (kind == DLF_DIRECT)
+    fit->stage = FIT_FAMILIES;
+    if (family->direct)
         dlf_affine_apply(&q->direct_output, fit->n_valid, fit->summaries, fit->y);
+    else
+        memcpy(fit->y, fit->residuals, fit->n_valid * q->n_summaries * sizeof *fit->y);
     if (!paper && !dlf_squash_fit(&family->squash, &q->arena, fit->n_valid, q->n_summaries, fit->y))
         return dlf_fail_memory(err);
-    dlf_squash_apply(&family->squash, fit->n_valid, fit->y, fit->held_out + kind * fit->n_valid);
+    dlf_squash_apply(&family->squash, fit->n_valid, fit->y,
+                     fit->held_out + q->n_families * fit->n_valid);
     return start_family(fit, family, paper ? &paper_schedule : &default_schedule, paper ? 1 : FOLDS,
                         &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
 }
@@ -303,7 +299,7 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
     if (fit->stage == FIT_DONE)
         return DLF_OK;
     q->validity = (dlf_family){.type = &dlf_classifier_network,
-                               .shape = {q->n_theta, 1, 2, default_units(q->n_theta), 0}};
+                               .shape = {q->n_theta, 1, 2, dlf_default_units(q->n_theta), 0}};
     dlf_likelihood_inputs(q, fit->n_all, fit->all_theta, fit->x);
     if (!dlf_affine_whitening(&q->validity_input, &q->arena, fit->n_all, q->n_theta, fit->x))
         return dlf_fail_memory(err);
@@ -311,68 +307,68 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
                         fit->all_theta, fit->validity, err);
 }
 
-/* Offers the family just trained a place in the mixture, and returns whether it earned one. Its
- * held-out densities start as the Jacobians of its squash. */
-static bool weigh_family(dlf_fit *fit, dlf_family_kind kind, double log_det)
+/* Offers the family just trained a place in the mixture. Its held-out densities start as the
+ * Jacobians of its squash. */
+static void weigh_family(dlf_fit *fit)
 {
     dlf_likelihood *q = fit->likelihood;
-    double weights[DLF_FAMILIES], *held_out = fit->held_out + kind * fit->n_valid;
+    const size_t n = q->n_families;
+    const double log_det = (q->family[n - 1].direct ? q->direct_output : q->trend.output).log_det;
+    double weights[1 + DLF_MOST_FAMILIES], *held_out = fit->held_out + n * fit->n_valid;
 
+    if (fit->ladder.recipe == DLF_RECIPE_PAPER) {
+        q->weight[0] = 0;
+        q->weight[1] = 1;
+        fit->held_out_total = (log_det - fit->trainers[0].best_loss) * (double)fit->n_valid;
+        return;
+    }
     for (size_t member = 0; member < fit->members; member++) {
         dlf_trainer_score(&fit->trainers[member], fit->x);
         for (size_t r = member; r < fit->n_valid; r += FOLDS)
             held_out[r] += fit->x[r] + log_det;
     }
     memcpy(weights, q->weight, sizeof weights);
-    weights[kind] = 1;
-    const double total = dlf_stack(DLF_FAMILIES, fit->n_valid, fit->held_out, weights);
+    weights[n] = 1;
+    /* Whoever lists the estimators gets those alone. */
+    const bool listed = fit->ladder.count > 0;
 
-    if (!(total > fit->held_out_total + gain_needed)) {
-        q->family[kind].members = 0;
-        return false;
+    weights[0] = listed && !fit->ladder.plain ? 0 : weights[0];
+    const double total = dlf_stack(1 + n, fit->n_valid, fit->held_out, weights);
+
+    if (isfinite(total) && (listed || total > fit->held_out_total + gain_needed)) {
+        memcpy(q->weight, weights, sizeof weights);
+        fit->held_out_total = total;
     }
-    memcpy(q->weight, weights, sizeof weights);
-    fit->held_out_total = total;
-    return true;
+    for (size_t k = 0; k < n; k++)
+        q->family[k].members *= q->weight[1 + k] > 0;
 }
 
 static dlf_status next_stage(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
-    const bool paper = fit->recipe == DLF_RECIPE_PAPER;
 
-    switch (fit->stage) {
-    case FIT_TREND:
-        if (q->n_summaries == 0)
-            return start_validity(fit, err);
-        /* The paper's network borrows the first round's whitening, and nothing else of it. */
-        if (!q->family[DLF_DIRECT].members && fit_trend(fit, err))
-            return err->code;
-        return start_mixtures(fit, paper ? DLF_DIRECT : DLF_RESIDUAL, err);
-    case FIT_RESIDUAL:
-        if (weigh_family(fit, DLF_RESIDUAL, q->trend.output.log_det))
-            return start_mixtures(fit, DLF_DIRECT, err);
-        return start_validity(fit, err);
-    case FIT_DIRECT:
-        if (paper) {
-            q->weight[DLF_PLAIN] = fit->optimism = 0;
-            q->weight[DLF_DIRECT] = 1;
-            fit->held_out_total =
-                (q->direct_output.log_det - fit->trainers[0].best_loss) * (double)fit->n_valid;
-        } else {
-            weigh_family(fit, DLF_DIRECT, q->direct_output.log_det);
-        }
-        return start_validity(fit, err);
-    default:
+    if (fit->stage == FIT_VALIDITY) {
         fit->stage = FIT_DONE;
         return DLF_OK;
     }
+    if (q->n_summaries == 0)
+        return start_validity(fit, err);
+    if (fit->stage == FIT_FAMILIES)
+        weigh_family(fit);
+    /* The paper's network goes on from the last round's, and keeps the first round's whitening. */
+    else if (q->n_families)
+        return start_density(fit, err);
+    else if (fit_trend(fit, err))
+        return err->code;
+    if (!dlf_ladder_next(&fit->ladder, q, fit->n_valid))
+        return start_validity(fit, err);
+    return start_density(fit, err);
 }
 
 static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *err)
 {
     const dlf_likelihood *q = fit->likelihood;
-    double *work = dlf_vector(&fit->arena, dlf_likelihood_work_len(q)), sum = 0;
+    double *work = dlf_vector(&fit->arena, dlf_likelihood_work_len(q)), sum = 0, on_trend = 1;
 
     if (!work)
         return dlf_fail_memory(err);
@@ -381,8 +377,10 @@ static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *er
     for (size_t r = 0; r < fit->n_valid; r++)
         sum += fit->x[r];
     losses->training = -sum / (double)fit->n_valid;
-    losses->validation = (1 - q->weight[DLF_DIRECT]) * fit->optimism - fit->log_taming -
-                         fit->held_out_total / (double)fit->n_valid;
+    for (size_t k = 0; k < q->n_families; k++)
+        on_trend -= q->family[k].direct * q->weight[1 + k];
+    losses->validation =
+        on_trend * fit->optimism - fit->log_taming - fit->held_out_total / (double)fit->n_valid;
     return DLF_OK;
 }
 

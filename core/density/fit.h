@@ -3,18 +3,9 @@
 #define DLF_DENSITY_FIT_H
 
 #include "core/base/parallel.h"
-#include "core/density/likelihood.h"
+#include "core/density/ladder.h"
 
 #include <stdint.h>
-
-typedef enum {
-    /* The trend, then networks for its residuals; and, if those find something that the trend
-     * missed, networks with no trend. Each must earn its weight on held-out rows. */
-    DLF_RECIPE_DEFAULT,
-    /* The appendix of Alsing and Wandelt (2019): one mixture network, trained on from round to
-     * round. */
-    DLF_RECIPE_PAPER,
-} dlf_recipe;
 
 typedef struct {
     size_t count, n_theta, n_summaries;
@@ -24,7 +15,7 @@ typedef struct {
     const bool *logarithmic;  /* [n_theta]: parameters whose logarithm may be the better input */
     const dlf_anchor *anchor; /* in the values of theta; or NULL */
     const double *control;  /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
-    const double *observed; /* [n_summaries] if they are raw data, which may need taming; or NULL */
+    const double *observed; /* [n_summaries] if the summaries may need taming; or NULL */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */
@@ -38,8 +29,8 @@ typedef struct dlf_fit dlf_fit;
 size_t dlf_fit_fewest_rows(size_t n_theta, size_t n_summaries);
 
 /* Copies what it needs of its arguments. `previous` is the last round's likelihood, or NULL. */
-dlf_status dlf_fit_create(const dlf_training_set *set, dlf_recipe recipe, dlf_likelihood *previous,
-                          uint64_t seed, dlf_fit **out, dlf_error *err);
+dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_ladder *ladder,
+                          dlf_likelihood *previous, uint64_t seed, dlf_fit **out, dlf_error *err);
 
 /* When the fit ends, sets *likelihood, which the caller then owns, and *losses. */
 dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **likelihood,

@@ -11,7 +11,7 @@ enum { BATCH = DLF_LIKELIHOOD_BATCH };
 
 /* Checkpoints store a network's place in this table: append. */
 static const dlf_network_type *const network_types[] = {&dlf_mixture_network,
-                                                        &dlf_classifier_network};
+                                                        &dlf_classifier_network, &dlf_flow_network};
 
 void dlf_likelihood_free(dlf_likelihood *likelihood)
 {
@@ -40,8 +40,11 @@ typedef struct {
 
 static size_t most_terms(const dlf_likelihood *q)
 {
-    return 1 + q->family[DLF_RESIDUAL].members + q->family[DLF_DIRECT].members +
-           q->validity.members;
+    size_t terms = 1 + q->validity.members;
+
+    for (size_t k = 0; k < q->n_families; k++)
+        terms += q->family[k].members;
+    return terms;
 }
 
 static size_t family_work_len(const dlf_family *family)
@@ -53,11 +56,11 @@ size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
 {
     const dlf_likelihood *q = likelihood;
     const size_t n = q->n_theta + q->n_summaries;
-    const size_t floats =
-        (n + 2) * BATCH + dlf_max(dlf_max(family_work_len(&q->family[DLF_RESIDUAL]),
-                                          family_work_len(&q->family[DLF_DIRECT])),
-                                  family_work_len(&q->validity));
+    size_t floats = family_work_len(&q->validity);
 
+    for (size_t k = 0; k < q->n_families; k++)
+        floats = dlf_max(floats, family_work_len(&q->family[k]));
+    floats += (n + 2) * BATCH;
     return (3 * n + q->trend.polynomial.n_terms + most_terms(q)) * BATCH + floats / 2 + 1;
 }
 
@@ -124,35 +127,29 @@ static void map_summaries(const dlf_affine *map, size_t count, const double *sum
             memcpy(out + r * map->n, out, map->n * sizeof *out);
 }
 
-static double *add_trend_families(const dlf_likelihood *q, const workspace *w, size_t count,
-                                  double *terms)
+/* Leaves the residuals in w->mean, and writes the plain normal's row of terms if it has a weight.
+ */
+static double *add_trend(const dlf_likelihood *q, const workspace *w, size_t count, double *terms)
 {
     const size_t n = q->n_summaries;
-    const double log_det = q->trend.output.log_det;
+    const double offset = log(q->weight[0]) + q->trend.output.log_det - (double)n * DLF_LOG_2PI / 2;
 
     dlf_trend_mean(&q->trend, count, w->x, w->confined, w->mean, w->features);
     for (size_t k = 0; k < count * n; k++)
-        w->y[k] -= w->mean[k];
-    if (q->weight[DLF_PLAIN] > 0) {
-        const double offset = log(q->weight[DLF_PLAIN]) + log_det - (double)n * DLF_LOG_2PI / 2;
-
-        for (size_t r = 0; r < count; r++)
-            *terms++ = offset - dlf_dot(n, w->y + r * n, w->y + r * n) / 2;
-    }
-    if (q->weight[DLF_RESIDUAL] > 0)
-        terms = add_family(&q->family[DLF_RESIDUAL], w, count, w->confined, w->y,
-                           log(q->weight[DLF_RESIDUAL]) + log_det, terms);
+        w->mean[k] = w->y[k] - w->mean[k];
+    for (size_t r = 0; q->weight[0] > 0 && r < count; r++)
+        *terms++ = offset - dlf_dot(n, w->mean + r * n, w->mean + r * n) / 2;
     return terms;
 }
 
 /* A tanh network levels off outside its rows. Over a wide prior, that floor could outweigh the
  * peak, so the density falls away from the covered region as a unit normal would. */
-static double *add_direct_family(const dlf_likelihood *q, const workspace *w, size_t count,
-                                 double *terms)
+static double *add_direct_family(const dlf_likelihood *q, size_t index, const workspace *w,
+                                 size_t count, double *terms)
 {
     const size_t n = q->n_theta;
-    double *end = add_family(&q->family[DLF_DIRECT], w, count, q->fade ? w->confined : w->x, w->y,
-                             log(q->weight[DLF_DIRECT]) + q->direct_output.log_det, terms);
+    double *end = add_family(&q->family[index], w, count, q->fade ? w->confined : w->x, w->y,
+                             log(q->weight[1 + index]) + q->direct_output.log_det, terms);
 
     for (size_t r = 0; q->fade && r < count; r++) {
         double distance = 0;
@@ -185,13 +182,17 @@ static void log_density(const dlf_likelihood *q, const workspace *w, size_t coun
     dlf_likelihood_inputs(q, count, theta, w->x);
     dlf_affine_apply(&q->trend.input, count, w->x, w->x);
     dlf_trend_confine(&q->trend, count, w->x, w->confined);
-    if (q->weight[DLF_DIRECT] < 1) {
-        map_summaries(&q->trend.output, count, summaries, stride, w->y);
-        terms = add_trend_families(q, w, count, terms);
-    }
-    if (q->weight[DLF_DIRECT] > 0) {
-        map_summaries(&q->direct_output, count, summaries, stride, w->y);
-        terms = add_direct_family(q, w, count, terms);
+    map_summaries(&q->trend.output, count, summaries, stride, w->y);
+    terms = add_trend(q, w, count, terms);
+    for (size_t k = 0; k < q->n_families; k++) {
+        if (q->family[k].members && q->family[k].direct) {
+            map_summaries(&q->direct_output, count, summaries, stride, w->y);
+            terms = add_direct_family(q, k, w, count, terms);
+        } else if (q->family[k].members) {
+            memcpy(w->y, w->mean, count * q->n_summaries * sizeof *w->y);
+            terms = add_family(&q->family[k], w, count, w->confined, w->y,
+                               log(q->weight[1 + k]) + q->trend.output.log_det, terms);
+        }
     }
     sum_terms(w, terms, count, out);
     for (size_t r = 0; r < count; r++)
@@ -249,6 +250,7 @@ static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *ar
     dlf_archive_size(archive, &family->shape.layers);
     dlf_archive_size(archive, &family->shape.units);
     dlf_archive_size(archive, &family->shape.components);
+    dlf_archive_flag(archive, &family->direct);
     dlf_squash_archive(&family->squash, arena, archive);
     archive->failed |= type >= DLF_COUNT(network_types);
     if (archive->failed)
@@ -278,9 +280,12 @@ void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
         dlf_trend_archive(&q->trend, &q->arena, archive);
         dlf_affine_archive(&q->direct_output, &q->arena, archive);
     }
-    for (size_t kind = 0; kind < DLF_FAMILIES; kind++) {
-        dlf_archive_real(archive, &q->weight[kind]);
-        archive_family(&q->family[kind], &q->arena, archive);
+    dlf_archive_size(archive, &q->n_families);
+    archive->failed |= q->n_families > DLF_MOST_FAMILIES;
+    dlf_archive_real(archive, &q->weight[0]);
+    for (size_t k = 0; !archive->failed && k < q->n_families; k++) {
+        dlf_archive_real(archive, &q->weight[1 + k]);
+        archive_family(&q->family[k], &q->arena, archive);
     }
     archive_family(&q->validity, &q->arena, archive);
     if (q->validity.members)

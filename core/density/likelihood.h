@@ -1,7 +1,8 @@
 /* A learned likelihood, q(summaries | theta) P(valid | theta).
  *
- * q is a weighted mixture of three families: the standard normal about the trend; networks for the
- * trend's residuals; and networks that owe the trend nothing, for folded or multimodal cases. */
+ * q is a weighted mixture of the standard normal about the trend, and of families of networks. A
+ * family models the trend's residuals; or is direct and owes the trend nothing, for folded or
+ * multimodal cases. */
 #ifndef DLF_DENSITY_LIKELIHOOD_H
 #define DLF_DENSITY_LIKELIHOOD_H
 
@@ -10,14 +11,13 @@
 #include "core/density/squash.h"
 #include "core/density/trend.h"
 
-enum { DLF_LIKELIHOOD_BATCH = 64 };
-
-typedef enum { DLF_PLAIN, DLF_RESIDUAL, DLF_DIRECT, DLF_FAMILIES } dlf_family_kind;
+enum { DLF_LIKELIHOOD_BATCH = 64, DLF_MOST_FAMILIES = 6 };
 
 /* Networks of one shape, whose densities are averaged. */
 typedef struct {
     const dlf_network_type *type;
     dlf_shape shape;
+    bool direct;
     dlf_squash squash; /* of what they model */
     size_t members;
     float *weights; /* [members][n_weights] */
@@ -31,8 +31,9 @@ typedef struct {
     dlf_squash taming;                   /* of the summaries, before all else */
     dlf_trend trend;
     dlf_affine direct_output;
-    double weight[DLF_FAMILIES];
-    dlf_family family[DLF_FAMILIES]; /* the plain one has no members */
+    size_t n_families;
+    dlf_family family[DLF_MOST_FAMILIES]; /* one with no weight has no members */
+    double weight[1 + DLF_MOST_FAMILIES]; /* the plain normal's, then each family's */
     dlf_affine validity_input;
     dlf_family validity; /* no members if every simulation was valid */
 } dlf_likelihood;

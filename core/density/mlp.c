@@ -113,3 +113,9 @@ void dlf_mlp_backward(const dlf_mlp *mlp, const float *weights, size_t count, co
         through_tanh(hidden, upstream, delta - hidden);
     }
 }
+
+void dlf_mlp_input_gradient(const dlf_mlp *mlp, const float *weights, size_t count,
+                            const float *work, float *out)
+{
+    dlf_gemmf(DLF_TN, mlp->inputs, count, fan_out(mlp, 0), weights, work, 0, out);
+}

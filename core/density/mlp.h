@@ -22,4 +22,8 @@ float *dlf_mlp_forward(const dlf_mlp *mlp, const float *weights, size_t count, c
 void dlf_mlp_backward(const dlf_mlp *mlp, const float *weights, size_t count, const float *x,
                       float *gradient, float *work);
 
+/* Call after the backward pass: out[inputs][count] is the loss's gradient in x. */
+void dlf_mlp_input_gradient(const dlf_mlp *mlp, const float *weights, size_t count,
+                            const float *work, float *out);
+
 #endif

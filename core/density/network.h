@@ -10,7 +10,7 @@
 typedef struct {
     size_t n_x, n_y;
     size_t layers, units; /* hidden */
-    size_t components;    /* of a mixture */
+    size_t components;    /* of a mixture; or the transforms of a flow */
 } dlf_shape;
 
 typedef struct {
@@ -30,7 +30,9 @@ typedef struct {
                      float *log_q, float *gradient, float *work);
 } dlf_network_type;
 
-/* A mixture of full-covariance normals; and the odds of y = 1 against y = 0. */
-extern const dlf_network_type dlf_mixture_network, dlf_classifier_network;
+/* A mixture of full-covariance normals; a masked autoregressive flow; the odds of y = 1 against
+ * y = 0; and a unit normal about a perceptron's outputs, whose weights are that perceptron's. */
+extern const dlf_network_type dlf_mixture_network, dlf_flow_network, dlf_classifier_network,
+    dlf_regressor_network;
 
 #endif

@@ -11,7 +11,7 @@ enum { MOST_ROWS = 1000 };
 /* In nats a row. A squash that gains less only bends what was straight. */
 static const double gain_needed = 0.05;
 
-/* The knees tried are these quantiles of the distance from the observation. */
+/* The knees tried are these quantiles of the distance from the centre. */
 static const double quantiles[] = {0.9, 0.5, 0.1};
 
 typedef struct {
@@ -41,10 +41,10 @@ static double loss_with(const trial *t, double centre, double knee)
     return loss;
 }
 
-static dlf_squash_terms choose_terms(const trial *t, double centre)
+/* Tightens the knee about this centre for as long as that helps. */
+static void try_centre(const trial *t, double centre, dlf_squash_terms *best, double *least)
 {
-    dlf_squash_terms best = {centre, 0, 0, 1};
-    double least = loss_with(t, centre, 0) - gain_needed, last = INFINITY;
+    double last = INFINITY;
 
     for (size_t k = 0; k < DLF_COUNT(quantiles); k++) {
         for (size_t r = 0; r < t->count; r++)
@@ -53,12 +53,27 @@ static dlf_squash_terms choose_terms(const trial *t, double centre)
             gsl_stats_select(t->scratch, 1, t->count, (size_t)(quantiles[k] * (double)t->count));
         const double loss = knee > 0 ? loss_with(t, centre, knee) : INFINITY;
 
-        best.knee = loss < least ? knee : best.knee;
-        least = fmin(least, loss);
-        if (loss > last || (k == 0 && loss > least + 2 * gain_needed))
+        if (loss < *least)
+            *best = (dlf_squash_terms){centre, knee, 0, 1};
+        *least = fmin(*least, loss);
+        if (isfinite(last) && loss > last)
             break;
         last = loss;
     }
+}
+
+/* About the observation; or, for a skewed column, about its short end, which makes it a logarithm.
+ */
+static dlf_squash_terms choose_terms(const trial *t, double observed)
+{
+    const double skew = gsl_stats_skew(t->column, 1, t->count);
+    dlf_squash_terms best = {observed, 0, 0, 1};
+    double least = loss_with(t, observed, 0) - gain_needed, low = 0, high = 0;
+
+    gsl_stats_minmax(&low, &high, t->column, 1, t->count);
+    try_centre(t, observed, &best, &least);
+    if (fabs(skew) > 0.5)
+        try_centre(t, skew > 0 ? fmin(low, observed) : fmax(high, observed), &best, &least);
     return best;
 }
 

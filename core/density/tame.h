@@ -5,7 +5,7 @@
 #include "core/density/trend.h"
 
 /* Raw data can span many decades over a wide prior, where no polynomial follows them. This squashes
- * each column about its observed value, so that the detail near the observation is kept and the
+ * each column about its observed value or one of its ends, so that the detail there is kept and the
  * rest becomes logarithmic; but only where the trend then fits better. */
 dlf_status dlf_tame(dlf_squash *squash, dlf_arena *arena, const dlf_trend_rows *rows,
                     const double *observed, dlf_error *err);

@@ -74,7 +74,9 @@ bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_
     if (!t->rows)
         return false;
     for (size_t row = 0, held = count; row < count; row++)
-        t->rows[row % schedule->folds == fold ? --held : t->n_training++] = row;
+        t->rows[(examples->group ? examples->group[row] : row) % schedule->folds == fold
+                    ? --held
+                    : t->n_training++] = row;
     t->batch_size =
         dlf_clamp(dlf_pieces(t->n_training, schedule->batches), 1, schedule->largest_batch);
 

@@ -17,6 +17,8 @@ typedef struct {
 typedef struct {
     size_t count;
     const float *x, *y; /* [count][n_x], [count][n_y] */
+    const size_t
+        *group; /* [count]: rows of one group are held out together; NULL if each is alone */
 } dlf_examples;
 
 typedef struct {
@@ -36,7 +38,7 @@ typedef struct {
     float *x, *y, *row_weight, *log_q, *work;
 } dlf_trainer;
 
-/* Starts from `weights`, which always hold the best so far. Row i is held out if
+/* Starts from `weights`, which always hold the best so far. Row or group i is held out if
  * i % folds == fold, so it stays held out as later rounds add rows. False if out of memory. */
 bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_type *type,
                       const dlf_shape *shape, const dlf_schedule *schedule,

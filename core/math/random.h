@@ -20,6 +20,8 @@ typedef enum {
     DLF_FOR_MARGINAL,
     DLF_FOR_PARTITION,
     DLF_FOR_DITHER,
+    DLF_FOR_ENCODER,
+    DLF_FOR_SUITE,
 } dlf_purpose;
 
 typedef struct {

@@ -1,4 +1,5 @@
 /* How a problem's simulations are shared out. */
+#include "core/compress/learned/lesson.h"
 #include "core/run/problem.h"
 
 enum {
@@ -30,7 +31,8 @@ size_t dlf_count_inputs(const dlf_problem *problem)
 
 bool dlf_estimates_score(const dlf_problem *problem)
 {
-    return problem->compressor == DLF_SCORE && !problem->simulator && !problem->known.derivatives;
+    return problem->compressor == DLF_SCORE && !dlf_reads_model(problem) &&
+           !problem->known.derivatives;
 }
 
 size_t dlf_fewest_for_training(const dlf_problem *problem)
@@ -41,6 +43,8 @@ size_t dlf_fewest_for_training(const dlf_problem *problem)
 /* One step each way in every parameter, and five draws at the centre. */
 size_t dlf_fewest_for_compression(const dlf_problem *problem)
 {
+    if (problem->learner)
+        return dlf_lesson_fewest_rows(problem->prior->n);
     return dlf_estimates_score(problem) ? 2 * problem->prior->n + 5 : 0;
 }
 
@@ -55,18 +59,24 @@ size_t dlf_default_simulations(const dlf_problem *problem)
 {
     const size_t training = dlf_max(1000, 400 * dlf_count_summaries(problem));
 
+    if (problem->learner)
+        return training + dlf_max(3000, 2 * dlf_fewest_for_compression(problem));
     return training + (dlf_estimates_score(problem) ? dlf_max(1000, 20 * problem->prior->n) : 0);
 }
 
-/* Two fifths of the budget, until more would do little for a covariance of this size. */
+/* Two fifths of the budget, until more would do little for a covariance of this size. A
+ * learner always gains from more, and gets three fifths. */
 size_t dlf_default_for_compression(const dlf_problem *problem)
 {
-    const size_t enough = dlf_max(600, dlf_max(100 * problem->prior->n, 4 * problem->n_data));
+    const size_t enough = problem->learner
+                              ? SIZE_MAX
+                              : dlf_max(600, dlf_max(100 * problem->prior->n, 4 * problem->n_data));
     const size_t spare =
         problem->simulations - dlf_min(dlf_fewest_for_training(problem), problem->simulations);
 
-    return dlf_clamp(dlf_min(dlf_min(2 * problem->simulations / 5, enough), spare),
-                     dlf_fewest_for_compression(problem), dlf_most_for_compression(problem));
+    return dlf_clamp(
+        dlf_min(dlf_min((problem->learner ? 3 : 2) * problem->simulations / 5, enough), spare),
+        dlf_fewest_for_compression(problem), dlf_most_for_compression(problem));
 }
 
 static size_t for_training(const dlf_problem *problem)

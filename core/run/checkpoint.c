@@ -55,6 +55,7 @@ static void archive_run(dlf_run *run, bool *joint, dlf_archive *archive)
     archive_rounds(run, archive);
     archive_suite(run, archive);
     archive_constants(&run->constants, archive);
+    dlf_encoder_archive(&run->encoder, &run->arena, archive);
     dlf_compression_archive(&run->compression, &run->arena, archive);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);
@@ -89,7 +90,9 @@ dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_e
     const bool compressing = run->stage == DLF_COMPRESSING;
     const bool fits =
         compression->score.n == (problem->compressor == DLF_RAW ? 0 : problem->prior->n) &&
-        compression->score.n_data == problem->n_data &&
+        compression->score.n_data == (run->encoder.n ? problem->prior->n : problem->n_data) &&
+        (!run->encoder.n ||
+         (run->encoder.n == problem->prior->n && run->encoder.n_data == problem->n_data)) &&
         compression->n_summaries == dlf_count_summaries(problem) &&
         compression->rank <= compression->n_summaries;
 

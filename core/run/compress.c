@@ -3,16 +3,16 @@
 #include "core/run/state.h"
 
 static dlf_status describe_peak(dlf_run *run, const dlf_score *score, const double *phi,
-                                dlf_error *err)
+                                const double *observation, dlf_error *err)
 {
     const dlf_prior *prior = run->problem.prior;
-    double t[DLF_MAX_PARAMETERS], *work = dlf_vector(&run->arena, run->problem.n_data);
+    double t[DLF_MAX_PARAMETERS], *work = dlf_vector(&run->arena, score->n_data);
 
     if (!work)
         return dlf_fail_memory(err);
     for (size_t a = 0; a < prior->n_theta; a++)
         run->peak[a] = phi[prior->theta[a]];
-    dlf_score_apply(score, run->problem.observation, t, work);
+    dlf_score_apply(score, observation, t, work);
     return dlf_marginal_quadratic(prior, phi, score->fisher, t, run->peak_gradient,
                                   run->peak_precision, err);
 }
@@ -26,11 +26,17 @@ static dlf_status finish(dlf_run *run, dlf_error *err)
 dlf_status dlf_run_adopt_score(dlf_run *run, const double *fiducial, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
+    double features[DLF_MAX_PARAMETERS],
+        *work = dlf_vector(&run->arena, dlf_encoder_work_len(&run->encoder));
+
+    if (run->arena.failed)
+        return dlf_fail_memory(err);
+    const double *observation = dlf_encode(&run->encoder, problem->observation, features, work);
 
     if (dlf_compression_init(&run->compression, &run->arena, problem->prior, fiducial,
-                             problem->hardening, problem->observation, err))
+                             problem->hardening, observation, err))
         return err->code;
-    return describe_peak(run, &run->compression.score, fiducial, err);
+    return describe_peak(run, &run->compression.score, fiducial, observation, err);
 }
 
 /* The peak is found even when the fiducial point is to stay as given, since the first round of
@@ -51,7 +57,7 @@ static dlf_status compress_by_model(dlf_run *run, dlf_error *err)
         return err->code;
     if (fiducial != peak &&
         (dlf_linearise(problem->simulator, problem->prior, peak, &run->arena, &at_peak, err) ||
-         describe_peak(run, &at_peak, peak, err)))
+         describe_peak(run, &at_peak, peak, problem->observation, err)))
         return err->code;
     return finish(run, err);
 }
@@ -82,7 +88,7 @@ dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
                                         problem->observation)
                    ? finish(run, err)
                    : dlf_fail_memory(err);
-    if (problem->simulator)
+    if (dlf_reads_model(problem))
         return compress_by_model(run, err);
     if (dlf_estimates_score(problem))
         return compress_by_suite(run, err);

@@ -14,6 +14,10 @@ typedef enum {
 
 typedef enum { DLF_SCORE, DLF_RAW } dlf_compressor;
 
+/* What the score is of: the data, or the features that an encoder has learned from rows that are
+ * drawn from the prior, in matched sets, or scattered about the fiducial point. */
+typedef enum { DLF_NO_LEARNER, DLF_REGRESSION, DLF_IMNN, DLF_LEARNED_SCORE } dlf_learner;
+
 typedef struct {
     const dlf_prior *prior;
     const char *const *names; /* [prior->n], for messages */
@@ -29,16 +33,24 @@ typedef struct {
     const size_t *table_order;
 
     dlf_compressor compressor;
+    dlf_learner learner;
     dlf_hardening hardening;
     bool refine_fiducial;
     bool joint_fallback; /* whether a black box may give up hardening if that fails */
     dlf_known known;
     dlf_method method;
     dlf_recipe recipe;
+    dlf_ladder ladder;  /* but for `recipe` and `thorough` */
     size_t simulations; /* in all; the first `for_compression` of them estimate the score */
     size_t for_compression, rounds, samples;
     uint64_t seed;
 } dlf_problem;
+
+/* Whether the summaries come from a built-in model's own mean and noise. */
+static inline bool dlf_reads_model(const dlf_problem *problem)
+{
+    return problem->simulator && !problem->learner;
+}
 
 /* Each of these needs the fields above those that it helps to choose. */
 

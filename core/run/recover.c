@@ -103,7 +103,7 @@ static dlf_status prepare(dlf_run *run, dlf_error *err)
     const double *nothing = dlf_matrix(&scratch, prior->n_eta, prior->n_eta);
     dlf_status status = nothing ? DLF_OK : dlf_fail_memory(err);
 
-    if (!status && !(scored && run->problem.simulator))
+    if (!status && !(scored && dlf_reads_model(&run->problem)))
         status = learn_response(run, &scratch, err);
     if (!status && scored && !run->response.fisher)
         status = dlf_nuisance_of_score(&run->nuisance, &run->arena, prior, &run->compression, err);
@@ -130,7 +130,8 @@ static void find_gradient(const dlf_run *run, const double *phi, double *gradien
     if (run->response.fisher)
         dlf_response_gradient(&run->response, prior->n_eta, theta, gradient, work);
     else if (run->compression.score.n)
-        dlf_nuisance_gradient(&run->nuisance, &run->compression, run->problem.simulator, phi,
+        dlf_nuisance_gradient(&run->nuisance, &run->compression,
+                              dlf_reads_model(&run->problem) ? run->problem.simulator : NULL, phi,
                               gradient, work, work + 2 * run->problem.n_data);
     else
         memset(gradient, 0, prior->n_eta * sizeof *gradient);

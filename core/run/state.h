@@ -3,6 +3,7 @@
 #define DLF_RUN_STATE_H
 
 #include "core/check/outputs.h"
+#include "core/compress/learned/lesson.h"
 #include "core/compress/nuisance.h"
 #include "core/compress/profile.h"
 #include "core/compress/refine.h"
@@ -26,6 +27,7 @@ struct dlf_run {
     dlf_stage stage;
     size_t round;
     dlf_suite_plan suite;
+    dlf_encoder encoder; /* its features, if it has any, stand for the data in the compression */
     dlf_compression compression;
     dlf_constants constants;
     /* The likelihood of theta as the Fisher matrix sees it at the posterior's peak. */
@@ -46,6 +48,7 @@ struct dlf_run {
     dlf_refinement refinement;
     double *suite_data; /* [the batch's rows][n_data] */
     dlf_estimate_notes notes;
+    dlf_lesson *lesson;
     dlf_fit *fit;
     dlf_sampler *sampler;
     double power; /* of the likelihood in the sampler's target */

@@ -4,7 +4,7 @@
  * and then more draws at the centre. Small batches come first, if there is room. They move the
  * centre towards the peak, and show how noisy a set's derivative is. The last batch takes the rest
  * of the budget: a smooth simulator's goes to the covariance, and a rough one's to longer steps and
- * more sets. */
+ * more sets. For a learner it is the rows that its lesson needs. */
 #include "core/math/linalg.h"
 #include "core/run/state.h"
 
@@ -18,6 +18,10 @@ static const double for_probes = 0.45, usual_for_sets = 0.5, most_for_sets = 0.7
 
 /* Steps, in sds of the prior: the first, and the longest. */
 static const double first_step = 0.3, longest_step = 1;
+
+/* A learner's rows spread over this many sds of the posterior, but at most this many of the prior.
+ */
+static const double learners_spread = 1.5, widest_spread = 0.5;
 
 /* The wanted ratio of a derivative's signal to its noise, in power. */
 static const double clarity = 50;
@@ -54,12 +58,38 @@ static void ask_batch(dlf_run *run, size_t count, size_t sets)
     }
 }
 
+/* From the prior, or from a normal about the centre whose sds are the steps. */
+static void ask_scattered(dlf_run *run, size_t count)
+{
+    const dlf_problem *problem = &run->problem;
+    const dlf_prior *prior = problem->prior;
+    double phi[DLF_MAX_PARAMETERS];
+
+    while (count-- > 0) {
+        dlf_rng rng = dlf_stream(problem->seed, DLF_FOR_SUITE, run->rows.count);
+
+        if (problem->learner == DLF_REGRESSION)
+            dlf_prior_draw(prior, &rng, phi);
+        for (size_t i = 0; problem->learner != DLF_REGRESSION && i < prior->n; i++) {
+            const double u = dlf_prior_coordinate(prior, i, run->suite.centre[i]),
+                         h = run->suite.step[i];
+
+            phi[i] = u + h * dlf_normal_quantile((prior->low[i] - u) / h, (prior->high[i] - u) / h,
+                                                 dlf_uniform(&rng));
+        }
+        dlf_prior_values(prior, phi, phi);
+        dlf_run_ask(run, phi, dlf_simulation_seed(problem->seed, run->rows.count));
+    }
+}
+
 static size_t sets_for_last_batch(const dlf_run *run, size_t count)
 {
     const double room = (double)count / (double)set_size(run);
     double sets = usual_for_sets * room;
 
-    if (run->problem.known.estimate_d_covariance == DLF_ALWAYS)
+    if (run->problem.learner)
+        sets = room;
+    else if (run->problem.known.estimate_d_covariance == DLF_ALWAYS)
         sets = most_for_sets * room;
     else if (run->suite.probes)
         sets = fmin(run->suite.sets_wanted, most_for_sets * room);
@@ -75,9 +105,13 @@ static void ask_next(dlf_run *run)
     run->suite.first_row = made;
     if (problem->table)
         dlf_run_ask_table(run, left);
-    else if (!run->suite.settled && run->suite.probes < MOST_PROBES &&
+    else if (problem->learner != DLF_REGRESSION && !run->suite.settled &&
+             left >= probe + dlf_fewest_for_compression(problem) &&
+             run->suite.probes < MOST_PROBES &&
              (double)(made + probe) <= for_probes * (double)problem->for_compression)
         ask_batch(run, probe, PROBE_SETS);
+    else if (problem->learner && problem->learner != DLF_IMNN)
+        ask_scattered(run, left);
     else
         ask_batch(run, left, sets_for_last_batch(run, left));
 }
@@ -111,6 +145,10 @@ static bool plan_steps(dlf_run *run, dlf_arena *arena)
 
         run->suite.step[i] = fmin(wanted / (prior->logarithmic[i] ? run->suite.centre[i] : 1),
                                   (roughness > 1e-3 ? longest_step : first_step) * width);
+        if (run->problem.learner)
+            run->suite.step[i] =
+                fmin(learners_spread * sd / (prior->logarithmic[i] ? run->suite.centre[i] : 1),
+                     widest_spread * width);
         if (!(run->suite.step[i] > 1e-6 * width))
             run->suite.step[i] = 1e-6 * width;
         run->suite.sets_wanted = fmax(run->suite.sets_wanted, clarity * roughness);
@@ -184,6 +222,12 @@ static dlf_status use_batch(dlf_run *run, dlf_arena *arena, dlf_error *err)
     if (!collect(run, arena, &suite, &seeds))
         return dlf_fail_memory(err);
     run->suite.probes += probing;
+    if (problem->learner && !probing) {
+        run->constants =
+            dlf_find_constants(suite.count, suite.n_data, suite.data, problem->observation);
+        return dlf_lesson_create(&suite, problem->prior, run->suite.centre, problem->seed,
+                                 &run->arena, &run->lesson, err);
+    }
     if (seeds < 3 || suite.count < problem->prior->n + 3) {
         if (!run->compression.score.n)
             return dlf_fail(err, DLF_ENUMERIC,
@@ -204,6 +248,17 @@ static dlf_status use_batch(dlf_run *run, dlf_arena *arena, dlf_error *err)
     return plan_steps(run, arena) ? move_centre(run, err) : dlf_fail_memory(err);
 }
 
+static dlf_status go_on_learning(dlf_run *run, dlf_error *err)
+{
+    if (!dlf_lesson_advance(run->lesson))
+        return DLF_OK;
+    if (dlf_lesson_finish(run->lesson, &run->encoder, &run->compression.score, &run->notes, err))
+        return err->code;
+    dlf_lesson_free(run->lesson);
+    run->lesson = NULL;
+    return dlf_run_adopt_score(run, run->suite.centre, err);
+}
+
 dlf_status dlf_step_suite(dlf_run *run, bool *done, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
@@ -215,10 +270,10 @@ dlf_status dlf_step_suite(dlf_run *run, bool *done, dlf_error *err)
         run->suite.step[i] = first_step * dlf_prior_scale(problem->prior, i, 1);
     }
     if (run->rows.count)
-        status = use_batch(run, &arena, err);
+        status = run->lesson ? go_on_learning(run, err) : use_batch(run, &arena, err);
     dlf_arena_free(&arena);
-    *done = run->rows.count == problem->for_compression;
-    if (!status && !*done)
+    *done = run->rows.count == problem->for_compression && !run->lesson;
+    if (!status && run->rows.count < problem->for_compression)
         ask_next(run);
     return status;
 }

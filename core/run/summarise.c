@@ -5,7 +5,7 @@
 
 bool dlf_keeps_scores(const dlf_problem *problem)
 {
-    return !problem->simulator && problem->compressor == DLF_SCORE && problem->prior->n_eta;
+    return !dlf_reads_model(problem) && problem->compressor == DLF_SCORE && problem->prior->n_eta;
 }
 
 size_t dlf_digest_size(const dlf_problem *problem)
@@ -18,13 +18,14 @@ size_t dlf_run_digest_work_len(const dlf_run *run)
 {
     const dlf_simulator *simulator = run->problem.simulator;
 
-    return run->problem.n_data + (simulator ? dlf_simulator_work_len(simulator) : 0);
+    return run->problem.n_data + dlf_encoder_work_len(&run->encoder) +
+           (simulator ? dlf_simulator_work_len(simulator) : 0);
 }
 
 bool dlf_run_digest(const dlf_run *run, const double *data, double *digest, double *work)
 {
     const dlf_problem *problem = &run->problem;
-    double t[DLF_MAX_PARAMETERS];
+    double t[DLF_MAX_PARAMETERS], features[DLF_MAX_PARAMETERS];
 
     if (!problem->simulator)
         digest[run->rows.digest_size - 1] = dlf_fingerprint(problem->n_data, data);
@@ -32,7 +33,8 @@ bool dlf_run_digest(const dlf_run *run, const double *data, double *digest, doub
         memcpy(digest, data, problem->n_data * sizeof *data);
         return true;
     }
-    dlf_score_apply(&run->compression.score, data, t, work);
+    dlf_score_apply(&run->compression.score, dlf_encode(&run->encoder, data, features, work), t,
+                    work);
     dlf_profile_score(&run->profile, data, t, work);
     if (dlf_keeps_scores(problem))
         memcpy(digest + run->compression.n_summaries, t, problem->prior->n * sizeof *t);
@@ -47,8 +49,8 @@ dlf_status dlf_run_ready_summaries(dlf_run *run, dlf_error *err)
     run->observed_digest = dlf_vector(&run->arena, run->rows.digest_size);
     if (run->arena.failed)
         return dlf_fail_memory(err);
-    if (problem->simulator && problem->compressor == DLF_SCORE && problem->method == DLF_DELFI &&
-        problem->hardening == DLF_HARDEN_PRIOR &&
+    if (dlf_reads_model(problem) && problem->compressor == DLF_SCORE &&
+        problem->method == DLF_DELFI && problem->hardening == DLF_HARDEN_PRIOR &&
         dlf_profile_init(&run->profile, &run->arena, problem->prior, &run->compression,
                          problem->simulator, err))
         return err->code;

@@ -77,7 +77,7 @@ static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
     }
     *set =
         (dlf_training_set){count, n, k, inputs, summaries, valid, logarithmic, .control = control};
-    if (run->problem.compressor == DLF_RAW || run->joint_map)
+    if (run->problem.compressor == DLF_RAW || !dlf_reads_model(&run->problem))
         set->observed = run->observed;
     if (run->problem.compressor == DLF_RAW)
         dither_counts(run, set, summaries);
@@ -131,6 +131,7 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
     const bool all_valid = count_valid(run) == run->rows.count - problem->for_compression;
     bool anchored = problem->compressor == DLF_SCORE && !problem->table && !run->joint_map;
     double point[DLF_MAX_PARAMETERS];
+    dlf_ladder ladder = problem->ladder;
     dlf_expectation expected = {0};
     dlf_training_set set;
 
@@ -149,10 +150,12 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
 
     for (size_t a = 0; a < prior->n_theta; a++)
         point[a] = dlf_run_fiducial(run)[prior->theta[a]];
-    if (anchored && !problem->simulator && !carry_to_peak(run, arena, point, &expected))
+    if (anchored && !dlf_reads_model(problem) && !carry_to_peak(run, arena, point, &expected))
         return dlf_fail_memory(err);
     set.anchor = anchored ? &anchor : NULL;
-    return dlf_fit_create(&set, problem->recipe, run->likelihood,
+    ladder.recipe = problem->recipe;
+    ladder.thorough = run->round + 1 == problem->rounds;
+    return dlf_fit_create(&set, &ladder, run->likelihood,
                           dlf_subseed(problem->seed, DLF_FOR_TRAINING, run->round), &run->fit, err);
 }
 

@@ -84,7 +84,7 @@ static dlf_status check_coverage(dlf_run *run, dlf_error *err)
     }
     dlf_arena_free(&arena);
 
-    if (q->weight[DLF_PLAIN] == 1 && gsl_cdf_chisq_Q(nearest, (double)q->n_summaries) < 1e-5)
+    if (q->weight[0] == 1 && gsl_cdf_chisq_Q(nearest, (double)q->n_summaries) < 1e-5)
         warn(run, "observation_outside_simulations",
              "The observation's summaries lie %.1f sds from the nearest that the model gives "
              "inside the prior, so this posterior is an extrapolation. Check the observation's "

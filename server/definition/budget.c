@@ -4,6 +4,7 @@
 #include "server/base/limits.h"
 
 #include <math.h>
+#include <string.h>
 
 bool check_rows(checker *c, const field *f, const dlf_problem *problem, size_t rows)
 {
@@ -78,6 +79,33 @@ static void check_cover(checker *c, const field *root, const dlf_problem *proble
                    problem->names[i], low, high, 100 * outside);
 }
 
+static void check_lesson(checker *c, const field *source, const dlf_problem *problem)
+{
+    const dlf_suite *whole = problem->table;
+    const size_t n = whole->n, count = problem->for_compression;
+    double *phi = dlf_matrix(&c->arena, count, n), *seeds = dlf_vector(&c->arena, count);
+    dlf_design design;
+
+    if (!check_memory(c, phi) || !check_memory(c, seeds))
+        return;
+    for (size_t r = 0; r < count; r++) {
+        memcpy(phi + r * n, whole->phi + problem->table_order[r] * n, n * sizeof *phi);
+        seeds[r] = whole->seeds[problem->table_order[r]];
+    }
+    if (count < dlf_fewest_for_compression(problem))
+        check_fail(c, source,
+                   "can spare %zu rows to learn a compression, which needs %zu; add rows, or use "
+                   "\"score\"",
+                   count, dlf_fewest_for_compression(problem));
+    else if (!dlf_design_init(&design, &c->arena, &(dlf_suite){count, n, 0, phi, seeds, NULL}))
+        check_memory(c, NULL);
+    else if (problem->learner == DLF_IMNN && !design.matched)
+        check_fail(c, source,
+                   "has no matched sets, which \"imnn\" needs; add a column \"seed\", and for each "
+                   "of many seeds a row at the fiducial point and a step both ways in each "
+                   "parameter; or use \"regression\"");
+}
+
 static void share_table(checker *c, const field *root, field *allowance, dlf_problem *problem)
 {
     const dlf_suite *suite = problem->table;
@@ -106,6 +134,8 @@ static void share_table(checker *c, const field *root, field *allowance, dlf_pro
     if (for_training < dlf_fewest_for_training(problem))
         check_fail(c, &source, "has %zu rows, and training needs at least %zu", for_training,
                    dlf_fewest_for_training(problem));
+    else if (problem->learner)
+        check_lesson(c, &source, problem);
     for (size_t a = 0; !c->cause.code && a < problem->prior->n_eta; a++)
         check_cover(c, root, problem, problem->prior->eta[a]);
 }

@@ -8,7 +8,12 @@
 
 enum { AUTO = DLF_RAW + 1 };
 
-static const char *const types[] = {[DLF_SCORE] = "score", [DLF_RAW] = "none", [AUTO] = "auto"};
+static const char *const types[] = {[DLF_SCORE] = "score",
+                                    [DLF_RAW] = "none",
+                                    [AUTO] = "auto",
+                                    [AUTO + DLF_REGRESSION] = "regression",
+                                    [AUTO + DLF_IMNN] = "imnn",
+                                    [AUTO + DLF_LEARNED_SCORE] = "learned_score"};
 static const char *const hardenings[] = {
     [DLF_HARDEN_PRIOR] = "prior", [DLF_HARDEN_FLAT] = "flat", [DLF_HARDEN_NONE] = "none"};
 static const char *const of_black_boxes[] = {"mean", "derivatives", "covariance",
@@ -125,7 +130,7 @@ static void choose_type(checker *c, const field *compression, size_t type, dlf_p
 {
     const field f = field_member(compression, "type");
 
-    if (type == AUTO && problem->known.estimate_d_covariance == DLF_ALWAYS)
+    if (type > AUTO || (type == AUTO && problem->known.estimate_d_covariance == DLF_ALWAYS))
         type = DLF_SCORE;
     problem->compressor = type == AUTO ? dlf_default_compressor(problem) : (dlf_compressor)type;
     if (problem->compressor == DLF_RAW && problem->method == DLF_EXACT)
@@ -136,6 +141,11 @@ static void choose_type(checker *c, const field *compression, size_t type, dlf_p
                    problem->n_data, DLF_MAX_SUMMARIES);
     else if (type == AUTO)
         json_object_set_new(compression->json, "type", json_string(types[problem->compressor]));
+}
+
+const char *compression_type(const dlf_problem *problem)
+{
+    return types[problem->learner ? AUTO + problem->learner : problem->compressor];
 }
 
 void check_compression(checker *c, const field *root, dlf_problem *problem)
@@ -151,14 +161,17 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
         return;
     field refine = field_member(&compression, "refine_fiducial");
     const size_t type = check_choice_or(c, &compression, "type", types, DLF_COUNT(types), AUTO);
+    const bool estimated = !problem->simulator && (type == DLF_SCORE || type == AUTO);
     field fallback = field_member(&compression, "joint_fallback");
 
+    problem->learner = type > AUTO && problem->method == DLF_DELFI ? type - AUTO : DLF_NO_LEARNER;
     /* Whoever names a hardening gets it. */
-    if (!problem->simulator)
+    if (!dlf_reads_model(problem))
         field_default(&fallback,
                       json_boolean(!paper && !json_object_get(compression.json, "hardening")));
-    if (fallback.json && check_flag(c, &fallback, &problem->joint_fallback) && problem->simulator)
-        check_fail(c, &fallback, "is only for a remote or prerun model");
+    if (fallback.json && check_flag(c, &fallback, &problem->joint_fallback) && problem->simulator &&
+        type <= AUTO)
+        check_fail(c, &fallback, "is only for a remote or prerun model, or a learned compression");
     problem->hardening =
         check_choice_or(c, &compression, "hardening", hardenings, DLF_COUNT(hardenings),
                         paper ? DLF_HARDEN_FLAT : DLF_HARDEN_PRIOR);
@@ -166,14 +179,13 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
     check_flag(c, &refine, &problem->refine_fiducial);
     if (!problem->prior || !problem->n_data)
         return;
-    for (size_t k = 0; (problem->simulator || type == DLF_RAW) && k < DLF_COUNT(of_black_boxes);
-         k++) {
+    for (size_t k = 0; !estimated && k < DLF_COUNT(of_black_boxes); k++) {
         const field extra = field_member(&compression, of_black_boxes[k]);
 
         if (extra.json)
             check_fail(c, &extra, "is only for the score of a remote or prerun model");
     }
-    if (!problem->simulator && type != DLF_RAW)
+    if (estimated)
         read_known(c, &compression, problem);
     choose_type(c, &compression, type, problem);
 }

@@ -8,4 +8,7 @@
  * n_data are missing, what depends on them is only checked. */
 void check_compression(checker *c, const field *root, dlf_problem *problem);
 
+/* As a definition names it. */
+const char *compression_type(const dlf_problem *problem);
+
 #endif

@@ -3,6 +3,7 @@
 #include "server/base/limits.h"
 #include "server/definition/budget.h"
 #include "server/definition/compression.h"
+#include "server/definition/estimators.h"
 
 enum { DEFAULT_SAMPLES = 10000, FEWEST_SAMPLES = 10 };
 
@@ -56,7 +57,7 @@ void check_settings(checker *c, const field *root, dlf_problem *problem)
     if (!usable)
         return;
     check_unavailable(c, &inference, "tolerance");
-    check_unavailable(c, &inference, "estimators");
+    check_estimators(c, &inference, problem);
     field_default(&samples, json_integer(DEFAULT_SAMPLES));
     if (check_count(c, &samples, FEWEST_SAMPLES, LIMIT_SAMPLES, &problem->samples))
         check_rows(c, &samples, problem, problem->samples);

@@ -3,6 +3,7 @@
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/sample/marginal.h"
+#include "server/definition/compression.h"
 
 /* The names at these positions; all of them if `positions` is NULL. */
 static json_t *names_at(const job *j, size_t count, const size_t *positions)
@@ -35,8 +36,8 @@ json_t *report_compression(const job *j)
     const bool scored = c->score.n > 0;
 
     return json_pack(
-        "{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "type", scored ? "score" : "none", "parameters",
-        names_at(j, n, NULL), "fiducial",
+        "{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "type",
+        compression_type(&j->definition->problem), "parameters", names_at(j, n, NULL), "fiducial",
         json_of_vector(n, scored ? c->fiducial : j->definition->fiducial), "fisher",
         json_of_matrix(c->score.n, n, c->score.fisher), "score",
         json_of_vector(c->score.n, c->observed_score), "hardened_parameters",

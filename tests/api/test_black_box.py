@@ -6,17 +6,12 @@ from scipy import stats
 
 from tests.harness import supernovae
 from tests.harness.data import example
-from tests.harness.linear import assert_agrees, normal, posterior, uniform
+from tests.harness.linear import assert_agrees, normal, on_grid, posterior, uniform
 from tests.harness.remote import linear_simulator, remote_job, run_remote
 
 
-def on_grid(axis, density):
-    mean = np.average(axis, weights=density)
-    return mean, np.sqrt(np.average((axis - mean) ** 2, weights=density))
-
-
 def linear_case(daemon, design, root, n_interest, simulator=None, **settings):
-    """Runs a linear model with standard normal priors. Returns the job, and its moments and the true ones."""
+    """With standard normal priors. Returns the job, its moments and the true ones."""
     design = np.asarray(design, float)
     size, n = design.shape
     names = [f"p{i}" for i in range(n)]

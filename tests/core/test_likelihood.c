@@ -26,7 +26,7 @@ static dlf_likelihood *learn(simulator *simulate, size_t count, const dlf_anchor
     const dlf_training_set set = {count,  2,    1,   theta[0], summaries, valid, (bool[2]){false},
                                   anchor, NULL, NULL};
 
-    assert_ok(dlf_fit_create(&set, DLF_RECIPE_DEFAULT, NULL, 1, &fit, &err));
+    assert_ok(dlf_fit_create(&set, &(dlf_ladder){.thorough = true}, NULL, 1, &fit, &err));
     while (!likelihood)
         assert_ok(dlf_fit_step(fit, NULL, &likelihood, losses, &err));
     dlf_fit_free(fit);

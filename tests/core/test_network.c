@@ -8,9 +8,9 @@ static const struct {
     const dlf_network_type *type;
     dlf_shape shape;
 } networks[] = {
-    {&dlf_mixture_network, {1, 1, 1, 5, 1}},
-    {&dlf_mixture_network, {2, 2, 2, 10, 3}},
-    {&dlf_mixture_network, {3, WIDEST, 3, 7, 2}},
+    {&dlf_mixture_network, {1, 1, 1, 5, 1}},      {&dlf_mixture_network, {2, 2, 2, 10, 3}},
+    {&dlf_mixture_network, {3, WIDEST, 3, 7, 2}}, {&dlf_flow_network, {2, 2, 2, 9, 3}},
+    {&dlf_flow_network, {1, WIDEST, 1, 8, 2}},    {&dlf_regressor_network, {3, 2, 2, 6, 1}},
     {&dlf_classifier_network, {2, 1, 2, 6, 0}},
 };
 
@@ -75,14 +75,14 @@ TEST(gradients_match_finite_differences)
     }
 }
 
-TEST(a_mixture_integrates_to_one)
+static void assert_normalised(size_t k)
 {
     enum { SIDE = 8 * COUNT };
     const double step = 30.0 / SIDE;
     dlf_rng rng = test_rng(0);
     dlf_arena arena = {0};
-    const float *weights = random_weights(&arena, 1, &rng);
-    float *work = DLF_NEW(&arena, float, dlf_mixture_network.work_len(&networks[1].shape, SIDE));
+    const float *weights = random_weights(&arena, k, &rng);
+    float *work = DLF_NEW(&arena, float, networks[k].type->work_len(&networks[k].shape, SIDE));
     float x[2 * SIDE], y[2 * SIDE], log_q[SIDE];
     double mass = 0;
 
@@ -93,13 +93,20 @@ TEST(a_mixture_integrates_to_one)
             y[b] = (float)((double)i * step - 15);
             y[SIDE + b] = (float)((double)b * step - 15);
         }
-        dlf_mixture_network.evaluate(&networks[1].shape, weights, &(dlf_batch){SIDE, x, y, NULL},
-                                     log_q, NULL, work);
+        networks[k].type->evaluate(&networks[k].shape, weights, &(dlf_batch){SIDE, x, y, NULL},
+                                   log_q, NULL, work);
         for (size_t b = 0; b < SIDE; b++)
             mass += exp((double)log_q[b]) * step * step;
     }
     assert_near(mass, 1, 1e-4);
     dlf_arena_free(&arena);
+}
+
+TEST(mixtures_and_flows_integrate_to_one)
+{
+    for (size_t k = 0; k < DLF_COUNT(networks); k++)
+        if (networks[k].shape.n_x == 2 && networks[k].shape.n_y == 2)
+            assert_normalised(k);
 }
 
 TEST(training_reaches_the_entropy_and_stops_by_itself)
@@ -121,7 +128,7 @@ TEST(training_reaches_the_entropy_and_stops_by_itself)
     }
     dlf_mixture_network.init(&shape, &rng, weights);
     assert_true(dlf_trainer_init(&trainer, &arena, &dlf_mixture_network, &shape, &schedule,
-                                 &(dlf_examples){ROWS, x, y}, 0, rng, weights));
+                                 &(dlf_examples){ROWS, x, y, NULL}, 0, rng, weights));
     while (!trainer.finished)
         dlf_trainer_advance(&trainer);
     assert_near(trainer.best_loss, M_LN2 + log(0.1) + (1 + DLF_LOG_2PI) / 2, 0.08);
@@ -133,7 +140,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(gradients_match_finite_differences),
-        cmocka_unit_test(a_mixture_integrates_to_one),
+        cmocka_unit_test(mixtures_and_flows_integrate_to_one),
         cmocka_unit_test(training_reaches_the_entropy_and_stops_by_itself),
     };
 

@@ -47,3 +47,8 @@ def assert_agrees(measured, exact, shift, width):
     shifts = (measured[0] - exact[0]) / exact[1]
     ratios = measured[1] / exact[1]
     assert np.all(np.abs(shifts) < shift) and np.all(np.abs(ratios - 1) < width), (shifts, ratios)
+
+
+def on_grid(axis, density):
+    mean = np.average(axis, weights=density)
+    return mean, np.sqrt(np.average((axis - mean) ** 2, weights=density))

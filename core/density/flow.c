@@ -1,0 +1,171 @@
+/* A masked autoregressive flow (Papamakarios, Pavlakou and Murray 2017). Each transform is
+ *
+ *     z_i = (y_i - shift_i) exp(a_i),    with shift_i and a_i functions of x and of y_j, j < i,
+ *
+ * and hands z on in reverse order. One perceptron gives every shift and a, with the weights that
+ * would look ahead masked out (Germain et al. 2015). The last z is standard normal. */
+#include "core/density/mlp.h"
+#include "core/density/network.h"
+#include "core/math/kernel.h"
+#include "core/math/moments.h"
+#include "core/math/vector.h"
+
+#include <string.h>
+
+/* Keeps each exp, and their product, finite in single precision. */
+static const float largest_log_scale = 6;
+
+static dlf_mlp trunk(const dlf_shape *shape)
+{
+    return (dlf_mlp){shape->n_x + shape->n_y, shape->layers, shape->units, 2 * shape->n_y};
+}
+
+static size_t n_weights(const dlf_shape *shape)
+{
+    const dlf_mlp mlp = trunk(shape);
+
+    return shape->components * dlf_mlp_n_weights(&mlp);
+}
+
+/* One transform's part of the scratch. */
+typedef struct {
+    float *weights; /* masked */
+    float *in;      /* [n_x + n_y][count] */
+    float *scale;   /* [n_y][count] */
+    float *work;
+    float *out; /* [2 n_y][count]: the shifts, then the a */
+} transform;
+
+static size_t transform_len(const dlf_shape *shape, size_t count)
+{
+    const dlf_mlp mlp = trunk(shape);
+
+    return dlf_mlp_n_weights(&mlp) + (mlp.inputs + shape->n_y) * count +
+           dlf_mlp_work_len(&mlp, count);
+}
+
+static size_t work_len(const dlf_shape *shape, size_t count)
+{
+    return shape->components * transform_len(shape, count) + (shape->n_x + 3 * shape->n_y) * count;
+}
+
+static transform transform_at(const dlf_shape *shape, size_t count, float *work, size_t t)
+{
+    const dlf_mlp mlp = trunk(shape);
+    transform part = {.weights = work + t * transform_len(shape, count)};
+
+    part.in = part.weights + dlf_mlp_n_weights(&mlp);
+    part.scale = part.in + mlp.inputs * count;
+    part.work = part.scale + shape->n_y * count;
+    part.out = part.work + mlp.layers * mlp.units * count;
+    return part;
+}
+
+static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
+{
+    const dlf_mlp mlp = trunk(shape);
+
+    for (size_t t = 0; t < shape->components; t++)
+        dlf_mlp_init(&mlp, rng, weights + t * dlf_mlp_n_weights(&mlp));
+}
+
+/* Units rise in how many of y they see, so each row of a layer's weights keeps a leading part. */
+static void mask(const dlf_shape *shape, float *weights)
+{
+    const size_t d = shape->n_y, units = shape->units;
+
+    for (size_t layer = 0; layer <= shape->layers; layer++) {
+        const size_t in = layer ? units : shape->n_x + d,
+                     out = layer < shape->layers ? units : 2 * d;
+
+        for (size_t row = 0; row < out; row++) {
+            const size_t seen = layer < shape->layers ? row * d / units : row % d;
+            const size_t kept = layer ? ((seen + 1) * units + d - 1) / d : shape->n_x + seen;
+
+            memset(weights + row * in + kept, 0, (in - kept) * sizeof *weights);
+        }
+        weights += out * (in + 1);
+    }
+}
+
+DLF_KERNEL static void forward(size_t d, size_t count, const transform *part, const float *y,
+                               float *restrict z, float *restrict log_q)
+{
+    const float *shift = part->out, *a = part->out + d * count;
+    float *restrict scale = part->scale;
+
+    for (size_t k = 0; k < d * count; k++)
+        scale[k] = a[k] < largest_log_scale ? a[k] : largest_log_scale;
+    for (size_t i = 0; i < d; i++)
+        for (size_t b = 0; b < count; b++)
+            log_q[b] += scale[i * count + b];
+    dlf_expf(d * count, scale);
+    for (size_t i = 0; i < d; i++)
+        for (size_t b = 0, k = i * count; b < count; b++)
+            z[(d - 1 - i) * count + b] = (y[k + b] - shift[k + b]) * scale[k + b];
+}
+
+/* From the gradient in z, overwrites the outputs with theirs, and sets the direct part of y's. */
+DLF_KERNEL static void backward(size_t d, const dlf_batch *batch, const transform *part,
+                                const float *y, const float *of_z, float *restrict of_y)
+{
+    const size_t count = batch->count;
+    float *restrict shift = part->out, *restrict a = part->out + d * count;
+
+    for (size_t i = 0; i < d; i++)
+        for (size_t b = 0; b < count; b++) {
+            const size_t k = i * count + b;
+            const float pull = of_z[(d - 1 - i) * count + b] * part->scale[k];
+            const float of_a = pull * (y[k] - shift[k]) - batch->weight[b];
+
+            a[k] = a[k] < largest_log_scale ? of_a : 0;
+            shift[k] = -pull;
+            of_y[k] = pull;
+        }
+}
+
+static void evaluate(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
+                     float *log_q, float *gradient, float *work)
+{
+    const dlf_mlp mlp = trunk(shape);
+    const size_t count = batch->count, d = shape->n_y, size = dlf_mlp_n_weights(&mlp);
+    const size_t before_y = shape->n_x * count;
+    float *z = work + shape->components * transform_len(shape, count);
+    float *direct = z + d * count, *of_inputs = direct + d * count;
+
+    memcpy(z, batch->y, d * count * sizeof *z);
+    for (size_t b = 0; b < count; b++)
+        log_q[b] = (float)(-(double)d * DLF_LOG_2PI / 2);
+    for (size_t t = 0; t < shape->components; t++) {
+        const transform part = transform_at(shape, count, work, t);
+
+        memcpy(part.weights, weights + t * size, size * sizeof *weights);
+        mask(shape, part.weights);
+        memcpy(part.in, batch->x, before_y * sizeof *z);
+        memcpy(part.in + before_y, z, d * count * sizeof *z);
+        dlf_mlp_forward(&mlp, part.weights, count, part.in, part.work);
+        forward(d, count, &part, part.in + before_y, z, log_q);
+    }
+    for (size_t i = 0; i < d; i++)
+        for (size_t b = 0; b < count; b++)
+            log_q[b] -= z[i * count + b] * z[i * count + b] / 2;
+    if (!gradient)
+        return;
+
+    /* From here on z holds the gradient in z. */
+    for (size_t i = 0; i < d; i++)
+        for (size_t b = 0; b < count; b++)
+            z[i * count + b] *= batch->weight[b];
+    for (size_t t = shape->components; t-- > 0;) {
+        const transform part = transform_at(shape, count, work, t);
+
+        backward(d, batch, &part, part.in + before_y, z, direct);
+        dlf_mlp_backward(&mlp, part.weights, count, part.in, gradient + t * size, part.work);
+        mask(shape, gradient + t * size);
+        dlf_mlp_input_gradient(&mlp, part.weights, count, part.work, of_inputs);
+        for (size_t k = 0; k < d * count; k++)
+            z[k] = direct[k] + of_inputs[before_y + k];
+    }
+}
+
+const dlf_network_type dlf_flow_network = {"maf", n_weights, work_len, init, evaluate};

@@ -1,0 +1,66 @@
+#include "server/definition/estimators.h"
+
+enum { NORMAL, MDN, MAF };
+
+/* With 64 summaries, these keep one family's weights and its optimiser under 1 GB. */
+enum { MOST_LAYERS = 4, MOST_UNITS = 256, MOST_COMPONENTS = 16 };
+
+static void read_size(checker *c, const field *entry, const char *key, size_t most, size_t *out)
+{
+    const field f = field_member(entry, key);
+
+    if (f.json)
+        check_count(c, &f, 1, most, out);
+}
+
+/* A type's name, or an object that has one. */
+static void read_estimator(checker *c, const field *entry, dlf_ladder *ladder)
+{
+    static const char *const types[] = {[NORMAL] = "normal", [MDN] = "mdn", [MAF] = "maf"};
+    const bool detailed = json_is_object(entry->json);
+    const field name = detailed ? field_member(entry, "type") : *entry;
+    size_t type = 0;
+
+    if (!check_choice(c, &name, types, DLF_COUNT(types), &type))
+        return;
+    const char *parts = type == MAF ? "transforms" : "components";
+    const char *const keys[] = {"type", type == NORMAL ? NULL : "trend", "layers", "units", parts,
+                                NULL};
+    dlf_estimator e = {.type = type == MAF ? &dlf_flow_network : &dlf_mixture_network};
+    bool trend = true;
+
+    if (detailed && check_object(c, entry, keys) && type != NORMAL) {
+        const field flag = field_member(entry, "trend");
+
+        if (flag.json)
+            check_flag(c, &flag, &trend);
+        read_size(c, entry, "layers", MOST_LAYERS, &e.layers);
+        read_size(c, entry, "units", MOST_UNITS, &e.units);
+        read_size(c, entry, parts, MOST_COMPONENTS, &e.components);
+    }
+    e.direct = !trend;
+    if (type == NORMAL)
+        ladder->plain = true;
+    else if (ladder->count < DLF_MOST_FAMILIES)
+        ladder->estimators[ladder->count++] = e;
+    else
+        check_fail(c, entry, "is past the limit of %d networks", DLF_MOST_FAMILIES);
+}
+
+void check_estimators(checker *c, const field *inference, dlf_problem *problem)
+{
+    const field list = field_member(inference, "estimators");
+
+    if (!list.json || !check_list(c, &list))
+        return;
+    if (problem->recipe == DLF_RECIPE_PAPER)
+        check_fail(c, &list,
+                   "the \"paper\" preset has its own network; leave out one or the other");
+    else if (json_array_size(list.json) == 0)
+        check_fail(c, &list, "must name at least one estimator; leave it out to have them chosen");
+    for (size_t k = 0; k < json_array_size(list.json); k++) {
+        const field entry = field_item(&list, k);
+
+        read_estimator(c, &entry, &problem->ladder);
+    }
+}

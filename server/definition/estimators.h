@@ -1,0 +1,10 @@
+#ifndef DELFID_DEFINITION_ESTIMATORS_H
+#define DELFID_DEFINITION_ESTIMATORS_H
+
+#include "core/run/problem.h"
+#include "server/definition/check.h"
+
+/* Reads "inference.estimators" into the problem's ladder. */
+void check_estimators(checker *c, const field *inference, dlf_problem *problem);
+
+#endif

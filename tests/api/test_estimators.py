@@ -1,0 +1,89 @@
+"""Likelihoods that are far from normal, and the choice of estimators."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.harness.linear import assert_agrees, normal, on_grid, small_job, uniform
+from tests.harness.remote import remote_job, run_remote
+
+
+def distance(job, axis, density):
+    return job.distance(axis[:, None], np.asarray(density))
+
+
+def test_a_skewed_summary(daemon):
+    def run(**settings):
+        definition = remote_job(
+            [uniform("scale", 0.1, 5)], [1.0], inference={"simulations": 3000, **settings}
+        )
+        return run_remote(daemon, definition, lambda p, rng: rng.gamma(2, p["scale"]))
+
+    axis = np.linspace(0.11, 4.99, 300)
+    exact = stats.gamma.pdf(1, 2, scale=axis)
+    assert distance(run(), axis, exact) < 0.07 < distance(run(estimators=["normal"]), axis, exact)
+
+
+def test_both_modes_survive_each_round(daemon):
+    definition = remote_job([normal("theta", 0.5, 1)], [1.0], inference={"simulations": 2000})
+    job = run_remote(daemon, definition, lambda p, rng: rng.normal(abs(p["theta"]), 0.05))
+    samples, rows = job.samples()[:, 0], job.array("simulations")
+    assert np.mean(samples > 0) == pytest.approx(0.73, abs=0.04)
+    assert_agrees((np.abs(samples).mean(), np.abs(samples).std()), (0.998, 0.05), 0.2, 0.12)
+    for number in np.unique(rows[:, 1]):
+        assert 0.15 < np.mean(rows[rows[:, 1] == number, 4] < 0) < 0.5
+
+
+def test_heavy_tails(daemon):
+    definition = remote_job([uniform("theta", -10, 10)], [1.0], inference={"simulations": 4000})
+    job = run_remote(daemon, definition, lambda p, rng: p["theta"] + rng.standard_cauchy())
+    axis = np.linspace(-9.99, 9.99, 400)
+    assert distance(job, axis, stats.cauchy.pdf(1 - axis)) < 0.08
+
+
+def test_a_flow_follows_a_curved_noise_that_a_normal_cannot(daemon):
+    def simulator(p, rng):
+        bend = rng.normal()
+        return [bend, p["theta"] + bend**2 + rng.normal(0, 0.2)]
+
+    def run(estimator):
+        definition = remote_job(
+            [normal("theta")], [1, 1.5], inference={"simulations": 3000, "estimators": [estimator]}
+        )
+        return run_remote(daemon, definition, simulator).moments(["theta"])
+
+    axis = np.linspace(-2, 3, 500)
+    exact = on_grid(axis, stats.norm.pdf(axis) * stats.norm.pdf(0.5, axis, 0.2))
+    assert_agrees(run({"type": "maf", "trend": False}), exact, 0.3, 0.15)
+    assert run("normal")[1] > 2 * exact[1]
+
+
+@pytest.mark.parametrize(
+    "estimators, pointer",
+    [
+        ([], ""),
+        ("maf", ""),
+        (["nsf"], "/0"),
+        ([{"type": "maf", "components": 3}], "/0/components"),
+        ([{"type": "normal", "units": 3}], "/0/units"),
+        (["mdn", {"type": "mdn", "units": 10**6}], "/1/units"),
+        (["mdn"] * 7, "/6"),
+    ],
+)
+def test_wrong_estimators_are_refused(daemon, estimators, pointer):
+    definition = small_job(inference={"estimators": estimators})
+    errors = daemon.request("POST", "/jobs", 422, json=definition).json()["errors"]
+    assert [error["pointer"] for error in errors] == [f"/inference/estimators{pointer}"]
+
+
+def test_odd_sizes_still_run(daemon):
+    estimators = [
+        {"type": "maf", "units": 1, "layers": 1, "trend": False},
+        {"type": "mdn", "components": 1},
+        "normal",
+    ]
+    job = daemon.run(
+        small_job(nuisance=[], inference={"estimators": estimators, "simulations": 400})
+    )
+    exact = daemon.run(small_job(nuisance=[], inference={"method": "exact"}))
+    assert_agrees(job.moments("ab"), exact.moments("ab"), 0.25, 0.15)

@@ -1,0 +1,148 @@
+"""Learned compressions, mostly on 20 draws from N(mu, sigma^2), where mu is a nuisance."""
+
+import signal
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.harness.daemon import outcome
+from tests.harness.linear import assert_agrees, linear_job, normal, on_grid, posterior, uniform
+from tests.harness.remote import answers, lease, remote_job, run_remote, send, serve
+
+KINDS = ["regression", "imnn", "learned_score"]
+PRIORS = [normal("mu", 0, 2), uniform("sigma", 0.3, 3)]
+DATA = np.random.default_rng(0).normal(0.5, 1.4, 20)
+
+
+def draws(p, rng):
+    return rng.normal(p["mu"], p["sigma"], 20)
+
+
+def new_job(kind, **settings):
+    return remote_job(PRIORS, DATA, nuisance=["mu"], compression={"type": kind}, **settings)
+
+
+def exact_sigma():
+    axis = np.linspace(0.3, 3, 400)
+    density = [
+        stats.multivariate_normal(np.zeros(20), s**2 * np.eye(20) + 4).pdf(DATA) for s in axis
+    ]
+    return on_grid(axis, density)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_gives_the_exact_posterior(daemon, kind):
+    jobs = [run_remote(daemon, new_job(kind, seed=seed), draws) for seed in range(1, 6)]
+    mean, sd = exact_sigma()
+    means, sds = np.transpose([job.moments(["sigma"]) for job in jobs])[0]
+    assert np.median(np.abs(means - mean)) < 0.25 * sd and np.median(np.abs(sds / sd - 1)) < 0.15
+    for job in jobs:
+        assert job.get("compression")["type"] == kind
+        assert job.calls == job.result["simulations"]["total"]
+
+
+@pytest.mark.parametrize("kind", ["imnn", "learned_score"])
+def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon, kind):
+    """Once the compression is made, the simulator answers every task from the fiducial point. The
+    share of information that a summary keeps there is its squared correlation with the score."""
+    definition = new_job(
+        kind, inference={"simulations": 7000, "rounds": 1, "samples": 10, "estimators": ["normal"]}
+    )
+    definition["compression"]["simulations"] = 3000
+    job, done = daemon.submit(definition), 0
+    while done < 3000:
+        taken = lease(daemon, definition, max=5000, wait=60)
+        done += send(daemon, taken, answers(draws, taken["tasks"]))["accepted"]
+    taken = lease(daemon, definition, max=5000, wait=60)
+    compression = job.get("compression")
+    mu, sigma = compression["fiducial"]
+    send(daemon, taken, answers(lambda _, rng: rng.normal(mu, sigma, 20), taken["tasks"]))
+    job.get(wait=60)
+    rows = job.array("simulations")[3000:]
+    summary, residuals = rows[:, -21], rows[:, -20:] - mu
+    assert np.corrcoef(summary, (residuals**2).sum(axis=1))[0, 1] ** 2 > 0.85
+    assert np.corrcoef(summary, residuals.sum(axis=1))[0, 1] ** 2 < 0.03
+    assert np.diag(compression["fisher"]) == pytest.approx(np.array([20, 40]) / sigma**2, rel=0.3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_compressor_that_fits_pure_noise_leaves_the_prior(daemon, kind):
+    """300 data and 200 rows can fit anything. Training on those rows would give a narrow peak."""
+    definition = remote_job(
+        [normal("a")],
+        np.ones(300),
+        compression={"type": kind, "simulations": 200},
+        inference={"simulations": 1200},
+    )
+    job = run_remote(
+        daemon,
+        definition,
+        lambda p, rng: np.random.default_rng([rng.integers(2**31), abs(hash(p["a"]))]).normal(
+            1, 1, 300
+        ),
+    )
+    assert_agrees(job.moments(["a"]), (0, 1), 0.15, 0.1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_built_in_model(daemon, kind):
+    design = np.random.default_rng(0).normal(size=(15, 2))
+    data = design @ [0.5, -0.4]
+    job = daemon.run(
+        linear_job(
+            design, data, [normal("a"), normal("b")], nuisance=["b"], compression={"type": kind}
+        )
+    )
+    exact = posterior(design, np.eye(15), data, np.zeros(2), np.eye(2))
+    assert_agrees(job.moments(["a", "b"]), exact, 0.25, 0.1)
+    assert job.result["simulations"]["compression"] > 0
+
+
+def table_job(daemon, kind, count, matched=False):
+    rng = np.random.default_rng(count)
+    rows = np.c_[rng.normal(0, 2, count), rng.uniform(0.3, 3, count), 1 + np.arange(count)]
+    if matched:
+        steps = np.array([[0, 0], [0.4, 0], [-0.4, 0], [0, 0.3], [0, -0.3]]) + np.array([0.3, 1.3])
+        rows = np.r_[rows, np.c_[np.tile(steps, (400, 1)), 1 + count + np.arange(2000) // 5]]
+    data = np.array(
+        [np.random.default_rng(int(seed)).normal(mu, sigma, 20) for mu, sigma, seed in rows]
+    )
+    name = f"draws-{count}-{matched}"
+    model = {
+        "type": "prerun",
+        "columns": ["mu", "sigma", "seed"],
+        "parameters": daemon.upload(f"{name}-rows", rows),
+        "data": daemon.upload(f"{name}-data", data),
+    }
+    return new_job(kind) | {"model": model}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_table(daemon, kind):
+    job = daemon.run(table_job(daemon, kind, 10000, matched=kind == "imnn"))
+    assert_agrees(job.moments(["sigma"]), exact_sigma(), 0.3, 0.2)
+
+
+@pytest.mark.parametrize(
+    "kind, count, advice",
+    [("imnn", 1000, 'add a column \\"seed\\"'), ("regression", 100, "add rows")],
+)
+def test_a_table_that_lacks_the_rows_is_refused(daemon, kind, count, advice):
+    assert advice in daemon.request("POST", "/jobs", 422, json=table_job(daemon, kind, count)).text
+
+
+def test_a_restart_changes_nothing(daemon, own_daemon):
+    definition = new_job("imnn", inference={"simulations": 800, "samples": 200})
+    with own_daemon() as restarted:
+        job = restarted.submit(definition)
+        for _ in range(5):
+            taken = lease(restarted, definition, max=5000, wait=60)
+            send(restarted, taken, answers(draws, taken["tasks"]))
+            restarted.stop(signal.SIGKILL)
+            restarted.start()
+        assert outcome(serve(restarted, definition, draws, job)) == outcome(
+            run_remote(daemon, definition, draws)
+        )

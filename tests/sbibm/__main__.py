@@ -1,0 +1,90 @@
+"""Runs the simulation-based inference benchmark through the HTTP API, with default settings."""
+
+import argparse
+import csv
+import hashlib
+import itertools
+import json
+
+import numpy as np
+
+from tests.bench.measure import fresh_daemon, machine, print_table
+from tests.harness.daemon import BINARY, ROOT, npy_bytes
+from tests.harness.remote import lease, remote_job
+from tests.sbibm.c2st import c2st
+from tests.sbibm.tasks import FOLDER, TASKS, read
+
+
+def run(name, calls, number, quick):
+    task = TASKS[name]
+    names = [f"p{i}" for i in range(task.size)]
+    definition = remote_job(
+        [{"parameters": names, **task.prior}],
+        read(name, number, task.observation),
+        inference={"simulations": calls},
+        seed=number,
+    )
+    with fresh_daemon() as daemon:
+        job = daemon.submit(definition)
+        while job.get()["state"] in ("queued", "running"):
+            if taken := lease(daemon, definition, max=10000, wait=0.3):
+                tasks = taken["tasks"]
+                theta = np.array([[one["parameters"][key] for key in names] for one in tasks])
+                data = task.simulate(theta, [np.random.default_rng(one["seed"]) for one in tasks])
+                body = npy_bytes(np.c_[[one["id"] for one in tasks], data])
+                daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
+        samples = job.finish().samples()
+        record = {
+            "cpu": daemon.cpu_seconds(),
+            "megabytes": daemon.peak_megabytes(),
+            "warnings": list(job.warnings),
+        }
+    return record | {
+        "c2st": c2st(read(name, number, "reference_posterior_samples.csv.bz2"), samples, quick)
+    }
+
+
+def resumed(name, calls, number, quick):
+    """Each run is kept under the hash of the daemon that made it."""
+    folder = ROOT / "build" / "sbibm" / hashlib.sha256(BINARY.read_bytes()).hexdigest()[:12]
+    path = folder / f"{name}-{calls}-{number}{'-quick' * quick}.json"
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(run(name, calls, number, quick)))
+        print(path.stem, path.read_text(), flush=True)
+    return json.loads(path.read_text())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
+    parser.add_argument(
+        "--calls", nargs="+", type=int, choices=[1000, 10000], default=[1000, 10000]
+    )
+    parser.add_argument("--observations", nargs="+", type=int, choices=[1, 2, 3], default=[1, 2, 3])
+    parser.add_argument("--quick", action="store_true", help="score by a cheap proxy of C2ST")
+    options = parser.parse_args()
+    lines = (FOLDER / "published_c2st.csv").read_text().splitlines()
+    published = {(row["task"], int(row["simulations"])): row for row in csv.DictReader(lines)}
+    print(machine())
+    rows = []
+    for name, calls in itertools.product(options.tasks, options.calls):
+        runs = [resumed(name, calls, number, options.quick) for number in options.observations]
+        known = published[name, calls]
+        rows.append(
+            [
+                name,
+                f"{calls:,}",
+                f"{np.mean([one['c2st'] for one in runs]):.3f}",
+                known["snle"],
+                f"{known['best']} ({known['best_algorithm']})",
+                *(f"{max(one[key] for one in runs):.0f}" for key in ("cpu", "megabytes")),
+            ]
+        )
+    score = "proxy of C2ST" if options.quick else "C2ST"
+    print_table(
+        ["task", "calls", score, "SNLE", "best published", "most CPU seconds", "most MB"], rows
+    )
+
+
+main()
