@@ -54,7 +54,7 @@ TEST(a_normal_about_a_curve_needs_only_the_trend)
     dlf_losses losses;
     dlf_likelihood *q = learn(curved, 500, NULL, &losses);
 
-    assert_true(q->weight[DLF_PLAIN] == 1);
+    assert_true(q->weight[0] == 1);
     assert_near(losses.validation, (1 + DLF_LOG_2PI) / 2, 0.1);
     assert_true(losses.training < losses.validation);
     assert_near(log_q(q, 1, -1, 1e8 + 3.7), -DLF_LOG_2PI / 2, 0.12);
@@ -104,7 +104,7 @@ TEST(networks_take_over_where_the_summary_has_two_modes)
     dlf_likelihood *q = learn(branching, ROWS, NULL, &losses);
     double mass = 0;
 
-    assert_true(q->weight[DLF_PLAIN] < 0.02);
+    assert_true(q->weight[0] < 0.02);
     assert_near(log_q(q, 0.5, 0, 3.5), log(0.7) + peak, 0.15);
     assert_near(log_q(q, 0.5, 0, -3.5), log(0.3) + peak, 0.25);
     assert_true(log_q(q, 0.5, 0, 0.5) < -6);

@@ -36,7 +36,7 @@ def answers(simulator, tasks):
 
 
 def serve(daemon, definition, simulator, job, **wish):
-    """Answers tasks until the job ends, and returns it. `job.calls` counts the simulator's calls."""
+    """Answers tasks until the job ends, and returns it. `job.calls` counts the calls."""
     job.calls = 0
     while True:
         taken = lease(daemon, definition, **{"max": 5000, "wait": 0.1} | wish)
