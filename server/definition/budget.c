@@ -34,9 +34,9 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
     const size_t fewest = dlf_fewest_for_training(problem) +
                           dlf_max(dlf_fewest_for_compression(problem), problem->for_compression);
     size_t given = 0;
+    const size_t usual = dlf_default_simulations(problem) + problem->for_compression;
 
-    field_default(simulations, json_integer((json_int_t)(dlf_default_simulations(problem) +
-                                                         problem->for_compression)));
+    field_default(simulations, json_integer((json_int_t)usual));
     if (!check_count(c, simulations, 1, LIMIT_SIMULATIONS, &given) ||
         !check_rows(c, simulations, problem, given))
         return false;

@@ -223,8 +223,9 @@ static void read_data(definition *d, const field *root, bool sound)
         point[d->simulator.slot[i]] = d->fiducial[i];
     d->problem.n_data = d->model.n_data;
     d->problem.table = d->model.table;
-    if (d->model.model && (!d->model.type->add_noise(&d->check, &model, point, &d->model) ||
-                           !sound || !simulate(d, &fiducial, point, NULL))) {
+    if (d->model.model && d->model.type && d->model.type->add_noise &&
+        (!d->model.type->add_noise(&d->check, &model, point, &d->model) || !sound ||
+         !simulate(d, &fiducial, point, NULL))) {
         dlf_noise_free(d->model.noise);
         d->model.noise = NULL;
     }

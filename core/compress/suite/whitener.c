@@ -181,8 +181,9 @@ static bool find_axes(const sample *s, const double *y, dlf_arena *scratch, dlf_
         dlf_gemm(DLF_NN, w->rank, s->n, m, 1, gram + first * m, y, 0, w->basis);
     else
         memcpy(w->basis, gram + first * m, w->rank * m * sizeof *gram);
-    for (size_t k = 0; wide && k < w->rank * s->n; k++)
-        w->basis[k] /= sqrt(values[k / s->n] * s->degrees);
+    for (size_t k = 0; wide && k < w->rank; k++)
+        for (size_t i = 0; i < s->n; i++)
+            w->basis[k * s->n + i] /= sqrt(values[k] * s->degrees);
     return true;
 }
 
