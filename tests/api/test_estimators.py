@@ -29,7 +29,9 @@ def test_both_modes_survive_each_round(daemon):
     job = run_remote(daemon, definition, lambda p, rng: rng.normal(abs(p["theta"]), 0.05))
     samples, rows = job.samples()[:, 0], job.array("simulations")
     assert np.mean(samples > 0) == pytest.approx(0.73, abs=0.04)
-    assert_agrees((np.abs(samples).mean(), np.abs(samples).std()), (0.998, 0.05), 0.2, 0.12)
+    size = np.abs(samples)
+    assert_agrees((np.median(size), stats.iqr(size, scale="normal")), (0.998, 0.05), 0.2, 0.12)
+    assert np.mean(np.abs(size - 1) > 0.25) < 0.01
     for number in np.unique(rows[:, 1]):
         assert 0.15 < np.mean(rows[rows[:, 1] == number, 4] < 0) < 0.5
 

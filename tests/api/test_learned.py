@@ -23,21 +23,22 @@ def new_job(kind, **settings):
     return remote_job(PRIORS, DATA, nuisance=["mu"], compression={"type": kind}, **settings)
 
 
-def exact_sigma():
+def assert_near_exact(jobs):
+    """By the median job."""
     axis = np.linspace(0.3, 3, 400)
     density = [
         stats.multivariate_normal(np.zeros(20), s**2 * np.eye(20) + 4).pdf(DATA) for s in axis
     ]
-    return on_grid(axis, density)
+    mean, sd = on_grid(axis, density)
+    means, sds = np.transpose([job.moments(["sigma"]) for job in jobs])[0]
+    assert np.median(np.abs(means - mean)) < 0.25 * sd and np.median(np.abs(sds / sd - 1)) < 0.15
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_gives_the_exact_posterior(daemon, kind):
     jobs = [run_remote(daemon, new_job(kind, seed=seed), draws) for seed in range(1, 6)]
-    mean, sd = exact_sigma()
-    means, sds = np.transpose([job.moments(["sigma"]) for job in jobs])[0]
-    assert np.median(np.abs(means - mean)) < 0.25 * sd and np.median(np.abs(sds / sd - 1)) < 0.15
+    assert_near_exact(jobs)
     for job in jobs:
         assert job.get("compression")["type"] == kind
         assert job.calls == job.result["simulations"]["total"]
@@ -120,10 +121,11 @@ def table_job(daemon, kind, count, matched=False):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["regression", "imnn"])
 def test_a_table(daemon, kind):
-    job = daemon.run(table_job(daemon, kind, 10000, matched=kind == "imnn"))
-    assert_agrees(job.moments(["sigma"]), exact_sigma(), 0.3, 0.2)
+    """On a table, learned_score is the same fit as regression."""
+    tables = [table_job(daemon, kind, 10000 + k, matched=kind == "imnn") for k in range(5)]
+    assert_near_exact([job.finish() for job in [daemon.submit(table) for table in tables]])
 
 
 @pytest.mark.parametrize(
