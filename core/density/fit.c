@@ -39,8 +39,9 @@ struct dlf_fit {
 
     dlf_anchor anchor; /* its point is NULL if there is none */
     const double *control, *observed;
-    double *untamed; /* [n_valid] rows */
-    size_t n_all, n_valid;
+    double *untamed;       /* [n_valid] rows */
+    size_t n_all, n_valid; /* the second counts only the wanted rows */
+    bool any_invalid;
     double *all_theta, *validity; /* [n_all] rows */
     double *theta, *summaries;    /* [n_valid] rows */
     double *residuals;            /* [n_valid] rows, about the trend */
@@ -124,9 +125,10 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_ladder *ladder,
     fit->likelihood->fade = recipe == DLF_RECIPE_DEFAULT;
     memcpy(fit->logarithmic, set->logarithmic, n * sizeof(bool));
     for (size_t r = 0; r < set->count; r++) {
-        if (!set->valid[r])
+        fit->validity[r] = set->valid[r];
+        fit->any_invalid |= !set->valid[r];
+        if (!set->valid[r] || (set->wanted && !set->wanted[r]))
             continue;
-        fit->validity[r] = 1;
         memcpy(fit->theta + fit->n_valid * n, set->theta + r * n, n * sizeof(double));
         memcpy(fit->summaries + fit->n_valid++ * k, set->summaries + r * k, k * sizeof(double));
     }
@@ -295,7 +297,7 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
 
-    fit->stage = fit->n_valid < fit->n_all ? FIT_VALIDITY : FIT_DONE;
+    fit->stage = fit->any_invalid ? FIT_VALIDITY : FIT_DONE;
     if (fit->stage == FIT_DONE)
         return DLF_OK;
     q->validity = (dlf_family){.type = &dlf_classifier_network,

@@ -16,6 +16,7 @@ typedef struct {
     const dlf_anchor *anchor; /* in the values of theta; or NULL */
     const double *control;  /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
     const double *observed; /* [n_summaries] if the summaries may need taming; or NULL */
+    const bool *wanted;     /* [count]: the rows that the density is fitted to; or NULL for all */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

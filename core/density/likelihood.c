@@ -15,8 +15,12 @@ static const dlf_network_type *const network_types[] = {&dlf_mixture_network,
 
 void dlf_likelihood_free(dlf_likelihood *likelihood)
 {
-    if (likelihood)
+    while (likelihood) {
+        dlf_likelihood *next = likelihood->envelope.likelihood;
+
         dlf_arena_free(&likelihood->arena);
+        likelihood = next;
+    }
 }
 
 void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
@@ -52,9 +56,8 @@ static size_t family_work_len(const dlf_family *family)
     return family->members ? family->type->work_len(&family->shape, BATCH) : 0;
 }
 
-size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
+static size_t own_work_len(const dlf_likelihood *q)
 {
-    const dlf_likelihood *q = likelihood;
     const size_t n = q->n_theta + q->n_summaries;
     size_t floats = family_work_len(&q->validity);
 
@@ -62,6 +65,15 @@ size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
         floats = dlf_max(floats, family_work_len(&q->family[k]));
     floats += (n + 2) * BATCH;
     return (3 * n + q->trend.polynomial.n_terms + most_terms(q)) * BATCH + floats / 2 + 1;
+}
+
+size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
+{
+    size_t most = 0;
+
+    for (const dlf_likelihood *q = likelihood; q; q = q->envelope.likelihood)
+        most = dlf_max(most, own_work_len(q));
+    return most;
 }
 
 static workspace lay_out(const dlf_likelihood *q, double *work)
@@ -211,10 +223,9 @@ void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, 
                     out + first);
 }
 
-void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
-                             const double *observed, double *out, double *work)
+static void evaluate_own(const dlf_likelihood *q, size_t count, const double *theta,
+                         const double *observed, double *out, double *work)
 {
-    const dlf_likelihood *q = likelihood;
     const workspace w = lay_out(q, work);
 
     dlf_likelihood_log_density(q, count, theta, observed, 0, out, work);
@@ -233,6 +244,36 @@ void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, con
     for (size_t r = 0; r < count; r++)
         if (!isfinite(out[r]))
             out[r] = -INFINITY;
+}
+
+/* Each envelope lies under its own, so the shortfalls add up from the oldest. */
+static void add_shortfall(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                          double *out, double *work)
+{
+    double shortfall[BATCH] = {0}, level[BATCH];
+
+    for (const dlf_likelihood *done = NULL; done != likelihood;) {
+        const dlf_likelihood *q = likelihood;
+
+        while (q->envelope.likelihood != done)
+            q = q->envelope.likelihood;
+        if (done)
+            evaluate_own(done, count, theta, q->envelope.observed, level, work);
+        for (size_t r = 0; done && r < count; r++)
+            shortfall[r] = fmin(level[r] + shortfall[r] - q->envelope.floor, 0);
+        done = q;
+    }
+    for (size_t r = 0; r < count; r++)
+        out[r] += shortfall[r];
+}
+
+void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                             const double *observed, double *out, double *work)
+{
+    evaluate_own(likelihood, count, theta, observed, out, work);
+    for (size_t first = 0; likelihood->envelope.likelihood && first < count; first += BATCH)
+        add_shortfall(likelihood, dlf_min(BATCH, count - first),
+                      theta + first * likelihood->n_theta, out + first, work);
 }
 
 static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *archive)
@@ -260,7 +301,7 @@ static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *ar
                        &family->weights);
 }
 
-void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
+static void archive_own(dlf_likelihood **likelihood, dlf_archive *archive)
 {
     if (dlf_archive_loading(archive))
         *likelihood = dlf_arena_object(sizeof **likelihood);
@@ -290,4 +331,21 @@ void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
     archive_family(&q->validity, &q->arena, archive);
     if (q->validity.members)
         dlf_affine_archive(&q->validity_input, &q->arena, archive);
+}
+
+void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
+{
+    for (bool more = true; more && !archive->failed;) {
+        archive_own(likelihood, archive);
+        if (!*likelihood)
+            return;
+        dlf_envelope *envelope = &(*likelihood)->envelope;
+
+        more = envelope->likelihood != NULL;
+        dlf_archive_flag(archive, &more);
+        dlf_archive_real(archive, &envelope->floor);
+        for (size_t j = 0; more && j < DLF_MAX_SUMMARIES; j++)
+            dlf_archive_real(archive, &envelope->observed[j]);
+        likelihood = &envelope->likelihood;
+    }
 }

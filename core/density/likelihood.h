@@ -23,8 +23,18 @@ typedef struct {
     float *weights; /* [members][n_weights] */
 } dlf_family;
 
+typedef struct dlf_likelihood dlf_likelihood;
+
+/* The region that a likelihood was fitted in: where an earlier one, of these summaries, is above
+ * the floor. Outside it, the likelihood falls by as much as that one is below. */
 typedef struct {
+    dlf_likelihood *likelihood; /* NULL if the region is everywhere */
+    double observed[DLF_MAX_SUMMARIES], floor;
+} dlf_envelope;
+
+struct dlf_likelihood {
     dlf_arena arena;
+    dlf_envelope envelope;               /* owned */
     size_t n_theta, n_summaries;         /* with no summaries, q is 1 */
     bool logarithmic[DLF_MAX_SUMMARIES]; /* which of theta enter by their logarithms */
     bool fade;                           /* whether direct networks fade outside their rows */
@@ -36,7 +46,7 @@ typedef struct {
     double weight[1 + DLF_MOST_FAMILIES]; /* the plain normal's, then each family's */
     dlf_affine validity_input;
     dlf_family validity; /* no members if every simulation was valid */
-} dlf_likelihood;
+};
 
 void dlf_likelihood_free(dlf_likelihood *likelihood);
 
@@ -52,7 +62,7 @@ size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood);
 void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
                                 const double *summaries, size_t stride, double *out, double *work);
 
-/* out[count] = log q(observed | theta) + log P(valid | theta). */
+/* out[count] = log q(observed | theta) + log P(valid | theta), under the envelope. */
 void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
                              const double *observed, double *out, double *work);
 

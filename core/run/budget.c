@@ -4,6 +4,7 @@
 
 enum {
     MOST_ROUNDS = 100,
+    EASILY_RAW = 24, /* so many data cost less to learn than a score costs to estimate */
     MOST_DEFAULT_ROUNDS = 5,
     PAPER_ROUND_PER_PARAMETER = 50,
     ALWAYS_RAW = 10,
@@ -12,7 +13,9 @@ enum {
 
 dlf_compressor dlf_default_compressor(const dlf_problem *problem)
 {
-    const size_t most = dlf_clamp(2 * problem->prior->n_theta, ALWAYS_RAW, DLF_MAX_SUMMARIES);
+    const size_t n = problem->prior->n_theta;
+    const size_t most =
+        dlf_clamp(dlf_max(2 * n, dlf_min(5 * n, EASILY_RAW)), ALWAYS_RAW, DLF_MAX_SUMMARIES);
 
     return problem->simulator || problem->known.factor || problem->n_data > most ? DLF_SCORE
                                                                                  : DLF_RAW;

@@ -7,7 +7,7 @@
 /* The first round is twice as wide as the Fisher matrix expects the likelihood to be; with no
  * score, it is the prior. Later ones are the geometric mean of the prior and the present posterior.
  */
-static const double first_power = 0.25, later_power = 0.5;
+static const double first_power = 0.25;
 
 /* A black box that has no suite gets its first point this many times. The rows serve for training
  * like any others, and show whether it heeds its seed. */
@@ -101,7 +101,7 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err
     if (!run->sampler) {
         const dlf_target target = dlf_learned_target(run);
 
-        run->power = run->likelihood ? later_power : first_power;
+        run->power = run->likelihood ? DLF_PROPOSAL_POWER : first_power;
         run->sampler = dlf_sampler_create(&target, count, DLF_ROUGH,
                                           dlf_subseed(problem->seed, DLF_FOR_PROPOSAL, run->round));
         if (!run->sampler)

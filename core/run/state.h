@@ -49,6 +49,7 @@ struct dlf_run {
     double *suite_data; /* [the batch's rows][n_data] */
     dlf_estimate_notes notes;
     dlf_lesson *lesson;
+    dlf_envelope envelope; /* for the fit; borrowed from `likelihood` */
     dlf_fit *fit;
     dlf_sampler *sampler;
     double power; /* of the likelihood in the sampler's target */
@@ -85,6 +86,16 @@ static inline const double *dlf_run_fiducial(const dlf_run *run)
 /* Features are what the likelihood is of: the standardised summaries, or the whitened score. */
 size_t dlf_run_count_features(const dlf_run *run);
 void dlf_run_features(const dlf_run *run, const double *digest, double *features);
+
+/* Rounds after the first draw from the prior times the likelihood to this power. */
+#define DLF_PROPOSAL_POWER 0.5
+
+/* Marks the rows that the next fit wants. `observed` are the features as the present likelihood
+ * has them. False if out of memory. */
+bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_training_set *set);
+
+/* Takes that fit's likelihood in place of the present one. */
+void dlf_run_adopt_likelihood(dlf_run *run, dlf_likelihood *learned);
 
 bool dlf_may_go_joint(const dlf_problem *problem);
 dlf_status dlf_run_go_joint(dlf_run *run, dlf_error *err);

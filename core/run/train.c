@@ -134,7 +134,9 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
     dlf_ladder ladder = problem->ladder;
     dlf_expectation expected = {0};
     dlf_training_set set;
+    double observed[DLF_MAX_SUMMARIES];
 
+    memcpy(observed, run->observed, sizeof observed);
     if ((problem->compressor == DLF_RAW && !select_raw_data(run, arena)) ||
         (anchored && !dlf_compression_expect(&run->compression, prior, arena, &expected)))
         return dlf_fail_memory(err);
@@ -145,6 +147,9 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
         anchored = false;
     }
     if (!gather(run, arena, anchored && all_valid ? expected.latent : NULL, &set))
+        return dlf_fail_memory(err);
+    /* A score is nearly linear where its rows are, and has the Fisher matrix to lean on. */
+    if (!anchored && !dlf_run_focus(run, observed, arena, &set))
         return dlf_fail_memory(err);
     const dlf_anchor anchor = {point, expected.mean, expected.slope, expected.covariance};
 
@@ -186,9 +191,8 @@ dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err)
         return err->code;
     if (learned) {
         dlf_fit_free(run->fit);
-        dlf_likelihood_free(run->likelihood);
         run->fit = NULL;
-        run->likelihood = learned;
+        dlf_run_adopt_likelihood(run, learned);
         end_round(run, losses);
     }
     return DLF_OK;

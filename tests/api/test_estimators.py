@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.harness.daemon import outcome
 from tests.harness.linear import assert_agrees, normal, on_grid, small_job, uniform
-from tests.harness.remote import remote_job, run_remote
+from tests.harness.remote import answers, lease, remote_job, run_remote, send
 
 
 def distance(job, axis, density):
@@ -89,3 +90,38 @@ def test_odd_sizes_still_run(daemon):
     )
     exact = daemon.run(small_job(nuisance=[], inference={"method": "exact"}))
     assert_agrees(job.moments("ab"), exact.moments("ab"), 0.25, 0.15)
+
+
+def test_a_wide_component_keeps_its_half_as_the_rounds_close_in_on_a_narrow_one(daemon):
+    priors = [uniform("a", -10, 10), uniform("b", -10, 10)]
+    job = run_remote(
+        daemon,
+        remote_job(priors, [0, 0], inference={"simulations": 3000}),
+        lambda p, rng: rng.normal([p["a"], p["b"]], rng.choice([0.1, 1])),
+    )
+    radius = np.hypot(*job.samples().T)
+    for edge, tolerance in (0.4, 0.06), (2, 0.025), (4, 0.003):
+        assert np.mean(radius > edge) == pytest.approx(np.exp(-(edge**2) / 2) / 2, abs=tolerance)
+
+
+def test_many_rounds_narrow_a_wide_prior_and_survive_restarts(own_daemon, daemon):
+    """The data swing ten times over the prior, which no one fit to all the rows could follow."""
+
+    def simulator(p, rng):
+        return rng.normal([p["theta"] / 10, np.sin(p["theta"])], [0.1, 0.01])
+
+    definition = remote_job(
+        [uniform("theta", -30, 30)], [0, 0], inference={"simulations": 1600, "rounds": 8}
+    )
+    unbroken = run_remote(daemon, definition, simulator)
+    samples = unbroken.samples()[:, 0]
+    assert np.mean(np.abs(samples) < 0.05) > 0.95
+    assert stats.iqr(samples, scale="normal") == pytest.approx(0.01, rel=0.15)
+    with own_daemon() as restarted:
+        job = restarted.submit(definition)
+        for _ in range(8):
+            taken = lease(restarted, definition, max=5000, wait=60)
+            send(restarted, taken, answers(simulator, taken["tasks"]))
+            restarted.stop()
+            restarted.start()
+        assert outcome(job) == outcome(unbroken)

@@ -1,0 +1,99 @@
+/* Early rounds span the prior, where a likelihood can change out of all recognition, and a fit to
+ * them is poor near the posterior. So the density is fitted only where the last likelihood is not
+ * negligible. The choice is on theta alone, and so biases nothing. The last likelihood becomes the
+ * new one's envelope, or the fit would invent modes among the rows that it no longer sees. */
+#include "core/run/state.h"
+
+#include <gsl/gsl_cdf.h>
+#include <gsl/gsl_sort_double.h>
+#include <math.h>
+#include <string.h>
+
+/* Each envelope is evaluated with the likelihood, so past this many the last one is kept. */
+enum { DEEPEST = 4 };
+
+/* The share of the posterior that may lie outside. */
+static const double outside = 0.001;
+
+static size_t depth(const dlf_likelihood *q)
+{
+    size_t count = 0;
+
+    while ((q = q->envelope.likelihood))
+        count++;
+    return count;
+}
+
+/* The lower of what a normal posterior would need, and what the latest rows show: they were drawn
+ * from a power of this likelihood, and so can be weighted to its posterior. Sorts them. */
+static double choose_floor(size_t n, size_t count, double *latest)
+{
+    double total = 0, below = 0;
+    size_t r = 0;
+
+    gsl_sort(latest, 1, count);
+    const double top = latest[count - 1];
+
+    for (size_t k = 0; k < count; k++)
+        total += exp((1 - DLF_PROPOSAL_POWER) * (latest[k] - top));
+    while (r + 1 < count &&
+           (below += exp((1 - DLF_PROPOSAL_POWER) * (latest[r] - top))) < outside * total)
+        r++;
+    return fmin(latest[r], top - gsl_cdf_chisq_Pinv(1 - outside, (double)n) / 2);
+}
+
+bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_training_set *set)
+{
+    dlf_likelihood *last = run->likelihood;
+
+    run->envelope = (dlf_envelope){0};
+    if (!last || last->n_theta != set->n_theta || run->problem.recipe != DLF_RECIPE_DEFAULT)
+        return true;
+    const size_t first =
+        dlf_round_end(&run->problem, run->round - 1) - run->problem.for_compression;
+    dlf_envelope envelope = last->envelope;
+    double *level = dlf_vector(arena, set->count),
+           *work = dlf_vector(arena, dlf_likelihood_work_len(last));
+    bool *wanted = DLF_NEW(arena, bool, set->count);
+    size_t kept = 0, dropped = 0;
+
+    if (depth(last) < DEEPEST) {
+        envelope.likelihood = last;
+        memcpy(envelope.observed, observed, sizeof envelope.observed);
+    }
+    if (arena->failed)
+        return false;
+    dlf_likelihood_evaluate(envelope.likelihood, set->count, set->theta, envelope.observed, level,
+                            work);
+    if (envelope.likelihood == last) {
+        double *latest = dlf_copy(arena, set->count - first, level + first);
+
+        if (!latest)
+            return false;
+        envelope.floor = choose_floor(set->n_theta, set->count - first, latest);
+    }
+    for (size_t r = 0; r < set->count; r++) {
+        wanted[r] = level[r] >= envelope.floor;
+        kept += set->valid[r] && wanted[r];
+        dropped += set->valid[r] && !wanted[r];
+    }
+    if (dropped && kept >= 4 * dlf_fit_fewest_rows(set->n_theta, set->n_summaries)) {
+        set->wanted = wanted;
+        run->envelope = envelope;
+    }
+    return true;
+}
+
+void dlf_run_adopt_likelihood(dlf_run *run, dlf_likelihood *learned)
+{
+    dlf_likelihood *last = run->likelihood;
+
+    learned->envelope = run->envelope;
+    run->likelihood = learned;
+    run->envelope = (dlf_envelope){0};
+    if (!last || learned->envelope.likelihood == last)
+        return;
+    if (learned->envelope.likelihood)
+        last->envelope.likelihood = NULL;
+    dlf_likelihood_free(last);
+}
