@@ -285,7 +285,8 @@ static dlf_status start_density(dlf_fit *fit, dlf_error *err)
         dlf_affine_apply(&q->direct_output, fit->n_valid, fit->summaries, fit->y);
     else
         memcpy(fit->y, fit->residuals, fit->n_valid * q->n_summaries * sizeof *fit->y);
-    if (!paper && !dlf_squash_fit(&family->squash, &q->arena, fit->n_valid, q->n_summaries, fit->y))
+    if (!paper && !family->unsquashed &&
+        !dlf_squash_fit(&family->squash, &q->arena, fit->n_valid, q->n_summaries, fit->y))
         return dlf_fail_memory(err);
     dlf_squash_apply(&family->squash, fit->n_valid, fit->y,
                      fit->held_out + q->n_families * fit->n_valid);

@@ -1,6 +1,12 @@
 #include "core/density/ladder.h"
 
-enum { FEWEST_COMPONENTS = 3, MOST_COMPONENTS = 8, ROWS_PER_OUTPUT = 60, TRANSFORMS = 5 };
+enum {
+    FEWEST_COMPONENTS = 3,
+    MOST_COMPONENTS = 8,
+    ROWS_PER_OUTPUT = 60,
+    TRANSFORMS = 5,
+    LAYERS = 2
+};
 
 /* Below this many rows, a larger network only overfits sooner. */
 enum { ROWS_FOR_LARGER = 2000 };
@@ -27,23 +33,37 @@ static const dlf_family *heaviest(const dlf_likelihood *q)
     return &q->family[best];
 }
 
+static bool is_squashed(const dlf_family *family)
+{
+    for (size_t j = 0; j < family->squash.n; j++)
+        if (family->squash.terms[j].knee > 0)
+            return true;
+    return false;
+}
+
 /* Each rung costs more than the last, so an easy problem stops at the first. */
 static dlf_estimator climb(const dlf_likelihood *q, bool thorough, size_t rows)
 {
-    const dlf_family *best = heaviest(q);
-    /* An affine flow in one dimension is only a normal. */
-    const size_t rung = q->n_families + (q->n_families >= 2 && q->n_summaries == 1);
+    const dlf_family *best = heaviest(q), *last = q->family + dlf_max(q->n_families, 1) - 1;
+    dlf_estimator again = {best->type,        best->direct,           best->shape.layers,
+                           best->shape.units, best->shape.components, best->unsquashed};
+    const bool retried = last->unsquashed, enlarged = last->shape.layers > LAYERS;
 
-    if (rung > 0 && q->weight[0] == 1)
+    if (enlarged || (q->n_families > 0 && q->weight[0] == 1))
         return (dlf_estimator){0};
-    if (rung < 2)
-        return (dlf_estimator){&dlf_mixture_network, rung == 1, 0, 0, 0};
-    if (rung == 2)
-        return (dlf_estimator){&dlf_flow_network, best->direct, 0, 0, 0};
-    if (rung == 3 && thorough && rows >= ROWS_FOR_LARGER)
-        return (dlf_estimator){best->type, best->direct, best->shape.layers + 1,
-                               best->shape.units * 3 / 2, best->shape.components};
-    return (dlf_estimator){0};
+    if (q->n_families < 2)
+        return (dlf_estimator){.type = &dlf_mixture_network, .direct = q->n_families == 1};
+    /* An affine flow in one dimension is only a normal. */
+    if (q->n_families == 2 && q->n_summaries > 1)
+        return (dlf_estimator){.type = &dlf_flow_network, .direct = best->direct};
+    /* A squash makes every tail heavy, which is wrong for a peak on a wider but light base. */
+    if (!retried && is_squashed(best)) {
+        again.unsquashed = true;
+        return again;
+    }
+    again.layers++;
+    again.units += again.units / 2;
+    return thorough && rows >= ROWS_FOR_LARGER ? again : (dlf_estimator){0};
 }
 
 bool dlf_ladder_next(const dlf_ladder *ladder, dlf_likelihood *likelihood, size_t rows)
@@ -53,7 +73,7 @@ bool dlf_ladder_next(const dlf_ladder *ladder, dlf_likelihood *likelihood, size_
     dlf_estimator e = {0};
 
     if (ladder->recipe == DLF_RECIPE_PAPER && q->n_families == 0)
-        e = (dlf_estimator){&dlf_mixture_network, true, 2, 5 * n, FEWEST_COMPONENTS};
+        e = (dlf_estimator){&dlf_mixture_network, true, 2, 5 * n, FEWEST_COMPONENTS, true};
     else if (q->n_families < ladder->count)
         e = ladder->estimators[q->n_families];
     else if (ladder->recipe == DLF_RECIPE_DEFAULT && !ladder->count && !ladder->plain)
@@ -61,12 +81,13 @@ bool dlf_ladder_next(const dlf_ladder *ladder, dlf_likelihood *likelihood, size_
     if (!e.type)
         return false;
     const bool flow = e.type == &dlf_flow_network;
-    const dlf_shape shape = {n, k, e.layers ? e.layers : 2,
+    const dlf_shape shape = {n, k, e.layers ? e.layers : LAYERS,
                              e.units ? e.units : dlf_default_units(flow ? dlf_max(n, k) : n),
                              e.components ? e.components
                              : flow       ? TRANSFORMS
                                           : default_components(rows, k)};
 
-    q->family[q->n_families++] = (dlf_family){.type = e.type, .shape = shape, .direct = e.direct};
+    q->family[q->n_families++] = (dlf_family){
+        .type = e.type, .shape = shape, .direct = e.direct, .unsquashed = e.unsquashed};
     return true;
 }

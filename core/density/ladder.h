@@ -18,6 +18,7 @@ typedef struct {
     const dlf_network_type *type;
     bool direct;
     size_t layers, units, components;
+    bool unsquashed;
 } dlf_estimator;
 
 typedef struct {

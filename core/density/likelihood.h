@@ -18,6 +18,7 @@ typedef struct {
     const dlf_network_type *type;
     dlf_shape shape;
     bool direct;
+    bool unsquashed;   /* whether its fit is to leave the tails as they are */
     dlf_squash squash; /* of what they model */
     size_t members;
     float *weights; /* [members][n_weights] */

@@ -102,6 +102,7 @@ def test_a_simulator_that_ignores_its_seed(daemon):
     assert job.warnings == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [0, 2.6], ids=["few", "many"])
 def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     x = np.linspace(-1, 1, 40)
@@ -133,16 +134,27 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     assert all(job.result["joint"] for job in jobs)
 
 
+@pytest.mark.slow
 def test_a_parameter_of_the_noise_alone_is_found_by_covariance_derivatives(daemon):
     data = np.random.default_rng(0).normal(0.5, 1.4, 20)
     definition = remote_job([normal("mu", 0, 2), uniform("sigma", 0.3, 3)], data, nuisance=["mu"])
-    job = run_remote(daemon, definition, lambda p, rng: rng.normal(p["mu"], p["sigma"], 20))
-    assert job.get("compression")["estimate"]["covariance_derivatives"]
+    jobs = [
+        run_remote(
+            daemon, definition | {"seed": seed}, lambda p, rng: rng.normal(p["mu"], p["sigma"], 20)
+        )
+        for seed in range(1, 6)
+    ]
+    assert all(job.get("compression")["estimate"]["covariance_derivatives"] for job in jobs)
     axis = np.linspace(0.3, 3, 400)
     density = [
         stats.multivariate_normal(np.zeros(20), s**2 * np.eye(20) + 4).pdf(data) for s in axis
     ]
-    assert_agrees(job.moments(["sigma"]), on_grid(axis, density), 0.3, 0.15)
+    assert_agrees(
+        np.median([job.moments(["sigma"]) for job in jobs], axis=0),
+        on_grid(axis, density),
+        0.3,
+        0.15,
+    )
 
 
 def test_the_users_own_score_costs_no_simulations(daemon):
