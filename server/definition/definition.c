@@ -223,7 +223,7 @@ static void read_data(definition *d, const field *root, bool sound)
         point[d->simulator.slot[i]] = d->fiducial[i];
     d->problem.n_data = d->model.n_data;
     d->problem.table = d->model.table;
-    if (d->model.model && d->model.type && d->model.type->add_noise &&
+    if (d->model.model && d->model.type->add_noise &&
         (!d->model.type->add_noise(&d->check, &model, point, &d->model) || !sound ||
          !simulate(d, &fiducial, point, NULL))) {
         dlf_noise_free(d->model.noise);
@@ -271,7 +271,7 @@ static void read_all(definition *d)
 
     if (d->model.type && !d->model.type->add_noise)
         d->problem.simulator = NULL;
-    if (modelled)
+    if (modelled && d->model.type)
         read_data(d, &root, bound && placed);
     read_labels(c, &root, offered);
     check_settings(c, &root, &d->problem);
