@@ -24,7 +24,7 @@ static dlf_likelihood *learn(simulator *simulate, size_t count, const dlf_anchor
         valid[r] = !isnan(summaries[r]);
     }
     const dlf_training_set set = {
-        count, 2, 1, theta[0], summaries, valid, (bool[2]){false, NULL}, anchor, NULL, NULL};
+        count, 2, 1, theta[0], summaries, valid, (bool[2]){false}, .anchor = anchor};
 
     assert_ok(dlf_fit_create(&set, &(dlf_ladder){.thorough = true}, NULL, 1, &fit, &err));
     while (!likelihood)
