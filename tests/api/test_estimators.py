@@ -44,6 +44,7 @@ def test_heavy_tails(daemon):
     assert distance(job, axis, stats.cauchy.pdf(1 - axis)) < 0.08
 
 
+@pytest.mark.slow
 def test_a_flow_follows_a_curved_noise_that_a_normal_cannot(daemon):
     def simulator(p, rng):
         bend = rng.normal()
@@ -53,7 +54,8 @@ def test_a_flow_follows_a_curved_noise_that_a_normal_cannot(daemon):
         definition = remote_job(
             [normal("theta")], [1, 1.5], inference={"simulations": 3000, "estimators": [estimator]}
         )
-        return run_remote(daemon, definition, simulator).moments(["theta"])
+        jobs = [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(3)]
+        return np.median([job.moments(["theta"]) for job in jobs], axis=0)
 
     axis = np.linspace(-2, 3, 500)
     exact = on_grid(axis, stats.norm.pdf(axis) * stats.norm.pdf(0.5, axis, 0.2))
