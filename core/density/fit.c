@@ -185,9 +185,8 @@ static dlf_status tame(dlf_fit *fit, dlf_error *err)
     if (dlf_tame(&q->taming, &q->arena, &rows, fit->observed, err))
         return err->code;
     /* What the Fisher matrix predicts is of the summaries as they were. */
-    for (size_t j = 0; j < q->taming.n; j++)
-        if (q->taming.terms[j].knee > 0)
-            fit->anchor.point = fit->control = NULL;
+    if (dlf_squash_acts(&q->taming))
+        fit->anchor.point = fit->control = NULL;
     dlf_squash_apply(&q->taming, fit->n_valid, fit->summaries, fit->x);
     for (size_t r = 0; r < fit->n_valid; r++)
         fit->log_taming += fit->x[r] / (double)fit->n_valid;

@@ -33,14 +33,6 @@ static const dlf_family *heaviest(const dlf_likelihood *q)
     return &q->family[best];
 }
 
-static bool is_squashed(const dlf_family *family)
-{
-    for (size_t j = 0; j < family->squash.n; j++)
-        if (family->squash.terms[j].knee > 0)
-            return true;
-    return false;
-}
-
 /* Each rung costs more than the last, so an easy problem stops at the first. */
 static dlf_estimator climb(const dlf_likelihood *q, bool thorough, size_t rows)
 {
@@ -57,7 +49,7 @@ static dlf_estimator climb(const dlf_likelihood *q, bool thorough, size_t rows)
     if (q->n_families == 2 && q->n_summaries > 1)
         return (dlf_estimator){.type = &dlf_flow_network, .direct = best->direct};
     /* A squash makes every tail heavy, which is wrong for a peak on a wider but light base. */
-    if (!retried && is_squashed(best)) {
+    if (!retried && dlf_squash_acts(&best->squash)) {
         again.unsquashed = true;
         return again;
     }

@@ -66,6 +66,14 @@ bool dlf_squash_fit(dlf_squash *squash, dlf_arena *arena, size_t count, size_t n
     return ok;
 }
 
+bool dlf_squash_acts(const dlf_squash *squash)
+{
+    for (size_t j = 0; j < squash->n; j++)
+        if (squash->terms[j].knee > 0)
+            return true;
+    return false;
+}
+
 void dlf_squash_apply(const dlf_squash *squash, size_t count, double *y, double *log_jacobian)
 {
     memset(log_jacobian, 0, count * sizeof *log_jacobian);

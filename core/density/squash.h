@@ -22,6 +22,9 @@ typedef struct {
 /* Chooses each knee so that y[count][n] comes out closest to normal. False if out of memory. */
 bool dlf_squash_fit(dlf_squash *squash, dlf_arena *arena, size_t count, size_t n, const double *y);
 
+/* Whether it changes any variable. */
+bool dlf_squash_acts(const dlf_squash *squash);
+
 /* Maps y[count][n] in place, and sets log_jacobian[count]. */
 void dlf_squash_apply(const dlf_squash *squash, size_t count, double *y, double *log_jacobian);
 
