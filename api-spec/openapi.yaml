@@ -161,7 +161,7 @@ paths:
   /jobs:
     post:
       operationId: createJob
-      summary: Submit a job
+      summary: Submit a job, or derive one from another
       parameters:
         - name: Idempotency-Key
           in: header
@@ -171,7 +171,10 @@ paths:
         required: true
         content:
           application/json:
-            schema: {$ref: "#/components/schemas/Definition"}
+            schema:
+              anyOf:
+                - {$ref: "#/components/schemas/Definition"}
+                - {$ref: "#/components/schemas/Patch"}
       responses:
         "201": &job {$ref: "#/components/responses/Job"}
         "400": *problem
@@ -221,6 +224,7 @@ paths:
     delete:
       operationId: deleteJob
       summary: Stop a job, and delete it with its simulations and samples
+      description: Jobs that were derived from it keep what they inherited.
       responses:
         "204": {description: Deleted.}
         "404": *problem
@@ -277,6 +281,31 @@ paths:
               schema: {$ref: "#/components/schemas/Compression"}
         "404": *problem
         "409": *problem
+        default: *problem
+  /jobs/{id}/rounds:
+    parameters: [*id]
+    get:
+      operationId: getRounds
+      summary: The rounds so far, each with its losses and a preview of the posterior
+      parameters:
+        - name: samples
+          in: query
+          description: Add up to 512 samples of each preview.
+          schema: {type: boolean, default: false}
+      responses:
+        "200":
+          description: There while the job runs, and after it has ended in any way.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [rounds]
+                properties:
+                  rounds:
+                    type: array
+                    items: {$ref: "#/components/schemas/Round"}
+        "400": *problem
+        "404": *problem
         default: *problem
   /jobs/{id}/samples:
     parameters: [*id]
@@ -724,12 +753,28 @@ components:
         covariance: *array
         min: *numbers
         max: *numbers
+    Patch:
+      description: |
+        A JSON merge patch on the definition of a job that has ended. The new job starts from that
+        one's simulations, compression and networks. It inherits neither the budget, which now counts
+        additional calls and is by default 0, nor `calibration`. A parent that still runs gets 409.
+      type: object
+      required: [from]
+      properties:
+        from: {type: string, description: The parent's id.}
     Definition:
       type: object
       additionalProperties: false
       required: [model, priors]
       properties:
         name: {type: string, maxLength: 200}
+        from: {type: string, description: See Patch.}
+        calibration:
+          description: With `from`, tests the likelihood on fresh mock observations.
+          type: object
+          additionalProperties: false
+          properties:
+            simulations: {type: integer, minimum: 20, maximum: 10000, default: 500}
         seed: &seed {$ref: "#/components/schemas/Seed"}
         model: {$ref: "#/components/schemas/Model"}
         priors:
@@ -801,29 +846,36 @@ components:
             preset: {const: paper}
             simulations: {type: integer, minimum: 0, maximum: 1000000, description: The budget.}
             rounds: {type: integer, minimum: 1}
+            tolerance:
+              description: The job stops once every mean_error is below this fraction of its sd.
+              type: number
+              exclusiveMinimum: 0
+              maximum: 1
             samples: {type: integer, minimum: 10, maximum: 1000000, default: 10000}
     Job:
       type: object
-      required: [id, name, owner, state, stage, progress, round, simulations, waiting, simulator_version, error, created_at, started_at, finished_at, cpu_seconds]
+      required: [id, name, owner, from, state, stage, progress, round, simulations, waiting, simulator_version, error, created_at, started_at, finished_at, cpu_seconds]
       properties:
         id: {type: string}
         name: {type: string}
         owner: {type: string}
+        from: {type: [string, "null"], description: "The job that it was derived from, which may be gone."}
         state: {$ref: "#/components/schemas/State"}
         stage:
           description: What it is doing, or was doing when it stopped.
-          enum: [queued, compressing, proposing, simulating, training, sampling, nuisances, finished]
+          enum: [queued, compressing, proposing, simulating, training, calibrating, sampling, nuisances, checking, finished]
         progress: {type: number, minimum: 0, maximum: 1}
         round: *count
         simulations:
           type: object
-          required: [done, planned, compression, training]
-          description: The last three are known from submission on.
+          required: [done, planned, compression, training, calibration]
+          description: New ones. All but the first are known from submission on; with a tolerance they are caps.
           properties:
             done: *count
             planned: *count
             compression: *count
             training: *count
+            calibration: *count
         waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
         simulator_version: {type: [string, "null"]}
         error: {type: [string, "null"], description: "Why it failed; or, while it runs, this round's last worker error."}
@@ -836,16 +888,59 @@ components:
       type: object
       additionalProperties:
         type: object
-        required: [mean, sd, median, interval68, interval95]
+        required: [mean, sd, median, interval68, interval95, mean_error, sd_error]
         properties:
           mean: {type: number}
           sd: {type: number}
           median: {type: number}
           interval68: {$ref: "#/components/schemas/Vector", description: The 16% and 84% quantiles.}
           interval95: {$ref: "#/components/schemas/Vector", description: The 2.5% and 97.5% quantiles.}
+          mean_error: {type: [number, "null"], description: The standard deviation of the mean across seeds.}
+          sd_error: {type: [number, "null"], description: That of the sd.}
+          approximate: {type: boolean, description: "Of a nuisance: true unless it was sampled with the other parameters."}
+    Round:
+      type: object
+      required: [round, simulations, training_loss, validation_loss]
+      properties:
+        round: {type: integer, description: From 1; a derived job's go on from its parent's.}
+        simulations: {type: integer, description: "The number that it trained on, inherited ones included."}
+        training_loss: *number
+        validation_loss: *number
+        posterior:
+          description: The preview, which the result's list leaves out. Null until it has been sampled.
+          oneOf: [{$ref: "#/components/schemas/Marginals"}, {type: "null"}]
+        samples: *matrix
+    Calibration:
+      description: Perfect posteriors leave some band in 1% of tests.
+      type: object
+      required: [passed, mocks, failed, coverage68, coverage95, ranks, levels, coverage, tarp, bands]
+      properties:
+        passed: {type: boolean}
+        mocks: {type: integer, description: The valid ones.}
+        failed: {$ref: "#/components/schemas/Names", description: The parameters that left a band.}
+        coverage68: *values
+        coverage95: *values
+        ranks: {type: object, additionalProperties: *vector, description: "For each parameter, the mocks in each tenth of the ranks."}
+        levels: *vector
+        coverage: {type: object, additionalProperties: *vector, description: "For each parameter, at each level, by intervals with equal tails."}
+        tarp:
+          type: object
+          required: [passed, coverage]
+          properties:
+            passed: {type: boolean}
+            coverage: {$ref: "#/components/schemas/Vector", description: "Of the joint posterior, at each level."}
+        bands:
+          description: The least and the most that pass. Those of `coverage`, one for each level, serve TARP too.
+          type: object
+          required: [coverage68, coverage95, ranks, coverage]
+          properties:
+            coverage68: *vector
+            coverage95: *vector
+            ranks: *vector
+            coverage: *matrix
     Result:
       type: object
-      required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, warnings]
+      required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, warnings, provenance]
       properties:
         parameters: *names
         posterior: {$ref: "#/components/schemas/Marginals"}
@@ -861,23 +956,41 @@ components:
             calibration: *count
             invalid: *count
             total: {type: integer, description: The new simulations of this job.}
-            reused: {type: integer, description: The rows taken from a table.}
+            reused: {type: integer, description: The rows taken from a table or a parent.}
         rounds:
           type: array
-          items:
-            type: object
-            required: [simulations, training_loss, validation_loss]
-            properties:
-              simulations: {type: integer, description: The number made for training by the end of the round.}
-              training_loss: *number
-              validation_loss: *number
+          items: {$ref: "#/components/schemas/Round"}
         diagnostics:
-          description: The worst over the sampled parameters.
+          description: A p-value is the chance of a worse fit if all is well, or null if it could not be tested.
           type: object
-          required: [ess, r_hat]
+          required: [ess, r_hat, fit, observation]
           properties:
-            ess: *number
-            r_hat: *number
+            ess: {type: [number, "null"], description: The smallest among the sampled parameters.}
+            r_hat: {type: [number, "null"], description: The largest.}
+            fit:
+              description: Of the learned likelihood to held-out simulations near the posterior.
+              type: object
+              required: [p_value, held_out]
+              properties:
+                p_value: *number
+                held_out: *count
+            observation:
+              description: Whether the simulator can produce it.
+              type: object
+              required: [summaries_p_value, data_p_value]
+              properties:
+                summaries_p_value: *number
+                data_p_value: *number
+        calibration: {$ref: "#/components/schemas/Calibration"}
+        provenance:
+          type: object
+          required: [version, seed, datasets, simulator_version, definition]
+          properties:
+            version: {type: string}
+            seed: *seed
+            datasets: {type: object, additionalProperties: {type: string}, description: Name to SHA-256.}
+            simulator_version: {type: [string, "null"]}
+            definition: {$ref: "#/components/schemas/Definition"}
         warnings:
           type: array
           items:
@@ -885,7 +998,7 @@ components:
             required: [code, message]
             properties:
               code:
-                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs]
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit]
               message: {type: string}
     Compression:
       type: object

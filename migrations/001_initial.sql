@@ -41,6 +41,8 @@ CREATE TABLE jobs (
     simulations     INTEGER NOT NULL DEFAULT 0,  -- those with a result
     budget          INTEGER NOT NULL,
     for_compression INTEGER NOT NULL,
+    for_calibration INTEGER NOT NULL,
+    parent          TEXT,  -- the id of the job that it was derived from, which may be gone
     n_data          INTEGER NOT NULL,
     cpu_seconds     REAL NOT NULL DEFAULT 0,
     error           TEXT,  -- why it failed; while it runs, this round's last worker error
@@ -59,7 +61,7 @@ CREATE INDEX jobs_by_simulator ON jobs (simulator, state);
 -- Kept apart from jobs, whose rows are small and often rewritten.
 CREATE TABLE job_documents (
     job   INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-    kind  TEXT NOT NULL,  -- JSON: request, definition, columns, tasks, compression, result; and checkpoint
+    kind  TEXT NOT NULL,  -- checkpoint; or JSON: request, definition, lineage, columns, tasks, compression, result
     bytes BLOB NOT NULL,
     PRIMARY KEY (job, kind)
 ) STRICT;
@@ -80,6 +82,7 @@ CREATE TABLE simulations (
     seed         INTEGER NOT NULL,
     status       TEXT NOT NULL,  -- pending, valid, invalid
     parameters   BLOB NOT NULL,  -- in the order of the priors
+    data_id      INTEGER,        -- in simulation_data
     digest       BLOB,           -- the summaries, then what else core/run/rows.h lists
     reason       TEXT,           -- why a worker called it invalid
     lease        INTEGER,        -- the number of the lease that last took it
@@ -92,10 +95,24 @@ CREATE TABLE simulations (
 CREATE INDEX simulations_pending ON simulations (job, available_at) WHERE status = 'pending';
 CREATE INDEX simulations_leased ON simulations (lease) WHERE status = 'pending' AND lease IS NOT NULL;
 
--- Kept apart, so that a change to a simulation's row does not rewrite its data.
+-- Kept apart, so that a change to a simulation's row does not rewrite its data, and so that derived
+-- jobs can share them. They go with the last row that has them.
 CREATE TABLE simulation_data (
-    simulation INTEGER PRIMARY KEY REFERENCES simulations ON DELETE CASCADE,
-    data       BLOB NOT NULL
+    id   INTEGER PRIMARY KEY,
+    data BLOB NOT NULL
+) STRICT;
+CREATE INDEX simulations_by_data ON simulations (data_id) WHERE data_id IS NOT NULL;
+CREATE TRIGGER release_data AFTER DELETE ON simulations BEGIN
+    DELETE FROM simulation_data
+    WHERE id = old.data_id AND NOT EXISTS (SELECT 1 FROM simulations WHERE data_id = old.data_id);
+END;
+
+CREATE TABLE rounds (
+    job     INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    round   INTEGER NOT NULL,
+    summary BLOB NOT NULL,  -- JSON: the losses, and the preview's marginals
+    samples BLOB,           -- the preview's, of the parameters of interest
+    PRIMARY KEY (job, round)
 ) STRICT;
 
 CREATE TABLE leases (

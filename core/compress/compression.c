@@ -8,6 +8,13 @@
 /* A summary left with less of its unhardened variance than this holds only rounding. */
 static const double null_variance = 1e-13;
 
+static dlf_status fail_by_overflow(dlf_error *err)
+{
+    return dlf_fail(err, DLF_ENUMERIC,
+                    "the observation's summaries overflow double precision; check that the "
+                    "observation and the model have the same units");
+}
+
 dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
                                 const dlf_prior *prior, const double *fiducial,
                                 dlf_hardening hardening, const double *observation, dlf_error *err)
@@ -37,13 +44,23 @@ dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
             unhardened[a] +=
                 c->projection[a * n + b] * fisher[b * n + b] * c->projection[a * n + b];
     }
+    if (!dlf_whitener(k, c->standardiser, unhardened, null_variance, &c->rank))
+        return fail_by_overflow(err);
+    return dlf_compression_observe(c, observation, work, err);
+}
+
+dlf_status dlf_compression_observe(dlf_compression *compression, const double *observation,
+                                   double *work, dlf_error *err)
+{
+    dlf_compression *c = compression;
+
+    if (!c->score.n) {
+        memcpy(c->observed, observation, c->n_summaries * sizeof *observation);
+        return DLF_OK;
+    }
     dlf_score_apply(&c->score, observation, c->observed_score, work);
-    if (!dlf_whitener(k, c->standardiser, unhardened, null_variance, &c->rank) ||
-        !dlf_compression_harden(c, c->observed_score, c->observed))
-        return dlf_fail(err, DLF_ENUMERIC,
-                        "the observation's summaries overflow double precision; check that the "
-                        "observation and the model have the same units");
-    return DLF_OK;
+    return dlf_compression_harden(c, c->observed_score, c->observed) ? DLF_OK
+                                                                     : fail_by_overflow(err);
 }
 
 bool dlf_compression_init_raw(dlf_compression *compression, dlf_arena *arena, size_t n_data,

@@ -23,6 +23,10 @@ dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
                                 const dlf_prior *prior, const double *fiducial,
                                 dlf_hardening hardening, const double *observation, dlf_error *err);
 
+/* Sets what it holds of the observation, with work[n_data]. */
+dlf_status dlf_compression_observe(dlf_compression *compression, const double *observation,
+                                   double *work, dlf_error *err);
+
 /* The compression that leaves n_data <= DLF_MAX_SUMMARIES data as they are. False if out of memory.
  */
 bool dlf_compression_init_raw(dlf_compression *compression, dlf_arena *arena, size_t n_data,

@@ -89,7 +89,7 @@ dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior
 {
     const size_t n = prior->n, m = prior->n_eta, d = compression->score.n_data;
 
-    *self = (dlf_profile){prior, compression, simulator, NULL, NULL};
+    *self = (dlf_profile){prior, compression, simulator, .bends = NULL};
     if (m == 0 || m * n * d > MOST_BEND_VALUES)
         return DLF_OK;
     double *mean = dlf_vector(arena, d),
@@ -97,6 +97,8 @@ dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior
 
     if (!arena->failed && acts_linearly(self, mean, work))
         return DLF_OK;
+    self->mean = dlf_copy(arena, n, prior->mean);
+    self->precision = dlf_copy(arena, n * n, prior->precision);
     self->covariance = dlf_matrix(arena, m, m);
     self->bends = dlf_matrix(arena, m * n, d);
     if (arena->failed)
@@ -121,9 +123,9 @@ static void step_nuisances(const dlf_profile *self, const double *t, double *phi
     double offset[DLF_MAX_PARAMETERS], gradient[DLF_MAX_PARAMETERS];
 
     for (size_t i = 0; i < n; i++)
-        offset[i] = phi[i] - prior->mean[i];
+        offset[i] = phi[i] - self->mean[i];
     for (size_t a = 0; a < m; a++)
-        gradient[a] = t[prior->eta[a]] - dlf_dot(n, prior->precision + prior->eta[a] * n, offset);
+        gradient[a] = t[prior->eta[a]] - dlf_dot(n, self->precision + prior->eta[a] * n, offset);
     for (size_t a = 0; a < m; a++)
         phi[prior->eta[a]] += dlf_dot(m, self->covariance + a * m, gradient);
 }
@@ -158,4 +160,18 @@ void dlf_profile_score(const dlf_profile *self, const double *data, double *t, d
     }
     for (size_t i = 0; i < n; i++)
         t[i] = linear[i] + weight * (t[i] + dlf_dot(n, score->fisher + i * n, step) - linear[i]);
+}
+
+void dlf_profile_archive(dlf_profile *self, dlf_arena *arena, dlf_archive *archive)
+{
+    const size_t n = self->prior->n, m = self->prior->n_eta;
+    bool bent = self->bends != NULL;
+
+    dlf_archive_flag(archive, &bent);
+    if (!bent)
+        return;
+    dlf_archive_doubles(archive, arena, n, &self->mean);
+    dlf_archive_doubles(archive, arena, n * n, &self->precision);
+    dlf_archive_doubles(archive, arena, m * m, &self->covariance);
+    dlf_archive_doubles(archive, arena, m * n * self->compression->score.n_data, &self->bends);
 }

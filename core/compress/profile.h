@@ -17,6 +17,8 @@ typedef struct {
     const dlf_prior *prior;
     const dlf_compression *compression;
     const dlf_simulator *simulator;
+    /* The prior's, as they were. A job with another prior must still get the same summaries. */
+    double *mean, *precision;
     double *covariance; /* [n_eta][n_eta]: the inverse of (F + P)_eta,eta */
     /* [n_eta][n][n_data]: how the score's weights change with each nuisance. NULL if the nuisances
      * act linearly, or if this would be too large. */
@@ -29,5 +31,8 @@ dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior
 
 /* Replaces the data's score t[n], if `bends` is set, with work[n_data + the simulator's]. */
 void dlf_profile_score(const dlf_profile *self, const double *data, double *t, double *work);
+
+/* Its first three members must be set before it is loaded. */
+void dlf_profile_archive(dlf_profile *self, dlf_arena *arena, dlf_archive *archive);
 
 #endif

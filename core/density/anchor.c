@@ -11,7 +11,24 @@ double dlf_anchor_trust(double chi_square, size_t degrees)
     return chi_square <= usual ? 1 : isfinite(chi_square) ? usual / chi_square : 0;
 }
 
-bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coefficients)
+/* Even a right prediction is doubted in one run of six, so some error always stays. */
+static double error_removed(double trust)
+{
+    return fmin(trust, 0.8);
+}
+
+/* Adds to one output's coefficients the change that makes up these shares of its misses. */
+static void make_up(const dlf_constraints *c, const double *factor, const double *gains,
+                    double of_slopes, double of_value, double *miss, double *coefficients)
+{
+    for (size_t j = 0; j < c->count; j++)
+        miss[j] *= j + 1 < c->count ? of_slopes : of_value;
+    dlf_upper_solve(c->count, factor, 1, miss);
+    dlf_gemm(DLF_NN, 1, c->n_terms, c->count, 1, miss, gains, 1, coefficients);
+}
+
+bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coefficients,
+                             size_t n_errors, double *errors)
 {
     const dlf_constraints *c = constraints;
     const size_t m = c->n_terms, k = c->count;
@@ -33,21 +50,27 @@ bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coeffic
         of_slopes += dlf_dot(k - 1, miss, miss);
         of_values += miss[k - 1] * miss[k - 1];
     }
+    of_slopes = dlf_anchor_trust(of_slopes, c->n_outputs * (k - 1));
+    of_values = dlf_anchor_trust(of_values, c->n_outputs);
     for (size_t i = 0; i < c->n_outputs; i++) {
+        const double *factor = factors + i * k * k, *gains = c->gains + i * k * m;
         double *miss = c->targets + i * k;
 
-        for (size_t j = 0; j + 1 < k; j++)
-            miss[j] *= dlf_anchor_trust(of_slopes, c->n_outputs * (k - 1));
-        miss[k - 1] *= dlf_anchor_trust(of_values, c->n_outputs);
-        dlf_upper_solve(k, factors + i * k * k, 1, miss);
-        dlf_gemm(DLF_NN, 1, m, k, 1, miss, c->gains + i * k * m, 1, coefficients + i * m);
+        make_up(c, factor, gains, of_slopes, of_values, miss, coefficients + i * m);
+        for (size_t e = i * n_errors; e < (i + 1) * n_errors; e++) {
+            dlf_gemm(DLF_NT, 1, k, m, -1, errors + e * m, c->matrix, 0, miss);
+            dlf_lower_solve(k, factor, 1, miss);
+            make_up(c, factor, gains, error_removed(of_slopes), error_removed(of_values), miss,
+                    errors + e * m);
+        }
     }
 done:
     dlf_arena_free(&arena);
     return true;
 }
 
-bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, double *covariance)
+bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, double *covariance,
+                           double *error)
 {
     dlf_arena arena = {0};
     double *factor = dlf_copy(&arena, n * n, covariance),
@@ -65,6 +88,7 @@ bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, doub
 
         for (size_t k = 0; k < n * n; k++)
             covariance[k] += share * (predicted[k] - covariance[k]);
+        *error *= 1 - error_removed(share);
     }
     dlf_arena_free(&arena);
     return ok;

@@ -26,11 +26,14 @@ typedef struct {
     double *gains;   /* [n_outputs][count][n_terms]: constraints x the coefficients' covariance */
 } dlf_constraints;
 
-/* Moves coefficients[n_outputs][n_terms]. Overwrites the targets. False if out of memory. */
-bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coefficients);
+/* Moves coefficients[n_outputs][n_terms], and takes from errors[n_outputs][n_errors][n_terms] what
+ * that removes of each. Overwrites the targets. False if out of memory. */
+bool dlf_anchor_coefficients(const dlf_constraints *constraints, double *coefficients,
+                             size_t n_errors, double *errors);
 
-/* Moves covariance[n][n], measured from `count` rows, towards `predicted`. False if out of memory.
- */
-bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, double *covariance);
+/* Moves covariance[n][n], measured from `count` rows, towards `predicted`, and scales *error by
+ * what is left of its own. False if out of memory. */
+bool dlf_anchor_covariance(size_t n, size_t count, const double *predicted, double *covariance,
+                           double *error);
 
 #endif

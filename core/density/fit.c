@@ -11,7 +11,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { FOLDS = 4 };
+enum { FOLDS = 4, MOST_HELD_OUT = 2048 };
 
 /* Stopping early on the held-out rows flatters each member by a nat or so, even on pure noise.
  * A family stays only if it adds more than this to their total log density. */
@@ -152,8 +152,8 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
     double point[DLF_MAX_SUMMARIES], *slope = dlf_matrix(&fit->arena, k, n);
     const dlf_anchor anchor = {point, fit->anchor.mean, slope, fit->anchor.covariance};
     const dlf_trend_rows rows = {
-        fit->n_valid, n, k, fit->x, fit->summaries, fit->anchor.point ? &anchor : NULL,
-        fit->control};
+        fit->n_valid, n,   k, fit->x, fit->summaries, fit->anchor.point ? &anchor : NULL,
+        fit->control, true};
 
     if (!slope)
         return dlf_fail_memory(err);
@@ -175,8 +175,8 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
 static dlf_status tame(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
-    const dlf_trend_rows rows = {fit->n_valid, q->n_theta, q->n_summaries, fit->x, fit->untamed,
-                                 NULL,         NULL};
+    const dlf_trend_rows rows = {fit->n_valid, q->n_theta,   q->n_summaries,
+                                 fit->x,       fit->untamed, .anchor = NULL};
 
     fit->summaries = dlf_copy(&fit->arena, fit->n_valid * q->n_summaries, fit->untamed);
     dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);
@@ -386,6 +386,36 @@ static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *er
     return DLF_OK;
 }
 
+/* Keeps some rows, each with its place in its fold. The trend saw them all, so each is moved as far
+ * from it as leaving that row out would have, in proportion to the plain normal's weight. */
+static bool keep_held_out(dlf_fit *fit)
+{
+    dlf_likelihood *q = fit->likelihood;
+    dlf_held_out *kept = &q->held_out;
+    const bool paper = fit->ladder.recipe == DLF_RECIPE_PAPER;
+    const size_t n = q->n_theta, k = q->n_summaries, members = paper ? 1 : FOLDS;
+    const size_t folds = paper ? paper_schedule.folds : FOLDS, blocks = fit->n_valid / folds;
+    const size_t taken = dlf_min(blocks, MOST_HELD_OUT / members), count = taken * members;
+    double *features = dlf_vector(&fit->arena, q->trend.polynomial.n_terms);
+    double x[DLF_MAX_SUMMARIES], confined[DLF_MAX_SUMMARIES], mean[DLF_MAX_SUMMARIES];
+
+    *kept = (dlf_held_out){count, dlf_matrix(&q->arena, count, n), dlf_matrix(&q->arena, count, k)};
+    if (!features || q->arena.failed)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        const size_t r = i / members * blocks / taken * folds + i % members;
+        double *y = kept->summaries + i * k;
+
+        memcpy(kept->theta + i * n, fit->theta + r * n, n * sizeof(double));
+        dlf_likelihood_place(q, 1, fit->theta + r * n, x, confined);
+        dlf_trend_mean(&q->trend, 1, x, confined, mean, features);
+        dlf_affine_apply(&q->trend.output, 1, fit->summaries + r * k, y);
+        for (size_t j = 0; j < k; j++)
+            y[j] += 2 * q->weight[0] * (mean[j] + fit->residuals[r * k + j] - y[j]);
+    }
+    return dlf_affine_undo(&q->trend.output, count, kept->summaries);
+}
+
 static void advance_member(void *fit, size_t member)
 {
     dlf_trainer_advance(&((dlf_fit *)fit)->trainers[member]);
@@ -406,6 +436,8 @@ dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **l
         return DLF_OK;
     if (measure_losses(fit, losses, err))
         return err->code;
+    if (fit->likelihood->n_summaries && !keep_held_out(fit))
+        return dlf_fail_memory(err);
     *likelihood = fit->likelihood;
     fit->likelihood = NULL;
     return DLF_OK;

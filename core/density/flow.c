@@ -168,4 +168,31 @@ static void evaluate(const dlf_shape *shape, const float *weights, const dlf_bat
     }
 }
 
-const dlf_network_type dlf_flow_network = {"maf", n_weights, work_len, init, evaluate};
+/* Undoes the transforms from the last, with a pass of the perceptron for each of y. */
+static void draw(const dlf_shape *shape, const float *weights, size_t count, const float *x,
+                 dlf_rng *rng, float *y, float *work)
+{
+    const dlf_mlp mlp = trunk(shape);
+    const size_t d = shape->n_y, size = dlf_mlp_n_weights(&mlp);
+    const transform part = transform_at(shape, count, work, 0);
+    float *known = part.in + shape->n_x * count;
+
+    memcpy(part.in, x, shape->n_x * count * sizeof *x);
+    for (size_t k = 0; k < d * count; k++)
+        y[k] = (float)dlf_normal(rng);
+    for (size_t t = shape->components; t-- > 0;) {
+        memcpy(part.weights, weights + t * size, size * sizeof *weights);
+        mask(shape, part.weights);
+        memset(known, 0, d * count * sizeof *y);
+        for (size_t i = 0; i < d; i++) {
+            dlf_mlp_forward(&mlp, part.weights, count, part.in, part.work);
+            for (size_t b = 0, k = i * count; b < count; b++, k++)
+                known[k] =
+                    part.out[k] + y[(d - 1 - i) * count + b] *
+                                      expf(-fminf(part.out[d * count + k], largest_log_scale));
+        }
+        memcpy(y, known, d * count * sizeof *y);
+    }
+}
+
+const dlf_network_type dlf_flow_network = {"maf", n_weights, work_len, init, evaluate, draw};

@@ -9,10 +9,6 @@
 
 enum { BATCH = DLF_LIKELIHOOD_BATCH };
 
-/* Checkpoints store a network's place in this table: append. */
-static const dlf_network_type *const network_types[] = {&dlf_mixture_network,
-                                                        &dlf_classifier_network, &dlf_flow_network};
-
 void dlf_likelihood_free(dlf_likelihood *likelihood)
 {
     while (likelihood) {
@@ -21,6 +17,33 @@ void dlf_likelihood_free(dlf_likelihood *likelihood)
         dlf_arena_free(&likelihood->arena);
         likelihood = next;
     }
+}
+
+size_t dlf_likelihood_members(const dlf_likelihood *likelihood)
+{
+    size_t most = likelihood->validity.members;
+
+    for (size_t k = 0; k < likelihood->n_families; k++)
+        most = dlf_max(most, likelihood->family[k].members);
+    return most;
+}
+
+static void keep_member(dlf_family *family, size_t member)
+{
+    if (!family->members)
+        return;
+    family->weights += member % family->members * family->type->n_weights(&family->shape);
+    family->members = 1;
+}
+
+dlf_likelihood dlf_likelihood_member(const dlf_likelihood *likelihood, size_t member)
+{
+    dlf_likelihood view = *likelihood;
+
+    for (size_t k = 0; k < view.n_families; k++)
+        keep_member(&view.family[k], member);
+    keep_member(&view.validity, member);
+    return view;
 }
 
 void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
@@ -32,6 +55,14 @@ void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const
         for (size_t j = 0; j < n; j++)
             inputs[r * n + j] =
                 likelihood->logarithmic[j] ? log(theta[r * n + j]) : theta[r * n + j];
+}
+
+void dlf_likelihood_place(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                          double *whitened, double *confined)
+{
+    dlf_likelihood_inputs(likelihood, count, theta, whitened);
+    dlf_affine_apply(&likelihood->trend.input, count, whitened, whitened);
+    dlf_trend_confine(&likelihood->trend, count, whitened, confined);
 }
 
 /* The scratch, in the order in which it lies. */
@@ -191,9 +222,7 @@ static void log_density(const dlf_likelihood *q, const workspace *w, size_t coun
     memcpy(w->tamed, summaries, distinct * q->n_summaries * sizeof(double));
     dlf_squash_apply(&q->taming, distinct, w->tamed, log_jacobian);
     summaries = w->tamed;
-    dlf_likelihood_inputs(q, count, theta, w->x);
-    dlf_affine_apply(&q->trend.input, count, w->x, w->x);
-    dlf_trend_confine(&q->trend, count, w->x, w->confined);
+    dlf_likelihood_place(q, count, theta, w->x, w->confined);
     map_summaries(&q->trend.output, count, summaries, stride, w->y);
     terms = add_trend(q, w, count, terms);
     for (size_t k = 0; k < q->n_families; k++) {
@@ -276,76 +305,52 @@ void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, con
                       theta + first * likelihood->n_theta, out + first, work);
 }
 
-static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *archive)
+/* Overwrites the rows that chose this family: in the units of the trend's output, as they came. */
+static bool draw_family(const dlf_likelihood *q, size_t index, const workspace *w, size_t count,
+                        const size_t *chosen, dlf_rng *rng, double *out)
 {
-    size_t type = 0;
+    const dlf_family *family = &q->family[index];
+    const size_t n = q->n_summaries, width = to_batch(count, q->n_theta, w->confined, w->network_x);
 
-    dlf_archive_size(archive, &family->members);
-    if (!family->members)
-        return;
-    while (family->type && type < DLF_COUNT(network_types) && network_types[type] != family->type)
-        type++;
-    dlf_archive_size(archive, &type);
-    dlf_archive_size(archive, &family->shape.n_x);
-    dlf_archive_size(archive, &family->shape.n_y);
-    dlf_archive_size(archive, &family->shape.layers);
-    dlf_archive_size(archive, &family->shape.units);
-    dlf_archive_size(archive, &family->shape.components);
-    dlf_archive_flag(archive, &family->direct);
-    dlf_squash_archive(&family->squash, arena, archive);
-    archive->failed |= type >= DLF_COUNT(network_types);
-    if (archive->failed)
-        return;
-    family->type = network_types[type];
-    dlf_archive_floats(archive, arena, family->members * family->type->n_weights(&family->shape),
-                       &family->weights);
+    family->type->draw(&family->shape, family->weights, width, w->network_x, rng, w->network_y,
+                       w->network_work);
+    for (size_t k = 0; k < count * n; k++)
+        w->y[k] = w->network_y[k % n * width + k / n];
+    dlf_squash_undo(&family->squash, count, w->y);
+    if (family->direct && !dlf_affine_undo(&q->direct_output, count, w->y))
+        return false;
+    if (family->direct)
+        dlf_affine_apply(&q->trend.output, count, w->y, w->y);
+    for (size_t k = 0; k < count * n; k++)
+        if (chosen[k / n] == 1 + index)
+            out[k] = w->y[k] + (family->direct ? 0 : w->mean[k]);
+    return true;
 }
 
-static void archive_own(dlf_likelihood **likelihood, dlf_archive *archive)
+bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                         dlf_rng *rng, double *tamed)
 {
-    if (dlf_archive_loading(archive))
-        *likelihood = dlf_arena_object(sizeof **likelihood);
-    dlf_likelihood *q = *likelihood;
+    const dlf_likelihood *q = likelihood;
+    const size_t n = q->n_summaries;
+    dlf_arena arena = {0};
+    double *work = dlf_vector(&arena, own_work_len(q));
+    bool ok = work != NULL;
 
-    if (!q) {
-        archive->failed = true;
-        return;
-    }
-    dlf_archive_size(archive, &q->n_theta);
-    dlf_archive_size(archive, &q->n_summaries);
-    for (size_t j = 0; j < dlf_min(q->n_theta, DLF_MAX_SUMMARIES); j++)
-        dlf_archive_flag(archive, &q->logarithmic[j]);
-    dlf_archive_flag(archive, &q->fade);
-    if (q->n_summaries) {
-        dlf_squash_archive(&q->taming, &q->arena, archive);
-        dlf_trend_archive(&q->trend, &q->arena, archive);
-        dlf_affine_archive(&q->direct_output, &q->arena, archive);
-    }
-    dlf_archive_size(archive, &q->n_families);
-    archive->failed |= q->n_families > DLF_MOST_FAMILIES;
-    dlf_archive_real(archive, &q->weight[0]);
-    for (size_t k = 0; !archive->failed && k < q->n_families; k++) {
-        dlf_archive_real(archive, &q->weight[1 + k]);
-        archive_family(&q->family[k], &q->arena, archive);
-    }
-    archive_family(&q->validity, &q->arena, archive);
-    if (q->validity.members)
-        dlf_affine_archive(&q->validity_input, &q->arena, archive);
-}
+    for (size_t first = 0; ok && first < count; first += BATCH) {
+        const workspace w = lay_out(q, work);
+        const size_t rows = dlf_min(BATCH, count - first);
+        size_t chosen[BATCH];
+        double *out = tamed + first * n;
 
-void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
-{
-    for (bool more = true; more && !archive->failed;) {
-        archive_own(likelihood, archive);
-        if (!*likelihood)
-            return;
-        dlf_envelope *envelope = &(*likelihood)->envelope;
-
-        more = envelope->likelihood != NULL;
-        dlf_archive_flag(archive, &more);
-        dlf_archive_real(archive, &envelope->floor);
-        for (size_t j = 0; more && j < DLF_MAX_SUMMARIES; j++)
-            dlf_archive_real(archive, &envelope->observed[j]);
-        likelihood = &envelope->likelihood;
+        dlf_likelihood_place(q, rows, theta + first * q->n_theta, w.x, w.confined);
+        dlf_trend_mean(&q->trend, rows, w.x, w.confined, w.mean, w.features);
+        for (size_t r = 0; r < rows; r++)
+            chosen[r] = dlf_choose(rng, 1 + q->n_families, q->weight, 1);
+        for (size_t k = 0; k < rows * n; k++)
+            out[k] = w.mean[k] + dlf_normal(rng);
+        for (size_t k = 0; ok && k < q->n_families; k++)
+            ok = !q->family[k].members || draw_family(q, k, &w, rows, chosen, rng, out);
     }
+    dlf_arena_free(&arena);
+    return ok && dlf_affine_undo(&q->trend.output, count, tamed);
 }

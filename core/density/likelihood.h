@@ -33,6 +33,12 @@ typedef struct {
     double observed[DLF_MAX_SUMMARIES], floor;
 } dlf_envelope;
 
+/* Rows to test a likelihood on. Member r % members of each family was trained without row r. */
+typedef struct {
+    size_t count;
+    double *theta, *summaries; /* [count][n_theta], and [count][n_summaries] after taming */
+} dlf_held_out;
+
 struct dlf_likelihood {
     dlf_arena arena;
     dlf_envelope envelope;               /* owned */
@@ -47,13 +53,24 @@ struct dlf_likelihood {
     double weight[1 + DLF_MOST_FAMILIES]; /* the plain normal's, then each family's */
     dlf_affine validity_input;
     dlf_family validity; /* no members if every simulation was valid */
+    dlf_held_out held_out;
 };
 
 void dlf_likelihood_free(dlf_likelihood *likelihood);
 
+/* The most members that any of its families has. */
+size_t dlf_likelihood_members(const dlf_likelihood *likelihood);
+
+/* A view, which borrows all that it has: each family is down to one of its members. */
+dlf_likelihood dlf_likelihood_member(const dlf_likelihood *likelihood, size_t member);
+
 /* theta[count][n_theta] as the estimators take it, with logarithms where they apply. */
 void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
                            double *inputs);
+
+/* The same inputs, whitened; and the nearest points of the region that the rows covered. */
+void dlf_likelihood_place(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                          double *whitened, double *confined);
 
 /* The doubles of scratch that the next two need. */
 size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood);
@@ -66,6 +83,11 @@ void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, 
 /* out[count] = log q(observed | theta) + log P(valid | theta), under the envelope. */
 void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
                              const double *observed, double *out, double *work);
+
+/* Draws tamed[count][n_summaries] at theta[count][n_theta], inside the covered region, from each
+ * family's first member. False if out of memory. */
+bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                         dlf_rng *rng, double *tamed);
 
 /* Saves *likelihood, or loads a new one into it. */
 void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive);

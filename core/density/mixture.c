@@ -190,4 +190,46 @@ static void evaluate(const dlf_shape *shape, const float *weights, const dlf_bat
     dlf_mlp_backward(&mlp, weights, count, batch->x, gradient, work);
 }
 
-const dlf_network_type dlf_mixture_network = {"mdn", n_weights, work_len, init, evaluate};
+/* The logit that is largest after Gumbel noise is added is a draw from their softmax. */
+static size_t choose_component(const dlf_shape *shape, size_t count, const float *logits,
+                               dlf_rng *rng)
+{
+    double top = -INFINITY;
+    size_t chosen = 0;
+
+    for (size_t c = 0; c < shape->components; c++) {
+        const double key =
+            logits[c * outputs_per_component(shape) * count] - log(-log(dlf_uniform(rng)));
+
+        chosen = key > top ? c : chosen;
+        top = fmax(top, key);
+    }
+    return chosen;
+}
+
+static void draw(const dlf_shape *shape, const float *weights, size_t count, const float *x,
+                 dlf_rng *rng, float *y, float *work)
+{
+    const dlf_mlp mlp = trunk(shape);
+    const size_t d = shape->n_y;
+    float *out = dlf_mlp_forward(&mlp, weights, count, x, work);
+
+    for (size_t b = 0; b < count; b++) {
+        const component c = component_at(shape, count, out, work + dlf_mlp_work_len(&mlp, count),
+                                         choose_component(shape, count, out + b, rng));
+        size_t entry = d * (d - 1) / 2;
+
+        for (size_t i = d; i-- > 0;) {
+            float z = (float)dlf_normal(rng);
+
+            for (size_t j = d - 1; j > i; j--)
+                z -= c.upper[--entry * count + b] * c.offset[j * count + b];
+            const size_t k = i * count + b;
+
+            c.offset[k] = z * expf(-fminf(c.log_diagonal[k], largest_log_scale));
+            y[k] = c.mean[k] + c.offset[k];
+        }
+    }
+}
+
+const dlf_network_type dlf_mixture_network = {"mdn", n_weights, work_len, init, evaluate, draw};

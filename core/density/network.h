@@ -28,6 +28,9 @@ typedef struct {
     /* Fills log_q[count]; and, unless it is NULL, the gradient of -sum(weight log_q). */
     void (*evaluate)(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
                      float *log_q, float *gradient, float *work);
+    /* Draws y[n_y][count] given x. NULL unless the network is a density of summaries. */
+    void (*draw)(const dlf_shape *shape, const float *weights, size_t count, const float *x,
+                 dlf_rng *rng, float *y, float *work);
 } dlf_network_type;
 
 /* A mixture of full-covariance normals; a masked autoregressive flow; the odds of y = 1 against

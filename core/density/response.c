@@ -15,8 +15,8 @@ size_t dlf_response_fewest_rows(size_t n_theta, size_t n_eta, size_t n_v)
 static dlf_status fit_trend(dlf_response *self, dlf_arena *arena, const dlf_response_rows *rows,
                             const double *slope, double *y, double *residuals, dlf_error *err)
 {
-    const dlf_trend_rows trend_rows = {rows->count, rows->n_theta, rows->n_v, rows->theta,
-                                       y,           rows->anchor,  NULL};
+    const dlf_trend_rows trend_rows = {rows->count, rows->n_theta, rows->n_v,      rows->theta,
+                                       y,           rows->anchor,  .control = NULL};
     double optimism = 0;
 
     memcpy(y, rows->v, rows->count * rows->n_v * sizeof *y);

@@ -89,6 +89,16 @@ void dlf_squash_apply(const dlf_squash *squash, size_t count, double *y, double 
     }
 }
 
+void dlf_squash_undo(const dlf_squash *squash, size_t count, double *y)
+{
+    for (size_t k = 0; k < count * squash->n; k++) {
+        const dlf_squash_terms *terms = squash->terms + k % squash->n;
+
+        if (terms->knee > 0)
+            y[k] = terms->centre + terms->knee * sinh(y[k] * terms->spread + terms->shift);
+    }
+}
+
 void dlf_squash_archive(dlf_squash *squash, dlf_arena *arena, dlf_archive *archive)
 {
     dlf_archive_size(archive, &squash->n);

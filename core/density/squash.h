@@ -28,6 +28,8 @@ bool dlf_squash_acts(const dlf_squash *squash);
 /* Maps y[count][n] in place, and sets log_jacobian[count]. */
 void dlf_squash_apply(const dlf_squash *squash, size_t count, double *y, double *log_jacobian);
 
+void dlf_squash_undo(const dlf_squash *squash, size_t count, double *y);
+
 void dlf_squash_archive(dlf_squash *squash, dlf_arena *arena, dlf_archive *archive);
 
 #endif

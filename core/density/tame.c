@@ -8,8 +8,9 @@
 
 enum { MOST_ROWS = 1000 };
 
-/* In nats a row. A squash that gains less only bends what was straight. */
-static const double gain_needed = 0.05;
+/* In nats, for each row and over all of them. A squash that gains less only bends what was
+ * straight, or fits chance. */
+static const double gain_needed_per_row = 0.05, gain_needed = 5;
 
 /* The knees tried are these quantiles of the distance from the centre. */
 static const double quantiles[] = {0.9, 0.5, 0.1};
@@ -32,7 +33,7 @@ static double loss_with(const trial *t, double centre, double knee)
     dlf_squash_apply(&(dlf_squash){1, &terms}, t->count, t->squashed, t->scratch);
     for (size_t r = 0; r < t->count; r++)
         loss -= t->scratch[r] / (double)t->count;
-    const dlf_trend_rows rows = {t->count, t->n_x, 1, t->x, t->squashed, NULL, NULL};
+    const dlf_trend_rows rows = {t->count, t->n_x, 1, t->x, t->squashed, .anchor = NULL};
 
     loss = dlf_trend_fit(&trend, &arena, &rows, t->scratch, &optimism, &err)
                ? INFINITY
@@ -68,7 +69,9 @@ static dlf_squash_terms choose_terms(const trial *t, double observed)
 {
     const double skew = gsl_stats_skew(t->column, 1, t->count);
     dlf_squash_terms best = {observed, 0, 0, 1};
-    double least = loss_with(t, observed, 0) - gain_needed, low = 0, high = 0;
+    double least =
+        loss_with(t, observed, 0) - fmax(gain_needed_per_row, gain_needed / (double)t->count);
+    double low = 0, high = 0;
 
     gsl_stats_minmax(&low, &high, t->column, 1, t->count);
     try_centre(t, observed, &best, &least);

@@ -47,6 +47,7 @@ void dlf_trend_mean(const dlf_trend *trend, size_t count, const double *whitened
 void dlf_trend_archive(dlf_trend *trend, dlf_arena *arena, dlf_archive *archive)
 {
     size_t degree = trend->polynomial.degree;
+    bool has_errors = trend->errors != NULL;
 
     dlf_affine_archive(&trend->input, arena, archive);
     dlf_affine_archive(&trend->output, arena, archive);
@@ -61,4 +62,9 @@ void dlf_trend_archive(dlf_trend *trend, dlf_arena *arena, dlf_archive *archive)
     dlf_archive_doubles(archive, arena, n_x, &trend->low);
     dlf_archive_doubles(archive, arena, n_x, &trend->high);
     dlf_archive_real(archive, &trend->radius);
+    dlf_archive_flag(archive, &has_errors);
+    if (has_errors)
+        dlf_archive_doubles(archive, arena, n_y * DLF_TREND_ERRORS * trend->polynomial.n_terms,
+                            &trend->errors);
+    dlf_archive_real(archive, &trend->noise_error);
 }

@@ -10,6 +10,8 @@
 #include "core/density/polynomial.h"
 #include "core/math/affine.h"
 
+enum { DLF_TREND_ERRORS = 48 };
+
 typedef struct {
     dlf_affine input;  /* whitens x */
     dlf_affine output; /* of y; the residuals are standard normal in its units */
@@ -18,6 +20,10 @@ typedef struct {
     double *slope;        /* [n_y][n_x], of the best plane */
     double *low, *high;   /* [n_x]: with `radius`, the covered region of whitened x */
     double radius;
+    /* How other rows would have changed it: draws of the coefficients' error, or NULL; and the sd
+     * of the error of a correlation between the residuals. */
+    double *errors; /* [n_y][DLF_TREND_ERRORS][n_terms] */
+    double noise_error;
 } dlf_trend;
 
 typedef struct {
@@ -27,6 +33,7 @@ typedef struct {
     /* [count][n_y] or NULL: a known part of each row's scatter, which averages to zero at any x.
      * Taking it out while the mean is fitted leaves less noise in the fit. */
     const double *control;
+    bool draw_errors;
 } dlf_trend_rows;
 
 /* residuals[count][n_y] are scaled for each row's leverage, so that they have the noise's own

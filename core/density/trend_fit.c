@@ -6,6 +6,7 @@
 #include "core/density/trend.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/math/random.h"
 
 #include <math.h>
 #include <string.h>
@@ -118,6 +119,32 @@ static bool constrain(fitter *f, dlf_constraints *c)
     return true;
 }
 
+/* Draws from the regression's own uncertainty, for noise of variance 1. */
+static void draw_errors(fitter *f, size_t output)
+{
+    const size_t m = f->trend->polynomial.n_terms;
+    dlf_rng rng = dlf_stream(f->count, DLF_FOR_ERRORS, output);
+
+    dlf_normals(&rng, DLF_TREND_ERRORS * m, f->product);
+    dlf_gemm(DLF_NN, DLF_TREND_ERRORS, m, m, 1, f->product, f->root, 0,
+             f->trend->errors + output * DLF_TREND_ERRORS * m);
+}
+
+/* To the noise that the regression saw, which is what the control leaves. */
+static void scale_errors(fitter *f)
+{
+    const size_t size = DLF_TREND_ERRORS * f->trend->polynomial.n_terms;
+
+    for (size_t i = 0; i < f->n_y; i++) {
+        double variance = 0;
+
+        for (size_t k = i; k < f->count * f->n_y; k += f->n_y)
+            variance += pow(f->residuals[k] - f->control[k], 2) / (double)f->count;
+        for (size_t k = i * size; k < (i + 1) * size; k++)
+            f->trend->errors[k] *= sqrt(variance);
+    }
+}
+
 static bool regress_outputs(fitter *f, bool last)
 {
     const dlf_polynomial *polynomial = &f->trend->polynomial;
@@ -141,6 +168,8 @@ static bool regress_outputs(fitter *f, bool last)
             rows.sum_of_squares += f->y[r * n_y + i] * f->y[r * n_y + i];
         if (!dlf_regress(polynomial, &rows, f->trend->coefficients + i * m, &effective, f->root))
             return false;
+        if (last && f->trend->errors)
+            draw_errors(f, i);
         if (c.count) {
             dlf_gemm(DLF_NT, c.count, m, m, 1, c.matrix, f->root, 0, f->product);
             dlf_gemm(DLF_NN, c.count, m, m, 1, f->product, f->root, 0, c.gains + i * c.count * m);
@@ -151,7 +180,9 @@ static bool regress_outputs(fitter *f, bool last)
             for (size_t r = 0; r < f->count; r++)
                 f->leverage[r * n_y + i] = effective / (double)f->count;
     }
-    return !c.count || dlf_anchor_coefficients(&c, f->trend->coefficients);
+    return !c.count ||
+           dlf_anchor_coefficients(&c, f->trend->coefficients,
+                                   f->trend->errors ? DLF_TREND_ERRORS : 0, f->trend->errors);
 }
 
 static bool anchor_noise(fitter *f)
@@ -164,7 +195,7 @@ static bool anchor_noise(fitter *f)
         return false;
     dlf_gemm(DLF_NN, n, n, n, 1, map, f->anchor->covariance, 0, half);
     dlf_gemm(DLF_NT, n, n, n, 1, half, map, 0, predicted);
-    return dlf_anchor_covariance(n, f->count, predicted, f->square);
+    return dlf_anchor_covariance(n, f->count, predicted, f->square, &f->trend->noise_error);
 }
 
 static void set_region(fitter *f)
@@ -217,6 +248,8 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
     }
     for (size_t k = 0; k < f->count * n_y; k++)
         f->residuals[k] = f->residuals[k] / sqrt(1 - f->leverage[k]) + (last ? f->control[k] : 0);
+    if (last && trend->errors)
+        scale_errors(f);
     dlf_gemm(DLF_TN, n_y, n_y, f->count, 1 / (double)f->count, f->residuals, f->residuals, 0,
              f->square);
     /* A simulator with no noise must not give a likelihood too thin to sample. */
@@ -302,6 +335,17 @@ static void set_slope(fitter *f)
     dlf_gemm(DLF_TN, f->n_y, f->n_x, f->count, 1 / (double)f->count, f->y, f->x, 0, trend->slope);
 }
 
+/* After the outputs' last change, which f->square holds. */
+static bool whiten_errors(fitter *f)
+{
+    const size_t size = DLF_TREND_ERRORS * f->trend->polynomial.n_terms;
+    const double *before = dlf_copy(&f->scratch, f->n_y * size, f->trend->errors);
+
+    if (before)
+        dlf_gemm(DLF_NN, f->n_y, size, f->n_y, 1, f->square, before, 0, f->trend->errors);
+    return before != NULL;
+}
+
 static bool run_passes(fitter *f, size_t top, double *optimism)
 {
     const size_t degrees[] = {1, 2, 3};
@@ -318,7 +362,7 @@ static bool run_passes(fitter *f, size_t top, double *optimism)
     *optimism = whiten_residuals(f);
     whiten_outputs(f);
     set_slope(f);
-    return isfinite(*optimism);
+    return isfinite(*optimism) && (!f->trend->errors || whiten_errors(f));
 }
 
 dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_rows *rows,
@@ -343,7 +387,10 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
     *trend = (dlf_trend){.coefficients = dlf_matrix(arena, n_y, m),
                          .slope = dlf_matrix(arena, n_y, n_x),
                          .low = dlf_vector(arena, n_x),
-                         .high = dlf_vector(arena, n_x)};
+                         .high = dlf_vector(arena, n_x),
+                         .errors = rows->draw_errors ? dlf_matrix(arena, n_y * DLF_TREND_ERRORS, m)
+                                                     : NULL,
+                         .noise_error = 1 / sqrt((double)count)};
     f.x = dlf_matrix(&f.scratch, count, n_x);
     f.y = dlf_matrix(&f.scratch, count, n_y);
     f.control = dlf_matrix(&f.scratch, count, n_y);

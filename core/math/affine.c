@@ -49,6 +49,23 @@ void dlf_affine_apply(const dlf_affine *affine, size_t count, const double *in, 
     }
 }
 
+bool dlf_affine_undo(const dlf_affine *affine, size_t count, double *x)
+{
+    const size_t n = affine->n;
+    double mapped[DLF_MAX_PARAMETERS];
+    dlf_arena arena = {0};
+    double *inverse = dlf_copy(&arena, n * n, affine->matrix);
+    const bool ok = inverse && dlf_invert(n, inverse);
+
+    for (size_t r = 0; ok && r < count; r++) {
+        dlf_gemv(n, n, inverse, x + r * n, mapped);
+        for (size_t i = 0; i < n; i++)
+            x[r * n + i] = mapped[i] + affine->shift[i];
+    }
+    dlf_arena_free(&arena);
+    return ok;
+}
+
 void dlf_affine_then(dlf_affine *affine, const double *next, double log_det)
 {
     const size_t n = affine->n;

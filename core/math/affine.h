@@ -23,6 +23,9 @@ bool dlf_affine_whitening(dlf_affine *affine, dlf_arena *arena, size_t count, si
 /* Maps each of in[count][n] to out[count][n]; the two may be the same. */
 void dlf_affine_apply(const dlf_affine *affine, size_t count, const double *in, double *out);
 
+/* Maps each of x[count][n] back, in place. False if out of memory. */
+bool dlf_affine_undo(const dlf_affine *affine, size_t count, double *x);
+
 /* Follows the map with a linear one, next[n][n]. */
 void dlf_affine_then(dlf_affine *affine, const double *next, double log_det);
 

@@ -22,6 +22,11 @@ typedef enum {
     DLF_FOR_DITHER,
     DLF_FOR_ENCODER,
     DLF_FOR_SUITE,
+    DLF_FOR_ERRORS,
+    DLF_FOR_REPLICATES,
+    DLF_FOR_GENERATION,
+    DLF_FOR_THINNING,
+    DLF_FOR_CALIBRATION,
 } dlf_purpose;
 
 typedef struct {

@@ -262,6 +262,18 @@ double dlf_prior_log_marginal_of_values(const dlf_prior *prior, const double *th
     return dlf_prior_log_marginal(prior, coordinates) + log_jacobian;
 }
 
+double dlf_prior_log_conditional_of_values(const dlf_prior *prior, const double *phi)
+{
+    double u[DLF_MAX_PARAMETERS], sum = 0;
+
+    for (size_t i = 0; i < prior->n; i++)
+        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
+    for (size_t a = 0; a < prior->n_eta; a++)
+        sum -= prior->logarithmic[prior->eta[a]] ? u[prior->eta[a]] : 0;
+    sum += dlf_prior_log_conditional(prior, u);
+    return isnan(sum) ? -INFINITY : sum;
+}
+
 static void block_draw(const dlf_prior *prior, const dlf_prior_block *block, size_t given,
                        dlf_rng *rng, double *phi)
 {

@@ -71,8 +71,9 @@ double dlf_prior_log_marginal(const dlf_prior *prior, const double *theta);
 /* log p(eta | theta) of phi, which is defined outside the bounds of theta too. */
 double dlf_prior_log_conditional(const dlf_prior *prior, const double *phi);
 
-/* log p(theta) as a density in the values of theta, not its coordinates. */
+/* Those two as densities in the values, not the coordinates. */
 double dlf_prior_log_marginal_of_values(const dlf_prior *prior, const double *theta);
+double dlf_prior_log_conditional_of_values(const dlf_prior *prior, const double *phi);
 
 /* Roughly how much of parameter i's marginal lies outside these values. */
 double dlf_prior_mass_outside(const dlf_prior *prior, size_t i, double low, double high);

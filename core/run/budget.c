@@ -2,14 +2,20 @@
 #include "core/compress/learned/lesson.h"
 #include "core/run/problem.h"
 
+#include <math.h>
+
 enum {
     MOST_ROUNDS = 100,
     EASILY_RAW = 24, /* so many data cost less to learn than a score costs to estimate */
     MOST_DEFAULT_ROUNDS = 5,
     PAPER_ROUND_PER_PARAMETER = 50,
     ALWAYS_RAW = 10,
+    FIRST_ROUND_FOR_TOLERANCE = 100,
     MOST_SUITE_VALUES = 3000000, /* a suite is held in memory, with a few copies */
 };
+
+/* With a tolerance, each round multiplies the rows by about this. */
+static const double growth = 1.5;
 
 dlf_compressor dlf_default_compressor(const dlf_problem *problem)
 {
@@ -29,7 +35,7 @@ size_t dlf_count_summaries(const dlf_problem *problem)
 
 size_t dlf_count_inputs(const dlf_problem *problem)
 {
-    return problem->table ? problem->prior->n : problem->prior->n_theta;
+    return dlf_nuisances_are_designed(problem) ? problem->prior->n : problem->prior->n_theta;
 }
 
 bool dlf_estimates_score(const dlf_problem *problem)
@@ -92,29 +98,85 @@ static size_t paper_round(const dlf_problem *problem)
     return PAPER_ROUND_PER_PARAMETER * problem->prior->n_theta;
 }
 
+static size_t inherited_for_training(const dlf_problem *problem)
+{
+    return dlf_max(problem->heritage.rows, problem->for_compression) - problem->for_compression;
+}
+
+/* Where the rounds start to grow from, with a tolerance. */
+static size_t seed_rows(const dlf_problem *problem)
+{
+    const size_t usual = dlf_max(FIRST_ROUND_FOR_TOLERANCE, 4 * dlf_fewest_for_training(problem));
+
+    return dlf_min(dlf_max(inherited_for_training(problem), usual), for_training(problem));
+}
+
 size_t dlf_most_rounds(const dlf_problem *problem)
 {
-    return dlf_min(for_training(problem) - dlf_fewest_for_training(problem) + 1, MOST_ROUNDS);
+    const size_t held = inherited_for_training(problem);
+
+    return dlf_min(for_training(problem) - (held ? held : dlf_fewest_for_training(problem) - 1),
+                   MOST_ROUNDS);
 }
 
 size_t dlf_default_rounds(const dlf_problem *problem)
 {
+    const size_t held = inherited_for_training(problem), budget = for_training(problem);
+    size_t rounds = dlf_min((budget - held) / (4 * dlf_fewest_for_training(problem)),
+                            dlf_pieces(MOST_DEFAULT_ROUNDS * (budget - held), budget));
+
     if (problem->recipe == DLF_RECIPE_PAPER)
-        return dlf_min(dlf_pieces(for_training(problem), paper_round(problem)),
-                       dlf_most_rounds(problem));
-    return dlf_clamp(for_training(problem) / (4 * dlf_fewest_for_training(problem)), 1,
-                     MOST_DEFAULT_ROUNDS);
+        rounds = dlf_pieces(budget - held, paper_round(problem));
+    else if (problem->tolerance > 0)
+        rounds =
+            !held + (size_t)ceil(log((double)budget / (double)seed_rows(problem)) / log(growth));
+    return dlf_min(dlf_max(rounds, 1), dlf_most_rounds(problem));
+}
+
+/* Of the rounds that simulate, and not of their last. */
+static size_t rows_for_training_by(const dlf_problem *problem, size_t round, size_t rounds)
+{
+    const size_t held = inherited_for_training(problem), budget = for_training(problem);
+    const bool paper = problem->recipe == DLF_RECIPE_PAPER;
+
+    if (paper && rounds == dlf_pieces(budget - held, paper_round(problem)))
+        return held + (round + 1) * paper_round(problem);
+    if (!paper && problem->tolerance > 0) {
+        const double start = (double)seed_rows(problem), ahead = held > 0;
+
+        return (size_t)(start * pow((double)budget / start,
+                                    ((double)round + ahead) / ((double)rounds - 1 + ahead)));
+    }
+    if (held)
+        return held + (budget - held) * (round + 1) / rounds;
+    const size_t first = dlf_max(budget / rounds, dlf_fewest_for_training(problem));
+
+    return first + (budget - first) * round / (rounds - 1);
 }
 
 size_t dlf_round_end(const dlf_problem *problem, size_t round)
 {
-    const size_t budget = for_training(problem), rounds = problem->rounds;
+    const size_t refits = problem->heritage.refits;
 
-    if (round + 1 >= rounds)
+    if (round < refits)
+        return problem->heritage.rows;
+    if (round + 1 >= problem->rounds)
         return problem->simulations;
-    if (problem->recipe == DLF_RECIPE_PAPER && rounds == dlf_pieces(budget, paper_round(problem)))
-        return problem->for_compression + (round + 1) * paper_round(problem);
-    const size_t first = dlf_max(budget / rounds, dlf_fewest_for_training(problem));
+    return problem->for_compression +
+           rows_for_training_by(problem, round - refits, problem->rounds - refits);
+}
 
-    return problem->for_compression + first + (budget - first) * round / (rounds - 1);
+size_t dlf_round_start(const dlf_problem *problem, size_t round)
+{
+    return round ? dlf_round_end(problem, round - 1)
+                 : problem->for_compression + inherited_for_training(problem);
+}
+
+dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows)
+{
+    const size_t reused = problem->table ? rows : problem->heritage.reused;
+    const size_t compression = problem->for_compression - dlf_min(reused, problem->for_compression);
+
+    return (dlf_calls){compression, rows - reused - compression - problem->mocks, problem->mocks,
+                       rows - reused};
 }

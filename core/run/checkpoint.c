@@ -40,12 +40,45 @@ static void archive_constants(dlf_constants *constants, dlf_archive *archive)
     dlf_archive_size(archive, &constants->first_missed);
 }
 
+/* An array that may be NULL. */
+static void archive_optional(dlf_run *run, size_t count, double **values, dlf_archive *archive)
+{
+    bool present = *values != NULL;
+
+    dlf_archive_flag(archive, &present);
+    if (present)
+        dlf_archive_doubles(archive, &run->arena, count, values);
+}
+
+void dlf_run_archive_compression(dlf_run *run, dlf_archive *archive)
+{
+    archive_suite(run, archive);
+    archive_constants(&run->constants, archive);
+    dlf_encoder_archive(&run->encoder, &run->arena, archive);
+    dlf_compression_archive(&run->compression, &run->arena, archive);
+    dlf_profile_archive(&run->profile, &run->arena, archive);
+}
+
+static void archive_checks(dlf_run *run, dlf_archive *archive)
+{
+    const dlf_prior *prior = run->problem.prior;
+
+    archive_optional(run, prior->n_theta, &run->score_errors, archive);
+    dlf_archive_doubles(archive, &run->arena, prior->n, &run->origin.low);
+    dlf_archive_doubles(archive, &run->arena, prior->n, &run->origin.high);
+    dlf_archive_flag(archive, &run->origin.other_observation);
+    dlf_archive_flag(archive, &run->origin.other_prior);
+    dlf_archive_size(archive, &run->doubted);
+    dlf_archive_size(archive, &run->n_ranks);
+    archive->failed |= run->n_ranks > run->problem.mocks;
+    archive_optional(run, run->n_ranks * (prior->n_theta + 1), &run->ranks, archive);
+}
+
 static void archive_run(dlf_run *run, bool *joint, dlf_archive *archive)
 {
-    const size_t n = run->problem.prior->n_theta;
+    const size_t n = run->problem.prior->n_theta, p = run->problem.prior->n;
     size_t version = VERSION, stage = run->stage;
-    bool trained = run->likelihood != NULL, sampled = run->chain_mean != NULL;
-    const size_t p = run->problem.prior->n;
+    bool trained = run->likelihood != NULL;
 
     dlf_archive_size(archive, &version);
     archive->failed |= version != VERSION;
@@ -53,19 +86,14 @@ static void archive_run(dlf_run *run, bool *joint, dlf_archive *archive)
     run->stage = (dlf_stage)stage;
     dlf_archive_size(archive, &run->rows.count);
     archive_rounds(run, archive);
-    archive_suite(run, archive);
-    archive_constants(&run->constants, archive);
-    dlf_encoder_archive(&run->encoder, &run->arena, archive);
-    dlf_compression_archive(&run->compression, &run->arena, archive);
+    dlf_run_archive_compression(run, archive);
+    archive_checks(run, archive);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);
     dlf_archive_doubles(archive, &run->arena, n * n, &run->peak_precision);
     dlf_archive_flag(archive, joint);
-    dlf_archive_flag(archive, &sampled);
-    if (sampled) {
-        dlf_archive_doubles(archive, &run->arena, p, &run->chain_mean);
-        dlf_archive_doubles(archive, &run->arena, p * p, &run->chain_covariance);
-    }
+    archive_optional(run, p, &run->chain_mean, archive);
+    archive_optional(run, p * p, &run->chain_covariance, archive);
     dlf_archive_flag(archive, &trained);
     if (trained)
         dlf_likelihood_archive(&run->likelihood, archive);
@@ -97,7 +125,8 @@ dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_e
         compression->rank <= compression->n_summaries;
 
     if (archive.failed || archive.left || run->stage > DLF_FINISHED ||
-        run->rows.count > (compressing ? problem->for_compression : problem->simulations) ||
+        run->rows.count >
+            (compressing ? dlf_round_start(problem, 0) : problem->simulations + problem->mocks) ||
         !(fits || (compressing && compression->score.n == 0)))
         return dlf_fail(err, DLF_ESTORAGE,
                         "the job's checkpoint is damaged, or comes from a newer version of delfid");

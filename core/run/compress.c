@@ -17,26 +17,52 @@ static dlf_status describe_peak(dlf_run *run, const dlf_score *score, const doub
                                   run->peak_precision, err);
 }
 
-static dlf_status finish(dlf_run *run, dlf_error *err)
+dlf_status dlf_run_end_compression(dlf_run *run, dlf_error *err)
 {
-    run->stage = run->problem.method == DLF_EXACT ? DLF_SAMPLING : DLF_PROPOSING;
+    const dlf_problem *problem = &run->problem;
+    dlf_rows *rows = &run->rows;
+
+    for (size_t r = 0; r < rows->count; r++)
+        if (rows->status[r] == DLF_ROW_VALID) {
+            rows->status[r] = DLF_ROW_PENDING;
+            rows->pending++;
+        }
+    dlf_run_go_on(run, false);
+    if (dlf_reads_model(problem) && problem->compressor == DLF_SCORE &&
+        problem->method == DLF_DELFI && problem->hardening == DLF_HARDEN_PRIOR &&
+        dlf_profile_init(&run->profile, &run->arena, problem->prior, &run->compression,
+                         problem->simulator, err))
+        return err->code;
     return dlf_run_ready_summaries(run, err);
+}
+
+/* Sets up the compression at `fiducial`; or, if that is NULL, keeps it. */
+static dlf_status meet_observation(dlf_run *run, const double *fiducial, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    dlf_compression *c = &run->compression;
+    double features[DLF_MAX_PARAMETERS],
+        *work = dlf_vector(&run->arena, dlf_run_digest_work_len(run));
+
+    if (!work)
+        return dlf_fail_memory(err);
+    const double *observation = dlf_encode(&run->encoder, problem->observation, features, work);
+
+    if (fiducial ? dlf_compression_init(c, &run->arena, problem->prior, fiducial,
+                                        problem->hardening, observation, err)
+                 : dlf_compression_observe(c, observation, work, err))
+        return err->code;
+    return c->score.n ? describe_peak(run, &c->score, c->fiducial, observation, err) : DLF_OK;
 }
 
 dlf_status dlf_run_adopt_score(dlf_run *run, const double *fiducial, dlf_error *err)
 {
-    const dlf_problem *problem = &run->problem;
-    double features[DLF_MAX_PARAMETERS],
-        *work = dlf_vector(&run->arena, dlf_encoder_work_len(&run->encoder));
+    return meet_observation(run, fiducial, err);
+}
 
-    if (run->arena.failed)
-        return dlf_fail_memory(err);
-    const double *observation = dlf_encode(&run->encoder, problem->observation, features, work);
-
-    if (dlf_compression_init(&run->compression, &run->arena, problem->prior, fiducial,
-                             problem->hardening, observation, err))
-        return err->code;
-    return describe_peak(run, &run->compression.score, fiducial, observation, err);
+dlf_status dlf_run_observe(dlf_run *run, dlf_error *err)
+{
+    return meet_observation(run, NULL, err) ? err->code : dlf_run_ready_summaries(run, err);
 }
 
 /* The peak is found even when the fiducial point is to stay as given, since the first round of
@@ -59,23 +85,16 @@ static dlf_status compress_by_model(dlf_run *run, dlf_error *err)
         (dlf_linearise(problem->simulator, problem->prior, peak, &run->arena, &at_peak, err) ||
          describe_peak(run, &at_peak, peak, problem->observation, err)))
         return err->code;
-    return finish(run, err);
+    return dlf_run_end_compression(run, err);
 }
 
-/* The suite's rows had no summaries while there was no score. Now they are asked for again. */
 static dlf_status compress_by_suite(dlf_run *run, dlf_error *err)
 {
-    dlf_rows *rows = &run->rows;
     bool done = false;
 
     if (dlf_step_suite(run, &done, err))
         return err->code;
-    for (size_t r = 0; done && r < rows->count; r++)
-        if (rows->status[r] == DLF_ROW_VALID) {
-            rows->status[r] = DLF_ROW_PENDING;
-            rows->pending++;
-        }
-    return done ? finish(run, err) : DLF_OK;
+    return done ? dlf_run_end_compression(run, err) : DLF_OK;
 }
 
 dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
@@ -86,7 +105,7 @@ dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
     if (problem->compressor == DLF_RAW)
         return dlf_compression_init_raw(&run->compression, &run->arena, problem->n_data,
                                         problem->observation)
-                   ? finish(run, err)
+                   ? dlf_run_end_compression(run, err)
                    : dlf_fail_memory(err);
     if (dlf_reads_model(problem))
         return compress_by_model(run, err);
@@ -96,5 +115,5 @@ dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
                            &run->compression.score, &run->notes, err) ||
         dlf_run_adopt_score(run, problem->fiducial, err))
         return err->code;
-    return finish(run, err);
+    return dlf_run_end_compression(run, err);
 }

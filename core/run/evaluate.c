@@ -65,19 +65,6 @@ static void find_centre(const integrator *in, double *phi, double *centre)
     }
 }
 
-/* log p(eta | theta), as a density in the values of eta. */
-static double log_conditional_prior(const dlf_prior *prior, const double *phi)
-{
-    double u[DLF_MAX_PARAMETERS], sum = 0;
-
-    for (size_t i = 0; i < prior->n; i++)
-        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
-    for (size_t a = 0; a < prior->n_eta; a++)
-        sum -= prior->logarithmic[prior->eta[a]] ? u[prior->eta[a]] : 0;
-    sum += dlf_prior_log_conditional(prior, u);
-    return isnan(sum) ? -INFINITY : sum;
-}
-
 static void weigh_batch(const integrator *in, const double *phi, const double *centre, size_t first,
                         dlf_rng *rng, double *log_weights)
 {
@@ -102,7 +89,7 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
         memcpy(point, phi, prior->n * sizeof *phi);
         for (size_t a = 0; a < m; a++)
             point[prior->eta[a]] = centre[a] + (b % 2 ? -z[a] : z[a]);
-        log_weights[b] = log_conditional_prior(prior, point) - log_proposal;
+        log_weights[b] = dlf_prior_log_conditional_of_values(prior, point) - log_proposal;
     }
     if (in->run->likelihood)
         dlf_likelihood_evaluate(in->run->likelihood, BATCH, in->points, in->run->observed,

@@ -49,8 +49,9 @@ bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_t
     run->envelope = (dlf_envelope){0};
     if (!last || last->n_theta != set->n_theta || run->problem.recipe != DLF_RECIPE_DEFAULT)
         return true;
-    const size_t first =
-        dlf_round_end(&run->problem, run->round - 1) - run->problem.for_compression;
+    /* A round that made no rows looks at them all. */
+    const size_t start = dlf_round_start(&run->problem, run->round);
+    const size_t first = start < run->rows.count ? start - run->problem.for_compression : 0;
     dlf_envelope envelope = last->envelope;
     double *level = dlf_vector(arena, set->count),
            *work = dlf_vector(arena, dlf_likelihood_work_len(last));
@@ -91,7 +92,11 @@ void dlf_run_adopt_likelihood(dlf_run *run, dlf_likelihood *learned)
     learned->envelope = run->envelope;
     run->likelihood = learned;
     run->envelope = (dlf_envelope){0};
-    if (!last || learned->envelope.likelihood == last)
+    if (!last)
+        return;
+    last->held_out.count = 0;
+    last->trend.errors = NULL;
+    if (learned->envelope.likelihood == last)
         return;
     if (learned->envelope.likelihood)
         last->envelope.likelihood = NULL;

@@ -12,37 +12,33 @@ static dlf_status keep_samples(dlf_run *run, const double *drawn, dlf_error *err
                           problem->hardening == DLF_HARDEN_NONE || run->joint_map;
     const bool complete = prior->n_eta == 0 || (joint && informed);
 
-    run->samples = dlf_matrix(&run->arena, problem->samples, prior->n);
+    if (!run->samples)
+        run->samples = dlf_matrix(&run->arena, problem->samples, prior->n);
     if (dlf_nuisances_are_inputs(run)) {
         run->chain_mean = dlf_vector(&run->arena, prior->n);
         run->chain_covariance = dlf_matrix(&run->arena, prior->n, prior->n);
     }
     if (run->arena.failed)
         return dlf_fail_memory(err);
-    for (size_t r = 0; r < problem->samples; r++) {
-        double *phi = run->samples + r * prior->n;
-
-        if (joint)
-            dlf_prior_values(prior, drawn + r * prior->n, phi);
-        for (size_t a = 0; !joint && a < prior->n_theta; a++)
-            phi[prior->theta[a]] =
-                dlf_prior_value(prior, prior->theta[a], drawn[r * prior->n_theta + a]);
-    }
+    for (size_t r = 0; joint && r < problem->samples; r++)
+        dlf_prior_values(prior, drawn + r * prior->n, run->samples + r * prior->n);
+    if (!joint)
+        dlf_run_expand(run, problem->samples, drawn, run->samples);
     if (run->chain_mean)
         dlf_moments(problem->samples, prior->n, run->samples, NULL, run->chain_mean,
                     run->chain_covariance);
     for (size_t r = 0; !complete && r < problem->samples; r++)
         for (size_t a = 0; a < prior->n_eta; a++)
             run->samples[r * prior->n + prior->eta[a]] = dlf_run_fiducial(run)[prior->eta[a]];
-    run->outcome = (dlf_outcome){.n_samples = problem->samples,
-                                 .samples = run->samples,
+    run->outcome = (dlf_outcome){.posterior = {problem->samples, .samples = run->samples},
                                  .joint = complete && prior->n_eta,
-                                 .convergence = dlf_sampler_convergence(run->sampler),
-                                 .n_rounds = run->round,
-                                 .rounds = run->rounds};
+                                 .convergence = dlf_sampler_convergence(run->sampler)};
     dlf_sampler_free(run->sampler);
     run->sampler = NULL;
-    run->stage = complete ? DLF_FINISHED : DLF_RECOVERING_NUISANCES;
+    run->samples_done = 0;
+    run->nuisance = (dlf_nuisance){0};
+    run->refinement = (dlf_refinement){0};
+    run->stage = complete ? DLF_CHECKING : DLF_RECOVERING_NUISANCES;
     return DLF_OK;
 }
 

@@ -18,6 +18,14 @@ typedef enum { DLF_SCORE, DLF_RAW } dlf_compressor;
  * drawn from the prior, in matched sets, or scattered about the fiducial point. */
 typedef enum { DLF_NO_LEARNER, DLF_REGRESSION, DLF_IMNN, DLF_LEARNED_SCORE } dlf_learner;
 
+/* What a derived run starts with. It is all zero for any other. */
+typedef struct {
+    size_t generation;
+    size_t rows, reused; /* the second counts those that had their results already */
+    size_t refits;       /* the first rounds, which only train on those rows */
+    bool joint;          /* whether their nuisances came from a proposal, and not from the prior */
+} dlf_heritage;
+
 typedef struct {
     const dlf_prior *prior;
     const char *const *names; /* [prior->n], for messages */
@@ -40,11 +48,21 @@ typedef struct {
     dlf_known known;
     dlf_method method;
     dlf_recipe recipe;
-    dlf_ladder ladder;  /* but for `recipe` and `thorough` */
-    size_t simulations; /* in all; the first `for_compression` of them estimate the score */
+    dlf_ladder ladder; /* but for `recipe` and `thorough` */
+    dlf_heritage heritage;
+    /* At most, inherited ones included; the first `for_compression` of them estimate the score. */
+    size_t simulations;
     size_t for_compression, rounds, samples;
+    size_t mocks;     /* further simulations, to calibrate on */
+    double tolerance; /* the rounds end once each mean is this sure, in sds; 0 for never */
     uint64_t seed;
 } dlf_problem;
+
+/* Such nuisances cannot be latent: they are learned too, and are integrated out afterwards. */
+static inline bool dlf_nuisances_are_designed(const dlf_problem *problem)
+{
+    return problem->table || problem->heritage.joint;
+}
 
 /* Whether the summaries come from a built-in model's own mean and noise. */
 static inline bool dlf_reads_model(const dlf_problem *problem)
@@ -59,8 +77,7 @@ dlf_compressor dlf_default_compressor(const dlf_problem *problem);
 
 size_t dlf_count_summaries(const dlf_problem *problem);
 
-/* How many parameters the likelihood is learned in. A table's nuisances were not drawn from the
- * prior, so they cannot be latent: they are learned too, and are integrated out afterwards. */
+/* How many parameters the likelihood is learned in. */
 size_t dlf_count_inputs(const dlf_problem *problem);
 
 bool dlf_estimates_score(const dlf_problem *problem);
@@ -70,10 +87,20 @@ size_t dlf_fewest_for_compression(const dlf_problem *problem);
 size_t dlf_most_for_compression(const dlf_problem *problem);
 size_t dlf_default_simulations(const dlf_problem *problem);
 size_t dlf_default_for_compression(const dlf_problem *problem);
+
+/* These two leave out the refits. */
 size_t dlf_most_rounds(const dlf_problem *problem);
 size_t dlf_default_rounds(const dlf_problem *problem);
 
 /* The number of simulations made by the end of a round, counting rounds from 0. */
 size_t dlf_round_end(const dlf_problem *problem, size_t round);
+size_t dlf_round_start(const dlf_problem *problem, size_t round);
+
+/* What the simulator's calls were for, once a run has this many rows. */
+typedef struct {
+    size_t compression, training, calibration, total;
+} dlf_calls;
+
+dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows);
 
 #endif

@@ -17,22 +17,14 @@ enum { REPEATS = 4 };
 static void add_rows(dlf_run *run, size_t count, const double *x)
 {
     const dlf_problem *problem = &run->problem;
-    const dlf_prior *prior = problem->prior;
-    double phi[DLF_MAX_PARAMETERS];
 
     for (size_t r = 0; r < count; r++) {
         const size_t row = run->rows.count;
-        const bool repeat =
-            !problem->simulator && !problem->for_compression && row > 0 && row < REPEATS;
-        dlf_rng rng = dlf_stream(problem->seed, DLF_FOR_LATENT, row);
 
-        for (size_t a = 0; a < run->n_inputs; a++)
-            phi[run->inputs[a]] = x[r * run->n_inputs + a];
-        if (!dlf_nuisances_are_inputs(run))
-            dlf_prior_draw_nuisances(prior, &rng, phi);
-        dlf_prior_values(prior, phi, phi);
-        dlf_run_ask(run, repeat ? run->rows.parameters : phi,
-                    dlf_simulation_seed(problem->seed, row));
+        if (!problem->simulator && !problem->for_compression && row > 0 && row < REPEATS)
+            dlf_run_ask(run, run->rows.parameters, row);
+        else
+            dlf_run_ask_at(run, x + r * run->n_inputs);
     }
     run->stage = DLF_SIMULATING;
 }
@@ -86,12 +78,56 @@ static dlf_status propose_as_paper(dlf_run *run, size_t count, dlf_error *err)
     return status;
 }
 
+/* The full checks follow a stop, and may yet overrule it. */
+static dlf_status preview(dlf_run *run, const double *drawn, bool *enough, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    double *samples = dlf_matrix(&run->arena, DLF_PREVIEW_SAMPLES, problem->prior->n);
+    size_t which = 0;
+
+    if (!samples)
+        return dlf_fail_memory(err);
+    dlf_run_expand(run, DLF_PREVIEW_SAMPLES, drawn, samples);
+    run->preview = (dlf_posterior){DLF_PREVIEW_SAMPLES, .samples = samples};
+    if (dlf_run_measure_errors(run, &run->preview, DLF_PREVIEW_SAMPLES, err))
+        return err->code;
+    /* The first round's rows were chosen blind, so it is never the last. */
+    *enough = (run->round > 1 || problem->heritage.rows > problem->for_compression) &&
+              run->doubted != run->round + 1 &&
+              dlf_run_worst_error(run, &run->preview, (double)problem->samples, &which) <
+                  problem->tolerance;
+    return DLF_OK;
+}
+
+/* Once it has the round's points, the sampler goes on to the posterior itself. */
+static dlf_status use_draws(dlf_run *run, size_t count, const double *drawn, dlf_error *err)
+{
+    bool enough = false;
+
+    if (run->likelihood && !run->proposed) {
+        run->proposed = dlf_copy(&run->arena, count * run->n_inputs, drawn);
+        dlf_sampler_sharpen(run->sampler, 1 / run->power, DLF_PREVIEW_SAMPLES);
+        run->power = 1;
+        return run->proposed ? DLF_OK : dlf_fail_memory(err);
+    }
+    if (run->proposed && preview(run, drawn, &enough, err))
+        return err->code;
+    if (enough)
+        dlf_run_go_on(run, true);
+    else
+        add_rows(run, count, run->proposed ? run->proposed : drawn);
+    dlf_sampler_free(run->sampler);
+    run->sampler = NULL;
+    run->proposed = NULL;
+    return DLF_OK;
+}
+
 dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
     const size_t count = dlf_round_end(problem, run->round) - run->rows.count;
 
-    if (problem->table) {
+    if (problem->table || (!count && !run->likelihood)) {
         dlf_run_ask_table(run, count);
         run->stage = DLF_SIMULATING;
         return DLF_OK;
@@ -102,17 +138,14 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err
         const dlf_target target = dlf_learned_target(run);
 
         run->power = run->likelihood ? DLF_PROPOSAL_POWER : first_power;
-        run->sampler = dlf_sampler_create(&target, count, DLF_ROUGH,
+        run->sampler = dlf_sampler_create(&target, dlf_max(count, 1), DLF_ROUGH,
                                           dlf_subseed(problem->seed, DLF_FOR_PROPOSAL, run->round));
         if (!run->sampler)
             return dlf_fail_memory(err);
     }
     if (dlf_sampler_step(run->sampler, executor, err))
         return err->code;
-    if (dlf_sampler_samples(run->sampler)) {
-        add_rows(run, count, dlf_sampler_samples(run->sampler));
-        dlf_sampler_free(run->sampler);
-        run->sampler = NULL;
-    }
-    return DLF_OK;
+    const double *drawn = dlf_sampler_samples(run->sampler);
+
+    return drawn ? use_draws(run, count, drawn, err) : DLF_OK;
 }

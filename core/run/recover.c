@@ -46,7 +46,8 @@ static bool gather(const dlf_run *run, dlf_arena *arena, const double *map, size
     const dlf_prior *prior = run->problem.prior;
     const dlf_rows *rows = &run->rows;
     const size_t enough = 4 * dlf_response_fewest_rows(prior->n_theta, prior->n_eta, out->n_v);
-    const size_t first_round_end = run->problem.rounds > 1 ? dlf_round_end(&run->problem, 0) : 0;
+    const size_t first_round_end =
+        run->round > 1 && !run->problem.heritage.rows ? dlf_round_end(&run->problem, 0) : 0;
     const size_t room = dlf_min(rows->count, MOST_ROWS);
     double *theta = dlf_matrix(arena, room, prior->n_theta),
            *eta = dlf_matrix(arena, room, prior->n_eta);
@@ -173,6 +174,6 @@ dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_
         return dlf_fail_memory(err);
     run->samples_done = job.end;
     if (run->samples_done == run->problem.samples)
-        run->stage = DLF_FINISHED;
+        run->stage = DLF_CHECKING;
     return DLF_OK;
 }

@@ -1,17 +1,40 @@
 #include "core/run/state.h"
 
+#include <math.h>
 #include <string.h>
 
-dlf_status dlf_run_create(const dlf_problem *problem, dlf_run **out, dlf_error *err)
+/* A prior's bulk reaches this many of its sds from its median. */
+static const double bulk = 3.5;
+
+static void describe_origin(dlf_run *run)
+{
+    const dlf_prior *prior = run->problem.prior;
+
+    for (size_t i = 0; i < prior->n; i++) {
+        const double middle = dlf_prior_coordinate(prior, i, prior->median[i]);
+        const double reach = bulk * dlf_prior_scale(prior, i, 1);
+
+        run->origin.low[i] = fmax(dlf_prior_value(prior, i, middle - reach), prior->min[i]);
+        run->origin.high[i] = fmin(dlf_prior_value(prior, i, middle + reach), prior->max[i]);
+    }
+}
+
+dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dlf_run **out,
+                          dlf_error *err)
 {
     const dlf_prior *prior = problem->prior;
-    const size_t budget = problem->simulations, n = prior->n, k = prior->n_theta;
+    const size_t budget = problem->simulations + problem->mocks, n = prior->n, k = prior->n_theta;
     dlf_run *run = dlf_arena_object(sizeof *run);
 
     *out = NULL;
     if (!run)
         return dlf_fail_memory(err);
     run->problem = *problem;
+    if (problem->heritage.generation)
+        run->problem.seed =
+            dlf_subseed(problem->seed, DLF_FOR_GENERATION, problem->heritage.generation);
+    run->reader = reader;
+    run->profile = (dlf_profile){prior, &run->compression, problem->simulator, .bends = NULL};
     run->rounds = DLF_NEW(&run->arena, dlf_round, problem->rounds);
     dlf_arena *arena = &run->arena;
 
@@ -28,14 +51,17 @@ dlf_status dlf_run_create(const dlf_problem *problem, dlf_run **out, dlf_error *
     run->peak = dlf_vector(arena, k);
     run->peak_gradient = dlf_vector(arena, k);
     run->peak_precision = dlf_matrix(arena, k, k);
+    run->origin = (dlf_origin){dlf_vector(arena, n), dlf_vector(arena, n), false, false};
+    run->inherited_seeds = DLF_NEW(arena, uint32_t, problem->heritage.rows);
     run->n_inputs = dlf_count_inputs(problem);
     for (size_t a = 0; a < run->n_inputs; a++)
-        run->inputs[a] = problem->table ? a : prior->theta[a];
+        run->inputs[a] = dlf_nuisances_are_designed(problem) ? a : prior->theta[a];
     memcpy(run->refinement.phi, problem->fiducial, prior->n * sizeof(double));
     if (run->arena.failed) {
         dlf_run_free(run);
         return dlf_fail_memory(err);
     }
+    describe_origin(run);
     *out = run;
     return DLF_OK;
 }
@@ -48,6 +74,7 @@ void dlf_run_free(dlf_run *run)
     dlf_lesson_free(run->lesson);
     dlf_fit_free(run->fit);
     dlf_sampler_free(run->sampler);
+    dlf_mock_test_free(run->mock_test);
     dlf_arena_free(&run->arena);
 }
 
@@ -63,10 +90,14 @@ static dlf_status step_stage(dlf_run *run, dlf_executor *executor, dlf_error *er
         return DLF_OK;
     case DLF_TRAINING:
         return dlf_step_train(run, executor, err);
+    case DLF_CALIBRATING:
+        return dlf_step_calibrate(run, executor, err);
     case DLF_SAMPLING:
         return dlf_step_sample(run, executor, err);
     case DLF_RECOVERING_NUISANCES:
         return dlf_step_recover_nuisances(run, executor, err);
+    case DLF_CHECKING:
+        return dlf_step_check(run, executor, err);
     default:
         return DLF_OK;
     }
@@ -82,69 +113,20 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
         return DLF_OK;
     if (step_stage(run, executor, err))
         return err->code;
-    if (run->stage == DLF_FINISHED) {
-        *event = DLF_DONE;
-        return before == DLF_FINISHED ? DLF_OK : dlf_run_check(run, err);
-    }
     const bool moved_on = run->stage != before && run->stage != DLF_TRAINING &&
-                          run->stage != DLF_RECOVERING_NUISANCES;
+                          run->stage != DLF_RECOVERING_NUISANCES && run->stage != DLF_CHECKING;
 
-    *event = moved_on || run->rows.count > rows_before ? DLF_CHECKPOINT : DLF_WORKED;
+    *event = run->stage == DLF_FINISHED                  ? DLF_DONE
+             : moved_on || run->rows.count > rows_before ? DLF_CHECKPOINT
+                                                         : DLF_WORKED;
     return DLF_OK;
 }
 
-const dlf_rows *dlf_run_rows(const dlf_run *run)
+void dlf_run_go_on(dlf_run *run, bool enough)
 {
-    return &run->rows;
-}
-
-void dlf_run_restore_row(dlf_run *run, size_t row, const double *parameters, uint32_t seed)
-{
-    dlf_rows *rows = &run->rows;
-
-    if (row >= rows->count)
-        return;
-    memcpy(rows->parameters + row * rows->n_parameters, parameters,
-           rows->n_parameters * sizeof *parameters);
-    rows->seeds[row] = seed;
-}
-
-void dlf_run_ask(dlf_run *run, const double *phi, uint32_t seed)
-{
-    run->rows.pending++;
-    dlf_run_restore_row(run, run->rows.count++, phi, seed);
-}
-
-void dlf_run_ask_table(dlf_run *run, size_t count)
-{
-    const dlf_suite *table = run->problem.table;
-
-    while (count-- > 0) {
-        const size_t row = run->problem.table_order[run->rows.count];
-
-        dlf_run_ask(run, table->phi + row * table->n, (uint32_t)table->seeds[row]);
-    }
-}
-
-bool dlf_run_wants_data(const dlf_run *run)
-{
-    return run->stage == DLF_COMPRESSING;
-}
-
-void dlf_run_tell(dlf_run *run, size_t row, const double *values)
-{
-    dlf_rows *rows = &run->rows;
-    const size_t d = run->problem.n_data;
-
-    if (row >= rows->count || rows->status[row] != DLF_ROW_PENDING)
-        return;
-    rows->pending--;
-    rows->invalid += !values;
-    rows->status[row] = values ? DLF_ROW_VALID : DLF_ROW_INVALID;
-    if (values && !dlf_run_wants_data(run))
-        memcpy(rows->digests + row * rows->digest_size, values, rows->digest_size * sizeof *values);
-    else if (values && row >= run->suite.first_row)
-        memcpy(run->suite_data + (row - run->suite.first_row) * d, values, d * sizeof *values);
+    run->stage = !enough && run->round < run->problem.rounds ? DLF_PROPOSING
+                 : run->problem.mocks                        ? DLF_CALIBRATING
+                                                             : DLF_SAMPLING;
 }
 
 dlf_stage dlf_run_stage(const dlf_run *run)
@@ -157,39 +139,58 @@ size_t dlf_run_round(const dlf_run *run)
     return run->round;
 }
 
-/* Where the rounds end, and where sampling ends. Simulating and training share the rounds evenly.
- */
-static const double rounds_end = 0.76, sampling_end = 0.95;
+const dlf_round *dlf_run_rounds(const dlf_run *run)
+{
+    return run->rounds;
+}
+
+const dlf_posterior *dlf_run_preview(const dlf_run *run)
+{
+    return run->preview.count ? &run->preview : NULL;
+}
+
+/* Where the rounds and the mocks end, and where sampling ends. Simulating and the work on what was
+ * simulated share the first part evenly. */
+static const double rounds_end = 0.76, sampling_end = 0.93, nuisances_end = 0.98;
 
 double dlf_run_progress_per_row(const dlf_run *run)
 {
-    return rounds_end / 2 / (double)dlf_max(run->problem.simulations, 1);
+    const dlf_problem *problem = &run->problem;
+
+    return rounds_end / 2 /
+           (double)dlf_max(problem->simulations + problem->mocks - problem->heritage.reused, 1);
 }
 
 double dlf_run_progress(const dlf_run *run)
 {
-    const double start = run->problem.method == DLF_EXACT ? 0 : rounds_end;
-    const size_t made = run->stage == DLF_COMPRESSING ? 0 : run->problem.for_compression;
+    const dlf_problem *problem = &run->problem;
+    const size_t made = dlf_max(run->rows.count - run->rows.pending,
+                                run->stage == DLF_COMPRESSING ? 0 : problem->for_compression);
+    const double parts = (double)(problem->rounds + (problem->mocks > 0));
+    const double start = parts > 0 ? rounds_end : 0;
 
     switch (run->stage) {
     case DLF_SAMPLING:
         return start +
                (sampling_end - start) * (run->sampler ? dlf_sampler_progress(run->sampler) : 0);
     case DLF_RECOVERING_NUISANCES:
-        return sampling_end +
-               (1 - sampling_end) * (double)run->samples_done / (double)run->problem.samples;
+        return sampling_end + (nuisances_end - sampling_end) * (double)run->samples_done /
+                                  (double)problem->samples;
+    case DLF_CHECKING:
+        return nuisances_end;
     case DLF_FINISHED:
         return 1;
     default:
         return dlf_run_progress_per_row(run) *
-                   (double)dlf_max(run->rows.count - run->rows.pending, made) +
-               rounds_end / 2 * (double)run->round / (double)dlf_max(run->problem.rounds, 1);
+                   (double)(made - dlf_min(problem->heritage.reused, made)) +
+               rounds_end / 2 * ((double)run->round + dlf_mock_test_progress(run->mock_test)) /
+                   fmax(parts, 1);
     }
 }
 
 const dlf_estimate_notes *dlf_run_estimate_notes(const dlf_run *run)
 {
-    return run->stage != DLF_COMPRESSING && run->problem.for_compression ? &run->notes : NULL;
+    return run->stage != DLF_COMPRESSING && dlf_estimates_score(&run->problem) ? &run->notes : NULL;
 }
 
 const dlf_compression *dlf_run_compression(const dlf_run *run)

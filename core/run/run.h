@@ -7,6 +7,8 @@
 #ifndef DLF_RUN_RUN_H
 #define DLF_RUN_RUN_H
 
+#include "core/check/calibration.h"
+#include "core/check/errors.h"
 #include "core/compress/compression.h"
 #include "core/run/problem.h"
 #include "core/run/rows.h"
@@ -18,8 +20,10 @@ typedef enum {
     DLF_PROPOSING,
     DLF_SIMULATING,
     DLF_TRAINING,
+    DLF_CALIBRATING,
     DLF_SAMPLING,
     DLF_RECOVERING_NUISANCES,
+    DLF_CHECKING,
     DLF_FINISHED,
 } dlf_stage;
 
@@ -40,22 +44,43 @@ typedef struct {
     char message[768];
 } dlf_warning;
 
-enum { DLF_MOST_WARNINGS = 12 };
+enum { DLF_MOST_WARNINGS = 12, DLF_PREVIEW_SAMPLES = 512 };
 
 typedef struct {
-    size_t n_samples;
-    const double *samples; /* [n_samples][prior->n], values */
+    size_t count;
+    const double *samples; /* [count][prior->n], values */
+    /* How far other seeds would move each parameter's mean and sd. */
+    dlf_moment_errors errors[DLF_MAX_PARAMETERS];
+} dlf_posterior;
+
+/* Each is the chance of a worse fit if all is well, or NaN if it could not be tested. */
+typedef struct {
+    double likelihood;      /* to the held-out rows... */
+    size_t held_out;        /* ...of which this many were tested */
+    double summaries, data; /* of the observation to the simulator */
+} dlf_p_values;
+
+typedef struct {
+    dlf_posterior posterior;
     bool joint; /* whether the nuisances were sampled with theta, not recovered afterwards */
     dlf_convergence convergence;
-    size_t n_rounds;
-    const dlf_round *rounds;
+    dlf_p_values p_values;
+    const dlf_calibration *calibration; /* NULL if there were no mocks */
     size_t n_warnings;
     dlf_warning warnings[DLF_MOST_WARNINGS];
 } dlf_outcome;
 
 typedef struct dlf_run dlf_run;
 
-dlf_status dlf_run_create(const dlf_problem *problem, dlf_run **out, dlf_error *err);
+/* Gives back the data[n_data] of a valid row that a simulator made. It is called only within a
+ * step, on the thread that drives the run. */
+typedef struct {
+    dlf_status (*read)(void *context, size_t row, double *data, dlf_error *err);
+    void *context;
+} dlf_data_reader;
+
+dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dlf_run **out,
+                          dlf_error *err);
 void dlf_run_free(dlf_run *run);
 
 /* After an error, the run can only be freed. */
@@ -79,6 +104,13 @@ dlf_stage dlf_run_stage(const dlf_run *run);
 size_t dlf_run_round(const dlf_run *run); /* the present one, from 0 */
 double dlf_run_progress(const dlf_run *run);
 double dlf_run_progress_per_row(const dlf_run *run);
+
+/* The rounds that have ended: [dlf_run_round]. */
+const dlf_round *dlf_run_rounds(const dlf_run *run);
+
+/* A few samples of theta as the latest of those left it; or NULL. A checkpoint follows each new
+ * preview, but does not hold it. */
+const dlf_posterior *dlf_run_preview(const dlf_run *run);
 
 /* NULL until the run has one. */
 const dlf_compression *dlf_run_compression(const dlf_run *run);

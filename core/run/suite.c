@@ -54,7 +54,7 @@ static void ask_batch(dlf_run *run, size_t count, size_t sets)
         memcpy(phi, run->suite.centre, n * sizeof *phi);
         if (place)
             phi[(place - 1) / 2] = stepped(run, (place - 1) / 2, place % 2 ? 1 : -1);
-        dlf_run_ask(run, phi, dlf_simulation_seed(run->problem.seed, first + k - place));
+        dlf_run_ask(run, phi, first + k - place);
     }
 }
 
@@ -78,7 +78,7 @@ static void ask_scattered(dlf_run *run, size_t count)
                                                  dlf_uniform(&rng));
         }
         dlf_prior_values(prior, phi, phi);
-        dlf_run_ask(run, phi, dlf_simulation_seed(problem->seed, run->rows.count));
+        dlf_run_ask(run, phi, run->rows.count);
     }
 }
 
@@ -193,12 +193,12 @@ static bool collect(dlf_run *run, dlf_arena *arena, dlf_suite *suite, size_t *se
 {
     const dlf_rows *rows = &run->rows;
     const size_t n = rows->n_parameters, d = run->problem.n_data, first = run->suite.first_row;
-    double *phi = dlf_matrix(arena, rows->count - first, n);
-    double *seeds = dlf_vector(arena, rows->count - first);
+    const size_t end = dlf_min(rows->count, run->problem.for_compression);
+    double *phi = dlf_matrix(arena, end - first, n), *seeds = dlf_vector(arena, end - first);
     dlf_groups sets;
 
     *suite = (dlf_suite){0, n, d, phi, seeds, run->suite_data};
-    for (size_t r = first; !arena->failed && r < rows->count; r++) {
+    for (size_t r = first; !arena->failed && r < end; r++) {
         if (rows->status[r] != DLF_ROW_VALID)
             continue;
         memcpy(phi + suite->count * n, rows->parameters + r * n, n * sizeof *phi);
@@ -272,7 +272,7 @@ dlf_status dlf_step_suite(dlf_run *run, bool *done, dlf_error *err)
     if (run->rows.count)
         status = run->lesson ? go_on_learning(run, err) : use_batch(run, &arena, err);
     dlf_arena_free(&arena);
-    *done = run->rows.count == problem->for_compression && !run->lesson;
+    *done = run->rows.count >= problem->for_compression && !run->lesson;
     if (!status && run->rows.count < problem->for_compression)
         ask_next(run);
     return status;

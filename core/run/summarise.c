@@ -49,11 +49,6 @@ dlf_status dlf_run_ready_summaries(dlf_run *run, dlf_error *err)
     run->observed_digest = dlf_vector(&run->arena, run->rows.digest_size);
     if (run->arena.failed)
         return dlf_fail_memory(err);
-    if (dlf_reads_model(problem) && problem->compressor == DLF_SCORE &&
-        problem->method == DLF_DELFI && problem->hardening == DLF_HARDEN_PRIOR &&
-        dlf_profile_init(&run->profile, &run->arena, problem->prior, &run->compression,
-                         problem->simulator, err))
-        return err->code;
     dlf_run_digest(run, problem->observation, run->observed_digest, work);
     dlf_compression_standardise(&run->compression, run->observed_digest, run->observed);
     return DLF_OK;

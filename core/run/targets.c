@@ -2,6 +2,8 @@
 #include "core/math/linalg.h"
 #include "core/run/state.h"
 
+#include <string.h>
+
 static void bounds_of_phi(const void *context, size_t i, double *low, double *high)
 {
     const dlf_prior *prior = ((const dlf_run *)context)->problem.prior;
@@ -106,4 +108,25 @@ dlf_target dlf_exact_target(const dlf_run *run)
                         draw_phi,
                         log_prior_of_phi,
                         exact_log_likelihood};
+}
+
+double *dlf_run_inputs(const dlf_run *run, dlf_arena *arena, size_t count, const double *phi)
+{
+    const size_t n = run->n_inputs;
+    double *inputs = dlf_matrix(arena, count, n);
+
+    for (size_t k = 0; inputs && k < count * n; k++)
+        inputs[k] = phi[k / n * run->problem.prior->n + run->inputs[k % n]];
+    return inputs;
+}
+
+void dlf_run_expand(const dlf_run *run, size_t count, const double *x, double *phi)
+{
+    const dlf_prior *prior = run->problem.prior;
+
+    for (size_t r = 0; r < count; r++, phi += prior->n) {
+        memcpy(phi, dlf_run_fiducial(run), prior->n * sizeof *phi);
+        for (size_t a = 0; a < run->n_inputs; a++)
+            phi[run->inputs[a]] = dlf_prior_value(prior, run->inputs[a], *x++);
+    }
 }

@@ -123,43 +123,68 @@ static bool carry_to_peak(const dlf_run *run, dlf_arena *arena, double *point,
     return true;
 }
 
+/* Settles what the features are, and sets what the Fisher matrix expects of them, if anything. */
+static dlf_status choose_features(dlf_run *run, dlf_arena *arena, dlf_expectation *expected,
+                                  dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const bool designed = dlf_nuisances_are_designed(problem);
+
+    *expected = (dlf_expectation){0};
+    if (problem->compressor == DLF_RAW)
+        return select_raw_data(run, arena) ? DLF_OK : dlf_fail_memory(err);
+    if (run->joint_map)
+        return DLF_OK;
+    if (!designed && !dlf_compression_expect(&run->compression, problem->prior, arena, expected))
+        return dlf_fail_memory(err);
+    if (!dlf_may_go_joint(problem) ||
+        !(designed || dlf_hardening_has_failed(run, expected->latent, arena)))
+        return DLF_OK;
+    *expected = (dlf_expectation){0};
+    return dlf_run_go_joint(run, err);
+}
+
+static bool set_anchor(const dlf_run *run, dlf_arena *arena, const dlf_expectation *expected,
+                       dlf_training_set *set)
+{
+    const dlf_prior *prior = run->problem.prior;
+    double *point = dlf_vector(arena, prior->n_theta);
+    dlf_anchor *anchor = DLF_NEW(arena, dlf_anchor, 1);
+
+    if (arena->failed)
+        return false;
+    for (size_t a = 0; a < prior->n_theta; a++)
+        point[a] = dlf_run_fiducial(run)[prior->theta[a]];
+    *anchor = (dlf_anchor){point, expected->mean, expected->slope, expected->covariance};
+    set->anchor = anchor;
+    return dlf_reads_model(&run->problem) || carry_to_peak(run, arena, point, expected);
+}
+
 static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
-    const dlf_prior *prior = problem->prior;
     /* If validity depends on the nuisances, the valid rows' draws no longer average to zero. */
     const bool all_valid = count_valid(run) == run->rows.count - problem->for_compression;
-    bool anchored = problem->compressor == DLF_SCORE && !problem->table && !run->joint_map;
-    double point[DLF_MAX_PARAMETERS];
     dlf_ladder ladder = problem->ladder;
-    dlf_expectation expected = {0};
+    dlf_expectation expected;
     dlf_training_set set;
     double observed[DLF_MAX_SUMMARIES];
 
     memcpy(observed, run->observed, sizeof observed);
-    if ((problem->compressor == DLF_RAW && !select_raw_data(run, arena)) ||
-        (anchored && !dlf_compression_expect(&run->compression, prior, arena, &expected)))
-        return dlf_fail_memory(err);
-    if (!run->joint_map && dlf_may_go_joint(problem) &&
-        (problem->table || dlf_hardening_has_failed(run, expected.latent, arena))) {
-        if (dlf_run_go_joint(run, err))
-            return err->code;
-        anchored = false;
-    }
-    if (!gather(run, arena, anchored && all_valid ? expected.latent : NULL, &set))
-        return dlf_fail_memory(err);
+    if (choose_features(run, arena, &expected, err))
+        return err->code;
     /* A score is nearly linear where its rows are, and has the Fisher matrix to lean on. */
-    if (!anchored && !dlf_run_focus(run, observed, arena, &set))
+    if (!gather(run, arena, all_valid ? expected.latent : NULL, &set) ||
+        !(expected.mean ? set_anchor(run, arena, &expected, &set)
+                        : dlf_run_focus(run, observed, arena, &set)))
         return dlf_fail_memory(err);
-    const dlf_anchor anchor = {point, expected.mean, expected.slope, expected.covariance};
-
-    for (size_t a = 0; a < prior->n_theta; a++)
-        point[a] = dlf_run_fiducial(run)[prior->theta[a]];
-    if (anchored && !dlf_reads_model(problem) && !carry_to_peak(run, arena, point, &expected))
-        return dlf_fail_memory(err);
-    set.anchor = anchored ? &anchor : NULL;
+    /* A second refit is only there to focus. */
+    if (run->round > 0 && run->round < problem->heritage.refits && !set.wanted) {
+        dlf_run_go_on(run, true);
+        return DLF_OK;
+    }
     ladder.recipe = problem->recipe;
-    ladder.thorough = run->round + 1 == problem->rounds;
+    ladder.thorough = run->rows.count == problem->simulations;
     return dlf_fit_create(&set, &ladder, run->likelihood,
                           dlf_subseed(problem->seed, DLF_FOR_TRAINING, run->round), &run->fit, err);
 }
@@ -167,7 +192,8 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
 static void end_round(dlf_run *run, dlf_losses losses)
 {
     run->rounds[run->round++] = (dlf_round){run->rows.count - run->problem.for_compression, losses};
-    run->stage = run->round < run->problem.rounds ? DLF_PROPOSING : DLF_SAMPLING;
+    run->preview.count = 0;
+    dlf_run_go_on(run, false);
 }
 
 dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err)
@@ -179,7 +205,7 @@ dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err)
         dlf_arena arena = {0};
         dlf_status status = DLF_OK;
 
-        if (run->round + 1 < run->problem.rounds &&
+        if (run->rows.count < run->problem.simulations &&
             count_valid(run) < dlf_fewest_for_training(&run->problem))
             end_round(run, losses);
         else

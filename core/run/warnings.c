@@ -1,14 +1,25 @@
 /* What a finished run has to say against its own result. */
-#include "core/math/linalg.h"
 #include "core/run/state.h"
 
-#include <gsl/gsl_cdf.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
+#define ADD_SIMULATIONS "Derive a job from this one with more \"inference.simulations\"."
+
 enum { SAMPLES_CHECKED = 512 };
+
+/* Three tests at this level give a sound job a warning in about one run of a hundred. */
+static const double improbable = 0.003;
+
+/* In sds, for a job that sets none. */
+static const double usual_tolerance = 0.5;
+
+static const char *remedy(const dlf_run *run)
+{
+    return run->problem.table ? "Add rows to the table, near this posterior." : ADD_SIMULATIONS;
+}
 
 /* Only the first warning of each code is kept. */
 DLF_PRINTF(3, 4) static void warn(dlf_run *run, const char *code, const char *format, ...)
@@ -49,54 +60,117 @@ static dlf_status check_fisher(dlf_run *run, dlf_error *err)
     return DLF_OK;
 }
 
-/* Looks at posterior samples from the trend's side: whether they lie among the simulations, and
- * whether any of them predicts summaries like the observed ones. */
-static dlf_status check_coverage(dlf_run *run, dlf_error *err)
+/* If no rows were made since the prior or the observation changed, that change is to blame. */
+static const char *code_for_outside(const dlf_run *run)
 {
-    const dlf_prior *prior = run->problem.prior;
+    const bool simulated = dlf_run_rows_learned(run) > run->problem.heritage.rows;
+
+    return simulated                       ? "not_converged"
+           : run->origin.other_observation ? "observation_outside_simulations"
+           : run->origin.other_prior       ? "prior_outside_simulations"
+                                           : "not_converged";
+}
+
+static void check_coverage(dlf_run *run)
+{
     const dlf_likelihood *q = run->likelihood;
     const size_t count = dlf_min(SAMPLES_CHECKED, run->problem.samples);
-    double x[DLF_MAX_SUMMARIES], confined[DLF_MAX_SUMMARIES], y[DLF_MAX_SUMMARIES];
-    double mean[DLF_MAX_SUMMARIES], outside = 0, nearest = INFINITY;
-    dlf_arena arena = {0};
-    double *features = dlf_vector(&arena, q->trend.polynomial.n_terms);
+    double x[DLF_MAX_SUMMARIES], confined[DLF_MAX_SUMMARIES], outside = 0;
 
-    if (!features)
-        return dlf_fail_memory(err);
-    memcpy(y, run->observed, q->n_summaries * sizeof *y);
-    dlf_squash_apply(&q->taming, 1, y, mean);
-    dlf_affine_apply(&q->trend.output, 1, y, y);
     for (size_t r = 0; r < count; r++) {
         bool moved = false;
 
         for (size_t a = 0; a < run->n_inputs; a++)
-            x[a] = run->samples[r * prior->n + run->inputs[a]];
-        dlf_likelihood_inputs(q, 1, x, x);
-        dlf_affine_apply(&q->trend.input, 1, x, x);
-        dlf_trend_confine(&q->trend, 1, x, confined);
-        dlf_trend_mean(&q->trend, 1, x, confined, mean, features);
+            x[a] = run->samples[r * run->problem.prior->n + run->inputs[a]];
+        dlf_likelihood_place(q, 1, x, x, confined);
         for (size_t a = 0; a < run->n_inputs; a++)
             moved |= x[a] != confined[a];
-        for (size_t i = 0; i < q->n_summaries; i++)
-            mean[i] -= y[i];
-        outside += moved;
-        nearest = fmin(nearest, dlf_dot(q->n_summaries, mean, mean));
+        outside += moved / (double)count;
     }
-    dlf_arena_free(&arena);
-
-    if (q->weight[0] == 1 && gsl_cdf_chisq_Q(nearest, (double)q->n_summaries) < 1e-5)
-        warn(run, "observation_outside_simulations",
-             "The observation's summaries lie %.1f sds from the nearest that the model gives "
-             "inside the prior, so this posterior is an extrapolation. Check the observation's "
-             "units, and whether the priors exclude its best fit.",
-             sqrt(nearest));
     /* The paper's network keeps the trend of its first round, whose region says nothing. */
-    if (q->fade && !run->problem.table && outside > 0.1 * (double)count)
+    if (q->fade && !run->problem.table && outside > 0.1)
+        warn(run, code_for_outside(run),
+             "%.0f%% of the posterior lies outside the region that was simulated, and is an "
+             "extrapolation. " ADD_SIMULATIONS,
+             100 * outside);
+}
+
+static void check_origin(dlf_run *run)
+{
+    const dlf_origin *origin = &run->origin;
+
+    for (const size_t *i = run->inputs; origin->other_prior && i < run->inputs + run->n_inputs;
+         i++) {
+        const double outside =
+            dlf_prior_mass_outside(run->problem.prior, *i, origin->low[*i], origin->high[*i]);
+
+        if (outside > 0.02)
+            warn(run, "prior_outside_simulations",
+                 "%.0f%% of the prior of %s lies outside %g to %g, the range that the simulations "
+                 "were drawn for, and the likelihood there is a guess. Bound the prior to that "
+                 "range, or derive a job with \"inference.simulations\" to fill it.",
+                 100 * outside, run->problem.names[*i], origin->low[*i], origin->high[*i]);
+    }
+}
+
+static void check_p_values(dlf_run *run)
+{
+    const dlf_p_values *p = &run->outcome.p_values;
+
+    if (p->summaries < improbable)
+        warn(run, "observation_outside_simulations",
+             "No parameters inside the prior give summaries like the observation's (p = %.1g), so "
+             "this posterior is an extrapolation. Check the observation's units, and whether the "
+             "priors exclude its best fit.",
+             p->summaries);
+    if (p->data < improbable)
+        warn(run, "observation_outside_simulations",
+             "The observation's raw data are further from the best fit than the model's noise "
+             "allows (p = %.1g), so this posterior may be biased or too narrow. Look at the "
+             "residuals for outliers, a missing effect or errors that are too small.",
+             p->data);
+    if (p->likelihood < improbable)
+        warn(run, "poor_fit",
+             "The learned likelihood does not describe %zu held-out simulations near the posterior "
+             "(p = %.1g). %s",
+             p->held_out, p->likelihood,
+             run->problem.ladder.count || run->problem.ladder.plain
+                 ? "Leave out \"inference.estimators\", or list larger ones."
+                 : remedy(run));
+}
+
+static void check_calibration(dlf_run *run)
+{
+    const dlf_calibration *c = run->outcome.calibration;
+    size_t a = 0;
+
+    while (a < c->n && !c->failed[a])
+        a++;
+    if (!c->passed)
+        warn(run, "poor_fit",
+             "Calibration failed for %s: see \"calibration\". Check that the simulator has not "
+             "changed since it was trained on. " ADD_SIMULATIONS,
+             a < c->n ? run->problem.names[run->problem.prior->theta[a]] : "the joint posterior");
+}
+
+static void check_errors(dlf_run *run)
+{
+    const dlf_outcome *outcome = &run->outcome;
+    const double tolerance = run->problem.tolerance;
+    size_t i = 0, a = 0;
+    const double error = dlf_run_worst_error(
+        run, &outcome->posterior, tolerance > 0 ? outcome->convergence.ess : INFINITY, &i);
+
+    while (run->problem.prior->theta[a] != i)
+        a++;
+    if (error >= (tolerance > 0 ? tolerance : usual_tolerance))
         warn(run, "not_converged",
-             "%.0f%% of the posterior lies outside the region that was simulated. Raise "
-             "\"inference.simulations\", or add rounds.",
-             100 * outside / (double)count);
-    return DLF_OK;
+             "The mean of %s is uncertain by %.2g of its sd, against a tolerance of %g. %s",
+             run->problem.names[i], error, tolerance > 0 ? tolerance : usual_tolerance,
+             run->score_errors[a] > error / M_SQRT2
+                 ? "Most of that comes from the estimate of the score: submit a new job with more "
+                   "\"compression.simulations\"."
+                 : remedy(run));
 }
 
 /* Whatever their shape, summaries that lie this far beyond every simulation's were not learned. */
@@ -200,7 +274,7 @@ static void check_table_range(dlf_run *run)
     }
 }
 
-dlf_status dlf_run_check(dlf_run *run, dlf_error *err)
+dlf_status dlf_run_warn(dlf_run *run, dlf_error *err)
 {
     const dlf_convergence *convergence = &run->outcome.convergence;
 
@@ -219,11 +293,16 @@ dlf_status dlf_run_check(dlf_run *run, dlf_error *err)
     check_constants(run);
     if (run->problem.table)
         check_table_range(run);
+    check_origin(run);
     if (run->likelihood && run->likelihood->n_summaries) {
         check_range(run);
-        if (check_coverage(run, err))
-            return err->code;
+        check_coverage(run);
     }
+    if (run->outcome.calibration)
+        check_calibration(run);
+    check_p_values(run);
+    if (run->likelihood)
+        check_errors(run);
     if (!run->problem.simulator && check_repeats(run, err))
         return err->code;
     return run->compression.score.n ? check_fisher(run, err) : DLF_OK;

@@ -25,8 +25,10 @@ enum {
  * holds few walkers while the likelihood is still flat; haste here loses it. */
 static const struct {
     double kept_share;
-    size_t fewest_moves;
-} pace[] = {[DLF_ROUGH] = {0.5, 4}, [DLF_THOROUGH] = {0.7, 6}};
+    size_t fewest_moves, fewest_walkers, walkers_per_parameter;
+} pace[] = {[DLF_ROUGH] = {0.5, 4, 512, 16},
+            [DLF_THOROUGH] = {0.7, 6, 1024, 32},
+            [DLF_QUICK] = {0.5, 4, 128, 32}};
 
 static const double forgotten = 0.4;
 
@@ -57,7 +59,8 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
                                 uint64_t seed)
 {
     const size_t n = target->n, group = DLF_TARGET_BATCH;
-    const size_t wanted = effort == DLF_ROUGH ? dlf_max(512, 16 * n) : dlf_max(1024, 32 * n);
+    const size_t wanted =
+        dlf_max(pace[effort].fewest_walkers, pace[effort].walkers_per_parameter * n);
     const size_t population = dlf_pieces(wanted, group) * group;
     dlf_sampler *s = dlf_arena_object(sizeof *s);
 
@@ -66,9 +69,9 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->effort = effort;
     s->samples = samples;
     s->rng = dlf_stream(seed, DLF_FOR_CHAIN, 0);
-    s->chains = effort == DLF_ROUGH ? population : group * dlf_clamp(samples / 4096, 2, 16);
+    s->chains = effort != DLF_THOROUGH ? population : group * dlf_clamp(samples / 4096, 2, 16);
     s->length = dlf_pieces(samples, s->chains);
-    s->thinning = effort == DLF_ROUGH ? ROUGH_THINNING : 1;
+    s->thinning = effort != DLF_THOROUGH ? ROUGH_THINNING : 1;
     if (effort == DLF_THOROUGH)
         s->length = dlf_max(s->length + s->length % 2, SHORTEST_CHAIN);
     s->weights = dlf_vector(&s->arena, dlf_max(population, MOST_ROWS_TO_FIT));
@@ -267,7 +270,7 @@ static void keep_draw(dlf_sampler *s)
 
     memcpy(s->draws + s->filled++ * size, s->walkers.x, size * sizeof(double));
     s->moves = 0;
-    if (s->effort == DLF_ROUGH && s->filled == s->length)
+    if (s->effort != DLF_THOROUGH && s->filled == s->length)
         s->phase = FINISHED;
 }
 
@@ -289,7 +292,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
         return DLF_OK;
     if (w->power < 1) {
         s->phase = COOLING;
-    } else if (s->effort == DLF_ROUGH) {
+    } else if (s->effort != DLF_THOROUGH) {
         s->phase = COLLECTING;
         keep_draw(s);
     } else {
@@ -370,6 +373,19 @@ dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_er
     default:
         return DLF_OK;
     }
+}
+
+void dlf_sampler_sharpen(dlf_sampler *sampler, double power, size_t samples)
+{
+    dlf_walkers *w = &sampler->walkers;
+
+    for (size_t i = 0; i < w->count; i++)
+        w->log_likelihood[i] *= power;
+    w->power = 1 / power;
+    sampler->samples = samples;
+    sampler->length = 1;
+    sampler->filled = 0;
+    sampler->phase = COOLING;
 }
 
 double dlf_sampler_progress(const dlf_sampler *sampler)

@@ -14,6 +14,7 @@
 typedef enum {
     DLF_ROUGH,    /* for choosing simulations, which any nearby distribution serves as well */
     DLF_THOROUGH, /* for a posterior */
+    DLF_QUICK,    /* for a few hundred draws from each of many posteriors */
 } dlf_effort;
 
 typedef struct dlf_sampler dlf_sampler;
@@ -24,6 +25,10 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
 void dlf_sampler_free(dlf_sampler *sampler);
 
 dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_error *err);
+
+/* The target of a finished, rough sampler has had its likelihood raised to this power. Goes on from
+ * there to draw new samples, at most 512 of them. */
+void dlf_sampler_sharpen(dlf_sampler *sampler, double power, size_t samples);
 
 /* From 0 to 1; a guess, which never falls. */
 double dlf_sampler_progress(const dlf_sampler *sampler);

@@ -37,6 +37,7 @@ void api_job_events(http_request *request);
 
 void api_job_result(http_request *request);
 void api_job_compression(http_request *request);
+void api_job_rounds(http_request *request);
 void api_job_samples(http_request *request);
 void api_job_simulations(http_request *request);
 void api_job_evaluate(http_request *request);

@@ -53,15 +53,17 @@ json_t *api_describe_job(const api_context *api, txn *t, job_record *record)
     const double stored = progress->fraction;
 
     scheduler_update(api->scheduler, record);
-    json_t *simulations =
-        json_pack("{s:I, s:I, s:I, s:I}", "done", (json_int_t)record->simulations, "planned",
-                  (json_int_t)record->budget, "compression", (json_int_t)record->for_compression,
-                  "training", (json_int_t)(record->budget - record->for_compression));
+    json_t *simulations = json_pack(
+        "{s:I, s:I, s:I, s:I, s:I}", "done", (json_int_t)record->simulations, "planned",
+        (json_int_t)record->budget, "compression", (json_int_t)record->for_compression, "training",
+        (json_int_t)(record->budget - record->for_compression - record->for_calibration),
+        "calibration", (json_int_t)record->for_calibration);
 
     return json_pack(
-        "{s:s, s:o, s:o, s:s, s:s, s:f, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:f}", "id",
+        "{s:s, s:o, s:o, s:o, s:s, s:s, s:f, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:f}", "id",
         record->id, "name", json_of_text(record->name), "owner", json_of_text(record->owner),
-        "state", job_state_names[record->state], "stage", progress->stage, "progress",
+        "from", json_of_text(*record->parent ? record->parent : NULL), "state",
+        job_state_names[record->state], "stage", progress->stage, "progress",
         floor(1e4 * fmax(stored, progress->fraction)) / 1e4, "round", (json_int_t)progress->round,
         "simulations", simulations, "waiting",
         record->waiting ? tasks_waiting(t, record) : json_null(), "simulator_version",

@@ -1,5 +1,5 @@
 #include "server/api/api.h"
-#include "server/jobs/job.h"
+#include "server/jobs/submission.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -26,11 +26,7 @@ static bool is_repeat(http_request *request, txn *t, const char *key, job_record
     if (!key || !jobs_find_by_key(t, http_caller(request)->user, key, record))
         return false;
     json_t *first = jobs_get_json(t, record->number, "request");
-    dlf_bytes text = {0};
-
-    /* Compared as it would be stored, where 1.0 and 1e0 are the same. */
-    json_write(&text, http_json(request));
-    json_t *again = json_loadb(text.data, text.size, 0, NULL);
+    json_t *again = json_as_stored(http_json(request));
 
     if (!json_equal(first, again))
         txn_fail(t, DLF_ECONFLICT,
@@ -38,7 +34,6 @@ static bool is_repeat(http_request *request, txn *t, const char *key, job_record
                  record->id);
     json_decref(first);
     json_decref(again);
-    dlf_bytes_free(&text);
     return true;
 }
 
@@ -53,21 +48,20 @@ void api_job_create(http_request *request)
         http_problem(request, 400, NULL, "an Idempotency-Key has 1 to %d characters", LONGEST_KEY);
         return;
     }
-    definition *d = definition_read(http_json(request), api->store, http_caller(request)->user);
+    submission s;
 
-    if (!d) {
-        http_answer_json(request, 500, NULL);
-    } else if (api_accept(request, &d->check)) {
+    if (api_accept(request, submission_read(&s, api->store, http_json(request),
+                                            http_caller(request)->user))) {
         txn t = txn_write(api->store, &err);
 
         if (!is_repeat(request, &t, key, &record)) {
             snprintf(record.owner, sizeof record.owner, "%s", http_caller(request)->user);
-            job_create(&t, d, http_json(request), key, &record);
+            submission_store(&t, &s, key, &record);
         }
         if (answer_with_job(request, &t, 201, &record))
             http_add_header(request, "Location", "/v1/jobs/%s", record.id);
     }
-    definition_free(d);
+    submission_free(&s);
     scheduler_wake(api->scheduler);
 }
 

@@ -21,6 +21,7 @@ const http_route api_routes[] = {
     {"GET", "/v1/jobs/{id}/events", api_job_events, 0},
     {"GET", "/v1/jobs/{id}/result", api_job_result, 0},
     {"GET", "/v1/jobs/{id}/compression", api_job_compression, 0},
+    {"GET", "/v1/jobs/{id}/rounds", api_job_rounds, HTTP_SLOW},
     {"GET", "/v1/jobs/{id}/samples", api_job_samples, 0},
     {"GET", "/v1/jobs/{id}/simulations", api_job_simulations, 0},
     {"POST", "/v1/jobs/{id}/evaluate", api_job_evaluate, HTTP_JSON | HTTP_SLOW},

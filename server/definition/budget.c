@@ -29,6 +29,18 @@ static bool read_allowance(checker *c, const field *allowance, dlf_problem *prob
     return ok;
 }
 
+static bool check_size(checker *c, const field *f, const dlf_problem *problem, size_t rows)
+{
+    const double values = (double)(rows + problem->mocks) * (double)problem->n_data;
+
+    if (rows > LIMIT_SIMULATIONS)
+        return check_fail_limit(c, f, "this with the parent's", (double)rows, LIMIT_SIMULATIONS);
+    return check_rows(c, f, problem, rows + problem->mocks) &&
+           (values <= LIMIT_STORED_VALUES ||
+            check_fail_limit(c, f, "this times the length of the data", values,
+                             LIMIT_STORED_VALUES));
+}
+
 static bool read_simulations(checker *c, field *simulations, field *allowance, dlf_problem *problem)
 {
     const size_t fewest = dlf_fewest_for_training(problem) +
@@ -38,16 +50,13 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
 
     field_default(simulations, json_integer((json_int_t)usual));
     if (!check_count(c, simulations, 1, LIMIT_SIMULATIONS, &given) ||
-        !check_rows(c, simulations, problem, given))
+        !check_size(c, simulations, problem, given))
         return false;
     if (given < fewest)
         return check_fail(
             c, simulations,
             "must be a whole number from %zu: %zu for the compression and %zu to train on", fewest,
             fewest - dlf_fewest_for_training(problem), dlf_fewest_for_training(problem));
-    if ((double)given * (double)problem->n_data > LIMIT_STORED_VALUES)
-        return check_fail_limit(c, simulations, "this times the length of the data",
-                                (double)given * (double)problem->n_data, LIMIT_STORED_VALUES);
     problem->simulations = given;
     if (dlf_estimates_score(problem) && !allowance->json) {
         problem->for_compression = dlf_default_for_compression(problem);
@@ -166,4 +175,41 @@ void check_budget(checker *c, const field *root, dlf_problem *problem)
         check_count(c, &rounds, 1, LIMIT_SIMULATIONS, &ignored);
     if (known && problem->table)
         share_table(c, root, &allowance, problem);
+}
+
+bool check_new_calls(checker *c, const field *root, size_t *calls)
+{
+    const field inference = field_member(root, "inference");
+    field simulations = field_member(&inference, "simulations");
+
+    field_default(&simulations, json_integer(0));
+    return check_count(c, &simulations, 0, LIMIT_SIMULATIONS, calls);
+}
+
+void check_derived_budget(checker *c, const field *root, dlf_problem *problem)
+{
+    const field inference = field_member(root, "inference");
+    const field simulations = field_member(&inference, "simulations");
+    field rounds = field_member(&inference, "rounds");
+    size_t calls = 0;
+
+    if (!check_new_calls(c, root, &calls))
+        return;
+    if (!problem->heritage.rows || problem->table) {
+        problem->for_compression = 0;
+        check_budget(c, root, problem);
+        problem->rounds = problem->heritage.rows ? problem->heritage.refits : problem->rounds;
+        return;
+    }
+    problem->simulations = problem->heritage.reused + calls;
+    if (!check_size(c, &simulations, problem, problem->simulations))
+        return;
+    const size_t most = dlf_most_rounds(problem);
+
+    field_default(&rounds, json_integer((json_int_t)dlf_default_rounds(problem)));
+    if (most)
+        check_count(c, &rounds, 1, most, &problem->rounds);
+    else if (check_count(c, &rounds, 0, LIMIT_SIMULATIONS, &calls))
+        json_object_del(inference.json, "rounds");
+    problem->rounds += problem->heritage.refits;
 }

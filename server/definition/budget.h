@@ -7,6 +7,12 @@
 /* Reads how many simulations go to compression and to each round; or shares out a table's rows. */
 void check_budget(checker *c, const field *root, dlf_problem *problem);
 
+/* A derived job's budget counts new calls, and is none unless it is given. */
+bool check_new_calls(checker *c, const field *root, size_t *calls);
+
+/* As check_budget, for a problem whose heritage and for_compression are set. */
+void check_derived_budget(checker *c, const field *root, dlf_problem *problem);
+
 /* Whether this many rows of the problem's parameters are within the limit. */
 bool check_rows(checker *c, const field *f, const dlf_problem *problem, size_t rows);
 

@@ -2,6 +2,7 @@
 
 #include "server/base/limits.h"
 #include "server/definition/arrays.h"
+#include "server/definition/budget.h"
 #include "server/definition/priors.h"
 #include "server/definition/settings.h"
 
@@ -71,10 +72,15 @@ static bool read_fiducial(definition *d, const field *root, const name_list *off
 
     for (size_t i = 0; prior && i < prior->n; i++) {
         field member = field_member(&fiducial, d->parameters.name[i]);
-        const double value = d->fiducial[i] = given[i] ? d->fiducial[i] : prior->median[i];
+        const double value = given[i] ? d->fiducial[i] : prior->median[i];
+        const bool outside =
+            value < prior->min[i] || value > prior->max[i] || (prior->logarithmic[i] && value == 0);
 
-        field_default(&member, json_real(value));
-        if (value < prior->min[i] || value > prior->max[i] || (prior->logarithmic[i] && value == 0))
+        if (outside && json_equal(member.json, json_object_get(d->parents_fiducial, member.key)))
+            member.json = NULL;
+        d->fiducial[i] = member.json ? value : prior->median[i];
+        field_default(&member, json_real(d->fiducial[i]));
+        if (outside && d->fiducial[i] == value)
             ok = check_fail(c, &member, "%g is outside the bounds of its prior, %g to %g", value,
                             prior->min[i], prior->max[i]);
     }
@@ -216,15 +222,20 @@ static void read_data(definition *d, const field *root, bool sound)
 {
     const field model = field_member(root, "model"), fiducial = field_member(root, "fiducial");
     const field observation = field_member(root, "observation");
-    double point[DLF_MAX_PARAMETERS];
+    double point[DLF_MAX_PARAMETERS], noise_point[DLF_MAX_PARAMETERS];
 
     memcpy(point, d->simulator.fixed, sizeof point);
-    for (size_t i = 0; sound && i < d->parameters.count; i++)
+    memcpy(noise_point, point, sizeof point);
+    for (size_t i = 0; sound && i < d->parameters.count; i++) {
+        const json_t *first = json_object_get(d->lineage.fiducial, d->parameters.name[i]);
+
         point[d->simulator.slot[i]] = d->fiducial[i];
+        noise_point[d->simulator.slot[i]] = first ? json_number_value(first) : d->fiducial[i];
+    }
     d->problem.n_data = d->model.n_data;
     d->problem.table = d->model.table;
     if (d->model.model && d->model.type->add_noise &&
-        (!d->model.type->add_noise(&d->check, &model, point, &d->model) || !sound ||
+        (!d->model.type->add_noise(&d->check, &model, noise_point, &d->model) || !sound ||
          !simulate(d, &fiducial, point, NULL))) {
         dlf_noise_free(d->model.noise);
         d->model.noise = NULL;
@@ -255,8 +266,6 @@ static void read_all(definition *d)
 
     if (!check_memory(c, name_fields) || !check_object(c, &root, keys))
         return;
-    check_unavailable(c, &root, "from");
-    check_unavailable(c, &root, "calibration");
     if (name.json)
         check_text(c, &name, LIMIT_NAME_BYTES, &d->name);
 
@@ -274,24 +283,58 @@ static void read_all(definition *d)
     if (modelled && d->model.type)
         read_data(d, &root, bound && placed);
     read_labels(c, &root, offered);
-    check_settings(c, &root, &d->problem);
+    if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation)
+        check_budget(c, &root, &d->problem);
 }
 
-definition *definition_read(const json_t *request, store *datasets, const char *user)
+static definition *create(const json_t *json, store *datasets)
 {
     definition *d = calloc(1, sizeof *d);
 
     if (!d)
         return NULL;
     d->check.store = datasets;
-    d->check.user = user;
-    d->json = json_deep_copy(request);
+    d->json = json_deep_copy(json);
     d->name = "";
     d->problem = (dlf_problem){
         .names = d->parameters.name, .simulator = &d->simulator, .fiducial = d->fiducial};
-    if (check_memory(&d->check, d->json))
-        read_all(d);
     return d;
+}
+
+definition *definition_read(const json_t *request, store *datasets, const char *user)
+{
+    definition *d = create(request, datasets);
+
+    if (d && check_memory(&d->check, d->json)) {
+        d->check.user = user;
+        read_all(d);
+    }
+    return d;
+}
+
+definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
+                                    const json_t *parents_fiducial)
+{
+    definition *d = create(json, datasets);
+
+    if (d && check_memory(&d->check, d->json)) {
+        d->lineage = *from;
+        json_incref(from->fiducial);
+        d->parents_fiducial = parents_fiducial;
+        read_all(d);
+        d->parents_fiducial = NULL;
+    }
+    return d;
+}
+
+void definition_settle(definition *d)
+{
+    const field root = field_root(d->json);
+
+    d->problem.heritage = d->lineage.heritage;
+    d->problem.for_compression = d->lineage.for_compression;
+    if (!d->check.cause.code)
+        check_derived_budget(&d->check, &root, &d->problem);
 }
 
 void definition_free(definition *d)
@@ -302,5 +345,6 @@ void definition_free(definition *d)
     dlf_prior_free(d->prior);
     checker_free(&d->check);
     json_decref(d->json);
+    json_decref(d->lineage.fiducial);
     free(d);
 }

@@ -5,6 +5,15 @@
 #include "core/run/problem.h"
 #include "server/definition/models.h"
 
+/* What a derived job keeps of its ancestors, so that it can be read again once they are gone. */
+typedef struct {
+    dlf_heritage heritage;
+    size_t for_compression;
+    size_t rounds_before; /* its own are numbered on from these */
+    /* The first ancestor's, by name. A model's noise may depend on it, and so has to keep it. */
+    json_t *fiducial;
+} lineage;
+
 typedef struct {
     checker check; /* what was wrong, and the datasets that were read */
     json_t *json;  /* with its defaults filled in; reading that again gives the same problem */
@@ -15,10 +24,21 @@ typedef struct {
     dlf_simulator simulator;
     double fiducial[DLF_MAX_PARAMETERS];
     dlf_problem problem;
+    lineage lineage; /* all zero unless it is derived */
+    const json_t *parents_fiducial;
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. */
 definition *definition_read(const json_t *request, store *datasets, const char *user);
+
+/* Reads a derived job's whole definition, but for its budget. Of `parents_fiducial`, which may be
+ * NULL, a value that the new priors exclude gives way to their median. */
+definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
+                                    const json_t *parents_fiducial);
+
+/* Reads that budget, once the definition's lineage is complete. */
+void definition_settle(definition *d);
+
 void definition_free(definition *d);
 
 #endif

@@ -1,11 +1,14 @@
 #include "server/definition/settings.h"
 
+#include "core/check/calibration.h"
 #include "server/base/limits.h"
 #include "server/definition/budget.h"
 #include "server/definition/compression.h"
 #include "server/definition/estimators.h"
 
-enum { DEFAULT_SAMPLES = 10000, FEWEST_SAMPLES = 10 };
+#include <math.h>
+
+enum { DEFAULT_SAMPLES = 10000, DEFAULT_MOCKS = 500, FEWEST_SAMPLES = 10 };
 
 static const char *const methods[] = {[DLF_DELFI] = "delfi", [DLF_EXACT] = "exact"};
 
@@ -20,15 +23,43 @@ bool check_seed(checker *c, field *f, uint64_t *seed)
     return ok;
 }
 
-void check_unavailable(checker *c, const field *object, const char *key)
+/* The samples' own scatter is part of a mean's error, so they bound the tolerance. */
+static void read_tolerance(checker *c, const field *inference, dlf_problem *problem)
 {
-    const field member = field_member(object, key);
+    const field f = field_member(inference, "tolerance");
+    const double least = problem->samples ? 1.5 / sqrt((double)problem->samples) : 0;
 
-    if (member.json)
-        check_fail(c, &member, "this version of delfid does not have \"%s\"", key);
+    if (!f.json || !check_number(c, &f, &problem->tolerance))
+        return;
+    if (!(problem->tolerance > 0 && problem->tolerance <= 1))
+        check_fail(c, &f, "must be above 0 and at most 1: it is a fraction of each sd");
+    else if (problem->tolerance < least)
+        check_fail(c, &f, "cannot be met with %zu samples; give at least %.2g, or more samples",
+                   problem->samples, least * 1.05);
 }
 
-void check_settings(checker *c, const field *root, dlf_problem *problem)
+static void read_calibration(checker *c, const field *root, dlf_problem *problem)
+{
+    static const char *const keys[] = {"simulations", NULL};
+    const field f = field_member(root, "calibration");
+    field mocks = field_member(&f, "simulations");
+
+    if (!f.json || !check_object(c, &f, keys))
+        return;
+    field_default(&mocks, json_integer(DEFAULT_MOCKS));
+    check_count(c, &mocks, DLF_FEWEST_MOCKS, DLF_MOST_MOCKS, &problem->mocks);
+    if (!field_member(root, "from").json)
+        check_fail(c, &f, "tests a finished job: give that job's id as \"from\"");
+    else if (problem->method == DLF_EXACT)
+        check_fail(c, &f, "tests a learned likelihood, and an \"exact\" job has none");
+    else if (problem->table)
+        check_fail(
+            c, &f,
+            "needs fresh simulations, which a \"prerun\" table cannot give; see the result's "
+            "\"diagnostics\" for its tests on held-out rows");
+}
+
+bool check_settings(checker *c, const field *root, dlf_problem *problem)
 {
     static const char *const keys[] = {"method",    "simulations", "rounds", "samples",
                                        "tolerance", "estimators",  "preset", NULL};
@@ -54,13 +85,14 @@ void check_settings(checker *c, const field *root, dlf_problem *problem)
         problem->method = DLF_DELFI;
     }
     check_compression(c, root, problem);
+    read_calibration(c, root, problem);
     if (!usable)
-        return;
-    check_unavailable(c, &inference, "tolerance");
+        return false;
     check_estimators(c, &inference, problem);
     field_default(&samples, json_integer(DEFAULT_SAMPLES));
     if (check_count(c, &samples, FEWEST_SAMPLES, LIMIT_SAMPLES, &problem->samples))
         check_rows(c, &samples, problem, problem->samples);
+    read_tolerance(c, &inference, problem);
 
     const size_t learned =
         problem->prior && problem->method == DLF_DELFI
@@ -68,11 +100,10 @@ void check_settings(checker *c, const field *root, dlf_problem *problem)
                       problem->compressor == DLF_RAW ? 0 : dlf_count_summaries(problem))
             : 0;
 
-    if (learned > DLF_MAX_SUMMARIES)
-        check_fail(c, &nuisance,
-                   "DELFI would have to learn in %zu dimensions, past the limit of %d; make more "
-                   "parameters nuisances, and harden against them (a table's must be fixed)",
-                   learned, DLF_MAX_SUMMARIES);
-    else
-        check_budget(c, root, problem);
+    return learned <= DLF_MAX_SUMMARIES ||
+           check_fail(
+               c, &nuisance,
+               "DELFI would have to learn in %zu dimensions, past the limit of %d; make more "
+               "parameters nuisances, and harden against them (a table's must be fixed)",
+               learned, DLF_MAX_SUMMARIES);
 }

@@ -70,6 +70,37 @@ void json_write_numbers(dlf_bytes *out, size_t count, const double *values)
     dlf_bytes_append(out, "]", 1);
 }
 
+json_t *json_as_stored(const json_t *value)
+{
+    dlf_bytes text = {0};
+
+    json_write(&text, value);
+    json_t *copy = text.failed ? NULL : json_loadb(text.data, text.size, JSON_DECODE_ANY, NULL);
+
+    dlf_bytes_free(&text);
+    return copy;
+}
+
+bool json_merge(json_t *object,
+                json_t *patch)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+    bool ok = true;
+
+    json_object_foreach (patch, key, value) {
+        if (json_is_object(value) && !json_is_object(json_object_get(object, key)))
+            ok &= json_object_set_new(object, key, json_object()) == 0;
+        if (json_is_null(value))
+            json_object_del(object, key);
+        else if (json_is_object(value))
+            ok &= json_merge(json_object_get(object, key), value);
+        else
+            ok &= json_object_set(object, key, value) == 0;
+    }
+    return ok;
+}
+
 json_t *json_of_number(double value)
 {
     return isfinite(value) ? json_real(value) : json_null();

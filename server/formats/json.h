@@ -12,6 +12,12 @@ json_t *json_read(const char *data, size_t size, dlf_error *err);
 /* Compact, with numbers no longer than they need be. A NULL value fails `out`. */
 void json_write(dlf_bytes *out, const json_t *value);
 
+/* A copy as it would be read back from the store, where 1.0 and 1e0 are the same. */
+json_t *json_as_stored(const json_t *value);
+
+/* Applies a JSON merge patch (RFC 7396) to an object. False if out of memory. */
+bool json_merge(json_t *object, json_t *patch);
+
 /* Writes numbers as an array, with no tree in between. */
 void json_write_numbers(dlf_bytes *out, size_t count, const double *values);
 

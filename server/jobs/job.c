@@ -1,57 +1,58 @@
 #include "server/jobs/job.h"
 
-#include "server/base/crypto.h"
-#include "server/jobs/tasks.h"
 #include "server/store/simulations.h"
 
-#include <stdio.h>
-
-/* What it takes to label stored samples and simulations, without reading the model again. */
-static json_t *describe_columns(const definition *d)
+void job_put_lineage(txn *t, int64_t number, const lineage *l)
 {
-    const dlf_prior *prior = d->prior;
-    json_t *names = json_array(), *interest = json_array();
+    const dlf_heritage *h = &l->heritage;
+    json_t *json = json_pack(
+        "{s:I, s:I, s:I, s:I, s:b, s:I, s:I, s:O}", "generation", (json_int_t)h->generation, "rows",
+        (json_int_t)h->rows, "reused", (json_int_t)h->reused, "refits", (json_int_t)h->refits,
+        "joint", h->joint, "for_compression", (json_int_t)l->for_compression, "rounds_before",
+        (json_int_t)l->rounds_before, "fiducial", l->fiducial);
 
-    for (size_t i = 0; i < prior->n; i++)
-        json_array_append_new(names, json_string(d->parameters.name[i]));
-    for (size_t a = 0; a < prior->n_theta; a++)
-        json_array_append_new(interest, json_integer((json_int_t)prior->theta[a]));
-    return json_pack("{s:o, s:o, s:I, s:I}", "parameters", names, "interest", interest, "summaries",
-                     (json_int_t)dlf_count_summaries(&d->problem), "data",
-                     (json_int_t)d->problem.n_data);
+    jobs_put_json(t, number, "lineage", json);
+    json_decref(json);
 }
 
-void job_create(txn *t, const definition *d, const json_t *request, const char *idempotency_key,
-                job_record *record)
+static size_t count_at(const json_t *json, const char *key)
 {
-    json_t *columns = describe_columns(d), *tasks = d->model.simulator ? tasks_describe(d) : NULL;
+    return (size_t)json_integer_value(json_object_get(json, key));
+}
 
-    if (!crypto_random_hex(sizeof record->id / 2, record->id))
-        txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
-    snprintf(record->name, sizeof record->name, "%s", d->name);
-    record->budget = d->problem.simulations;
-    record->for_compression = d->problem.for_compression;
-    record->n_data = d->problem.n_data;
-    if (d->model.simulator)
-        snprintf(record->simulator, sizeof record->simulator, "%s/%s", record->owner,
-                 d->model.simulator);
-    jobs_add(t, record, idempotency_key);
-    jobs_put_json(t, record->number, "request", request);
-    jobs_put_json(t, record->number, "definition", d->json);
-    jobs_put_json(t, record->number, "columns", columns);
-    if (d->model.simulator)
-        jobs_put_json(t, record->number, "tasks", tasks);
-    for (size_t k = 0; k < d->check.n_datasets; k++)
-        jobs_use_dataset(t, record->number, d->check.datasets[k]);
-    json_decref(columns);
-    json_decref(tasks);
+static definition *read_stored(store *s, const json_t *json, const json_t *kept)
+{
+    if (!kept)
+        return definition_read(json, s, NULL);
+    const lineage from = {{count_at(kept, "generation"), count_at(kept, "rows"),
+                           count_at(kept, "reused"), count_at(kept, "refits"),
+                           json_is_true(json_object_get(kept, "joint"))},
+                          count_at(kept, "for_compression"),
+                          count_at(kept, "rounds_before"),
+                          json_object_get(kept, "fiducial")};
+    definition *d = definition_read_derived(json, s, &from, NULL);
+
+    if (d)
+        definition_settle(d);
+    return d;
+}
+
+static dlf_status read_data(void *context, size_t row, double *data, dlf_error *err)
+{
+    const job *j = context;
+    txn t = txn_read(j->store, err);
+
+    if (!simulations_load_data(&t, j->number, row, j->definition->problem.n_data, data))
+        txn_fail(&t, DLF_ESTORAGE, "the data of simulation %zu are missing from the store", row);
+    return txn_end(&t);
 }
 
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 {
     dlf_bytes checkpoint = {0};
     txn t = txn_read(s, err);
-    json_t *json = jobs_get_json(&t, number, "definition");
+    json_t *json = jobs_get_json(&t, number, "definition"),
+           *kept = jobs_get_json(&t, number, "lineage");
     const bool saved = jobs_get_document(&t, number, "checkpoint", &checkpoint);
 
     *out = (job){.store = s, .number = number};
@@ -61,19 +62,21 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 
     if (status)
         goto done;
-    out->definition = definition_read(json, s, NULL);
+    out->definition = read_stored(s, json, kept);
     if (!out->definition) {
         status = dlf_fail_memory(err);
     } else if (out->definition->check.cause.code) {
         *err = out->definition->check.cause;
         status = err->code;
     } else {
-        status = dlf_run_create(&out->definition->problem, &out->run, err);
+        status = dlf_run_create(&out->definition->problem, (dlf_data_reader){read_data, out},
+                                &out->run, err);
     }
     if (!status && saved)
         status = dlf_run_load(out->run, checkpoint.data, checkpoint.size, err);
 done:
     json_decref(json);
+    json_decref(kept);
     dlf_bytes_free(&checkpoint);
     return status;
 }

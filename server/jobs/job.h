@@ -13,12 +13,10 @@ typedef struct {
     dlf_run *run;
 } job;
 
-/* Stores a new job from a usable definition, inside the caller's transaction. The record needs
- * its owner; the rest is filled in. */
-void job_create(txn *t, const definition *d, const json_t *request, const char *idempotency_key,
-                job_record *record);
+void job_put_lineage(txn *t, int64_t number, const lineage *l);
 
-/* Reads the definition and the checkpoint, but no simulations. Close the job even if this fails. */
+/* Reads the definition and the checkpoint, but no simulations. Close the job even if this fails,
+ * and do not move it. */
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
 
 /* Gives the run back its simulations, so that it can go on. */

@@ -4,6 +4,7 @@
 #include "core/math/moments.h"
 #include "core/sample/marginal.h"
 #include "server/definition/compression.h"
+#include "server/jobs/report_calibration.h"
 
 /* The names at these positions; all of them if `positions` is NULL. */
 static json_t *names_at(const job *j, size_t count, const size_t *positions)
@@ -45,28 +46,44 @@ json_t *report_compression(const job *j)
         "hardened", json_of_vector(c->n_summaries, c->observed), "estimate", describe_estimate(j));
 }
 
-static json_t *marginals(const job *j, size_t count, const size_t *positions, double *scratch)
+static json_t *marginals(const job *j, const dlf_posterior *posterior, size_t count,
+                         const size_t *positions)
 {
-    const dlf_outcome *outcome = dlf_run_outcome(j->run);
-    json_t *all = json_object();
+    dlf_arena arena = {0};
+    double *scratch = dlf_vector(&arena, posterior->count);
+    json_t *all = scratch ? json_object() : NULL;
 
-    for (size_t a = 0; a < count; a++) {
-        const dlf_marginal m = dlf_marginal_of(outcome->n_samples, outcome->samples + positions[a],
+    for (const size_t *i = positions; scratch && i < positions + count; i++) {
+        const dlf_marginal m = dlf_marginal_of(posterior->count, posterior->samples + *i,
                                                j->definition->prior->n, scratch);
 
-        json_object_set_new(all, j->definition->parameters.name[positions[a]],
-                            json_pack("{s:o, s:o, s:o, s:o, s:o}", "mean", json_of_number(m.mean),
-                                      "sd", json_of_number(m.sd), "median",
+        json_object_set_new(all, j->definition->parameters.name[*i],
+                            json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "mean",
+                                      json_of_number(m.mean), "sd", json_of_number(m.sd), "median",
                                       json_of_number(m.median), "interval68",
                                       json_of_vector(2, m.interval68), "interval95",
-                                      json_of_vector(2, m.interval95)));
+                                      json_of_vector(2, m.interval95), "mean_error",
+                                      json_of_number(posterior->errors[*i].mean), "sd_error",
+                                      json_of_number(posterior->errors[*i].sd)));
     }
+    dlf_arena_free(&arena);
+    return all;
+}
+
+static json_t *nuisances(const job *j, const dlf_outcome *outcome)
+{
+    const dlf_prior *prior = j->definition->prior;
+    json_t *all = marginals(j, &outcome->posterior, prior->n_eta, prior->eta), *one = NULL;
+    const char *name = NULL;
+
+    json_object_foreach (all, name, one)
+        json_object_set_new(one, "approximate", json_boolean(!outcome->joint));
     return all;
 }
 
 static json_t *covariance(const job *j, dlf_arena *arena)
 {
-    const dlf_outcome *outcome = dlf_run_outcome(j->run);
+    const dlf_posterior *posterior = &dlf_run_outcome(j->run)->posterior;
     const dlf_prior *prior = j->definition->prior;
     const size_t k = prior->n_theta;
     double mean[DLF_MAX_PARAMETERS];
@@ -74,23 +91,47 @@ static json_t *covariance(const job *j, dlf_arena *arena)
 
     if (arena->failed)
         return NULL;
-    dlf_moments(outcome->n_samples, prior->n, outcome->samples, NULL, mean, whole);
+    dlf_moments(posterior->count, prior->n, posterior->samples, NULL, mean, whole);
     dlf_submatrix(whole, prior->n, k, prior->theta, k, prior->theta, part);
     for (size_t i = 0; i < k * k; i++)
-        part[i] *= (double)outcome->n_samples / (double)(outcome->n_samples - 1);
+        part[i] *= (double)posterior->count / (double)(posterior->count - 1);
     return json_of_matrix(k, k, part);
 }
 
-static json_t *rounds(const dlf_outcome *outcome)
+static json_t *losses(const job *j, size_t round)
+{
+    const dlf_round *r = dlf_run_rounds(j->run) + round;
+
+    return json_pack("{s:I, s:I, s:o, s:o}", "round",
+                     (json_int_t)(j->definition->lineage.rounds_before + round + 1), "simulations",
+                     (json_int_t)r->simulations, "training_loss",
+                     json_of_number(r->losses.training), "validation_loss",
+                     json_of_number(r->losses.validation));
+}
+
+static json_t *rounds(const job *j)
 {
     json_t *list = json_array();
 
-    for (const dlf_round *r = outcome->rounds; r < outcome->rounds + outcome->n_rounds; r++)
-        json_array_append_new(list, json_pack("{s:I, s:o, s:o}", "simulations",
-                                              (json_int_t)r->simulations, "training_loss",
-                                              json_of_number(r->losses.training), "validation_loss",
-                                              json_of_number(r->losses.validation)));
+    for (size_t round = 0; round < dlf_run_round(j->run); round++)
+        json_array_append_new(list, losses(j, round));
     return list;
+}
+
+json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samples)
+{
+    const dlf_prior *prior = j->definition->prior;
+    const size_t count = preview ? dlf_min(preview->count, DLF_PREVIEW_SAMPLES) : 0;
+    json_t *json = losses(j, dlf_run_round(j->run) - 1);
+
+    json_object_set_new(json, "posterior",
+                        preview ? marginals(j, preview, prior->n_theta, prior->theta)
+                                : json_null());
+    for (size_t s = 0; s < count; s++)
+        for (size_t a = 0; a < prior->n_theta; a++)
+            dlf_bytes_append(samples, preview->samples + s * prior->n + prior->theta[a],
+                             sizeof(double));
+    return json;
 }
 
 static json_t *warnings(const dlf_outcome *outcome)
@@ -108,13 +149,23 @@ static json_t *simulation_counts(const job *j)
 {
     const dlf_problem *problem = &j->definition->problem;
     const dlf_rows *rows = dlf_run_rows(j->run);
-    const size_t total = problem->table ? 0 : rows->count;
-    const size_t compression = dlf_min(problem->for_compression, total);
+    const dlf_calls calls = dlf_count_calls(problem, rows->count);
 
-    return json_pack("{s:I, s:I, s:i, s:I, s:I, s:I}", "compression", (json_int_t)compression,
-                     "training", (json_int_t)(total - compression), "calibration", 0, "invalid",
-                     (json_int_t)rows->invalid, "total", (json_int_t)total, "reused",
-                     (json_int_t)(rows->count - total));
+    return json_pack("{s:I, s:I, s:I, s:I, s:I, s:I}", "compression", (json_int_t)calls.compression,
+                     "training", (json_int_t)calls.training, "calibration",
+                     (json_int_t)calls.calibration, "invalid", (json_int_t)rows->invalid, "total",
+                     (json_int_t)calls.total, "reused", (json_int_t)(rows->count - calls.total));
+}
+
+static json_t *diagnostics(const dlf_outcome *outcome)
+{
+    const dlf_p_values *p = &outcome->p_values;
+
+    return json_pack(
+        "{s:o, s:o, s:{s:o, s:I}, s:{s:o, s:o}}", "ess", json_of_number(outcome->convergence.ess),
+        "r_hat", json_of_number(outcome->convergence.r_hat), "fit", "p_value",
+        json_of_number(p->likelihood), "held_out", (json_int_t)p->held_out, "observation",
+        "summaries_p_value", json_of_number(p->summaries), "data_p_value", json_of_number(p->data));
 }
 
 json_t *report_result(const job *j)
@@ -122,19 +173,30 @@ json_t *report_result(const job *j)
     const dlf_outcome *outcome = dlf_run_outcome(j->run);
     const dlf_prior *prior = j->definition->prior;
     dlf_arena arena = {0};
-    double *scratch = dlf_vector(&arena, outcome->n_samples);
+    json_t *result =
+        json_pack("{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
+                  names_at(j, prior->n_theta, prior->theta), "posterior",
+                  marginals(j, &outcome->posterior, prior->n_theta, prior->theta), "covariance",
+                  covariance(j, &arena), "nuisance", nuisances(j, outcome), "joint", outcome->joint,
+                  "simulations", simulation_counts(j), "rounds", rounds(j), "diagnostics",
+                  diagnostics(outcome), "warnings", warnings(outcome));
 
-    if (!scratch)
-        return NULL;
-    json_t *result = json_pack(
-        "{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:{s:o, s:o}, s:o}", "parameters",
-        names_at(j, prior->n_theta, prior->theta), "posterior",
-        marginals(j, prior->n_theta, prior->theta, scratch), "covariance", covariance(j, &arena),
-        "nuisance", marginals(j, prior->n_eta, prior->eta, scratch), "joint", outcome->joint,
-        "simulations", simulation_counts(j), "rounds", rounds(outcome), "diagnostics", "ess",
-        json_of_number(outcome->convergence.ess), "r_hat",
-        json_of_number(outcome->convergence.r_hat), "warnings", warnings(outcome));
-
+    if (outcome->calibration)
+        json_object_set_new(
+            result, "calibration",
+            report_calibration(outcome->calibration, json_object_get(result, "parameters")));
     dlf_arena_free(&arena);
     return result;
+}
+
+json_t *report_provenance(txn *t, const job *j)
+{
+    job_record record;
+
+    jobs_get(t, j->number, &record);
+    return json_pack("{s:s, s:I, s:o, s:o, s:O}", "version", DELFID_VERSION, "seed",
+                     (json_int_t)j->definition->problem.seed, "datasets",
+                     jobs_dataset_hashes(t, j->number), "simulator_version",
+                     json_of_text(record.has_version ? record.version : NULL), "definition",
+                     j->definition->json);
 }

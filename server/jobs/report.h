@@ -7,4 +7,9 @@
 json_t *report_compression(const job *j);
 json_t *report_result(const job *j);
 
+/* The latest round that has ended. Appends to `samples` a few of the preview's, of theta. */
+json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samples);
+
+json_t *report_provenance(txn *t, const job *j);
+
 #endif

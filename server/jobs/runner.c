@@ -6,6 +6,7 @@
 #include "server/base/log.h"
 #include "server/jobs/report.h"
 #include "server/jobs/source.h"
+#include "server/store/rounds.h"
 #include "server/store/samples.h"
 #include "server/store/simulations.h"
 
@@ -16,14 +17,18 @@ static const char *const stage_names[] = {
     [DLF_COMPRESSING] = "compressing", [DLF_PROPOSING] = "proposing",
     [DLF_SIMULATING] = "simulating",   [DLF_TRAINING] = "training",
     [DLF_SAMPLING] = "sampling",       [DLF_RECOVERING_NUISANCES] = "nuisances",
+    [DLF_CALIBRATING] = "calibrating", [DLF_CHECKING] = "checking",
     [DLF_FINISHED] = "finished",
 };
 
+/* Mocks have a round of their own, after the last. */
 static size_t present_round(const runner *r)
 {
-    return dlf_run_stage(r->job.run) == DLF_COMPRESSING
-               ? 0
-               : dlf_min(dlf_run_round(r->job.run) + 1, r->job.definition->problem.rounds);
+    const dlf_stage stage = dlf_run_stage(r->job.run);
+
+    return stage == DLF_COMPRESSING ? 0
+                                    : r->job.definition->lineage.rounds_before +
+                                          dlf_run_round(r->job.run) + (stage <= DLF_CALIBRATING);
 }
 
 static void measure_progress(runner *r)
@@ -55,7 +60,7 @@ static dlf_status start(runner *r, dlf_error *err)
     if (job_open(r->store, r->record.number, &r->job, err) || job_restore_simulations(&r->job, err))
         return err->code;
     r->rows_stored = dlf_run_rows(r->job.run)->count;
-    r->compression_stored = dlf_run_compression(r->job.run) != NULL;
+    r->rounds_stored = dlf_run_round(r->job.run);
     txn t = begin(r, err);
 
     return txn_end(&t);
@@ -82,6 +87,27 @@ static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
     return status;
 }
 
+/* A round's losses are stored as it ends, and again with its preview. The last one's preview is cut
+ * from the result. */
+static void save_round(runner *r, txn *t)
+{
+    const dlf_outcome *outcome = dlf_run_outcome(r->job.run);
+    const dlf_posterior *preview = outcome ? &outcome->posterior : dlf_run_preview(r->job.run);
+    const size_t round = dlf_run_round(r->job.run);
+    dlf_bytes samples = {0};
+
+    if (round == 0 || (round == r->rounds_stored && !outcome && (!preview || r->preview_stored)))
+        return;
+    json_t *summary = report_round(&r->job, preview, &samples);
+
+    rounds_put(t, r->record.number, r->job.definition->lineage.rounds_before + round, summary,
+               &samples);
+    r->rounds_stored = round;
+    r->preview_stored = preview != NULL;
+    json_decref(summary);
+    dlf_bytes_free(&samples);
+}
+
 /* The checkpoint goes in with the rows that it asks for, or with the result that it ends in. */
 static dlf_status save(runner *r, dlf_error *err)
 {
@@ -102,8 +128,11 @@ static dlf_status save(runner *r, dlf_error *err)
     for (size_t row = r->rows_stored; row < rows->count; row++)
         simulations_ask(&t, number, row, present_round(r), rows->seeds[row], rows->n_parameters,
                         rows->parameters + row * rows->n_parameters);
+    save_round(r, &t);
     if (outcome) {
-        samples_add(&t, number, outcome->n_samples, rows->n_parameters, outcome->samples);
+        json_object_set_new(result, "provenance", report_provenance(&t, &r->job));
+        samples_add(&t, number, outcome->posterior.count, rows->n_parameters,
+                    outcome->posterior.samples);
         jobs_put_json(&t, number, "result", result);
         jobs_end(&t, number, JOB_SUCCEEDED, NULL);
     }

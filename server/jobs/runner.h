@@ -10,7 +10,8 @@ typedef struct {
     job_record record; /* as it was when admitted, but for its progress */
     pool_executor executor;
     job job;
-    size_t rows_stored;
+    size_t rows_stored, rounds_stored;
+    bool preview_stored; /* of the last of those rounds */
     bool compression_stored;
     double cpu_mark;
 } runner;

@@ -20,7 +20,7 @@ static bool make_row(const row_batch *batch, size_t k, double *data, double *wor
     const size_t position = batch->positions[k], d = problem->n_data;
     dlf_rng rng = dlf_stream(rows->seeds[position], DLF_FOR_SIMULATION, 0);
 
-    if (problem->simulator)
+    if (problem->simulator && !batch->valid[k])
         return dlf_simulate(problem->simulator, rows->parameters + position * rows->n_parameters,
                             &rng, data, work);
     memcpy(data,
@@ -49,13 +49,14 @@ static void complete_some(void *context, size_t task)
     }
 }
 
+/* A built-in model makes whichever rows have no stored data. */
 static dlf_status load_answers(row_batch *batch, dlf_error *err)
 {
     const job *j = batch->job;
     const size_t d = j->definition->problem.n_data;
     txn t = txn_read(j->store, err);
 
-    if (simulations_any_pending(&t, j->number))
+    if (j->definition->model.simulator && simulations_any_pending(&t, j->number))
         batch->count = 0;
     for (size_t k = 0; k < batch->count; k++)
         batch->valid[k] =
@@ -84,7 +85,7 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
     for (size_t position = 0; out->count < count; position++)
         if (rows->status[position] == DLF_ROW_PENDING)
             out->positions[out->count++] = position;
-    if (j->definition->model.simulator && load_answers(out, err))
+    if (!problem->table && load_answers(out, err))
         return err->code;
     dlf_parallel_for(executor, dlf_min(TASKS, out->count), complete_some, &work);
     return DLF_OK;

@@ -10,7 +10,7 @@ const char *const job_state_names[] = {"queued", "running", "succeeded", "failed
 #define RECORD                                                                                     \
     " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
     " error, created_at, started_at, finished_at, for_compression, n_data, simulator, version,"    \
-    " version IS NOT NULL, waiting IS NOT NULL "
+    " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent "
 #define ANY_PENDING                                                                                \
     " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
     "available_at >= 0) "
@@ -43,6 +43,8 @@ static bool read_record(txn *t, job_record *out)
     query_copy_text(t, 18, out->version, sizeof out->version);
     out->has_version = query_integer(t, 19);
     out->waiting = query_integer(t, 20) && out->state == JOB_RUNNING;
+    out->for_calibration = (size_t)query_integer(t, 21);
+    query_copy_text(t, 22, out->parent, sizeof out->parent);
     query_run(t);
     return true;
 }
@@ -54,10 +56,11 @@ void jobs_add(txn *t, job_record *record, const char *idempotency_key)
     query(
         t,
         "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, budget, for_compression,"
-        " n_data, simulator, created_at)"
-        " VALUES (?, ?, ?, ?, 'queued', 'queued', ?, ?, ?, nullif(?, ''), ?) RETURNING" RECORD,
-        "ttttnnntr", given.id, given.name, given.owner, idempotency_key, given.budget,
-        given.for_compression, given.n_data, given.simulator, clock_now());
+        " for_calibration, n_data, simulator, version, parent, created_at) VALUES (?, ?, ?, ?,"
+        " 'queued', 'queued', ?, ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), ?) RETURNING" RECORD,
+        "ttttnnnntttr", given.id, given.name, given.owner, idempotency_key, given.budget,
+        given.for_compression, given.for_calibration, given.n_data, given.simulator,
+        given.has_version ? given.version : NULL, given.parent, clock_now());
     read_record(t, record);
 }
 
@@ -67,6 +70,19 @@ void jobs_use_dataset(txn *t, int64_t job, int64_t dataset)
           job, dataset);
     if (!query_run(t))
         txn_fail(t, DLF_ECONFLICT, "a dataset of this job has just been deleted");
+}
+
+json_t *jobs_dataset_hashes(txn *t, int64_t job)
+{
+    json_t *hashes = json_object();
+
+    query(t,
+          "SELECT name, sha256 FROM job_datasets JOIN datasets ON id = dataset WHERE job = ?"
+          " ORDER BY name",
+          "i", job);
+    while (query_next(t))
+        json_object_set_new(hashes, query_text(t, 0), json_string(query_text(t, 1)));
+    return hashes;
 }
 
 void jobs_find(txn *t, const char *id, job_record *out)

@@ -25,10 +25,10 @@ typedef struct {
 
 typedef struct {
     int64_t number; /* rises with each job, and is never reused; `id` is the public name */
-    char id[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
+    char id[17], parent[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
     job_state state;
     job_progress progress;
-    size_t simulations, budget, for_compression, n_data;
+    size_t simulations, budget, for_compression, for_calibration, n_data;
     char simulator[SIMULATOR_NAME_SIZE],
         version[LIMIT_NAME_BYTES + 1]; /* "" unless it has workers */
     bool has_version, waiting;
@@ -36,10 +36,13 @@ typedef struct {
     double created_at, started_at, finished_at; /* 0 until they happen */
 } job_record;
 
-/* Stores a queued job from the record's id, name, owner, sizes and simulator, and fills in the
- * rest. */
+/* Stores a queued job from the record's id, parent, name, owner, sizes, simulator and version,
+ * and fills in the rest. */
 void jobs_add(txn *t, job_record *record, const char *idempotency_key);
 void jobs_use_dataset(txn *t, int64_t job, int64_t dataset);
+
+/* An object of name: SHA-256, of the datasets that the job uses. */
+json_t *jobs_dataset_hashes(txn *t, int64_t job);
 
 /* These fail with DLF_ENOTFOUND. */
 void jobs_find(txn *t, const char *id, job_record *out);

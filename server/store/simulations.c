@@ -23,6 +23,19 @@ void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_
     query_run(t);
 }
 
+void simulations_inherit(txn *t, int64_t job, size_t position, int64_t parent, size_t source,
+                         bool for_compression, bool with_digest)
+{
+    query(
+        t,
+        "INSERT INTO simulations (job, position, round, seed, status, parameters, data_id, digest,"
+        " reason) SELECT ?, ?, iif(?, 0, round), seed, status, parameters, data_id,"
+        " iif(?, digest, NULL), reason FROM simulations WHERE job = ? AND position = ?",
+        "iniiin", job, position, (int64_t)for_compression, (int64_t)with_digest, parent, source);
+    if (!query_run(t))
+        txn_fail(t, DLF_ECONFLICT, "the parent job has just been deleted");
+}
+
 int64_t simulations_id(txn *t, int64_t job, size_t position)
 {
     query(t, "SELECT id FROM simulations WHERE job = ? AND position = ?", "in", job, position);
@@ -38,8 +51,9 @@ bool simulations_answer(txn *t, int64_t id, size_t n_data, const double *data, c
     if (!query_run(t))
         return false;
     if (data) {
-        query(t, "INSERT INTO simulation_data VALUES (?, ?)", "ib", id, data,
-              n_data * sizeof *data);
+        query(t, "INSERT INTO simulation_data (data) VALUES (?)", "b", data, n_data * sizeof *data);
+        query_run(t);
+        query(t, "UPDATE simulations SET data_id = last_insert_rowid() WHERE id = ?", "i", id);
         query_run(t);
     }
     return true;
@@ -57,7 +71,7 @@ void simulations_set_digest(txn *t, int64_t id, size_t size, const double *diges
 bool simulations_load_data(txn *t, int64_t job, size_t position, size_t n_data, double *data)
 {
     query(t,
-          "SELECT data FROM simulations JOIN simulation_data ON simulation = id"
+          "SELECT data FROM simulations JOIN simulation_data ON simulation_data.id = data_id"
           " WHERE job = ? AND position = ?",
           "in", job, position);
     return query_next(t) && query_copy_blob(t, 0, data, n_data * sizeof *data);
@@ -82,7 +96,7 @@ void simulations_open(txn *t, int64_t job, size_t first, bool with_data)
 {
     query(t,
           "SELECT position, round, seed, status, parameters, digest,"
-          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE simulation = id) END, reason"
+          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE id = data_id) END, reason"
           " FROM simulations WHERE job = ? AND position >= ? ORDER BY position",
           "iin", (int64_t)with_data, job, first);
 }

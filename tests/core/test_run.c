@@ -13,6 +13,9 @@ typedef struct {
     dlf_problem problem;
 } fixture;
 
+/* A run on a built-in model never asks for stored data. */
+static const dlf_data_reader no_reader = {0};
+
 static void set_up(fixture *f, dlf_recipe recipe)
 {
     static const double design[] = {1, 0, 1, 0, 1, 1, 1, 1, 0, 1, -1, 2}, zeros[D] = {0};
@@ -73,7 +76,7 @@ static dlf_run *reload(const fixture *f, dlf_run *run)
     dlf_error err;
 
     assert_ok(dlf_run_save(run, &checkpoint, &err));
-    assert_ok(dlf_run_create(&f->problem, &again, &err));
+    assert_ok(dlf_run_create(&f->problem, no_reader, &again, &err));
     assert_ok(dlf_run_load(again, checkpoint.data, checkpoint.size, &err));
     for (size_t r = 0; r < rows->count; r++) {
         dlf_run_restore_row(again, r, rows->parameters + r * N, rows->seeds[r]);
@@ -95,7 +98,7 @@ static dlf_run *finish(const fixture *f, bool disorderly)
     dlf_run *run = NULL;
     dlf_error err;
 
-    assert_ok(dlf_run_create(&f->problem, &run, &err));
+    assert_ok(dlf_run_create(&f->problem, no_reader, &run, &err));
     while (event != DLF_DONE) {
         const double progress = dlf_run_progress(run);
 
@@ -121,9 +124,9 @@ TEST(neither_order_nor_restarts_change_the_samples)
         dlf_run *other = finish(&f, false);
         const size_t size = sizeof(double) * SAMPLES * N;
 
-        assert_memory_equal(dlf_run_outcome(plain)->samples, dlf_run_outcome(disturbed)->samples,
+        assert_memory_equal(dlf_run_outcome(plain)->posterior.samples, dlf_run_outcome(disturbed)->posterior.samples,
                             size);
-        assert_memory_not_equal(dlf_run_outcome(plain)->samples, dlf_run_outcome(other)->samples,
+        assert_memory_not_equal(dlf_run_outcome(plain)->posterior.samples, dlf_run_outcome(other)->posterior.samples,
                                 size);
         assert_int_equal(dlf_run_rows(plain)->count, BUDGET);
         assert_int_equal(dlf_run_rows(plain)->invalid, BUDGET / 10);
@@ -146,7 +149,7 @@ TEST(a_checkpoint_that_is_cut_short_is_refused)
     assert_ok(dlf_run_save(run, &checkpoint, &err));
     dlf_run_free(run);
     for (size_t size = 0; size < checkpoint.size; size += 1 + size / 20) {
-        assert_ok(dlf_run_create(&f.problem, &run, &err));
+        assert_ok(dlf_run_create(&f.problem, no_reader, &run, &err));
         assert_int_equal(dlf_run_load(run, checkpoint.data, size, &err), DLF_ESTORAGE);
         dlf_run_free(run);
     }

@@ -147,7 +147,7 @@ class Job:
 def outcome(job):
     """All that a job has to show, to the bit."""
     return (
-        job.finish().result,
+        job.finish().result | {"provenance": None},
         job.samples(nuisance=True).tobytes(),
         job.array("simulations").tobytes(),
     )

@@ -15,7 +15,7 @@ from tests.sbibm.c2st import c2st
 from tests.sbibm.tasks import FOLDER, TASKS, read
 
 
-def run(name, calls, number, quick):
+def run(name, calls, number):
     task = TASKS[name]
     names = [f"p{i}" for i in range(task.size)]
     definition = remote_job(
@@ -34,25 +34,30 @@ def run(name, calls, number, quick):
                 body = npy_bytes(np.c_[[one["id"] for one in tasks], data])
                 daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
         samples = job.finish().samples()
-        record = {
-            "cpu": daemon.cpu_seconds(),
-            "megabytes": daemon.peak_megabytes(),
-            "warnings": list(job.warnings),
-        }
-    return record | {
-        "c2st": c2st(read(name, number, "reference_posterior_samples.csv.bz2"), samples, quick)
-    }
+        cost = {"cpu": daemon.cpu_seconds(), "megabytes": daemon.peak_megabytes()}
+        return samples, cost | {"warnings": list(job.warnings)}
+
+
+def folder_for(content):
+    folder = ROOT / "build" / "sbibm" / hashlib.sha256(content).hexdigest()[:12]
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
 
 
 def resumed(name, calls, number, quick):
-    """Each run is kept under the hash of the daemon that made it."""
-    folder = ROOT / "build" / "sbibm" / hashlib.sha256(BINARY.read_bytes()).hexdigest()[:12]
-    path = folder / f"{name}-{calls}-{number}{'-quick' * quick}.json"
-    if not path.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(run(name, calls, number, quick)))
-        print(path.stem, path.read_text(), flush=True)
-    return json.loads(path.read_text())
+    """A run is kept under the hash of the daemon, and its score under that of its samples."""
+    record = folder_for(BINARY.read_bytes()) / f"{name}-{calls}-{number}.json"
+    if not record.exists():
+        samples, cost = run(name, calls, number)
+        np.save(record.with_suffix(".npy"), samples)
+        record.write_text(json.dumps(cost))
+    samples = np.load(record.with_suffix(".npy"))
+    score = folder_for(samples.tobytes()) / ("proxy" if quick else "c2st")
+    if not score.exists():
+        reference = read(name, number, "reference_posterior_samples.csv.bz2")
+        score.write_text(str(c2st(reference, samples, quick)))
+    print(record.stem, score.read_text(), record.read_text(), flush=True)
+    return json.loads(record.read_text()) | {"c2st": float(score.read_text())}
 
 
 def main():

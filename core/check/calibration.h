@@ -1,0 +1,35 @@
+/* Whether posteriors of mock observations hold their true values as often as they claim. */
+#ifndef DLF_CHECK_CALIBRATION_H
+#define DLF_CHECK_CALIBRATION_H
+
+#include "core/base/sizes.h"
+#include "core/math/random.h"
+
+#include <stdbool.h>
+
+enum { DLF_FEWEST_MOCKS = 20, DLF_MOST_MOCKS = 10000 };
+enum { DLF_RANK_BINS = 10, DLF_LEVELS = 20, DLF_LEVEL_68 = 13, DLF_LEVEL_95 = 19 };
+
+/* The credible levels at which coverage is measured. */
+extern const double dlf_levels[DLF_LEVELS];
+
+/* The ranks of one truth among samples[count][n], each uniform on 0 to 1 if the samples are from
+ * its posterior: one for each parameter; then TARP's (Lemos et al. 2023), in the distance from a
+ * reference point that owes nothing to the truth, with each parameter in units of scale[n]. */
+void dlf_rank_truth(size_t count, size_t n, const double *samples, const double *truth,
+                    const double *reference, const double *scale, dlf_rng *rng, double *ranks);
+
+/* Everything is a number of mocks. A parameter's coverage is by intervals with equal tails. */
+typedef struct {
+    size_t count, n;
+    size_t histogram[DLF_MAX_SUMMARIES][DLF_RANK_BINS];
+    size_t coverage[DLF_MAX_SUMMARIES + 1][DLF_LEVELS]; /* row n is TARP's */
+    /* The least and the most that pass. Perfect posteriors leave some band in 1% of tests. */
+    size_t bin_band[2], level_band[DLF_LEVELS][2];
+    bool failed[DLF_MAX_SUMMARIES + 1], passed;
+} dlf_calibration;
+
+/* From ranks[count][n + 1]. False if out of memory. */
+bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration *out);
+
+#endif

@@ -1,0 +1,280 @@
+/* Decides what a derived run can use of its parent's. A learned likelihood does not depend on how
+ * theta was chosen, so any row serves any prior on theta. The nuisances are another matter: they
+ * are marginalised by having been drawn from their prior. */
+#include "core/run/derive.h"
+#include "core/run/state.h"
+
+#include <gsl/gsl_sort_double.h>
+#include <math.h>
+#include <string.h>
+
+/* The share of a new nuisance prior that the kept rows may leave out: beyond the rows, and again by
+ * capping the largest weights. */
+static const double negligible_mass = 0.01;
+
+typedef struct {
+    const dlf_parentage *from;
+    const dlf_rows *rows;
+    const dlf_problem *parent;
+    dlf_problem *child;
+    dlf_arena *arena;
+    dlf_inheritance *plan;
+    size_t in_suite; /* how many of the plan's first rows are not for training */
+} planner;
+
+static bool same_values(size_t n, const double *a, const double *b)
+{
+    for (size_t i = 0; i < n; i++)
+        if (a[i] != b[i])
+            return false;
+    return true;
+}
+
+static bool same_prior(const dlf_prior *a, const dlf_prior *b)
+{
+    return same_values(a->n, a->min, b->min) && same_values(a->n, a->max, b->max) &&
+           same_values(a->n, a->centre, b->centre) &&
+           same_values(a->n * a->n, a->curvature, b->curvature) &&
+           memcmp(a->logarithmic, b->logarithmic, a->n * sizeof(bool)) == 0;
+}
+
+static void take_rows(planner *p, size_t first, size_t end, bool pending, size_t most)
+{
+    for (size_t r = first; r < end && most > 0; r++)
+        if ((p->rows->status[r] == DLF_ROW_PENDING) == pending) {
+            p->plan->rows[p->plan->count++] = r;
+            most--;
+        }
+}
+
+/* Of each training row in the plan: the new prior of its nuisances, over the old. */
+static double *weigh_rows(const planner *p, bool *changed)
+{
+    const size_t count = p->plan->count - p->in_suite, *rows = p->plan->rows + p->in_suite;
+    double *weights = dlf_vector(p->arena, count);
+
+    for (size_t k = 0; weights && k < count; k++) {
+        const double *phi = p->rows->parameters + rows[k] * p->rows->n_parameters;
+
+        weights[k] = exp(dlf_prior_log_conditional_of_values(p->child->prior, phi) -
+                         dlf_prior_log_conditional_of_values(p->from->prior, phi));
+        *changed |= !(fabs(weights[k] - 1) < 1e-6);
+    }
+    return weights;
+}
+
+/* The cap that takes a negligible share from the weights' total. Sorts them. */
+static double choose_cap(size_t count, double *weights, double total)
+{
+    double cut = 0;
+    size_t k = count - 1;
+
+    gsl_sort(weights, 1, count);
+    while (k > 0 &&
+           (cut += (double)(count - k) * (weights[k] - weights[k - 1])) < negligible_mass * total)
+        k--;
+    return weights[k];
+}
+
+/* Keeps each row with a chance in proportion to its weight, which leaves draws from the new prior.
+ * The weights' mean is the share of that prior which the old one covers. */
+static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
+{
+    dlf_inheritance *plan = p->plan;
+    const size_t count = plan->count - p->in_suite;
+    const size_t fewest = 4 * dlf_fewest_for_training(p->child);
+    double *sorted = dlf_copy(p->arena, count, weights), total = 0, squares = 0;
+    dlf_rng rng = dlf_stream(p->child->seed, DLF_FOR_THINNING, p->child->heritage.generation);
+    size_t *rows = plan->rows + p->in_suite, kept = 0;
+
+    if (!sorted)
+        return dlf_fail_memory(err);
+    for (size_t k = 0; k < count; k++) {
+        total += weights[k];
+        squares += weights[k] * weights[k];
+    }
+    const double cap = choose_cap(count, sorted, total);
+    const double chance = 3 * sqrt(fmax(squares - total * total / (double)count, 0));
+
+    for (size_t k = 0; k < count; k++)
+        if (dlf_uniform(&rng) * cap < weights[k])
+            rows[kept++] = rows[k];
+    plan->count = p->in_suite + kept;
+    plan->blame = DLF_BLAME_PRIORS;
+    if (!(total + chance >= (1 - negligible_mass) * (double)count))
+        return dlf_fail(err, DLF_EINVAL,
+                        "the stored simulations cannot be reweighted to this prior on the "
+                        "nuisances: they cover only about %.0f%% of it. Submit a new job",
+                        100 * total / (double)count);
+    if (kept + p->from->budget < fewest)
+        return dlf_fail(err, DLF_EINVAL,
+                        "the stored simulations cannot be reweighted to this prior on the "
+                        "nuisances: only %zu of %zu would be left, and it takes %zu. Add "
+                        "\"inference.simulations\", or submit a new job",
+                        kept, count, fewest);
+    return DLF_OK;
+}
+
+static bool has_matched_sets(const planner *p)
+{
+    const size_t first = p->plan->first_of_suite, count = p->in_suite - first;
+    const size_t n = p->rows->n_parameters;
+    double *phi = dlf_matrix(p->arena, count, n), *seeds = dlf_vector(p->arena, count);
+    dlf_design design;
+
+    for (size_t k = 0; !p->arena->failed && k < count; k++) {
+        const size_t r = p->plan->rows[first + k];
+
+        memcpy(phi + k * n, p->rows->parameters + r * n, n * sizeof *phi);
+        seeds[k] = p->rows->seeds[r];
+    }
+    return !p->arena->failed &&
+           dlf_design_init(&design, p->arena, &(dlf_suite){count, n, 0, phi, seeds, NULL}) &&
+           design.matched;
+}
+
+/* Moves the last `count` training rows ahead of the others. */
+static bool promote_latest(planner *p, size_t count)
+{
+    const size_t total = p->plan->count - p->in_suite;
+    size_t *rows = p->plan->rows + p->in_suite, *copy = DLF_NEW(p->arena, size_t, total);
+
+    for (size_t k = 0; copy && k < total; k++)
+        copy[(k + count) % total] = rows[k];
+    if (copy)
+        memcpy(rows, copy, total * sizeof *rows);
+    return copy != NULL;
+}
+
+/* The parent's own suite if it will do; or else the training rows that lie nearest the posterior.
+ */
+static dlf_status choose_suite(planner *p, dlf_error *err)
+{
+    dlf_problem *child = p->child;
+    const size_t own = p->in_suite - p->plan->first_of_suite, stored = p->plan->count - p->in_suite;
+    const size_t fewest = dlf_fewest_for_compression(child);
+
+    p->plan->blame = DLF_BLAME_COMPRESSION;
+    if (own < fewest || own > dlf_most_for_compression(child) || p->from->for_score) {
+        child->simulations = stored;
+        const size_t share =
+            p->from->for_score ? p->from->for_score : dlf_default_for_compression(child);
+
+        if (share > stored || stored - share + p->from->budget < dlf_fewest_for_training(child))
+            return dlf_fail(
+                err, DLF_EINVAL,
+                "the parent has %zu simulations to share, but this compression needs "
+                "%zu, and training %zu more; first add some to the parent's kind of job",
+                stored, share, dlf_fewest_for_training(child));
+        if (!promote_latest(p, share))
+            return dlf_fail_memory(err);
+        p->plan->first_of_suite = p->in_suite;
+        p->in_suite += share;
+    }
+    if (child->learner == DLF_IMNN && !has_matched_sets(p))
+        return dlf_fail(err, DLF_EINVAL,
+                        "\"imnn\" needs at least %zu simulations in matched sets, which the parent "
+                        "lacks; use \"regression\" or \"learned_score\", or submit a new job",
+                        fewest);
+    return DLF_OK;
+}
+
+static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
+{
+    const dlf_run *run = p->from->parent;
+    /* Mocks are rows like any others, but alone they are no reason to train again. */
+    const bool has_learned_all =
+        run->stage > DLF_TRAINING || p->plan->count == dlf_run_rows_learned(run);
+    dlf_kept kept = run->stage == DLF_COMPRESSING ? DLF_KEEP_ROWS : p->from->most;
+
+    if (kept == DLF_KEEP_LIKELIHOOD &&
+        (!run->likelihood || !has_learned_all ||
+         (run->likelihood->envelope.likelihood && p->plan->other_observation)))
+        kept = DLF_KEEP_SUMMARIES;
+    if (reweighted && kept > DLF_KEEP_SCORE)
+        kept = DLF_KEEP_SCORE;
+    return kept == DLF_KEEP_SCORE && !dlf_estimates_score(p->child) ? DLF_KEEP_ROWS : kept;
+}
+
+static dlf_status plan_training(planner *p, dlf_error *err)
+{
+    dlf_inheritance *plan = p->plan;
+    dlf_heritage *heritage = &p->child->heritage;
+    bool reweighted = false;
+
+    p->in_suite = p->parent->for_compression;
+    take_rows(p, 0, p->rows->count, false, SIZE_MAX);
+    heritage->joint = p->parent->heritage.joint || p->from->parent->joint_map;
+    const double *weights = weigh_rows(p, &reweighted);
+
+    if (!weights)
+        return dlf_fail_memory(err);
+    reweighted &= !dlf_nuisances_are_designed(p->child);
+    if (reweighted && thin_rows(p, weights, err))
+        return err->code;
+    plan->kept = what_can_be_kept(p, reweighted);
+    if (plan->kept == DLF_KEEP_ROWS && dlf_estimates_score(p->child) && choose_suite(p, err))
+        return err->code;
+    heritage->reused = plan->count;
+    take_rows(p, 0, p->rows->count, true, reweighted ? 0 : p->from->budget);
+    if (plan->count > heritage->reused && plan->kept == DLF_KEEP_LIKELIHOOD)
+        plan->kept = DLF_KEEP_SUMMARIES;
+    /* With no score to lean on, a second fit closes in on what the first has found. */
+    if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->in_suite)
+        heritage->refits =
+            1 + (plan->count == heritage->reused + p->from->budget && !p->child->table &&
+                 (p->child->compressor == DLF_RAW || heritage->joint));
+    return DLF_OK;
+}
+
+/* The suite goes on from where it stopped, so its rows keep their places. */
+static void plan_resumption(planner *p)
+{
+    p->plan->kept = DLF_KEEP_SCORE;
+    p->in_suite = p->parent->for_compression;
+    for (size_t r = 0; r < p->rows->count; r++) {
+        p->plan->rows[p->plan->count++] = r;
+        p->child->heritage.reused += p->rows->status[r] != DLF_ROW_PENDING;
+    }
+}
+
+dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *child,
+                                dlf_arena *arena, dlf_inheritance *plan, dlf_error *err)
+{
+    const dlf_run *run = parentage->parent;
+    const dlf_problem *parent = &run->problem;
+    const dlf_rows *rows = parentage->rows;
+    planner p = {parentage, rows, parent, child, arena, plan, 0};
+
+    *plan = (dlf_inheritance){
+        .rows = DLF_NEW(arena, size_t, rows->count),
+        .first_of_suite = run->suite.first_row,
+        .other_observation = !same_values(child->n_data, child->observation, parent->observation),
+        .other_prior = !same_prior(child->prior, parentage->prior)};
+    if (!plan->rows)
+        return dlf_fail_memory(err);
+    const bool in_suite = run->stage == DLF_COMPRESSING && rows->count <= parent->for_compression;
+    const bool same_summaries = parentage->most >= DLF_KEEP_SUMMARIES;
+
+    /* A table costs nothing to read again. */
+    if (child->method == DLF_EXACT || rows->count == 0 ||
+        (child->table && !(same_summaries && run->stage == DLF_FINISHED)) ||
+        (in_suite && (!same_summaries || plan->other_prior)))
+        return DLF_OK;
+    if (in_suite)
+        plan_resumption(&p);
+    else if (plan_training(&p, err))
+        return err->code;
+    child->heritage.rows = plan->count;
+    child->for_compression = p.in_suite;
+    child->simulations = child->heritage.reused + (child->table ? 0 : parentage->budget);
+    const size_t fewest = p.in_suite + dlf_fewest_for_training(child);
+
+    plan->blame = DLF_BLAME_BUDGET;
+    if (child->simulations < fewest)
+        return dlf_fail(err, DLF_EINVAL,
+                        "the parent has finished %zu simulations, and a posterior takes %zu; ask "
+                        "for at least %zu more",
+                        child->heritage.reused, fewest, fewest - child->heritage.reused);
+    return DLF_OK;
+}

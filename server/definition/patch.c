@@ -1,0 +1,148 @@
+#include "server/definition/patch.h"
+
+#include "server/definition/priors.h"
+#include "server/formats/json.h"
+
+#include <string.h>
+
+static json_t *member(const json_t *json, const char *object, const char *key)
+{
+    return json_object_get(json_object_get(json, object), key);
+}
+
+/* An array and a mock, merged, would be neither. */
+static bool changes_kind(const json_t *old, const json_t *new)
+{
+    return json_object_size(new) &&
+           !json_object_get(old, "dataset") != !json_object_get(new, "dataset");
+}
+
+json_t *patch_apply(const definition *parent, const json_t *patch)
+{
+    json_t *json = json_deep_copy(parent->json), *changes = json_as_stored(patch);
+    json_t *compression = json_object_get(json, "compression");
+
+    json_object_del(json, "calibration");
+    json_object_del(json_object_get(json, "inference"), "simulations");
+    json_object_del(json_object_get(json, "inference"), "rounds");
+    /* A table's is no budget: it says how the rows are shared. */
+    if (!parent->problem.table)
+        json_object_del(compression, "simulations");
+    /* Its default follows these two. */
+    if (member(patch, "compression", "type") || member(patch, "compression", "hardening"))
+        json_object_del(compression, "joint_fallback");
+    if (changes_kind(json_object_get(json, "observation"), json_object_get(patch, "observation")))
+        json_object_del(json, "observation");
+    if (!json || !changes || !json_merge(json, changes)) {
+        json_decref(json);
+        json = NULL;
+    }
+    json_decref(changes);
+    return json;
+}
+
+static bool same(const json_t *a, const json_t *b)
+{
+    if (!a || !b)
+        return !a && !b;
+    json_t *x = json_as_stored(a), *y = json_as_stored(b);
+    const bool equal = json_equal(x, y);
+
+    json_decref(x);
+    json_decref(y);
+    return equal;
+}
+
+bool patch_check(checker *c, const definition *parent, const json_t *child)
+{
+    static const char *const of_simulator[] = {"model", "fixed"};
+    const field root = field_root((json_t *)child), priors = field_member(&root, "priors");
+    checker quiet = {0};
+    field *fields = DLF_NEW(&quiet.arena, field, DLF_MAX_PARAMETERS);
+    name_list names = {0};
+    bool ok = true;
+
+    for (size_t k = 0; k < DLF_COUNT(of_simulator); k++) {
+        const field f = field_member(&root, of_simulator[k]);
+
+        if (!same(f.json, json_object_get(parent->json, f.key)))
+            ok = check_fail(c, &f,
+                            "cannot change in a derived job, since the stored simulations were "
+                            "made with the parent's; submit a new job");
+    }
+    if (fields && check_prior_names(&quiet, &priors, &names, fields))
+        for (size_t i = 0; ok && i < dlf_max(names.count, parent->parameters.count); i++)
+            if (i >= dlf_min(names.count, parent->parameters.count) ||
+                strcmp(names.name[i], parent->parameters.name[i]) != 0)
+                ok =
+                    check_fail(c, i < names.count ? &fields[i] : &priors,
+                               "the list replaces the parent's whole, so it must have the same %zu "
+                               "parameters in the same order; number %zu was \"%s\"",
+                               parent->parameters.count, dlf_min(i + 1, parent->parameters.count),
+                               parent->parameters.name[dlf_min(i, parent->parameters.count - 1)]);
+    checker_free(&quiet);
+    return ok;
+}
+
+static bool same_members(const definition *a, const definition *b, const char *object,
+                         const char *const *keys)
+{
+    while (*keys && same(member(a->json, object, *keys), member(b->json, object, *keys)))
+        keys++;
+    return !*keys;
+}
+
+/* Whether the patch itself moves it: a value that gave way to new priors does not count. */
+static bool moves_fiducial(const definition *parent, const json_t *patch)
+{
+    const char *name = NULL;
+    json_t *value = NULL;
+
+    json_object_foreach (json_object_get(patch, "fiducial"), name, value)
+        if (!same(value, member(parent->json, "fiducial", name)))
+            return true;
+    return false;
+}
+
+dlf_kept patch_keeps(const definition *parent, const definition *child, const json_t *patch)
+{
+    static const char *const of_score[] = {
+        "type",       "refine_fiducial",        "mean", "derivatives",
+        "covariance", "covariance_derivatives", NULL};
+    static const char *const of_summaries[] = {"hardening", "joint_fallback", NULL};
+    static const char *const of_likelihood[] = {"estimators", "preset", NULL};
+    const json_t *share = member(patch, "compression", "simulations");
+
+    if (!same_members(parent, child, "compression", of_score) || moves_fiducial(parent, patch) ||
+        (share && !same(share, member(parent->json, "compression", "simulations"))))
+        return DLF_KEEP_ROWS;
+    if (!same_members(parent, child, "compression", of_summaries) ||
+        memcmp(parent->prior->eta, child->prior->eta, sizeof child->prior->eta) != 0 ||
+        parent->prior->n_eta != child->prior->n_eta)
+        return DLF_KEEP_SCORE;
+    return same_members(parent, child, "inference", of_likelihood) ? DLF_KEEP_LIKELIHOOD
+                                                                   : DLF_KEEP_SUMMARIES;
+}
+
+dlf_prior *patch_parents_prior(const definition *parent, definition *child)
+{
+    const field old = field_root(parent->json), new = field_root(child->json);
+    const field priors = field_member(&old, "priors");
+    const dlf_prior *was = parent->prior, *is = child->prior;
+    field nuisance = field_member(&new, "nuisance");
+    /* An exact job has no simulations, and a table's never followed any prior. */
+    const bool drawn = parent->problem.method == DLF_DELFI && child->problem.method == DLF_DELFI &&
+                       !child->problem.table;
+
+    for (size_t a = 0; drawn && a < was->n_theta; a++)
+        for (size_t b = 0; b < is->n_eta; b++)
+            if (was->theta[a] == is->eta[b]) {
+                check_fail(
+                    &child->check, &nuisance,
+                    "\"%s\" cannot become a nuisance, since the stored simulations did not "
+                    "draw it from its prior; to marginalise it, ignore its column of samples",
+                    child->parameters.name[is->eta[b]]);
+                return NULL;
+            }
+    return check_priors(&child->check, &priors, &nuisance, &child->parameters);
+}

@@ -1,0 +1,28 @@
+/* A request for a job, checked and made ready to store. */
+#ifndef DELFID_JOBS_SUBMISSION_H
+#define DELFID_JOBS_SUBMISSION_H
+
+#include "core/run/derive.h"
+#include "server/jobs/job.h"
+
+typedef struct {
+    const json_t *request;
+    definition *definition;
+    checker check; /* for what is wrong before there is a definition */
+
+    /* Of a derived job. */
+    job_record parent;
+    dlf_inheritance plan;
+    dlf_bytes checkpoint;
+} submission;
+
+/* Returns the checker that says whether it is usable. Free the submission either way. */
+const checker *submission_read(submission *self, store *s, const json_t *request, const char *user);
+
+/* Stores it inside the caller's transaction. The record needs its owner; the rest is filled in. */
+void submission_store(txn *t, const submission *self, const char *idempotency_key,
+                      job_record *record);
+
+void submission_free(submission *self);
+
+#endif
