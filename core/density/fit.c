@@ -17,7 +17,9 @@ enum { FOLDS = 4, MOST_HELD_OUT = 2048 };
  * A family stays only if it adds more than this to their total log density. */
 static const double gain_needed = 2 * FOLDS;
 
+/* Without the decay, networks in many dimensions overfit within a few epochs. */
 static const dlf_schedule default_schedule = {.learning_rate = 0.005,
+                                              .decay = 0.3,
                                               .batches = 8,
                                               .largest_batch = 256,
                                               .patience = 20,
@@ -305,7 +307,11 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
     dlf_likelihood_inputs(q, fit->n_all, fit->all_theta, fit->x);
     if (!dlf_affine_whitening(&q->validity_input, &q->arena, fit->n_all, q->n_theta, fit->x))
         return dlf_fail_memory(err);
-    return start_family(fit, &q->validity, &default_schedule, FOLDS, &q->validity_input, fit->n_all,
+    dlf_schedule schedule = default_schedule;
+
+    /* The edge of what is valid is often sharp, and only large weights can draw it. */
+    schedule.decay = 0;
+    return start_family(fit, &q->validity, &schedule, FOLDS, &q->validity_input, fit->n_all,
                         fit->all_theta, fit->validity, err);
 }
 

@@ -32,39 +32,17 @@ bool dlf_polynomial_init(dlf_polynomial *polynomial, dlf_arena *arena, size_t n,
         for (size_t j = terms[t].variable; j < n; j++, count++) {
             const bool same = j == terms[t].variable;
             const size_t power = same ? terms[t].power + 1 : 1;
+            const size_t parent = same ? terms[t].parent : t;
 
-            terms[count] = (dlf_term){same ? terms[t].parent : t, find_lone(terms, count, j, power),
-                                      j, power, terms[t].degree + 1};
+            terms[count] = (dlf_term){parent, parent ? find_lone(terms, count, j, power) : t, j,
+                                      power, terms[t].degree + 1};
         }
     *polynomial = (dlf_polynomial){n, degree, count, terms};
     return true;
 }
 
-DLF_KERNEL static void hermite(size_t power, size_t count, const double *x, double *restrict out)
-{
-    for (size_t b = 0; b < count; b++) {
-        double before = 1, value = x[b], factorial = 1;
-
-        for (size_t k = 1; k < power; k++) {
-            const double next = x[b] * value - (double)k * before;
-
-            before = value;
-            value = next;
-            factorial *= (double)(k + 1);
-        }
-        out[b] = value / sqrt(factorial);
-    }
-}
-
-DLF_KERNEL static void multiply(size_t count, const double *a, const double *b,
-                                double *restrict out)
-{
-    for (size_t i = 0; i < count; i++)
-        out[i] = a[i] * b[i];
-}
-
-void dlf_polynomial_features(const dlf_polynomial *polynomial, size_t count, const double *x,
-                             double *features)
+DLF_KERNEL void dlf_polynomial_features(const dlf_polynomial *polynomial, size_t count,
+                                        const double *x, double *features)
 {
     const size_t n = polynomial->n;
 
@@ -75,11 +53,19 @@ void dlf_polynomial_features(const dlf_polynomial *polynomial, size_t count, con
     }
     for (size_t t = 1 + n; t < polynomial->n_terms; t++) {
         const dlf_term *term = &polynomial->terms[t];
-        double *out = features + t * count;
+        const double *factor = features + term->factor * count;
+        double *restrict out = features + t * count;
 
-        if (term->parent)
-            multiply(count, features + term->parent * count, features + term->factor * count, out);
-        else
-            hermite(term->power, count, features + (1 + term->variable) * count, out);
+        if (term->parent) {
+            for (size_t b = 0; b < count; b++)
+                out[b] = features[term->parent * count + b] * factor[b];
+            continue;
+        }
+        const double *own = features + (1 + term->variable) * count;
+        const double *before = features + polynomial->terms[term->factor].factor * count;
+        const double back = sqrt((double)term->power - 1), norm = 1 / sqrt((double)term->power);
+
+        for (size_t b = 0; b < count; b++)
+            out[b] = (own[b] * factor[b] - back * before[b]) * norm;
     }
 }

@@ -4,7 +4,8 @@
 
 #include "core/base/arena.h"
 
-/* A term is an earlier term, `parent`, times He_power(x[variable]), which is term `factor`. */
+/* A term is an earlier term, `parent`, times He_power(x[variable]), which is term `factor`. If the
+ * parent is the constant, `factor` is the polynomial one power below. */
 typedef struct {
     size_t parent, factor, variable, power, degree;
 } dlf_term;

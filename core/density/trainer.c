@@ -118,6 +118,7 @@ DLF_KERNEL static double norm(size_t n, const float *x)
 DLF_KERNEL static void adam(const dlf_trainer *t, float clip, float rate)
 {
     const float a = (float)(1 - first_decay), b = (float)(1 - second_decay);
+    const float kept = (float)(1 - t->schedule.decay * t->schedule.learning_rate);
     const float blend = (float)(1 - t->schedule.averaging);
     const float *restrict gradient = t->gradient;
     float *restrict first = t->first_moment, *restrict second = t->second_moment;
@@ -130,7 +131,7 @@ DLF_KERNEL static void adam(const dlf_trainer *t, float clip, float rate)
 
         first[i] += a * (g - first[i]);
         second[i] += b * (g * g - second[i]);
-        weights[i] -= rate * first[i] / (sqrtf(second[i]) + 1e-8F);
+        weights[i] = kept * weights[i] - rate * first[i] / (sqrtf(second[i]) + 1e-8F);
         averaged[i] += blend * (weights[i] - averaged[i]);
     }
 }

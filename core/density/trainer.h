@@ -1,4 +1,5 @@
-/* Trains one network by Adam (Kingma and Ba 2015), and stops early on its held-out rows. */
+/* Trains one network by Adam with decoupled weight decay (Loshchilov and Hutter 2019), and stops
+ * early on its held-out rows. */
 #ifndef DLF_DENSITY_TRAINER_H
 #define DLF_DENSITY_TRAINER_H
 
@@ -7,6 +8,7 @@
 
 typedef struct {
     double learning_rate;
+    double decay;         /* of the weights at each step, as a share of that rate */
     size_t batches;       /* in an epoch, as long as each then has at most... */
     size_t largest_batch; /* ...this many rows */
     size_t patience;      /* epochs without a better held-out loss */

@@ -6,15 +6,15 @@
 #include "core/math/covariance.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/math/sort.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sf_erf.h>
-#include <gsl/gsl_sort.h>
 #include <math.h>
 #include <string.h>
 
 enum {
-    FINE_POINTS = 8192,  /* for integrals made once */
+    FINE_POINTS = 4096,  /* for integrals made once */
     COARSE_POINTS = 128, /* for the mass of bounded nuisances, made at every evaluation */
     REJECTIONS = 200,
     GIBBS_SWEEPS = 100,
@@ -56,8 +56,9 @@ double dlf_normal_quantile(double a, double b, double p)
         x = sqrt(a * a - 2 * log1p(p * expm1((a - b) * (a + b) / 2)));
     } else {
         /* Invert whichever tail is the smaller, and so known to more digits. */
-        const double above = (1 - p) * erfc(a * M_SQRT1_2) / 2 + p * erfc(b * M_SQRT1_2) / 2;
-        const double below = (1 - p) * erfc(-a * M_SQRT1_2) / 2 + p * erfc(-b * M_SQRT1_2) / 2;
+        const double past_a = erfc(fabs(a) * M_SQRT1_2) / 2, past_b = erfc(b * M_SQRT1_2) / 2;
+        const double above = (1 - p) * (a < 0 ? 1 - past_a : past_a) + p * past_b;
+        const double below = (1 - p) * (a < 0 ? past_a : 1 - past_a) + p * (1 - past_b);
 
         x = above < below ? gsl_cdf_ugaussian_Qinv(above) : gsl_cdf_ugaussian_Pinv(below);
     }
@@ -117,8 +118,8 @@ static void lattice_point(const dlf_truncated *normal, size_t given, size_t inde
 
     for (size_t i = given; i < normal->n; i++) {
         const double position = (double)pair + 0.5;
-        const double u =
-            i == given ? position / (double)points : fmod(position * normal->lattice[i], 1);
+        const double turns = i == given ? position / (double)points : position * normal->lattice[i];
+        const double u = turns - (double)(size_t)turns;
 
         p[i] = index % 2 ? 1 - u : u;
     }
@@ -134,9 +135,16 @@ static double log_mass_given(const dlf_truncated *normal, size_t given, size_t p
         return 0;
     if (end == given + 1)
         points = 1;
+    const double *last = normal->factor + (end - 1) * normal->n;
+
     for (size_t k = 0; k < points; k++) {
         lattice_point(normal, given, k, dlf_max(points, 2), p);
-        const double log_weight = walk(normal, given, end, p, z, x);
+        /* The last coordinate gives its mass, but needs no point. */
+        const double before = walk(normal, given, end - 1, p, z, x);
+        const double centre = normal->mean[end - 1] + dlf_dot(end - 1, last, z);
+        const double log_weight =
+            before + dlf_normal_log_mass((normal->low[end - 1] - centre) / last[end - 1],
+                                         (normal->high[end - 1] - centre) / last[end - 1]);
 
         if (log_weight > top) {
             sum = sum * exp(top - log_weight) + 1;
@@ -176,6 +184,7 @@ dlf_status dlf_truncated_init(dlf_truncated *normal, dlf_arena *arena, size_t n,
         .factor = dlf_copy(arena, n * n, covariance),
         .precision = dlf_matrix(arena, n, n),
         .lattice = dlf_vector(arena, n),
+        .log_diagonal = dlf_vector(arena, n),
     };
     if (arena->failed)
         return dlf_fail_memory(err);
@@ -184,6 +193,8 @@ dlf_status dlf_truncated_init(dlf_truncated *normal, dlf_arena *arena, size_t n,
     memcpy(normal->precision, normal->factor, n * n * sizeof(double));
     dlf_cholesky_invert(n, normal->precision);
     fill_with_roots_of_primes(n, normal->lattice);
+    for (size_t i = 0; i < n; i++)
+        normal->log_diagonal[i] = log(normal->factor[i * (n + 1)]);
     normal->log_mass = log_mass_given(normal, 0, FINE_POINTS, z);
     return DLF_OK;
 }
@@ -204,7 +215,7 @@ static double log_factors(const dlf_truncated *normal, size_t first, size_t end,
 
     standardise(normal, end, x, z);
     for (size_t i = first; i < end; i++)
-        sum -= (z[i] * z[i] + DLF_LOG_2PI) / 2 + log(normal->factor[i * normal->n + i]);
+        sum -= (z[i] * z[i] + DLF_LOG_2PI) / 2 + normal->log_diagonal[i];
     return isnan(sum) ? -INFINITY : sum;
 }
 
@@ -277,7 +288,8 @@ static double weighted_median(size_t count, const double *x, size_t stride, cons
 
     for (size_t k = 0; k < count; k++)
         total += weights[k];
-    gsl_sort_index(order, x, stride, count);
+    if (!dlf_sort_order(count, x, stride, order))
+        return NAN;
     reached = weights[order[0]] / 2;
     for (size_t k = 1; k < count; k++) {
         const double step = (weights[order[k - 1]] + weights[order[k]]) / 2;
@@ -348,7 +360,9 @@ dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, d
     dlf_moments(FINE_POINTS, n, x, weights, mean, covariance);
     for (size_t i = 0; i < n; i++)
         median[i] = weighted_median(FINE_POINTS, x + i, n, weights, order);
-    if (!add_box_to_precision(normal, &arena, covariance, precision))
+    if (!dlf_all_finite(n, median) && dlf_all_finite(n, mean))
+        status = dlf_fail_memory(err);
+    else if (!add_box_to_precision(normal, &arena, covariance, precision))
         status = dlf_fail(err, DLF_EINVAL,
                           "the bounds leave almost none of this normal; widen them or move its "
                           "mean inside them");

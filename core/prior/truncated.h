@@ -14,10 +14,11 @@ double dlf_normal_quantile(double a, double b, double p);
 typedef struct {
     size_t n;
     double *mean, *low, *high;
-    double *factor;    /* [n][n], lower Cholesky factor of the uncut covariance */
-    double *precision; /* [n][n], its inverse */
-    double *lattice;   /* [n], the generator of the quasi-random points that integrate the box */
-    double log_mass;   /* of the whole box */
+    double *factor;       /* [n][n], lower Cholesky factor of the uncut covariance */
+    double *precision;    /* [n][n], its inverse */
+    double *lattice;      /* [n], the generator of the quasi-random points that integrate the box */
+    double *log_diagonal; /* [n], of the factor */
+    double log_mass;      /* of the whole box */
 } dlf_truncated;
 
 /* Copies its arguments into `arena`. */

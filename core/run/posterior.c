@@ -37,6 +37,7 @@ static dlf_status keep_samples(dlf_run *run, const double *drawn, dlf_error *err
     run->sampler = NULL;
     run->samples_done = 0;
     run->nuisance = (dlf_nuisance){0};
+    run->surrogate = (dlf_surrogate){0};
     run->refinement = (dlf_refinement){0};
     run->stage = complete ? DLF_CHECKING : DLF_RECOVERING_NUISANCES;
     return DLF_OK;

@@ -8,6 +8,10 @@
 
 enum { SAMPLES_PER_TASK = 64, TASKS_PER_STEP = 16, MOST_ROWS = 20000 };
 
+/* The model is run at the first step's samples. A surrogate serves the rest, if on a quarter of
+ * those it moves no nuisance's centre by more than this many sds. */
+static const double surrogate_tolerance = 0.05;
+
 /* Of a score, the response is learned in units where the Fisher matrix is I: v = map t. */
 static bool whiten_score(const dlf_run *run, dlf_arena *arena, double *map, dlf_response_rows *rows,
                          dlf_anchor *anchor)
@@ -118,6 +122,7 @@ static dlf_status prepare(dlf_run *run, dlf_error *err)
 typedef struct {
     dlf_run *run;
     size_t end;
+    double *gradients; /* [end][n_eta], where they are to be kept; else NULL */
     atomic_bool out_of_memory;
 } recovery;
 
@@ -128,6 +133,10 @@ static void find_gradient(const dlf_run *run, const double *phi, double *gradien
 
     for (size_t a = 0; a < prior->n_theta; a++)
         theta[a] = phi[prior->theta[a]];
+    if (dlf_surrogate_apply(&run->surrogate, theta, gradient, work)) {
+        dlf_lower_multiply(prior->n_eta, run->nuisance.factor, 1, gradient);
+        return;
+    }
     if (run->response.fisher)
         dlf_response_gradient(&run->response, prior->n_eta, theta, gradient, work);
     else if (run->compression.score.n)
@@ -147,7 +156,8 @@ static void recover_some(void *context, size_t task)
     double gradient[DLF_MAX_PARAMETERS];
     dlf_arena arena = {0};
     double *work = dlf_vector(&arena, problem->n_data + dlf_run_digest_work_len(run) +
-                                          run->response.trend.polynomial.n_terms);
+                                          run->response.trend.polynomial.n_terms +
+                                          run->surrogate.polynomial.n_terms);
 
     if (!work)
         job->out_of_memory = true;
@@ -156,20 +166,48 @@ static void recover_some(void *context, size_t task)
         double *phi = run->samples + r * problem->prior->n;
 
         find_gradient(run, phi, gradient, work);
+        if (job->gradients)
+            memcpy(job->gradients + r * problem->prior->n_eta, gradient,
+                   problem->prior->n_eta * sizeof *gradient);
         dlf_nuisance_draw(&run->nuisance, gradient, &rng, phi);
     }
     dlf_arena_free(&arena);
 }
 
+/* It is fitted to the gradients in units where the conditional's covariance is I. */
+static bool fit_surrogate(dlf_run *run, dlf_arena *scratch, size_t count, double *gradients)
+{
+    const dlf_prior *prior = run->problem.prior;
+    double tolerance[DLF_MAX_PARAMETERS], *theta = dlf_matrix(scratch, count, prior->n_theta);
+
+    for (size_t a = 0; a < prior->n_eta; a++)
+        tolerance[a] = surrogate_tolerance;
+    for (size_t k = 0; theta && k < count * prior->n_theta; k++)
+        theta[k] = run->samples[k / prior->n_theta * prior->n + prior->theta[k % prior->n_theta]];
+    dlf_lower_solve(prior->n_eta, run->nuisance.factor, count, gradients);
+    return theta && dlf_surrogate_fit(&run->surrogate, &run->arena, count, prior->n_theta, theta,
+                                      prior->n_eta, gradients, tolerance);
+}
+
 dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
-    const size_t count = dlf_min((size_t)SAMPLES_PER_TASK * TASKS_PER_STEP,
-                                 run->problem.samples - run->samples_done);
-    recovery job = {run, run->samples_done + count, false};
+    const dlf_problem *problem = &run->problem;
+    const size_t tasks = run->samples_done
+                             ? TASKS_PER_STEP
+                             : dlf_min(2 * problem->prior->n_theta + 1, TASKS_PER_STEP);
+    const size_t count = dlf_min(SAMPLES_PER_TASK * tasks, problem->samples - run->samples_done);
+    dlf_arena scratch = {0};
+    recovery job = {run, run->samples_done + count, NULL, false};
 
     if (!run->nuisance.prior)
         return prepare(run, err);
+    if (run->samples_done == 0 && count < problem->samples && dlf_reads_model(problem) &&
+        !run->response.fisher)
+        job.gradients = dlf_matrix(&scratch, count, problem->prior->n_eta);
     dlf_parallel_for(executor, dlf_pieces(count, SAMPLES_PER_TASK), recover_some, &job);
+    if (scratch.failed || (job.gradients && !fit_surrogate(run, &scratch, count, job.gradients)))
+        job.out_of_memory = true;
+    dlf_arena_free(&scratch);
     if (job.out_of_memory)
         return dlf_fail_memory(err);
     run->samples_done = job.end;

@@ -8,6 +8,7 @@
 #include "core/compress/profile.h"
 #include "core/compress/refine.h"
 #include "core/density/response.h"
+#include "core/density/surrogate.h"
 #include "core/run/run.h"
 #include "core/sample/sampler.h"
 
@@ -75,6 +76,7 @@ struct dlf_run {
     dlf_posterior preview;
     dlf_mock_test *mock_test;
     dlf_response response;
+    dlf_surrogate surrogate;
     dlf_nuisance nuisance;
     double *samples;
     size_t samples_done;

@@ -2,9 +2,9 @@
 
 #include "core/base/arena.h"
 #include "core/math/linalg.h"
+#include "core/math/sort.h"
 
 #include <gsl/gsl_cdf.h>
-#include <gsl/gsl_sort.h>
 #include <math.h>
 
 typedef struct {
@@ -16,17 +16,19 @@ typedef struct {
 } halves;
 
 /* Replaces values by the normal scores of their ranks; ties share their middle rank's. */
-static void rank_normalise(const halves *h)
+static bool rank_normalise(const halves *h)
 {
     const size_t total = h->length * h->chains;
 
-    gsl_sort_index(h->order, h->z, 1, total);
+    if (!dlf_sort_order(total, h->z, 1, h->order))
+        return false;
     for (size_t first = 0, end = 0; first < total; first = end) {
         for (end = first + 1; end < total && h->z[h->order[end]] == h->z[h->order[first]];)
             end++;
         for (size_t k = first; k < end; k++)
             h->z[h->order[k]] = h->scores[(first + end - 1) / 2];
     }
+    return true;
 }
 
 /* Folds the scores about their median. Being normal, they have known folded ranks. */
@@ -117,18 +119,20 @@ bool dlf_measure_convergence(size_t length, size_t chains, size_t n, const doubl
                       dlf_vector(&arena, 2 * chains),
                       DLF_NEW(&arena, size_t, total)};
     double *centred = dlf_vector(&arena, total);
-    const bool ok = !arena.failed;
+    bool ok = !arena.failed;
 
     *out = (dlf_convergence){(double)total, 0};
-    for (size_t k = 0; ok && k < total; k++)
+    for (size_t k = 0; ok && k < total / 2; k++) {
         h.scores[k] = gsl_cdf_ugaussian_Pinv(((double)k + 0.625) / ((double)total + 0.25));
+        h.scores[total - 1 - k] = -h.scores[k];
+    }
     for (size_t j = 0; ok && j < n; j++) {
         for (size_t t = 0; t < half; t++)
             for (size_t c = 0; c < chains; c++) {
                 h.z[t * h.chains + c] = draws[(t * chains + c) * n + j];
                 h.z[t * h.chains + chains + c] = draws[((half + t) * chains + c) * n + j];
             }
-        rank_normalise(&h);
+        ok = rank_normalise(&h);
         judge(&h, centred, out);
         fold(&h);
         judge(&h, centred, out);

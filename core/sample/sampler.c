@@ -211,8 +211,15 @@ static dlf_status cool(dlf_sampler *s, dlf_error *err)
     dlf_walkers *w = &s->walkers;
     const double rise = choose_rise(s), effective = reweigh(s, rise);
 
+    /* The walkers are in no order, and in few dimensions some of them give as good a cover. */
+    const size_t rows =
+        dlf_min(w->count, dlf_max(pace[DLF_ROUGH].fewest_walkers, 128 * w->target.n));
+    double share = 0;
+
+    for (size_t i = 0; i < rows; i++)
+        share += s->weights[i];
     if (++s->temperatures > MOST_TEMPERATURES ||
-        !dlf_walkers_adapt(w, w->count, w->x, s->weights, effective, &s->rng))
+        !dlf_walkers_adapt(w, rows, w->x, s->weights, share, &s->rng))
         return fail_to_cover(err);
     resample(s, effective);
     w->power = rise == 1 - w->power ? 1 : w->power + rise;

@@ -110,11 +110,11 @@ bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, cons
 {
     const size_t n = walkers->target.n;
     dlf_arena arena = {0};
-    double *y = dlf_matrix(&arena, count, n);
+    double unused[GROUP], *y = dlf_matrix(&arena, count, n);
     bool fitted = y && dlf_warp_fit(&walkers->warp, count, x, weights);
 
-    for (size_t r = 0; fitted && r < count; r++)
-        dlf_warp_forward(&walkers->warp, x + r * n, y + r * n);
+    for (size_t r = 0; fitted && r < count; r += GROUP)
+        dlf_warp_forward(&walkers->warp, dlf_min(GROUP, count - r), x + r * n, y + r * n, unused);
     fitted = fitted && dlf_cover_fit(&walkers->cover, count, y, weights, effective, rng);
     dlf_arena_free(&arena);
     return fitted;
@@ -146,11 +146,11 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
     coverage there;
 
     there.y = group->warped_trial;
-    for (size_t b = 0; b < GROUP; b++) {
+    for (size_t b = 0; b < GROUP; b++)
         component[b] = propose(w, &group->rng, here->shares + b, here->y + b * n, there.y + b * n);
-        there.log_jacobian[b] = dlf_warp_back(&w->warp, there.y + b * n, group->trial + b * n);
+    dlf_warp_back(&w->warp, GROUP, there.y, group->trial, there.log_jacobian);
+    for (size_t b = 0; b < GROUP; b++)
         log_prior[b] = target->log_prior(target->context, group->trial + b * n);
-    }
     evaluate_trials(target, group, log_prior, log_likelihood);
     dlf_cover_evaluate(&w->cover, GROUP, there.y, there.log_density, there.shares,
                        group->cover_work);
@@ -169,7 +169,8 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
             level *=
                 here->shares[component[b] * GROUP + b] / there.shares[component[b] * GROUP + b];
         group->tally.tried[kind]++;
-        if (!(log(level) < log_ratio))
+        /* The first test bounds the logarithm, and often saves it. */
+        if (!(level - 1 < log_ratio || log(level) < log_ratio))
             continue;
         group->tally.accepted[kind]++;
         adopt(w, first + b, group->trial + b * n, log_prior[b], log_likelihood[b]);
@@ -189,9 +190,7 @@ static void move_group(void *context, size_t g)
     coverage here = {.y = group->warped};
 
     group->tally = (dlf_move_tally){0};
-    for (size_t b = 0; b < GROUP; b++)
-        here.log_jacobian[b] =
-            dlf_warp_forward(&w->warp, w->x + (g * GROUP + b) * n, here.y + b * n);
+    dlf_warp_forward(&w->warp, GROUP, w->x + g * GROUP * n, here.y, here.log_jacobian);
     dlf_cover_evaluate(&w->cover, GROUP, here.y, here.log_density, here.shares, group->cover_work);
     for (size_t move = 0; move < w->moves; move++)
         move_once(w, g, &here);

@@ -1,14 +1,18 @@
 #include "core/sample/warp.h"
 
 #include "core/math/affine.h"
+#include "core/math/kernel.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/sample/target.h"
 
 #include <float.h>
-#include <math.h>
+#include <string.h>
 
-/* This many scales from a bound, its effect is below rounding. */
-static const double out_of_reach = 37;
+enum { BATCH = DLF_TARGET_BATCH };
+
+/* In scales from a bound. Vector exp leaves its fast path on underflow. */
+static const double out_of_reach = 700;
 
 bool dlf_warp_fit(dlf_warp *warp, size_t count, const double *x, const double *weights)
 {
@@ -29,56 +33,91 @@ bool dlf_warp_fit(dlf_warp *warp, size_t count, const double *x, const double *w
     return fitted;
 }
 
-/* 1 - exp(-distance), which is 1 far from the bound. A point right on it counts as just inside. */
-static double clearance(double distance)
+/* out[2][BATCH] = exp(-|distance|) of one coordinate from each bound; with those distances. */
+static inline void decay(const dlf_warp *warp, size_t j, size_t count, const double *points,
+                         double *restrict distance, double *restrict out)
 {
-    return distance > out_of_reach ? 1 : fmax(-expm1(-distance), DBL_MIN);
+    const double rate = 1 / warp->scale[j];
+
+    for (size_t b = 0; b < BATCH; b++) {
+        const double value = points[(b < count ? b : 0) * warp->n + j];
+
+        distance[b] = (value - warp->low[j]) * rate;
+        distance[BATCH + b] = (warp->high[j] - value) * rate;
+    }
+    for (size_t k = 0; k < 2 * BATCH; k++)
+        out[k] = fabs(distance[k]) < out_of_reach ? -fabs(distance[k]) : -out_of_reach;
+    for (size_t k = 0; k < 2 * BATCH; k++)
+        out[k] = exp(out[k]);
 }
 
-double dlf_warp_forward(const dlf_warp *warp, const double *x, double *y)
+static bool is_open(const dlf_warp *warp, size_t j)
 {
-    double log_jacobian = 0;
+    return isinf(warp->low[j]) && isinf(warp->high[j]);
+}
 
+DLF_KERNEL void dlf_warp_forward(const dlf_warp *warp, size_t count, const double *x, double *y,
+                                 double *log_jacobian)
+{
+    double distance[2 * BATCH], clearance[2 * BATCH], logs[2 * BATCH];
+
+    memcpy(y, x, count * warp->n * sizeof *x);
+    memset(log_jacobian, 0, count * sizeof *log_jacobian);
     for (size_t j = 0; j < warp->n; j++) {
-        const double scale = warp->scale[j];
-        const double below = clearance((x[j] - warp->low[j]) / scale);
-        const double above = clearance((warp->high[j] - x[j]) / scale);
+        if (is_open(warp, j))
+            continue;
+        decay(warp, j, count, x, distance, clearance);
+        /* 1 - exp(-distance). A point right on the bound counts as just inside. */
+        for (size_t k = 0; k < 2 * BATCH; k++) {
+            const double d = distance[k] > DBL_MIN ? distance[k] : DBL_MIN;
 
-        y[j] = x[j];
-        if (below < 1 || above < 1) {
-            y[j] += scale * log(below / above);
-            log_jacobian -= log(1 / below + 1 / above - 1);
+            clearance[k] = d < 1e-4 ? d * (1 - d / 2 + d * d / 6) : 1 - clearance[k];
+        }
+        for (size_t b = 0; b < BATCH; b++) {
+            logs[b] = clearance[b] / clearance[BATCH + b];
+            logs[BATCH + b] = 1 / clearance[b] + 1 / clearance[BATCH + b] - 1;
+        }
+        for (size_t k = 0; k < 2 * BATCH; k++)
+            logs[k] = log(logs[k]);
+        for (size_t b = 0; b < count; b++) {
+            y[b * warp->n + j] += warp->scale[j] * logs[b];
+            log_jacobian[b] -= logs[BATCH + b];
         }
     }
-    return log_jacobian;
 }
 
-/* exp(-|distance|), or 0 where that is below rounding. */
-static double decay(double distance)
+DLF_KERNEL void dlf_warp_back(const dlf_warp *warp, size_t count, const double *y, double *x,
+                              double *log_jacobian)
 {
-    return distance > out_of_reach ? 0 : exp(-fabs(distance));
-}
+    double distance[2 * BATCH], near[2 * BATCH], logs[2 * BATCH];
 
-double dlf_warp_back(const dlf_warp *warp, const double *y, double *x)
-{
-    double log_jacobian = 0;
-
+    memcpy(x, y, count * warp->n * sizeof *y);
+    memset(log_jacobian, 0, count * sizeof *log_jacobian);
     for (size_t j = 0; j < warp->n; j++) {
-        const double scale = warp->scale[j], low = warp->low[j], high = warp->high[j];
-        const double a = decay((y[j] - low) / scale), b = decay((high - y[j]) / scale);
-
-        x[j] = fmin(fmax(y[j], low), high);
-        if (a == 0 && b == 0 && x[j] == y[j])
+        if (is_open(warp, j))
             continue;
-        x[j] += scale * log((1 + a) / (1 + b));
+        decay(warp, j, count, y, distance, near);
         /* The slope is 1 less a logistic function for each bound, each taken from its small side.
          */
-        if (y[j] < low)
-            log_jacobian += log(a / (1 + a) - b / (1 + b));
-        else if (y[j] > high)
-            log_jacobian += log(b / (1 + b) - a / (1 + a));
-        else
-            log_jacobian += log(1 - a / (1 + a) - b / (1 + b));
+        for (size_t b = 0; b < BATCH; b++) {
+            const double low = near[b] / (1 + near[b]),
+                         high = near[BATCH + b] / (1 + near[BATCH + b]);
+
+            logs[b] = (1 + near[b]) / (1 + near[BATCH + b]);
+            logs[BATCH + b] = distance[b] < 0           ? low - high
+                              : distance[BATCH + b] < 0 ? high - low
+                                                        : 1 - low - high;
+        }
+        for (size_t k = 0; k < 2 * BATCH; k++)
+            logs[k] = log(logs[k]);
+        for (size_t b = 0; b < count; b++) {
+            double *value = &x[b * warp->n + j];
+
+            *value = distance[b] < 0           ? warp->low[j]
+                     : distance[BATCH + b] < 0 ? warp->high[j]
+                                               : *value;
+            *value += warp->scale[j] * logs[b];
+            log_jacobian[b] += logs[BATCH + b];
+        }
     }
-    return log_jacobian;
 }

@@ -19,8 +19,10 @@ typedef struct {
 /* Sets each scale to the conditional sd of the weighted points x[count][n]. */
 bool dlf_warp_fit(dlf_warp *warp, size_t count, const double *x, const double *weights);
 
-/* Both return log |dx / dy|. */
-double dlf_warp_forward(const dlf_warp *warp, const double *x, double *y);
-double dlf_warp_back(const dlf_warp *warp, const double *y, double *x);
+/* These map [count][n] points, at most a batch of them, and set log |dx / dy| of each. */
+void dlf_warp_forward(const dlf_warp *warp, size_t count, const double *x, double *y,
+                      double *log_jacobian);
+void dlf_warp_back(const dlf_warp *warp, size_t count, const double *y, double *x,
+                   double *log_jacobian);
 
 #endif

@@ -10,6 +10,9 @@
 /* The core keeps parameter vectors on the stack; some C libraries' default would not hold them. */
 enum { STACK_BYTES = 2 << 20 };
 
+/* Waking a helper costs about a tenth of this many seconds. */
+static const double worth_sharing = 2e-4;
+
 typedef struct loop {
     dlf_task *task;
     void *context;
@@ -130,13 +133,15 @@ static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void 
 {
     pool_executor *owner = (pool_executor *)executor;
     pool *self = owner->pool;
+    const double start = clock_steady();
 
     pthread_mutex_lock(&self->lock);
     loop l = {.task = task, .context = context, .count = count, .next = self->loops};
     loop **link = &self->loops;
 
     self->loops = &l;
-    for (size_t woken = 1; woken < count && woken < self->n_threads; woken++)
+    for (size_t woken = 1; task != owner->brief && woken < count && woken < self->n_threads;
+         woken++)
         pthread_cond_signal(&self->work);
     work_on(self, &l, false);
     while (l.helpers)
@@ -146,9 +151,10 @@ static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void 
     *link = l.next;
     pthread_mutex_unlock(&self->lock);
     owner->helper_seconds += l.helper_seconds;
+    owner->brief = clock_steady() - start + l.helper_seconds < worth_sharing ? task : NULL;
 }
 
 pool_executor pool_executor_on(pool *self)
 {
-    return (pool_executor){{run_loop}, self, 0};
+    return (pool_executor){{run_loop}, self, 0, NULL};
 }

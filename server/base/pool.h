@@ -27,6 +27,7 @@ typedef struct {
     dlf_executor executor;
     pool *pool;
     double helper_seconds; /* the CPU time that other threads have given to its loops */
+    dlf_task *brief; /* the task of its last loop, if that was too short to be worth sharing */
 } pool_executor;
 
 pool_executor pool_executor_on(pool *self);

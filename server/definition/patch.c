@@ -104,6 +104,11 @@ static bool moves_fiducial(const definition *parent, const json_t *patch)
     return false;
 }
 
+static bool same_nuisances(const dlf_prior *a, const dlf_prior *b)
+{
+    return a->n_eta == b->n_eta && memcmp(a->eta, b->eta, a->n_eta * sizeof *a->eta) == 0;
+}
+
 dlf_kept patch_keeps(const definition *parent, const definition *child, const json_t *patch)
 {
     static const char *const of_score[] = {
@@ -117,14 +122,13 @@ dlf_kept patch_keeps(const definition *parent, const definition *child, const js
         (share && !same(share, member(parent->json, "compression", "simulations"))))
         return DLF_KEEP_ROWS;
     if (!same_members(parent, child, "compression", of_summaries) ||
-        memcmp(parent->prior->eta, child->prior->eta, sizeof child->prior->eta) != 0 ||
-        parent->prior->n_eta != child->prior->n_eta)
+        !same_nuisances(parent->prior, child->prior))
         return DLF_KEEP_SCORE;
     return same_members(parent, child, "inference", of_likelihood) ? DLF_KEEP_LIKELIHOOD
                                                                    : DLF_KEEP_SUMMARIES;
 }
 
-dlf_prior *patch_parents_prior(const definition *parent, definition *child)
+const dlf_prior *patch_parents_prior(const definition *parent, definition *child, dlf_prior **made)
 {
     const field old = field_root(parent->json), new = field_root(child->json);
     const field priors = field_member(&old, "priors");
@@ -144,5 +148,7 @@ dlf_prior *patch_parents_prior(const definition *parent, definition *child)
                     child->parameters.name[is->eta[b]]);
                 return NULL;
             }
-    return check_priors(&child->check, &priors, &nuisance, &child->parameters);
+    if (same_nuisances(was, is))
+        return was;
+    return *made = check_priors(&child->check, &priors, &nuisance, &child->parameters);
 }

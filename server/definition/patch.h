@@ -15,8 +15,9 @@ bool patch_check(checker *c, const definition *parent, const json_t *child);
 /* The most that the usable child's settings let it keep. */
 dlf_kept patch_keeps(const definition *parent, const definition *child, const json_t *patch);
 
-/* The parent's prior, divided as the child's is; the caller frees it. NULL, with an error in the
- * child's checker, if the child has a nuisance that the parent has not. */
-dlf_prior *patch_parents_prior(const definition *parent, definition *child);
+/* The parent's prior, divided as the child's is. The caller frees *made, which may be NULL. Gives
+ * NULL, with an error in the child's checker, if the child has a nuisance that the parent has not.
+ */
+const dlf_prior *patch_parents_prior(const definition *parent, definition *child, dlf_prior **made);
 
 #endif

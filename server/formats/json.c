@@ -81,8 +81,7 @@ json_t *json_as_stored(const json_t *value)
     return copy;
 }
 
-bool json_merge(json_t *object,
-                json_t *patch)
+bool json_merge(json_t *object, json_t *patch)
 {
     const char *key = NULL;
     json_t *value = NULL;

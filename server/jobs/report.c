@@ -49,14 +49,16 @@ json_t *report_compression(const job *j)
 static json_t *marginals(const job *j, const dlf_posterior *posterior, size_t count,
                          const size_t *positions)
 {
-    dlf_arena arena = {0};
-    double *scratch = dlf_vector(&arena, posterior->count);
-    json_t *all = scratch ? json_object() : NULL;
+    json_t *all = json_object();
 
-    for (const size_t *i = positions; scratch && i < positions + count; i++) {
-        const dlf_marginal m = dlf_marginal_of(posterior->count, posterior->samples + *i,
-                                               j->definition->prior->n, scratch);
+    for (const size_t *i = positions; i < positions + count; i++) {
+        dlf_marginal m;
 
+        if (!dlf_marginal_of(posterior->count, posterior->samples + *i, j->definition->prior->n,
+                             &m)) {
+            json_decref(all);
+            return NULL;
+        }
         json_object_set_new(all, j->definition->parameters.name[*i],
                             json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "mean",
                                       json_of_number(m.mean), "sd", json_of_number(m.sd), "median",
@@ -66,7 +68,6 @@ static json_t *marginals(const job *j, const dlf_posterior *posterior, size_t co
                                       json_of_number(posterior->errors[*i].mean), "sd_error",
                                       json_of_number(posterior->errors[*i].sd)));
     }
-    dlf_arena_free(&arena);
     return all;
 }
 

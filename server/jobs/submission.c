@@ -138,11 +138,12 @@ static const checker *derive(submission *self, store *s, const job *parent)
     json_decref(json);
     if (!check_memory(&self->check, d) || !d || !patch_check(&self->check, old, d->json))
         return &self->check;
-    dlf_prior *prior = d->check.cause.code ? NULL : patch_parents_prior(old, d);
+    dlf_prior *made = NULL;
+    const dlf_prior *prior = d->check.cause.code ? NULL : patch_parents_prior(old, d, &made);
 
     if (prior)
         inherit(self, parent, prior);
-    dlf_prior_free(prior);
+    dlf_prior_free(made);
     return &d->check;
 }
 

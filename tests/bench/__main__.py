@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import black_box, jla, shear, workers
+from tests.bench import black_box, derived, jla, shear, workers
 from tests.bench.measure import machine
 
 BENCHMARKS = {
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "band-powers": shear.band_powers,
     "black-box": black_box.jla,
     "nuisances": black_box.nuisances,
+    "derived": derived.cost,
+    "errors": derived.errors,
     "workers": workers.pace,
     "scale": workers.scale,
 }

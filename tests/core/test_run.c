@@ -124,10 +124,10 @@ TEST(neither_order_nor_restarts_change_the_samples)
         dlf_run *other = finish(&f, false);
         const size_t size = sizeof(double) * SAMPLES * N;
 
-        assert_memory_equal(dlf_run_outcome(plain)->posterior.samples, dlf_run_outcome(disturbed)->posterior.samples,
-                            size);
-        assert_memory_not_equal(dlf_run_outcome(plain)->posterior.samples, dlf_run_outcome(other)->posterior.samples,
-                                size);
+        assert_memory_equal(dlf_run_outcome(plain)->posterior.samples,
+                            dlf_run_outcome(disturbed)->posterior.samples, size);
+        assert_memory_not_equal(dlf_run_outcome(plain)->posterior.samples,
+                                dlf_run_outcome(other)->posterior.samples, size);
         assert_int_equal(dlf_run_rows(plain)->count, BUDGET);
         assert_int_equal(dlf_run_rows(plain)->invalid, BUDGET / 10);
         dlf_run_free(plain);

@@ -1,0 +1,44 @@
+/* A radix sort, from the lowest digit of keys that are ordered as their doubles are. */
+#include "core/math/sort.h"
+
+#include "core/base/arena.h"
+
+#include <stdint.h>
+#include <string.h>
+
+enum { BITS = 11, DIGITS = 6, BASE = 1 << BITS };
+
+static uint64_t key_of(double value)
+{
+    uint64_t bits = 0;
+
+    memcpy(&bits, &value, sizeof bits);
+    return bits >> 63 ? ~bits : bits | (uint64_t)1 << 63;
+}
+
+bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order)
+{
+    dlf_arena arena = {0};
+    uint64_t *keys = DLF_NEW(&arena, uint64_t, count);
+    size_t *spare = DLF_NEW(&arena, size_t, count), starts[BASE];
+    const bool ok = !arena.failed;
+
+    for (size_t i = 0; ok && i < count; i++)
+        keys[order[i] = i] = key_of(x[i * stride]);
+    for (size_t digit = 0; ok && digit < DIGITS; digit++) {
+        const size_t shift = digit * BITS, *from = digit % 2 ? spare : order;
+        size_t *to = digit % 2 ? order : spare;
+
+        memset(starts, 0, sizeof starts);
+        for (size_t i = 0; i < count; i++)
+            starts[(keys[i] >> shift) % BASE]++;
+        for (size_t value = 0, before = 0; value < BASE; value++) {
+            before += starts[value];
+            starts[value] = before - starts[value];
+        }
+        for (size_t i = 0; i < count; i++)
+            to[starts[(keys[from[i]] >> shift) % BASE]++] = from[i];
+    }
+    dlf_arena_free(&arena);
+    return ok;
+}

@@ -1,0 +1,13 @@
+/* Sorting many numbers. GSL has only a heap sort, which takes ten times as long on 10,000. */
+#ifndef DLF_MATH_SORT_H
+#define DLF_MATH_SORT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Sets order[count] to the places i by rising x[i * stride]; ties keep theirs. False if out of
+ * memory.
+ */
+bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order);
+
+#endif
