@@ -14,6 +14,10 @@ enum { ITERATIONS = 20 };
 /* Pseudo-counts that pull each variable's scale towards 1, against fitting them to noise. */
 static const double variable_prior = 0.5;
 
+/* In nats, times the degree. Chance alone gives a degree some evidence half of the time, and a high
+ * one that fits chance swings wildly where the rows thin out. */
+static const double evidence_needed = 1.0 / 3, smallest_scale = 1e-14;
+
 typedef struct {
     double degree[DLF_HIGHEST_DEGREE + 1], variable[DLF_MAX_PARAMETERS];
 } scales;
@@ -54,7 +58,7 @@ static double update(const dlf_polynomial *polynomial, const scales *used, const
     for (size_t d = 2; d <= polynomial->degree; d++) {
         const double ratio = limit(used->degree[d] / (determined->degree[d] + 1e-12), 1e-3, 1e3);
 
-        s->degree[d] = limit(s->degree[d] * ratio, 1e-14, 1e12);
+        s->degree[d] = limit(s->degree[d] * ratio, smallest_scale, 1e12);
         if (ratio > 1 || determined->degree[d] > 0.05)
             change = fmax(change, fabs(log(ratio)));
         all_used += used->degree[d];
@@ -99,45 +103,85 @@ static double residual_sum(const dlf_regression *rows, size_t m, const double *c
     return fmax(sum, 1e-14 * rows->sum_of_squares);
 }
 
+/* The share of a coefficient that the data determine, and not its prior. */
+static double share_of(const dlf_polynomial *polynomial, const scales *s, const double *root,
+                       size_t t, double *posterior_variance)
+{
+    const size_t m = polynomial->n_terms;
+
+    *posterior_variance = 0;
+    for (size_t i = t; i < m; i++)
+        *posterior_variance += root[i * m + t] * root[i * m + t];
+    return fmax(1 - *posterior_variance / prior_variance(polynomial, s, t), 0);
+}
+
+/* Switches off the highest degrees for as long as their evidence is weak. False if it has none to.
+ */
+static bool prune(const dlf_polynomial *polynomial, const double *coefficients, const double *root,
+                  double noise, scales *s)
+{
+    double evidence[DLF_HIGHEST_DEGREE + 1] = {0}, variance = 0;
+    size_t d = polynomial->degree;
+
+    for (size_t t = 1 + polynomial->n; t < polynomial->n_terms; t++) {
+        share_of(polynomial, s, root, t, &variance);
+        evidence[polynomial->terms[t].degree] +=
+            (coefficients[t] * coefficients[t] / (noise * variance) +
+             log(variance / prior_variance(polynomial, s, t))) /
+            2;
+    }
+    for (; d >= 2 && evidence[d] < evidence_needed * (double)d; d--)
+        s->degree[d] = smallest_scale;
+    return d < polynomial->degree;
+}
+
+static double count_effective(const dlf_polynomial *polynomial, const scales *s, const double *root,
+                              scales *determined)
+{
+    double effective = 1 + (double)polynomial->n, variance = 0;
+
+    for (size_t t = 1 + polynomial->n; t < polynomial->n_terms; t++) {
+        const double share = share_of(polynomial, s, root, t, &variance);
+
+        tally(polynomial, t, share, determined);
+        effective += share;
+    }
+    return effective;
+}
+
 bool dlf_regress(const dlf_polynomial *polynomial, const dlf_regression *rows, double *coefficients,
                  double *effective, double *root)
 {
-    const size_t m = polynomial->n_terms, first_curved = 1 + polynomial->n;
-    scales s = {0};
+    const size_t m = polynomial->n_terms;
+    scales s = {0}, next = {0};
+    double noise = 0;
 
     for (size_t d = 2; d <= polynomial->degree; d++)
-        s.degree[d] = pow(0.1, (double)d - 2);
+        next.degree[d] = pow(0.1, (double)d - 2);
     for (size_t j = 0; j < polynomial->n; j++)
-        s.variable[j] = 1;
+        next.variable[j] = 1;
 
     for (int iteration = 0; iteration < ITERATIONS; iteration++) {
         scales used = {0}, determined = {0};
 
+        s = next;
         if (!solve(polynomial, rows, &s, coefficients, root))
             return false;
-        *effective = (double)first_curved;
-        for (size_t t = first_curved; t < m; t++) {
-            double posterior_variance = 0;
-
-            for (size_t i = t; i < m; i++)
-                posterior_variance += root[i * m + t] * root[i * m + t];
-            const double share =
-                fmax(1 - posterior_variance / prior_variance(polynomial, &s, t), 0);
-
-            tally(polynomial, t, share, &determined);
-            *effective += share;
-        }
-        const double noise =
-            residual_sum(rows, m, coefficients) / fmax((double)rows->count - *effective, 1);
-
+        *effective = count_effective(polynomial, &s, root, &determined);
+        noise = residual_sum(rows, m, coefficients) / fmax((double)rows->count - *effective, 1);
         if (!(noise > 0))
-            break;
-        for (size_t t = first_curved; t < m; t++)
+            return true;
+        for (size_t t = 1 + polynomial->n; t < m; t++)
             tally(polynomial, t,
                   coefficients[t] * coefficients[t] / (noise * prior_variance(polynomial, &s, t)),
                   &used);
-        if (update(polynomial, &used, &determined, &s) < 0.1)
+        if (update(polynomial, &used, &determined, &next) < 0.1)
             break;
     }
+    if (!prune(polynomial, coefficients, root, noise, &s))
+        return true;
+    if (!solve(polynomial, rows, &s, coefficients, root))
+        return false;
+    *effective = count_effective(polynomial, &s, root, &next);
     return true;
 }

@@ -142,10 +142,12 @@ static size_t rows_for_training_by(const dlf_problem *problem, size_t round, siz
     if (paper && rounds == dlf_pieces(budget - held, paper_round(problem)))
         return held + (round + 1) * paper_round(problem);
     if (!paper && problem->tolerance > 0) {
-        const double start = (double)seed_rows(problem), ahead = held > 0;
+        /* One row is set aside for each round, so that none is empty. */
+        const double end = (double)(budget - (rounds - 1)), ahead = held > 0;
+        const double start = fmin((double)dlf_max(seed_rows(problem), held + 1), end);
+        const double share = ((double)round + ahead) / ((double)rounds - 1 + ahead);
 
-        return (size_t)(start * pow((double)budget / start,
-                                    ((double)round + ahead) / ((double)rounds - 1 + ahead)));
+        return round + (size_t)(start * pow(end / start, share));
     }
     if (held)
         return held + (budget - held) * (round + 1) / rounds;

@@ -26,6 +26,11 @@ static double spread_of(const dlf_run *run, const dlf_posterior *posterior, size
     return sqrt(variance);
 }
 
+double dlf_run_sd(const dlf_run *run, const dlf_posterior *posterior, size_t i)
+{
+    return spread_of(run, posterior, i, &(double){0});
+}
+
 static dlf_status measure_learning(dlf_run *run, const dlf_posterior *posterior, dlf_error *err)
 {
     const size_t count = dlf_min(posterior->count, MOST_SAMPLES);
@@ -65,10 +70,10 @@ double dlf_run_worst_error(const dlf_run *run, const dlf_posterior *posterior, d
                            size_t *which)
 {
     const dlf_prior *prior = run->problem.prior;
-    double worst = -1, kurtosis = 0;
+    double worst = -1;
 
     for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++) {
-        const double sd = spread_of(run, posterior, *i, &kurtosis);
+        const double sd = dlf_run_sd(run, posterior, *i);
         const double error = sd > 0 ? run->learning_errors[*i].mean / sd : INFINITY;
 
         if (!(error <= worst)) {

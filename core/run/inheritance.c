@@ -115,7 +115,8 @@ static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
     return DLF_OK;
 }
 
-static bool has_matched_sets(const planner *p)
+/* False also if out of memory. */
+static bool learner_can_use_suite(const planner *p)
 {
     const size_t first = p->plan->first_of_suite, count = p->in_suite - first;
     const size_t n = p->rows->n_parameters;
@@ -130,7 +131,7 @@ static bool has_matched_sets(const planner *p)
     }
     return !p->arena->failed &&
            dlf_design_init(&design, p->arena, &(dlf_suite){count, n, 0, phi, seeds, NULL}) &&
-           design.matched;
+           dlf_lesson_can_use(&design) && (design.matched || p->child->learner != DLF_IMNN);
 }
 
 /* Moves the last `count` training rows ahead of the others. */
@@ -155,7 +156,8 @@ static dlf_status choose_suite(planner *p, dlf_error *err)
     const size_t fewest = dlf_fewest_for_compression(child);
 
     p->plan->blame = DLF_BLAME_COMPRESSION;
-    if (own < fewest || own > dlf_most_for_compression(child) || p->from->for_score) {
+    if (own < fewest || own > dlf_most_for_compression(child) || p->from->for_score ||
+        (child->learner && !learner_can_use_suite(p))) {
         child->simulations = stored;
         const size_t share =
             p->from->for_score ? p->from->for_score : dlf_default_for_compression(child);
@@ -171,7 +173,7 @@ static dlf_status choose_suite(planner *p, dlf_error *err)
         p->plan->first_of_suite = p->in_suite;
         p->in_suite += share;
     }
-    if (child->learner == DLF_IMNN && !has_matched_sets(p))
+    if (child->learner == DLF_IMNN && !learner_can_use_suite(p))
         return dlf_fail(err, DLF_EINVAL,
                         "\"imnn\" needs at least %zu simulations in matched sets, which the parent "
                         "lacks; use \"regression\" or \"learned_score\", or submit a new job",

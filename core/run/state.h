@@ -183,6 +183,8 @@ dlf_status dlf_measure_score_errors(dlf_run *run, dlf_error *err);
 dlf_status dlf_run_measure_errors(dlf_run *run, dlf_posterior *posterior, double effective,
                                   dlf_error *err);
 
+double dlf_run_sd(const dlf_run *run, const dlf_posterior *posterior, size_t i);
+
 /* The largest error of a mean of theta, in sds, with a sampler's own for `effective` samples. */
 double dlf_run_worst_error(const dlf_run *run, const dlf_posterior *posterior, double effective,
                            size_t *which);

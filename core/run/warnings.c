@@ -13,8 +13,8 @@ enum { SAMPLES_CHECKED = 512 };
 /* Three tests at this level give a sound job a warning in about one run of a hundred. */
 static const double improbable = 0.003;
 
-/* In sds, for a job that sets none. */
-static const double usual_tolerance = 0.5;
+/* In sds: for the error of a mean, if the job sets no tolerance; and for that of an sd. */
+static const double usual_tolerance = 0.5, width_tolerance = 0.3;
 
 static const char *remedy(const dlf_run *run)
 {
@@ -173,6 +173,22 @@ static void check_errors(dlf_run *run)
                  : remedy(run));
 }
 
+static void check_widths(dlf_run *run)
+{
+    const dlf_prior *prior = run->problem.prior;
+
+    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++) {
+        const double error =
+            run->learning_errors[*i].sd / dlf_run_sd(run, &run->outcome.posterior, *i);
+
+        if (error > width_tolerance)
+            warn(run, "not_converged",
+                 "The sd of %s is uncertain by %.0f%%, mostly through its tails; its intervals are "
+                 "surer. %s",
+                 run->problem.names[*i], 100 * error, remedy(run));
+    }
+}
+
 /* Whatever their shape, summaries that lie this far beyond every simulation's were not learned. */
 static void check_range(dlf_run *run)
 {
@@ -301,8 +317,10 @@ dlf_status dlf_run_warn(dlf_run *run, dlf_error *err)
     if (run->outcome.calibration)
         check_calibration(run);
     check_p_values(run);
-    if (run->likelihood)
+    if (run->likelihood) {
         check_errors(run);
+        check_widths(run);
+    }
     if (!run->problem.simulator && check_repeats(run, err))
         return err->code;
     return run->compression.score.n ? check_fisher(run, err) : DLF_OK;

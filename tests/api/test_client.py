@@ -48,6 +48,16 @@ def test_the_example_goes_from_a_function_to_a_posterior(daemon):
     assert "100%" in done.stderr
 
 
+def test_a_result_leads_to_a_new_observation_more_simulations_and_a_calibration(client):
+    first = infer(client, line)
+    moved = client.derive(first, observation=DATA + 0.1 * X, progress=False)
+    assert moved.raw["simulations"]["total"] == 0
+    assert np.mean(moved["slope"]) - np.mean(first["slope"]) == pytest.approx(0.1, abs=0.02)
+    longer = client.derive(first.job.id, line, simulations=200, calibration=50, progress=False)
+    assert longer.raw["simulations"]["total"] == 250 and longer.raw["calibration"]["mocks"] == 50
+    assert np.shape(longer.job.rounds(samples=True)[-1]["samples"]) == (512, 1)
+
+
 def test_the_executor_changes_no_sample(client):
     alone = infer(client, line)
     assert_agrees(moments(alone), EXACT, 0.3, 0.1)

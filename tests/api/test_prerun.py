@@ -88,6 +88,7 @@ def test_a_suite_with_matched_steps_keeps_its_scattered_rows_for_training(daemon
         "planned": 1330,
         "compression": 330,
         "training": 1000,
+        "calibration": 0,
     }
     np.testing.assert_allclose(
         np.diag(job.get("compression")["fisher"]), np.sum(DESIGN**2, axis=0), rtol=0.15

@@ -109,11 +109,49 @@ TEST(mixtures_and_flows_integrate_to_one)
             assert_normalised(k);
 }
 
+/* For draws from any smooth density, y_i d log q / d y_j averages to -1 if i = j, and else to 0. */
+TEST(draws_obey_steins_identity_for_their_own_density)
+{
+    enum { BATCHES = 1500 };
+    const float step = 1.0F / 64;
+
+    for (size_t k = 0; networks[k].type->draw; k++) {
+        const dlf_shape *shape = &networks[k].shape;
+        const size_t d = shape->n_y;
+        dlf_rng rng = test_rng(k);
+        dlf_arena arena = {0};
+        const float *weights = random_weights(&arena, k, &rng);
+        float *work = DLF_NEW(&arena, float, networks[k].type->work_len(shape, COUNT));
+        float x[WIDEST * COUNT], y[WIDEST * COUNT], moved[WIDEST * COUNT], log_q[2][COUNT];
+        double sums[WIDEST][WIDEST] = {0};
+
+        for (size_t i = 0; i < DLF_COUNT(x); i++)
+            x[i] = (float)dlf_normal(&rng);
+        for (size_t batch = 0; batch < BATCHES * d; batch++) {
+            const size_t j = batch % d;
+
+            networks[k].type->draw(shape, weights, COUNT, x, &rng, y, work);
+            for (size_t side = 0; side < 2; side++) {
+                for (size_t i = 0; i < d * COUNT; i++)
+                    moved[i] = y[i] + (i / COUNT != j ? 0 : side ? step : -step);
+                networks[k].type->evaluate(shape, weights, &(dlf_batch){COUNT, x, moved, NULL},
+                                           log_q[side], NULL, work);
+            }
+            for (size_t i = 0; i < d * COUNT; i++)
+                sums[i / COUNT][j] +=
+                    y[i] * (log_q[1][i % COUNT] - log_q[0][i % COUNT]) / (2 * step);
+        }
+        for (size_t i = 0; i < d * d; i++)
+            assert_near(sums[i / d][i % d] / (BATCHES * COUNT), i / d == i % d ? -1 : 0, 0.04);
+        dlf_arena_free(&arena);
+    }
+}
+
 TEST(training_reaches_the_entropy_and_stops_by_itself)
 {
     enum { ROWS = 4000 };
     const dlf_shape shape = {1, 1, 2, 16, 3};
-    const dlf_schedule schedule = {0.005, 8, 256, 20, 0.9, 4};
+    const dlf_schedule schedule = {0.005, 0, 8, 256, 20, 0.9, 4};
     static float x[ROWS], y[ROWS];
     dlf_rng rng = test_rng(0);
     dlf_arena arena = {0};
@@ -141,6 +179,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(gradients_match_finite_differences),
         cmocka_unit_test(mixtures_and_flows_integrate_to_one),
+        cmocka_unit_test(draws_obey_steins_identity_for_their_own_density),
         cmocka_unit_test(training_reaches_the_entropy_and_stops_by_itself),
     };
 

@@ -177,12 +177,36 @@ TEST(rounds_share_out_exactly_the_budget)
     tear_down(&f);
 }
 
+TEST(so_do_those_of_a_derived_run_and_of_one_with_a_tolerance)
+{
+    fixture f;
+
+    set_up(&f, DLF_RECIPE_DEFAULT);
+    for (size_t trial = 0; trial < 4000; trial++) {
+        dlf_problem *p = &f.problem;
+        dlf_rng rng = test_rng(trial);
+        const size_t held = trial % 5 ? 1 + dlf_below(&rng, 300) : 0, refits = held ? trial % 2 : 0;
+
+        p->tolerance = held && trial % 4 < 2 ? 0 : 0.1;
+        p->heritage = (dlf_heritage){1, held, held, refits, false};
+        p->simulations = held + dlf_fewest_for_training(p) + dlf_below(&rng, 10 * trial + 1);
+        p->rounds =
+            refits + (trial % 3 ? 1 + dlf_below(&rng, dlf_most_rounds(p)) : dlf_default_rounds(p));
+        assert_int_equal(dlf_round_start(p, refits), held);
+        for (size_t round = refits; round < p->rounds; round++)
+            assert_true(dlf_round_end(p, round) > dlf_round_start(p, round));
+        assert_int_equal(dlf_round_end(p, p->rounds - 1), p->simulations);
+    }
+    tear_down(&f);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(neither_order_nor_restarts_change_the_samples),
         cmocka_unit_test(a_checkpoint_that_is_cut_short_is_refused),
         cmocka_unit_test(rounds_share_out_exactly_the_budget),
+        cmocka_unit_test(so_do_those_of_a_derived_run_and_of_one_with_a_tolerance),
     };
 
     dlf_setup();

@@ -101,6 +101,9 @@ class Job:
     def get(self, part="", **query):
         return self.daemon.get(f"{self.path}/{part}".rstrip("/"), **query)
 
+    def derive(self, **patch):
+        return self.daemon.submit({"from": self.id, **patch})
+
     def finish(self):
         status = self.get(wait=600)
         assert status["state"] == "succeeded", status["error"]

@@ -140,7 +140,9 @@ def make_parser() -> argparse.ArgumentParser:
     add(cancel, "stop a job").add_argument("job")
     command = add(download, "save part of a job")
     command.add_argument("job")
-    command.add_argument("what", choices=["result", "compression", "samples", "simulations"])
+    command.add_argument(
+        "what", choices=["result", "compression", "rounds", "samples", "simulations"]
+    )
     command.add_argument("file", type=Path, help="its suffix is the format: .json, .csv or .npy")
     command.add_argument("--nuisance", action="store_true", help="add the nuisances to the samples")
 

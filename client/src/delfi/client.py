@@ -128,6 +128,50 @@ class Client:
                 "inference": {"simulations": simulations, **definition.get("inference", {})},
             }
         )
+        return self.serve(job, simulator, executor, slots, progress)
+
+    def derive(
+        self,
+        parent: Result | Job | str,
+        simulator: Simulator | None = None,
+        *,
+        simulations: int | None = None,
+        calibration: int | None = None,
+        executor: Executor | None = None,
+        slots: int | None = None,
+        progress: bool = True,
+        **changes: Any,
+    ) -> Result:
+        """Runs a job that starts from the parent's simulations, and returns its result.
+
+        The other keywords, such as `observation` or `priors`, change the parent's definition.
+        `simulations` are additional ones to train on, and `calibration` is a number of mocks to test
+        on. With a `simulator`, this process serves them.
+        """
+        parent = parent.job if isinstance(parent, Result) else parent
+        patch = changes | {"from": parent.id if isinstance(parent, Job) else parent}
+        if simulations is not None:
+            patch["inference"] = {"simulations": simulations, **changes.get("inference", {})}
+        if calibration is not None:
+            patch["calibration"] = {"simulations": calibration}
+        job = self.submit(patch)
+        return (
+            self.serve(job, simulator, executor, slots, progress)
+            if simulator
+            else job.wait(progress)
+        )
+
+    def serve(
+        self,
+        job: Job,
+        simulator: Simulator,
+        executor: Executor | None = None,
+        slots: int | None = None,
+        progress: bool = True,
+    ) -> Result:
+        """Serves a remote job's simulator from this process until the job ends."""
+        status = job.status()
+        name = status["definition"]["model"]["simulator"].rpartition("/")[2]
         bar = ProgressBar(progress)
         next_look = 0.0
 
@@ -146,7 +190,8 @@ class Client:
             return status["state"] in ENDED
 
         try:
-            self.work(name, simulator, executor=executor, slots=slots, until=ended)
+            version = status["simulator_version"]
+            self.work(name, simulator, executor=executor, slots=slots, version=version, until=ended)
         finally:
             bar.close()
         return job.wait(progress=False)

@@ -106,6 +106,11 @@ class Job:
     def compression(self) -> Json:
         return self.connection.json("GET", f"{self.path}/compression")
 
+    def rounds(self, samples: bool = False) -> list[Json]:
+        """The rounds so far, each with its losses and a preview of the posterior."""
+        query = {"samples": int(samples)}
+        return list(self.connection.json("GET", f"{self.path}/rounds", params=query)["rounds"])
+
     def evaluate(self, points: npt.ArrayLike) -> tuple[Array, Array]:
         """The log likelihood and the log prior at points of the parameters of interest."""
         body = {"points": np.asarray(points, dtype=float).tolist()}

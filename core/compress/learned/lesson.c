@@ -40,6 +40,11 @@ struct dlf_lesson {
     dlf_trainer trainer, rival;
 };
 
+bool dlf_lesson_can_use(const dlf_design *design)
+{
+    return design->sources >= FEWEST_SETS / 2;
+}
+
 size_t dlf_lesson_fewest_rows(size_t n)
 {
     return FEWEST_SETS * (2 * n + 1) + 4;
@@ -284,7 +289,7 @@ static dlf_status prepare(dlf_lesson *self, const dlf_suite *suite, uint64_t see
     self->targets = dlf_matrix(&self->arena, count, n);
     if (self->arena.failed || self->keep->failed || !dlf_design_init(&design, &self->arena, suite))
         return dlf_fail_memory(err);
-    if (design.sources < FEWEST_SETS / 2 || count < dlf_lesson_fewest_rows(n) / 2)
+    if (!dlf_lesson_can_use(&design) || count < dlf_lesson_fewest_rows(n) / 2)
         return dlf_fail(
             err, DLF_ENUMERIC,
             "a compressor cannot be learned from %zu valid simulations with %zu seeds; raise "

@@ -19,6 +19,9 @@ typedef struct dlf_lesson dlf_lesson;
 /* The fewest rows that a lesson in n parameters should be given. */
 size_t dlf_lesson_fewest_rows(size_t n);
 
+/* Whether rows of this design have enough seeds to learn from. */
+bool dlf_lesson_can_use(const dlf_design *design);
+
 /* Borrows the suite's data, the prior and point[n]. The encoder's arrays come from `arena`. */
 dlf_status dlf_lesson_create(const dlf_suite *suite, const dlf_prior *prior, const double *point,
                              uint64_t seed, dlf_arena *arena, dlf_lesson **out, dlf_error *err);
