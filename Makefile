@@ -8,6 +8,10 @@ WARNINGS ?= -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvl
 WERROR ?=
 SANITIZE ?=
 
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+
 CORE_PACKAGES = openblas gsl
 SERVER_PACKAGES = libmicrohttpd jansson sqlite3 gnutls yaml-0.1
 # Without this, GSL would bind its own slow BLAS.
@@ -19,7 +23,7 @@ LANGUAGE = -std=c11 -D_DEFAULT_SOURCE -D_XOPEN_SOURCE=700 -I. -pthread \
 INSTRUMENT = $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) -fno-math-errno -fno-trapping-math -ffp-contract=fast \
 	$(INSTRUMENT) $(CPPFLAGS) $(CFLAGS) -MMD -MP
-LINK = $(CC) -pthread $(INSTRUMENT) $(CFLAGS) $(LDFLAGS)
+LINK = $(CC) -pthread -Wl,-z,relro,-z,now $(INSTRUMENT) $(CFLAGS) $(LDFLAGS)
 CORE_LIBS = $(shell $(PKG_CONFIG) --libs $(CORE_PACKAGES)) -lm
 
 CORE_SOURCES = $(sort $(shell find core -name '*.c'))
@@ -27,14 +31,15 @@ SERVER_SOURCES = $(sort $(shell find server -name '*.c'))
 CORE_TESTS = $(wildcard tests/core/test_*.c)
 TEST_SUPPORT = $(filter-out $(CORE_TESTS),$(wildcard tests/core/*.c))
 EMBEDDED = $(sort $(wildcard migrations/*.sql)) api-spec/openapi.yaml
-C_FILES = $(sort $(shell find core server tests -name '*.[ch]'))
+C_FILES = $(sort $(shell find $(wildcard core server tests) -name '*.[ch]'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 JOBS = -j$(shell nproc)
 VENV = build/venv
 PYTHON = $(VENV)/bin/python
 
-.PHONY: all demo test test-core test-api test-system test-sanitized bench bench-sbibm paper lint format clean
+.PHONY: all install uninstall deb demo test test-core test-api test-system test-sanitized test-threads \
+	test-kills fuzz bench bench-sbibm paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -66,6 +71,30 @@ $(VENV)/ready: tests/requirements.txt
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
 
+SHARE = $(DESTDIR)$(PREFIX)/share
+
+install: all
+	install -D $(BUILD)/delfid "$(DESTDIR)$(BINDIR)/delfid"
+	install -D -m 644 docs/delfid.1 "$(SHARE)/man/man1/delfid.1"
+	install -D -m 644 -t "$(SHARE)/doc/delfid" README.md
+	install -D -m 644 -t "$(SHARE)/doc/delfid/docs" $(filter-out docs/delfid.1,$(wildcard docs/*.*))
+	install -D -m 644 -t "$(SHARE)/delfid/examples" $(wildcard examples/*.*)
+	install -t "$(SHARE)/delfid/examples" examples/demo examples/worker.sh
+	install -D -m 644 scripts/packaging/delfid.sysusers "$(DESTDIR)$(PREFIX)/lib/sysusers.d/delfid.conf"
+	sed 's|@BINDIR@|$(BINDIR)|' scripts/packaging/delfid.service > $(BUILD)/delfid.service
+	install -D -m 644 $(BUILD)/delfid.service "$(DESTDIR)$(UNITDIR)/delfid.service"
+
+uninstall:
+	rm -f "$(DESTDIR)$(BINDIR)/delfid" "$(SHARE)/man/man1/delfid.1" "$(DESTDIR)$(UNITDIR)/delfid.service" \
+		"$(DESTDIR)$(PREFIX)/lib/sysusers.d/delfid.conf"
+	rm -rf "$(SHARE)/doc/delfid" "$(SHARE)/delfid"
+
+deb:
+	@sh scripts/packages build deb
+	@rm -rf $(BUILD)/deb
+	@$(MAKE) --no-print-directory --silent $(JOBS) install DESTDIR=$(BUILD)/deb PREFIX=/usr UNITDIR=/lib/systemd/system
+	@sh scripts/packaging/deb $(BUILD)/deb $(BUILD)
+
 demo:
 	@sh scripts/packages build demo
 	@$(MAKE) --no-print-directory $(JOBS) all
@@ -82,15 +111,41 @@ test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 test-api: $(BUILD)/delfid $(VENV)/ready
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest $(PYTEST_FLAGS)
 
-# Starts a Slurm and a Dask cluster of its own, on loopback.
+# Starts a Slurm and a Dask cluster of its own, on loopback; and builds the package and the image.
 test-system:
-	@sh scripts/packages build test system
+	@sh scripts/packages build demo deb test system
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/system $(PYTEST_FLAGS)
 
 test-sanitized:
 	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \
 		PYTEST_FLAGS='-m "not slow" $(PYTEST_FLAGS)'
+
+# The tests in which threads meet, under ThreadSanitizer. It cannot run under full address randomisation.
+THREADED = access faults jobs leases limits restart
+test-threads:
+	@sh scripts/packages build demo test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
+	DELFID=build/threads/delfid TSAN_OPTIONS=halt_on_error=1 setarch -R $(PYTHON) -m pytest -m "not slow" \
+		$(THREADED:%=tests/api/test_%.py) $(PYTEST_FLAGS)
+
+test-kills:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	DELFID=$(BUILD)/delfid DELFID_TEST_KILLS=200 $(PYTHON) -m pytest -s tests/api/test_kills.py
+
+FUZZERS = $(patsubst %.c,build/fuzz/%,$(wildcard tests/fuzz/*.c))
+FUZZED = $(filter server/base/% server/definition/% server/formats/% server/store/%,$(SERVER_SOURCES))
+
+$(BUILD)/tests/fuzz/%: $(BUILD)/tests/fuzz/%.o $(call objects,$(FUZZED)) $(BUILD)/embedded.o $(BUILD)/libdelfi.a
+	@$(LINK) -fsanitize=fuzzer -o $@ $^ $(shell $(PKG_CONFIG) --libs $(SERVER_PACKAGES)) $(CORE_LIBS)
+
+# FUZZ takes the arguments that `python -m tests.fuzz --help` lists.
+fuzz:
+	@sh scripts/packages build test fuzz
+	@$(MAKE) --no-print-directory $(JOBS) $(FUZZERS) $(VENV)/ready BUILD=build/fuzz CC=clang CFLAGS='-O1 -g' \
+		SANITIZE=fuzzer-no-link,address,undefined
+	@OPENBLAS_NUM_THREADS=1 $(PYTHON) -m tests.fuzz $(FUZZ)
 
 $(BUILD)/tests/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/libdelfi.a
 	@$(LINK) -o $@ $^ $(CORE_LIBS)
@@ -108,7 +163,7 @@ paper:
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.paper
 
 bench:
-	@sh scripts/packages build test
+	@sh scripts/packages build test bench
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready $(BUILD)/tests/bench/band_powers
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.bench $(BENCH)
 
@@ -127,7 +182,8 @@ lint:
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/mypy
-	shellcheck scripts/* examples/demo examples/worker.* .ci/run
+	shellcheck scripts/embed scripts/packages $(addprefix scripts/packaging/,deb postinst prerm) \
+		examples/demo examples/worker.* .ci/run
 
 format: $(VENV)/ready
 	@clang-format -i $(C_FILES)

@@ -6,6 +6,10 @@ info:
   description: |
     Errors are RFC 9457 problem documents. In a request, a null member counts as absent. In a
     response, a number that is not finite is null. Later versions may add members to responses.
+
+    Any route may answer 401 without a valid token; 403 if its role or owner does not allow it; 413
+    past a limit, which it names; 503 past the limit on connections; and 507 while the disk is full.
+    Each operation's `x-roles` lists who may use it.
 servers:
   - url: /v1
 security:
@@ -43,6 +47,7 @@ paths:
   /models:
     get:
       operationId: listModels
+      x-roles: [admin, member, viewer]
       summary: The models
       responses:
         "200":
@@ -66,9 +71,94 @@ paths:
                           description: Null if the user names them.
                           oneOf: [*names, {type: "null"}]
         default: *problem
+  /metrics:
+    get:
+      operationId: getMetrics
+      x-roles: [admin, member, viewer]
+      summary: The server's state, for Prometheus
+      responses:
+        "200":
+          description: In its text format.
+          content:
+            text/plain: {}
+        default: *problem
+  /identity:
+    get:
+      operationId: getIdentity
+      x-roles: [admin, member, viewer]
+      summary: Whose token this is
+      responses:
+        "200":
+          description: The user and the role.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [user, role]
+                properties:
+                  user: &user {$ref: "#/components/schemas/User"}
+                  role: &role {$ref: "#/components/schemas/Role"}
+        default: *problem
+  /tokens:
+    post:
+      operationId: createToken
+      x-roles: [admin, member]
+      summary: Make a token
+      description: An admin makes any. A member makes workers and viewers for themselves.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [role]
+              properties:
+                user: {$ref: "#/components/schemas/User", description: By default the caller.}
+                role: *role
+                name: {type: string, maxLength: 200, description: What it is for.}
+      responses:
+        "201":
+          description: The token, which is never shown again.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Token"}
+        "400": *problem
+        "422": *problem
+        default: *problem
+    get:
+      operationId: listTokens
+      x-roles: [admin, member]
+      summary: The caller's tokens; for an admin, everyone's
+      responses:
+        "200":
+          description: Without their secrets.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [tokens]
+                properties:
+                  tokens:
+                    type: array
+                    items: {$ref: "#/components/schemas/Token"}
+        default: *problem
+  /tokens/{id}:
+    parameters:
+      - &id {$ref: "#/components/parameters/Id"}
+    delete:
+      operationId: revokeToken
+      x-roles: [admin, member]
+      summary: Revoke a token at once, even for requests that are waiting
+      responses:
+        "204": {description: Revoked.}
+        "404": *problem
+        "409": *problem
+        default: *problem
   /predictions:
     post:
       operationId: predict
+      x-roles: [admin, member, viewer]
       summary: A built-in model's mean at one point
       requestBody:
         required: true
@@ -97,6 +187,7 @@ paths:
   /datasets:
     get:
       operationId: listDatasets
+      x-roles: [admin, member, viewer]
       summary: The datasets, by name
       responses:
         "200":
@@ -116,6 +207,7 @@ paths:
       - &name {$ref: "#/components/parameters/DatasetName"}
     put:
       operationId: putDataset
+      x-roles: [admin, member]
       summary: Upload a dataset
       description: |
         The body is the file, whatever its content type: a text table, a matrix that opens with its
@@ -133,6 +225,7 @@ paths:
         default: *problem
     get:
       operationId: getDataset
+      x-roles: [admin, member, viewer]
       summary: How a dataset was read
       responses:
         "200": *dataset
@@ -140,6 +233,7 @@ paths:
         default: *problem
     delete:
       operationId: deleteDataset
+      x-roles: [admin, member]
       summary: Delete a dataset that no job uses
       responses:
         "204": {description: Deleted.}
@@ -150,6 +244,7 @@ paths:
     parameters: [*name]
     get:
       operationId: getDatasetFile
+      x-roles: [admin, member, viewer]
       summary: The file as it was uploaded
       responses:
         "200":
@@ -161,6 +256,7 @@ paths:
   /jobs:
     post:
       operationId: createJob
+      x-roles: [admin, member]
       summary: Submit a job, or derive one from another
       parameters:
         - name: Idempotency-Key
@@ -184,6 +280,7 @@ paths:
         default: *problem
     get:
       operationId: listJobs
+      x-roles: [admin, member, viewer]
       summary: The jobs, newest first, without their definitions
       parameters:
         - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
@@ -206,10 +303,10 @@ paths:
         "400": *problem
         default: *problem
   /jobs/{id}:
-    parameters:
-      - &id {$ref: "#/components/parameters/Id"}
+    parameters: [*id]
     get:
       operationId: getJob
+      x-roles: [admin, member, viewer]
       summary: A job's state and definition
       parameters:
         - name: wait
@@ -223,6 +320,7 @@ paths:
         default: *problem
     delete:
       operationId: deleteJob
+      x-roles: [admin, member]
       summary: Stop a job, and delete it with its simulations and samples
       description: Jobs that were derived from it keep what they inherited.
       responses:
@@ -233,6 +331,7 @@ paths:
     parameters: [*id]
     post:
       operationId: cancelJob
+      x-roles: [admin, member]
       summary: Stop a job, and keep its simulations
       responses:
         "200": *job
@@ -243,6 +342,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getJobEvents
+      x-roles: [admin, member, viewer]
       summary: Progress as server-sent events
       description: |
         Each event's data is the job without its definition. Events are named `progress`, but for
@@ -258,6 +358,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getResult
+      x-roles: [admin, member, viewer]
       summary: The posterior
       responses:
         "200":
@@ -272,6 +373,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getCompression
+      x-roles: [admin, member, viewer]
       summary: The fiducial point, the Fisher matrix and the observation's summaries, unscaled
       responses:
         "200":
@@ -286,6 +388,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getRounds
+      x-roles: [admin, member, viewer]
       summary: The rounds so far, each with its losses and a preview of the posterior
       parameters:
         - name: samples
@@ -311,6 +414,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getSamples
+      x-roles: [admin, member, viewer]
       summary: Posterior samples, of equal weight
       parameters:
         - &format {$ref: "#/components/parameters/Format"}
@@ -339,6 +443,7 @@ paths:
     parameters: [*id]
     get:
       operationId: getSimulations
+      x-roles: [admin, member, viewer]
       summary: The simulations so far
       description: |
         JSON comes in pages. A file holds them all, with the columns index, round, seed, status, the
@@ -379,6 +484,7 @@ paths:
     parameters: [*id]
     post:
       operationId: evaluate
+      x-roles: [admin, member, viewer]
       summary: The likelihood and the prior at points of the parameters of interest
       description: |
         Both have the nuisances marginalised. The prior is normalised. DELFI's likelihood is that of
@@ -410,12 +516,57 @@ paths:
         "413": *problem
         "422": *problem
         default: *problem
-  /simulators/{name}/leases:
+  /simulators:
+    get:
+      operationId: listSimulators
+      x-roles: [admin, member, viewer]
+      summary: The simulators that are shared with anyone
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [simulators]
+                properties:
+                  simulators:
+                    type: array
+                    items: {$ref: "#/components/schemas/Simulator"}
+        default: *problem
+  /simulators/{name}:
     parameters:
-      - {name: name, in: path, required: true, schema: {type: string, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"}}
+      - &simulator {name: name, in: path, required: true, schema: {type: string, pattern: "^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"}}
+    put:
+      operationId: shareSimulator
+      x-roles: [admin, member]
+      summary: Say who else may spend the time of the caller's simulator
+      description: The list replaces the last. The jobs of a user who is left out get no more tasks done.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              required: [shared_with]
+              properties:
+                shared_with: {$ref: "#/components/schemas/Names", description: "Users; or * for every member."}
+      responses:
+        "200":
+          description: As it is now.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Simulator"}
+        "400": *problem
+        "422": *problem
+        default: *problem
+  /simulators/{name}/leases:
+    parameters: [*simulator]
     post:
       operationId: createLease
-      summary: Take tasks of one job that waits for this simulator
+      x-roles: [admin, member, worker]
+      summary: Take tasks of one job that waits for the caller's simulator of this name
       requestBody:
         content:
           application/json:
@@ -444,6 +595,7 @@ paths:
     parameters: [*id]
     delete:
       operationId: returnLease
+      x-roles: [admin, member, worker]
       summary: Give back the lease's open tasks
       responses:
         "204": {description: They are free again.}
@@ -453,6 +605,7 @@ paths:
     parameters: [*id]
     post:
       operationId: renewLease
+      x-roles: [admin, member, worker]
       summary: Keep the lease's open tasks for its `seconds` again
       responses:
         "200":
@@ -472,6 +625,7 @@ paths:
     parameters: [*id]
     post:
       operationId: sendResults
+      x-roles: [admin, member, worker]
       summary: Send some or all of the lease's results
       description: |
         A task's first result counts, even from a lease that has expired. A request is stored whole
@@ -605,6 +759,25 @@ components:
       description: An array, or one number that serves for all.
       anyOf: [*number, *array]
     Seed: {type: integer, minimum: 0, maximum: 9007199254740991, default: 0}
+    User: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$"}
+    Role:
+      enum: [admin, member, worker, viewer]
+    Token:
+      type: object
+      required: [id, user, role, name, created_at]
+      properties:
+        id: {type: string}
+        user: *user
+        role: *role
+        name: {type: string}
+        created_at: {type: string, format: date-time}
+        token: {type: string, description: Only when it is made.}
+    Simulator:
+      type: object
+      required: [simulator, shared_with]
+      properties:
+        simulator: {type: string, description: USER/NAME.}
+        shared_with: *names
     State:
       enum: [queued, running, succeeded, failed, cancelled]
     Dataset:
@@ -844,14 +1017,14 @@ components:
                       components: {type: integer, minimum: 1, maximum: 16, description: Of an mdn.}
                       transforms: {type: integer, minimum: 1, maximum: 16, description: Of a maf.}
             preset: {const: paper}
-            simulations: {type: integer, minimum: 0, maximum: 1000000, description: The budget.}
+            simulations: {type: integer, minimum: 0, description: The budget.}
             rounds: {type: integer, minimum: 1}
             tolerance:
               description: The job stops once every mean_error is below this fraction of its sd.
               type: number
               exclusiveMinimum: 0
               maximum: 1
-            samples: {type: integer, minimum: 10, maximum: 1000000, default: 10000}
+            samples: {type: integer, minimum: 10, default: 10000}
     Job:
       type: object
       required: [id, name, owner, from, state, stage, progress, round, simulations, waiting, simulator_version, error, created_at, started_at, finished_at, cpu_seconds]
@@ -878,7 +1051,7 @@ components:
             calibration: *count
         waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
         simulator_version: {type: [string, "null"]}
-        error: {type: [string, "null"], description: "Why it failed; or, while it runs, this round's last worker error."}
+        error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error or a full disk."}
         created_at: {type: string, format: date-time}
         started_at: {type: [string, "null"], format: date-time}
         finished_at: {type: [string, "null"], format: date-time}

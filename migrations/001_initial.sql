@@ -3,9 +3,16 @@
 CREATE TABLE tokens (
     id         INTEGER PRIMARY KEY AUTOINCREMENT,
     user       TEXT NOT NULL,
-    role       TEXT NOT NULL,
+    name       TEXT NOT NULL,
+    role       TEXT NOT NULL,  -- admin, member, worker, viewer
     sha256     TEXT NOT NULL UNIQUE,  -- the token itself is never stored
     created_at REAL NOT NULL
+) STRICT;
+
+CREATE TABLE shares (
+    simulator TEXT NOT NULL,  -- USER/NAME
+    user      TEXT NOT NULL,  -- who may spend its time; * for every member
+    PRIMARY KEY (simulator, user)
 ) STRICT;
 
 CREATE TABLE datasets (
@@ -44,6 +51,8 @@ CREATE TABLE jobs (
     for_calibration INTEGER NOT NULL,
     parent          TEXT,  -- the id of the job that it was derived from, which may be gone
     n_data          INTEGER NOT NULL,
+    memory          INTEGER NOT NULL,  -- the bytes that it may need
+    crashes         INTEGER NOT NULL DEFAULT 0,
     cpu_seconds     REAL NOT NULL DEFAULT 0,
     error           TEXT,  -- why it failed; while it runs, this round's last worker error
     simulator       TEXT,  -- USER/NAME, if workers simulate for it
@@ -56,6 +65,7 @@ CREATE TABLE jobs (
     UNIQUE (owner, idempotency_key)
 ) STRICT;
 CREATE INDEX jobs_by_state ON jobs (state, number);
+CREATE INDEX jobs_unfinished ON jobs (owner, waiting, number) WHERE state IN ('queued', 'running');
 CREATE INDEX jobs_by_simulator ON jobs (simulator, state);
 
 -- Kept apart from jobs, whose rows are small and often rewritten.

@@ -1,7 +1,6 @@
 #include "server/admin_token.h"
 
 #include "core/base/bytes.h"
-#include "server/base/crypto.h"
 #include "server/base/log.h"
 #include "server/store/tokens.h"
 
@@ -11,8 +10,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-enum { TOKEN_BYTES = 32 };
 
 /* A new file, so that nothing that was at the path, or had it open, sees the token. */
 static bool write_private(const char *path, const char *token)
@@ -27,9 +24,10 @@ static bool write_private(const char *path, const char *token)
 
 /* The file is written before the commit: a crash between them then costs a new token at the next
  * start, not a server that no one can use. */
-dlf_status admin_token_ensure(store *s, const char *database, dlf_error *err)
+static dlf_status make(store *s, const char *database, bool replace, dlf_error *err)
 {
-    char token[CRYPTO_HEX_SIZE] = "";
+    char secret[CRYPTO_HEX_SIZE] = "";
+    token_record record = {0};
     dlf_bytes path = {0};
 
     dlf_bytes_print(&path, "%s.token", database);
@@ -37,13 +35,26 @@ dlf_status admin_token_ensure(store *s, const char *database, dlf_error *err)
         return dlf_fail_memory(err);
     txn t = txn_write(s, err);
 
-    if (!tokens_any(&t) && !t.status) {
-        if (!crypto_random_hex(TOKEN_BYTES, token) || !write_private(path.data, token))
+    while (replace && tokens_next(&t, record.id + 1, "admin", &record))
+        if (record.role == ROLE_ADMIN)
+            tokens_revoke(&t, record.id);
+    if (replace || tokens_count_admins(&t) == 0) {
+        tokens_add(&t, &(token_record){.user = "admin", .role = ROLE_ADMIN}, secret);
+        if (!t.status && !write_private(path.data, secret))
             txn_fail(&t, DLF_ESTORAGE, "cannot write %s: %s", path.data, strerror(errno));
-        tokens_add(&t, token, &(token_holder){"admin", "admin"});
     }
-    if (txn_end(&t) == DLF_OK && *token)
+    if (txn_end(&t) == DLF_OK && *secret)
         log_line("wrote the admin token to %s", path.data);
     dlf_bytes_free(&path);
     return t.status;
+}
+
+dlf_status admin_token_ensure(store *s, const char *database, dlf_error *err)
+{
+    return make(s, database, false, err);
+}
+
+dlf_status admin_token_reset(store *s, const char *database, dlf_error *err)
+{
+    return make(s, database, true, err);
 }

@@ -1,9 +1,13 @@
+/* The token of the user "admin", which is kept in DATABASE.token. */
 #ifndef DELFID_ADMIN_TOKEN_H
 #define DELFID_ADMIN_TOKEN_H
 
 #include "server/store/store.h"
 
-/* If the database has no token yet, makes the admin's and writes it to DATABASE.token. */
+/* Makes one if no one is an admin. */
 dlf_status admin_token_ensure(store *s, const char *database, dlf_error *err);
+
+/* Revokes that user's admin tokens, and makes a new one. */
+dlf_status admin_token_reset(store *s, const char *database, dlf_error *err);
 
 #endif

@@ -1,18 +1,14 @@
-#include "core/base/setup.h"
 #include "server/admin_token.h"
-#include "server/api/api.h"
-#include "server/base/log.h"
-#include "server/options.h"
+#include "server/base/limits.h"
+#include "server/serve.h"
+#include "server/store/backup.h"
 
 #include <limits.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
-
-/* How long a stop waits for the steps in hand. Cutting one short loses only its computing. */
-static const double grace_seconds = 5;
 
 /* OpenBLAS starts a thread for each core before main runs, and they spin for a while. Only this
  * variable prevents it, so the process sets it and starts again. If that fails, no harm is done. */
@@ -27,68 +23,42 @@ static void restart_without_blas_threads(char **argv)
         execv(path, argv);
 }
 
-static void tell_waiters(void *server, int64_t topic, bool major)
+static dlf_status reset_admin_token(const char *database, dlf_error *err)
 {
-    http_notify(*(http_server **)server, topic, major);
-}
+    store *s = NULL;
 
-static void run_until_signalled(const options *o, api_context *api, http_server *server,
-                                const sigset_t *signals)
-{
-    const bool bracketed = strchr(o->host, ':') != NULL;
-    int number = 0;
+    if (access(database, F_OK) != 0)
+        return dlf_fail(err, DLF_ENOTFOUND, "there is no database %s; give its path as --db",
+                        database);
+    const dlf_status status =
+        store_open(database, &s, err) ? err->code : admin_token_reset(s, database, err);
 
-    scheduler_wake(api->scheduler);
-    printf("listening on http://%s%s%s:%u\n", bracketed ? "[" : "", o->host, bracketed ? "]" : "",
-           http_port(server));
-    fflush(stdout);
-    sigwait(signals, &number);
-    log_line("stopping; unfinished jobs will resume at the next start");
-    const bool idle = scheduler_stop(api->scheduler, grace_seconds);
-
-    http_stop(server);
-    if (!idle)
-        _exit(EXIT_SUCCESS);
-}
-
-static dlf_status serve(const options *o, dlf_error *err)
-{
-    api_context api = {.no_auth = o->no_auth};
-    char spool_prefix[PATH_MAX];
-    const http_config config = {
-        o->host, o->port, api_routes, api_admit, &api, spool_prefix, .loopback_only = o->no_auth};
-    http_server *server = NULL;
-    sigset_t signals;
-
-    /* Blocked before any thread starts, so that only sigwait receives them. */
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-    snprintf(spool_prefix, sizeof spool_prefix, "%s.upload-", o->database);
-    dlf_setup();
-    json_object_seed(0);
-
-    if (store_open(o->database, &api.store, err)) {
-        const dlf_error cause = *err;
-
-        return dlf_fail(err, cause.code, "%s: %s", o->database, cause.message);
-    }
-    dlf_status status = admin_token_ensure(api.store, o->database, err);
-
-    if (!status) {
-        api.scheduler = scheduler_create(api.store, o->threads, tell_waiters, &server);
-        status = api.scheduler ? http_start(&config, &server, err)
-                               : dlf_fail(err, DLF_ENOMEM, "cannot start the compute threads");
-    }
-    if (!status)
-        run_until_signalled(o, &api, server, &signals);
-    scheduler_destroy(api.scheduler);
-    http_destroy(server);
-    store_close(api.store);
+    store_close(s);
     return status;
+}
+
+static dlf_status run(const options *o, char **argv, dlf_error *err)
+{
+    /* The database is no more for other accounts to read than the API is for strangers. */
+    umask(umask(0) | S_IRWXO);
+    signal(SIGXFSZ, SIG_IGN);
+    switch (o->command) {
+    case COMMAND_SERVE:
+        restart_without_blas_threads(argv);
+        return serve(o, err);
+    case COMMAND_BACKUP:
+        return store_back_up(o->database, o->backup, err);
+    case COMMAND_RESTORE:
+        return store_restore(o->backup, o->database, err);
+    case COMMAND_RESET_ADMIN_TOKEN:
+        return reset_admin_token(o->database, err);
+    case COMMAND_HELP:
+        options_print_usage(stdout);
+        return DLF_OK;
+    default:
+        puts("delfid " DELFID_VERSION);
+        return DLF_OK;
+    }
 }
 
 int main(int argc, char **argv)
@@ -97,15 +67,11 @@ int main(int argc, char **argv)
     dlf_error err;
 
     if (options_read(argc, argv, &o, &err)) {
-        fprintf(stderr, "delfid: %s\n\n%s", err.message, options_usage);
+        fprintf(stderr, "delfid: %s\n\n", err.message);
+        options_print_usage(stderr);
         return 2;
     }
-    if (o.command != COMMAND_SERVE) {
-        fputs(o.command == COMMAND_HELP ? options_usage : "delfid " DELFID_VERSION "\n", stdout);
-        return EXIT_SUCCESS;
-    }
-    restart_without_blas_threads(argv);
-    if (serve(&o, &err) == DLF_OK)
+    if (run(&o, argv, &err) == DLF_OK)
         return EXIT_SUCCESS;
     fprintf(stderr, "delfid: %s\n", err.message);
     return EXIT_FAILURE;

@@ -2,7 +2,9 @@
 #include "server/options.h"
 
 #include "core/base/sizes.h"
+#include "server/base/limits.h"
 
+#include <ctype.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,21 +14,23 @@
 /* OpenBLAS has buffers for 128 callers and crashes beyond; request threads call it too. */
 enum { MOST_THREADS = 64 };
 
-const char options_usage[] =
-    "usage: delfid serve [options]\n"
-    "       delfid --version\n"
-    "\n"
-    "  --db FILE           DELFID_DB       the database (delfid.sqlite)\n"
-    "  --listen HOST:PORT  DELFID_LISTEN   the address; port 0 picks a free one (127.0.0.1:8750)\n"
-    "  --threads N         DELFID_THREADS  compute threads, up to 64 (one for each core)\n"
-    "  --no-auth           DELFID_NO_AUTH  ask for no token; on a loopback address only\n";
+static const char *const commands[] = {[COMMAND_SERVE] = "serve",
+                                       [COMMAND_BACKUP] = "backup",
+                                       [COMMAND_RESTORE] = "restore",
+                                       [COMMAND_RESET_ADMIN_TOKEN] = "reset-admin-token"};
 
+/* K, M, G or T may follow, for powers of 1024. */
 static bool read_count(const char *text, size_t low, size_t high, size_t *out)
 {
+    static const char suffixes[] = "KMGT";
     char *end = NULL;
+    const size_t number = strtoul(text, &end, 10);
+    const char *suffix = *end ? strchr(suffixes, toupper((unsigned char)*end)) : NULL;
+    const size_t shift = suffix ? 10 * (size_t)(suffix - suffixes + 1) : 0;
 
-    *out = strtoul(text, &end, 10);
-    return *text >= '0' && *text <= '9' && !*end && *out >= low && *out <= high;
+    *out = number << shift;
+    return *text >= '0' && *text <= '9' && !end[suffix != NULL] && number <= high >> shift &&
+           *out >= low;
 }
 
 static bool set_database(options *o, const char *value)
@@ -67,16 +71,81 @@ static bool set_no_auth(options *o, const char *value)
     return false;
 }
 
+static bool set_certificate(options *o, const char *value)
+{
+    return *(o->certificate = value);
+}
+
+static bool set_key(options *o, const char *value)
+{
+    return *(o->key = value);
+}
+
+/* A browser's Origin has a scheme and no path, so anything else would silently never match. */
+static bool set_origins(options *o, const char *value)
+{
+    for (const char *item = o->origins = value; *(item += strspn(item, ", "));
+         item += strcspn(item, ", ")) {
+        const size_t scheme = strcspn(item, ":, ");
+
+        if (strncmp(item + scheme, "://", 3) != 0 ||
+            scheme + 3 + strcspn(item + scheme + 3, "/*, ") != strcspn(item, ", "))
+            return false;
+    }
+    return true;
+}
+
 static const struct {
-    const char *flag, *variable, *wants;
-    bool is_switch;
+    const char *flag, *variable, *argument, *meaning, *wants;
     bool (*set)(options *o, const char *value);
 } settings[] = {
-    {"--db", "DELFID_DB", "the path of a file", false, set_database},
-    {"--listen", "DELFID_LISTEN", "HOST:PORT, such as 127.0.0.1:8750", false, set_address},
-    {"--threads", "DELFID_THREADS", "a number from 1 to 64", false, set_threads},
-    {"--no-auth", "DELFID_NO_AUTH", "true or false", true, set_no_auth},
+    {"--db", "DELFID_DB", "FILE", "the database (delfid.sqlite)", "the path of a file",
+     set_database},
+    {"--listen", "DELFID_LISTEN", "HOST:PORT",
+     "the address; port 0 picks a free one (127.0.0.1:8750)", "HOST:PORT, such as 127.0.0.1:8750",
+     set_address},
+    {"--threads", "DELFID_THREADS", "N", "compute threads (one for each core)",
+     "a number from 1 to 64", set_threads},
+    {"--no-auth", "DELFID_NO_AUTH", "", "ask for no token; on a loopback address only",
+     "true or false", set_no_auth},
+    {"--tls-cert", "DELFID_TLS_CERT", "FILE", "serve HTTPS, with this PEM certificate chain",
+     "the path of a file", set_certificate},
+    {"--tls-key", "DELFID_TLS_KEY", "FILE", "and this PEM key", "the path of a file", set_key},
+    {"--cors-origins", "DELFID_CORS_ORIGINS", "LIST", "the sites whose pages may call it (none)",
+     "origins such as https://example.org, with no path or *, between commas", set_origins},
 };
+
+/* The settings come first, and then the limits. */
+enum { SETTINGS = DLF_COUNT(settings), FLAGS = SETTINGS + LIMIT_KINDS };
+
+static const char *flag_at(size_t k)
+{
+    return k < SETTINGS ? settings[k].flag : limits[k - SETTINGS].flag;
+}
+
+void options_print_usage(FILE *out)
+{
+    char name[40];
+
+    fputs("usage: delfid serve [options]\n"
+          "       delfid backup [--db FILE] COPY         copy the database, while it is in use\n"
+          "       delfid restore [--db FILE] COPY        make the database from such a copy\n"
+          "       delfid reset-admin-token [--db FILE]   replace a lost one, with the daemon "
+          "stopped\n"
+          "       delfid --version\n\n",
+          out);
+    for (size_t k = 0; k < SETTINGS; k++) {
+        snprintf(name, sizeof name, "%s %s", settings[k].flag, settings[k].argument);
+        fprintf(out, "  %-24s %s\n", name, settings[k].meaning);
+    }
+    for (const limit_setting *l = limits; l < limits + LIMIT_KINDS; l++) {
+        snprintf(name, sizeof name, "%s N", l->flag);
+        fprintf(out, "  %-24s %s (%zu)\n", name, l->meaning, l->value);
+    }
+    fputs(
+        "\nN may end in K, M, G or T. Each flag has a variable: DELFID_MAX_JSON for --max-json.\n",
+        out);
+}
 
 static size_t count_cores(void)
 {
@@ -93,46 +162,83 @@ static dlf_status read_flag(char **argv, int *at, const char **values, dlf_error
     const char *word = argv[(*at)++];
     const size_t length = strcspn(word, "=");
 
-    for (size_t k = 0; k < DLF_COUNT(settings); k++) {
-        if (strlen(settings[k].flag) != length || strncmp(word, settings[k].flag, length) != 0)
+    for (size_t k = 0; k < FLAGS; k++) {
+        if (strlen(flag_at(k)) != length || strncmp(word, flag_at(k), length) != 0)
             continue;
         if (word[length])
             values[k] = word + length + 1;
-        else if (settings[k].is_switch)
+        else if (k < SETTINGS && !*settings[k].argument)
             values[k] = "true";
         else if (argv[*at])
             values[k] = argv[(*at)++];
         else
-            return dlf_fail(err, DLF_EINVAL, "%s needs %s", word, settings[k].wants);
+            return dlf_fail(err, DLF_EINVAL, "%s needs %s", word,
+                            k < SETTINGS ? settings[k].wants : "a number");
         return DLF_OK;
     }
     return dlf_fail(err, DLF_EINVAL, "unknown option \"%s\"", word);
 }
 
-dlf_status options_read(int argc, char **argv, options *out, dlf_error *err)
+/* `given` is the flag's value, or NULL. */
+static dlf_status apply(options *o, size_t k, const char *given, dlf_error *err)
 {
-    const char *values[DLF_COUNT(settings)] = {0};
+    limit_setting *l = &limits[k < SETTINGS ? 0 : k - SETTINGS];
+    const char *variable = k < SETTINGS ? settings[k].variable : l->variable;
+    const char *value = given ? given : getenv(variable), *source = given ? flag_at(k) : variable;
+    size_t number = 0;
 
-    *out = (options){COMMAND_SERVE, "delfid.sqlite", "127.0.0.1", "8750", count_cores(), false};
+    if (!value || (!given && !*value))
+        return DLF_OK;
+    if (k < SETTINGS)
+        return settings[k].set(o, value) ? DLF_OK
+                                         : dlf_fail(err, DLF_EINVAL, "%s must be %s, not \"%s\"",
+                                                    source, settings[k].wants, value);
+    if (!read_count(value, l->least, l->ceiling, &number))
+        return dlf_fail(err, DLF_EINVAL, "%s must be a number from %zu to %zu, not \"%s\"", source,
+                        l->least, l->ceiling, value);
+    l->value = number;
+    return DLF_OK;
+}
+
+static dlf_status read_command(int argc, char **argv, options *o, dlf_error *err)
+{
     for (int at = 1; at < argc; at++)
         if (strcmp(argv[at], "--help") == 0 || strcmp(argv[at], "-h") == 0)
-            out->command = COMMAND_HELP;
+            o->command = COMMAND_HELP;
         else if (strcmp(argv[at], "--version") == 0)
-            out->command = COMMAND_VERSION;
-    if (out->command != COMMAND_SERVE)
+            o->command = COMMAND_VERSION;
+    if (o->command != COMMAND_SERVE)
         return DLF_OK;
-    if (argc < 2 || strcmp(argv[1], "serve") != 0)
-        return dlf_fail(err, DLF_EINVAL, "the command must be \"serve\"");
-    for (int at = 2; at < argc;)
-        if (read_flag(argv, &at, values, err))
-            return err->code;
-    for (size_t k = 0; k < DLF_COUNT(settings); k++) {
-        const char *value = values[k] ? values[k] : getenv(settings[k].variable);
+    for (; argc > 1 && o->command < DLF_COUNT(commands); o->command++)
+        if (strcmp(argv[1], commands[o->command]) == 0)
+            return DLF_OK;
+    return dlf_fail(err, DLF_EINVAL,
+                    "the command must be serve, backup, restore or reset-admin-token");
+}
 
-        if (value && (values[k] || *value) && !settings[k].set(out, value))
-            return dlf_fail(err, DLF_EINVAL, "%s must be %s, not \"%s\"",
-                            values[k] ? settings[k].flag : settings[k].variable, settings[k].wants,
-                            value);
-    }
+dlf_status options_read(int argc, char **argv, options *out, dlf_error *err)
+{
+    const char *values[FLAGS] = {0};
+
+    *out = (options){COMMAND_SERVE, "delfid.sqlite", "127.0.0.1", "8750", .threads = count_cores()};
+    limits[MAX_MEMORY].value = limits_memory_available() / 2;
+    if (read_command(argc, argv, out, err))
+        return err->code;
+    if (out->command >= COMMAND_HELP)
+        return DLF_OK;
+    const bool copies = out->command == COMMAND_BACKUP || out->command == COMMAND_RESTORE;
+
+    for (int at = 2; at < argc;)
+        if (copies && !out->backup && *argv[at] != '-')
+            out->backup = argv[at++];
+        else if (read_flag(argv, &at, values, err))
+            return err->code;
+    for (size_t k = 0; k < FLAGS; k++)
+        if (apply(out, k, values[k], err))
+            return err->code;
+    if (copies && !out->backup)
+        return dlf_fail(err, DLF_EINVAL, "%s needs the path of the copy", argv[1]);
+    if (!out->certificate != !out->key)
+        return dlf_fail(err, DLF_EINVAL, "--tls-cert and --tls-key need each other");
     return DLF_OK;
 }

@@ -17,7 +17,7 @@ def daemon(tmp_path_factory):
 @pytest.fixture
 def own_daemon(tmp_path):
     """Makes daemons on one database that belongs to this test."""
-    return lambda *flags: Daemon(tmp_path, *flags, check=check_response)
+    return lambda *flags, **options: Daemon(tmp_path, *flags, check=check_response, **options)
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,9 @@ typedef enum {
     DLF_ENOMEM,
     DLF_ENOTFOUND,
     DLF_ECONFLICT, /* the thing exists, but its state forbids the action */
-    DLF_ESTORAGE,
+    DLF_EDENIED,   /* the caller may not do this */
+    DLF_ESTORAGE,  /* what is stored is damaged */
+    DLF_EFULL,     /* nothing can be stored for now */
 } dlf_status;
 
 typedef struct {

@@ -96,6 +96,9 @@ size_t dlf_default_rounds(const dlf_problem *problem);
 size_t dlf_round_end(const dlf_problem *problem, size_t round);
 size_t dlf_round_start(const dlf_problem *problem, size_t round);
 
+/* In bytes, at most; but for the model and the table, which the caller holds. */
+size_t dlf_memory_needed(const dlf_problem *problem);
+
 /* What the simulator's calls were for, once a run has this many rows. */
 typedef struct {
     size_t compression, training, calibration, total;

@@ -13,14 +13,29 @@ typedef struct {
     bool no_auth;
 } api_context;
 
+/* Who may use a route: a bit for each role. */
+enum {
+    ANYONE = 0, /* with no token */
+    MEMBERS = 1 << ROLE_ADMIN | 1 << ROLE_MEMBER,
+    READERS = MEMBERS | 1 << ROLE_VIEWER,
+    WORKERS = MEMBERS | 1 << ROLE_WORKER,
+};
+
 extern const http_route api_routes[];
 
 void api_admit(http_request *request, const http_route *route);
+bool api_still_admitted(const http_request *request);
 
 void api_health(http_request *request);
 void api_openapi(http_request *request);
 void api_models(http_request *request);
+void api_metrics(http_request *request);
 void api_predict(http_request *request);
+
+void api_identity(http_request *request);
+void api_token_create(http_request *request);
+void api_token_list(http_request *request);
+void api_token_delete(http_request *request);
 
 void api_dataset_list(http_request *request);
 void api_dataset_put(http_request *request);
@@ -42,6 +57,8 @@ void api_job_samples(http_request *request);
 void api_job_simulations(http_request *request);
 void api_job_evaluate(http_request *request);
 
+void api_simulator_list(http_request *request);
+void api_simulator_share(http_request *request);
 void api_lease_create(http_request *request);
 void api_lease_renew(http_request *request);
 void api_lease_delete(http_request *request);
@@ -63,11 +80,17 @@ bool api_end(http_request *request, txn *t);
 /* If the checker found anything, answers with it and returns false. */
 bool api_accept(http_request *request, const checker *c);
 
+/* Fails the transaction unless the caller is the owner, or an admin. */
+void api_require_owner(http_request *request, txn *t, const char *owner, const char *what);
+
+bool api_check_user(checker *c, const field *f, const char **name);
+
 /* Finds the job that the path names; the second also fails unless the job has a result. */
 void api_find_job(http_request *request, txn *t, job_record *record);
 void api_find_finished_job(http_request *request, txn *t, job_record *record);
 
-/* Finds the lease that the path names, and its job. The caller frees the lease's tasks. */
+/* Finds the lease that the path names, and its job; it must be of the caller's own simulator. The
+ * caller frees the lease's tasks. */
 void api_find_lease(http_request *request, txn *t, lease_record *lease, job_record *record);
 
 /* A job as the API shows it, with its latest progress but without its definition. */

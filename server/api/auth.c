@@ -1,3 +1,4 @@
+/* Who is asking, and whether their role allows the route. */
 #include "server/api/api.h"
 
 #include <arpa/inet.h>
@@ -16,55 +17,99 @@ static bool names_this_machine(const char *host)
            (inet_pton(AF_INET, name, &address) == 1 && ntohl(address.s_addr) >> 24 == 127);
 }
 
-/* With no token to ask for, a web page in the user's browser could reach the server: directly,
- * which shows in Origin, or by pointing its own name at this machine, which shows in Host. */
+/* With no token to ask for, a web page in the user's browser could reach the server: by pointing
+ * its own name at this machine, which shows in Host; by a script, which shows in Origin; or by an
+ * image or a frame, which shows in Sec-Fetch-Site. A link that the user follows is let through. */
 static bool comes_from_this_machine(const http_request *request)
 {
     const char *host = http_header(request, "Host"), *origin = http_header(request, "Origin");
+    const char *site = http_header(request, "Sec-Fetch-Site");
+    const char *purpose = http_header(request, "Sec-Fetch-Dest");
     const char *authority = origin ? strstr(origin, "://") : NULL;
 
-    return (!host || names_this_machine(host)) &&
-           (!origin || (host && authority && strcasecmp(authority + 3, host) == 0));
+    if (host && !names_this_machine(host))
+        return false;
+    if (origin)
+        return (host && authority && strcasecmp(authority + 3, host) == 0) ||
+               http_origin_is_listed(request);
+    return !site || !strstr(site, "-site") || (purpose && strcmp(purpose, "document") == 0);
 }
 
 static void refuse(http_request *request, const char *why)
 {
-    http_problem(
-        request, 401, NULL,
-        "%s; send \"Authorization: Bearer TOKEN\". The admin's token is in the .token file "
-        "beside the database",
-        why);
+    http_problem(request, 401, NULL,
+                 "%s; send \"Authorization: Bearer TOKEN\". An admin gives out tokens, and the "
+                 "first is in the .token file beside the database",
+                 why);
     http_add_header(request, "WWW-Authenticate", "Bearer");
+}
+
+static const char *bearer(const http_request *request)
+{
+    const char *header = http_header(request, "Authorization");
+    const size_t scheme = strlen("Bearer ");
+
+    return header && strncasecmp(header, "Bearer ", scheme) == 0
+               ? header + scheme + strspn(header + scheme, " ")
+               : NULL;
+}
+
+static bool identify(http_request *request, token_record *holder)
+{
+    dlf_error err;
+
+    if (!bearer(request)) {
+        refuse(request, "this route needs a token");
+        return false;
+    }
+    txn t = txn_read(api_of(request)->store, &err);
+    const bool known = tokens_find(&t, bearer(request), holder);
+
+    if (api_end(request, &t) && !known)
+        refuse(request, "the token is not valid");
+    return known && !t.status;
 }
 
 void api_admit(http_request *request, const http_route *route)
 {
-    const char *header = http_header(request, "Authorization");
-    const size_t scheme = strlen("Bearer ");
-    token_holder holder = {"admin", "admin"};
-    dlf_error err;
-
-    if (api_of(request)->no_auth) {
-        if (!comes_from_this_machine(request))
-            http_problem(request, 403, NULL,
-                         "with --no-auth the server answers only to localhost, and not to other "
-                         "sites' pages");
-    } else if (route->flags & HTTP_OPEN) {
-        return;
-    } else if (!header || strncasecmp(header, "Bearer ", scheme) != 0) {
-        refuse(request, "this route needs a token");
-        return;
-    } else {
-        txn t = txn_read(api_of(request)->store, &err);
-        const bool known = tokens_find(&t, header + scheme + strspn(header + scheme, " "), &holder);
-
-        if (api_end(request, &t) && !known)
-            refuse(request, "the token is not valid");
-        if (!known)
-            return;
-    }
+    static const char *const powers[] = {
+        [ROLE_WORKER] = "only lease tasks and answer them", [ROLE_VIEWER] = "only read"};
+    token_record holder = {.user = "admin", .role = ROLE_ADMIN};
     http_identity *caller = http_caller(request);
 
+    if (api_of(request)->no_auth && !comes_from_this_machine(request)) {
+        http_problem(request, 403, NULL,
+                     "with --no-auth the server answers only to localhost, and not to other sites' "
+                     "pages");
+        return;
+    }
+    if (!api_of(request)->no_auth && (route->access == ANYONE || !identify(request, &holder)))
+        return;
     snprintf(caller->user, sizeof caller->user, "%s", holder.user);
-    snprintf(caller->role, sizeof caller->role, "%s", holder.role);
+    caller->role = holder.role;
+    if (route->access != ANYONE && !(route->access >> holder.role & 1))
+        http_problem(request, 403, NULL, "a %s's token can %s", role_names[holder.role],
+                     powers[holder.role]);
+}
+
+bool api_still_admitted(const http_request *request)
+{
+    token_record holder;
+    dlf_error err;
+
+    if (api_of(request)->no_auth || !bearer(request))
+        return true;
+    txn t = txn_read(api_of(request)->store, &err);
+    const bool known = tokens_find(&t, bearer(request), &holder);
+
+    return txn_end(&t) == DLF_OK && known;
+}
+
+void api_require_owner(http_request *request, txn *t, const char *owner, const char *what)
+{
+    const http_identity *caller = http_caller(request);
+
+    if (caller->role != ROLE_ADMIN && strcmp(caller->user, owner) != 0)
+        txn_fail(t, DLF_EDENIED, "this %s is %s's, so only they or an admin can change it", what,
+                 owner);
 }

@@ -1,8 +1,10 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
 #include "server/jobs/tasks.h"
+#include "server/store/shares.h"
 
 #include <math.h>
+#include <stdio.h>
 
 static const char *const format_names[] = {"json", "csv", "npy"};
 
@@ -17,16 +19,17 @@ bool api_end(http_request *request, txn *t)
 bool api_accept(http_request *request, const checker *c)
 {
     const size_t count = json_array_size(c->errors);
+    const unsigned status = c->cause.code == DLF_ELIMIT ? 413 : 422;
 
     if (c->cause.code == DLF_OK)
         return true;
-    if (c->cause.code != DLF_EINVAL)
+    if (c->cause.code != DLF_EINVAL && c->cause.code != DLF_ELIMIT)
         http_fail(request, &c->cause);
     else if (count > 1)
-        http_problem(request, 422, c->errors, "%s (and %zu more, listed in \"errors\")",
+        http_problem(request, status, c->errors, "%s (and %zu more, listed in \"errors\")",
                      c->cause.message, count - 1);
     else
-        http_problem(request, 422, c->errors, "%s", c->cause.message);
+        http_problem(request, status, c->errors, "%s", c->cause.message);
     return false;
 }
 
@@ -53,6 +56,10 @@ json_t *api_describe_job(const api_context *api, txn *t, job_record *record)
     const double stored = progress->fraction;
 
     scheduler_update(api->scheduler, record);
+    if (record->waiting && !shares_allow(t, record->simulator, record->owner))
+        snprintf(record->error, sizeof record->error,
+                 "the simulator %s is no longer shared with %s; the job waits until it is",
+                 record->simulator, record->owner);
     json_t *simulations = json_pack(
         "{s:I, s:I, s:I, s:I, s:I}", "done", (json_int_t)record->simulations, "planned",
         (json_int_t)record->budget, "compression", (json_int_t)record->for_compression, "training",

@@ -65,6 +65,7 @@ void api_dataset_delete(http_request *request)
     txn t = txn_write(api_of(request)->store, &err);
 
     find(request, &t, &record);
+    api_require_owner(request, &t, record.owner, "dataset");
     datasets_delete(&t, &record);
     if (api_end(request, &t))
         http_answer(request, 204, NULL, &(dlf_bytes){0});

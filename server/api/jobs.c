@@ -6,17 +6,24 @@
 
 enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000, LONGEST_KEY = 255 };
 
-/* Ends the transaction, and answers with the job and its definition. */
+/* Ends the transaction, and answers with the job and its definition. That may be large, so it goes
+ * out as it is stored, in place of the closing brace. */
 static bool answer_with_job(http_request *request, txn *t, unsigned status, job_record *record)
 {
     json_t *json = api_describe_job(api_of(request), t, record);
+    dlf_bytes body = {0};
 
-    json_object_set_new(json, "definition", jobs_get_json(t, record->number, "definition"));
+    json_write(&body, json);
+    json_decref(json);
+    body.size -= body.size > 0;
+    dlf_bytes_print(&body, ",\"definition\":");
+    jobs_get_document(t, record->number, "definition", &body);
+    dlf_bytes_print(&body, "}\n");
     const bool committed = api_end(request, t);
 
     if (committed)
-        http_answer_json(request, status, json_incref(json));
-    json_decref(json);
+        http_answer(request, status, "application/json", &body);
+    dlf_bytes_free(&body);
     return committed;
 }
 
@@ -54,10 +61,8 @@ void api_job_create(http_request *request)
                                             http_caller(request)->user))) {
         txn t = txn_write(api->store, &err);
 
-        if (!is_repeat(request, &t, key, &record)) {
-            snprintf(record.owner, sizeof record.owner, "%s", http_caller(request)->user);
+        if (!is_repeat(request, &t, key, &record))
             submission_store(&t, &s, key, &record);
-        }
         if (answer_with_job(request, &t, 201, &record))
             http_add_header(request, "Location", "/v1/jobs/%s", record.id);
     }
@@ -128,6 +133,7 @@ void api_job_cancel(http_request *request)
     txn t = txn_write(api_of(request)->store, &err);
 
     api_find_job(request, &t, &record);
+    api_require_owner(request, &t, record.owner, "job");
     if (!job_has_ended(record.state))
         jobs_end(&t, record.number, JOB_CANCELLED, NULL);
     else if (record.state != JOB_CANCELLED)
@@ -144,6 +150,7 @@ void api_job_delete(http_request *request)
     txn t = txn_write(api_of(request)->store, &err);
 
     api_find_job(request, &t, &record);
+    api_require_owner(request, &t, record.owner, "job");
     jobs_delete(&t, record.number);
     if (!api_end(request, &t))
         return;

@@ -139,15 +139,10 @@ static bool read_body(http_request *request, delivery *d)
 
     if (npy_recognise(body, size)) {
         read_array(d, body, size);
-    } else if (size > LIMIT_JSON_BYTES) {
-        http_problem(request, 413, NULL,
-                     "the body is past the limit of %d bytes for JSON; send fewer results, or .npy",
-                     LIMIT_JSON_BYTES);
-        return false;
     } else if ((d->json = json_read(body, size, &err))) {
         read_json(d);
     } else {
-        http_problem(request, 400, NULL, "%s", err.message);
+        http_problem(request, err.code == DLF_ELIMIT ? 413 : 400, NULL, "%s", err.message);
         return false;
     }
     return true;

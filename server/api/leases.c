@@ -3,6 +3,7 @@
 #include "server/base/clock.h"
 #include "server/base/crypto.h"
 #include "server/jobs/tasks.h"
+#include "server/store/shares.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -38,7 +39,7 @@ static bool read_wish(http_request *request, lease_wish *wish, lease_record *lea
         check_object(&c, &root, keys);
     check_simulator_name(&c, &root, http_path_argument(request));
     if (most.json)
-        check_count(&c, &most, 1, LIMIT_SIMULATIONS, &wish->most);
+        check_count(&c, &most, 1, LIMIT_LEASE_WISH, &wish->most);
     read_seconds(&c, &root, "wait", 0, LIMIT_WAIT_SECONDS, &wish->wait);
     read_seconds(&c, &root, "seconds", 0.01, LIMIT_LEASE_SECONDS, &lease->seconds);
     if (version.json)
@@ -99,6 +100,9 @@ void api_find_lease(http_request *request, txn *t, lease_record *lease, job_reco
 {
     leases_find(t, http_path_argument(request), lease);
     jobs_get(t, lease->job, record);
+    if (!simulator_belongs_to(record->simulator, http_caller(request)->user))
+        txn_fail(t, DLF_EDENIED, "this lease is of %s, which only its own user's tokens can feed",
+                 record->simulator);
 }
 
 void api_lease_renew(http_request *request)

@@ -4,6 +4,21 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
+
+/* More hex digits in a row than any id has: a token, in a path where a user put it by mistake. */
+enum { SECRET_DIGITS = 40 };
+
+static void hide_secrets(char *line)
+{
+    for (char *c = line; *c;) {
+        const size_t digits = strspn(c, "0123456789abcdef");
+
+        if (digits >= SECRET_DIGITS)
+            memset(c, '*', digits);
+        c += digits ? digits : 1;
+    }
+}
 
 void log_line(const char *format, ...)
 {
@@ -16,5 +31,6 @@ void log_line(const char *format, ...)
     for (char *c = line; *c; c++)
         if ((unsigned char)*c < ' ' || *c == '\x7f')
             *c = '?';
+    hide_secrets(line);
     fprintf(stderr, "%s %s\n", clock_format(clock_now(), time), line);
 }

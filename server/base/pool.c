@@ -1,14 +1,18 @@
 /* One mutex guards the queue, the list of loops, and each loop's counters. A loop lives on the
  * stack of the thread that started it, which works on it too and leaves once all have finished. */
+#define _GNU_SOURCE /* gettid */
 #include "server/base/pool.h"
 
 #include "server/base/clock.h"
+#include "server/base/crash.h"
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 /* The core keeps parameter vectors on the stack; some C libraries' default would not hold them. */
-enum { STACK_BYTES = 2 << 20 };
+enum { STACK_BYTES = 2 << 20, NICENESS = 3 };
 
 /* Waking a helper costs about a tenth of this many seconds. */
 static const double worth_sharing = 2e-4;
@@ -18,6 +22,7 @@ typedef struct loop {
     void *context;
     size_t count, claimed, helpers;
     double helper_seconds;
+    int64_t suspect;
     struct loop *next;
 } loop;
 
@@ -27,6 +32,7 @@ struct pool {
     pool_item *first, **last;
     loop *loops;
     bool closing;
+    pool_priority priority;
     size_t n_threads;
     pthread_t threads[];
 };
@@ -48,13 +54,15 @@ static void help(pool *self, loop *l)
     const double start = clock_thread_cpu();
 
     l->helpers++;
+    crash_suspect = l->suspect;
     work_on(self, l, true);
+    crash_suspect = 0;
     l->helper_seconds += clock_thread_cpu() - start;
     l->helpers--;
     pthread_cond_broadcast(&self->helper_left);
 }
 
-static void *serve(void *argument)
+static void serve(void *argument)
 {
     pool *self = argument;
 
@@ -80,10 +88,20 @@ static void *serve(void *argument)
         }
     }
     pthread_mutex_unlock(&self->lock);
+}
+
+/* On Linux each thread has a niceness of its own. */
+static void *start_thread(void *self)
+{
+    const id_t thread = (id_t)gettid();
+
+    if (((const pool *)self)->priority == POOL_YIELDING)
+        setpriority(PRIO_PROCESS, thread, getpriority(PRIO_PROCESS, thread) + NICENESS);
+    crash_guard(serve, self);
     return NULL;
 }
 
-pool *pool_create(size_t threads)
+pool *pool_create(size_t threads, pool_priority priority)
 {
     pool *self = calloc(1, sizeof *self + threads * sizeof(pthread_t));
     pthread_attr_t attributes;
@@ -94,10 +112,11 @@ pool *pool_create(size_t threads)
     pthread_cond_init(&self->work, NULL);
     pthread_cond_init(&self->helper_left, NULL);
     self->last = &self->first;
+    self->priority = priority;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, STACK_BYTES);
     while (self->n_threads < threads &&
-           pthread_create(&self->threads[self->n_threads], &attributes, serve, self) == 0)
+           pthread_create(&self->threads[self->n_threads], &attributes, start_thread, self) == 0)
         self->n_threads++;
     pthread_attr_destroy(&attributes);
     if (self->n_threads == threads)
@@ -136,7 +155,11 @@ static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void 
     const double start = clock_steady();
 
     pthread_mutex_lock(&self->lock);
-    loop l = {.task = task, .context = context, .count = count, .next = self->loops};
+    loop l = {.task = task,
+              .context = context,
+              .count = count,
+              .suspect = crash_suspect,
+              .next = self->loops};
     loop **link = &self->loops;
 
     self->loops = &l;

@@ -15,7 +15,10 @@ typedef struct pool_item {
 
 typedef struct pool pool;
 
-pool *pool_create(size_t threads);
+/* Yielding threads give way to the others of the process, which answer requests. */
+typedef enum { POOL_USUAL, POOL_YIELDING } pool_priority;
+
+pool *pool_create(size_t threads, pool_priority priority);
 
 /* Runs every item already queued, and any that those queue, then ends the threads. */
 void pool_destroy(pool *self);

@@ -26,6 +26,7 @@ static bool load_dataset(checker *c, const field *f, table *out)
     json_decref(record.layout);
     if (txn_end(&t))
         return check_fail_with(c, &name_field, &err);
+    c->dataset_values += out->rows * out->columns;
     for (size_t k = 0; k < c->n_datasets; k++)
         if (c->datasets[k] == record.id)
             return true;

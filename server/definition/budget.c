@@ -6,15 +6,6 @@
 #include <math.h>
 #include <string.h>
 
-bool check_rows(checker *c, const field *f, const dlf_problem *problem, size_t rows)
-{
-    const size_t values = problem->prior ? rows * problem->prior->n : 0;
-
-    return values <= LIMIT_ROWS_TIMES_PARAMETERS ||
-           check_fail_limit(c, f, "this times the number of parameters", (double)values,
-                            LIMIT_ROWS_TIMES_PARAMETERS);
-}
-
 /* An allowance is a cap: a score that costs nothing spends none of it. */
 static bool read_allowance(checker *c, const field *allowance, dlf_problem *problem)
 {
@@ -22,23 +13,11 @@ static bool read_allowance(checker *c, const field *allowance, dlf_problem *prob
 
     if (!allowance->json)
         return true;
-    const bool ok =
-        check_count(c, allowance, dlf_fewest_for_compression(problem), LIMIT_SIMULATIONS, &allowed);
+    const bool ok = check_limited_count(c, allowance, dlf_fewest_for_compression(problem),
+                                        MAX_SIMULATIONS, &allowed);
 
     problem->for_compression = dlf_min(allowed, dlf_most_for_compression(problem));
     return ok;
-}
-
-static bool check_size(checker *c, const field *f, const dlf_problem *problem, size_t rows)
-{
-    const double values = (double)(rows + problem->mocks) * (double)problem->n_data;
-
-    if (rows > LIMIT_SIMULATIONS)
-        return check_fail_limit(c, f, "this with the parent's", (double)rows, LIMIT_SIMULATIONS);
-    return check_rows(c, f, problem, rows + problem->mocks) &&
-           (values <= LIMIT_STORED_VALUES ||
-            check_fail_limit(c, f, "this times the length of the data", values,
-                             LIMIT_STORED_VALUES));
 }
 
 static bool read_simulations(checker *c, field *simulations, field *allowance, dlf_problem *problem)
@@ -46,11 +25,11 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
     const size_t fewest = dlf_fewest_for_training(problem) +
                           dlf_max(dlf_fewest_for_compression(problem), problem->for_compression);
     size_t given = 0;
-    const size_t usual = dlf_default_simulations(problem) + problem->for_compression;
+    const size_t usual = dlf_min(dlf_default_simulations(problem) + problem->for_compression,
+                                 limits[MAX_SIMULATIONS].value);
 
     field_default(simulations, json_integer((json_int_t)usual));
-    if (!check_count(c, simulations, 1, LIMIT_SIMULATIONS, &given) ||
-        !check_size(c, simulations, problem, given))
+    if (!check_limited_count(c, simulations, 1, MAX_SIMULATIONS, &given))
         return false;
     if (given < fewest)
         return check_fail(
@@ -122,7 +101,7 @@ static void share_table(checker *c, const field *root, field *allowance, dlf_pro
     size_t *order = DLF_NEW(&c->arena, size_t, suite->count), for_training = suite->count;
     dlf_error err;
 
-    if (!check_memory(c, order) || !check_rows(c, &source, problem, suite->count))
+    if (!check_memory(c, order))
         return;
     for (size_t r = 0; r < suite->count; r++)
         order[r] = r;
@@ -170,9 +149,9 @@ void check_budget(checker *c, const field *root, dlf_problem *problem)
     }
     /* These make no simulator calls. They ignore a budget, so that one definition can serve all. */
     if (simulations.json)
-        check_count(c, &simulations, 0, LIMIT_SIMULATIONS, &ignored);
+        check_limited_count(c, &simulations, 0, MAX_SIMULATIONS, &ignored);
     if (rounds.json)
-        check_count(c, &rounds, 1, LIMIT_SIMULATIONS, &ignored);
+        check_limited_count(c, &rounds, 1, MAX_SIMULATIONS, &ignored);
     if (known && problem->table)
         share_table(c, root, &allowance, problem);
 }
@@ -183,7 +162,7 @@ bool check_new_calls(checker *c, const field *root, size_t *calls)
     field simulations = field_member(&inference, "simulations");
 
     field_default(&simulations, json_integer(0));
-    return check_count(c, &simulations, 0, LIMIT_SIMULATIONS, calls);
+    return check_limited_count(c, &simulations, 0, MAX_SIMULATIONS, calls);
 }
 
 void check_derived_budget(checker *c, const field *root, dlf_problem *problem)
@@ -202,14 +181,15 @@ void check_derived_budget(checker *c, const field *root, dlf_problem *problem)
         return;
     }
     problem->simulations = problem->heritage.reused + calls;
-    if (!check_size(c, &simulations, problem, problem->simulations))
+    if (!check_within(c, &simulations, MAX_SIMULATIONS, "with the parent's, it",
+                      (double)problem->simulations))
         return;
     const size_t most = dlf_most_rounds(problem);
 
     field_default(&rounds, json_integer((json_int_t)dlf_default_rounds(problem)));
     if (most)
         check_count(c, &rounds, 1, most, &problem->rounds);
-    else if (check_count(c, &rounds, 0, LIMIT_SIMULATIONS, &calls))
+    else if (check_limited_count(c, &rounds, 0, MAX_SIMULATIONS, &calls))
         json_object_del(inference.json, "rounds");
     problem->rounds += problem->heritage.refits;
 }

@@ -13,7 +13,4 @@ bool check_new_calls(checker *c, const field *root, size_t *calls);
 /* As check_budget, for a problem whose heritage and for_compression are set. */
 void check_derived_budget(checker *c, const field *root, dlf_problem *problem);
 
-/* Whether this many rows of the problem's parameters are within the limit. */
-bool check_rows(checker *c, const field *f, const dlf_problem *problem, size_t rows);
-
 #endif

@@ -81,14 +81,32 @@ bool check_fail(checker *c, const field *f, const char *format, ...)
 
 bool check_fail_with(checker *c, const field *f, const dlf_error *err)
 {
-    if (err->code == DLF_ENOMEM || err->code == DLF_ESTORAGE)
+    const bool first = !c->cause.code;
+
+    if (err->code == DLF_ENOMEM || err->code == DLF_ESTORAGE || err->code == DLF_EFULL)
         c->cause = *err;
-    return check_fail(c, f, "%s", err->message);
+    check_fail(c, f, "%s", err->message);
+    if (first && err->code == DLF_ELIMIT)
+        c->cause.code = DLF_ELIMIT;
+    return false;
 }
 
-bool check_fail_limit(checker *c, const field *f, const char *what, double size, double limit)
+bool check_fail_limit(checker *c, const field *f, const char *what, double size, double most)
 {
-    return check_fail(c, f, "%s is %.15g, past this server's limit of %.15g", what, size, limit);
+    dlf_error err;
+
+    dlf_fail(&err, DLF_ELIMIT, "%s is %.15g, past the limit of %.15g", what, size, most);
+    return check_fail_with(c, f, &err);
+}
+
+bool check_within(checker *c, const field *f, limit_kind kind, const char *what, double size)
+{
+    dlf_error err;
+
+    if (size <= (double)(c->stored ? limits[kind].ceiling : limits[kind].value))
+        return true;
+    limit_fail(&err, kind, what, size);
+    return check_fail_with(c, f, &err);
 }
 
 bool check_memory(checker *c, const void *pointer)
@@ -228,6 +246,12 @@ bool check_count(checker *c, const field *f, size_t low, size_t high, size_t *ou
                           value > (double)high ? "the limit of " : "", high, value);
     *out = (size_t)value;
     return true;
+}
+
+bool check_limited_count(checker *c, const field *f, size_t low, limit_kind kind, size_t *out)
+{
+    return check_within(c, f, kind, "it", json_number_value(f->json)) &&
+           check_count(c, f, low, c->stored ? limits[kind].ceiling : limits[kind].value, out);
 }
 
 bool check_choice(checker *c, const field *f, const char *const *choices, size_t count, size_t *out)

@@ -5,6 +5,7 @@
 #ifndef DELFID_DEFINITION_CHECK_H
 #define DELFID_DEFINITION_CHECK_H
 
+#include "server/base/limits.h"
 #include "server/formats/table.h"
 #include "server/store/store.h"
 
@@ -27,10 +28,12 @@ enum { CHECK_MOST_DATASETS = 300 };
 typedef struct {
     dlf_arena arena; /* for what is read; frees the tables too */
     store *store;
-    const char *user; /* who is asking; NULL for a job that was accepted before */
-    json_t *errors;   /* [{"pointer", "detail"}] */
-    dlf_error
-        cause; /* its code is DLF_EINVAL for a wrong request, or else what stopped the check */
+    bool stored;    /* whether the job was accepted before, perhaps under other limits */
+    json_t *errors; /* [{"pointer", "detail"}] */
+    /* The first of them: DLF_EINVAL, or DLF_ELIMIT for one past a limit. Else what stopped the
+     * check. */
+    dlf_error cause;
+    size_t dataset_values; /* how many numbers were read from datasets */
     size_t n_datasets;
     int64_t datasets[CHECK_MOST_DATASETS]; /* the ids of those read */
 } checker;
@@ -40,7 +43,10 @@ void checker_free(checker *c);
 /* These add an error, and return false. */
 bool check_fail(checker *c, const field *f, const char *format, ...) DLF_PRINTF(3, 4);
 bool check_fail_with(checker *c, const field *f, const dlf_error *err);
-bool check_fail_limit(checker *c, const field *f, const char *what, double size, double limit);
+bool check_fail_limit(checker *c, const field *f, const char *what, double size, double most);
+
+/* Whether `size` is within a limit that an administrator sets. */
+bool check_within(checker *c, const field *f, limit_kind kind, const char *what, double size);
 
 /* Also suggests the nearest of known[count], whose NULLs are skipped, or lists them. */
 bool check_fail_unknown(checker *c, const field *f, const char *what, const char *name,
@@ -57,6 +63,7 @@ bool check_text(checker *c, const field *f, size_t longest, const char **out);
 bool check_flag(checker *c, const field *f, bool *out);
 bool check_number(checker *c, const field *f, double *out);
 bool check_count(checker *c, const field *f, size_t low, size_t high, size_t *out);
+bool check_limited_count(checker *c, const field *f, size_t low, limit_kind kind, size_t *out);
 bool check_choice(checker *c, const field *f, const char *const *choices, size_t count,
                   size_t *out);
 

@@ -244,10 +244,9 @@ static void read_data(definition *d, const field *root, bool sound)
     d->problem.observation = read_observation(d, root, point);
     if (d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
-    if (d->problem.n_data > LIMIT_DATA)
-        check_fail_limit(&d->check, &observation, "the length of the data",
-                         (double)d->problem.n_data, LIMIT_DATA);
-    else if (d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
+    if (check_within(&d->check, &observation, MAX_DATA, "the length of the data",
+                     (double)d->problem.n_data) &&
+        d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
         check_fail_limit(&d->check, &model, "the number of parameters times the length of the data",
                          (double)(d->problem.n_data * d->parameters.count),
                          LIMIT_DATA_TIMES_PARAMETERS);
@@ -287,13 +286,14 @@ static void read_all(definition *d)
         check_budget(c, &root, &d->problem);
 }
 
-static definition *create(const json_t *json, store *datasets)
+static definition *create(const json_t *json, store *datasets, bool stored)
 {
     definition *d = calloc(1, sizeof *d);
 
     if (!d)
         return NULL;
     d->check.store = datasets;
+    d->check.stored = stored;
     d->json = json_deep_copy(json);
     d->name = "";
     d->problem = (dlf_problem){
@@ -301,21 +301,19 @@ static definition *create(const json_t *json, store *datasets)
     return d;
 }
 
-definition *definition_read(const json_t *request, store *datasets, const char *user)
+definition *definition_read(const json_t *request, store *datasets, bool stored)
 {
-    definition *d = create(request, datasets);
+    definition *d = create(request, datasets, stored);
 
-    if (d && check_memory(&d->check, d->json)) {
-        d->check.user = user;
+    if (d && check_memory(&d->check, d->json))
         read_all(d);
-    }
     return d;
 }
 
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
                                     const json_t *parents_fiducial)
 {
-    definition *d = create(json, datasets);
+    definition *d = create(json, datasets, !parents_fiducial);
 
     if (d && check_memory(&d->check, d->json)) {
         d->lineage = *from;
@@ -335,6 +333,14 @@ void definition_settle(definition *d)
     d->problem.for_compression = d->lineage.for_compression;
     if (!d->check.cause.code)
         check_derived_budget(&d->check, &root, &d->problem);
+}
+
+size_t definition_memory(const definition *d)
+{
+    /* A dataset is held once as it was read, and often again as a factor or a model's own copy. A
+     * tree of JSON takes several times its text. */
+    return dlf_memory_needed(&d->problem) + 3 * sizeof(double) * d->check.dataset_values +
+           10 * json_dumpb(d->json, NULL, 0, JSON_COMPACT);
 }
 
 void definition_free(definition *d)

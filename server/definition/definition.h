@@ -29,15 +29,18 @@ typedef struct {
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. */
-definition *definition_read(const json_t *request, store *datasets, const char *user);
+definition *definition_read(const json_t *request, store *datasets, bool stored);
 
-/* Reads a derived job's whole definition, but for its budget. Of `parents_fiducial`, which may be
- * NULL, a value that the new priors exclude gives way to their median. */
+/* Reads a derived job's whole definition, but for its budget. Of `parents_fiducial`, which is NULL
+ * for a stored job, a value that the new priors exclude gives way to their median. */
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
                                     const json_t *parents_fiducial);
 
 /* Reads that budget, once the definition's lineage is complete. */
 void definition_settle(definition *d);
+
+/* The most bytes that running it may take. */
+size_t definition_memory(const definition *d);
 
 void definition_free(definition *d);
 

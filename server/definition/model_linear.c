@@ -42,9 +42,8 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 
     if (!design || !check_finite(c, &design_field, design))
         return false;
-    if (design->rows > LIMIT_DATA)
-        return check_fail_limit(c, &design_field, "the number of rows", (double)design->rows,
-                                LIMIT_DATA);
+    if (!check_within(c, &design_field, MAX_DATA, "the number of rows", (double)design->rows))
+        return false;
     field_default(&offset_field, json_integer(0));
     const double *offset = check_vector(c, &offset_field, design->rows, true, per_row);
 

@@ -151,9 +151,8 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
         return check_fail(c, &data_field,
                           "must have a row for each of the %zu simulations, but is %zu x %zu",
                           parameters->rows, data->rows, data->columns);
-    if (data->rows > LIMIT_SIMULATIONS)
-        return check_fail_limit(c, &source, "the number of rows", (double)data->rows,
-                                LIMIT_SIMULATIONS);
+    if (!check_within(c, &source, MAX_SIMULATIONS, "the number of rows", (double)data->rows))
+        return false;
     for (size_t j = 0, r = 0; j < data->columns; j++) {
         for (r = 0; r < data->rows && !isfinite(data->values[r * data->columns + j]);)
             r++;

@@ -1,4 +1,5 @@
 #include "server/definition/models.h"
+#include "server/store/tokens.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -34,14 +35,13 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
         return false;
     const char *slash = strchr(name, '/');
 
-    if (slash && c->user &&
-        (strlen(c->user) != (size_t)(slash - name) || strncmp(name, c->user, strlen(c->user)) != 0))
-        return check_fail(c, &simulator, "the simulator \"%.140s\" has not been shared with you",
-                          name);
-    out->simulator = slash ? slash + 1 : name;
+    if (slash && (slash == name || slash - name >= USER_NAME_SIZE))
+        return check_fail(c, &simulator,
+                          "must be NAME, or USER/NAME for one that is shared with you");
+    out->simulator = name;
     if (offered)
         out->parameters = *offered;
-    return check_simulator_name(c, &simulator, out->simulator) && offered;
+    return check_simulator_name(c, &simulator, slash ? slash + 1 : name) && offered;
 }
 
 const model_type remote_model = {

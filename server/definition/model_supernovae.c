@@ -133,8 +133,8 @@ static bool read_catalogue(checker *c, const field *settings, dlf_sn_catalogue *
 
     if (!t)
         return false;
-    if (t->rows > LIMIT_DATA)
-        return check_fail_limit(c, &source, "the number of rows", (double)t->rows, LIMIT_DATA);
+    if (!check_within(c, &source, MAX_DATA, "the number of rows", (double)t->rows))
+        return false;
     field_default(&columns, usual_columns(t));
     if (!sort_by_role(c, &columns, column_names, DLF_SN_COLUMNS, members))
         return false;

@@ -53,9 +53,8 @@ bool check_new_name(checker *c, const field *f, const char *name, name_list *lis
     if (name_index(list->name, list->count, name) < list->count)
         return check_fail(c, f, "\"%s\" is given twice; a parameter has one prior, or is fixed",
                           name);
-    if (list->count == DLF_MAX_PARAMETERS)
-        return check_fail_limit(c, f, "the number of parameters", DLF_MAX_PARAMETERS + 1,
-                                DLF_MAX_PARAMETERS);
+    if (!check_within(c, f, MAX_PARAMETERS, "the number of parameters", (double)list->count + 1))
+        return false;
     list->name[list->count++] = name;
     return true;
 }

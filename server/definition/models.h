@@ -22,7 +22,7 @@ typedef struct {
     const char *const *data_names; /* [n_data], or NULL */
 
     /* Just one of these three says where simulations come from. */
-    const char *simulator; /* the name that workers serve */
+    const char *simulator; /* that workers serve: NAME, or USER/NAME */
     const dlf_suite *table;
     dlf_model *model; /* owned */
 

@@ -2,7 +2,6 @@
 
 #include "core/check/calibration.h"
 #include "server/base/limits.h"
-#include "server/definition/budget.h"
 #include "server/definition/compression.h"
 #include "server/definition/estimators.h"
 
@@ -89,9 +88,9 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     if (!usable)
         return false;
     check_estimators(c, &inference, problem);
-    field_default(&samples, json_integer(DEFAULT_SAMPLES));
-    if (check_count(c, &samples, FEWEST_SAMPLES, LIMIT_SAMPLES, &problem->samples))
-        check_rows(c, &samples, problem, problem->samples);
+    field_default(&samples,
+                  json_integer((json_int_t)dlf_min(DEFAULT_SAMPLES, limits[MAX_SAMPLES].value)));
+    check_limited_count(c, &samples, FEWEST_SAMPLES, MAX_SAMPLES, &problem->samples);
     read_tolerance(c, &inference, problem);
 
     const size_t learned =

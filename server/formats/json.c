@@ -7,27 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-json_t *json_read(const char *data, size_t size, dlf_error *err)
-{
-    dlf_bytes storage = {0};
-    text_span text;
-    json_error_t error;
-    json_t *value = NULL;
-
-    if (text_decode(data ? data : "", size, &storage, &text, err) == DLF_OK) {
-        value = json_loadb(text.start, text_length(text), JSON_REJECT_DUPLICATES | JSON_DECODE_ANY,
-                           &error);
-        if (!value)
-            dlf_fail(err, DLF_EINVAL, "the JSON is broken at line %d, column %d: %s%s", error.line,
-                     error.column, error.text,
-                     strstr(error.text, "NaN") || strstr(error.text, "Infinity")
-                         ? "; JSON has no NaN or Infinity, so write null"
-                         : "");
-    }
-    dlf_bytes_free(&storage);
-    return value;
-}
-
 /* jansson hands over one token at a time, and prints 0.1 as 0.10000000000000001. Only a number
  * reaches here as digits outside quotes. */
 typedef struct {

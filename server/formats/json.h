@@ -6,7 +6,8 @@
 
 #include <jansson.h>
 
-/* Accepts any encoding that text_decode does, and refuses repeated keys. NULL on error. */
+/* Accepts any encoding that text_decode does, comments and Fortran's exponents; refuses repeated
+ * keys. NULL on error, which is DLF_ELIMIT if it is too large or too deep. */
 json_t *json_read(const char *data, size_t size, dlf_error *err);
 
 /* Compact, with numbers no longer than they need be. A NULL value fails `out`. */

@@ -8,10 +8,6 @@
 
 static dlf_status read_json(text_span text, table *out, dlf_error *err)
 {
-    if (text_length(text) > LIMIT_JSON_BYTES)
-        return dlf_fail(err, DLF_ELIMIT,
-                        "a JSON dataset may have at most %d bytes; send it as .npy or CSV",
-                        LIMIT_JSON_BYTES);
     json_t *value = json_read(text.start, text_length(text), err);
     const dlf_status status = value ? table_from_json(value, out, err) : err->code;
 

@@ -50,6 +50,21 @@ static const char *guess_encoding(const char *data, size_t size)
     return text_valid_utf8(data, size) == size ? NULL : "WINDOWS-1252";
 }
 
+/* Western words seldom have four letters in a row from beyond ASCII. */
+size_t text_doubtful_line(const char *data, size_t size)
+{
+    const char *encoding = guess_encoding(data, size);
+    size_t line = 1, run = 0;
+
+    for (size_t at = 0; encoding && *encoding == 'W' && at < size; at++) {
+        line += data[at] == '\n';
+        run = (unsigned char)data[at] >= 0x80 ? run + 1 : 0;
+        if (run == 4 || (run == 2 && text_valid_utf8(data + at - 1, 2) == 2))
+            return line;
+    }
+    return 0;
+}
+
 static bool convert(const char *encoding, const char *data, size_t size, dlf_bytes *out)
 {
     iconv_t converter = iconv_open("UTF-8", encoding);

@@ -32,4 +32,8 @@ bool text_number(text_span span, double *value);
 /* Appends a decimal that reads back as the same double: 15 digits if they do, else 17. */
 void text_print_number(dlf_bytes *out, double value);
 
+/* For bytes that would be taken for Windows-1252: the first line that looks more like another code
+ * page, or like damaged UTF-8. Else 0. */
+size_t text_doubtful_line(const char *data, size_t size);
+
 #endif

@@ -9,26 +9,40 @@
 typedef struct http_request http_request;
 typedef struct http_server http_server;
 
+/* A large body of either kind is kept on disk until the handler runs. */
 enum {
-    HTTP_OPEN = 1,         /* needs no token */
-    HTTP_SLOW = 2,         /* computes or writes, so runs away from the threads that serve polls */
-    HTTP_JSON = 4,         /* takes a JSON body, whatever its content type */
-    HTTP_MAYBE_EMPTY = 16, /* which may be absent; http_json is then NULL */
-    HTTP_UPLOAD = 8, /* takes a file, which, if large, is kept on disk until the handler runs */
+    HTTP_JSON = 1,        /* takes a JSON body, whatever its content type */
+    HTTP_MAYBE_EMPTY = 2, /* which may be absent; http_json is then NULL */
+    HTTP_UPLOAD = 4,      /* takes a file */
 };
+
+/* Which threads run a handler. Each kind has its own, so none can hold up another. */
+typedef enum {
+    HTTP_AT_ONCE,   /* those that serve polls: for a read of a few rows */
+    HTTP_BRIEF,     /* for a write, or a longer read */
+    HTTP_INGESTING, /* for reading users' files and definitions */
+    HTTP_COMPUTING, /* for work that may take minutes */
+    HTTP_LANES,
+} http_lane;
 
 typedef struct {
     const char *method, *path; /* one segment of the path may be a {name} */
     /* Must answer, or wait. A handler that waits is called again from the start. */
     void (*handle)(http_request *request);
+    unsigned access; /* for `admit` */
+    http_lane lane;
     unsigned flags;
 } http_route;
 
 typedef struct {
     const char *host, *port;
-    const http_route *routes; /* ends with a NULL method */
-    /* Runs before the body is read. It refuses by answering. */
+    const char *certificate, *key; /* paths; or NULL for plain HTTP */
+    const char *origins;           /* for CORS, between commas; or NULL */
+    const http_route *routes;      /* ends with a NULL method */
+    /* Runs before the body is read. It refuses by answering. It runs again after a body or a wait.
+     */
     void (*admit)(http_request *request, const http_route *route);
+    bool (*still_admitted)(const http_request *request); /* before each part of a stream */
     void *context;
     const char *spool_prefix; /* uploads wait in unlinked files whose paths start with this */
     bool loopback_only;
@@ -36,6 +50,12 @@ typedef struct {
 
 dlf_status http_start(const http_config *config, http_server **out, dlf_error *err);
 unsigned http_port(const http_server *server);
+
+/* Call a few times a second: drops clients that are too slow, or have gone. */
+void http_tick(http_server *server);
+
+size_t http_count_connections(const http_server *server);
+void http_write_metrics(const http_server *server, dlf_bytes *out);
 
 /* Answers those who wait, and stops. http_notify stays safe until the server is destroyed. */
 void http_stop(http_server *server);
@@ -50,10 +70,12 @@ const char *http_body(const http_request *request, size_t *size);
 json_t *http_json(const http_request *request); /* borrowed */
 http_server *http_server_of(const http_request *request);
 bool http_stopping(const http_request *request);
+bool http_origin_is_listed(const http_request *request);
 
 /* Who is asking, as `admit` found. */
 typedef struct {
-    char user[65], role[16];
+    char user[65];
+    unsigned role;
 } http_identity;
 
 http_identity *http_caller(http_request *request);
@@ -101,5 +123,6 @@ void http_watch(http_request *request, int64_t topic, bool minor);
 bool http_wait(http_request *request, double seconds, double sooner);
 
 void http_notify(http_server *server, int64_t topic, bool major);
+void http_notify_all(http_server *server);
 
 #endif

@@ -6,8 +6,10 @@
 #define DELFID_HTTP_INTERNAL_H
 
 #include "server/base/pool.h"
+#include "server/http/connections.h"
 #include "server/http/http.h"
 #include "server/http/parking.h"
+#include "server/http/tls.h"
 
 #include <microhttpd.h>
 #include <stdatomic.h>
@@ -15,8 +17,12 @@
 struct http_server {
     http_config config;
     struct MHD_Daemon *daemon;
-    pool *slow;
+    tls_identity tls;
+    pool *lanes[HTTP_LANES]; /* none for the first */
     parking parking;
+    connections connections;
+    struct route_tally *tallies;
+    size_t ticks;
     unsigned port;
     atomic_size_t requests, held; /* in all; and with a slow handler queued or running */
     atomic_bool stopping;
@@ -26,10 +32,12 @@ struct http_request {
     pool_item item;
     http_server *server;
     struct MHD_Connection *connection;
+    link_state *link;
     const http_route *route;
     char summary[200], argument[256]; /* "METHOD path", and the path's {name} */
     http_identity caller;
     double started, wait_until; /* clock_steady; the second is 0 unless the handler waits */
+    bool waited;
     waiter waiter;
 
     size_t received;
@@ -40,7 +48,11 @@ struct http_request {
 
     unsigned status; /* 0 until answered */
     struct MHD_Response *response;
+    char *fault; /* what a 5xx said, for the log; or NULL */
 };
+
+/* The socket is ours, not libmicrohttpd's, so that a failure can say why. Returns -1 on one. */
+int http_listen(const http_config *config, unsigned *port, dlf_error *err);
 
 /* Finds the route, and refuses what can be refused before the body. */
 void http_route_request(http_request *request, const char *method, const char *path);
@@ -51,5 +63,11 @@ void http_receive(http_request *request, const char *data, size_t size);
 void http_handle(http_request *request);
 
 void http_release_body(http_request *request);
+
+void http_add_cors_headers(http_request *request);
+void http_answer_preflight(http_request *request, const char *methods);
+
+bool http_tally_start(http_server *server);
+void http_tally(const http_request *request, double seconds);
 
 #endif

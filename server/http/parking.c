@@ -1,12 +1,14 @@
 /* The lock guards every waiter. Suspending and resuming both happen under it, since libmicrohttpd
  * must never be asked to resume a connection that is not suspended. It never times a suspended
  * connection out either, hence the timer thread. */
+#define _GNU_SOURCE /* POLLRDHUP */
 #include "server/http/parking.h"
 
 #include "server/base/clock.h"
 
 #include <math.h>
 #include <microhttpd.h>
+#include <poll.h>
 #include <time.h>
 
 static const double longest_sleep = 3600;
@@ -128,6 +130,27 @@ void parking_signal(parking *p, int64_t topic, bool major)
     for (waiter *w = p->waiters; w; w = w->next)
         if (w->topic == topic && (major || w->minor)) {
             w->signalled = true;
+            resume(w);
+        }
+    pthread_mutex_unlock(&p->lock);
+}
+
+void parking_signal_all(parking *p)
+{
+    pthread_mutex_lock(&p->lock);
+    for (waiter *w = p->waiters; w; w = w->next) {
+        w->signalled = true;
+        resume(w);
+    }
+    pthread_mutex_unlock(&p->lock);
+}
+
+void parking_sweep(parking *p)
+{
+    pthread_mutex_lock(&p->lock);
+    for (waiter *w = p->waiters; w; w = w->next)
+        if (w->suspended && poll(&(struct pollfd){w->socket, POLLRDHUP, 0}, 1, 0) > 0) {
+            shutdown(w->socket, SHUT_RDWR);
             resume(w);
         }
     pthread_mutex_unlock(&p->lock);

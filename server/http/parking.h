@@ -8,6 +8,7 @@
 
 typedef struct waiter {
     struct MHD_Connection *connection;
+    int socket;
     int64_t topic;
     bool minor, signalled, suspended;
     double deadline;
@@ -39,5 +40,10 @@ bool parking_suspend(parking *p, waiter *w, double deadline);
 bool parking_hold(parking *p, struct MHD_Connection *connection);
 
 void parking_signal(parking *p, int64_t topic, bool major);
+void parking_signal_all(parking *p);
+
+/* Resumes those whose clients have gone, which libmicrohttpd cannot see while they are suspended.
+ */
+void parking_sweep(parking *p);
 
 #endif

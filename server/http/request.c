@@ -12,7 +12,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { LARGEST_UPLOAD_IN_MEMORY = 1 << 18 };
+enum { LARGEST_BODY_IN_MEMORY = 1 << 18 };
 
 static bool matches(const char *pattern, const char *path, http_request *request)
 {
@@ -30,19 +30,17 @@ static bool matches(const char *pattern, const char *path, http_request *request
     return true;
 }
 
-static void refuse_size(http_request *request)
+static const limit_setting *size_limit(const http_request *request)
 {
-    const bool upload = request->route->flags & HTTP_UPLOAD;
-
-    http_problem(request, MHD_HTTP_CONTENT_TOO_LARGE, NULL,
-                 "the body is past the limit of %d bytes%s",
-                 upload ? LIMIT_UPLOAD_BYTES : LIMIT_JSON_BYTES,
-                 upload ? " for an upload" : "; upload large arrays as datasets");
+    return &limits[request->route->flags & HTTP_UPLOAD ? MAX_UPLOAD : MAX_JSON];
 }
 
-static size_t size_limit(const http_request *request)
+static void refuse_size(http_request *request)
 {
-    return request->route->flags & HTTP_UPLOAD ? LIMIT_UPLOAD_BYTES : LIMIT_JSON_BYTES;
+    http_problem(request, MHD_HTTP_CONTENT_TOO_LARGE, NULL,
+                 "the body is past this server's limit of %zu bytes (%s)%s",
+                 size_limit(request)->value, size_limit(request)->flag,
+                 request->route->flags & HTTP_UPLOAD ? "" : "; upload large arrays as datasets");
 }
 
 void http_route_request(http_request *request, const char *method, const char *path)
@@ -64,8 +62,11 @@ void http_route_request(http_request *request, const char *method, const char *p
     }
     if (request->route) {
         config->admit(request, request->route);
-        if (!request->status && length && strtod(length, NULL) > (double)size_limit(request))
+        if (!request->status && length && strtod(length, NULL) > (double)size_limit(request)->value)
             refuse_size(request);
+    } else if (*allowed && strcmp(method, "OPTIONS") == 0 &&
+               http_header(request, "Access-Control-Request-Method")) {
+        http_answer_preflight(request, allowed);
     } else if (*allowed) {
         http_problem(request, MHD_HTTP_METHOD_NOT_ALLOWED, NULL, "this path takes %s", allowed);
         http_add_header(request, "Allow", "%s", allowed);
@@ -102,15 +103,15 @@ void http_receive(http_request *request, const char *data, size_t size)
     request->received += size;
     if (request->status)
         return;
-    if (request->received > size_limit(request))
+    if (request->received > size_limit(request)->value)
         refuse_size(request);
-    else if (request->route->flags & HTTP_JSON || request->received <= LARGEST_UPLOAD_IN_MEMORY)
+    else if (request->received <= LARGEST_BODY_IN_MEMORY)
         dlf_bytes_append(&request->body, data, size);
-    else if (request->route->flags & HTTP_UPLOAD &&
+    else if (request->route->flags & (HTTP_UPLOAD | HTTP_JSON) &&
              !((request->spool >= 0 || spool(request, request->body.data, request->body.size)) &&
                spool(request, data, size)))
         http_problem(request, MHD_HTTP_INSUFFICIENT_STORAGE, NULL,
-                     "the server could not keep the upload: %s", strerror(errno));
+                     "the server's disk could not take the body: %s", strerror(errno));
     if (request->status)
         http_release_body(request);
 }
@@ -118,22 +119,27 @@ void http_receive(http_request *request, const char *data, size_t size)
 void http_handle(http_request *request)
 {
     dlf_error err = {DLF_OK, ""};
+    size_t size = 0;
 
     if (request->spool >= 0 && !request->mapping) {
         void *mapping = mmap(NULL, request->received, PROT_READ, MAP_PRIVATE, request->spool, 0);
 
         request->mapping = mapping == MAP_FAILED ? NULL : mapping;
     }
+    const char *body = http_body(request, &size);
+
+    if (request->waited || size)
+        request->server->config.admit(request, request->route);
     if (request->body.failed || (request->spool >= 0 && !request->mapping))
         dlf_fail_memory(&err);
-    else if (request->route->flags & HTTP_JSON && !request->json &&
-             (request->received || !(request->route->flags & HTTP_MAYBE_EMPTY)))
-        request->json = json_read(request->body.data, request->body.size, &err);
+    else if (!request->status && request->route->flags & HTTP_JSON && !request->json &&
+             (size || !(request->route->flags & HTTP_MAYBE_EMPTY)))
+        request->json = json_read(body, size, &err);
     if (err.code == DLF_EINVAL)
         http_problem(request, MHD_HTTP_BAD_REQUEST, NULL, "%s", err.message);
     else if (err.code)
         http_fail(request, &err);
-    else
+    else if (!request->status)
         request->route->handle(request);
     if (request->status)
         http_release_body(request);
@@ -248,6 +254,7 @@ bool http_wait(http_request *request, double seconds, double sooner)
 {
     if (clock_steady() >= request->started + seconds || http_stopping(request))
         return false;
+    request->waited = true;
     request->wait_until = fmin(request->started + seconds, clock_steady() + fmax(sooner, 0));
     return true;
 }

@@ -1,6 +1,5 @@
 #include "core/base/sizes.h"
 #include "server/base/clock.h"
-#include "server/base/log.h"
 #include "server/http/internal.h"
 
 #include <stdarg.h>
@@ -24,6 +23,7 @@ static void set_response(http_request *request, unsigned status, const char *typ
         http_add_header(request, "Content-Type", "%s", type);
     http_add_header(request, "X-Content-Type-Options", "nosniff");
     http_add_header(request, "Cache-Control", "no-store");
+    http_add_cors_headers(request);
 }
 
 void http_add_header(http_request *request, const char *name, const char *format, ...)
@@ -82,8 +82,8 @@ void http_problem(http_request *request, unsigned status, const json_t *errors, 
     va_start(arguments, format);
     vsnprintf(detail, sizeof detail, format, arguments);
     va_end(arguments);
-    if (status >= MHD_HTTP_INTERNAL_SERVER_ERROR)
-        log_line("%s: %s", request->summary, detail);
+    if (status >= MHD_HTTP_INTERNAL_SERVER_ERROR && !request->fault)
+        request->fault = strdup(detail);
     answer_as(request, status, "application/problem+json",
               json_pack("{s:s, s:s, s:i, s:o, s:O*}", "type", "about:blank", "title",
                         MHD_get_reason_phrase_for(status), "status", (int)status, "detail",
@@ -100,7 +100,9 @@ void http_fail(http_request *request, const dlf_error *err)
         [DLF_ENOMEM] = MHD_HTTP_SERVICE_UNAVAILABLE,
         [DLF_ENOTFOUND] = MHD_HTTP_NOT_FOUND,
         [DLF_ECONFLICT] = MHD_HTTP_CONFLICT,
-        [DLF_ESTORAGE] = MHD_HTTP_INSUFFICIENT_STORAGE,
+        [DLF_EDENIED] = MHD_HTTP_FORBIDDEN,
+        [DLF_ESTORAGE] = MHD_HTTP_INTERNAL_SERVER_ERROR,
+        [DLF_EFULL] = MHD_HTTP_INSUFFICIENT_STORAGE,
     };
 
     http_problem(request, statuses[err->code], NULL, "%s", err->message);
@@ -126,13 +128,16 @@ static ssize_t read_stream(void *context, uint64_t position, char *out, size_t r
         if (last == HTTP_END)
             return MHD_CONTENT_READER_END_OF_STREAM;
         o->flow = HTTP_MORE;
+        request->waited = true;
         if (last == HTTP_IDLE)
             return parking_suspend(&request->server->parking, &request->waiter,
                                    clock_steady() + heartbeat_seconds)
                        ? 0
                        : MHD_CONTENT_READER_END_OF_STREAM;
         o->sent = o->buffer.size = 0;
-        o->flow = o->stream->produce(o->stream, &o->buffer);
+        o->flow = request->server->config.still_admitted(request)
+                      ? o->stream->produce(o->stream, &o->buffer)
+                      : HTTP_BROKEN;
         if (o->flow == HTTP_BROKEN || o->buffer.failed)
             return MHD_CONTENT_READER_END_WITH_ERROR;
     }

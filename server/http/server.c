@@ -1,25 +1,29 @@
 /* libmicrohttpd's life cycle, and a request's way through its callbacks. */
+#include "core/base/sizes.h"
 #include "server/base/clock.h"
 #include "server/base/limits.h"
 #include "server/base/log.h"
 #include "server/http/internal.h"
 
-#include <errno.h>
-#include <netdb.h>
-#include <netinet/in.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { EVENT_THREADS = 2, SLOW_THREADS = 4, MOST_CONNECTIONS = 8192, IDLE_SECONDS = 120 };
+/* Spare connections are accepted past the limit, to be told of it. */
+enum { EVENT_THREADS = 2, SPARE_CONNECTIONS = 128, TICKS_PER_SWEEP = 8 };
+
+static const size_t lane_threads[] = {[HTTP_BRIEF] = 4, [HTTP_INGESTING] = 3, [HTTP_COMPUTING] = 3};
 
 static const double drain_seconds = 1;
 
 /* A client that is still sending cannot read a refusal, so this much of a refused body is read
  * and dropped. Past it the connection is closed. */
-static const double most_discarded = 4.0 * LIMIT_UPLOAD_BYTES;
+static double most_discarded(void)
+{
+    return 4.0 * (double)dlf_max(limits[MAX_UPLOAD].value, limits[MAX_JSON].value) + (1 << 26);
+}
 
 static void run_slowly(pool_item *item)
 {
@@ -35,6 +39,7 @@ static enum MHD_Result send_answer(http_request *request)
 {
     if (!request->response)
         return MHD_NO;
+    link_relax(request->link);
     return MHD_queue_response(request->connection, request->status, request->response);
 }
 
@@ -44,11 +49,12 @@ static enum MHD_Result advance(http_request *request)
     http_server *server = request->server;
     bool open = true;
 
-    if (!request->status && !request->wait_until && request->route->flags & HTTP_SLOW) {
+    link_relax(request->link);
+    if (!request->status && !request->wait_until && request->route->lane != HTTP_AT_ONCE) {
         server->held++;
         open = parking_hold(&server->parking, request->connection);
         if (open) {
-            pool_submit(server->slow, &request->item);
+            pool_submit(server->lanes[request->route->lane], &request->item);
             return MHD_YES;
         }
         server->held--;
@@ -68,10 +74,47 @@ static enum MHD_Result advance(http_request *request)
     return send_answer(request);
 }
 
+static link_state *link_of(struct MHD_Connection *connection)
+{
+    return MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+}
+
+static void on_connection(void *context, struct MHD_Connection *connection, void **link,
+                          enum MHD_ConnectionNotificationCode code)
+{
+    connections *all = &((http_server *)context)->connections;
+
+    if (code == MHD_CONNECTION_NOTIFY_STARTED)
+        *link = connections_add(
+            all,
+            MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd);
+    else
+        connections_remove(all, *link);
+}
+
+static void *on_first_line(void *context, const char *path, struct MHD_Connection *connection)
+{
+    (void)context;
+    (void)path;
+    if (link_of(connection))
+        link_of(connection)->asking = true;
+    return NULL;
+}
+
+static void refuse_surplus(http_request *request)
+{
+    http_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL,
+                 "the server is at its limit of %zu connections (%s); try again shortly",
+                 request->server->connections.most, limits[MAX_CONNECTIONS].flag);
+    http_add_header(request, "Retry-After", "1");
+    http_add_header(request, "Connection", "close");
+}
+
 static enum MHD_Result begin(http_server *server, struct MHD_Connection *connection,
                              const char *method, const char *path, void **state)
 {
-    http_request *request = calloc(1, sizeof *request);
+    link_state *link = link_of(connection);
+    http_request *request = link ? calloc(1, sizeof *request) : NULL;
 
     if (!request)
         return MHD_NO;
@@ -80,14 +123,20 @@ static enum MHD_Result begin(http_server *server, struct MHD_Connection *connect
     request->item.run = run_slowly;
     request->server = server;
     request->connection = request->waiter.connection = connection;
+    request->link = link;
+    request->waiter.socket = link->socket;
     request->started = clock_steady();
     request->spool = -1;
     snprintf(request->summary, sizeof request->summary, "%s %s", method, path);
-    http_route_request(request, method, path);
+    link_expect(link);
+    if (link->surplus)
+        refuse_surplus(request);
+    else
+        http_route_request(request, method, path);
 
     const char *length = http_header(request, "Content-Length");
     const bool spare_the_body =
-        http_header(request, "Expect") || (length && strtod(length, NULL) > most_discarded);
+        http_header(request, "Expect") || (length && strtod(length, NULL) > most_discarded());
 
     return request->status && spare_the_body ? send_answer(request) : MHD_YES;
 }
@@ -104,8 +153,10 @@ static enum MHD_Result on_request(void *server, struct MHD_Connection *connectio
     if (*size == 0)
         return advance(request);
     http_receive(request, data, *size);
+    if (!request->status)
+        link_credit(request->link, *size);
     *size = 0;
-    return (double)request->received <= most_discarded ? MHD_YES : MHD_NO;
+    return (double)request->received <= most_discarded() ? MHD_YES : MHD_NO;
 }
 
 static void on_completed(void *context, struct MHD_Connection *connection, void **state,
@@ -117,10 +168,15 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     (void)connection;
     if (!request)
         return;
-    log_line("%s %u %.1f ms %s%s", request->summary, request->status,
-             1e3 * (clock_steady() - request->started),
+    const double seconds = clock_steady() - request->started;
+
+    log_line("%s %u %.1f ms %s%s%s%s", request->summary, request->status, 1e3 * seconds,
              *request->caller.user ? request->caller.user : "-",
-             reason == MHD_REQUEST_TERMINATED_COMPLETED_OK ? "" : " (cut short)");
+             reason == MHD_REQUEST_TERMINATED_COMPLETED_OK ? "" : " (cut short)",
+             request->fault ? ": " : "", request->fault ? request->fault : "");
+    http_tally(request, seconds);
+    link_expect(request->link);
+    free(request->fault);
     parking_forget(&server->parking, &request->waiter);
     http_release_body(request);
     if (request->response)
@@ -130,67 +186,66 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     server->requests--;
 }
 
-static bool is_loopback(const struct sockaddr *address)
+/* Raises the limit on open files as far as it goes, and leaves some for the database and uploads.
+ */
+static size_t connection_limit(void)
 {
-    if (address->sa_family == AF_INET6)
-        return IN6_IS_ADDR_LOOPBACK(&((const struct sockaddr_in6 *)address)->sin6_addr);
-    return ntohl(((const struct sockaddr_in *)address)->sin_addr.s_addr) >> 24 == IN_LOOPBACKNET;
-}
-
-/* The socket is ours, not libmicrohttpd's, so that a failure can say why. Returns -1 on one. */
-static int listen_on(const http_config *config, unsigned *port, dlf_error *err)
-{
-    const struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-    struct addrinfo *found = NULL;
-    union {
-        struct sockaddr_in6 v6;
-        struct sockaddr_in v4;
-        struct sockaddr any;
-    } bound = {0};
-    socklen_t size = sizeof bound;
-    const int on = 1, code = getaddrinfo(config->host, config->port, &hints, &found);
-    int fd = -1;
-
-    if (code || !found) {
-        dlf_fail(err, DLF_EINVAL, "cannot resolve \"%s\": %s", config->host, gai_strerror(code));
-        return -1;
-    }
-    const struct addrinfo *address = found;
-
-    /* "localhost" may be both; IPv4 is what more clients try first. */
-    for (const struct addrinfo *other = found; other; other = other->ai_next)
-        address = address->ai_family != AF_INET && other->ai_family == AF_INET ? other : address;
-    if (config->loopback_only && !is_loopback(address->ai_addr)) {
-        dlf_fail(err, DLF_EINVAL, "--no-auth works on a loopback address only, not on \"%s\"",
-                 config->host);
-        goto done;
-    }
-    fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (fd < 0 || setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) ||
-        bind(fd, address->ai_addr, address->ai_addrlen) || listen(fd, SOMAXCONN) ||
-        getsockname(fd, &bound.any, &size)) {
-        dlf_fail(err, DLF_EINVAL, "cannot listen on %s:%s: %s", config->host, config->port,
-                 strerror(errno));
-        if (fd >= 0)
-            close(fd);
-        fd = -1;
-    }
-    *port = ntohs(bound.any.sa_family == AF_INET6 ? bound.v6.sin6_port : bound.v4.sin_port);
-done:
-    freeaddrinfo(found);
-    return fd;
-}
-
-/* Raises the limit on open files as far as it goes, and leaves some for the database. */
-static unsigned connection_limit(void)
-{
+    const size_t wanted = limits[MAX_CONNECTIONS].value;
     struct rlimit files = {1024, 1024};
 
     getrlimit(RLIMIT_NOFILE, &files);
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
-    return files.rlim_max / 4 * 3 < MOST_CONNECTIONS ? (unsigned)files.rlim_max / 4 * 3
-                                                     : MOST_CONNECTIONS;
+    const size_t possible =
+        dlf_max(files.rlim_max / 4 * 3, 2 * (size_t)SPARE_CONNECTIONS) - SPARE_CONNECTIONS;
+
+    if (possible < wanted)
+        log_line("the limit on open files allows only %zu connections", possible);
+    return dlf_min(possible, wanted);
+}
+
+static struct MHD_Daemon *start_daemon(http_server *server, int socket)
+{
+    const bool secure = server->config.certificate != NULL;
+    struct MHD_OptionItem tls[] = {
+        {secure ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, server->tls.certificate},
+        {MHD_OPTION_HTTPS_MEM_KEY, 0, server->tls.key},
+        {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"},
+        {MHD_OPTION_END, 0, NULL}};
+
+    /* Its time-out is left to catch those who stop reading, and so comes a little later than ours.
+     */
+    return MHD_start_daemon(
+        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | (secure ? MHD_USE_TLS : 0), 0,
+        NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, socket,
+        MHD_OPTION_THREAD_POOL_SIZE, (unsigned)EVENT_THREADS, MHD_OPTION_CONNECTION_LIMIT,
+        (unsigned)(server->connections.most + SPARE_CONNECTIONS), MHD_OPTION_CONNECTION_TIMEOUT,
+        (unsigned)limits[MAX_CLIENT_SECONDS].value + 2, MHD_OPTION_NOTIFY_COMPLETED, on_completed,
+        server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, server, MHD_OPTION_URI_LOG_CALLBACK,
+        on_first_line, NULL, MHD_OPTION_ARRAY, tls, MHD_OPTION_END);
+}
+
+static dlf_status start(http_server *server, dlf_error *err)
+{
+    const http_config *config = &server->config;
+    bool ready = http_tally_start(server);
+
+    pthread_mutex_init(&server->connections.lock, NULL);
+    server->connections.most = connection_limit();
+    server->connections.plain = !config->certificate;
+    if (config->certificate && tls_load(config->certificate, config->key, &server->tls, err))
+        return err->code;
+    for (http_lane lane = HTTP_BRIEF; lane < HTTP_LANES; lane++) {
+        server->lanes[lane] =
+            pool_create(lane_threads[lane], lane == HTTP_COMPUTING ? POOL_YIELDING : POOL_USUAL);
+        ready &= server->lanes[lane] != NULL;
+    }
+    const int socket = http_listen(config, &server->port, err);
+
+    if (socket < 0)
+        return err->code;
+    server->daemon = ready ? start_daemon(server, socket) : NULL;
+    return server->daemon ? DLF_OK : dlf_fail(err, DLF_ENOMEM, "cannot start the HTTP threads");
 }
 
 dlf_status http_start(const http_config *config, http_server **out, dlf_error *err)
@@ -203,24 +258,26 @@ dlf_status http_start(const http_config *config, http_server **out, dlf_error *e
         return dlf_fail_memory(err);
     }
     server->config = *config;
-    server->slow = pool_create(SLOW_THREADS);
-    const int fd = listen_on(config, &server->port, err);
-
     /* Handlers may run before this function returns, and must find the server where it will be. */
     *out = server;
-    if (fd >= 0 && server->slow)
-        server->daemon = MHD_start_daemon(
-            MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME, 0, NULL, NULL, on_request,
-            server, MHD_OPTION_LISTEN_SOCKET, fd, MHD_OPTION_THREAD_POOL_SIZE,
-            (unsigned)EVENT_THREADS, MHD_OPTION_CONNECTION_LIMIT, connection_limit(),
-            MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)IDLE_SECONDS, MHD_OPTION_NOTIFY_COMPLETED,
-            on_completed, server, MHD_OPTION_END);
-    if (server->daemon)
+    if (start(server, err) == DLF_OK)
         return DLF_OK;
     *out = NULL;
     http_stop(server);
     http_destroy(server);
-    return fd < 0 ? err->code : dlf_fail(err, DLF_ENOMEM, "cannot start the HTTP threads");
+    return err->code;
+}
+
+void http_tick(http_server *server)
+{
+    connections_close_late(&server->connections);
+    if (++server->ticks % TICKS_PER_SWEEP == 0)
+        parking_sweep(&server->parking);
+}
+
+size_t http_count_connections(const http_server *server)
+{
+    return server->connections.count;
 }
 
 unsigned http_port(const http_server *server)
@@ -238,17 +295,27 @@ void http_stop(http_server *server)
     for (const double end = clock_steady() + drain_seconds;
          server->requests && clock_steady() < end;)
         usleep(2000);
-    pool_destroy(server->slow);
+    for (size_t lane = 0; lane < HTTP_LANES; lane++)
+        pool_destroy(server->lanes[lane]);
     if (server->daemon)
         MHD_stop_daemon(server->daemon);
 }
 
 void http_destroy(http_server *server)
 {
+    if (!server)
+        return;
+    tls_free(&server->tls);
+    free(server->tallies);
     free(server);
 }
 
 void http_notify(http_server *server, int64_t topic, bool major)
 {
     parking_signal(&server->parking, topic, major);
+}
+
+void http_notify_all(http_server *server)
+{
+    parking_signal_all(&server->parking);
 }

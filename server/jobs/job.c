@@ -23,7 +23,7 @@ static size_t count_at(const json_t *json, const char *key)
 static definition *read_stored(store *s, const json_t *json, const json_t *kept)
 {
     if (!kept)
-        return definition_read(json, s, NULL);
+        return definition_read(json, s, true);
     const lineage from = {{count_at(kept, "generation"), count_at(kept, "rows"),
                            count_at(kept, "reused"), count_at(kept, "refits"),
                            json_is_true(json_object_get(kept, "joint"))},

@@ -144,17 +144,20 @@ static dlf_status save(runner *r, dlf_error *err)
     return txn_end(&t);
 }
 
+/* A full disk is not the job's failure. */
 static runner_state fail(runner *r, const dlf_error *cause)
 {
-    dlf_error err;
-    txn t = begin(r, &err);
+    r->trouble = *cause;
+    if (cause->code != DLF_EFULL) {
+        txn t = begin(r, &r->trouble);
 
-    jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
-    if (txn_end(&t) == DLF_OK)
-        log_line("job %s failed: %s", r->record.id, cause->message);
-    if (t.status == DLF_OK || t.status == DLF_ECONFLICT)
-        return RUNNER_ENDED;
-    log_line("job %s stopped, and will resume at the next start: %s", r->record.id, err.message);
+        jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
+        if (txn_end(&t) == DLF_OK)
+            log_line("job %s failed: %s", r->record.id, cause->message);
+        if (t.status == DLF_OK || t.status == DLF_ECONFLICT)
+            return RUNNER_ENDED;
+    }
+    log_line("job %s is paused: %s", r->record.id, r->trouble.message);
     return RUNNER_STUCK;
 }
 

@@ -14,13 +14,14 @@ typedef struct {
     bool preview_stored; /* of the last of those rounds */
     bool compression_stored;
     double cpu_mark;
+    dlf_error trouble; /* why it is stuck */
 } runner;
 
 typedef enum {
     RUNNER_BUSY,
     RUNNER_WAITING, /* for workers; the store says so, and says when that is over */
     RUNNER_ENDED,
-    RUNNER_STUCK, /* the store failed, even to record that; the job resumes at the next start */
+    RUNNER_STUCK, /* nothing can be stored; the job is to start again from its checkpoint, later */
 } runner_state;
 
 /* Does one bounded step. */

@@ -1,35 +1,48 @@
-/* An active job is a pool item that runs for one turn and queues itself again. Only the thread
- * that has the turn touches its runner. `lock` guards the list of active jobs and what they
- * publish; `admission` is taken first, and keeps a job from being admitted twice. */
+/* Each active job has put one ticket in the pool's queue. A thread that draws a ticket gives a turn
+ * to a job of the user who has had least time, so users share the threads evenly however many jobs
+ * each has. Only the thread that has a job's turn touches its runner. `lock` guards the list of
+ * jobs and all else in it; `admission` is taken first, and keeps a job from being admitted twice.
+ */
 #include "server/jobs/scheduler.h"
 
 #include "server/base/clock.h"
+#include "server/base/crash.h"
 #include "server/base/log.h"
 #include "server/jobs/runner.h"
 #include "server/store/leases.h"
 
+#include <math.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-static const double turn_seconds = 0.05;
+static const double turn_seconds = 0.05, pause_seconds = 2;
 
 /* More jobs than threads are active, so that a small job need not wait for a large one to end;
- * but not all of them, since each holds memory. */
-enum { ACTIVE_PER_THREAD = 4, FEWEST_ACTIVE = 8 };
+ * but not all of them, since each holds memory. A user with none active may go past that room, with
+ * a job that needs at most this share of the memory. */
+enum { ACTIVE_PER_THREAD = 4, FEWEST_ACTIVE = 8, GUEST_MEMORY_SHARE = 8, MOST_GUESTS = 64 };
 
 typedef struct active_job {
-    pool_item item;
-    scheduler *scheduler;
     runner runner;
     int64_t number;
+    char owner[USER_NAME_SIZE];
+    size_t memory;
     job_progress published;
-    bool started;
+    bool started, in_turn;
+    double owners_seconds, last_turn;
+    double paused_until; /* 0 unless the store failed it; it then takes no room */
     atomic_bool dropped;
     struct active_job *next;
 } active_job;
+
+typedef struct {
+    pool_item item;
+    scheduler *scheduler;
+} ticket;
 
 struct scheduler {
     store *store;
@@ -39,7 +52,7 @@ struct scheduler {
     pthread_mutex_t admission, lock;
     active_job *active;
     size_t room;
-    atomic_size_t n_active;
+    atomic_size_t n_active, n_paused;
     atomic_bool stopping;
 };
 
@@ -55,117 +68,221 @@ scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listen
     self->room = dlf_max(ACTIVE_PER_THREAD * threads, FEWEST_ACTIVE);
     pthread_mutex_init(&self->admission, NULL);
     pthread_mutex_init(&self->lock, NULL);
-    self->pool = pool_create(threads);
+    self->pool = pool_create(threads, POOL_YIELDING);
     if (self->pool)
         return self;
     free(self);
     return NULL;
 }
 
-/* A stuck job stays on the list, though it takes no room, so that it is not admitted again. */
-static void retire(active_job *a, runner_state state)
+/* A paused job stays on the list, so that it is not admitted again too soon. */
+static void retire(scheduler *self, active_job *a, runner_state state)
 {
-    scheduler *self = a->scheduler;
+    const int64_t number = a->number, topic = leases_topic(a->runner.record.simulator);
     active_job **link = &self->active;
 
     job_close(&a->runner.job);
     pthread_mutex_lock(&self->lock);
     while (*link != a)
         link = &(*link)->next;
-    *link = state == RUNNER_STUCK ? a : a->next;
-    pthread_mutex_unlock(&self->lock);
-    self->listener(self->context, a->number, state == RUNNER_ENDED);
-    if (state == RUNNER_WAITING)
-        self->listener(self->context, leases_topic(a->runner.record.simulator), true);
-    if (state != RUNNER_STUCK)
+    if (state == RUNNER_STUCK) {
+        a->paused_until = clock_steady() + pause_seconds;
+        self->n_paused++;
+    } else {
+        *link = a->next;
         free(a);
+    }
+    pthread_mutex_unlock(&self->lock);
+    self->listener(self->context, number, state == RUNNER_ENDED);
+    if (state == RUNNER_WAITING)
+        self->listener(self->context, topic, true);
     self->n_active--;
     scheduler_wake(self);
 }
 
-static void publish(active_job *a)
+/* There are as many tickets as active jobs, so whoever holds one finds a job that is free. */
+static active_job *begin_turn(scheduler *self)
 {
-    scheduler *self = a->scheduler;
+    active_job *best = NULL;
 
     pthread_mutex_lock(&self->lock);
+    for (active_job *a = self->active; a; a = a->next)
+        if (!a->in_turn &&
+            (!best || a->owners_seconds < best->owners_seconds ||
+             (a->owners_seconds == best->owners_seconds && a->last_turn <= best->last_turn)))
+            best = a;
+    if (best) {
+        best->in_turn = true;
+        best->last_turn = clock_steady();
+    }
+    pthread_mutex_unlock(&self->lock);
+    return best;
+}
+
+static void end_turn(scheduler *self, active_job *a, bool goes_on)
+{
+    pthread_mutex_lock(&self->lock);
+    const double seconds = a->owners_seconds + clock_steady() - a->last_turn;
+
+    for (active_job *other = self->active; other; other = other->next)
+        if (strcmp(other->owner, a->owner) == 0)
+            other->owners_seconds = seconds;
     a->published = a->runner.record.progress;
     a->started = true;
+    a->in_turn = !goes_on;
     pthread_mutex_unlock(&self->lock);
-    self->listener(self->context, a->number, false);
 }
 
 /* A turn also ends with its stage, so that listeners hear of every stage. */
 static void take_turn(pool_item *item)
 {
-    active_job *a = (active_job *)item;
+    scheduler *self = ((ticket *)item)->scheduler;
+    active_job *a = begin_turn(self);
+    const int64_t number = crash_suspect = a->number;
     const double deadline = clock_steady() + turn_seconds;
     const job_progress before = a->runner.record.progress;
+    runner_state state = RUNNER_BUSY;
 
-    do {
-        const runner_state state =
-            a->dropped || a->scheduler->stopping ? RUNNER_ENDED : runner_step(&a->runner);
-
-        if (state != RUNNER_BUSY) {
-            retire(a, state);
-            return;
-        }
-    } while (clock_steady() < deadline &&
-             strcmp(before.stage, a->runner.record.progress.stage) == 0);
-    publish(a);
-    pool_submit(a->scheduler->pool, item);
+    do
+        state = a->dropped || self->stopping ? RUNNER_ENDED : runner_step(&a->runner);
+    while (state == RUNNER_BUSY && clock_steady() < deadline &&
+           strcmp(before.stage, a->runner.record.progress.stage) == 0);
+    crash_suspect = 0;
+    end_turn(self, a, state == RUNNER_BUSY);
+    if (state == RUNNER_BUSY) {
+        self->listener(self->context, number, false);
+        pool_submit(self->pool, item);
+    } else {
+        free(item);
+        retire(self, a, state);
+    }
 }
 
-static bool is_active(scheduler *self, int64_t number)
+/* How many active jobs the record's owner has; or SIZE_MAX if there is no room for this one. */
+static size_t rank_for_admission(scheduler *self, const job_record *record)
 {
+    const size_t most = limits[MAX_MEMORY].value;
+    size_t own = 0, memory = record->memory;
+
     pthread_mutex_lock(&self->lock);
-    const active_job *a = self->active;
-
-    while (a && a->number != number)
-        a = a->next;
+    for (const active_job *a = self->active; a; a = a->next)
+        if (a->paused_until == 0) {
+            own += strcmp(a->owner, record->owner) == 0;
+            memory += a->memory;
+        }
     pthread_mutex_unlock(&self->lock);
-    return a != NULL;
+    const bool fits = self->n_active == 0 || (self->n_active < self->room && memory <= most);
+    const bool guest = own == 0 && record->memory <= most / GUEST_MEMORY_SHARE &&
+                       memory <= most + most / 2 && self->n_active < self->room + MOST_GUESTS;
+
+    return fits || guest ? own : SIZE_MAX;
 }
 
-/* Admits the first runnable job after *after that is not active. If this snapshot is stale, the
- * job's first step finds that it has ended or still waits. */
-static bool admit_next(scheduler *self, int64_t *after)
+/* Of each user's oldest job that could run, the one whose user has fewest active. If this snapshot
+ * is stale, the job's first step finds that it has ended or still waits. */
+static bool choose_next(scheduler *self, job_record *chosen)
 {
+    dlf_bytes taken = {0};
     job_record record;
+    size_t best = SIZE_MAX;
     dlf_error err;
-    bool found = false;
+
+    pthread_mutex_lock(&self->lock);
+    for (const active_job *a = self->active; a; a = a->next)
+        dlf_bytes_print(&taken, " %lld ", (long long)a->number);
+    pthread_mutex_unlock(&self->lock);
     txn t = txn_read(self->store, &err);
 
-    while (!found && jobs_next_runnable(&t, *after, &record)) {
-        *after = record.number;
-        found = !is_active(self, record.number);
+    jobs_open_runnable(&t, taken.size ? taken.data : "");
+    while (!taken.failed && best > 0 && jobs_next_runnable(&t, &record)) {
+        const size_t rank = rank_for_admission(self, &record);
+
+        if (rank < best)
+            *chosen = record;
+        best = dlf_min(best, rank);
     }
     if (txn_end(&t))
         log_line("cannot read the queue: %s", err.message);
-    active_job *a = found ? calloc(1, sizeof *a) : NULL;
+    dlf_bytes_free(&taken);
+    return best < SIZE_MAX;
+}
 
-    if (!a)
+/* A user who arrives starts level with whoever has had least. */
+static double starting_seconds(const scheduler *self, const char *owner)
+{
+    double least = INFINITY;
+
+    for (const active_job *a = self->active; a; a = a->next) {
+        if (a->paused_until == 0 && strcmp(a->owner, owner) == 0)
+            return a->owners_seconds;
+        least = a->paused_until == 0 ? fmin(least, a->owners_seconds) : least;
+    }
+    return isinf(least) ? 0 : least;
+}
+
+static bool admit(scheduler *self, const job_record *record)
+{
+    active_job *a = calloc(1, sizeof *a);
+    ticket *t = malloc(sizeof *t);
+
+    if (!a || !t) {
+        free(a);
+        free(t);
         return false;
-    a->item.run = take_turn;
-    a->scheduler = self;
-    a->number = record.number;
-    a->runner = (runner){self->store, record, .executor = pool_executor_on(self->pool)};
+    }
+    *t = (ticket){{take_turn, NULL}, self};
+    a->number = record->number;
+    a->memory = record->memory;
+    memcpy(a->owner, record->owner, sizeof a->owner);
+    a->runner = (runner){self->store, *record, .executor = pool_executor_on(self->pool)};
     self->n_active++;
     pthread_mutex_lock(&self->lock);
+    a->owners_seconds = starting_seconds(self, a->owner);
     a->next = self->active;
     self->active = a;
     pthread_mutex_unlock(&self->lock);
-    pool_submit(self->pool, &a->item);
+    pool_submit(self->pool, &t->item);
     return true;
 }
 
 void scheduler_wake(scheduler *self)
 {
-    int64_t after = 0;
+    job_record record;
 
     pthread_mutex_lock(&self->admission);
-    while (!self->stopping && self->n_active < self->room && admit_next(self, &after))
+    while (!self->stopping && choose_next(self, &record) && admit(self, &record))
         ;
     pthread_mutex_unlock(&self->admission);
+}
+
+void scheduler_tick(scheduler *self)
+{
+    const size_t before = self->n_paused;
+
+    if (!before)
+        return;
+    pthread_mutex_lock(&self->lock);
+    for (active_job **link = &self->active, *a = NULL; (a = *link);) {
+        if (a->paused_until == 0 || a->paused_until > clock_steady()) {
+            link = &a->next;
+            continue;
+        }
+        *link = a->next;
+        free(a);
+        self->n_paused--;
+    }
+    pthread_mutex_unlock(&self->lock);
+    scheduler_wake(self);
+}
+
+size_t scheduler_count_active(const scheduler *self)
+{
+    return self->n_active;
+}
+
+size_t scheduler_count_paused(const scheduler *self)
+{
+    return self->n_paused;
 }
 
 void scheduler_drop(scheduler *self, int64_t number)
@@ -180,13 +297,19 @@ void scheduler_drop(scheduler *self, int64_t number)
 
 void scheduler_update(scheduler *self, job_record *record)
 {
-    if (record->state != JOB_RUNNING || record->waiting)
+    if (job_has_ended(record->state) || record->waiting)
         return;
     pthread_mutex_lock(&self->lock);
-    for (const active_job *a = self->active; a; a = a->next)
-        if (a->number == record->number && a->started &&
-            a->published.cpu_seconds >= record->progress.cpu_seconds)
+    for (const active_job *a = self->active; a; a = a->next) {
+        if (a->number != record->number)
+            continue;
+        if (a->paused_until > 0)
+            snprintf(record->error, sizeof record->error,
+                     "paused, and will go on by itself: %.700s", a->runner.trouble.message);
+        else if (record->state == JOB_RUNNING && a->started &&
+                 a->published.cpu_seconds >= record->progress.cpu_seconds)
             record->progress = a->published;
+    }
     pthread_mutex_unlock(&self->lock);
 }
 
@@ -208,10 +331,10 @@ void scheduler_destroy(scheduler *self)
         return;
     pool_destroy(self->pool);
     while (self->active) {
-        active_job *stuck = self->active;
+        active_job *paused = self->active;
 
-        self->active = stuck->next;
-        free(stuck);
+        self->active = paused->next;
+        free(paused);
     }
     free(self);
 }

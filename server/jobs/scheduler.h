@@ -17,10 +17,16 @@ scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listen
 /* Starts unfinished jobs, as far as there is room. Call after storing one, or ending its wait. */
 void scheduler_wake(scheduler *self);
 
+/* Call a few times a second: lets jobs that the store failed try again. */
+void scheduler_tick(scheduler *self);
+
+size_t scheduler_count_active(const scheduler *self);
+size_t scheduler_count_paused(const scheduler *self);
+
 /* Call after ending or deleting a job in the store. */
 void scheduler_drop(scheduler *self, int64_t number);
 
-/* Replaces a running job's stored progress with the latest. */
+/* Replaces a running job's stored progress with the latest, and says why a paused one waits. */
 void scheduler_update(scheduler *self, job_record *record);
 
 /* Lets the steps in hand finish, for at most `seconds`. Only if this returns true may the

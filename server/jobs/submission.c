@@ -1,168 +1,83 @@
 #include "server/jobs/submission.h"
 
 #include "server/base/crypto.h"
-#include "server/definition/budget.h"
-#include "server/definition/patch.h"
 #include "server/jobs/tasks.h"
+#include "server/store/shares.h"
 #include "server/store/simulations.h"
 
 #include <stdio.h>
 #include <string.h>
 
-static bool open_parent(submission *self, store *s, job *parent)
+static dlf_calls planned_calls(const dlf_problem *problem)
 {
-    const field root = field_root((json_t *)self->request), from = field_member(&root, "from");
-    const char *id = NULL;
-    dlf_error err;
-
-    if (!check_text(&self->check, &from, LIMIT_NAME_BYTES, &id))
-        return false;
-    txn t = txn_read(s, &err);
-
-    jobs_find(&t, id, &self->parent);
-    if (!job_has_ended(self->parent.state))
-        txn_fail(&t, DLF_ECONFLICT, "job %s is still %s; wait for its end, or cancel it", id,
-                 job_state_names[self->parent.state]);
-    if (!txn_end(&t) && !job_open(s, self->parent.number, parent, &err))
-        return true;
-    if (err.code == DLF_ENOTFOUND)
-        return check_fail(&self->check, &from, "%s", err.message);
-    self->check.cause = err;
-    return false;
+    return dlf_count_calls(problem, problem->simulations + problem->mocks);
 }
 
-/* As the store has them: a row may have its result, though its run never heard of that. */
-static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows, size_t *last_round,
-                            dlf_error *err)
-{
-    const size_t count = dlf_run_rows(parent->run)->count, n = parent->definition->prior->n;
-    simulation_record row = {0};
-
-    *rows = (dlf_rows){.n_parameters = n,
-                       .parameters = dlf_matrix(arena, count, n),
-                       .seeds = DLF_NEW(arena, uint32_t, count),
-                       .status = DLF_NEW(arena, dlf_row_status, count)};
-    if (arena->failed)
-        return dlf_fail_memory(err);
-    txn t = txn_read(parent->store, err);
-
-    simulations_open(&t, parent->number, 0, false);
-    for (; rows->count < count && simulations_next(&t, &row); rows->count++) {
-        memcpy(rows->parameters + rows->count * n, row.parameters.data,
-               dlf_min(row.parameters.size, n * sizeof(double)));
-        rows->seeds[rows->count] = row.seed;
-        rows->status[rows->count] = row.status;
-        *last_round = dlf_max(*last_round, row.round);
-    }
-    if (rows->count < count)
-        txn_fail(&t, DLF_ECONFLICT, "the parent job has just been deleted");
-    simulation_record_free(&row);
-    return txn_end(&t);
-}
-
-static field blamed_field(const field *root, dlf_blame blame)
-{
-    const field inference = field_member(root, "inference");
-
-    return blame == DLF_BLAME_BUDGET
-               ? field_member(&inference, "simulations")
-               : field_member(root, blame == DLF_BLAME_PRIORS ? "priors" : "compression");
-}
-
-static dlf_status write_checkpoint(submission *self, const dlf_parentage *parentage, dlf_error *err)
-{
-    dlf_run *run = NULL;
-    const bool failed =
-        dlf_run_create(&self->definition->problem, (dlf_data_reader){0}, &run, err) ||
-        dlf_run_inherit(run, parentage, &self->plan, err) ||
-        dlf_run_save(run, &self->checkpoint, err);
-
-    dlf_run_free(run);
-    return failed ? err->code : DLF_OK;
-}
-
-static bool read_share(definition *d, size_t *share)
-{
-    const field root = field_root(d->json), compression = field_member(&root, "compression");
-    const field f = field_member(&compression, "simulations");
-    const bool ok = !f.json || check_count(&d->check, &f, dlf_fewest_for_compression(&d->problem),
-                                           LIMIT_SIMULATIONS, share);
-
-    *share = dlf_min(*share, dlf_most_for_compression(&d->problem));
-    return ok;
-}
-
-static void inherit(submission *self, const job *parent, const dlf_prior *prior)
+/* A derived job's new simulations must come from the simulator that made the old, whoever asks. */
+static void claim_simulator(submission *self, store *s)
 {
     definition *d = self->definition;
-    const field root = field_root(d->json), observation = field_member(&root, "observation");
-    dlf_rows rows;
-    dlf_parentage parentage = {parent->run, &rows, prior,
-                               .most = patch_keeps(parent->definition, d, self->request)};
+    const field root = field_root(d->json), model = field_member(&root, "model");
+    const field f = field_member(&model, "simulator");
+    const char *name = *self->parent.id ? self->parent.simulator : d->model.simulator;
+    const bool whole = strchr(name, '/') != NULL;
     dlf_error err;
 
-    if (d->problem.n_data != self->parent.n_data) {
-        check_fail(&d->check, &observation, "has %zu numbers, but the stored simulations have %zu",
-                   d->problem.n_data, self->parent.n_data);
-        return;
-    }
-    if (!check_new_calls(&d->check, &root, &parentage.budget) ||
-        !read_share(d, &parentage.for_score))
-        return;
-    d->problem.heritage = d->lineage.heritage;
-    if (read_rows(parent, &d->check.arena, &rows, &d->lineage.rounds_before, &err) ||
-        dlf_plan_inheritance(&parentage, &d->problem, &d->check.arena, &self->plan, &err)) {
-        const field blamed = blamed_field(&root, self->plan.blame);
+    if (whole)
+        snprintf(self->simulator, sizeof self->simulator, "%s", name);
+    else
+        snprintf(self->simulator, sizeof self->simulator, "%.64s/%.64s", self->user, name);
+    txn t = txn_read(s, &err);
 
-        check_fail_with(&d->check, &blamed, &err);
-        return;
-    }
-    d->lineage.heritage = d->problem.heritage;
-    d->lineage.for_compression = d->problem.for_compression;
-    d->lineage.rounds_before *= self->plan.count > 0;
-    definition_settle(d);
-    if (!d->check.cause.code && self->plan.count && write_checkpoint(self, &parentage, &err))
-        check_fail_with(&d->check, &observation, &err);
-}
-
-static const checker *derive(submission *self, store *s, const job *parent)
-{
-    const definition *old = parent->definition;
-    json_t *fiducial = json_object_get(old->json, "fiducial"),
-           *json = patch_apply(old, self->request);
-    const lineage from = {{.generation = old->lineage.heritage.generation + 1},
-                          .fiducial = old->lineage.fiducial ? old->lineage.fiducial : fiducial};
-    definition *d = self->definition =
-        json ? definition_read_derived(json, s, &from, fiducial) : NULL;
-
-    json_decref(json);
-    if (!check_memory(&self->check, d) || !d || !patch_check(&self->check, old, d->json))
-        return &self->check;
-    dlf_prior *made = NULL;
-    const dlf_prior *prior = d->check.cause.code ? NULL : patch_parents_prior(old, d, &made);
-
-    if (prior)
-        inherit(self, parent, prior);
-    dlf_prior_free(made);
-    return &d->check;
+    if (planned_calls(&d->problem).total && !shares_allow(&t, self->simulator, self->user))
+        txn_fail(&t, DLF_EINVAL,
+                 "the simulator \"%s\" has not been shared with you; its user can do that with PUT "
+                 "/v1/simulators/NAME",
+                 self->simulator);
+    if (txn_end(&t))
+        check_fail_with(&d->check, &f, &err);
 }
 
 const checker *submission_read(submission *self, store *s, const json_t *request, const char *user)
 {
     const json_t *from = json_object_get(request, "from");
-    job parent = {0};
+    const checker *result = &self->check;
 
-    *self = (submission){.request = request};
-    if (!from || json_is_null(from)) {
-        self->definition = definition_read(request, s, user);
-        return check_memory(&self->check, self->definition) && self->definition
-                   ? &self->definition->check
-                   : &self->check;
-    }
-    const checker *result = open_parent(self, s, &parent) ? derive(self, s, &parent) : &self->check;
+    *self = (submission){.request = request, .user = user};
+    if (from && !json_is_null(from))
+        result = submission_derive(self, s);
+    else if ((self->definition = definition_read(request, s, false)))
+        result = &self->definition->check;
+    else
+        dlf_fail_memory(&self->check.cause);
+    definition *d = self->definition;
 
-    job_close(&parent);
+    if (!d || result->cause.code)
+        return result;
+    const field root = field_root(d->json), inference = field_member(&root, "inference");
+
+    self->memory = definition_memory(d);
+    check_within(
+        &d->check, &inference, MAX_MEMORY,
+        "with so many simulations and samples, the memory that the job may need, in bytes,",
+        (double)self->memory);
+    if (d->model.simulator)
+        claim_simulator(self, s);
     return result;
+}
+
+static void require_room(txn *t, const submission *self)
+{
+    const dlf_problem *p = &self->definition->problem;
+    const size_t queued = jobs_count_unfinished(t, self->user) + 1;
+    const double n = (double)p->prior->n, rows = (double)(p->simulations + p->mocks);
+
+    if (!t->status && queued > limits[MAX_QUEUED].value)
+        t->status = limit_fail(t->err, MAX_QUEUED,
+                               "with this one, the number of your unfinished jobs", (double)queued);
+    store_require_room(t,
+                       sizeof(double) * ((rows - (double)p->heritage.reused) * (double)p->n_data +
+                                         rows * (3 * n + 16) + (double)p->samples * n));
 }
 
 /* What it takes to label stored samples and simulations, without reading the model again. */
@@ -183,7 +98,7 @@ static json_t *describe_columns(const definition *d)
 static void describe(const submission *self, job_record *record)
 {
     const definition *d = self->definition;
-    const dlf_calls calls = dlf_count_calls(&d->problem, d->problem.simulations + d->problem.mocks);
+    const dlf_calls calls = planned_calls(&d->problem);
 
     snprintf(record->name, sizeof record->name, "%s", d->name);
     record->budget =
@@ -193,12 +108,9 @@ static void describe(const submission *self, job_record *record)
     record->for_calibration = calls.calibration;
     record->n_data = d->problem.n_data;
     memcpy(record->parent, self->parent.id, sizeof record->parent);
-    /* New simulations must come from the code that made the old. */
-    if (*self->parent.id)
-        memcpy(record->simulator, self->parent.simulator, sizeof record->simulator);
-    else if (d->model.simulator)
-        snprintf(record->simulator, sizeof record->simulator, "%s/%s", record->owner,
-                 d->model.simulator);
+    record->memory = self->memory;
+    snprintf(record->owner, sizeof record->owner, "%s", self->user);
+    memcpy(record->simulator, self->simulator, sizeof record->simulator);
     memcpy(record->version, self->parent.version, sizeof record->version);
     record->has_version = self->parent.has_version && self->plan.count;
 }
@@ -224,6 +136,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
 
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
+    require_room(t, self);
     describe(self, record);
     jobs_add(t, record, idempotency_key);
     jobs_put_json(t, record->number, "request", self->request);

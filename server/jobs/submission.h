@@ -7,7 +7,10 @@
 
 typedef struct {
     const json_t *request;
+    const char *user;
     definition *definition;
+    char simulator[SIMULATOR_NAME_SIZE]; /* USER/NAME, or "" */
+    size_t memory;
     checker check; /* for what is wrong before there is a definition */
 
     /* Of a derived job. */
@@ -19,7 +22,10 @@ typedef struct {
 /* Returns the checker that says whether it is usable. Free the submission either way. */
 const checker *submission_read(submission *self, store *s, const json_t *request, const char *user);
 
-/* Stores it inside the caller's transaction. The record needs its owner; the rest is filled in. */
+/* The part of that for a request with "from". */
+const checker *submission_derive(submission *self, store *s);
+
+/* Stores it inside the caller's transaction. Fills in the record. */
 void submission_store(txn *t, const submission *self, const char *idempotency_key,
                       job_record *record);
 

@@ -46,7 +46,9 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
 
     jobs_get(t, lease->job, &record);
     /* So that a whole lease's results fit in one request, even as JSON. */
-    most = dlf_min(most, dlf_max(LIMIT_JSON_BYTES / 32 / dlf_max(record.n_data, 1), 1));
+    most = dlf_min(most, dlf_max(dlf_min(limits[MAX_JSON].value, limits[MAX_UPLOAD].value) / 32 /
+                                     dlf_max(record.n_data, 1),
+                                 1));
     leases_grant(t, lease, most, add_task, &tasks);
     json_t *json = json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o}", "id", lease->id, "job",
                              record.id, "expires_at", json_of_time(lease->expires_at), "seconds",

@@ -52,6 +52,8 @@ void datasets_add(txn *t, const dataset_record *record, const char *file, const 
 {
     dlf_bytes layout = {0};
 
+    store_require_room(
+        t, (double)(record->bytes + contents->rows * contents->columns * sizeof(double)));
     json_write(&layout, record->layout);
     query(t,
           "INSERT INTO datasets (name, owner, sha256, bytes, layout, created_at)"

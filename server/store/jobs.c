@@ -10,13 +10,13 @@ const char *const job_state_names[] = {"queued", "running", "succeeded", "failed
 #define RECORD                                                                                     \
     " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
     " error, created_at, started_at, finished_at, for_compression, n_data, simulator, version,"    \
-    " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent "
+    " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent, memory "
 #define ANY_PENDING                                                                                \
     " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
     "available_at >= 0) "
 #define UNFINISHED " state IN ('queued', 'running') "
 
-static bool read_record(txn *t, job_record *out)
+static bool next_record(txn *t, job_record *out)
 {
     *out = (job_record){0};
     if (!query_next(t))
@@ -45,8 +45,16 @@ static bool read_record(txn *t, job_record *out)
     out->waiting = query_integer(t, 20) && out->state == JOB_RUNNING;
     out->for_calibration = (size_t)query_integer(t, 21);
     query_copy_text(t, 22, out->parent, sizeof out->parent);
-    query_run(t);
+    out->memory = (size_t)query_integer(t, 23);
     return true;
+}
+
+static bool read_record(txn *t, job_record *out)
+{
+    const bool found = next_record(t, out);
+
+    query_run(t);
+    return found;
 }
 
 void jobs_add(txn *t, job_record *record, const char *idempotency_key)
@@ -56,10 +64,11 @@ void jobs_add(txn *t, job_record *record, const char *idempotency_key)
     query(
         t,
         "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, budget, for_compression,"
-        " for_calibration, n_data, simulator, version, parent, created_at) VALUES (?, ?, ?, ?,"
-        " 'queued', 'queued', ?, ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), ?) RETURNING" RECORD,
-        "ttttnnnntttr", given.id, given.name, given.owner, idempotency_key, given.budget,
-        given.for_compression, given.for_calibration, given.n_data, given.simulator,
+        " for_calibration, n_data, memory, simulator, version, parent, created_at) VALUES (?, ?, "
+        "?, ?,"
+        " 'queued', 'queued', ?, ?, ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), ?) RETURNING" RECORD,
+        "ttttnnnnntttr", given.id, given.name, given.owner, idempotency_key, given.budget,
+        given.for_compression, given.for_calibration, given.n_data, given.memory, given.simulator,
         given.has_version ? given.version : NULL, given.parent, clock_now());
     read_record(t, record);
 }
@@ -115,13 +124,47 @@ bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner,
     return read_record(t, out);
 }
 
-bool jobs_next_runnable(txn *t, int64_t after, job_record *out)
+void jobs_open_runnable(txn *t, const char *taken)
 {
     query(t,
-          "SELECT" RECORD "FROM jobs WHERE number > ? AND" UNFINISHED
-          "AND waiting IS NULL ORDER BY number LIMIT 1",
-          "i", after);
-    return read_record(t, out);
+          "SELECT" RECORD "FROM jobs WHERE number IN (SELECT min(number) FROM jobs"
+          " INDEXED BY jobs_unfinished WHERE" UNFINISHED "AND waiting IS NULL"
+          " AND NOT instr(?, ' ' || number || ' ') GROUP BY owner) ORDER BY number",
+          "t", taken);
+}
+
+bool jobs_next_runnable(txn *t, job_record *out)
+{
+    return next_record(t, out);
+}
+
+size_t jobs_count(txn *t, job_state state)
+{
+    query(t, "SELECT count(*) FROM jobs WHERE state = ?", "t", job_state_names[state]);
+    return query_count(t);
+}
+
+size_t jobs_count_unfinished(txn *t, const char *owner)
+{
+    query(t, "SELECT count(*) FROM jobs INDEXED BY jobs_unfinished WHERE owner = ? AND" UNFINISHED,
+          "t", owner);
+    return query_count(t);
+}
+
+size_t jobs_total_simulations(txn *t)
+{
+    query(t, "SELECT sum(simulations) FROM jobs", "");
+    return query_count(t);
+}
+
+void jobs_note_crash(txn *t, int64_t job)
+{
+    query(t, "UPDATE jobs SET crashes = crashes + 1 WHERE number = ? RETURNING crashes", "i", job);
+    if (query_count(t) >= 2)
+        jobs_end(
+            t, job, JOB_FAILED,
+            "the server crashed twice while it ran this job, which is a fault in delfid: please "
+            "report it. The job keeps its simulations");
 }
 
 static void expect_unfinished(txn *t)

@@ -28,7 +28,7 @@ typedef struct {
     char id[17], parent[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
     job_state state;
     job_progress progress;
-    size_t simulations, budget, for_compression, for_calibration, n_data;
+    size_t simulations, budget, for_compression, for_calibration, n_data, memory;
     char simulator[SIMULATOR_NAME_SIZE],
         version[LIMIT_NAME_BYTES + 1]; /* "" unless it has workers */
     bool has_version, waiting;
@@ -53,8 +53,17 @@ bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, jo
 /* The newest job before `before` that matches; a NULL filter matches all. */
 bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out);
 
-/* The oldest job after `after` that has not ended, and does not wait for workers. */
-bool jobs_next_runnable(txn *t, int64_t after, job_record *out);
+/* Each user's oldest job that has not ended, does not wait for workers, and is not among `taken`:
+ * numbers, each between two blanks. Open, then call next until it is false. */
+void jobs_open_runnable(txn *t, const char *taken);
+bool jobs_next_runnable(txn *t, job_record *out);
+
+size_t jobs_count(txn *t, job_state state);
+size_t jobs_count_unfinished(txn *t, const char *owner);
+size_t jobs_total_simulations(txn *t);
+
+/* A job fails at its second crash. The first may have been another job's doing. */
+void jobs_note_crash(txn *t, int64_t job);
 
 /* These fail with DLF_ECONFLICT if the job has ended or is gone, which stops whatever else the
  * transaction would have written for it. The first also marks it as running. */

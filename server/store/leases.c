@@ -10,7 +10,9 @@
 static const double first_delay = 0.5, longest_delay = 60;
 
 #define SERVED_JOBS                                                                                \
-    " FROM jobs WHERE simulator = ?1 AND state = 'running' AND coalesce(version, ?2) = ?2 "
+    " FROM jobs WHERE simulator = ?1 AND state = 'running' AND coalesce(version, ?2) = ?2"         \
+    " AND (instr(?1, owner || '/') = 1"                                                            \
+    " OR EXISTS (SELECT 1 FROM shares WHERE shares.simulator = ?1 AND user IN (owner, '*'))) "
 #define PENDING " status = 'pending' "
 #define TASK " id, seed, attempts, issued_at, parameters "
 
@@ -159,7 +161,7 @@ task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *contex
 
     query(t, "SELECT count(*) FROM simulations WHERE job = ? AND" PENDING "AND available_at <= ?",
           "ir", job, now);
-    counts.queued = query_next(t) ? (size_t)query_integer(t, 0) : 0;
+    counts.queued = query_count(t);
     query(t,
           "SELECT count(lease), count(*) - count(lease), count(DISTINCT lease) FROM simulations"
           " WHERE job = ? AND" PENDING "AND available_at > ?",

@@ -6,9 +6,6 @@
 #include <stdio.h>
 #include <string.h>
 
-/* "DLFD": marks the file as ours. */
-enum { APPLICATION_ID = 0x444c4644 };
-
 static bool is_migration(const embedded_file *file)
 {
     return strncmp(file->path, "migrations/", strlen("migrations/")) == 0;
@@ -27,7 +24,7 @@ static dlf_status read_version(store *self, int64_t *version, dlf_error *err)
           "");
     if (query_next(&t)) {
         *version = query_integer(&t, 0);
-        if (query_integer(&t, 1) != APPLICATION_ID && query_integer(&t, 2) > 0)
+        if (query_integer(&t, 1) != STORE_APPLICATION_ID && query_integer(&t, 2) > 0)
             txn_fail(&t, DLF_EINVAL, "this SQLite file belongs to another program");
         if (*version > known)
             txn_fail(&t, DLF_EINVAL,
@@ -51,7 +48,7 @@ dlf_status store_migrate(store *self, dlf_error *err)
         txn t = txn_write(self, err);
 
         snprintf(stamp, sizeof stamp, "PRAGMA application_id = %d; PRAGMA user_version = %lld",
-                 APPLICATION_ID, (long long)number);
+                 STORE_APPLICATION_ID, (long long)number);
         query_script(&t, file->text);
         query_script(&t, stamp);
         status = txn_end(&t);

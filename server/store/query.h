@@ -7,6 +7,9 @@
 
 #include <sqlite3.h>
 
+/* The id is "DLFD", and marks a file as ours. */
+enum { STORE_APPLICATION_ID = 0x444c4644, STORE_BUSY_MILLISECONDS = 10000 };
+
 /* Opens a statement. `sql` must be a literal, since statements are cached by its address. Each
  * letter of `types` binds the next argument: i int64_t, n size_t, r double, t text or NULL, and
  * b a pointer (or NULL) and a size_t. Text and blobs are borrowed until the next statement. */
@@ -17,6 +20,9 @@ bool query_next(txn *t);
 
 /* Runs the open statement to its end, and returns the number of rows that it changed. */
 int64_t query_run(txn *t);
+
+/* The first column of the open statement's first row, or 0. */
+size_t query_count(txn *t);
 
 /* Runs any number of statements that take no arguments. */
 void query_script(txn *t, const char *sql);

@@ -89,7 +89,7 @@ bool simulations_any_pending(txn *t, int64_t job)
 size_t simulations_count(txn *t, int64_t job)
 {
     query(t, "SELECT coalesce(max(position) + 1, 0) FROM simulations WHERE job = ?", "i", job);
-    return query_next(t) ? (size_t)query_integer(t, 0) : 0;
+    return query_count(t);
 }
 
 void simulations_open(txn *t, int64_t job, size_t first, bool with_data)

@@ -3,6 +3,8 @@
  * a connection from a free list under `reader_lock`. */
 #include "server/store/query.h"
 
+#include "server/base/limits.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
@@ -13,7 +15,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-enum { CACHED_STATEMENTS = 96, BUSY_MILLISECONDS = 10000 };
+enum { CACHED_STATEMENTS = 128 };
 
 typedef struct store_connection {
     sqlite3 *db;
@@ -57,7 +59,7 @@ static connection *connect(const char *path, bool writing, dlf_error *err)
         return NULL;
     }
     if (sqlite3_open_v2(path, &c->db, flags, NULL) == SQLITE_OK &&
-        sqlite3_busy_timeout(c->db, BUSY_MILLISECONDS) == SQLITE_OK &&
+        sqlite3_busy_timeout(c->db, STORE_BUSY_MILLISECONDS) == SQLITE_OK &&
         sqlite3_exec(c->db, settings, NULL, NULL, NULL) == SQLITE_OK)
         return c;
     dlf_fail(err, DLF_ESTORAGE, "cannot open the database: %s", sqlite3_errmsg(c->db));
@@ -80,7 +82,8 @@ static dlf_status take_lock(store *self, dlf_error *err)
     if (self->lock_file < 0)
         return dlf_fail(err, DLF_ESTORAGE, "cannot write beside the database: %s", strerror(cause));
     if (flock(self->lock_file, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-        return dlf_fail(err, DLF_ECONFLICT, "another delfid is using this database");
+        return dlf_fail(err, DLF_ECONFLICT,
+                        "another delfid is using this database; stop that one first");
     return DLF_OK;
 }
 
@@ -101,11 +104,14 @@ dlf_status store_open(const char *path, store **out, dlf_error *err)
         self->writer = connect(path, true, err);
         status = self->writer ? store_migrate(self, err) : err->code;
     }
-    if (status)
-        store_close(self);
-    else
+    if (!status) {
         *out = self;
-    return status;
+        return DLF_OK;
+    }
+    const dlf_error cause = *err;
+
+    store_close(self);
+    return dlf_fail(err, cause.code, "%s: %s", path, cause.message);
 }
 
 void store_close(store *self)
@@ -137,10 +143,20 @@ void txn_fail(txn *t, dlf_status code, const char *format, ...)
     t->status = t->err->code = code;
 }
 
+/* A quota or a limit on a file's size shows as an error of I/O, and may pass as a full disk does.
+ */
 static void check(txn *t, int code)
 {
-    if (code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE)
-        txn_fail(t, DLF_ESTORAGE, "the database failed: %s", sqlite3_errmsg(t->connection->db));
+    if (code == SQLITE_FULL || code == SQLITE_IOERR)
+        txn_fail(t, DLF_EFULL,
+                 "the server's disk is full or failing (%s). Nothing acknowledged is lost, and "
+                 "work goes on once its administrator has made room",
+                 sqlite3_errmsg(t->connection->db));
+    else if (code == SQLITE_BUSY)
+        txn_fail(t, DLF_EFULL, "another program has locked the server's database; try again");
+    else if (code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE)
+        txn_fail(t, code == SQLITE_NOMEM ? DLF_ENOMEM : DLF_ESTORAGE, "the database failed: %s",
+                 sqlite3_errmsg(t->connection->db));
 }
 
 static void close_statement(txn *t)
@@ -260,6 +276,33 @@ int64_t query_run(txn *t)
     while (query_next(t))
         ;
     return t->status ? 0 : sqlite3_changes(t->connection->db);
+}
+
+size_t query_count(txn *t)
+{
+    const size_t count = query_next(t) ? (size_t)query_integer(t, 0) : 0;
+
+    close_statement(t);
+    return count;
+}
+
+size_t store_size(txn *t)
+{
+    query(t,
+          "SELECT (page_count - freelist_count) * page_size"
+          " FROM pragma_page_count, pragma_freelist_count, pragma_page_size",
+          "");
+    return query_count(t);
+}
+
+void store_require_room(txn *t, double bytes)
+{
+    const double total = (double)store_size(t) + bytes;
+
+    if (!t->status && total > (double)limits[MAX_STORAGE].value)
+        t->status = limit_fail(
+            t->err, MAX_STORAGE,
+            "with this, and unless jobs or datasets are deleted, the storage in bytes", total);
 }
 
 void query_script(txn *t, const char *sql)

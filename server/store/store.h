@@ -9,6 +9,7 @@
 #include "core/base/error.h"
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 typedef struct store store;
@@ -30,6 +31,12 @@ typedef struct {
 txn txn_read(store *self, dlf_error *err);
 txn txn_write(store *self, dlf_error *err);
 dlf_status txn_end(txn *t);
+
+/* The bytes of the file that are in use. */
+size_t store_size(txn *t);
+
+/* Fails with DLF_ELIMIT unless so many more bytes are within the limit on storage. */
+void store_require_room(txn *t, double bytes);
 
 /* Fails the transaction, unless it has failed already. */
 void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);

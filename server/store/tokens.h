@@ -1,18 +1,35 @@
+/* Only a token's hash is stored. */
 #ifndef DELFID_STORE_TOKENS_H
 #define DELFID_STORE_TOKENS_H
 
+#include "server/base/crypto.h"
+#include "server/base/limits.h"
 #include "server/store/store.h"
 
 enum { USER_NAME_SIZE = 65 };
 
+typedef enum { ROLE_ADMIN, ROLE_MEMBER, ROLE_WORKER, ROLE_VIEWER, ROLES } role;
+
+extern const char *const role_names[ROLES];
+
 typedef struct {
-    char user[USER_NAME_SIZE], role[16];
-} token_holder;
+    int64_t id;
+    char user[USER_NAME_SIZE], name[LIMIT_NAME_BYTES + 1];
+    role role;
+    double created_at;
+} token_record;
 
-bool tokens_any(txn *t);
+/* Makes a token for the record's user, role and name, and fills in the rest. */
+void tokens_add(txn *t, token_record *record, char secret[CRYPTO_HEX_SIZE]);
 
-/* Only the token's hash is stored. */
-void tokens_add(txn *t, const char *token, const token_holder *holder);
-bool tokens_find(txn *t, const char *token, token_holder *holder);
+bool tokens_find(txn *t, const char *secret, token_record *out);
+
+/* The first token from this id on: of one user, or of any if that is NULL. */
+bool tokens_next(txn *t, int64_t id, const char *user, token_record *out);
+
+size_t tokens_count_admins(txn *t);
+size_t tokens_count_of(txn *t, const char *user);
+
+void tokens_revoke(txn *t, int64_t id);
 
 #endif

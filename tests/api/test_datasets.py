@@ -112,6 +112,45 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(daemon, contents, 
     daemon.request("GET", "/datasets/bad", 404)
 
 
+DEFINITION = json.dumps(small_job(name="Größe // #1 /*"), indent=1, ensure_ascii=False)
+SAVED = {
+    "bom": DEFINITION.encode("utf-8-sig"),
+    "utf-16": DEFINITION.encode("utf-16"),
+    "utf-16-be": DEFINITION.encode("utf-16-be"),
+    "latin-1": DEFINITION.encode("latin-1"),
+    "crlf and tabs": DEFINITION.replace("\n ", "\r\n\r\n\t").encode(),
+    "comments": ('# a "title\n/* [\n*/' + DEFINITION.replace(",\n", ", // why\n")).encode(),
+    "fortran": DEFINITION.replace("0.3", "3.0D-1").encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_one_definition_in_many_forms(daemon, form):
+    plain, saved = (
+        daemon.request("POST", "/jobs", 201, data=contents).json()["definition"]
+        for contents in (DEFINITION.encode(), SAVED[form])
+    )
+    assert saved == plain and plain["name"] == "Größe // #1 /*"
+
+
+def test_a_definition_in_another_code_page_is_refused_and_not_misread(daemon):
+    text = json.dumps({"name": "Сверхновые"} | small_job(), indent=1, ensure_ascii=False)
+    for contents in (text.encode("cp1251"), text.encode().replace(b'",', b'\xff",', 1)):
+        assert "line 2" in daemon.request("POST", "/jobs", 400, data=contents).json()["detail"]
+
+
+def test_a_catalogue_gives_one_result_whatever_the_case_and_order_of_its_columns(daemon):
+    def model(text):
+        return {"type": "supernovae", "catalogue": daemon.upload(next(names), text)}
+
+    point = {"omega_m": 0.3, "w0": -1, "M_B": -19, "alpha": 0.1}
+    plain = daemon.predict(model(b"zcmb,x1\n0.1,1\n0.5,-2\n"), point)
+    assert (daemon.predict(model(b"X1;Name;ZCMB\n1;a;0,1\n-2;b;0,5\n"), point) == plain).all()
+    body = {"model": model(b"zcmb,x1\n0.1,1\n0.5,\n"), "parameters": point}
+    problem = daemon.request("POST", "/predictions", 422, json=body).json()
+    assert 'row 2, column "x1"' in problem["detail"]
+
+
 def test_damaged_files_never_hurt_the_server(daemon):
     rng = random.Random(0)
     statuses = set()

@@ -72,7 +72,6 @@ WRONG = [
     ({"compression": {"refine_fiducial": 1}}, "/compression/refine_fiducial", "true or false"),
     ({"inference": {"simulations": 3}}, "/inference/simulations", "from 12"),
     ({"inference": {"simulations": 100.5}}, "/inference/simulations", "whole"),
-    ({"inference": {"simulations": 10**12}}, "/inference/simulations", "limit"),
     ({"inference": {"rounds": 60}}, "/inference/rounds", "49"),
     ({"inference": {"samples": 0}}, "/inference/samples", "from 10"),
     ({"inference": {"preset": "fast"}}, "/inference/preset", "paper"),

@@ -178,7 +178,6 @@ def test_a_new_observation_far_from_the_focus_of_the_first_is_learned_again(daem
         ({"nuisance": ["a"]}, "/nuisance", "cannot become"),
         ({"observation": [1, 2]}, "/observation", "3"),
         ({"inference": {"simulations": -1}}, "/inference/simulations", "whole number"),
-        ({"inference": {"simulations": 999999}}, "/inference/simulations", "limit"),
         ({"calibration": {"simulations": 3}}, "/calibration/simulations", "20"),
         ({"calibration": {}, "inference": {"method": "exact"}}, "/calibration", "exact"),
         ({"observations": [1, 2, 3]}, "/observations", '"observation"'),

@@ -1,18 +1,17 @@
-"""The command line, access, limits, and the specification."""
+"""The command line, the specification and the documented commands."""
 
 import contextlib
-import http.client
 import os
 import re
 import sqlite3
 import subprocess
-from pathlib import Path
 
 import openapi_spec_validator
 import pytest
 import requests
 from jsonschema import ValidationError
 
+from tests.harness.commands import refusal
 from tests.harness.contract import OPERATIONS, SPECIFICATION, check_response
 from tests.harness.daemon import BINARY, ROOT
 
@@ -52,53 +51,6 @@ def test_models_are_listed_as_the_specification_has_them(daemon):
     assert served == {properties["type"]["const"]: set(properties) for properties in described}
 
 
-@pytest.mark.parametrize("header", [None, "Bearer wrong", "Bearer ", "Basic YTpi"])
-def test_every_route_but_two_needs_the_token(daemon, header):
-    for method, path in OPERATIONS:
-        response = daemon.request(
-            method, re.sub("[{}]", "", path), headers={"Authorization": header}
-        )
-        assert response.status_code == (200 if path in ("/health", "/openapi.json") else 401)
-
-
-def test_the_token_is_private_and_is_neither_stored_nor_logged(daemon):
-    assert Path(f"{daemon.database}.token").stat().st_mode & 0o777 == 0o600
-    for path in (daemon.database, Path(f"{daemon.database}-wal"), daemon.log):
-        assert daemon.token.encode() not in path.read_bytes()
-
-
-def test_no_auth_serves_this_machine_but_not_foreign_pages(own_daemon):
-    with own_daemon("--no-auth") as daemon:
-        daemon.request("GET", "/jobs", 200, headers=NO_TOKEN | {"Origin": daemon.url})
-        daemon.request("GET", "/jobs", 403, headers={"Origin": "https://example.org"})
-        daemon.request("GET", "/jobs", 403, headers={"Host": "127.0.0.1.example.org"})
-
-
-def test_a_body_past_the_limit_is_refused_readably(daemon):
-    for body in (b" " * (17 << 20), iter([b" " * (1 << 20)] * 17)):
-        assert "16777216 bytes" in daemon.request("POST", "/jobs", 413, data=body).json()["detail"]
-    with contextlib.closing(
-        http.client.HTTPConnection("127.0.0.1", daemon.port, timeout=30)
-    ) as raw:
-        headers = {"Content-Length": str(10**10), **daemon.session.headers}
-        raw.request("PUT", "/v1/datasets/huge", headers=headers)
-        assert raw.getresponse().status == 413
-
-
-def refusal(folder, *arguments, **variables):
-    done = subprocess.run(
-        [BINARY, *arguments],
-        cwd=folder,
-        env=os.environ | variables,
-        capture_output=True,
-        text=True,
-        timeout=30,
-    )
-    assert done.returncode in (1, 2)
-    assert done.stdout == ""
-    return done.stderr
-
-
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -109,10 +61,26 @@ def refusal(folder, *arguments, **variables):
         (["serve", "--db"], "needs"),
         (["serve", "--db", "absent/x.sqlite"], "No such file"),
         (["serve", "--no-auth", "--listen", "0.0.0.0:0"], "loopback"),
+        (["serve", "--max-upload", "1X"], "--max-upload must be a number"),
+        (["serve", "--max-storage", "99999999999T"], "--max-storage must be a number"),
+        (["serve", "--cors-origins", "https://example.org/"], "no path"),
+        (["serve", "--cors-origins", "*"], "no path"),
+        (["serve", "--tls-cert", "x"], "need each other"),
+        (["serve", "--tls-cert", "absent", "--tls-key", "absent"], "cannot read absent"),
+        (["backup"], "path of the copy"),
+        (["backup", "copy"], "cannot copy delfid.sqlite"),
+        (["reset-admin-token"], "no database"),
     ],
 )
 def test_a_wrong_command_line_is_explained(tmp_path, arguments, words):
     assert words in refusal(tmp_path, *arguments)
+
+
+def test_the_manuals_have_every_flag():
+    flags = set(re.findall(r"--[a-z-]+", subprocess.check_output([BINARY, "--help"], text=True)))
+    for page in ("delfid.1", "operation.md"):
+        text = (ROOT / "docs" / page).read_text().replace("\\-", "-")
+        assert {flag for flag in flags if flag not in text} <= {"--version"}
 
 
 def test_variables_stand_for_flags_and_flags_win(tmp_path):
@@ -167,5 +135,5 @@ def test_the_tutorials_commands_run(own_daemon, tmp_path):
         output = subprocess.check_output(
             command, cwd=tmp_path, env=os.environ | variables, text=True
         )
-    assert output.count('"omega_m"') == 2
+    assert output.count('"omega_m"') == 4 and '"passed": true' in output
     assert len((tmp_path / "samples.csv").read_text().splitlines()) == 10001

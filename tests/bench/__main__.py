@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import black_box, derived, jla, shear, workers
+from tests.bench import black_box, derived, jla, load, shear, workers
 from tests.bench.measure import machine
 
 BENCHMARKS = {
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "derived": derived.cost,
     "errors": derived.errors,
     "workers": workers.pace,
+    "polls": load.polls,
+    "memory": load.memory,
     "scale": workers.scale,
 }
 

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from tests.harness.daemon import ROOT
+from tests.harness.daemon import BINARY, ROOT
 
 SIMULATORS = ROOT / "tests" / "harness" / "simulators.py"
 
@@ -51,3 +51,18 @@ def eventually(condition, seconds=90):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.05)
     return value
+
+
+def refusal(folder, *arguments, **variables):
+    """What delfid says when it fails with these arguments."""
+    done = subprocess.run(
+        [BINARY, *arguments],
+        cwd=folder,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        timeout=30,
+    )
+    assert done.returncode in (1, 2)
+    assert done.stdout == ""
+    return done.stderr

@@ -56,7 +56,7 @@ def check_response(response):
         general = response.status_code in GENERAL_STATUSES
         described = responses["default" if general else str(response.status_code)]
     else:
-        assert response.status_code in (404, 405)
+        assert response.status_code in (404, 405, 503)
         described = {"$ref": "Problem"}
     if "$ref" in described:
         described = SPECIFICATION["components"]["responses"][described["$ref"].split("/")[-1]]

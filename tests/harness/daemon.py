@@ -1,7 +1,9 @@
 """A real delfid on a loopback port, and a thin client for it."""
 
+import copy
 import io
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -16,27 +18,50 @@ BINARY = ROOT / os.environ.get("DELFID", "build/delfid")
 class Daemon:
     """Starts on entering a with block, and must then stop cleanly on leaving it."""
 
-    def __init__(self, folder, *flags, check=None):
+    def __init__(self, folder, *flags, check=None, binary=BINARY, variables=None):
         self.database = Path(folder) / "delfid.sqlite"
         self.log = Path(folder) / "delfid.log"
         self.flags = flags
         self.check = check
+        self.binary = binary
+        self.environment = os.environ | (variables or {})
         self.process = None
 
     def start(self):
-        command = [BINARY, "serve", "--db", self.database, "--listen", "127.0.0.1:0", *self.flags]
+        command = [
+            self.binary,
+            "serve",
+            "--db",
+            self.database,
+            "--listen",
+            "127.0.0.1:0",
+            *self.flags,
+        ]
         with self.log.open("ab") as log:
-            self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
+            self.process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=log, text=True, env=self.environment
+            )
         with self.process.stdout as output:
             line = output.readline()
-        assert line.startswith("listening on http://127.0.0.1:"), self.log.read_text()
+        assert re.match(r"listening on https?://127\.0\.0\.1:", line), self.log.read_text()
         self.url = line.split()[-1]
         self.port = int(self.url.rpartition(":")[2])
-        self.token = Path(f"{self.database}.token").read_text().strip()
+        self.use(Path(f"{self.database}.token").read_text().strip())
+        return self
+
+    def use(self, token):
+        self.token = token
         self.session = requests.Session()
         self.session.trust_env = False
-        self.session.headers["Authorization"] = f"Bearer {self.token}"
-        return self
+        self.session.headers["Authorization"] = f"Bearer {token}"
+
+    def user(self, name, role="member"):
+        """The same daemon, as seen with a new token."""
+        made = self.request("POST", "/tokens", 201, json={"user": name, "role": role}).json()
+        view = copy.copy(self)
+        view.use(made["token"])
+        view.token_id = made["id"]
+        return view
 
     def stop(self, how=signal.SIGTERM):
         self.session.close()
@@ -58,9 +83,12 @@ class Daemon:
         fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
-    def peak_megabytes(self):
+    def megabytes(self, kind="VmRSS"):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+        return int(status.partition(f"{kind}:")[2].split()[0]) * 1024 / 1e6
+
+    def peak_megabytes(self):
+        return self.megabytes("VmHWM")
 
     def request(self, method, path, expect=None, **options):
         response = self.session.request(method, f"{self.url}/v1{path}", timeout=700, **options)

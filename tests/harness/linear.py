@@ -42,6 +42,13 @@ def long_job(**changes):
     return small_job(inference={"simulations": 400000, "rounds": 100}, **changes)
 
 
+def endless_job(**changes):
+    """One that keeps a thread busy for minutes, in short steps and little memory."""
+    estimators = [{"type": "maf", "units": 128, "layers": 3}] * 6
+    inference = {"simulations": 4000, "rounds": 100, "estimators": estimators}
+    return small_job(inference=inference, **changes)
+
+
 def assert_agrees(measured, exact, shift, width):
     """Compares (means, sds): shifts in units of the exact sds, and widths as ratios."""
     shifts = (measured[0] - exact[0]) / exact[1]

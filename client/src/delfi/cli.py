@@ -22,16 +22,17 @@ class Terminated(KeyboardInterrupt):
     pass
 
 
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def upload(client: Client, options: argparse.Namespace) -> None:
     print(client.upload(options.file, options.name or options.file.name)["dataset"])
 
 
 def submit(client: Client, options: argparse.Namespace) -> None:
     text = sys.stdin.buffer.read() if str(options.file) == "-" else options.file.read_bytes()
-    definition = json.loads(text)
-    if not isinstance(definition, dict):
-        raise ValueError("a definition must be a JSON object")
-    job = client.submit(definition)
+    job = client.submit_file(text)
     print(job.id, flush=True)
     calls = job.status()["simulations"]
     log.info("%(planned)d simulations: %(compression)d to compress, %(training)d to train", calls)
@@ -48,7 +49,7 @@ def status(client: Client, options: argparse.Namespace) -> None:
         print(json.dumps(client.job(options.job).status(), indent=2))
         return
     for job in client.jobs():
-        name = "".join(letter if letter.isprintable() else " " for letter in job["name"])
+        name = printable(job["name"])
         print(f"{job['id']}  {job['state']:<9}  {job['progress']:4.0%}  {job['owner']}  {name}")
 
 
@@ -58,6 +59,22 @@ def download(client: Client, options: argparse.Namespace) -> None:
 
 def cancel(client: Client, options: argparse.Namespace) -> None:
     client.job(options.job).cancel()
+
+
+def token(client: Client, options: argparse.Namespace) -> None:
+    if options.role:
+        print(client.make_token(options.role, options.user, options.name)["token"])
+        return
+    for one in client.tokens():
+        print(f"{one['id']:>4}  {one['role']:<6}  {one['user']}  {printable(one['name'])}")
+
+
+def revoke(client: Client, options: argparse.Namespace) -> None:
+    client.revoke(options.id)
+
+
+def share(client: Client, options: argparse.Namespace) -> None:
+    client.share(options.name, options.users)
 
 
 def choose_simulator(options: argparse.Namespace) -> Simulator:
@@ -145,6 +162,14 @@ def make_parser() -> argparse.ArgumentParser:
     )
     command.add_argument("file", type=Path, help="its suffix is the format: .json, .csv or .npy")
     command.add_argument("--nuisance", action="store_true", help="add the nuisances to the samples")
+    command = add(token, "make a token and print it; or, with no role, list them")
+    command.add_argument("role", nargs="?", choices=["admin", "member", "worker", "viewer"])
+    command.add_argument("user", nargs="?", help="by default, yourself")
+    command.add_argument("--name", default="", help="what it is for")
+    add(revoke, "revoke a token").add_argument("id")
+    command = add(share, "let just these users spend the time of your simulator")
+    command.add_argument("name")
+    command.add_argument("users", nargs="*", help="'*' for every member; none to stop sharing")
 
     command = add(work, "serve a simulator: a Python function, or the command that follows --")
     command.add_argument("name", help="as the job's model.simulator has it")
@@ -181,8 +206,8 @@ def main() -> int:
     logging.basicConfig(format="delfi: %(message)s")
     log.setLevel(logging.INFO)
     try:
-        token = options.token_file.read_text().strip() if options.token_file else None
-        options.action(Client(options.url, token, options.patience), options)
+        secret = options.token_file.read_text().strip() if options.token_file else None
+        options.action(Client(options.url, secret, options.patience), options)
     except (DelfiError, OSError, ValueError, ImportError) as error:
         log.error("%s", error)
         return 1

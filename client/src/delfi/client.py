@@ -1,6 +1,7 @@
 """The way in: one object for one server."""
 
 import hashlib
+import json
 import math
 import os
 import time
@@ -64,8 +65,29 @@ class Client:
             body["priors"] = [
                 {"parameter": name, **prior} for name, prior in body["priors"].items()
             ]
+        return self.submit_file(json.dumps(body).encode())
+
+    def submit_file(self, contents: bytes) -> Job:
+        """A definition as it was saved, in any encoding, and perhaps with comments."""
         headers = {"Idempotency-Key": uuid.uuid4().hex}
-        return self.job(self.connection.json("POST", "/jobs", json=body, headers=headers)["id"])
+        return self.job(self.connection.json("POST", "/jobs", data=contents, headers=headers)["id"])
+
+    def make_token(self, role: str, user: str | None = None, name: str = "") -> Json:
+        """Its secret, "token", is never shown again."""
+        return self.connection.json(
+            "POST", "/tokens", json={"role": role, "user": user, "name": name}
+        )
+
+    def tokens(self) -> list[Json]:
+        return list(self.connection.json("GET", "/tokens")["tokens"])
+
+    def revoke(self, identifier: str) -> None:
+        self.connection.request("DELETE", f"/tokens/{quote(identifier, safe='')}")
+
+    def share(self, simulator: str, users: Sequence[str]) -> None:
+        """Lets just these users, or "*", spend the time of one's own simulator."""
+        body = {"shared_with": [users] if isinstance(users, str) else list(users)}
+        self.connection.request("PUT", f"/simulators/{quote(simulator, safe='')}", json=body)
 
     def job(self, identifier: str) -> Job:
         return Job(self.connection, identifier)

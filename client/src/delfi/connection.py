@@ -74,6 +74,7 @@ class Connection:
         self.session = requests.Session()
         local = urlsplit(self.url).hostname in ("localhost", "127.0.0.1", "::1")
         self.session.trust_env = not local
+        self.session.verify = os.environ.get("DELFID_CA_FILE") or True
         self.token = token or find_token(local)
         # As `auth`, or requests would replace it with whatever ~/.netrc has for the host.
         self.session.auth = self.authorise
@@ -100,7 +101,11 @@ class Connection:
         while True:
             try:
                 response = self.session.request(
-                    method, f"{self.url}/v1{path}", timeout=(10, wait + 180), **options
+                    method,
+                    f"{self.url}/v1{path}",
+                    timeout=(10, wait + 180),
+                    verify=self.session.verify,
+                    **options,
                 )
                 self.reached = True
                 if response.ok:
@@ -108,6 +113,11 @@ class Connection:
                 if response.status_code not in PASSING_STATUSES:
                     raise refusal(response)
                 cause: Exception = refusal(response)
+            except requests.exceptions.SSLError as error:
+                if not self.reached:
+                    advice = "for a private certificate, set DELFID_CA_FILE"
+                    raise DelfiError(f"cannot trust {self.url}; {advice}: {error}") from error
+                cause = error
             except (
                 requests.ConnectionError,
                 requests.Timeout,

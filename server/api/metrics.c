@@ -1,0 +1,69 @@
+/* The server's state, in Prometheus's text format. */
+#include "server/api/api.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+static void heading(dlf_bytes *out, const char *name, const char *type, const char *help)
+{
+    dlf_bytes_print(out, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
+}
+
+static void gauge(dlf_bytes *out, const char *name, const char *help, size_t value)
+{
+    heading(out, name, "gauge", help);
+    dlf_bytes_print(out, "%s %zu\n", name, value);
+}
+
+static size_t resident_bytes(void)
+{
+    char text[128] = "", *rest = NULL;
+    FILE *file = fopen("/proc/self/statm", "re");
+
+    if (file && !fgets(text, sizeof text, file))
+        *text = '\0';
+    if (file)
+        fclose(file);
+    return strtoul(text, &rest, 10) ? strtoul(rest, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
+}
+
+static void write_process(const http_request *request, dlf_bytes *out)
+{
+    scheduler *jobs = api_of(request)->scheduler;
+
+    heading(out, "delfid_build_info", "gauge", "The version.");
+    dlf_bytes_print(out, "delfid_build_info{version=\"" DELFID_VERSION "\"} 1\n");
+    gauge(out, "delfid_active_jobs", "Jobs that are taking turns on the compute threads.",
+          scheduler_count_active(jobs));
+    gauge(out, "delfid_paused_jobs", "Jobs that wait because the database cannot be written.",
+          scheduler_count_paused(jobs));
+    gauge(out, "delfid_connections", "Open connections.",
+          http_count_connections(http_server_of(request)));
+    gauge(out, "process_resident_memory_bytes", "Memory in use.", resident_bytes());
+    heading(out, "process_cpu_seconds_total", "counter", "CPU time used.");
+    dlf_bytes_print(out, "process_cpu_seconds_total %.3f\n", (double)clock() / CLOCKS_PER_SEC);
+}
+
+void api_metrics(http_request *request)
+{
+    dlf_bytes out = {0};
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    heading(&out, "delfid_jobs", "gauge", "Stored jobs.");
+    for (job_state state = JOB_QUEUED; state <= JOB_CANCELLED; state++)
+        dlf_bytes_print(&out, "delfid_jobs{state=\"%s\"} %zu\n", job_state_names[state],
+                        jobs_count(&t, state));
+    gauge(&out, "delfid_simulations", "Simulations that the stored jobs have made.",
+          jobs_total_simulations(&t));
+    gauge(&out, "delfid_storage_bytes", "The part of the database that is in use.", store_size(&t));
+    gauge(&out, "delfid_storage_limit_bytes", "The most that it may hold.",
+          limits[MAX_STORAGE].value);
+    write_process(request, &out);
+    http_write_metrics(http_server_of(request), &out);
+    if (api_end(request, &t))
+        http_answer(request, 200, "text/plain; version=0.0.4; charset=utf-8", &out);
+    dlf_bytes_free(&out);
+}

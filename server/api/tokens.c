@@ -1,0 +1,127 @@
+/* An admin manages every token. A member makes and revokes workers and viewers for themselves. */
+#include "server/api/api.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+bool api_check_user(checker *c, const field *f, const char **name)
+{
+    bool plain = true;
+
+    if (!check_text(c, f, USER_NAME_SIZE - 1, name))
+        return false;
+    for (const char *at = *name; *at; at++)
+        plain &= isalnum((unsigned char)*at) || (at > *name && strchr("_.@-", *at));
+    return (plain && **name) ||
+           check_fail(c, f,
+                      "a user's name must start with a letter or a digit, and go on with those and "
+                      "_.@- only");
+}
+
+static json_t *describe(const token_record *record)
+{
+    return json_pack("{s:o, s:s, s:s, s:o, s:o}", "id", json_sprintf("%lld", (long long)record->id),
+                     "user", record->user, "role", role_names[record->role], "name",
+                     json_of_text(record->name), "created_at", json_of_time(record->created_at));
+}
+
+static bool read_wish(http_request *request, token_record *wish)
+{
+    static const char *const keys[] = {"user", "role", "name", NULL};
+    const field root = field_root(http_json(request)), user = field_member(&root, "user");
+    const field kind = field_member(&root, "role"), name = field_member(&root, "name");
+    const char *who = http_caller(request)->user, *label = "";
+    size_t chosen = ROLE_VIEWER;
+    checker c = {0};
+
+    if (check_object(&c, &root, keys))
+        check_choice(&c, &kind, role_names, ROLES, &chosen);
+    if (user.json)
+        api_check_user(&c, &user, &who);
+    if (name.json)
+        check_text(&c, &name, LIMIT_NAME_BYTES, &label);
+    *wish = (token_record){.role = (role)chosen};
+    snprintf(wish->user, sizeof wish->user, "%s", who);
+    snprintf(wish->name, sizeof wish->name, "%s", label);
+    const bool ok = api_accept(request, &c);
+
+    checker_free(&c);
+    return ok;
+}
+
+void api_token_create(http_request *request)
+{
+    const http_identity *caller = http_caller(request);
+    char secret[CRYPTO_HEX_SIZE];
+    token_record record;
+    dlf_error err;
+
+    if (!read_wish(request, &record))
+        return;
+    txn t = txn_write(api_of(request)->store, &err);
+
+    if (caller->role != ROLE_ADMIN &&
+        (record.role < ROLE_WORKER || strcmp(record.user, caller->user) != 0))
+        txn_fail(&t, DLF_EDENIED,
+                 "a member can make only worker and viewer tokens, for themselves; ask an admin");
+    if (tokens_count_of(&t, record.user) >= LIMIT_TOKENS)
+        txn_fail(&t, DLF_ELIMIT, "%s is at the limit of %d tokens; revoke some", record.user,
+                 LIMIT_TOKENS);
+    tokens_add(&t, &record, secret);
+    if (!api_end(request, &t))
+        return;
+    json_t *json = describe(&record);
+
+    json_object_set_new(json, "token", json_string(secret));
+    http_answer_json(request, 201, json);
+}
+
+void api_token_list(http_request *request)
+{
+    const http_identity *caller = http_caller(request);
+    json_t *list = json_array();
+    token_record record = {0};
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+
+    while (
+        tokens_next(&t, record.id + 1, caller->role == ROLE_ADMIN ? NULL : caller->user, &record))
+        json_array_append_new(list, describe(&record));
+    if (api_end(request, &t))
+        http_answer_json(request, 200, json_pack("{s:O}", "tokens", list));
+    json_decref(list);
+}
+
+void api_token_delete(http_request *request)
+{
+    char *end = NULL;
+    const int64_t id = strtoll(http_path_argument(request), &end, 10);
+    token_record record = {0};
+    dlf_error err;
+    txn t = txn_write(api_of(request)->store, &err);
+
+    /* The path is not echoed, as it may be a token in place of its id. */
+    if (*end || !tokens_next(&t, id, NULL, &record) || record.id != id)
+        txn_fail(&t, DLF_ENOTFOUND, "there is no token with this id; GET /v1/tokens lists them");
+    api_require_owner(request, &t, record.user, "token");
+    if (record.role == ROLE_ADMIN && http_caller(request)->role != ROLE_ADMIN)
+        txn_fail(&t, DLF_EDENIED, "only an admin can revoke an admin's token");
+    if (record.role == ROLE_ADMIN && tokens_count_admins(&t) == 1)
+        txn_fail(&t, DLF_ECONFLICT, "this is the last admin token; make another first");
+    tokens_revoke(&t, id);
+    if (!api_end(request, &t))
+        return;
+    http_answer(request, 204, NULL, &(dlf_bytes){0});
+    http_notify_all(http_server_of(request));
+}
+
+void api_identity(http_request *request)
+{
+    const http_identity *caller = http_caller(request);
+
+    http_answer_json(
+        request, 200,
+        json_pack("{s:s, s:s}", "user", caller->user, "role", role_names[caller->role]));
+}

@@ -1,0 +1,43 @@
+/* Lets the pages of the listed origins call the server from a browser. */
+#include "server/http/internal.h"
+
+#include <string.h>
+#include <strings.h>
+
+bool http_origin_is_listed(const http_request *request)
+{
+    const char *list = request->server->config.origins;
+    const char *origin = list ? http_header(request, "Origin") : NULL;
+
+    for (const char *item = list; origin && *(item += strspn(item, ", "));
+         item += strcspn(item, ", "))
+        if (strcspn(item, ", ") == strlen(origin) && strncasecmp(item, origin, strlen(origin)) == 0)
+            return true;
+    return false;
+}
+
+void http_add_cors_headers(http_request *request)
+{
+    if (request->server->config.origins)
+        http_add_header(request, "Vary", "Origin");
+    if (!http_origin_is_listed(request))
+        return;
+    http_add_header(request, "Access-Control-Allow-Origin", "%s", http_header(request, "Origin"));
+    http_add_header(request, "Access-Control-Expose-Headers",
+                    "Location, Content-Disposition, Retry-After");
+}
+
+void http_answer_preflight(http_request *request, const char *methods)
+{
+    if (!http_origin_is_listed(request)) {
+        http_problem(request, MHD_HTTP_FORBIDDEN, NULL,
+                     "pages of this origin may not call the server; its administrator lists those "
+                     "that may with --cors-origins");
+        return;
+    }
+    http_answer(request, MHD_HTTP_NO_CONTENT, NULL, &(dlf_bytes){0});
+    http_add_header(request, "Access-Control-Allow-Methods", "%s", methods);
+    http_add_header(request, "Access-Control-Allow-Headers",
+                    "Authorization, Content-Type, Idempotency-Key");
+    http_add_header(request, "Access-Control-Max-Age", "600");
+}

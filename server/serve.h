@@ -1,0 +1,9 @@
+#ifndef DELFID_SERVE_H
+#define DELFID_SERVE_H
+
+#include "server/options.h"
+
+/* Runs the daemon until SIGTERM or SIGINT. */
+dlf_status serve(const options *o, dlf_error *err);
+
+#endif

@@ -1,0 +1,83 @@
+"""A busy server: how fast it answers polls, and whether its memory grows."""
+
+import contextlib
+import re
+import resource
+import socket
+import subprocess
+import time
+
+from tests.bench.jla import catalogue
+from tests.bench.measure import fresh_daemon, print_table
+from tests.harness.commands import eventually
+from tests.harness.data import example
+from tests.harness.linear import endless_job, normal, small_job
+from tests.harness.remote import remote_job
+
+STORED, WAITING, SECONDS = 10000, 1000, 10
+MILLISECONDS = {"us": 1e-3, "ms": 1, "s": 1e3}
+
+
+def metric(daemon, name):
+    text = daemon.request("GET", "/metrics", 200).text
+    return float(re.search(f"^{re.escape(name)} (.*)", text, re.MULTILINE)[1])
+
+
+def wrk(daemon, path):
+    header = f"Authorization: Bearer {daemon.token}"
+    command = [
+        "wrk",
+        "-t1",
+        "-c32",
+        f"-d{SECONDS}s",
+        "--latency",
+        "-H",
+        header,
+        f"{daemon.url}/v1{path}",
+    ]
+    report = subprocess.check_output(command, text=True)
+    assert "Non-2xx" not in report and "Socket errors" not in report, report
+    value, unit = re.search(r"99%\s+([\d.]+)(\w+)", report).groups()
+    rate = float(re.search(r"Requests/sec:\s+([\d.]+)", report)[1])
+    return f"{rate:,.0f}", f"{float(value) * MILLISECONDS[unit]:.1f}"
+
+
+def polls():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with fresh_daemon() as daemon, contextlib.ExitStack() as stack:
+        daemon.upload("jla", catalogue())
+        finished = daemon.run(example("jla"))
+        for seed in range(STORED):
+            daemon.submit(small_job(seed=seed, inference={"method": "exact", "samples": 10}))
+        eventually(lambda: metric(daemon, 'delfid_jobs{state="succeeded"}') > STORED, 600)
+        parked = daemon.submit(remote_job([normal("x")], 1))
+        busy = [daemon.submit(endless_job(seed=seed)) for seed in range(8)]
+        request = f"GET /v1{parked.path}?wait=600 HTTP/1.1\r\nAuthorization: Bearer {daemon.token}\r\n\r\n"
+        for _ in range(WAITING):
+            stack.enter_context(socket.create_connection(("127.0.0.1", daemon.port))).sendall(
+                request.encode()
+            )
+        rows = [
+            [label, *wrk(daemon, job.path)]
+            for label, job in (("running", busy[0]), ("finished", finished))
+        ]
+        assert (
+            metric(daemon, "delfid_connections") > WAITING
+            and metric(daemon, "delfid_active_jobs") == 8
+        )
+    print_table(["the job that is polled", "polls a second", "99th percentile, ms"], rows)
+
+
+def memory():
+    def settled():
+        time.sleep(2.5)
+        return f"{daemon.megabytes():.1f}"
+
+    with fresh_daemon() as daemon:
+        row, counts = [settled()], (0, 100, 250, 500, 1000)
+        daemon.upload("jla", catalogue())
+        for seed in range(1, counts[-1] + 1):
+            daemon.run(example("jla", seed=seed)).samples()
+            if seed in counts:
+                row.append(settled())
+    print_table(["JLA jobs so far", *(f"{count:,}" for count in counts)], [["MB at idle", *row]])

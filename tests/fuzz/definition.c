@@ -1,0 +1,58 @@
+/* A definition that is accepted must be accepted again once it has been stored, and must plan
+ * rounds that spend its budget. It is also tried as a patch on itself. */
+#include "core/base/setup.h"
+#include "server/definition/patch.h"
+#include "tests/fuzz/support.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+/* With no datasets in it. It lies in the working folder, which the caller makes for the purpose. */
+static store *empty_store(void)
+{
+    static store *s;
+    char path[64];
+    dlf_error err;
+
+    if (!s) {
+        dlf_setup();
+        snprintf(path, sizeof path, "fuzz-%d.sqlite", (int)getpid());
+        require(store_open(path, &s, &err) == DLF_OK);
+    }
+    return s;
+}
+
+static void check_accepted(const definition *d, const json_t *request)
+{
+    json_t *stored = json_as_stored(d->json), *patched = patch_apply(d, request);
+    definition *again = definition_read(stored, empty_store(), true);
+    const dlf_problem *p = &d->problem;
+    checker c = {0};
+
+    require(again && again->check.cause.code == DLF_OK);
+    require(again && again->problem.simulations == p->simulations &&
+            again->problem.rounds == p->rounds &&
+            again->problem.for_compression == p->for_compression);
+    for (size_t round = 0; round < p->rounds; round++)
+        require(dlf_round_start(p, round) < dlf_round_end(p, round) &&
+                dlf_round_end(p, round) <= p->simulations);
+    require(definition_memory(d) > 0);
+    patch_check(&c, d, patched);
+    checker_free(&c);
+    definition_free(again);
+    json_decref(stored);
+    json_decref(patched);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    dlf_error err;
+    json_t *request = json_read((const char *)data, size, &err);
+    definition *d = request ? definition_read(request, empty_store(), false) : NULL;
+
+    if (d && d->check.cause.code == DLF_OK)
+        check_accepted(d, request);
+    definition_free(d);
+    json_decref(request);
+    return 0;
+}

@@ -1,0 +1,40 @@
+/* What libFuzzer calls. Each other file of this folder is one target. */
+#ifndef TESTS_FUZZ_SUPPORT_H
+#define TESTS_FUZZ_SUPPORT_H
+
+#include "server/formats/table.h"
+
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+static inline void require(bool condition)
+{
+    if (!condition)
+        abort();
+}
+
+/* A table that was read has a shape, and values throughout; and its layout survives the store. One
+ * that was not has a message. */
+static inline void finish_table(dlf_status status, table *t, const dlf_error *err)
+{
+    json_t *layout = status ? NULL : table_layout(t),
+           *stored = layout ? json_as_stored(layout) : NULL;
+    table again = {0};
+    dlf_error ignored;
+
+    require(status ? err->code == status && strlen(err->message) > 10 : stored != NULL);
+    if (!status) {
+        require(table_from_layout(stored, &again, &ignored) == DLF_OK);
+        require(again.rows == t->rows && again.columns == t->columns && !again.names == !t->names);
+        memcpy(again.values, t->values, t->rows * t->columns * sizeof(double));
+    }
+    json_decref(layout);
+    json_decref(stored);
+    table_free(&again);
+    table_free(t);
+}
+
+#endif
