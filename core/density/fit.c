@@ -17,6 +17,9 @@ enum { FOLDS = 4, MOST_HELD_OUT = 2048 };
  * A family stays only if it adds more than this to their total log density. */
 static const double gain_needed = 2 * FOLDS;
 
+/* In nats a row. */
+static const double lag_allowed = 0.1;
+
 /* Without the decay, networks in many dimensions overfit within a few epochs. */
 static const dlf_schedule default_schedule = {.learning_rate = 0.005,
                                               .decay = 0.3,
@@ -315,6 +318,21 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
                         fit->all_theta, fit->validity, err);
 }
 
+/* A family that is far worse than the best can still add to the held-out density, but it brings its
+ * false tails along, and those make false lobes of a posterior. */
+static void drop_laggards(const dlf_fit *fit, size_t count, double *weights)
+{
+    double means[1 + DLF_MOST_FAMILIES] = {0}, best = -INFINITY;
+
+    for (size_t k = 0; k < count; k++) {
+        for (size_t r = 0; r < fit->n_valid; r++)
+            means[k] += fit->held_out[k * fit->n_valid + r] / (double)fit->n_valid;
+        best = weights[k] > 0 ? fmax(best, means[k]) : best;
+    }
+    for (size_t k = 0; k < count; k++)
+        weights[k] *= !(means[k] < best - lag_allowed);
+}
+
 /* Offers the family just trained a place in the mixture. Its held-out densities start as the
  * Jacobians of its squash. */
 static void weigh_family(dlf_fit *fit)
@@ -341,6 +359,8 @@ static void weigh_family(dlf_fit *fit)
     const bool listed = fit->ladder.count > 0;
 
     weights[0] = listed && !fit->ladder.plain ? 0 : weights[0];
+    if (!listed)
+        drop_laggards(fit, 1 + n, weights);
     const double total = dlf_stack(1 + n, fit->n_valid, fit->held_out, weights);
 
     if (isfinite(total) && (listed || total > fit->held_out_total + gain_needed)) {

@@ -26,8 +26,9 @@ static size_t depth(const dlf_likelihood *q)
 
 /* The lower of what a normal posterior would need, and what the latest rows show: they were drawn
  * from a power of this likelihood, and so can be weighted to its posterior. Sorts them. */
-static double choose_floor(size_t n, size_t count, double *latest)
+static double choose_floor(const dlf_likelihood *q, size_t count, double *latest)
 {
+    const double rest = 1 - dlf_proposal_power(q);
     double total = 0, below = 0;
     size_t r = 0;
 
@@ -35,11 +36,10 @@ static double choose_floor(size_t n, size_t count, double *latest)
     const double top = latest[count - 1];
 
     for (size_t k = 0; k < count; k++)
-        total += exp((1 - DLF_PROPOSAL_POWER) * (latest[k] - top));
-    while (r + 1 < count &&
-           (below += exp((1 - DLF_PROPOSAL_POWER) * (latest[r] - top))) < outside * total)
+        total += exp(rest * (latest[k] - top));
+    while (r + 1 < count && (below += exp(rest * (latest[r] - top))) < outside * total)
         r++;
-    return fmin(latest[r], top - gsl_cdf_chisq_Pinv(1 - outside, (double)n) / 2);
+    return fmin(latest[r], top - gsl_cdf_chisq_Pinv(1 - outside, (double)q->n_theta) / 2);
 }
 
 bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_training_set *set)
@@ -71,7 +71,7 @@ bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_t
 
         if (!latest)
             return false;
-        envelope.floor = choose_floor(set->n_theta, set->count - first, latest);
+        envelope.floor = choose_floor(last, set->count - first, latest);
     }
     for (size_t r = 0; r < set->count; r++) {
         wanted[r] = level[r] >= envelope.floor;

@@ -4,14 +4,27 @@
 #include "core/math/linalg.h"
 #include "core/run/state.h"
 
+#include <math.h>
+
 /* The first round is twice as wide as the Fisher matrix expects the likelihood to be; with no
- * score, it is the prior. Later ones are the geometric mean of the prior and the present posterior.
- */
+ * score, it is the prior. */
 static const double first_power = 0.25;
 
 /* A black box that has no suite gets its first point this many times. The rows serve for training
  * like any others, and show whether it heeds its seed. */
 enum { REPEATS = 4 };
+
+/* A trend gains from rows that lie wide. Networks learn only from those nearby, and in many
+ * dimensions a square root leaves few there. So for them the power keeps the overlap of proposal
+ * and posterior, (power (2 - power))^(n / 2) for a normal, at the 3/4 that a square root has in two
+ * dimensions. */
+double dlf_proposal_power(const dlf_likelihood *likelihood)
+{
+    const double n = (double)likelihood->n_theta;
+
+    return n > 2 && likelihood->fade && likelihood->weight[0] < 0.5 ? 1 - sqrt(1 - pow(0.75, 2 / n))
+                                                                    : 0.5;
+}
 
 /* x[count][n_inputs], in coordinates. */
 static void add_rows(dlf_run *run, size_t count, const double *x)
@@ -137,7 +150,7 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err
     if (!run->sampler) {
         const dlf_target target = dlf_learned_target(run);
 
-        run->power = run->likelihood ? DLF_PROPOSAL_POWER : first_power;
+        run->power = run->likelihood ? dlf_proposal_power(run->likelihood) : first_power;
         run->sampler = dlf_sampler_create(&target, dlf_max(count, 1), DLF_ROUGH,
                                           dlf_subseed(problem->seed, DLF_FOR_PROPOSAL, run->round));
         if (!run->sampler)

@@ -146,7 +146,7 @@ size_t dlf_run_count_features(const dlf_run *run);
 void dlf_run_features(const dlf_run *run, const double *digest, double *features);
 
 /* Rounds after the first draw from the prior times the likelihood to this power. */
-#define DLF_PROPOSAL_POWER 0.5
+double dlf_proposal_power(const dlf_likelihood *likelihood);
 
 /* Marks the rows that the next fit wants. `observed` are the features as the present likelihood
  * has them. False if out of memory. */
