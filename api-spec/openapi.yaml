@@ -171,6 +171,9 @@ paths:
               properties:
                 model: {$ref: "#/components/schemas/Model"}
                 parameters: &values {$ref: "#/components/schemas/Values"}
+            example:
+              model: &line {type: linear_gaussian, design: [[1, 0], [1, 1], [1, 2]], sd: 0.3}
+              parameters: {intercept: 0.4, slope: 0.3}
       responses:
         "200":
           description: The mean of the data.
@@ -271,6 +274,11 @@ paths:
               anyOf:
                 - {$ref: "#/components/schemas/Definition"}
                 - {$ref: "#/components/schemas/Patch"}
+            example:
+              model: *line
+              priors: [{parameters: [intercept, slope], type: normal, mean: 0, sd: 1}]
+              nuisance: [intercept]
+              observation: [0.5, 0.7, 1.2]
       responses:
         "201": &job {$ref: "#/components/responses/Job"}
         "400": *problem
@@ -499,6 +507,7 @@ paths:
               required: [points]
               properties:
                 points: &array {$ref: "#/components/schemas/Array"}
+            example: {points: [[0.2], [0.4]]}
       responses:
         "200":
           description: One value of each for each point; null stands for minus infinity.

@@ -106,13 +106,8 @@ def radius(daemon):
     return np.hypot(*job.samples().T)
 
 
-FAT_TAILS = pytest.mark.xfail(reason="about 1% lies out there; docs/method.md has this limit")
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "edge, tolerance", [(0.4, 0.06), (2, 0.025), pytest.param(4, 0.003, marks=FAT_TAILS)]
-)
+@pytest.mark.parametrize("edge, tolerance", [(0.4, 0.06), (2, 0.025), (4, 0.003)])
 def test_a_wide_component_keeps_its_half_as_the_rounds_close_in(radius, edge, tolerance):
     assert np.mean(radius > edge) == pytest.approx(np.exp(-(edge**2) / 2) / 2, abs=tolerance)
 
