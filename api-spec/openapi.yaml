@@ -27,10 +27,11 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [status, version]
+                required: [status, version, needs_token]
                 properties:
                   status: {const: ok}
                   version: {type: string}
+                  needs_token: {type: boolean, description: False under `--no-auth`.}
         default: &problem {$ref: "#/components/responses/Problem"}
   /openapi.json:
     get:
@@ -266,7 +267,7 @@ paths:
           in: header
           description: A repeat with the same key and definition gives the first job. Another definition gets 409.
           schema: {type: string, minLength: 1, maxLength: 255}
-      requestBody:
+      requestBody: &definition
         required: true
         content:
           application/json:
@@ -309,6 +310,25 @@ paths:
                     items: {$ref: "#/components/schemas/Job"}
                   next: &next {$ref: "#/components/schemas/Next"}
         "400": *problem
+        default: *problem
+  /validations:
+    post:
+      operationId: validateJob
+      x-roles: [admin, member]
+      summary: Check a definition, without starting a job
+      requestBody: *definition
+      responses:
+        "200":
+          description: What a submission would be refused for, short of a full queue or a full disk.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [valid, parsed, errors]
+                properties:
+                  valid: {type: boolean}
+                  parsed: {type: boolean, description: False if the body is not JSON; the one error then names the line.}
+                  errors: &errors {$ref: "#/components/schemas/Errors"}
         default: *problem
   /jobs/{id}:
     parameters: [*id]
@@ -368,12 +388,20 @@ paths:
       operationId: getResult
       x-roles: [admin, member, viewer]
       summary: The posterior
+      parameters:
+        - name: format
+          in: query
+          description: With `latex`, a table of the constraints.
+          schema: {enum: [json, latex], default: json}
+        - {name: nuisance, in: query, description: Add the nuisances to that table., schema: &flag {type: boolean, default: false}}
       responses:
         "200":
           description: The result.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Result"}
+            text/x-tex: {}
+        "400": *problem
         "404": *problem
         "409": *problem
         default: *problem
@@ -425,7 +453,10 @@ paths:
       x-roles: [admin, member, viewer]
       summary: Posterior samples, of equal weight
       parameters:
-        - &format {$ref: "#/components/parameters/Format"}
+        - name: format
+          in: query
+          description: With `getdist`, a zip archive of ID.txt, ID.paramnames, ID.ranges and ID.properties.ini.
+          schema: {enum: [json, csv, npy, getdist], default: json}
         - name: nuisance
           in: query
           description: Add the nuisances. Columns keep the order of the priors.
@@ -443,6 +474,7 @@ paths:
                   samples: &matrix {$ref: "#/components/schemas/Matrix"}
             text/csv: {}
             application/octet-stream: {}
+            application/zip: {}
         "400": *problem
         "404": *problem
         "409": *problem
@@ -458,7 +490,7 @@ paths:
         parameters, the summaries and the data. In .npy the status is 0 for pending, 1 for valid and
         2 for invalid, and a missing value is NaN.
       parameters:
-        - *format
+        - {name: format, in: query, schema: {enum: [json, csv, npy], default: json}}
         - *cursor
         - name: limit
           in: query
@@ -525,6 +557,57 @@ paths:
         "413": *problem
         "422": *problem
         default: *problem
+  /jobs/{id}/plots/corner.svg:
+    parameters: [*id]
+    get:
+      operationId: plotCorner
+      x-roles: [admin, member, viewer]
+      summary: The posterior's 68% and 95% contours, and its marginals
+      parameters:
+        - &shown
+          name: parameters
+          in: query
+          description: Names between commas, at most 32. By default, those of interest.
+          schema: {type: string}
+        - {name: nuisance, in: query, description: Show the nuisances too., schema: *flag}
+        - &compare
+          name: compare
+          in: query
+          description: The ids of up to five jobs to overlay, between commas. Parameters are matched by name.
+          schema: {type: string}
+        - name: rounds
+          in: query
+          description: Show the previews of up to four rounds, in place of the result. This works while the job runs.
+          schema: *flag
+        - &truth {name: truth, in: query, description: Mark a mock observation's true values., schema: {type: boolean, default: true}}
+        - &theme {name: theme, in: query, schema: {enum: [light, dark], default: light}}
+      responses: &figure
+        "200":
+          description: The figure.
+          content:
+            image/svg+xml: {}
+        "400": *problem
+        "404": *problem
+        "409": *problem
+        "422": *problem
+        default: *problem
+  /jobs/{id}/plots/convergence.svg:
+    parameters: [*id]
+    get:
+      operationId: plotConvergence
+      x-roles: [admin, member, viewer]
+      summary: Loss and posterior against the number of simulations
+      description: There from the end of the first round. A compared job that has no rounds shows as level lines.
+      parameters: [*shown, *compare, *truth, *theme]
+      responses: *figure
+  /jobs/{id}/plots/coverage.svg:
+    parameters: [*id]
+    get:
+      operationId: plotCoverage
+      x-roles: [admin, member, viewer]
+      summary: A calibration's coverage curves and ranks, with their bands
+      parameters: [*shown, *theme]
+      responses: *figure
   /simulators:
     get:
       operationId: listSimulators
@@ -699,10 +782,6 @@ components:
       in: query
       description: The `next` of the page before.
       schema: {type: string, pattern: "^[0-9]{1,15}$"}
-    Format:
-      name: format
-      in: query
-      schema: {enum: [json, csv, npy], default: json}
   responses:
     Problem:
       description: What was wrong, and what would work.
@@ -728,14 +807,15 @@ components:
         title: {type: string}
         status: {type: integer}
         detail: {type: string}
-        errors:
-          type: array
-          items:
-            type: object
-            required: [pointer, detail]
-            properties:
-              pointer: {type: string, description: A JSON pointer into the request.}
-              detail: {type: string}
+        errors: *errors
+    Errors:
+      type: array
+      items:
+        type: object
+        required: [pointer, detail]
+        properties:
+          pointer: {type: string, description: A JSON pointer into the request.}
+          detail: {type: string}
     Names:
       type: array
       items: {type: string}

@@ -4,20 +4,17 @@
 #include "server/embedded.h"
 #include "server/formats/yaml.h"
 
-#include <string.h>
-
 void api_health(http_request *request)
 {
     http_answer_json(request, 200,
-                     json_pack("{s:s, s:s}", "status", "ok", "version", DELFID_VERSION));
+                     json_pack("{s:s, s:s, s:b}", "status", "ok", "version", DELFID_VERSION,
+                               "needs_token", !api_of(request)->no_auth));
 }
 
 void api_openapi(http_request *request)
 {
-    const embedded_file *file = embedded_files;
+    const embedded_file *file = embedded_find("api-spec/openapi.yaml");
 
-    while (strcmp(file->path, "api-spec/openapi.yaml") != 0)
-        file++;
     http_answer_json(request, 200, yaml_to_json(file->text, file->size));
 }
 

@@ -26,6 +26,9 @@ extern const http_route api_routes[];
 void api_admit(http_request *request, const http_route *route);
 bool api_still_admitted(const http_request *request);
 
+void api_dashboard(http_request *request);
+void api_dashboard_file(http_request *request);
+
 void api_health(http_request *request);
 void api_openapi(http_request *request);
 void api_models(http_request *request);
@@ -44,6 +47,7 @@ void api_dataset_file(http_request *request);
 void api_dataset_delete(http_request *request);
 
 void api_job_create(http_request *request);
+void api_job_validate(http_request *request);
 void api_job_list(http_request *request);
 void api_job_get(http_request *request);
 void api_job_cancel(http_request *request);
@@ -56,6 +60,10 @@ void api_job_rounds(http_request *request);
 void api_job_samples(http_request *request);
 void api_job_simulations(http_request *request);
 void api_job_evaluate(http_request *request);
+
+void api_plot_corner(http_request *request);
+void api_plot_convergence(http_request *request);
+void api_plot_coverage(http_request *request);
 
 void api_simulator_list(http_request *request);
 void api_simulator_share(http_request *request);
@@ -85,9 +93,9 @@ void api_require_owner(http_request *request, txn *t, const char *owner, const c
 
 bool api_check_user(checker *c, const field *f, const char **name);
 
-/* Finds the job that the path names; the second also fails unless the job has a result. */
+/* Finds the job that the path names. */
 void api_find_job(http_request *request, txn *t, job_record *record);
-void api_find_finished_job(http_request *request, txn *t, job_record *record);
+void api_require_result(txn *t, const job_record *record);
 
 /* Finds the lease that the path names, and its job; it must be of the caller's own simulator. The
  * caller frees the lease's tasks. */
@@ -96,10 +104,10 @@ void api_find_lease(http_request *request, txn *t, lease_record *lease, job_reco
 /* A job as the API shows it, with its latest progress but without its definition. */
 json_t *api_describe_job(const api_context *api, txn *t, job_record *record);
 
-typedef enum { FORMAT_JSON, FORMAT_CSV, FORMAT_NPY } api_format;
+typedef enum { FORMAT_JSON, FORMAT_CSV, FORMAT_NPY, FORMAT_GETDIST } api_format;
 
-/* Reads ?format=, or answers 400. */
-bool api_query_format(http_request *request, api_format *format);
+/* Reads ?format=, of those up to `last`; or answers 400. */
+bool api_query_format(http_request *request, api_format last, api_format *format);
 bool api_query_flag(http_request *request, const char *name, bool *out);
 
 /* Answers with a job's table as a stream; as a file named after `what`, unless it is JSON. */

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <stdio.h>
 
-static const char *const format_names[] = {"json", "csv", "npy"};
+static const char *const format_names[] = {"json", "csv", "npy", "getdist"};
 
 bool api_end(http_request *request, txn *t)
 {
@@ -38,13 +38,13 @@ void api_find_job(http_request *request, txn *t, job_record *record)
     jobs_find(t, http_path_argument(request), record);
 }
 
-void api_find_finished_job(http_request *request, txn *t, job_record *record)
+void api_require_result(txn *t, const job_record *record)
 {
-    api_find_job(request, t, record);
     if (record->state == JOB_FAILED)
-        txn_fail(t, DLF_ECONFLICT, "the job has no result, as it failed: %s", record->error);
+        txn_fail(t, DLF_ECONFLICT, "job %s has no result, as it failed: %s", record->id,
+                 record->error);
     else if (record->state == JOB_CANCELLED)
-        txn_fail(t, DLF_ECONFLICT, "the job has no result, as it was cancelled");
+        txn_fail(t, DLF_ECONFLICT, "job %s has no result, as it was cancelled", record->id);
     else if (record->state != JOB_SUCCEEDED)
         txn_fail(t, DLF_ECONFLICT, "the job is %s; GET /v1/jobs/%s?wait=60 answers when it ends",
                  job_state_names[record->state], record->id);
@@ -81,11 +81,10 @@ json_t *api_describe_job(const api_context *api, txn *t, job_record *record)
         round(1e3 * progress->cpu_seconds) / 1e3);
 }
 
-bool api_query_format(http_request *request, api_format *format)
+bool api_query_format(http_request *request, api_format last, api_format *format)
 {
     size_t chosen = FORMAT_JSON;
-    const bool ok =
-        http_query_choice(request, "format", format_names, DLF_COUNT(format_names), &chosen);
+    const bool ok = http_query_choice(request, "format", format_names, (size_t)last + 1, &chosen);
 
     *format = (api_format)chosen;
     return ok;
@@ -105,10 +104,10 @@ void api_answer_table(http_request *request, const job_record *record, const cha
                       api_format format, http_stream *stream)
 {
     static const char *const types[] = {"application/json", "text/csv; charset=utf-8",
-                                        "application/octet-stream"};
+                                        "application/octet-stream", "application/zip"};
 
     http_answer_stream(request, types[format], stream);
     if (format != FORMAT_JSON)
         http_add_header(request, "Content-Disposition", "attachment; filename=\"%s-%s.%s\"",
-                        record->id, what, format_names[format]);
+                        record->id, what, format == FORMAT_GETDIST ? "zip" : format_names[format]);
 }

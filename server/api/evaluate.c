@@ -89,7 +89,8 @@ void api_job_evaluate(http_request *request)
     job j;
     txn t = txn_read(api_of(request)->store, &err);
 
-    api_find_finished_job(request, &t, &record);
+    api_find_job(request, &t, &record);
+    api_require_result(&t, &record);
     if (!api_end(request, &t))
         return;
     if (job_open(t.store, record.number, &j, &err))

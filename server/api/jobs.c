@@ -70,6 +70,39 @@ void api_job_create(http_request *request)
     scheduler_wake(api->scheduler);
 }
 
+static void answer_with_verdict(http_request *request, bool parsed, json_t *errors)
+{
+    http_answer_json(request, 200,
+                     json_pack("{s:b, s:b, s:o}", "valid", json_array_size(errors) == 0, "parsed",
+                               parsed, "errors", errors));
+}
+
+/* A text that is being typed is often not JSON, so here that too is a finding and not a failure. */
+void api_job_validate(http_request *request)
+{
+    size_t size = 0;
+    const char *text = http_body(request, &size);
+    dlf_error err;
+    json_t *json = json_read(text, size, &err);
+    submission s;
+
+    if (!json) {
+        answer_with_verdict(
+            request, false,
+            json_pack("[{s:s, s:o}]", "pointer", "", "detail", json_of_text(err.message)));
+        return;
+    }
+    const checker *c =
+        submission_read(&s, api_of(request)->store, json, http_caller(request)->user);
+
+    if (c->cause.code && json_array_size(c->errors) == 0)
+        http_fail(request, &c->cause);
+    else
+        answer_with_verdict(request, true, c->errors ? json_incref(c->errors) : json_array());
+    submission_free(&s);
+    json_decref(json);
+}
+
 void api_job_list(http_request *request)
 {
     double limit = DEFAULT_PAGE, cursor = 0x1p53;

@@ -2,6 +2,9 @@
 #include "server/api/api.h"
 
 const http_route api_routes[] = {
+    {"GET", "/", api_dashboard, ANYONE, HTTP_AT_ONCE, 0},
+    {"GET", "/assets/{name}", api_dashboard_file, ANYONE, HTTP_AT_ONCE, 0},
+
     {"GET", "/v1/health", api_health, ANYONE, HTTP_AT_ONCE, 0},
     {"GET", "/v1/openapi.json", api_openapi, ANYONE, HTTP_AT_ONCE, 0},
     {"GET", "/v1/models", api_models, READERS, HTTP_AT_ONCE, 0},
@@ -20,6 +23,7 @@ const http_route api_routes[] = {
     {"GET", "/v1/datasets/{name}/file", api_dataset_file, READERS, HTTP_AT_ONCE, 0},
 
     {"POST", "/v1/jobs", api_job_create, MEMBERS, HTTP_INGESTING, HTTP_JSON},
+    {"POST", "/v1/validations", api_job_validate, MEMBERS, HTTP_INGESTING, HTTP_TEXT},
     {"GET", "/v1/jobs", api_job_list, READERS, HTTP_BRIEF, 0},
     {"GET", "/v1/jobs/{id}", api_job_get, READERS, HTTP_AT_ONCE, 0},
     {"DELETE", "/v1/jobs/{id}", api_job_delete, MEMBERS, HTTP_BRIEF, 0},
@@ -31,6 +35,9 @@ const http_route api_routes[] = {
     {"GET", "/v1/jobs/{id}/samples", api_job_samples, READERS, HTTP_AT_ONCE, 0},
     {"GET", "/v1/jobs/{id}/simulations", api_job_simulations, READERS, HTTP_AT_ONCE, 0},
     {"POST", "/v1/jobs/{id}/evaluate", api_job_evaluate, READERS, HTTP_COMPUTING, HTTP_JSON},
+    {"GET", "/v1/jobs/{id}/plots/corner.svg", api_plot_corner, READERS, HTTP_DRAWING, 0},
+    {"GET", "/v1/jobs/{id}/plots/convergence.svg", api_plot_convergence, READERS, HTTP_DRAWING, 0},
+    {"GET", "/v1/jobs/{id}/plots/coverage.svg", api_plot_coverage, READERS, HTTP_DRAWING, 0},
 
     {"GET", "/v1/simulators", api_simulator_list, READERS, HTTP_BRIEF, 0},
     {"PUT", "/v1/simulators/{name}", api_simulator_share, MEMBERS, HTTP_BRIEF, HTTP_JSON},

@@ -1,53 +1,64 @@
 /* Posterior samples, streamed a stored chunk at a time. */
 #include "server/store/samples.h"
 
-#include "core/base/sizes.h"
 #include "server/api/api.h"
 #include "server/formats/csv.h"
+#include "server/formats/getdist.h"
 #include "server/formats/npy.h"
+#include "server/jobs/columns.h"
 
 #include <stdlib.h>
 
 typedef struct {
     http_stream stream;
     store *store;
-    int64_t job;
+    job_record job;
     api_format format;
-    json_t *names; /* of the chosen columns */
-    size_t stored_columns, n_columns, columns[DLF_MAX_PARAMETERS];
+    job_columns columns;
     size_t total, sent, position;
-    dlf_bytes chunk;
+    dlf_bytes chunk, text;
+    zip_writer *zip; /* of GetDist's archive, through which the text goes */
 } sample_stream;
 
 static void write_opening(const sample_stream *s, dlf_bytes *out)
 {
+    const job_columns *columns = &s->columns;
+
     if (s->format == FORMAT_NPY) {
-        npy_write_header(out, s->total, s->n_columns);
+        npy_write_header(out, s->total, columns->count);
+    } else if (s->format == FORMAT_GETDIST) {
+        getdist_start(s->zip, out, s->job.id, columns->count, columns->chosen);
     } else if (s->format == FORMAT_CSV) {
-        for (size_t j = 0; j < s->n_columns; j++)
-            csv_text(out, j == 0, json_string_value(json_array_get(s->names, j)));
+        for (size_t j = 0; j < columns->count; j++)
+            csv_text(out, j == 0, columns->chosen[j].name);
         dlf_bytes_append(out, "\n", 1);
     } else {
+        json_t *names = columns_names(columns);
+
         dlf_bytes_print(out, "{\"parameters\":");
-        json_write(out, s->names);
+        json_write(out, names);
         dlf_bytes_print(out, ",\"samples\":[");
+        json_decref(names);
     }
 }
 
 static void write_row(sample_stream *s, const double *stored, dlf_bytes *out)
 {
+    const size_t n = s->columns.count;
     double row[DLF_MAX_PARAMETERS] = {0};
 
-    for (size_t j = 0; j < s->n_columns; j++)
-        row[j] = stored[s->columns[j]];
+    for (size_t j = 0; j < n; j++)
+        row[j] = stored[s->columns.chosen[j].position];
     if (s->format == FORMAT_NPY) {
-        dlf_bytes_append(out, row, s->n_columns * sizeof *row);
+        dlf_bytes_append(out, row, n * sizeof *row);
+    } else if (s->format == FORMAT_GETDIST) {
+        getdist_write_row(&s->text, n, row);
     } else if (s->format == FORMAT_CSV) {
-        csv_numbers(out, true, s->n_columns, row);
+        csv_numbers(out, true, n, row);
         dlf_bytes_append(out, "\n", 1);
     } else {
         dlf_bytes_append(out, ",", s->sent > 0);
-        json_write_numbers(out, s->n_columns, row);
+        json_write_numbers(out, n, row);
     }
     s->sent++;
 }
@@ -55,22 +66,26 @@ static void write_row(sample_stream *s, const double *stored, dlf_bytes *out)
 static http_flow send_samples(http_stream *stream, dlf_bytes *out)
 {
     sample_stream *s = (sample_stream *)stream;
-    const size_t row_size = s->stored_columns * sizeof(double);
+    const size_t row_size = s->columns.stored * sizeof(double);
     dlf_error err;
     txn t = txn_read(s->store, &err);
 
-    if (s->position == 0)
-        write_opening(s, out);
-    s->chunk.size = 0;
-    const bool found = samples_chunk(&t, s->job, s->position++, &s->chunk);
+    s->chunk.size = s->text.size = 0;
+    const bool found = samples_chunk(&t, s->job.number, s->position, &s->chunk);
 
-    if (txn_end(&t) || !found)
+    if (txn_end(&t) || !found || (s->format == FORMAT_GETDIST && !s->zip))
         return HTTP_BROKEN;
+    if (s->position++ == 0)
+        write_opening(s, out);
     for (size_t at = 0; at + row_size <= s->chunk.size; at += row_size)
         write_row(s, (const double *)(s->chunk.data + at), out);
+    if (s->zip)
+        zip_write(s->zip, out, &s->text);
     if (s->sent < s->total)
         return HTTP_MORE;
-    if (s->format == FORMAT_JSON)
+    if (s->zip)
+        zip_finish(s->zip, out);
+    else if (s->format == FORMAT_JSON)
         dlf_bytes_print(out, "]}\n");
     return HTTP_END;
 }
@@ -79,51 +94,43 @@ static void close_samples(http_stream *stream)
 {
     sample_stream *s = (sample_stream *)stream;
 
-    json_decref(s->names);
+    columns_free(&s->columns);
     dlf_bytes_free(&s->chunk);
+    dlf_bytes_free(&s->text);
+    zip_free(s->zip);
     free(s);
-}
-
-static void choose_columns(sample_stream *s, const json_t *columns, bool with_nuisances)
-{
-    const json_t *names = json_object_get(columns, "parameters");
-    const json_t *interest = json_object_get(columns, "interest");
-
-    s->names = json_array();
-    s->stored_columns = json_array_size(names);
-    s->n_columns = with_nuisances ? s->stored_columns : json_array_size(interest);
-    for (size_t j = 0; j < s->n_columns; j++) {
-        s->columns[j] =
-            with_nuisances ? j : (size_t)json_integer_value(json_array_get(interest, j));
-        json_array_append(s->names, json_array_get(names, s->columns[j]));
-    }
 }
 
 void api_job_samples(http_request *request)
 {
     sample_stream s = {.stream = {send_samples, close_samples}, .store = api_of(request)->store};
     bool with_nuisances = false;
-    job_record record;
     dlf_error err;
 
-    if (!api_query_format(request, &s.format) ||
+    if (!api_query_format(request, FORMAT_GETDIST, &s.format) ||
         !api_query_flag(request, "nuisance", &with_nuisances))
         return;
     txn t = txn_read(s.store, &err);
 
-    api_find_finished_job(request, &t, &record);
-    json_t *columns = jobs_get_json(&t, record.number, "columns");
-
-    s.job = record.number;
-    s.total = samples_count(&t, s.job, json_array_size(json_object_get(columns, "parameters")));
-    if (api_end(request, &t)) {
-        sample_stream *copy = malloc(sizeof *copy);
-
-        if (copy) {
-            *copy = s;
-            choose_columns(copy, columns, with_nuisances);
-        }
-        api_answer_table(request, &record, "samples", s.format, (http_stream *)copy);
+    api_find_job(request, &t, &s.job);
+    api_require_result(&t, &s.job);
+    columns_get(&t, s.job.number, with_nuisances, &s.columns);
+    s.total = samples_count(&t, s.job.number, s.columns.stored);
+    if (s.format == FORMAT_GETDIST &&
+        (double)s.total * (5 + 25 * (double)s.columns.count) > zip_most_bytes)
+        txn_fail(&t, DLF_ELIMIT,
+                 "this chain is past an archive's limit of 4 GB; ask for format=npy");
+    if (!api_end(request, &t)) {
+        columns_free(&s.columns);
+        return;
     }
-    json_decref(columns);
+    sample_stream *copy = malloc(sizeof *copy);
+
+    if (copy) {
+        *copy = s;
+        copy->zip = s.format == FORMAT_GETDIST ? zip_create(s.job.finished_at) : NULL;
+    } else {
+        columns_free(&s.columns);
+    }
+    api_answer_table(request, &s.job, "samples", s.format, (http_stream *)copy);
 }

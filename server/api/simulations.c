@@ -5,6 +5,7 @@
 #include "server/api/api.h"
 #include "server/formats/csv.h"
 #include "server/formats/npy.h"
+#include "server/jobs/columns.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -161,34 +162,35 @@ void api_job_simulations(http_request *request)
                            .store = api_of(request)->store};
     double cursor = 0, limit = 0;
     bool with_data = true;
+    job_columns columns;
     job_record record;
     dlf_error err;
 
-    if (!api_query_format(request, &s.format) || !api_query_flag(request, "data", &with_data) ||
+    if (!api_query_format(request, FORMAT_NPY, &s.format) ||
+        !api_query_flag(request, "data", &with_data) ||
         !http_query_number(request, "cursor", 0, 0x1p53, true, &cursor) ||
         !http_query_number(request, "limit", 1, 0x1p53, true, &limit))
         return;
     txn t = txn_read(s.store, &err);
 
     api_find_job(request, &t, &record);
-    json_t *columns = jobs_get_json(&t, record.number, "columns");
-
+    columns_get(&t, record.number, true, &columns);
     s.job = record.number;
     s.total = simulations_count(&t, s.job);
     if (limit == 0)
         limit = s.format == FORMAT_JSON ? DEFAULT_PAGE : (double)s.total;
     s.first = s.next = dlf_min((size_t)cursor, s.total);
     s.end = dlf_min(s.first + (size_t)limit, s.total);
-    s.n_summaries = (size_t)json_integer_value(json_object_get(columns, "summaries"));
-    s.n_data = with_data ? (size_t)json_integer_value(json_object_get(columns, "data")) : 0;
+    s.n_summaries = columns.summaries;
+    s.n_data = with_data ? columns.n_data : 0;
     if (api_end(request, &t)) {
         simulation_stream *copy = malloc(sizeof *copy);
 
         if (copy) {
             *copy = s;
-            copy->names = json_incref(json_object_get(columns, "parameters"));
+            copy->names = columns_names(&columns);
         }
         api_answer_table(request, &record, "simulations", s.format, (http_stream *)copy);
     }
-    json_decref(columns);
+    columns_free(&columns);
 }

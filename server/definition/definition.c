@@ -87,8 +87,9 @@ static bool read_fiducial(definition *d, const field *root, const name_list *off
     return ok && prior;
 }
 
-static void read_labels(checker *c, const field *root, const name_list *offered)
+static void read_labels(definition *d, const field *root, const name_list *offered, bool bound)
 {
+    checker *c = &d->check;
     field labels = field_member(root, "labels");
     const char *key = NULL, *label = NULL;
     json_t *value = NULL;
@@ -105,6 +106,11 @@ static void read_labels(checker *c, const field *root, const name_list *offered)
         }
         if (member.json)
             check_text(c, &member, LIMIT_NAME_BYTES, &label);
+    }
+    for (size_t i = 0; bound && d->model.type->label && i < d->parameters.count; i++) {
+        field member = field_member(&labels, d->parameters.name[i]);
+
+        field_default(&member, d->model.type->label(d->parameters.name[i]));
     }
 }
 
@@ -281,9 +287,26 @@ static void read_all(definition *d)
         d->problem.simulator = NULL;
     if (modelled && d->model.type)
         read_data(d, &root, bound && placed);
-    read_labels(c, &root, offered);
+    read_labels(d, &root, offered, bound);
     if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation)
         check_budget(c, &root, &d->problem);
+}
+
+/* A null member counts as absent, so it is not kept. A simulator's config is the user's own, and a
+ * null among "columns" says that there is none. */
+static void drop_nulls(json_t *json)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+    void *next = NULL;
+
+    for (size_t k = 0; json_is_object(json_array_get(json, k)); k++)
+        drop_nulls(json_array_get(json, k));
+    json_object_foreach_safe (json, next, key, value)
+        if (json_is_null(value))
+            json_object_del(json, key);
+        else if (strcmp(key, "config") != 0 && strcmp(key, "columns") != 0)
+            drop_nulls(value);
 }
 
 static definition *create(const json_t *json, store *datasets, bool stored)
@@ -295,6 +318,7 @@ static definition *create(const json_t *json, store *datasets, bool stored)
     d->check.store = datasets;
     d->check.stored = stored;
     d->json = json_deep_copy(json);
+    drop_nulls(d->json);
     d->name = "";
     d->problem = (dlf_problem){
         .names = d->parameters.name, .simulator = &d->simulator, .fiducial = d->fiducial};

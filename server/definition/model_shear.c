@@ -304,6 +304,15 @@ static bool check_data(checker *c, const field *f, const double *data, const bui
                                band, s->edges[band - 1], s->edges[band] - 1);
 }
 
+static json_t *label(const char *parameter)
+{
+    static const char *const labels[] = {
+        "\\sigma_8", "\\Omega_\\mathrm{m}", "\\Omega_\\mathrm{b} h^2", "h", "n_\\mathrm{s}", "w_0"};
+    const size_t k = name_index(parameter_names, DLF_COUNT(labels), parameter);
+
+    return k < DLF_COUNT(labels) ? json_string(labels[k]) : json_sprintf("b_{%s}", parameter + 1);
+}
+
 const model_type cosmic_shear_model = {
     .name = "cosmic_shear",
     .description = "Tomographic shear band powers in flat wCDM, with Wishart noise. There is one "
@@ -312,6 +321,7 @@ const model_type cosmic_shear_model = {
                                       "photo_z_scatter", "median_redshift", "nz", "z_max", "bands",
                                       "ell_min", "ell_max", NULL},
     .parameters = parameter_names,
+    .label = label,
     .read = read_model,
     .add_noise = add_noise,
     .check_data = check_data,

@@ -233,12 +233,22 @@ static bool add_noise(checker *c, const field *settings, const double *fiducial,
            check_fail_with(c, covariance.json ? &covariance : &source, &err);
 }
 
+static json_t *label(const char *parameter)
+{
+    static const char *const labels[] = {
+        "\\Omega_\\mathrm{m}", "w_0", "M_B", "\\alpha", "\\beta", "\\delta M"};
+    const size_t k = name_index(parameter_names, DLF_COUNT(labels), parameter);
+
+    return k < DLF_COUNT(labels) ? json_string(labels[k]) : NULL;
+}
+
 const model_type supernovae_model = {
     .name = "supernovae",
     .description = "Type Ia supernova magnitudes in flat wCDM. alpha, beta and delta_M apply only "
                    "where the catalogue has their columns.",
     .settings = (const char *const[]){"type", "catalogue", "covariance", "columns", NULL},
     .parameters = parameter_names,
+    .label = label,
     .read = read_model,
     .add_noise = add_noise,
 };

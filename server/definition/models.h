@@ -36,6 +36,8 @@ struct model_type {
     const char *name, *description;
     const char *const *settings;   /* its keys, "type" first; ends with NULL */
     const char *const *parameters; /* ends with NULL; or NULL, if the user names them */
+    /* The LaTeX label of one of those. NULL if the user names them. */
+    json_t *(*label)(const char *parameter);
     /* Sets the model and its parameters. `offered` are the names that the request gives values or
      * priors to, or NULL if those could not be read. */
     bool (*read)(checker *c, const field *settings, const name_list *offered, built_model *out);

@@ -79,6 +79,18 @@ bool json_merge(json_t *object, json_t *patch)
     return ok;
 }
 
+double json_number_at(const json_t *object, const char *key, double absent)
+{
+    const json_t *value = json_object_get(object, key);
+
+    return json_is_number(value) ? json_number_value(value) : absent;
+}
+
+size_t json_count_at(const json_t *object, const char *key)
+{
+    return (size_t)json_integer_value(json_object_get(object, key));
+}
+
 json_t *json_of_number(double value)
 {
     return isfinite(value) ? json_real(value) : json_null();

@@ -19,6 +19,10 @@ json_t *json_as_stored(const json_t *value);
 /* Applies a JSON merge patch (RFC 7396) to an object. False if out of memory. */
 bool json_merge(json_t *object, json_t *patch);
 
+/* A member of an object: `absent` unless it is a number; 0 unless it is an integer. */
+double json_number_at(const json_t *object, const char *key, double absent);
+size_t json_count_at(const json_t *object, const char *key);
+
 /* Writes numbers as an array, with no tree in between. */
 void json_write_numbers(dlf_bytes *out, size_t count, const double *values);
 

@@ -9,11 +9,12 @@
 typedef struct http_request http_request;
 typedef struct http_server http_server;
 
-/* A large body of either kind is kept on disk until the handler runs. */
+/* A large body of any kind is kept on disk until the handler runs. */
 enum {
     HTTP_JSON = 1,        /* takes a JSON body, whatever its content type */
     HTTP_MAYBE_EMPTY = 2, /* which may be absent; http_json is then NULL */
     HTTP_UPLOAD = 4,      /* takes a file */
+    HTTP_TEXT = 8,        /* takes a body within the limit on JSON, and reads it itself */
 };
 
 /* Which threads run a handler. Each kind has its own, so none can hold up another. */
@@ -21,6 +22,7 @@ typedef enum {
     HTTP_AT_ONCE,   /* those that serve polls: for a read of a few rows */
     HTTP_BRIEF,     /* for a write, or a longer read */
     HTTP_INGESTING, /* for reading users' files and definitions */
+    HTTP_DRAWING,   /* for plots */
     HTTP_COMPUTING, /* for work that may take minutes */
     HTTP_LANES,
 } http_lane;
@@ -98,6 +100,9 @@ void http_fail(http_request *request, const dlf_error *err);
 /* Call after answering. */
 void http_add_header(http_request *request, const char *name, const char *format, ...)
     DLF_PRINTF(3, 4);
+
+/* Replaces the Content-Security-Policy, which otherwise allows a browser nothing. */
+void http_set_policy(http_request *request, const char *policy);
 
 typedef enum {
     HTTP_MORE,

@@ -107,7 +107,7 @@ void http_receive(http_request *request, const char *data, size_t size)
         refuse_size(request);
     else if (request->received <= LARGEST_BODY_IN_MEMORY)
         dlf_bytes_append(&request->body, data, size);
-    else if (request->route->flags & (HTTP_UPLOAD | HTTP_JSON) &&
+    else if (request->route->flags & (HTTP_UPLOAD | HTTP_JSON | HTTP_TEXT) &&
              !((request->spool >= 0 || spool(request, request->body.data, request->body.size)) &&
                spool(request, data, size)))
         http_problem(request, MHD_HTTP_INSUFFICIENT_STORAGE, NULL,

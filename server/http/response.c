@@ -12,6 +12,8 @@ enum { STREAM_BLOCK = 32768 };
 /* A peer that has gone shows only when it is written to. */
 static const double heartbeat_seconds = 15;
 
+static const char closed_policy[] = "default-src 'none'; frame-ancestors 'none'";
+
 static void set_response(http_request *request, unsigned status, const char *type,
                          struct MHD_Response *response)
 {
@@ -22,6 +24,7 @@ static void set_response(http_request *request, unsigned status, const char *typ
     if (type)
         http_add_header(request, "Content-Type", "%s", type);
     http_add_header(request, "X-Content-Type-Options", "nosniff");
+    http_add_header(request, "Content-Security-Policy", "%s", closed_policy);
     http_add_header(request, "Cache-Control", "no-store");
     http_add_cors_headers(request);
 }
@@ -36,6 +39,13 @@ void http_add_header(http_request *request, const char *name, const char *format
     va_end(arguments);
     if (request->response)
         MHD_add_response_header(request->response, name, value);
+}
+
+void http_set_policy(http_request *request, const char *policy)
+{
+    if (request->response)
+        MHD_del_response_header(request->response, "Content-Security-Policy", closed_policy);
+    http_add_header(request, "Content-Security-Policy", "%s", policy);
 }
 
 void http_answer(http_request *request, unsigned status, const char *type, dlf_bytes *body)

@@ -14,7 +14,8 @@
 /* Spare connections are accepted past the limit, to be told of it. */
 enum { EVENT_THREADS = 2, SPARE_CONNECTIONS = 128, TICKS_PER_SWEEP = 8 };
 
-static const size_t lane_threads[] = {[HTTP_BRIEF] = 4, [HTTP_INGESTING] = 3, [HTTP_COMPUTING] = 3};
+static const size_t lane_threads[] = {
+    [HTTP_BRIEF] = 4, [HTTP_INGESTING] = 3, [HTTP_DRAWING] = 2, [HTTP_COMPUTING] = 3};
 
 static const double drain_seconds = 1;
 
@@ -237,7 +238,7 @@ static dlf_status start(http_server *server, dlf_error *err)
         return err->code;
     for (http_lane lane = HTTP_BRIEF; lane < HTTP_LANES; lane++) {
         server->lanes[lane] =
-            pool_create(lane_threads[lane], lane == HTTP_COMPUTING ? POOL_YIELDING : POOL_USUAL);
+            pool_create(lane_threads[lane], lane >= HTTP_DRAWING ? POOL_YIELDING : POOL_USUAL);
         ready &= server->lanes[lane] != NULL;
     }
     const int socket = http_listen(config, &server->port, err);

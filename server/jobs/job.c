@@ -15,20 +15,15 @@ void job_put_lineage(txn *t, int64_t number, const lineage *l)
     json_decref(json);
 }
 
-static size_t count_at(const json_t *json, const char *key)
-{
-    return (size_t)json_integer_value(json_object_get(json, key));
-}
-
 static definition *read_stored(store *s, const json_t *json, const json_t *kept)
 {
     if (!kept)
         return definition_read(json, s, true);
-    const lineage from = {{count_at(kept, "generation"), count_at(kept, "rows"),
-                           count_at(kept, "reused"), count_at(kept, "refits"),
+    const lineage from = {{json_count_at(kept, "generation"), json_count_at(kept, "rows"),
+                           json_count_at(kept, "reused"), json_count_at(kept, "refits"),
                            json_is_true(json_object_get(kept, "joint"))},
-                          count_at(kept, "for_compression"),
-                          count_at(kept, "rounds_before"),
+                          json_count_at(kept, "for_compression"),
+                          json_count_at(kept, "rounds_before"),
                           json_object_get(kept, "fiducial")};
     definition *d = definition_read_derived(json, s, &from, NULL);
 

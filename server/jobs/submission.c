@@ -1,6 +1,7 @@
 #include "server/jobs/submission.h"
 
 #include "server/base/crypto.h"
+#include "server/jobs/columns.h"
 #include "server/jobs/tasks.h"
 #include "server/store/shares.h"
 #include "server/store/simulations.h"
@@ -80,21 +81,6 @@ static void require_room(txn *t, const submission *self)
                                          rows * (3 * n + 16) + (double)p->samples * n));
 }
 
-/* What it takes to label stored samples and simulations, without reading the model again. */
-static json_t *describe_columns(const definition *d)
-{
-    const dlf_prior *prior = d->prior;
-    json_t *names = json_array(), *interest = json_array();
-
-    for (size_t i = 0; i < prior->n; i++)
-        json_array_append_new(names, json_string(d->parameters.name[i]));
-    for (size_t a = 0; a < prior->n_theta; a++)
-        json_array_append_new(interest, json_integer((json_int_t)prior->theta[a]));
-    return json_pack("{s:o, s:o, s:I, s:I}", "parameters", names, "interest", interest, "summaries",
-                     (json_int_t)dlf_count_summaries(&d->problem), "data",
-                     (json_int_t)d->problem.n_data);
-}
-
 static void describe(const submission *self, job_record *record)
 {
     const definition *d = self->definition;
@@ -132,7 +118,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
                       job_record *record)
 {
     const definition *d = self->definition;
-    json_t *columns = describe_columns(d), *tasks = d->model.simulator ? tasks_describe(d) : NULL;
+    json_t *tasks = d->model.simulator ? tasks_describe(d) : NULL;
 
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
@@ -141,14 +127,13 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     jobs_add(t, record, idempotency_key);
     jobs_put_json(t, record->number, "request", self->request);
     jobs_put_json(t, record->number, "definition", d->json);
-    jobs_put_json(t, record->number, "columns", columns);
+    columns_put(t, record->number, d);
     if (d->model.simulator)
         jobs_put_json(t, record->number, "tasks", tasks);
     for (size_t k = 0; k < d->check.n_datasets; k++)
         jobs_use_dataset(t, record->number, d->check.datasets[k]);
     if (*self->parent.id)
         store_inheritance(t, self, record->number);
-    json_decref(columns);
     json_decref(tasks);
 }
 

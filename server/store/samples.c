@@ -28,5 +28,5 @@ bool samples_chunk(txn *t, int64_t job, size_t position, dlf_bytes *out)
 size_t samples_count(txn *t, int64_t job, size_t n)
 {
     query(t, "SELECT sum(length(bytes)) FROM samples WHERE job = ?", "i", job);
-    return query_next(t) ? (size_t)query_integer(t, 0) / (n * sizeof(double)) : 0;
+    return query_next(t) && n ? (size_t)query_integer(t, 0) / (n * sizeof(double)) : 0;
 }

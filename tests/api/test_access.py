@@ -55,6 +55,8 @@ class Belongings:
 
     def request(self, method, path):
         job = self.finished if method == "GET" or "evaluate" in path else self.waiting
+        if "coverage" in path:
+            job = job.derive(calibration={"simulations": 20}).finish()
         names = {
             "datasets": self.dataset,
             "jobs": job.id,
@@ -71,7 +73,7 @@ class Belongings:
             "POST /leases/{id}/results": {"results": []},
         }
         options = {"data": b"1\n2\n"} if method == "PUT" and "datasets" in path else {}
-        url = re.sub("{.*?}", names.get(path.split("/")[1], ""), path.replace("{kind}", "corner"))
+        url = re.sub("{.*?}", names.get(path.split("/")[1], ""), path)
         return url, {"json": bodies.get(f"{method} {path}")} | options
 
 

@@ -208,3 +208,19 @@ def test_a_mangled_definition_is_refused_or_ends_cleanly(daemon, name):
                 daemon.get(f"/jobs/{status['id']}/result")
         outcomes.add(response.status_code)
     assert outcomes == {201, 422}
+
+
+def test_a_validation_finds_what_a_submission_would_and_starts_nothing(own_daemon):
+    wrong = small_job(seed=-1, nuisance=["c"])
+    with own_daemon() as daemon:
+        sound, unsound, broken = (
+            daemon.request("POST", "/validations", 200, **body).json()
+            for body in ({"json": small_job()}, {"json": wrong}, {"data": "{\n]"})
+        )
+        assert sound == {"valid": True, "parsed": True, "errors": []}
+        assert not unsound["valid"] and len(unsound["errors"]) == 2
+        assert (
+            unsound["errors"] == daemon.request("POST", "/jobs", 422, json=wrong).json()["errors"]
+        )
+        assert not broken["parsed"] and "line 2" in broken["errors"][0]["detail"]
+        assert daemon.get("/jobs")["jobs"] == []

@@ -5,6 +5,7 @@ import os
 import re
 import sqlite3
 import subprocess
+from pathlib import Path
 
 import openapi_spec_validator
 import pytest
@@ -13,7 +14,7 @@ from jsonschema import ValidationError
 
 from tests.harness.commands import refusal
 from tests.harness.contract import OPERATIONS, SPECIFICATION, check_response
-from tests.harness.daemon import BINARY, ROOT
+from tests.harness.daemon import BINARY, ROOT, Daemon
 
 NO_TOKEN = {"Authorization": None}
 
@@ -116,14 +117,20 @@ def test_a_database_that_is_not_ours_to_open_is_refused(tmp_path, script, words)
     assert words in refusal(tmp_path, "serve", "--listen", "127.0.0.1:0")
 
 
-def test_the_demo_prints_a_posterior_near_its_truth():
+def test_the_demo_prints_a_posterior_near_its_truth_and_keeps_it(tmp_path):
     output = subprocess.check_output(
-        ["bash", ROOT / "examples" / "demo", BINARY], text=True, timeout=120
+        ["bash", ROOT / "examples" / "demo", BINARY],
+        text=True,
+        timeout=120,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
     )
     assert "SYNTHETIC" in output
     assert "100%" in output
     mean, sd = map(float, re.search(r"^w0 +(\S+) +(\S+)", output, re.MULTILINE).groups())
     assert abs(mean + 1) < 2 * sd < 0.5
+    with Daemon(Path(re.search(r"serve --db (\S+)", output)[1]).parent) as daemon:
+        job = re.search(r"/#(/jobs/\w+)", output)[1]
+        daemon.request("GET", f"{job}/plots/corner.svg", 200)
 
 
 def test_the_tutorials_commands_run(own_daemon, tmp_path):

@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.bench import black_box, derived, jla, load, shear, workers
+from tests.bench import black_box, derived, jla, load, plots, shear, workers
 from tests.bench.measure import machine
 
 BENCHMARKS = {
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "nuisances": black_box.nuisances,
     "derived": derived.cost,
     "errors": derived.errors,
+    "corner": plots.corner,
     "workers": workers.pace,
     "polls": load.polls,
     "memory": load.memory,

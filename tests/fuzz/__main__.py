@@ -50,6 +50,8 @@ def seeds(target):
     if target == "npy":
         kinds = ["<f8", ">f4", "<f2", "i1", ">u8", "?"]
         return [npy_bytes(np.ones((2, 3), kind, order)) for kind in kinds for order in "CF"]
+    if target == "label":
+        return [rb"\Omega_{\rm b} h^2", rb"A $\frac{\hat x}{\sqrt{y'}}$", "\\text{a θ}\\!".encode()]
     texts = [json.dumps(one).encode() for one in definitions()]
     tables = [*NAMED.values(), *UNNAMED.values(), b"2\n1\n.5\n.5\n4", b'[1D0, /* a */ "\\""] # b']
     return {"definition": texts, "json": texts + tables, "text": tables}[target]

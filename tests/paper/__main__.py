@@ -1,4 +1,4 @@
-"""Runs the paper's experiments on a daemon, and rewrites the tables of docs/paper.md."""
+"""Runs the paper's experiments on a daemon, and rewrites the figures and tables of docs/paper.md."""
 
 import re
 import sys
@@ -6,7 +6,7 @@ import sys
 from tests.bench.measure import format_table, fresh_daemon
 from tests.harness.daemon import ROOT
 from tests.harness.data import PUBLIC
-from tests.paper import experiments
+from tests.paper import experiments, figures
 
 CATALOGUE = PUBLIC / "supernovae" / "jla_lcparams.txt"
 PAGE = ROOT / "docs" / "paper.md"
@@ -19,6 +19,8 @@ if not CATALOGUE.exists():
 page = PAGE.read_text()
 with fresh_daemon() as daemon:
     daemon.upload("jla", CATALOGUE)
+    for name, svg in figures.figures(daemon):
+        (PAGE.parent / "figures" / f"{name}.svg").write_bytes(svg)
     for name, header, rows in experiments.tables(daemon):
         table = format_table(header, rows)
         print(f"\n{name}\n\n{table}", flush=True)
@@ -26,4 +28,4 @@ with fresh_daemon() as daemon:
         page, found = re.subn(marked, rf"\1\n{table}\n\n\2", page, flags=re.DOTALL)
         assert found == 1, f"{PAGE} has no place for the table {name}"
 PAGE.write_text(page)
-print(f"\nWrote {PAGE.relative_to(ROOT)}")
+print(f"\nWrote {PAGE.relative_to(ROOT)} and its figures")

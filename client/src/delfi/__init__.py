@@ -2,6 +2,7 @@
 
 from delfi.client import Client
 from delfi.connection import DelfiError, Unreachable
+from delfi.figure import Figure
 from delfi.job import Job, JobFailed, Result
 from delfi.priors import log_normal, log_uniform, normal, uniform
 from delfi.simulators import Executable, Invalid
@@ -10,6 +11,7 @@ __all__ = [
     "Client",
     "DelfiError",
     "Executable",
+    "Figure",
     "Invalid",
     "Job",
     "JobFailed",

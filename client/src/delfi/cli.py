@@ -57,6 +57,11 @@ def download(client: Client, options: argparse.Namespace) -> None:
     client.job(options.job).download(options.what, options.file, nuisance=str(options.nuisance))
 
 
+def plot(client: Client, options: argparse.Namespace) -> None:
+    job = client.job(options.job)
+    job.plot(options.kind, compare=options.compare, nuisance=options.nuisance).save(options.file)
+
+
 def cancel(client: Client, options: argparse.Namespace) -> None:
     client.job(options.job).cancel()
 
@@ -160,8 +165,18 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument(
         "what", choices=["result", "compression", "rounds", "samples", "simulations"]
     )
-    command.add_argument("file", type=Path, help="its suffix is the format: .json, .csv or .npy")
+    command.add_argument(
+        "file",
+        type=Path,
+        help="its suffix is the format: .json, .csv, .npy, .zip (GetDist) or .tex",
+    )
     command.add_argument("--nuisance", action="store_true", help="add the nuisances to the samples")
+    command = add(plot, "save a figure as SVG")
+    command.add_argument("job")
+    command.add_argument("kind", choices=["corner", "convergence", "coverage"])
+    command.add_argument("file", type=Path)
+    command.add_argument("--nuisance", action="store_true", help="show the nuisances too")
+    command.add_argument("--compare", nargs="+", default=[], metavar="JOB", help="overlay these")
     command = add(token, "make a token and print it; or, with no role, list them")
     command.add_argument("role", nargs="?", choices=["admin", "member", "worker", "viewer"])
     command.add_argument("user", nargs="?", help="by default, yourself")

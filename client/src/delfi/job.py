@@ -1,22 +1,37 @@
 """A job on the server, and its result."""
 
+import html
+import importlib
 import io
+import tempfile
 import time
+import zipfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 import numpy.typing as npt
 
 from delfi.connection import Array, Connection, DelfiError, Json
+from delfi.figure import Figure
 from delfi.progress import ProgressBar
 
 ENDED = ("succeeded", "failed", "cancelled")
+FORMATS = {"zip": "getdist", "tex": "latex"}  # where a suffix is not the format's name
 
 
 class JobFailed(DelfiError):
     """The job failed, or was cancelled."""
+
+
+def optional(package: str) -> Any:
+    try:
+        return importlib.import_module(package)
+    except ImportError as error:
+        raise ImportError(f"this needs {package}: pip install {package}") from error
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +57,41 @@ class Result:
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
+
+    def plot(self, kind: str = "corner", **options: Any) -> Figure:
+        """As `Job.plot`."""
+        return self.job.plot(kind, **options)
+
+    def latex(self, nuisance: bool = False) -> str:
+        query = {"format": "latex", "nuisance": str(nuisance)}
+        return self.job.connection.request("GET", f"{self.job.path}/result", params=query).text
+
+    def to_getdist(self, nuisance: bool = True) -> Any:
+        """A `getdist.MCSamples`, with the labels and the priors' bounds."""
+        getdist = optional("getdist")
+        with tempfile.TemporaryDirectory() as folder:
+            self.job.download("samples", f"{folder}/chain.zip", nuisance=str(nuisance))
+            with zipfile.ZipFile(f"{folder}/chain.zip") as archive:
+                archive.extractall(folder)
+            return getdist.loadMCSamples(f"{folder}/{self.job.id}", no_cache=True)
+
+    def to_arviz(self, nuisance: bool = True) -> Any:
+        """ArviZ's container, with the samples as one chain."""
+        arviz = optional("arviz")
+        posterior = {
+            name: self[name][None] for name in (self.columns if nuisance else self.parameters)
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the warnings and the table, and then the corner plot."""
+        text = f"<pre>{html.escape(repr(self))}</pre>"
+        try:
+            return text + self.plot(parameters=self.parameters[:8]).image()
+        except DelfiError as error:
+            return f"{text}<p>No plot: {html.escape(str(error))}</p>"
 
     def __repr__(self) -> str:
         width = max(len("parameter"), *map(len, self.columns))
@@ -121,10 +171,32 @@ class Job:
         )
         return likelihood, prior
 
+    def plot(
+        self,
+        kind: str = "corner",
+        *,
+        parameters: Iterable[str] = (),
+        compare: Iterable["Job | Result | str"] = (),
+        **options: bool | str,
+    ) -> Figure:
+        """The `corner`, `convergence` or `coverage` plot. Other options are the route's, such as
+        `nuisance=True`."""
+        jobs = [one.job if isinstance(one, Result) else one for one in compare]
+        lists = {
+            "parameters": ",".join(parameters),
+            "compare": ",".join(one.id if isinstance(one, Job) else one for one in jobs),
+        }
+        query = {key: str(value) for key, value in (lists | options).items() if value != ""}
+        path = f"{self.path}/plots/{quote(kind, safe='')}.svg"
+        return Figure(self.connection.request("GET", path, params=query).content.decode())
+
     def download(self, what: str, path: str | Path, **query: str) -> None:
-        """Saves `result`, `samples` or `simulations`; the path's suffix names the format."""
+        """Saves `result`, `samples` or `simulations`; the path's suffix names the format.
+
+        Samples as .zip are GetDist's files, and a result as .tex is a table."""
         path = Path(path)
-        query = {"format": path.suffix.lstrip(".") or "json", "limit": str(2**53)} | query
+        suffix = path.suffix.lstrip(".").lower() or "json"
+        query = {"format": FORMATS.get(suffix, suffix), "limit": str(2**53)} | query
         partial = path.with_name(f"{path.name}.part")
         response = self.connection.request("GET", f"{self.path}/{what}", params=query, stream=True)
         try:

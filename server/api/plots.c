@@ -1,0 +1,124 @@
+#include "core/base/sizes.h"
+#include "server/api/api.h"
+#include "server/jobs/layers.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { MOST_PANELS = 600 }; /* of contours, over all layers: this bounds the time of a request */
+
+typedef struct {
+    bool nuisance, truth, rounds;
+    const char *parameters, *compare;
+} plot_query;
+
+typedef struct {
+    void (*read)(txn *t, layers *l, const plot_query *query);
+    void (*draw)(const figure *f, dlf_bytes *out);
+} plot_kind;
+
+static void find_others(txn *t, layers *l, const char *ids)
+{
+    for (const char *at = ids; at && *(at += strspn(at, ",")); at += strcspn(at, ",")) {
+        char id[64];
+
+        snprintf(id, sizeof id, "%.*s", (int)strcspn(at, ","), at);
+        if (l->n_jobs == FIGURE_MOST_LAYERS)
+            txn_fail(t, DLF_ELIMIT, "a plot compares at most %d other jobs",
+                     FIGURE_MOST_LAYERS - 1);
+        else
+            jobs_find(t, id, &l->jobs[l->n_jobs++]);
+    }
+}
+
+static void read_corner(txn *t, layers *l, const plot_query *query)
+{
+    if (query->rounds && (query->nuisance || l->n_jobs > 1))
+        txn_fail(t, DLF_EINVAL, "rounds=true cannot go with nuisance or compare");
+    for (size_t k = 0; k < l->n_jobs && !query->rounds; k++)
+        api_require_result(t, &l->jobs[k]);
+    layers_choose(t, l, query->parameters,
+                  !query->rounds && (query->nuisance || query->parameters));
+    (query->rounds ? layers_read_previews : layers_read_samples)(t, l);
+    const size_t panels = l->figure.n * (l->figure.n - 1) / 2 * l->figure.n_layers;
+
+    if (panels > MOST_PANELS)
+        txn_fail(t, DLF_ELIMIT,
+                 "this plot has %zu sets of contours, and the limit is %d; choose fewer with "
+                 "parameters=A,B",
+                 panels, MOST_PANELS);
+}
+
+static void read_convergence(txn *t, layers *l, const plot_query *query)
+{
+    layers_choose(t, l, query->parameters, false);
+    layers_read_documents(t, l);
+    if (json_array_size(l->figure.layers->rounds) == 0)
+        txn_fail(t, DLF_ECONFLICT, "the job is %s, and has ended no round of training",
+                 job_state_names[l->jobs->state]);
+}
+
+static void read_coverage(txn *t, layers *l, const plot_query *query)
+{
+    if (l->n_jobs > 1)
+        txn_fail(t, DLF_EINVAL, "a coverage plot shows one job, so it takes no compare");
+    api_require_result(t, l->jobs);
+    layers_choose(t, l, query->parameters, false);
+    layers_read_documents(t, l);
+    if (!json_object_get(l->figure.layers->result, "calibration"))
+        txn_fail(t, DLF_ECONFLICT,
+                 "the job has no calibration; POST {\"from\": \"%s\", \"calibration\": {}} to "
+                 "/v1/jobs, and ask for that job's plot",
+                 l->jobs->id);
+}
+
+static void answer_with_plot(http_request *request, const plot_kind *kind)
+{
+    static const char *const themes[] = {"light", "dark"};
+    plot_query query = {.truth = true,
+                        .parameters = http_query(request, "parameters"),
+                        .compare = http_query(request, "compare")};
+    size_t theme = 0;
+    dlf_error err;
+
+    if (!api_query_flag(request, "nuisance", &query.nuisance) ||
+        !api_query_flag(request, "truth", &query.truth) ||
+        !api_query_flag(request, "rounds", &query.rounds) ||
+        !http_query_choice(request, "theme", themes, DLF_COUNT(themes), &theme))
+        return;
+    layers *l = dlf_arena_object(sizeof *l);
+    dlf_bytes body = {.failed = !l};
+    txn t = txn_read(api_of(request)->store, &err);
+
+    if (l) {
+        api_find_job(request, &t, &l->jobs[l->n_jobs++]);
+        find_others(&t, l, query.compare);
+        kind->read(&t, l, &query);
+        l->figure.theme = theme ? &svg_dark : &svg_light;
+        l->figure.title = *l->jobs->name ? l->jobs->name : l->jobs->id;
+        for (size_t i = 0; !query.truth && i < l->figure.n; i++)
+            l->figure.parameters[i].truth = NAN;
+    }
+    if (api_end(request, &t)) {
+        if (l)
+            kind->draw(&l->figure, &body);
+        http_answer(request, 200, "image/svg+xml", &body);
+    }
+    layers_free(l);
+}
+
+void api_plot_corner(http_request *request)
+{
+    answer_with_plot(request, &(plot_kind){read_corner, figure_corner});
+}
+
+void api_plot_convergence(http_request *request)
+{
+    answer_with_plot(request, &(plot_kind){read_convergence, figure_convergence});
+}
+
+void api_plot_coverage(http_request *request)
+{
+    answer_with_plot(request, &(plot_kind){read_coverage, figure_coverage});
+}

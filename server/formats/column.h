@@ -1,0 +1,16 @@
+#ifndef DELFID_FORMATS_COLUMN_H
+#define DELFID_FORMATS_COLUMN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* A parameter, as exports and plots need to know it. */
+typedef struct {
+    const char *name, *label; /* the label may be NULL */
+    size_t position;          /* in a stored row */
+    double min, max;          /* the prior's bounds, or infinite */
+    double truth;             /* a mock observation's; else NaN */
+    bool logarithmic, nuisance;
+} column;
+
+#endif

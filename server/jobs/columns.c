@@ -1,0 +1,83 @@
+#include "server/jobs/columns.h"
+
+#include "server/store/jobs.h"
+
+#include <math.h>
+#include <string.h>
+
+void columns_put(txn *t, int64_t job, const definition *d)
+{
+    const dlf_prior *prior = d->prior;
+    const json_t *labels = json_object_get(d->json, "labels");
+    const json_t *mock = json_object_get(json_object_get(d->json, "observation"), "mock");
+    json_t *list = json_array();
+
+    for (size_t i = 0, b = 0; i < prior->n; i++) {
+        const char *name = d->parameters.name[i];
+        const bool nuisance = b < prior->n_eta && prior->eta[b] == i;
+
+        b += nuisance;
+        json_array_append_new(list, json_pack("{s:s, s:O?, s:o, s:o, s:O?, s:b, s:b}", "name", name,
+                                              "label", json_object_get(labels, name), "min",
+                                              json_of_number(prior->min[i]), "max",
+                                              json_of_number(prior->max[i]), "truth",
+                                              json_object_get(mock, name), "logarithmic",
+                                              prior->logarithmic[i], "nuisance", nuisance));
+    }
+    json_t *json = json_pack("{s:o, s:I, s:I}", "parameters", list, "summaries",
+                             (json_int_t)dlf_count_summaries(&d->problem), "data",
+                             (json_int_t)d->problem.n_data);
+
+    jobs_put_json(t, job, "columns", json);
+    json_decref(json);
+}
+
+void columns_get(txn *t, int64_t job, bool with_nuisances, job_columns *out)
+{
+    out->json = jobs_get_json(t, job, "columns");
+    const json_t *list = json_object_get(out->json, "parameters");
+
+    out->stored = json_array_size(list);
+    out->summaries = json_count_at(out->json, "summaries");
+    out->n_data = json_count_at(out->json, "data");
+    out->count = 0;
+    if (out->stored == 0 || out->stored > DLF_MAX_PARAMETERS)
+        txn_fail(t, DLF_ESTORAGE, "the names of the job's parameters are missing from the store");
+    for (size_t i = 0; i < out->stored && !t->status; i++) {
+        const json_t *one = json_array_get(list, i);
+        const column c = {.name = json_string_value(json_object_get(one, "name")),
+                          .label = json_string_value(json_object_get(one, "label")),
+                          .position = i,
+                          .min = json_number_at(one, "min", -INFINITY),
+                          .max = json_number_at(one, "max", INFINITY),
+                          .truth = json_number_at(one, "truth", NAN),
+                          .logarithmic = json_is_true(json_object_get(one, "logarithmic")),
+                          .nuisance = json_is_true(json_object_get(one, "nuisance"))};
+
+        if (with_nuisances || !c.nuisance)
+            out->chosen[out->count++] = c;
+    }
+}
+
+void columns_free(job_columns *columns)
+{
+    json_decref(columns->json);
+    columns->json = NULL;
+}
+
+const column *columns_find(const job_columns *columns, const char *name)
+{
+    for (size_t j = 0; j < columns->count; j++)
+        if (strcmp(columns->chosen[j].name, name) == 0)
+            return &columns->chosen[j];
+    return NULL;
+}
+
+json_t *columns_names(const job_columns *columns)
+{
+    json_t *names = json_array();
+
+    for (size_t j = 0; j < columns->count; j++)
+        json_array_append_new(names, json_string(columns->chosen[j].name));
+    return names;
+}

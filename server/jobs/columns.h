@@ -1,0 +1,27 @@
+/* What it takes to label a job's samples and simulations, without reading its model again. */
+#ifndef DELFID_JOBS_COLUMNS_H
+#define DELFID_JOBS_COLUMNS_H
+
+#include "server/definition/definition.h"
+#include "server/formats/column.h"
+
+typedef struct {
+    json_t *json;             /* owns the names and labels */
+    size_t stored;            /* parameters in a stored row */
+    size_t summaries, n_data; /* of a simulation */
+    size_t count;
+    column chosen[DLF_MAX_PARAMETERS];
+} job_columns;
+
+void columns_put(txn *t, int64_t job, const definition *d);
+
+/* Chooses them all, or only those of interest. Free them even if the transaction fails. */
+void columns_get(txn *t, int64_t job, bool with_nuisances, job_columns *out);
+void columns_free(job_columns *columns);
+
+/* Among the chosen; or NULL. */
+const column *columns_find(const job_columns *columns, const char *name);
+
+json_t *columns_names(const job_columns *columns);
+
+#endif

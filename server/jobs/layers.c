@@ -1,0 +1,190 @@
+#include "server/jobs/layers.h"
+
+#include "server/store/rounds.h"
+#include "server/store/samples.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* More would not change a figure. */
+enum { MOST_SAMPLES = 50000 };
+
+void layers_free(layers *l)
+{
+    if (!l)
+        return;
+    for (size_t k = 0; k < FIGURE_MOST_LAYERS; k++)
+        columns_free(&l->columns[k]);
+    json_decref(l->documents);
+    dlf_arena_free(&l->arena);
+}
+
+static void add_parameter(txn *t, figure *f, const column *parameter)
+{
+    if (f->n == FIGURE_MOST_PARAMETERS)
+        txn_fail(t, DLF_ELIMIT, "a plot has at most %d parameters; choose some with parameters=A,B",
+                 FIGURE_MOST_PARAMETERS);
+    else
+        f->parameters[f->n++] = *parameter;
+}
+
+void layers_choose(txn *t, layers *l, const char *names, bool with_nuisances)
+{
+    const job_columns *own = l->columns;
+
+    for (size_t k = 0; k < l->n_jobs; k++)
+        columns_get(t, l->jobs[k].number, true, &l->columns[k]);
+    for (size_t j = 0; !names && j < own->count; j++)
+        if (with_nuisances || !own->chosen[j].nuisance)
+            add_parameter(t, &l->figure, &own->chosen[j]);
+    for (const char *at = names; at && !t->status;
+         at = strchr(at, ',') ? strchr(at, ',') + 1 : NULL) {
+        char name[100];
+
+        snprintf(name, sizeof name, "%.*s", (int)strcspn(at, ","), at);
+        const column *parameter = columns_find(own, name);
+
+        if (parameter && (with_nuisances || !parameter->nuisance))
+            add_parameter(t, &l->figure, parameter);
+        else
+            txn_fail(t, DLF_EINVAL, "the job has no %sparameter \"%s\"%s",
+                     with_nuisances ? "" : "interesting ", name,
+                     parameter ? "; only a corner plot of the result can show a nuisance" : "");
+    }
+}
+
+/* By the job's name; with its id, if that does not tell it from the others. */
+static figure_layer *add_layer(txn *t, layers *l, size_t k)
+{
+    figure_layer *layer = &l->figure.layers[l->figure.n_layers++];
+    const job_record job = l->jobs[k];
+    bool ambiguous = !*job.name, shares = false;
+
+    for (size_t other = 0; other < l->n_jobs; other++)
+        ambiguous |= other != k && strcmp(l->jobs[other].name, job.name) == 0;
+    snprintf(layer->name, sizeof layer->name, "%.*s%s%s", ambiguous ? 6 : 0, job.id,
+             ambiguous && *job.name ? ": " : "", job.name);
+    for (size_t i = 0; i < l->figure.n; i++) {
+        const column *own = columns_find(&l->columns[k], l->figure.parameters[i].name);
+
+        shares |= own != NULL;
+        layer->min[i] = own ? own->min : 0;
+        layer->max[i] = own ? own->max : 0;
+    }
+    if (!shares)
+        txn_fail(t, DLF_EINVAL, "job %s has none of the plot's parameters", job.id);
+    return layer;
+}
+
+static double *take_column(txn *t, layers *l, size_t count)
+{
+    double *values = dlf_vector(&l->arena, count);
+
+    if (!values && !t->status)
+        t->status = dlf_fail_memory(t->err);
+    return values;
+}
+
+static void read_samples(txn *t, layers *l, size_t k)
+{
+    const job_columns *columns = &l->columns[k];
+    const size_t total = samples_count(t, l->jobs[k].number, columns->stored);
+    const size_t stride = dlf_max(dlf_pieces(total, MOST_SAMPLES), 1);
+    figure_layer *layer = add_layer(t, l, k);
+    const column *sources[FIGURE_MOST_PARAMETERS] = {0};
+    double *values[FIGURE_MOST_PARAMETERS] = {0};
+    dlf_bytes chunk = {0};
+
+    for (size_t i = 0; i < l->figure.n; i++) {
+        sources[i] = columns_find(columns, l->figure.parameters[i].name);
+        layer->samples[i] = values[i] = sources[i] ? take_column(t, l, total / stride + 1) : NULL;
+    }
+    for (size_t position = 0, row = 0; samples_chunk(t, l->jobs[k].number, position, &chunk);
+         position++, chunk.size = 0)
+        for (size_t at = 0; at < chunk.size / sizeof(double); at += columns->stored) {
+            if (row++ % stride)
+                continue;
+            for (size_t i = 0; i < l->figure.n; i++)
+                if (sources[i] && values[i])
+                    values[i][layer->count] =
+                        ((const double *)chunk.data)[at + sources[i]->position];
+            layer->count++;
+        }
+    dlf_bytes_free(&chunk);
+}
+
+void layers_read_samples(txn *t, layers *l)
+{
+    for (size_t k = 0; k < l->n_jobs && !t->status; k++)
+        read_samples(t, l, k);
+}
+
+/* Keeps the document, which it steals, for as long as the figure. */
+static json_t *keep(layers *l, json_t *document)
+{
+    l->documents = l->documents ? l->documents : json_array();
+    return json_array_append_new(l->documents, document) == 0 ? document : NULL;
+}
+
+static const json_t *read_rounds(txn *t, layers *l, size_t k)
+{
+    json_t *rounds = keep(l, json_array()), *one = NULL;
+
+    for (size_t round = 0; (one = rounds_next(t, l->jobs[k].number, &round, NULL));)
+        json_array_append_new(rounds, one);
+    return rounds;
+}
+
+void layers_read_documents(txn *t, layers *l)
+{
+    for (size_t k = 0; k < l->n_jobs && !t->status; k++) {
+        figure_layer *layer = add_layer(t, l, k);
+
+        layer->rounds = read_rounds(t, l, k);
+        layer->result = keep(l, jobs_get_json(t, l->jobs[k].number, "result"));
+    }
+}
+
+/* A preview's rows hold only the parameters of interest. */
+static void read_preview(txn *t, layers *l, const json_t *round)
+{
+    figure_layer *layer = add_layer(t, l, 0);
+    const size_t n = json_object_size(json_object_get(round, "posterior"));
+    size_t number = json_count_at(round, "round") - 1;
+    dlf_bytes rows = {0};
+
+    json_decref(rounds_next(t, l->jobs->number, &number, &rows));
+    snprintf(layer->name, sizeof layer->name, "Round %zu: %zu simulations", number,
+             json_count_at(round, "simulations"));
+    layer->count = rows.size / sizeof(double) / n;
+    for (size_t i = 0; i < l->figure.n; i++) {
+        double *values = take_column(t, l, layer->count);
+        size_t place = 0;
+
+        for (size_t j = 0; j < l->figure.parameters[i].position; j++)
+            place += !l->columns->chosen[j].nuisance;
+        for (size_t s = 0; values && s < layer->count; s++)
+            values[s] = ((const double *)rows.data)[s * n + place];
+        layer->samples[i] = values;
+    }
+    dlf_bytes_free(&rows);
+}
+
+void layers_read_previews(txn *t, layers *l)
+{
+    const json_t *rounds = read_rounds(t, l, 0);
+    json_t *previewed = keep(l, json_array());
+
+    for (size_t r = json_array_size(rounds); r-- > 0;)
+        if (json_object_size(json_object_get(json_array_get(rounds, r), "posterior")))
+            json_array_append(previewed, json_array_get(rounds, r));
+    const size_t total = json_array_size(previewed), shown = dlf_min(total, 4);
+
+    if (total == 0)
+        txn_fail(t, DLF_ECONFLICT, "the job is %s, and no round has left a preview",
+                 job_state_names[l->jobs->state]);
+    l->figure.of_rounds = true;
+    for (size_t k = 0; k < shown && !t->status; k++)
+        read_preview(t, l,
+                     json_array_get(previewed, dlf_pieces(k * (total - 1), dlf_max(shown - 1, 1))));
+}

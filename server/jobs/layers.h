@@ -1,0 +1,31 @@
+/* Fills a figure from stored jobs. Whatever goes wrong fails the transaction. */
+#ifndef DELFID_JOBS_LAYERS_H
+#define DELFID_JOBS_LAYERS_H
+
+#include "server/jobs/columns.h"
+#include "server/plot/figure.h"
+#include "server/store/jobs.h"
+
+/* A figure, and what it borrows. The first job gives it its parameters. */
+typedef struct {
+    dlf_arena arena;
+    figure figure;
+    json_t *documents;
+    size_t n_jobs;
+    job_record jobs[FIGURE_MOST_LAYERS];
+    job_columns columns[FIGURE_MOST_LAYERS];
+} layers;
+
+void layers_free(layers *l);
+
+/* `names` lie between commas. If it is NULL, those of interest are chosen, or all. */
+void layers_choose(txn *t, layers *l, const char *names, bool with_nuisances);
+
+/* These make a layer of each job. */
+void layers_read_samples(txn *t, layers *l);
+void layers_read_documents(txn *t, layers *l);
+
+/* Makes layers of some of the first job's rounds, from the latest to the first. */
+void layers_read_previews(txn *t, layers *l);
+
+#endif

@@ -1,0 +1,38 @@
+/* The figures, as SVG. Each fails `out` if it runs out of memory. */
+#ifndef DELFID_PLOT_FIGURE_H
+#define DELFID_PLOT_FIGURE_H
+
+#include "server/formats/column.h"
+#include "server/formats/json.h"
+#include "server/plot/svg.h"
+
+enum { FIGURE_MOST_PARAMETERS = 32, FIGURE_MOST_LAYERS = SVG_COLOURS };
+
+/* One job, or one round of a job. Its arrays follow the figure's parameters. */
+typedef struct {
+    char name[256];
+    size_t count;
+    const double *samples[FIGURE_MOST_PARAMETERS]; /* NULL for a parameter that it lacks */
+    double min[FIGURE_MOST_PARAMETERS], max[FIGURE_MOST_PARAMETERS];
+    const json_t *rounds, *result; /* as the API gives them; or NULL */
+} figure_layer;
+
+typedef struct {
+    const svg_theme *theme;
+    const char *title;
+    size_t n, n_layers;
+    column parameters[FIGURE_MOST_PARAMETERS];
+    figure_layer layers[FIGURE_MOST_LAYERS];
+    bool of_rounds; /* the layers after the first are its earlier rounds, the latest first */
+} figure;
+
+/* From the layers' samples. */
+void figure_corner(const figure *f, dlf_bytes *out);
+
+/* From their rounds. A layer with none shows its result. */
+void figure_convergence(const figure *f, dlf_bytes *out);
+
+/* From the calibration in the first layer's result. */
+void figure_coverage(const figure *f, dlf_bytes *out);
+
+#endif

@@ -1,0 +1,73 @@
+// Chooses the view from the address. A view is `async (main, {id, query, signal})`; it fills
+// `main`, and stops whatever it keeps doing when `signal` is aborted.
+import { account, connection, get, maySubmit, signIn, signOut, storedToken } from "./api.js";
+import { fill, h, notice } from "./dom.js";
+import { showJob } from "./job.js";
+import { showJobs } from "./jobs.js";
+import { showNewJob } from "./new.js";
+import { showReference } from "./reference.js";
+import { showSignIn } from "./signin.js";
+import { switchTheme } from "./theme.js";
+
+const main = document.querySelector("main");
+let leaving = new AbortController();
+
+function showHeader(page) {
+  const pages = [["jobs", "Jobs"], ...(account.user && maySubmit() ? [["new", "New job"]] : []), ["api", "API"]];
+  const leave = () => {
+    signOut();
+    route();
+  };
+  fill(document.querySelector("nav"),
+    pages.map(([name, text]) => h("a", { href: `#/${name}`, "aria-current": name === page && "page" }, text)));
+  fill(document.getElementById("account"),
+    account.user && h("span", { class: "quiet" }, `${account.user} (${account.role})`),
+    h("button", { type: "button", onclick: switchTheme }, "Light or dark"),
+    account.user && account.needsToken && h("button", { type: "button", onclick: leave }, "Sign out"));
+}
+
+function viewOf(page, id) {
+  if (page === "api") return showReference;
+  if (!account.user) return (element, context) => showSignIn(element, context, route);
+  return page === "new" ? showNewJob : id ? showJob : showJobs;
+}
+
+async function route(reason) {
+  const [path, search] = location.hash.slice(2).split("?");
+  const [page, id] = path.split("/");
+  leaving.abort();
+  leaving = new AbortController();
+  const { signal } = leaving;
+  const view = h("div", {}, h("p", { class: "quiet" }, "Loading…"));
+  document.title = "delfid";
+  showHeader(page || "jobs");
+  fill(main, view);
+  main.focus({ preventScroll: true });
+  try {
+    await viewOf(page, id)(view, { id, query: new URLSearchParams(search), signal, reason });
+  } catch (error) {
+    if (signal.aborted) return;
+    fill(view, h("h1", {}, "This page could not be shown"), notice("error", error.message),
+      h("p", {}, "Reload it, or go back to the ", h("a", { href: "#/jobs" }, "list of jobs"), "."));
+  }
+}
+
+async function start() {
+  for (const state of ["offline", "online"]) {
+    connection.addEventListener(state, () => (document.getElementById("offline").hidden = state === "online"));
+  }
+  connection.addEventListener("refused", () => {
+    signOut();
+    route("Your token has been revoked. Ask an admin for a new one.");
+  });
+  addEventListener("hashchange", () => route());
+  try {
+    account.needsToken = (await get("/health")).needs_token;
+    if (storedToken() || !account.needsToken) await signIn(storedToken(), false);
+  } catch (error) {
+    if (error.status === 401) signOut();
+  }
+  await route();
+}
+
+start();

@@ -1,0 +1,81 @@
+// One job: followed while it runs, and then its result.
+import { actions } from "./actions.js";
+import { events, get } from "./api.js";
+import { badge, fill, h, jobLink, notice, pause, refill } from "./dom.js";
+import { pretty } from "./editor.js";
+import { when } from "./format.js";
+import { Progress, Rounds } from "./progress.js";
+import { downloads, resultCards } from "./result.js";
+
+const hasEnded = (job) => job.state !== "queued" && job.state !== "running";
+
+/** Calls `update` with each status, until the last. Browsers keep only six connections to a server,
+ * so a tab that is out of view gives up its stream. */
+async function follow(job, update, signal) {
+  while (!hasEnded(job) && !signal.aborted) {
+    const hidden = new AbortController();
+    const stop = AbortSignal.any([signal, hidden.signal]);
+    document.addEventListener("visibilitychange", () => hidden.abort(), { signal: stop });
+    try {
+      if (!document.hidden) for await (const status of events(`/jobs/${job.id}/events`, stop)) update(Object.assign(job, status));
+    } catch (error) {
+      if (error.status === 404) throw new Error("The job has been deleted.", { cause: error });
+    }
+    if (!hasEnded(job)) await pause(1, stop);
+    hidden.abort();
+  }
+}
+
+async function watch(job, body, state, signal) {
+  const progress = new Progress();
+  const rounds = new Rounds(job, signal);
+  let phase = "";
+
+  function update() {
+    refill(state, job.state, () => badge(job.state));
+    progress.update(job);
+    if (job.round > 0 && phase !== `${job.round} ${job.stage}`) rounds.refresh().catch(() => (phase = ""));
+    phase = `${job.round} ${job.stage}`;
+  }
+
+  fill(body, progress.element, job.definition.inference.method === "delfi" && rounds.element);
+  update();
+  await follow(job, update, signal);
+}
+
+async function stopped(job, signal) {
+  const rounds = new Rounds(job, signal);
+  return [
+    job.state === "failed"
+      ? notice("error", h("strong", {}, "The job failed"), h("pre", {}, job.error),
+        "Its simulations are kept. Mend the cause with “Change and reuse”, or start again with “Edit a copy”.")
+      : notice("plain", "The job was cancelled. Its simulations are kept, and “Continue” goes on from them."),
+    await rounds.refresh() > 0 && rounds.element,
+    downloads(job),
+  ];
+}
+
+export async function showJob(main, { id, query, signal }) {
+  const job = await get(`/jobs/${encodeURIComponent(id)}`);
+  const state = h("span", {}, badge(job.state));
+  const buttons = h("div", { class: "controls" });
+  const report = h("div");
+  const body = h("div");
+  const source = h("pre", { tabindex: 0 });
+  const ontoggle = () => fill(source, pretty(job.definition));
+
+  if (signal.aborted) return;
+  document.title = `${job.name || job.id} · delfid`;
+  fill(main, h("h1", {}, job.name || "Unnamed job", " ", state),
+    h("p", { class: "quiet" }, h("code", {}, job.id), ` · ${job.owner} · ${when(job.created_at)}`,
+      job.from && [" · from ", jobLink(job.from)]),
+    buttons, report, body,
+    h("details", { class: "card", ontoggle }, h("summary", {}, "Definition, with its defaults"), source));
+  if (!hasEnded(job)) {
+    fill(buttons, await actions(job, false, report));
+    await watch(job, body, state, signal);
+  }
+  if (signal.aborted) return;
+  fill(buttons, await actions(job, true, report));
+  fill(body, await (job.state === "succeeded" ? resultCards(job, query.get("compare") ?? "", signal) : stopped(job, signal)));
+}

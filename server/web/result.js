@@ -1,0 +1,106 @@
+// A finished job: warnings first, then the table, the plots and the downloads.
+import { download, get } from "./api.js";
+import { button, card, h, labelled, notice, select, table } from "./dom.js";
+import { count, measured, percent } from "./format.js";
+import { firstFew, Plot } from "./plot.js";
+
+function warnings(result) {
+  if (result.warnings.length === 0) return notice("good", "The job's own checks raised no warning.");
+  return result.warnings.map(({ code, message }) => notice("warning", h("strong", {}, code), h("p", {}, message)));
+}
+
+function constraints(result) {
+  const rows = [...result.parameters.map((name) => [name, result.posterior[name], ""]),
+    ...Object.entries(result.nuisance).map(([name, m]) => [name, m, m.approximate ? "nuisance, approximate" : "nuisance"])];
+  const cells = rows.map(([name, m, note]) => {
+    const range = (ends) => ends.map((end) => measured(end, m.sd)).join(" to ");
+    return [[h("code", {}, name), " ", h("small", {}, note)], measured(m.mean, m.sd), measured(m.sd, m.sd),
+      range(m.interval68), range(m.interval95), measured(m.mean_error, m.mean_error)];
+  });
+  const { ess, r_hat: rHat, fit, observation } = result.diagnostics;
+  const facts = [
+    ["Simulations", `${result.simulations.total.toLocaleString("en")} new, ${result.simulations.reused.toLocaleString("en")} reused`],
+    ["Effective samples", ess && Math.round(ess).toLocaleString("en")],
+    ["R-hat", rHat?.toFixed(3)],
+    ["p-value of the fit", fit.p_value?.toPrecision(2)],
+    ["p-value of the summaries", observation.summaries_p_value?.toPrecision(2)],
+    ["p-value of the data", observation.data_p_value?.toPrecision(2)],
+  ];
+  return card("Posterior", table("Posterior", ["Parameter", "Mean", "Sd", "68%", "95%", "Error of the mean"], cells),
+    h("dl", { class: "facts" }, facts.map(([name, value]) => value && h("div", {}, h("dt", {}, name), h("dd", {}, value)))));
+}
+
+function calibration(job, result, signal) {
+  const { passed, mocks, failed, coverage68, coverage95, bands } = result.calibration;
+  const plot = new Plot(job, "coverage", "Coverage and ranks of the mocks' true values.", signal);
+  const band = (ends) => `(passes from ${ends.map(percent).join(" to ")})`;
+  plot.draw({ parameters: firstFew([...new Set([...failed, ...result.parameters])]) });
+  return card("Calibration",
+    passed ? notice("good", `Passed, on ${count(mocks, "mock")}.`)
+      : notice("warning", `Failed for ${failed.join(", ") || "the joint posterior"}. Continue the job with more simulations, and calibrate again.`),
+    table("Coverage", ["Parameter", `In 68% ${band(bands.coverage68)}`, `In 95% ${band(bands.coverage95)}`],
+      result.parameters.map((name) => [h("code", {}, name), percent(coverage68[name]), percent(coverage95[name])])),
+    plot.element);
+}
+
+async function corner(job, result, compared, signal) {
+  const plot = new Plot(job, "corner", "The posterior's 68% and 95% regions, and its marginals.", signal);
+  const order = job.definition.priors.flatMap((prior) => prior.parameters ?? prior.parameter);
+  const shown = new Set(firstFew(result.parameters));
+  const others = (await get("/jobs", { state: "succeeded", limit: 200 })).jobs.filter(({ id }) => id !== job.id);
+  const draw = () => plot.draw({ parameters: order.filter((name) => shown.has(name)), compare: compared });
+
+  function toggle({ target }, name) {
+    if (target.checked) shown.add(name);
+    else if (shown.size > 1) shown.delete(name);
+    else target.checked = true;
+    draw();
+  }
+
+  function compare(id) {
+    compared = id;
+    history.replaceState(null, "", `#/jobs/${job.id}${id && `?compare=${id}`}`);
+    draw();
+  }
+
+  const choices = [["", "nothing"], ...others.map(({ id, name }) => [id, `${name || "unnamed"} (${id.slice(0, 6)})`])];
+  draw();
+  return card("Corner plot",
+    h("div", { class: "controls" },
+      h("fieldset", {}, h("legend", {}, "Parameters"), order.map((name) => h("label", { class: "check" },
+        h("input", { type: "checkbox", checked: shown.has(name), onchange: (event) => toggle(event, name) }), name))),
+      labelled("Compare with", select(choices, compared, compare))),
+    plot.element);
+}
+
+function convergence(job, result, signal) {
+  const plot = new Plot(job, "convergence", "Loss and posterior against the number of simulations.", signal);
+  plot.draw({ parameters: firstFew(result.parameters) });
+  return card("Convergence", plot.element);
+}
+
+export function downloads(job) {
+  const report = h("div");
+  const ofResult = [
+    ["Samples, CSV", "samples?format=csv&nuisance=true", "samples.csv"],
+    ["Samples, .npy", "samples?format=npy&nuisance=true", "samples.npy"],
+    ["GetDist chain", "samples?format=getdist&nuisance=true", "getdist.zip"],
+    ["LaTeX table", "result?format=latex", "table.tex"],
+    ["Result, JSON", "result", "result.json"],
+  ];
+  const files = [...(job.state === "succeeded" ? ofResult : []), ["Simulations, CSV", "simulations?format=csv", "simulations.csv"]];
+  return card("Downloads", h("div", { class: "controls" }, files.map(([text, part, name]) =>
+    button(text, () => download(`/jobs/${job.id}/${part}`, `${job.id}-${name}`), report))), report);
+}
+
+export async function resultCards(job, compared, signal) {
+  const result = await get(`/jobs/${job.id}/result`);
+  return [
+    warnings(result),
+    constraints(result),
+    result.calibration && calibration(job, result, signal),
+    await corner(job, result, compared, signal),
+    result.rounds.length > 0 && convergence(job, result, signal),
+    downloads(job),
+  ];
+}

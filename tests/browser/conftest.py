@@ -1,0 +1,62 @@
+"""Drives the system's Chromium. DELFID_TEST_BROWSER names another; a folder in DELFID_TEST_SHOTS
+gets a screenshot of each view."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    path = os.environ.get("DELFID_TEST_BROWSER") or shutil.which("chromium")
+    assert path, "there is no chromium on the PATH; set DELFID_TEST_BROWSER"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a daemon's dashboard. A page may leave no error in its console, but for those that the
+    test puts in `page.allowed`; and may ask no other server for anything."""
+    pages = []
+
+    def open_page(daemon, address="", token=True, **options):
+        page = browser.new_context(
+            **{"viewport": {"width": 1200, "height": 800}} | options
+        ).new_page()
+        page.errors, page.allowed = [], []
+        own = (daemon.url, f"blob:{daemon.url}")
+        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
+        page.on("pageerror", lambda error: page.errors.append(error.stack))
+        page.on("request", lambda r: r.url.startswith(own) or page.errors.append(r.url))
+        pages.append(page)
+        page.goto(f"{daemon.url}/#/{address}")
+        if token:
+            page.get_by_label("Token").fill(daemon.token)
+            page.keyboard.press("Enter")
+            expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+        return page
+
+    yield open_page
+    for page in pages:
+        page.context.close()
+        assert [e for e in page.errors if not any(word in e for word in page.allowed)] == []
+
+
+@pytest.fixture
+def shoot():
+    """Also checks that the view fits the width of its screen."""
+
+    def take(page, name):
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+        if folder := os.environ.get("DELFID_TEST_SHOTS"):
+            page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
+
+    return take
