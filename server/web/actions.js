@@ -20,10 +20,10 @@ async function compareWithExact(job) {
   location.hash = `#/jobs/${exact.id}?compare=${job.id}`;
 }
 
-/** A job that stopped early gets the rest of its budget; one that ended gets as much again. */
+/** A job that stopped early gets the rest of its budget; one that spent it gets as much again. */
 async function furtherBudget(job) {
   const { done, planned } = job.simulations;
-  if (job.state !== "succeeded") return Math.max(planned - done, 0);
+  if (job.state !== "succeeded") return planned > done ? planned - done : Math.max(planned, 100);
   const { simulations } = await get(`/jobs/${job.id}/result`);
   return Math.max(simulations.training + simulations.reused, 100);
 }

@@ -15,7 +15,7 @@ export class Plot {
     this.path = `/jobs/${job.id}/plots/${kind}.svg`;
     this.#image = h("img", { alt: description, hidden: true });
     const save = () => download(`${this.path}?${new URLSearchParams(this.#query)}`, `${job.id}-${kind}.svg`);
-    this.element = h("figure", { class: kind }, this.#image, this.#report,
+    this.element = h("figure", { class: kind }, h("div", { class: "scroller" }, this.#image), this.#report,
       h("figcaption", {}, h("span", {}, description), button("Save as SVG", save, this.#report)));
     themeChanges.addEventListener("change", () => this.#query && this.draw(this.#query), { signal });
     signal.addEventListener("abort", () => URL.revokeObjectURL(this.#image.src));
