@@ -40,7 +40,7 @@ VENV = build/venv
 PYTHON = $(VENV)/bin/python
 
 .PHONY: all install uninstall deb demo test test-core test-api test-browser test-system test-sanitized test-threads \
-	test-kills fuzz bench bench-sbibm paper lint format clean
+	test-kills fuzz bench bench-peers bench-sbibm paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -158,7 +158,7 @@ $(BUILD)/tests/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/libdelfi.a
 	@$(LINK) -o $@ $^ $(CORE_LIBS)
 
 # What delfid is compared with has an environment of its own, which the tests never need.
-build/peers/ready: tests/bench/requirements.txt
+build/peers/ready: tests/peers/requirements.txt
 	python3 -m venv $(@D)
 	@echo "Installing the Python packages of $< into $(@D)"
 	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
@@ -171,8 +171,14 @@ paper:
 
 bench:
 	@sh scripts/packages build test bench
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready $(BUILD)/tests/bench/band_powers
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.bench $(BENCH)
+
+bench-peers:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready \
+		$(patsubst %.c,$(BUILD)/%,$(wildcard tests/bench/*.c))
+	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.peers $(BENCH)
 
 # SBIBM takes the arguments that `python -m tests.sbibm --help` lists.
 bench-sbibm:

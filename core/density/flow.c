@@ -4,6 +4,7 @@
  *
  * and hands z on in reverse order. One perceptron gives every shift and a, with the weights that
  * would look ahead masked out (Germain et al. 2015). The last z is standard normal. */
+#include "core/base/sizes.h"
 #include "core/density/mlp.h"
 #include "core/density/network.h"
 #include "core/math/kernel.h"
@@ -17,7 +18,32 @@ static const float largest_log_scale = 6;
 
 static dlf_mlp trunk(const dlf_shape *shape)
 {
-    return (dlf_mlp){shape->n_x + shape->n_y, shape->layers, shape->units, 2 * shape->n_y};
+    return (dlf_mlp){shape->n_x + shape->n_y, shape->layers, shape->units, 2 * shape->n_y, {NULL}};
+}
+
+typedef struct {
+    uint16_t first[DLF_MOST_UNITS], hidden[DLF_MOST_UNITS], last[2 * DLF_MAX_SUMMARIES];
+} masks;
+
+/* Units rise in how many of y they see, so each reaches a leading part of the layer before. */
+static dlf_mlp masked_trunk(const dlf_shape *shape, masks *m)
+{
+    const size_t d = shape->n_y;
+    dlf_mlp mlp = trunk(shape);
+
+    for (size_t seen = 0, unit = 0; seen < d; seen++) {
+        const size_t end = dlf_pieces((seen + 1) * shape->units, d);
+
+        m->last[seen] = m->last[d + seen] = (uint16_t)end;
+        for (; unit < end; unit++) {
+            m->first[unit] = (uint16_t)(shape->n_x + seen);
+            m->hidden[unit] = (uint16_t)end;
+        }
+    }
+    mlp.reach[0] = m->first;
+    mlp.reach[1] = m->hidden;
+    mlp.reach[2] = m->last;
+    return mlp;
 }
 
 static size_t n_weights(const dlf_shape *shape)
@@ -29,9 +55,8 @@ static size_t n_weights(const dlf_shape *shape)
 
 /* One transform's part of the scratch. */
 typedef struct {
-    float *weights; /* masked */
-    float *in;      /* [n_x + n_y][count] */
-    float *scale;   /* [n_y][count] */
+    float *in;    /* [n_x + n_y][count] */
+    float *scale; /* [n_y][count] */
     float *work;
     float *out; /* [2 n_y][count]: the shifts, then the a */
 } transform;
@@ -40,8 +65,7 @@ static size_t transform_len(const dlf_shape *shape, size_t count)
 {
     const dlf_mlp mlp = trunk(shape);
 
-    return dlf_mlp_n_weights(&mlp) + (mlp.inputs + shape->n_y) * count +
-           dlf_mlp_work_len(&mlp, count);
+    return (mlp.inputs + shape->n_y) * count + dlf_mlp_work_len(&mlp, count);
 }
 
 static size_t work_len(const dlf_shape *shape, size_t count)
@@ -52,9 +76,8 @@ static size_t work_len(const dlf_shape *shape, size_t count)
 static transform transform_at(const dlf_shape *shape, size_t count, float *work, size_t t)
 {
     const dlf_mlp mlp = trunk(shape);
-    transform part = {.weights = work + t * transform_len(shape, count)};
+    transform part = {.in = work + t * transform_len(shape, count)};
 
-    part.in = part.weights + dlf_mlp_n_weights(&mlp);
     part.scale = part.in + mlp.inputs * count;
     part.work = part.scale + shape->n_y * count;
     part.out = part.work + mlp.layers * mlp.units * count;
@@ -63,29 +86,11 @@ static transform transform_at(const dlf_shape *shape, size_t count, float *work,
 
 static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
 {
-    const dlf_mlp mlp = trunk(shape);
+    masks m;
+    const dlf_mlp mlp = masked_trunk(shape, &m);
 
     for (size_t t = 0; t < shape->components; t++)
         dlf_mlp_init(&mlp, rng, weights + t * dlf_mlp_n_weights(&mlp));
-}
-
-/* Units rise in how many of y they see, so each row of a layer's weights keeps a leading part. */
-static void mask(const dlf_shape *shape, float *weights)
-{
-    const size_t d = shape->n_y, units = shape->units;
-
-    for (size_t layer = 0; layer <= shape->layers; layer++) {
-        const size_t in = layer ? units : shape->n_x + d,
-                     out = layer < shape->layers ? units : 2 * d;
-
-        for (size_t row = 0; row < out; row++) {
-            const size_t seen = layer < shape->layers ? row * d / units : row % d;
-            const size_t kept = layer ? ((seen + 1) * units + d - 1) / d : shape->n_x + seen;
-
-            memset(weights + row * in + kept, 0, (in - kept) * sizeof *weights);
-        }
-        weights += out * (in + 1);
-    }
 }
 
 DLF_KERNEL static void forward(size_t d, size_t count, const transform *part, const float *y,
@@ -124,10 +129,11 @@ DLF_KERNEL static void backward(size_t d, const dlf_batch *batch, const transfor
         }
 }
 
-static void evaluate(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
-                     float *log_q, float *gradient, float *work)
+DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
+                                const dlf_batch *batch, float *log_q, float *gradient, float *work)
 {
-    const dlf_mlp mlp = trunk(shape);
+    masks m;
+    const dlf_mlp mlp = masked_trunk(shape, &m);
     const size_t count = batch->count, d = shape->n_y, size = dlf_mlp_n_weights(&mlp);
     const size_t before_y = shape->n_x * count;
     float *z = work + shape->components * transform_len(shape, count);
@@ -139,11 +145,9 @@ static void evaluate(const dlf_shape *shape, const float *weights, const dlf_bat
     for (size_t t = 0; t < shape->components; t++) {
         const transform part = transform_at(shape, count, work, t);
 
-        memcpy(part.weights, weights + t * size, size * sizeof *weights);
-        mask(shape, part.weights);
         memcpy(part.in, batch->x, before_y * sizeof *z);
         memcpy(part.in + before_y, z, d * count * sizeof *z);
-        dlf_mlp_forward(&mlp, part.weights, count, part.in, part.work);
+        dlf_mlp_forward(&mlp, weights + t * size, count, part.in, part.work);
         forward(d, count, &part, part.in + before_y, z, log_q);
     }
     for (size_t i = 0; i < d; i++)
@@ -160,9 +164,10 @@ static void evaluate(const dlf_shape *shape, const float *weights, const dlf_bat
         const transform part = transform_at(shape, count, work, t);
 
         backward(d, batch, &part, part.in + before_y, z, direct);
-        dlf_mlp_backward(&mlp, part.weights, count, part.in, gradient + t * size, part.work);
-        mask(shape, gradient + t * size);
-        dlf_mlp_input_gradient(&mlp, part.weights, count, part.work, of_inputs);
+        dlf_mlp_backward(&mlp, weights + t * size, count, part.in, gradient + t * size, part.work);
+        if (t == 0)
+            break;
+        dlf_mlp_input_gradient(&mlp, weights + t * size, count, part.work, of_inputs);
         for (size_t k = 0; k < d * count; k++)
             z[k] = direct[k] + of_inputs[before_y + k];
     }
@@ -172,7 +177,8 @@ static void evaluate(const dlf_shape *shape, const float *weights, const dlf_bat
 static void draw(const dlf_shape *shape, const float *weights, size_t count, const float *x,
                  dlf_rng *rng, float *y, float *work)
 {
-    const dlf_mlp mlp = trunk(shape);
+    masks m;
+    const dlf_mlp mlp = masked_trunk(shape, &m);
     const size_t d = shape->n_y, size = dlf_mlp_n_weights(&mlp);
     const transform part = transform_at(shape, count, work, 0);
     float *known = part.in + shape->n_x * count;
@@ -181,11 +187,9 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
     for (size_t k = 0; k < d * count; k++)
         y[k] = (float)dlf_normal(rng);
     for (size_t t = shape->components; t-- > 0;) {
-        memcpy(part.weights, weights + t * size, size * sizeof *weights);
-        mask(shape, part.weights);
         memset(known, 0, d * count * sizeof *y);
         for (size_t i = 0; i < d; i++) {
-            dlf_mlp_forward(&mlp, part.weights, count, part.in, part.work);
+            dlf_mlp_forward(&mlp, weights + t * size, count, part.in, part.work);
             for (size_t b = 0, k = i * count; b < count; b++, k++)
                 known[k] =
                     part.out[k] + y[(d - 1 - i) * count + b] *

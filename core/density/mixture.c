@@ -22,8 +22,11 @@ static size_t outputs_per_component(const dlf_shape *shape)
 
 static dlf_mlp trunk(const dlf_shape *shape)
 {
-    return (dlf_mlp){shape->n_x, shape->layers, shape->units,
-                     shape->components * outputs_per_component(shape)};
+    return (dlf_mlp){shape->n_x,
+                     shape->layers,
+                     shape->units,
+                     shape->components * outputs_per_component(shape),
+                     {NULL}};
 }
 
 static size_t n_weights(const dlf_shape *shape)
@@ -51,7 +54,7 @@ static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
     /* Identical components would get identical gradients, and never part. */
     for (size_t c = 0; c < shape->components; c++)
         for (size_t k = 1; k <= 2 * d; k++)
-            biases[c * outputs_per_component(shape) + k] = (float)(spread * dlf_normal(rng));
+            biases[c * outputs_per_component(shape) + k] += (float)(spread * dlf_normal(rng));
 }
 
 /* One component's rows of the perceptron's output and of the scratch, each `count` long. */
@@ -154,8 +157,8 @@ DLF_KERNEL static void softmax(size_t rows, size_t count, float *restrict terms,
         total[b] = top[b] + logf(total[b]);
 }
 
-static void evaluate(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
-                     float *log_q, float *gradient, float *work)
+DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
+                                const dlf_batch *batch, float *log_q, float *gradient, float *work)
 {
     const dlf_mlp mlp = trunk(shape);
     const size_t count = batch->count, d = shape->n_y, n = shape->components;

@@ -6,12 +6,15 @@
 
 typedef struct {
     size_t inputs, layers, units, outputs;
+    /* As dlf_layer has it: of the first layer, of later hidden ones, and of the last. Or NULL. */
+    const uint16_t *reach[3];
 } dlf_mlp;
 
 size_t dlf_mlp_n_weights(const dlf_mlp *mlp);
 size_t dlf_mlp_work_len(const dlf_mlp *mlp, size_t count);
 
-/* The outputs start near their biases, which are zero and are the last `outputs` weights. */
+/* The outputs start near their biases, which are near zero and are the last `outputs`
+ * weights. Just those weights that are out of reach are 0. */
 void dlf_mlp_init(const dlf_mlp *mlp, dlf_rng *rng, float *weights);
 
 /* Returns out[outputs][count], which lies in `work`. */

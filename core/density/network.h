@@ -7,6 +7,8 @@
 
 #include "core/math/random.h"
 
+enum { DLF_MOST_UNITS = 256 }; /* of a flow, and of any network that a user asks for */
+
 typedef struct {
     size_t n_x, n_y;
     size_t layers, units; /* hidden */
@@ -23,7 +25,8 @@ typedef struct {
     const char *name;
     size_t (*n_weights)(const dlf_shape *shape);
     size_t (*work_len)(const dlf_shape *shape, size_t count); /* floats of scratch */
-    /* Starts close to a distribution that ignores x: the standard normal, or even odds. */
+    /* Starts close to a distribution that ignores x: the standard normal, or even odds. A
+     * weight that starts at 0 is unused, and must stay so; its gradient is 0. */
     void (*init)(const dlf_shape *shape, dlf_rng *rng, float *weights);
     /* Fills log_q[count]; and, unless it is NULL, the gradient of -sum(weight log_q). */
     void (*evaluate)(const dlf_shape *shape, const float *weights, const dlf_batch *batch,

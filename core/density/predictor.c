@@ -7,7 +7,7 @@
 
 static dlf_mlp trunk(const dlf_shape *shape)
 {
-    return (dlf_mlp){shape->n_x, shape->layers, shape->units, shape->n_y};
+    return (dlf_mlp){shape->n_x, shape->layers, shape->units, shape->n_y, {NULL}};
 }
 
 static size_t n_weights(const dlf_shape *shape)

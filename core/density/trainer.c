@@ -127,7 +127,7 @@ DLF_KERNEL static void adam(const dlf_trainer *t, float clip, float rate)
 
     for (size_t i = 0; i < n; i++) {
         /* The small term keeps the moments of an idle weight from decaying into subnormals. */
-        const float g = clip * gradient[i] + 1e-15F;
+        const float g = clip * gradient[i] + (weights[i] != 0 ? 1e-15F : 0);
 
         first[i] += a * (g - first[i]);
         second[i] += b * (g * g - second[i]);
@@ -136,7 +136,7 @@ DLF_KERNEL static void adam(const dlf_trainer *t, float clip, float rate)
     }
 }
 
-static void run_epoch(dlf_trainer *t)
+static void descend(dlf_trainer *t)
 {
     for (size_t i = t->n_training; i > 1; i--) {
         const size_t j = dlf_below(&t->rng, i), row = t->rows[j];
@@ -160,22 +160,26 @@ static void run_epoch(dlf_trainer *t)
     }
 }
 
-void dlf_trainer_advance(dlf_trainer *trainer)
+void dlf_trainer_epoch(dlf_trainer *trainer)
 {
     dlf_trainer *t = trainer;
 
-    for (size_t work = 0; !t->finished && work < WORK_PER_ADVANCE;
-         work += t->examples.count * t->n_weights) {
-        run_epoch(t);
-        const double loss = measure(t, t->averaged, t->n_training, NULL);
+    descend(t);
+    const double loss = measure(t, t->averaged, t->n_training, NULL);
 
-        t->stale = loss < t->best_loss - negligible_gain ? 0 : t->stale + 1;
-        if (loss < t->best_loss) {
-            t->best_loss = loss;
-            memcpy(t->best, t->averaged, t->n_weights * sizeof(float));
-        }
-        t->finished = ++t->epochs >= MOST_EPOCHS || t->stale >= t->schedule.patience;
+    t->stale = loss < t->best_loss - negligible_gain ? 0 : t->stale + 1;
+    if (loss < t->best_loss) {
+        t->best_loss = loss;
+        memcpy(t->best, t->averaged, t->n_weights * sizeof(float));
     }
+    t->finished = ++t->epochs >= MOST_EPOCHS || t->stale >= t->schedule.patience;
+}
+
+void dlf_trainer_advance(dlf_trainer *trainer)
+{
+    for (size_t work = 0; !trainer->finished && work < WORK_PER_ADVANCE;
+         work += trainer->examples.count * trainer->n_weights)
+        dlf_trainer_epoch(trainer);
 }
 
 void dlf_trainer_score(dlf_trainer *trainer, double *log_q)

@@ -46,6 +46,9 @@ bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_
                       const dlf_shape *shape, const dlf_schedule *schedule,
                       const dlf_examples *examples, size_t fold, dlf_rng rng, float *weights);
 
+/* One pass over the training rows, and one over those held out. */
+void dlf_trainer_epoch(dlf_trainer *trainer);
+
 /* Runs a few milliseconds' worth of epochs, and at least one. */
 void dlf_trainer_advance(dlf_trainer *trainer);
 

@@ -22,9 +22,6 @@ DLF_VECTOR float logf(float);
 DLF_VECTOR double exp(double);
 DLF_VECTOR double log(double);
 DLF_VECTOR double sin(double);
-#if __GLIBC_PREREQ(2, 35)
-DLF_VECTOR float tanhf(float);
-#endif
 
 #else
 #define DLF_KERNEL

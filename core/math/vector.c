@@ -5,12 +5,6 @@
 
 #include <float.h>
 
-DLF_KERNEL void dlf_tanhf(size_t n, float *x)
-{
-    for (size_t i = 0; i < n; i++)
-        x[i] = tanhf(x[i]);
-}
-
 DLF_KERNEL void dlf_expf(size_t n, float *x)
 {
     for (size_t i = 0; i < n; i++)

@@ -7,7 +7,6 @@
 /* Scalar tails round differently from vector lanes, so batches are padded to a multiple of this. */
 enum { DLF_LANES = 16 };
 
-void dlf_tanhf(size_t n, float *x);
 void dlf_expf(size_t n, float *x);
 void dlf_exp(size_t n, double *x);
 void dlf_log(size_t n, double *x);

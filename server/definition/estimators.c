@@ -3,7 +3,7 @@
 enum { NORMAL, MDN, MAF };
 
 /* With 64 summaries, these keep one family's weights and its optimiser under 1 GB. */
-enum { MOST_LAYERS = 4, MOST_UNITS = 256, MOST_COMPONENTS = 16 };
+enum { MOST_LAYERS = 4, MOST_COMPONENTS = 16 };
 
 static void read_size(checker *c, const field *entry, const char *key, size_t most, size_t *out)
 {
@@ -35,7 +35,7 @@ static void read_estimator(checker *c, const field *entry, dlf_ladder *ladder)
         if (flag.json)
             check_flag(c, &flag, &trend);
         read_size(c, entry, "layers", MOST_LAYERS, &e.layers);
-        read_size(c, entry, "units", MOST_UNITS, &e.units);
+        read_size(c, entry, "units", DLF_MOST_UNITS, &e.units);
         read_size(c, entry, parts, MOST_COMPONENTS, &e.components);
     }
     e.direct = !trend;

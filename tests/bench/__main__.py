@@ -1,15 +1,11 @@
 """Runs the benchmarks named on the command line, or all of them."""
 
-import sys
-
-from tests.bench import black_box, derived, jla, load, plots, shear, workers
-from tests.bench.measure import machine
+from tests.bench import black_box, cost, derived, jla, load, plots, workers
+from tests.bench.measure import run_named
 
 BENCHMARKS = {
-    "jla": jla.cost,
+    "cost": cost.examples,
     "jla-accuracy": jla.accuracy,
-    "shear": shear.cost,
-    "band-powers": shear.band_powers,
     "black-box": black_box.jla,
     "nuisances": black_box.nuisances,
     "derived": derived.cost,
@@ -21,10 +17,4 @@ BENCHMARKS = {
     "scale": workers.scale,
 }
 
-unknown = set(sys.argv[1:]) - set(BENCHMARKS)
-if unknown:
-    sys.exit(f"unknown benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
-print(machine())
-for name in sys.argv[1:] or BENCHMARKS:
-    print(f"\n## {name}\n", flush=True)
-    BENCHMARKS[name]()
+run_named(BENCHMARKS)

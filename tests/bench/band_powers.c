@@ -2,11 +2,9 @@
  * the command line; and then the band powers. */
 #include "core/base/setup.h"
 #include "core/model/shear/shear.h"
+#include "tests/bench/support.h"
 
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <time.h>
 
 enum { BINS = 10, BANDS = 10, REPEATS = 20000 };
 
@@ -38,7 +36,7 @@ int main(int argc, char **argv)
     if (!model || (size_t)argc != 1 + model->n_parameters)
         return EXIT_FAILURE;
     double *mean = dlf_vector(&arena, model->n_data), *work = dlf_vector(&arena, model->work_len);
-    const clock_t start = clock();
+    const double start = cpu_seconds();
 
     for (int repeat = REPEATS - 1; repeat >= 0; repeat--) {
         /* A new point each time, as in a job; the last is the one asked for. */
@@ -48,7 +46,7 @@ int main(int argc, char **argv)
         if (arena.failed || !model->mean(model, parameters, mean, work))
             return EXIT_FAILURE;
     }
-    printf("%g\n", (double)(clock() - start) / CLOCKS_PER_SEC / REPEATS);
+    printf("%g\n", (cpu_seconds() - start) / REPEATS);
     for (size_t i = 0; i < model->n_data; i++)
         printf("%.17g\n", mean[i]);
     dlf_model_free(model);

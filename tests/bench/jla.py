@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.bench.measure import fresh_daemon, job_cost, print_table
+from tests.bench.measure import fresh_daemon, print_table
 from tests.harness import supernovae
 from tests.harness.data import PUBLIC, example
 
@@ -13,11 +13,6 @@ def catalogue():
         return path.read_bytes()
     print(f"{path} is missing, so this uses the synthetic catalogue.\n")
     return supernovae.synthetic_catalogue()
-
-
-def cost():
-    row = ["JLA, 500 simulations", *job_cost(example("jla"), [("jla", catalogue())])]
-    print_table(["job", "CPU seconds", "wall seconds", "peak MB"], [row])
 
 
 def accuracy():

@@ -1,5 +1,6 @@
 import contextlib
 import os
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -14,6 +15,17 @@ def machine():
     model = next((line.partition(":")[2].strip() for line in lines if "model name" in line), "?")
     kernel = os.environ.get("OPENBLAS_CORETYPE", "its own choice of")
     return f"{model}, {len(os.sched_getaffinity(0))} cores; OpenBLAS with {kernel} kernels"
+
+
+def run_named(benchmarks):
+    """Those on the command line, or all."""
+    unknown = set(sys.argv[1:]) - set(benchmarks)
+    if unknown:
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; there are {', '.join(benchmarks)}")
+    print(machine())
+    for name in sys.argv[1:] or benchmarks:
+        print(f"\n## {name}\n", flush=True)
+        benchmarks[name]()
 
 
 @contextlib.contextmanager
@@ -31,16 +43,15 @@ def print_table(header, rows):
     print(format_table(header, rows), flush=True)
 
 
-def job_cost(definition, datasets=(), repeats=5):
+def job_cost(definition, datasets=(), flags=(), repeats=5):
     """The medians of CPU seconds, wall seconds and peak MB, from submission to the samples."""
     costs = []
     for seed in range(1, repeats + 1):
-        with fresh_daemon() as daemon:
+        with fresh_daemon(*flags) as daemon:
             for name, contents in datasets:
                 daemon.upload(name, contents)
             cpu, wall = daemon.cpu_seconds(), time.perf_counter()
             daemon.run(definition | {"seed": seed}).samples()
             wall = time.perf_counter() - wall
             costs.append((daemon.cpu_seconds() - cpu, wall, daemon.peak_megabytes()))
-    cpu, wall, megabytes = np.median(costs, axis=0)
-    return f"{cpu:.2f}", f"{wall:.2f}", f"{megabytes:.0f}"
+    return np.median(costs, axis=0)

@@ -105,16 +105,13 @@ TEST(the_whitener_drops_only_null_directions_in_any_units)
 TEST(vector_kernels_match_the_c_library)
 {
     enum { N = 1003 };
-    float x[N], tanhs[N], exps[N];
+    float x[N], exps[N];
 
     for (size_t i = 0; i < N; i++)
-        x[i] = tanhs[i] = exps[i] = ((float)i - 500) / 40;
-    dlf_tanhf(N, tanhs);
+        x[i] = exps[i] = ((float)i - 500) / 40;
     dlf_expf(N, exps);
-    for (size_t i = 0; i < N; i++) {
-        assert_near(tanhs[i], tanh((double)x[i]), 4e-7);
+    for (size_t i = 0; i < N; i++)
         assert_near(exps[i] / exp((double)x[i]), 1, 6e-7);
-    }
 }
 
 TEST(softmax_survives_extreme_terms)

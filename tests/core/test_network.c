@@ -22,7 +22,7 @@ static float *random_weights(dlf_arena *arena, size_t k, dlf_rng *rng)
 
     networks[k].type->init(&networks[k].shape, rng, weights);
     for (size_t i = 0; i < n; i++)
-        weights[i] += (float)(0.15 * dlf_normal(rng));
+        weights[i] += (float)(0.15 * dlf_normal(rng) * (weights[i] != 0));
     return weights;
 }
 
@@ -60,6 +60,10 @@ TEST(gradients_match_finite_differences)
         for (size_t i = 0; i < n; i++) {
             const float kept = weights[i];
 
+            if (kept == 0) {
+                assert_true(gradient[i] == 0);
+                continue;
+            }
             weights[i] = kept + step;
             const double up = loss(k, weights, &batch, NULL, work);
 

@@ -8,7 +8,8 @@
 
 dlf_mlp dlf_encoder_mlp(const dlf_encoder *encoder)
 {
-    return (dlf_mlp){encoder->n_data + encoder->n, encoder->layers, encoder->units, encoder->n};
+    return (dlf_mlp){
+        encoder->n_data + encoder->n, encoder->layers, encoder->units, encoder->n, {NULL}};
 }
 
 void dlf_encoder_terms(const dlf_encoder *encoder, const double *data, double *terms)

@@ -1,0 +1,188 @@
+/* The tuned kernels of layer.h, written once for any width of vector. layer.c includes this for
+ * each, with WIDTH floats in a vector, TARGET as the functions' attributes, EVENS and ODDS listing
+ * the lanes of two vectors, and NAME() making its names its own.
+ *
+ * Each product keeps a tile of sums in registers. A tile that overhangs its matrix repeats the last
+ * row, and does not store it. */
+
+#define vector NAME(vector)
+#define INLINE TARGET static inline __attribute__((always_inline))
+
+typedef float vector __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
+typedef int32_t NAME(bits) __attribute__((vector_size(4 * WIDTH)));
+
+/* Our own minimax fit on -8 to 8, with a relative error of 2e-7 before rounding. NaN stays NaN. */
+INLINE vector NAME(tanh)(vector x)
+{
+    const vector s = x * x;
+    const vector above = ((1.14751468e-5F * s + 2.9558108e-3F) * s + 0.129303576F) * s + 1;
+    const vector below =
+        (((2.47324318e-7F * s + 2.39315362e-4F) * s + 2.38357981e-2F) * s + 0.462636118F) * s + 1;
+    const NAME(bits) far = s > 64, one = ((NAME(bits))x & INT32_MIN) | 0x3f800000;
+
+    return (vector)((far & one) | (~far & (NAME(bits))(x * above / below)));
+}
+
+INLINE void NAME(store)(ending how, vector sum, float *place)
+{
+    vector *out = (vector *)place;
+
+    if (how == TANH)
+        sum = NAME(tanh)(sum);
+    else if (how == THROUGH_TANH)
+        sum *= 1 - *out * *out;
+    *out = sum;
+}
+
+/* The tile at this row and column of p's output. */
+INLINE void NAME(tile)(const product *p, size_t row, size_t rows, size_t column, size_t vectors)
+{
+    const size_t last = dlf_min(row + rows, p->rows) - 1, count = p->count, step = p->a_step;
+    const float *a[MOST_ROWS];
+    vector sums[MOST_ROWS][MOST_VECTORS];
+    size_t from = 0, to = 0;
+
+    span_of(p, row, last, &from, &to);
+    UNROLL for (size_t r = 0; r < rows; r++)
+    {
+        const size_t own = dlf_min(row + r, last);
+
+        a[r] = p->layer->weights + own * p->a_stride;
+        UNROLL for (size_t v = 0; v < vectors; v++) sums[r][v] =
+            (p->biases ? p->biases[own] : 0) - (vector){0};
+    }
+    const float *b = p->in + from * count + column;
+
+    for (size_t k = from * step; k < to * step; k += step, b += count)
+        UNROLL for (size_t r = 0; r < rows; r++) UNROLL for (size_t v = 0; v < vectors; v++)
+            sums[r][v] += a[r][k] * ((const vector *)b)[v];
+    float *out = p->out + row * count + column;
+    const ending how = p->how;
+
+    UNROLL for (size_t r = 0; r < rows; r++)
+        UNROLL for (size_t v = 0; v < vectors; v++) if (row + r <= last)
+            NAME(store)(how, sums[r][v], out + r * count + v * WIDTH);
+}
+
+INLINE void NAME(strip)(const product *p, size_t rows, size_t column, size_t vectors)
+{
+    for (size_t row = 0; row < p->rows; row += rows)
+        NAME(tile)(p, row, rows, column, vectors);
+}
+
+/* AVX-512 has 32 registers, and the others 16. */
+TARGET static void NAME(multiply)(const product *p)
+{
+    for (size_t column = 0, vectors = 0; column < p->count; column += vectors * WIDTH) {
+        const size_t left = (p->count - column) / WIDTH;
+
+        vectors = WIDTH < 16 ? 2 : left == 5 || left == 6 ? 3 : dlf_min(left, 4);
+        if (vectors == 4)
+            NAME(strip)(p, 4, column, 4);
+        else if (vectors == 3)
+            NAME(strip)(p, 4, column, 3);
+        else if (vectors == 2)
+            NAME(strip)(p, WIDTH < 16 ? 6 : 8, column, 2);
+        else
+            NAME(strip)(p, 8, column, 1);
+    }
+}
+
+/* Leaves the sum of each of n vectors in a lane of its own, in the first n / WIDTH of them. */
+INLINE void NAME(add_across)(size_t n, vector *sums)
+{
+    UNROLL for (size_t lanes = WIDTH; lanes > 1; lanes /= 2)
+    {
+        n /= 2;
+        UNROLL for (size_t k = 0; k < n; k++) sums[k] =
+            SHUFFLE(sums[2 * k], sums[2 * k + 1], EVENS) +
+            SHUFFLE(sums[2 * k], sums[2 * k + 1], ODDS);
+    }
+}
+
+/* Four rows of the gradient in the weights, from this input on. */
+INLINE void NAME(dots)(const dlf_layer *layer, size_t count, const float *const deltas[4],
+                       const float *in, size_t input, float *out, size_t rows)
+{
+    enum { SIDE = WIDTH < 16 ? 2 : 4 };
+    const size_t columns = dlf_min(SIDE, layer->inputs - input);
+    const float *ins[SIDE];
+    vector sums[4 * SIDE];
+
+    UNROLL for (size_t k = 0; k < DLF_COUNT(sums); k++)
+    {
+        ins[k % SIDE] = in + (input + dlf_min(k % SIDE, columns - 1)) * count;
+        sums[k] = (vector){0};
+    }
+    for (size_t b = 0; b < count; b += WIDTH)
+        UNROLL for (size_t k = 0; k < DLF_COUNT(sums); k++) sums[k] +=
+            *(const vector *)(deltas[k / SIDE] + b) * *(const vector *)(ins[k % SIDE] + b);
+    NAME(add_across)(DLF_COUNT(sums), sums);
+    const vector totals[2] = {sums[0], sums[1]};
+
+    for (size_t r = 0; r < rows; r++)
+        if (columns == SIDE)
+            memcpy(out + r * layer->inputs + input, (const float *)totals + r * SIDE,
+                   sizeof(float[SIDE]));
+        else
+            for (size_t c = 0; c < SIDE - 1; c++)
+                out[r * layer->inputs + input + dlf_min(c, columns - 1)] =
+                    ((const float *)totals)[r * SIDE + c];
+}
+
+TARGET static void NAME(sum_rows)(size_t rows, size_t count, const float *in, float *out)
+{
+    for (size_t row = 0; row < rows; row += WIDTH) {
+        vector sums[WIDTH];
+
+        UNROLL for (size_t r = 0; r < WIDTH; r++) sums[r] = (vector){0};
+        for (size_t b = 0; b < count; b += WIDTH)
+            UNROLL for (size_t r = 0; r < WIDTH; r++) sums[r] +=
+                *(const vector *)(in + dlf_min(row + r, rows - 1) * count + b);
+        NAME(add_across)(WIDTH, sums);
+        const vector totals = sums[0];
+
+        memcpy(out + row, &totals, dlf_min(WIDTH, rows - row) * sizeof *out);
+    }
+}
+
+TARGET static void NAME(gradient)(const dlf_layer *layer, size_t count, const float *delta,
+                                  const float *in, float *out)
+{
+    for (size_t row = 0; row < layer->outputs; row += 4) {
+        const size_t rows = dlf_min(4, layer->outputs - row);
+        const size_t reach = longest_reach(layer, row, row + rows - 1);
+        const float *deltas[4];
+
+        for (size_t r = 0; r < 4; r++)
+            deltas[r] = delta + (row + dlf_min(r, rows - 1)) * count;
+        for (size_t input = 0; input < reach; input += WIDTH < 16 ? 2 : 4)
+            NAME(dots)(layer, count, deltas, in, input, out + row * layer->inputs, rows);
+    }
+    clear_unreached(layer, out);
+    NAME(sum_rows)(layer->outputs, count, delta, out + layer->outputs * layer->inputs);
+}
+
+static void NAME(forward)(const dlf_layer *layer, bool hidden, size_t count, const float *in,
+                          float *out)
+{
+    const product p = forward_product(layer, hidden, count, in, out);
+
+    NAME(multiply)(&p);
+}
+
+static void NAME(backward)(const dlf_layer *layer, bool hidden, size_t count, const float *delta,
+                           float *in)
+{
+    const product p = backward_product(layer, hidden, count, delta, in);
+
+    NAME(multiply)(&p);
+}
+
+#undef vector
+#undef INLINE
+#undef WIDTH
+#undef TARGET
+#undef EVENS
+#undef ODDS
+#undef NAME

@@ -1,0 +1,20 @@
+"""Runs the comparisons named on the command line, or all of them."""
+
+import functools
+import tempfile
+from pathlib import Path
+
+from tests.bench.measure import run_named
+from tests.peers import comparisons
+from tests.peers.programs import sbi
+
+NAMES = ["jla", "epochs", "flops", "sampling", "band-powers", "threads", "growth"]
+
+with tempfile.TemporaryDirectory() as folder:
+    print(", ".join(f"{name} {version}" for name, version in sbi("versions", folder).items()))
+    run_named(
+        {
+            name: functools.partial(getattr(comparisons, name.replace("-", "_")), Path(folder))
+            for name in NAMES
+        }
+    )
