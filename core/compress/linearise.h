@@ -1,6 +1,7 @@
 #ifndef DLF_COMPRESS_LINEARISE_H
 #define DLF_COMPRESS_LINEARISE_H
 
+#include "core/base/parallel.h"
 #include "core/compress/score.h"
 #include "core/model/simulator.h"
 #include "core/prior/prior.h"
@@ -8,6 +9,7 @@
 /* The score of a built-in model at phi (values), from finite differences of its mean. Steps stay
  * inside the prior's bounds, and are small against both the prior and the likelihood. */
 dlf_status dlf_linearise(const dlf_simulator *simulator, const dlf_prior *prior, const double *phi,
-                         dlf_arena *arena, dlf_score *score, dlf_error *err);
+                         dlf_executor *executor, dlf_arena *arena, dlf_score *score,
+                         dlf_error *err);
 
 #endif

@@ -64,10 +64,12 @@ static bool acts_linearly(const dlf_profile *self, double *mean, double *work)
 }
 
 /* A secant over the prior's range. It stays zero if the model has no answer at either end. */
-static void measure_bend(const dlf_profile *self, size_t i, double *bend)
+static void measure_bend(void *context, size_t a)
 {
+    const dlf_profile *self = context;
     const size_t n = self->prior->n, size = n * self->compression->score.n_data;
-    double phi[2][DLF_MAX_PARAMETERS];
+    const size_t i = self->prior->eta[a];
+    double phi[2][DLF_MAX_PARAMETERS], *bend = self->bends + a * size;
     dlf_arena arena = {0};
     dlf_score scores[2];
     dlf_error err;
@@ -76,7 +78,8 @@ static void measure_bend(const dlf_profile *self, size_t i, double *bend)
     for (size_t side = 0; ok && side < 2; side++) {
         memcpy(phi[side], self->compression->fiducial, n * sizeof(double));
         phi[side][i] = step_from_fiducial(self, i, side ? 1 : -1);
-        ok = !dlf_linearise(self->simulator, self->prior, phi[side], &arena, &scores[side], &err);
+        ok = !dlf_linearise(self->simulator, self->prior, phi[side], NULL, &arena, &scores[side],
+                            &err);
     }
     for (size_t k = 0; ok && k < size; k++)
         bend[k] = (scores[1].linear[k] - scores[0].linear[k]) / (phi[1][i] - phi[0][i]);
@@ -85,7 +88,7 @@ static void measure_bend(const dlf_profile *self, size_t i, double *bend)
 
 dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior *prior,
                             const dlf_compression *compression, const dlf_simulator *simulator,
-                            dlf_error *err)
+                            dlf_executor *executor, dlf_error *err)
 {
     const size_t n = prior->n, m = prior->n_eta, d = compression->score.n_data;
 
@@ -109,8 +112,8 @@ dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior
 
             self->covariance[a * m + b] = compression->score.fisher[at] + prior->precision[at];
         }
-        measure_bend(self, prior->eta[a], self->bends + a * n * d);
     }
+    dlf_parallel_for(executor, m, measure_bend, self);
     return dlf_pseudo_invert(m, self->covariance) ? DLF_OK : dlf_fail_memory(err);
 }
 

@@ -10,6 +10,7 @@
 #ifndef DLF_COMPRESS_PROFILE_H
 #define DLF_COMPRESS_PROFILE_H
 
+#include "core/base/parallel.h"
 #include "core/compress/compression.h"
 #include "core/model/simulator.h"
 
@@ -27,7 +28,7 @@ typedef struct {
 
 dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior *prior,
                             const dlf_compression *compression, const dlf_simulator *simulator,
-                            dlf_error *err);
+                            dlf_executor *executor, dlf_error *err);
 
 /* Replaces the data's score t[n], if `bends` is set, with work[n_data + the simulator's]. */
 void dlf_profile_score(const dlf_profile *self, const double *data, double *t, double *work);

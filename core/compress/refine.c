@@ -128,7 +128,8 @@ static void take_step(dlf_refinement *refinement, const climb *c)
 }
 
 dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simulator,
-                           const dlf_prior *prior, const double *data, dlf_error *err)
+                           const dlf_prior *prior, const double *data, dlf_executor *executor,
+                           dlf_error *err)
 {
     dlf_arena arena = {0};
     dlf_score score = {0};
@@ -141,9 +142,9 @@ dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simu
         .mean = dlf_vector(&arena, simulator->model->n_data),
         .work = dlf_vector(&arena, dlf_simulator_likelihood_work_len(simulator)),
     };
-    const dlf_status status =
-        arena.failed ? dlf_fail_memory(err)
-                     : dlf_linearise(simulator, prior, refinement->phi, &arena, &score, err);
+    const dlf_status status = arena.failed ? dlf_fail_memory(err)
+                                           : dlf_linearise(simulator, prior, refinement->phi,
+                                                           executor, &arena, &score, err);
 
     if (!status) {
         expand(&c, &score, refinement->phi);

@@ -2,6 +2,7 @@
 #ifndef DLF_COMPRESS_REFINE_H
 #define DLF_COMPRESS_REFINE_H
 
+#include "core/base/parallel.h"
 #include "core/compress/score.h"
 #include "core/model/simulator.h"
 #include "core/prior/prior.h"
@@ -17,7 +18,8 @@ typedef struct {
 
 /* One iteration. The posterior density at `phi` never falls. */
 dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simulator,
-                           const dlf_prior *prior, const double *data, dlf_error *err);
+                           const dlf_prior *prior, const double *data, dlf_executor *executor,
+                           dlf_error *err);
 
 /* For a black box, whose likelihood cannot be checked: moves phi, where the score was taken, to the
  * peak that the score predicts, but by at most one prior sd in any parameter. Sets *distance to the

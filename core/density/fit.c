@@ -39,6 +39,7 @@ struct dlf_fit {
     dlf_ladder ladder;
     uint64_t seed;
     fit_stage stage;
+    dlf_executor *executor; /* of the present step */
     dlf_likelihood *likelihood;
     bool logarithmic[DLF_MAX_SUMMARIES];
 
@@ -156,9 +157,15 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
     const size_t n = q->n_theta, k = q->n_summaries;
     double point[DLF_MAX_SUMMARIES], *slope = dlf_matrix(&fit->arena, k, n);
     const dlf_anchor anchor = {point, fit->anchor.mean, slope, fit->anchor.covariance};
-    const dlf_trend_rows rows = {
-        fit->n_valid, n,   k, fit->x, fit->summaries, fit->anchor.point ? &anchor : NULL,
-        fit->control, true};
+    const dlf_trend_rows rows = {fit->n_valid,
+                                 n,
+                                 k,
+                                 fit->x,
+                                 fit->summaries,
+                                 fit->anchor.point ? &anchor : NULL,
+                                 fit->control,
+                                 true,
+                                 fit->executor};
 
     if (!slope)
         return dlf_fail_memory(err);
@@ -451,6 +458,7 @@ dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **l
                         dlf_losses *losses, dlf_error *err)
 {
     *likelihood = NULL;
+    fit->executor = executor;
     for (size_t member = 0; member < fit->members; member++)
         if (!fit->trainers[member].finished) {
             dlf_parallel_for(executor, fit->members, advance_member, fit);

@@ -6,6 +6,7 @@
 #ifndef DLF_DENSITY_TREND_H
 #define DLF_DENSITY_TREND_H
 
+#include "core/base/parallel.h"
 #include "core/density/anchor.h"
 #include "core/density/polynomial.h"
 #include "core/math/affine.h"
@@ -34,6 +35,7 @@ typedef struct {
      * Taking it out while the mean is fitted leaves less noise in the fit. */
     const double *control;
     bool draw_errors;
+    dlf_executor *executor; /* or NULL */
 } dlf_trend_rows;
 
 /* residuals[count][n_y] are scaled for each row's leverage, so that they have the noise's own

@@ -9,10 +9,12 @@
 #include "core/math/random.h"
 
 #include <math.h>
+#include <stdatomic.h>
 #include <string.h>
 
 enum {
     BLOCK = 128,
+    PARTS = 4, /* of the rows, whose sums are tasks */
     MOST_TERMS = 256,
     ROWS_PER_TERM = 2,
     ROWS_PER_TERM_FOR_EVEN_LEVERAGE = 40, /* past this, no one row has a leverage that matters */
@@ -31,14 +33,15 @@ typedef struct {
     const double *raw_x, *raw_y;
     const dlf_anchor *anchor;
     const double *raw_control;
-    double *control;            /* [count][n_y] */
-    double *x, *y;              /* [count][n], through the trend's present maps */
-    double *residuals;          /* [count][n_y] */
-    double *leverage;           /* [count][n_y] */
-    double *features, *product; /* [n_terms][BLOCK] */
-    double *gram, *root;        /* [n_terms][n_terms] */
-    double *projections;        /* [n_y][n_terms] */
-    double *square;             /* [n_y][n_y] or [n_x][n_x] */
+    dlf_executor *executor;
+    double *control;     /* [count][n_y] */
+    double *x, *y;       /* [count][n], through the trend's present maps */
+    double *residuals;   /* [count][n_y] */
+    double *leverage;    /* [count][n_y] */
+    double *features;    /* [PARTS][n_terms][BLOCK] */
+    double *gram;        /* [PARTS][n_terms][n_terms]; the first part gets the total */
+    double *projections; /* [PARTS][n_y][n_terms], likewise */
+    double *square;      /* [n_y][n_y] or [n_x][n_x] */
 } fitter;
 
 static size_t highest_degree(size_t count, size_t n_x)
@@ -51,26 +54,28 @@ static size_t highest_degree(size_t count, size_t n_x)
     return degree;
 }
 
-/* Sets f->features for the block of rows that starts at `first`, and returns its length. */
-static size_t load_block(fitter *f, size_t first)
+/* Sets the features of the block of rows that starts at `first`, and returns its length. */
+static size_t load_block(const fitter *f, size_t first, double *features)
 {
     const size_t rows = dlf_min(BLOCK, f->count - first);
 
-    dlf_polynomial_features(&f->trend->polynomial, rows, f->x + first * f->n_x, f->features);
+    dlf_polynomial_features(&f->trend->polynomial, rows, f->x + first * f->n_x, features);
     return rows;
 }
 
-static void measure_leverage(fitter *f, size_t output)
+/* With work[2][n_terms][BLOCK]. */
+static void measure_leverage(const fitter *f, size_t output, const double *root, double *work)
 {
     const size_t m = f->trend->polynomial.n_terms;
+    double *product = work + m * BLOCK;
 
     for (size_t first = 0; first < f->count; first += BLOCK) {
-        const size_t rows = load_block(f, first);
+        const size_t rows = load_block(f, first, work);
 
-        dlf_gemm(DLF_TT, rows, m, m, 1, f->features, f->root, 0, f->product);
+        dlf_gemm(DLF_TT, rows, m, m, 1, work, root, 0, product);
         for (size_t r = 0; r < rows; r++)
             f->leverage[(first + r) * f->n_y + output] =
-                fmin(dlf_dot(m, f->product + r * m, f->product + r * m), 0.99);
+                fmin(dlf_dot(m, product + r * m, product + r * m), 0.99);
     }
 }
 
@@ -120,13 +125,13 @@ static bool constrain(fitter *f, dlf_constraints *c)
 }
 
 /* Draws from the regression's own uncertainty, for noise of variance 1. */
-static void draw_errors(fitter *f, size_t output)
+static void draw_errors(const fitter *f, size_t output, const double *root, double *work)
 {
     const size_t m = f->trend->polynomial.n_terms;
     dlf_rng rng = dlf_stream(f->count, DLF_FOR_ERRORS, output);
 
-    dlf_normals(&rng, DLF_TREND_ERRORS * m, f->product);
-    dlf_gemm(DLF_NN, DLF_TREND_ERRORS, m, m, 1, f->product, f->root, 0,
+    dlf_normals(&rng, DLF_TREND_ERRORS * m, work);
+    dlf_gemm(DLF_NN, DLF_TREND_ERRORS, m, m, 1, work, root, 0,
              f->trend->errors + output * DLF_TREND_ERRORS * m);
 }
 
@@ -145,44 +150,91 @@ static void scale_errors(fitter *f)
     }
 }
 
+static void sum_part(void *context, size_t part)
+{
+    const fitter *f = context;
+    const size_t m = f->trend->polynomial.n_terms, n_y = f->n_y;
+    double *features = f->features + part * m * BLOCK;
+
+    for (size_t first = part * BLOCK; first < f->count; first += (size_t)PARTS * BLOCK) {
+        const size_t rows = load_block(f, first, features);
+        const bool more = first > part * BLOCK;
+
+        dlf_gemm(DLF_NT, m, m, rows, 1, features, features, more, f->gram + part * m * m);
+        dlf_gemm(DLF_TT, n_y, m, rows, 1, f->y + first * n_y, features, more,
+                 f->projections + part * n_y * m);
+    }
+}
+
+static void sum_products(fitter *f)
+{
+    const size_t m = f->trend->polynomial.n_terms,
+                 parts = dlf_min(PARTS, dlf_pieces(f->count, BLOCK));
+
+    dlf_parallel_for(f->executor, parts, sum_part, f);
+    for (size_t part = 1; part < parts; part++) {
+        for (size_t k = 0; k < m * m; k++)
+            f->gram[k] += f->gram[part * m * m + k];
+        for (size_t k = 0; k < f->n_y * m; k++)
+            f->projections[k] += f->projections[part * f->n_y * m + k];
+    }
+}
+
+typedef struct {
+    const fitter *f;
+    bool last;
+    dlf_constraints constraints;
+    atomic_bool failed, out_of_memory;
+} regression_pass;
+
+static void regress_output(void *context, size_t i)
+{
+    regression_pass *pass = context;
+    const fitter *f = pass->f;
+    const dlf_constraints *c = &pass->constraints;
+    const size_t m = f->trend->polynomial.n_terms, n_y = f->n_y;
+    dlf_regression rows = {f->count, f->gram, f->projections + i * m, 0};
+    dlf_arena arena = {0};
+    double *root = dlf_matrix(&arena, m, m), effective = 0;
+    double *work = dlf_matrix(&arena, m, dlf_max(2 * (size_t)BLOCK, c->count));
+
+    for (size_t r = 0; r < f->count; r++)
+        rows.sum_of_squares += f->y[r * n_y + i] * f->y[r * n_y + i];
+    if (arena.failed)
+        pass->out_of_memory = true;
+    if (arena.failed || !dlf_regress(&f->trend->polynomial, &rows, f->trend->coefficients + i * m,
+                                     &effective, root)) {
+        pass->failed = true;
+        dlf_arena_free(&arena);
+        return;
+    }
+    if (pass->last && f->trend->errors)
+        draw_errors(f, i, root, work);
+    if (c->count) {
+        dlf_gemm(DLF_NT, c->count, m, m, 1, c->matrix, root, 0, work);
+        dlf_gemm(DLF_NN, c->count, m, m, 1, work, root, 0, c->gains + i * c->count * m);
+    }
+    if (pass->last && f->count < ROWS_PER_TERM_FOR_EVEN_LEVERAGE * m)
+        measure_leverage(f, i, root, work);
+    else
+        for (size_t r = 0; r < f->count; r++)
+            f->leverage[r * n_y + i] = effective / (double)f->count;
+    dlf_arena_free(&arena);
+}
+
 static bool regress_outputs(fitter *f, bool last)
 {
-    const dlf_polynomial *polynomial = &f->trend->polynomial;
-    const size_t m = polynomial->n_terms, n_y = f->n_y;
-    dlf_constraints c = {0};
+    regression_pass pass = {.f = f, .last = last};
 
-    if (last && !constrain(f, &c))
+    if (last && !constrain(f, &pass.constraints))
         return false;
-    for (size_t first = 0; first < f->count; first += BLOCK) {
-        const size_t rows = load_block(f, first);
-
-        dlf_gemm(DLF_NT, m, m, rows, 1, f->features, f->features, first > 0, f->gram);
-        dlf_gemm(DLF_TT, n_y, m, rows, 1, f->y + first * n_y, f->features, first > 0,
-                 f->projections);
-    }
-    for (size_t i = 0; i < n_y; i++) {
-        dlf_regression rows = {f->count, f->gram, f->projections + i * m, 0};
-        double effective = 0;
-
-        for (size_t r = 0; r < f->count; r++)
-            rows.sum_of_squares += f->y[r * n_y + i] * f->y[r * n_y + i];
-        if (!dlf_regress(polynomial, &rows, f->trend->coefficients + i * m, &effective, f->root))
-            return false;
-        if (last && f->trend->errors)
-            draw_errors(f, i);
-        if (c.count) {
-            dlf_gemm(DLF_NT, c.count, m, m, 1, c.matrix, f->root, 0, f->product);
-            dlf_gemm(DLF_NN, c.count, m, m, 1, f->product, f->root, 0, c.gains + i * c.count * m);
-        }
-        if (last && f->count < ROWS_PER_TERM_FOR_EVEN_LEVERAGE * m)
-            measure_leverage(f, i);
-        else
-            for (size_t r = 0; r < f->count; r++)
-                f->leverage[r * n_y + i] = effective / (double)f->count;
-    }
-    return !c.count ||
-           dlf_anchor_coefficients(&c, f->trend->coefficients,
-                                   f->trend->errors ? DLF_TREND_ERRORS : 0, f->trend->errors);
+    sum_products(f);
+    dlf_parallel_for(f->executor, f->n_y, regress_output, &pass);
+    f->scratch.failed |= pass.out_of_memory;
+    return !pass.failed &&
+           (!pass.constraints.count ||
+            dlf_anchor_coefficients(&pass.constraints, f->trend->coefficients,
+                                    f->trend->errors ? DLF_TREND_ERRORS : 0, f->trend->errors));
 }
 
 static bool anchor_noise(fitter *f)
@@ -241,7 +293,7 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
         return false;
     memcpy(f->residuals, f->y, f->count * n_y * sizeof(double));
     for (size_t first = 0; first < f->count; first += BLOCK) {
-        const size_t rows = load_block(f, first);
+        const size_t rows = load_block(f, first, f->features);
 
         dlf_gemm(DLF_TT, rows, n_y, trend->polynomial.n_terms, -1, f->features, trend->coefficients,
                  1, f->residuals + first * n_y);
@@ -381,6 +433,7 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
                 y,
                 rows->anchor,
                 rows->control,
+                rows->executor,
                 .residuals = residuals};
     dlf_status status = DLF_OK;
 
@@ -395,11 +448,9 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
     f.y = dlf_matrix(&f.scratch, count, n_y);
     f.control = dlf_matrix(&f.scratch, count, n_y);
     f.leverage = dlf_matrix(&f.scratch, count, n_y);
-    f.features = dlf_matrix(&f.scratch, m, BLOCK);
-    f.product = dlf_matrix(&f.scratch, m, BLOCK);
-    f.gram = dlf_matrix(&f.scratch, m, m);
-    f.root = dlf_matrix(&f.scratch, m, m);
-    f.projections = dlf_matrix(&f.scratch, n_y, m);
+    f.features = dlf_matrix(&f.scratch, PARTS * m, BLOCK);
+    f.gram = dlf_matrix(&f.scratch, PARTS * m, m);
+    f.projections = dlf_matrix(&f.scratch, PARTS * n_y, m);
     f.square = dlf_matrix(&f.scratch, dlf_max(n_x, n_y), dlf_max(n_x, n_y));
 
     if (f.scratch.failed || !dlf_affine_whitening(&trend->input, arena, count, n_x, x) ||

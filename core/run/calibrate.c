@@ -309,7 +309,7 @@ static dlf_status keep_ranks(dlf_run *run, dlf_error *err)
     return DLF_OK;
 }
 
-dlf_status dlf_step_calibrate(dlf_run *run, dlf_executor *executor, dlf_error *err)
+dlf_status dlf_step_calibrate(dlf_run *run, dlf_error *err)
 {
     dlf_mock_test *test = run->mock_test;
     bool finished = true;
@@ -317,7 +317,7 @@ dlf_status dlf_step_calibrate(dlf_run *run, dlf_executor *executor, dlf_error *e
     if (!test)
         return start(run, err);
     if (run->sampler) {
-        if (dlf_sampler_step(run->sampler, executor, err))
+        if (dlf_sampler_step(run->sampler, run->executor, err))
             return err->code;
         const double *drawn = dlf_sampler_samples(run->sampler);
 
@@ -328,7 +328,7 @@ dlf_status dlf_step_calibrate(dlf_run *run, dlf_executor *executor, dlf_error *e
             dlf_run_ask_at(run, test->draws + mock * run->n_inputs);
         return DLF_OK;
     }
-    dlf_parallel_for(executor, LANES, advance_lane, test);
+    dlf_parallel_for(run->executor, LANES, advance_lane, test);
     for (const lane *l = test->lanes; l < test->lanes + LANES; l++) {
         if (l->out_of_memory)
             return dlf_fail_memory(err);

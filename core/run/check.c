@@ -8,7 +8,7 @@
 
 enum { SAMPLES_TESTED = 512 };
 
-static bool test_likelihood(dlf_run *run, dlf_executor *executor, dlf_arena *arena)
+static bool test_likelihood(dlf_run *run, dlf_arena *arena)
 {
     dlf_p_values *p = &run->outcome.p_values;
     const size_t count = dlf_min(SAMPLES_TESTED, run->problem.samples);
@@ -18,7 +18,8 @@ static bool test_likelihood(dlf_run *run, dlf_executor *executor, dlf_arena *are
     if (!theta || !dlf_find_nearby(run->likelihood, run->observed, arena, &nearby))
         return false;
     p->held_out = nearby.count;
-    return dlf_test_fit(run->likelihood, &nearby, run->problem.seed, executor, &p->likelihood) &&
+    return dlf_test_fit(run->likelihood, &nearby, run->problem.seed, run->executor,
+                        &p->likelihood) &&
            dlf_test_summaries(run->likelihood, &nearby, run->observed, count, theta, &p->summaries);
 }
 
@@ -42,7 +43,7 @@ static bool stopped_too_soon(const dlf_run *run)
     return mendable && !run->problem.mocks && run->rows.count < run->problem.simulations;
 }
 
-dlf_status dlf_step_check(dlf_run *run, dlf_executor *executor, dlf_error *err)
+dlf_status dlf_step_check(dlf_run *run, dlf_error *err)
 {
     dlf_outcome *outcome = &run->outcome;
     dlf_arena arena = {0};
@@ -53,9 +54,9 @@ dlf_status dlf_step_check(dlf_run *run, dlf_executor *executor, dlf_error *err)
     if (!done)
         return DLF_OK;
     outcome->p_values.likelihood = outcome->p_values.summaries = NAN;
-    const bool ok = (!run->likelihood || !run->likelihood->n_summaries ||
-                     test_likelihood(run, executor, &arena)) &&
-                    (!run->ranks || judge_calibration(run));
+    const bool ok =
+        (!run->likelihood || !run->likelihood->n_summaries || test_likelihood(run, &arena)) &&
+        (!run->ranks || judge_calibration(run));
 
     dlf_arena_free(&arena);
     if (!ok)

@@ -31,7 +31,7 @@ dlf_status dlf_run_end_compression(dlf_run *run, dlf_error *err)
     if (dlf_reads_model(problem) && problem->compressor == DLF_SCORE &&
         problem->method == DLF_DELFI && problem->hardening == DLF_HARDEN_PRIOR &&
         dlf_profile_init(&run->profile, &run->arena, problem->prior, &run->compression,
-                         problem->simulator, err))
+                         problem->simulator, run->executor, err))
         return err->code;
     return dlf_run_ready_summaries(run, err);
 }
@@ -76,14 +76,14 @@ static dlf_status compress_by_model(dlf_run *run, dlf_error *err)
 
     if (!run->refinement.finished)
         return dlf_refine_step(&run->refinement, problem->simulator, problem->prior,
-                               problem->observation, err);
-    if (dlf_linearise(problem->simulator, problem->prior, fiducial, &run->arena,
+                               problem->observation, run->executor, err);
+    if (dlf_linearise(problem->simulator, problem->prior, fiducial, run->executor, &run->arena,
                       &run->compression.score, err) ||
         dlf_run_adopt_score(run, fiducial, err))
         return err->code;
-    if (fiducial != peak &&
-        (dlf_linearise(problem->simulator, problem->prior, peak, &run->arena, &at_peak, err) ||
-         describe_peak(run, &at_peak, peak, problem->observation, err)))
+    if (fiducial != peak && (dlf_linearise(problem->simulator, problem->prior, peak, run->executor,
+                                           &run->arena, &at_peak, err) ||
+                             describe_peak(run, &at_peak, peak, problem->observation, err)))
         return err->code;
     return dlf_run_end_compression(run, err);
 }

@@ -43,7 +43,7 @@ static dlf_status keep_samples(dlf_run *run, const double *drawn, dlf_error *err
     return DLF_OK;
 }
 
-dlf_status dlf_step_sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
+dlf_status dlf_step_sample(dlf_run *run, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
 
@@ -57,7 +57,7 @@ dlf_status dlf_step_sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
         if (!run->sampler)
             return dlf_fail_memory(err);
     }
-    if (dlf_sampler_step(run->sampler, executor, err))
+    if (dlf_sampler_step(run->sampler, run->executor, err))
         return err->code;
     const double *drawn = dlf_sampler_samples(run->sampler);
 

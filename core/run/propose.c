@@ -135,7 +135,7 @@ static dlf_status use_draws(dlf_run *run, size_t count, const double *drawn, dlf
     return DLF_OK;
 }
 
-dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
+dlf_status dlf_step_propose(dlf_run *run, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
     const size_t count = dlf_round_end(problem, run->round) - run->rows.count;
@@ -156,7 +156,7 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err
         if (!run->sampler)
             return dlf_fail_memory(err);
     }
-    if (dlf_sampler_step(run->sampler, executor, err))
+    if (dlf_sampler_step(run->sampler, run->executor, err))
         return err->code;
     const double *drawn = dlf_sampler_samples(run->sampler);
 

@@ -23,10 +23,11 @@ static dlf_status test_by_model(dlf_run *run, dlf_arena *arena, bool *done, dlf_
         memcpy(best->phi, run->samples, problem->prior->n * sizeof(double));
     *done = best->finished;
     if (!*done)
-        status =
-            dlf_refine_step(best, problem->simulator, problem->prior, problem->observation, err);
+        status = dlf_refine_step(best, problem->simulator, problem->prior, problem->observation,
+                                 run->executor, err);
     else
-        status = dlf_linearise(problem->simulator, problem->prior, best->phi, arena, &score, err);
+        status = dlf_linearise(problem->simulator, problem->prior, best->phi, run->executor, arena,
+                               &score, err);
     if (status) {
         *done = true;
         return status == DLF_ENOMEM ? status : DLF_OK;

@@ -189,7 +189,7 @@ static bool fit_surrogate(dlf_run *run, dlf_arena *scratch, size_t count, double
                                       prior->n_eta, gradients, tolerance);
 }
 
-dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_error *err)
+dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
     const size_t tasks = run->samples_done
@@ -204,7 +204,7 @@ dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_
     if (run->samples_done == 0 && count < problem->samples && dlf_reads_model(problem) &&
         !run->response.fisher)
         job.gradients = dlf_matrix(&scratch, count, problem->prior->n_eta);
-    dlf_parallel_for(executor, dlf_pieces(count, SAMPLES_PER_TASK), recover_some, &job);
+    dlf_parallel_for(run->executor, dlf_pieces(count, SAMPLES_PER_TASK), recover_some, &job);
     if (scratch.failed || (job.gradients && !fit_surrogate(run, &scratch, count, job.gradients)))
         job.out_of_memory = true;
     dlf_arena_free(&scratch);

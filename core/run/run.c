@@ -78,26 +78,26 @@ void dlf_run_free(dlf_run *run)
     dlf_arena_free(&run->arena);
 }
 
-static dlf_status step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err)
+static dlf_status step_stage(dlf_run *run, dlf_error *err)
 {
     switch (run->stage) {
     case DLF_COMPRESSING:
         return dlf_step_compress(run, err);
     case DLF_PROPOSING:
-        return dlf_step_propose(run, executor, err);
+        return dlf_step_propose(run, err);
     case DLF_SIMULATING:
         run->stage = DLF_TRAINING;
         return DLF_OK;
     case DLF_TRAINING:
-        return dlf_step_train(run, executor, err);
+        return dlf_step_train(run, err);
     case DLF_CALIBRATING:
-        return dlf_step_calibrate(run, executor, err);
+        return dlf_step_calibrate(run, err);
     case DLF_SAMPLING:
-        return dlf_step_sample(run, executor, err);
+        return dlf_step_sample(run, err);
     case DLF_RECOVERING_NUISANCES:
-        return dlf_step_recover_nuisances(run, executor, err);
+        return dlf_step_recover_nuisances(run, err);
     case DLF_CHECKING:
-        return dlf_step_check(run, executor, err);
+        return dlf_step_check(run, err);
     default:
         return DLF_OK;
     }
@@ -111,8 +111,12 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
     *event = DLF_WAITING;
     if (run->rows.pending)
         return DLF_OK;
-    if (step_stage(run, executor, err))
-        return err->code;
+    run->executor = executor;
+    const dlf_status status = step_stage(run, err);
+
+    run->executor = NULL;
+    if (status)
+        return status;
     const bool moved_on = run->stage != before && run->stage != DLF_TRAINING &&
                           run->stage != DLF_RECOVERING_NUISANCES && run->stage != DLF_CHECKING;
 

@@ -64,6 +64,7 @@ struct dlf_run {
     double observed[DLF_MAX_PARAMETERS]; /* the observation's features */
 
     /* The work in hand. */
+    dlf_executor *executor; /* of the present step; NULL between steps */
     dlf_refinement refinement;
     double *suite_data; /* [the batch's rows][n_data] */
     dlf_estimate_notes notes;
@@ -86,12 +87,12 @@ struct dlf_run {
 
 /* Each stage's step. It moves run->stage on when the stage is over. */
 dlf_status dlf_step_compress(dlf_run *run, dlf_error *err);
-dlf_status dlf_step_propose(dlf_run *run, dlf_executor *executor, dlf_error *err);
-dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err);
-dlf_status dlf_step_calibrate(dlf_run *run, dlf_executor *executor, dlf_error *err);
-dlf_status dlf_step_sample(dlf_run *run, dlf_executor *executor, dlf_error *err);
-dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_executor *executor, dlf_error *err);
-dlf_status dlf_step_check(dlf_run *run, dlf_executor *executor, dlf_error *err);
+dlf_status dlf_step_propose(dlf_run *run, dlf_error *err);
+dlf_status dlf_step_train(dlf_run *run, dlf_error *err);
+dlf_status dlf_step_calibrate(dlf_run *run, dlf_error *err);
+dlf_status dlf_step_sample(dlf_run *run, dlf_error *err);
+dlf_status dlf_step_recover_nuisances(dlf_run *run, dlf_error *err);
+dlf_status dlf_step_check(dlf_run *run, dlf_error *err);
 
 /* Moves on to the next round; or, if there is none or `enough`, to what follows them. */
 void dlf_run_go_on(dlf_run *run, bool enough);

@@ -196,7 +196,7 @@ static void end_round(dlf_run *run, dlf_losses losses)
     dlf_run_go_on(run, false);
 }
 
-dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err)
+dlf_status dlf_step_train(dlf_run *run, dlf_error *err)
 {
     dlf_likelihood *learned = NULL;
     dlf_losses losses = {NAN, NAN};
@@ -213,7 +213,7 @@ dlf_status dlf_step_train(dlf_run *run, dlf_executor *executor, dlf_error *err)
         dlf_arena_free(&arena);
         return status;
     }
-    if (dlf_fit_step(run->fit, executor, &learned, &losses, err))
+    if (dlf_fit_step(run->fit, run->executor, &learned, &losses, err))
         return err->code;
     if (learned) {
         dlf_fit_free(run->fit);

@@ -46,10 +46,11 @@ static void measure_progress(runner *r)
     progress->round = present_round(r);
 }
 
-static txn begin(runner *r, dlf_error *err)
+/* Only the end of a job waits for the disk. Workers' results are not written here. */
+static txn begin(runner *r, bool ending, dlf_error *err)
 {
     measure_progress(r);
-    txn t = txn_write(r->store, err);
+    txn t = (ending ? txn_write : txn_write_repeatable)(r->store, err);
 
     jobs_set_progress(&t, r->record.number, &r->record.progress);
     return t;
@@ -61,7 +62,7 @@ static dlf_status start(runner *r, dlf_error *err)
         return err->code;
     r->rows_stored = dlf_run_rows(r->job.run)->count;
     r->rounds_stored = dlf_run_round(r->job.run);
-    txn t = begin(r, err);
+    txn t = begin(r, false, err);
 
     return txn_end(&t);
 }
@@ -72,7 +73,7 @@ static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
     dlf_status status = source_fetch(&r->job, &r->executor.executor, &batch, err);
 
     if (!status) {
-        txn t = begin(r, err);
+        txn t = begin(r, false, err);
 
         if (batch.count)
             source_store(&t, &batch);
@@ -120,7 +121,7 @@ static dlf_status save(runner *r, dlf_error *err)
     const bool compressed = !r->compression_stored && dlf_run_compression(r->job.run);
     json_t *compression = compressed ? report_compression(&r->job) : NULL;
     json_t *result = outcome ? report_result(&r->job) : NULL;
-    txn t = begin(r, err);
+    txn t = begin(r, outcome != NULL, err);
 
     jobs_put_document(&t, number, "checkpoint", &checkpoint);
     if (compressed)
@@ -149,7 +150,7 @@ static runner_state fail(runner *r, const dlf_error *cause)
 {
     r->trouble = *cause;
     if (cause->code != DLF_EFULL) {
-        txn t = begin(r, &r->trouble);
+        txn t = begin(r, true, &r->trouble);
 
         jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
         if (txn_end(&t) == DLF_OK)

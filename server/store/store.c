@@ -31,6 +31,7 @@ struct store {
     int lock_file;
     pthread_mutex_t write_lock, reader_lock;
     connection *writer, *readers;
+    bool synced; /* whether the writer waits for the disk at each commit */
 };
 
 static void disconnect(connection *c)
@@ -97,6 +98,7 @@ dlf_status store_open(const char *path, store **out, dlf_error *err)
     pthread_mutex_init(&self->write_lock, NULL);
     pthread_mutex_init(&self->reader_lock, NULL);
     self->lock_file = -1;
+    self->synced = true;
     self->path = strdup(path);
     dlf_status status = self->path ? take_lock(self, err) : dlf_fail_memory(err);
 
@@ -185,14 +187,28 @@ txn txn_read(store *self, dlf_error *err)
     return t;
 }
 
-txn txn_write(store *self, dlf_error *err)
+static txn begin_writing(store *self, bool synced, dlf_error *err)
 {
     txn t = {.store = self, .connection = self->writer, .writing = true, .err = err};
 
     pthread_mutex_lock(&self->write_lock);
+    if (synced != self->synced)
+        query_script(&t, synced ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL");
+    if (!t.status)
+        self->synced = synced;
     query(&t, "BEGIN IMMEDIATE", "");
     query_run(&t);
     return t;
+}
+
+txn txn_write(store *self, dlf_error *err)
+{
+    return begin_writing(self, true, err);
+}
+
+txn txn_write_repeatable(store *self, dlf_error *err)
+{
+    return begin_writing(self, false, err);
 }
 
 dlf_status txn_end(txn *t)

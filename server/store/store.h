@@ -32,6 +32,10 @@ txn txn_read(store *self, dlf_error *err);
 txn txn_write(store *self, dlf_error *err);
 dlf_status txn_end(txn *t);
 
+/* For what would be computed again to the bit. It survives a kill, but does not wait for the disk,
+ * so a power cut may undo it, whole, until the next txn_write has ended. */
+txn txn_write_repeatable(store *self, dlf_error *err);
+
 /* The bytes of the file that are in use. */
 size_t store_size(txn *t);
 

@@ -154,7 +154,7 @@ TEST(on_a_bound_the_steps_are_one_sided_and_still_accurate)
     dlf_score score;
     dlf_error err;
 
-    assert_ok(dlf_linearise(&simulator, prior, (double[]){2, 0}, &arena, &score, &err));
+    assert_ok(dlf_linearise(&simulator, prior, (double[]){2, 0}, NULL, &arena, &score, &err));
     /* The derivatives are 1 and -i. */
     assert_near(score.fisher[0] / 6e4, 1, 1e-5);
     assert_near(score.fisher[1] / -15e4, 1, 1e-5);
@@ -183,7 +183,7 @@ TEST(refinement_reaches_the_peak_from_anywhere_and_respects_bounds)
         dlf_prior_draw(prior, &rng, climb.phi);
         dlf_prior_values(prior, climb.phi, climb.phi);
         while (!climb.finished)
-            assert_ok(dlf_refine_step(&climb, &simulator, prior, data, &err));
+            assert_ok(dlf_refine_step(&climb, &simulator, prior, data, NULL, &err));
         decay(NULL, (double[]){1, fmin(0.7, most_rate)}, shape, NULL);
         assert_true(climb.phi[1] <= most_rate);
         assert_near(climb.phi[1], fmin(0.7, most_rate), 1e-4);
@@ -221,8 +221,8 @@ TEST(nuisance_draws_match_quadrature_for_every_kind_of_prior)
         dlf_compression c;
         dlf_nuisance nuisance;
 
-        assert_ok(dlf_linearise(&simulator, prior, (double[]){fmin(3, kinds[k].max), 0.7}, &arena,
-                                &c.score, &err));
+        assert_ok(dlf_linearise(&simulator, prior, (double[]){fmin(3, kinds[k].max), 0.7}, NULL,
+                                &arena, &c.score, &err));
         assert_ok(dlf_compression_init(&c, &arena, prior, (double[]){fmin(3, kinds[k].max), 0.7},
                                        DLF_HARDEN_PRIOR, data, &err));
         assert_ok(dlf_nuisance_of_score(&nuisance, &arena, prior, &c, &err));
