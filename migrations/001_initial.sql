@@ -68,12 +68,14 @@ CREATE INDEX jobs_by_state ON jobs (state, number);
 CREATE INDEX jobs_unfinished ON jobs (owner, waiting, number) WHERE state IN ('queued', 'running');
 CREATE INDEX jobs_by_simulator ON jobs (simulator, state);
 
--- Kept apart from jobs, whose rows are small and often rewritten.
+-- Kept apart from jobs, whose rows are small and often rewritten. They are in chunks, since most of a
+-- checkpoint stays as it was, and need not be written again.
 CREATE TABLE job_documents (
-    job   INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
-    kind  TEXT NOT NULL,  -- checkpoint; or JSON: request, definition, lineage, columns, tasks, compression, result
-    bytes BLOB NOT NULL,
-    PRIMARY KEY (job, kind)
+    job      INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    kind     TEXT NOT NULL,  -- checkpoint; or JSON: request, definition, lineage, columns, tasks, compression, result
+    position INTEGER NOT NULL,
+    bytes    BLOB NOT NULL,
+    PRIMARY KEY (job, kind, position)
 ) STRICT;
 
 CREATE TABLE job_datasets (

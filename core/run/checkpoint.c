@@ -85,8 +85,9 @@ static void archive_run(dlf_run *run, bool *joint, dlf_archive *archive)
     dlf_archive_size(archive, &stage);
     run->stage = (dlf_stage)stage;
     dlf_archive_size(archive, &run->rows.count);
-    archive_rounds(run, archive);
+    /* This is large, and seldom changes, so it keeps its place ahead of all that grows. */
     dlf_run_archive_compression(run, archive);
+    archive_rounds(run, archive);
     archive_checks(run, archive);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak);
     dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);

@@ -1,5 +1,6 @@
 #include "server/api/api.h"
 #include "server/jobs/submission.h"
+#include "server/store/documents.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -17,7 +18,7 @@ static bool answer_with_job(http_request *request, txn *t, unsigned status, job_
     json_decref(json);
     body.size -= body.size > 0;
     dlf_bytes_print(&body, ",\"definition\":");
-    jobs_get_document(t, record->number, "definition", &body);
+    documents_get(t, record->number, "definition", &body);
     dlf_bytes_print(&body, "}\n");
     const bool committed = api_end(request, t);
 
@@ -32,7 +33,7 @@ static bool is_repeat(http_request *request, txn *t, const char *key, job_record
 {
     if (!key || !jobs_find_by_key(t, http_caller(request)->user, key, record))
         return false;
-    json_t *first = jobs_get_json(t, record->number, "request");
+    json_t *first = documents_get_json(t, record->number, "request");
     json_t *again = json_as_stored(http_json(request));
 
     if (!json_equal(first, again))

@@ -3,13 +3,14 @@
 #include "server/api/api.h"
 #include "server/formats/constraints.h"
 #include "server/jobs/columns.h"
+#include "server/store/documents.h"
 
 static void answer_with_document(http_request *request, txn *t, const job_record *record,
                                  const char *kind)
 {
     dlf_bytes body = {0};
 
-    if (!jobs_get_document(t, record->number, kind, &body))
+    if (!documents_get(t, record->number, kind, &body))
         txn_fail(t, DLF_ECONFLICT, "the job is %s, and has no %s", job_state_names[record->state],
                  kind);
     dlf_bytes_append(&body, "\n", 1);
@@ -21,7 +22,7 @@ static void answer_with_document(http_request *request, txn *t, const job_record
 static void answer_with_latex(http_request *request, txn *t, const job_record *record,
                               bool with_nuisances)
 {
-    json_t *result = jobs_get_json(t, record->number, "result");
+    json_t *result = documents_get_json(t, record->number, "result");
     dlf_bytes body = {0};
     job_columns columns;
 

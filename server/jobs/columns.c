@@ -1,6 +1,6 @@
 #include "server/jobs/columns.h"
 
-#include "server/store/jobs.h"
+#include "server/store/documents.h"
 
 #include <math.h>
 #include <string.h>
@@ -28,13 +28,13 @@ void columns_put(txn *t, int64_t job, const definition *d)
                              (json_int_t)dlf_count_summaries(&d->problem), "data",
                              (json_int_t)d->problem.n_data);
 
-    jobs_put_json(t, job, "columns", json);
+    documents_put_json(t, job, "columns", json);
     json_decref(json);
 }
 
 void columns_get(txn *t, int64_t job, bool with_nuisances, job_columns *out)
 {
-    out->json = jobs_get_json(t, job, "columns");
+    out->json = documents_get_json(t, job, "columns");
     const json_t *list = json_object_get(out->json, "parameters");
 
     out->stored = json_array_size(list);

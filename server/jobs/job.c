@@ -1,5 +1,6 @@
 #include "server/jobs/job.h"
 
+#include "server/store/documents.h"
 #include "server/store/simulations.h"
 
 void job_put_lineage(txn *t, int64_t number, const lineage *l)
@@ -11,7 +12,7 @@ void job_put_lineage(txn *t, int64_t number, const lineage *l)
         "joint", h->joint, "for_compression", (json_int_t)l->for_compression, "rounds_before",
         (json_int_t)l->rounds_before, "fiducial", l->fiducial);
 
-    jobs_put_json(t, number, "lineage", json);
+    documents_put_json(t, number, "lineage", json);
     json_decref(json);
 }
 
@@ -46,9 +47,9 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 {
     dlf_bytes checkpoint = {0};
     txn t = txn_read(s, err);
-    json_t *json = jobs_get_json(&t, number, "definition"),
-           *kept = jobs_get_json(&t, number, "lineage");
-    const bool saved = jobs_get_document(&t, number, "checkpoint", &checkpoint);
+    json_t *json = documents_get_json(&t, number, "definition"),
+           *kept = documents_get_json(&t, number, "lineage");
+    const bool saved = documents_get(&t, number, "checkpoint", &checkpoint);
 
     *out = (job){.store = s, .number = number};
     if (!json)

@@ -1,5 +1,6 @@
 #include "server/jobs/layers.h"
 
+#include "server/store/documents.h"
 #include "server/store/rounds.h"
 #include "server/store/samples.h"
 
@@ -141,7 +142,7 @@ void layers_read_documents(txn *t, layers *l)
         figure_layer *layer = add_layer(t, l, k);
 
         layer->rounds = read_rounds(t, l, k);
-        layer->result = keep(l, jobs_get_json(t, l->jobs[k].number, "result"));
+        layer->result = keep(l, documents_get_json(t, l->jobs[k].number, "result"));
     }
 }
 

@@ -6,6 +6,7 @@
 #include "server/base/log.h"
 #include "server/jobs/report.h"
 #include "server/jobs/source.h"
+#include "server/store/documents.h"
 #include "server/store/rounds.h"
 #include "server/store/samples.h"
 #include "server/store/simulations.h"
@@ -123,9 +124,9 @@ static dlf_status save(runner *r, dlf_error *err)
     json_t *result = outcome ? report_result(&r->job) : NULL;
     txn t = begin(r, outcome != NULL, err);
 
-    jobs_put_document(&t, number, "checkpoint", &checkpoint);
+    documents_put(&t, number, "checkpoint", &checkpoint);
     if (compressed)
-        jobs_put_json(&t, number, "compression", compression);
+        documents_put_json(&t, number, "compression", compression);
     for (size_t row = r->rows_stored; row < rows->count; row++)
         simulations_ask(&t, number, row, present_round(r), rows->seeds[row], rows->n_parameters,
                         rows->parameters + row * rows->n_parameters);
@@ -134,7 +135,7 @@ static dlf_status save(runner *r, dlf_error *err)
         json_object_set_new(result, "provenance", report_provenance(&t, &r->job));
         samples_add(&t, number, outcome->posterior.count, rows->n_parameters,
                     outcome->posterior.samples);
-        jobs_put_json(&t, number, "result", result);
+        documents_put_json(&t, number, "result", result);
         jobs_end(&t, number, JOB_SUCCEEDED, NULL);
     }
     r->rows_stored = rows->count;

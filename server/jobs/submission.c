@@ -3,6 +3,7 @@
 #include "server/base/crypto.h"
 #include "server/jobs/columns.h"
 #include "server/jobs/tasks.h"
+#include "server/store/documents.h"
 #include "server/store/shares.h"
 #include "server/store/simulations.h"
 
@@ -107,7 +108,7 @@ static void store_inheritance(txn *t, const submission *self, int64_t number)
 
     job_put_lineage(t, number, &self->definition->lineage);
     if (plan->count)
-        jobs_put_document(t, number, "checkpoint", &self->checkpoint);
+        documents_put(t, number, "checkpoint", &self->checkpoint);
     for (size_t k = 0; k < plan->count; k++)
         simulations_inherit(t, number, k, self->parent.number, plan->rows[k],
                             k < self->definition->problem.for_compression,
@@ -125,11 +126,11 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     require_room(t, self);
     describe(self, record);
     jobs_add(t, record, idempotency_key);
-    jobs_put_json(t, record->number, "request", self->request);
-    jobs_put_json(t, record->number, "definition", d->json);
+    documents_put_json(t, record->number, "request", self->request);
+    documents_put_json(t, record->number, "definition", d->json);
     columns_put(t, record->number, d);
     if (d->model.simulator)
-        jobs_put_json(t, record->number, "tasks", tasks);
+        documents_put_json(t, record->number, "tasks", tasks);
     for (size_t k = 0; k < d->check.n_datasets; k++)
         jobs_use_dataset(t, record->number, d->check.datasets[k]);
     if (*self->parent.id)

@@ -1,5 +1,7 @@
 #include "server/jobs/tasks.h"
 
+#include "server/store/documents.h"
+
 typedef struct {
     json_t *template, *list;
 } task_list;
@@ -41,7 +43,7 @@ static void add_task(void *context, const task_record *task)
 
 json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
 {
-    task_list tasks = {jobs_get_json(t, lease->job, "tasks"), json_array()};
+    task_list tasks = {documents_get_json(t, lease->job, "tasks"), json_array()};
     job_record record;
 
     jobs_get(t, lease->job, &record);
@@ -72,7 +74,7 @@ static void add_straggler(void *context, const task_record *task)
 
 json_t *tasks_waiting(txn *t, const job_record *record)
 {
-    task_list tasks = {jobs_get_json(t, record->number, "tasks"), json_array()};
+    task_list tasks = {documents_get_json(t, record->number, "tasks"), json_array()};
     const task_counts counts = leases_survey(t, record->number, add_straggler, &tasks);
 
     json_decref(tasks.template);

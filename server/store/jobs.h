@@ -81,10 +81,4 @@ void jobs_note_worker_error(txn *t, int64_t job, const char *message);
 
 void jobs_delete(txn *t, int64_t job);
 
-/* A job's documents, by the kinds that the schema lists. Reading gives false or NULL for none. */
-void jobs_put_document(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes);
-bool jobs_get_document(txn *t, int64_t job, const char *kind, dlf_bytes *out);
-void jobs_put_json(txn *t, int64_t job, const char *kind, const json_t *value);
-json_t *jobs_get_json(txn *t, int64_t job, const char *kind);
-
 #endif

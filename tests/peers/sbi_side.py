@@ -57,7 +57,11 @@ def jla(folder, network, seed):
         )
 
     observation, start = summarise(table["mb"][None]), time.process_time()
-    inference = NLE(prior, likelihood_nn(network, num_components=3), show_progress_bars=False)
+    inference = NLE(
+        prior,
+        likelihood_nn(network, **({"num_components": 3} if network == "mdn" else {})),
+        show_progress_bars=False,
+    )
     proposal = None
     for _ in range(5):
         theta = (

@@ -1,0 +1,59 @@
+#include "server/store/documents.h"
+
+#include "core/base/sizes.h"
+#include "server/store/query.h"
+
+enum { CHUNK_BYTES = 1 << 15 };
+
+void documents_put(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes)
+{
+    const size_t chunks = dlf_pieces(bytes->size, CHUNK_BYTES);
+
+    if (bytes->failed && !t->status)
+        t->status = dlf_fail_memory(t->err);
+    for (size_t k = 0; k < chunks; k++) {
+        query(t,
+              "INSERT INTO job_documents VALUES (?, ?, ?, ?)"
+              " ON CONFLICT DO UPDATE SET bytes = excluded.bytes WHERE bytes != excluded.bytes",
+              "itnb", job, kind, k, bytes->data + k * CHUNK_BYTES,
+              dlf_min(CHUNK_BYTES, bytes->size - k * CHUNK_BYTES));
+        query_run(t);
+    }
+    query(t, "DELETE FROM job_documents WHERE job = ? AND kind = ? AND position >= ?", "itn", job,
+          kind, chunks);
+    query_run(t);
+}
+
+bool documents_get(txn *t, int64_t job, const char *kind, dlf_bytes *out)
+{
+    const size_t before = out->size;
+
+    query(t, "SELECT bytes FROM job_documents WHERE job = ? AND kind = ? ORDER BY position", "it",
+          job, kind);
+    while (query_next(t))
+        query_append_blob(t, 0, out);
+    return !t->status && out->size > before;
+}
+
+void documents_put_json(txn *t, int64_t job, const char *kind, const json_t *value)
+{
+    dlf_bytes text = {0};
+
+    json_write(&text, value);
+    documents_put(t, job, kind, &text);
+    dlf_bytes_free(&text);
+}
+
+json_t *documents_get_json(txn *t, int64_t job, const char *kind)
+{
+    dlf_bytes text = {0};
+    json_t *value = NULL;
+
+    if (documents_get(t, job, kind, &text)) {
+        value = json_loadb(text.data, text.size, 0, NULL);
+        if (!value)
+            txn_fail(t, DLF_ESTORAGE, "the job's %s is damaged", kind);
+    }
+    dlf_bytes_free(&text);
+    return value;
+}
