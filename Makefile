@@ -40,7 +40,7 @@ VENV = build/venv
 PYTHON = $(VENV)/bin/python
 
 .PHONY: all install uninstall deb demo test test-core test-api test-browser test-system test-sanitized test-threads \
-	test-kills fuzz bench bench-peers bench-sbibm paper lint format clean
+	test-kills test-bare fuzz bench bench-peers bench-sbibm paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -50,7 +50,7 @@ $(BUILD)/%.o: %.c Makefile
 	@echo "cc $<"
 	@$(COMPILE) -c -o $@ $<
 
-$(BUILD)/embedded.o: scripts/embed $(EMBEDDED) server/embedded.h
+$(BUILD)/embedded.o: scripts/embed $(EMBEDDED) server/base/embedded.h
 	@mkdir -p $(@D)
 	@sh scripts/embed $(EMBEDDED) > $(BUILD)/embedded.c
 	@$(COMPILE) -c -o $@ $(BUILD)/embedded.c
@@ -141,6 +141,10 @@ test-kills:
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
 	DELFID=$(BUILD)/delfid DELFID_TEST_KILLS=200 $(PYTHON) -m pytest -s tests/api/test_kills.py
 
+test-bare:
+	@sh scripts/packages system
+	@sh scripts/test-bare
+
 FUZZERS = $(patsubst %.c,build/fuzz/%,$(wildcard tests/fuzz/*.c))
 FUZZED = $(filter server/base/% server/definition/% server/formats/% server/plot/% server/store/%,$(SERVER_SOURCES))
 
@@ -205,7 +209,7 @@ lint:
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/mypy
 	@echo eslint; $(ESLINT) build/eslint/node_modules/.bin/eslint -c tests/eslint.config.cjs server/web tests/*.cjs
-	shellcheck scripts/embed scripts/packages $(addprefix scripts/packaging/,deb postinst prerm) \
+	shellcheck scripts/embed scripts/packages scripts/test-bare $(addprefix scripts/packaging/,deb postinst prerm) \
 		examples/demo examples/worker.* .ci/run
 
 format: $(VENV)/ready

@@ -5,14 +5,6 @@
 /* More rows would find misfits too small to matter: these see a width that is a fifth off. */
 enum { FEWEST = 100, MOST = 512 };
 
-dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t row)
-{
-    dlf_likelihood view = dlf_likelihood_member(likelihood, row);
-
-    view.taming = (dlf_squash){0};
-    return view;
-}
-
 bool dlf_find_nearby(const dlf_likelihood *likelihood, const double *observed, dlf_arena *arena,
                      dlf_nearby *out)
 {

@@ -11,9 +11,6 @@ typedef struct {
     double *log_density; /* [count], of the tamed summaries, under the member that never saw them */
 } dlf_nearby;
 
-/* The member that never saw this held-out row, as a density of the tamed summaries. */
-dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t row);
-
 /* False if out of memory. */
 bool dlf_find_nearby(const dlf_likelihood *likelihood, const double *observed, dlf_arena *arena,
                      dlf_nearby *out);

@@ -2,6 +2,7 @@
  * a held-out density under every family, and the families are weighed on all of them. */
 #include "core/density/fit.h"
 
+#include "core/density/pooling.h"
 #include "core/density/stacking.h"
 #include "core/density/tame.h"
 #include "core/density/trainer.h"
@@ -374,8 +375,6 @@ static void weigh_family(dlf_fit *fit)
         memcpy(q->weight, weights, sizeof weights);
         fit->held_out_total = total;
     }
-    for (size_t k = 0; k < n; k++)
-        q->family[k].members *= q->weight[1 + k] > 0;
 }
 
 static dlf_status next_stage(dlf_fit *fit, dlf_error *err)
@@ -449,6 +448,21 @@ static bool keep_held_out(dlf_fit *fit)
     return dlf_affine_undo(&q->trend.output, count, kept->summaries);
 }
 
+/* Pooling is for a result, and for a likelihood that networks have a part in. */
+static dlf_status finish(dlf_fit *fit, dlf_losses *losses, dlf_error *err)
+{
+    dlf_likelihood *q = fit->likelihood;
+    const dlf_ladder *ladder = &fit->ladder;
+    const bool pooled = ladder->recipe == DLF_RECIPE_DEFAULT && ladder->thorough &&
+                        !ladder->count && q->weight[0] < 1;
+
+    if (q->n_summaries && (!keep_held_out(fit) || (pooled && !dlf_pool(q, fit->executor))))
+        return dlf_fail_memory(err);
+    for (size_t k = 0; k < q->n_families; k++)
+        q->family[k].members *= q->weight[1 + k] > 0 || q->pool[1 + k] > 0;
+    return measure_losses(fit, losses, err);
+}
+
 static void advance_member(void *fit, size_t member)
 {
     dlf_trainer_advance(&((dlf_fit *)fit)->trainers[member]);
@@ -468,10 +482,8 @@ dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **l
         return err->code;
     if (fit->stage != FIT_DONE)
         return DLF_OK;
-    if (measure_losses(fit, losses, err))
+    if (finish(fit, losses, err))
         return err->code;
-    if (fit->likelihood->n_summaries && !keep_held_out(fit))
-        return dlf_fail_memory(err);
     *likelihood = fit->likelihood;
     fit->likelihood = NULL;
     return DLF_OK;

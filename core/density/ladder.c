@@ -58,6 +58,19 @@ static dlf_estimator climb(const dlf_likelihood *q, bool thorough, size_t rows)
     return thorough && rows >= ROWS_FOR_LARGER ? again : (dlf_estimator){0};
 }
 
+/* A result's ladder ends with one normal whose covariance follows theta. On skewed summaries it
+ * and the plain normal err in opposite ways, which pooling can use. */
+static dlf_estimator next_default(const dlf_likelihood *q, bool thorough, size_t rows)
+{
+    if (q->n_families && q->family[q->n_families - 1].shape.components == 1)
+        return (dlf_estimator){0};
+    const dlf_estimator e = climb(q, thorough, rows);
+
+    if (e.type || !thorough || q->weight[0] == 1)
+        return e;
+    return (dlf_estimator){&dlf_mixture_network, false, 1, 16, 1, true};
+}
+
 bool dlf_ladder_next(const dlf_ladder *ladder, dlf_likelihood *likelihood, size_t rows)
 {
     dlf_likelihood *q = likelihood;
@@ -69,7 +82,7 @@ bool dlf_ladder_next(const dlf_ladder *ladder, dlf_likelihood *likelihood, size_
     else if (q->n_families < ladder->count)
         e = ladder->estimators[q->n_families];
     else if (ladder->recipe == DLF_RECIPE_DEFAULT && !ladder->count && !ladder->plain)
-        e = climb(q, ladder->thorough, rows);
+        e = next_default(q, ladder->thorough, rows);
     if (!e.type)
         return false;
     const bool flow = e.type == &dlf_flow_network;

@@ -46,6 +46,14 @@ dlf_likelihood dlf_likelihood_member(const dlf_likelihood *likelihood, size_t me
     return view;
 }
 
+dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t row)
+{
+    dlf_likelihood view = dlf_likelihood_member(likelihood, row);
+
+    view.taming = (dlf_squash){0};
+    return view;
+}
+
 void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
                            double *inputs)
 {
@@ -75,11 +83,7 @@ typedef struct {
 
 static size_t most_terms(const dlf_likelihood *q)
 {
-    size_t terms = 1 + q->validity.members;
-
-    for (size_t k = 0; k < q->n_families; k++)
-        terms += q->family[k].members;
-    return terms;
+    return dlf_max(1 + q->n_families, dlf_likelihood_members(q));
 }
 
 static size_t family_work_len(const dlf_family *family)
@@ -139,14 +143,22 @@ static size_t to_batch(size_t count, size_t n, const double *in, float *out)
     return width;
 }
 
-/* Writes each member's log density of y given x, plus `offset`, as a row of terms. Overwrites y. */
-static double *add_family(const dlf_family *family, const workspace *w, size_t count,
-                          const double *x, double *y, double offset, double *terms)
+static void sum_terms(const workspace *w, size_t rows, size_t count, double *out)
+{
+    if (rows == 1)
+        memcpy(out, w->terms, count * sizeof *out);
+    else
+        dlf_softmax(rows, count, w->terms, out);
+}
+
+/* out[count] = the log of the members' mean density of y given x, plus `offset`. Overwrites y. */
+static void evaluate_family(const dlf_family *family, const workspace *w, size_t count,
+                            const double *x, double *y, double offset, double *out)
 {
     const size_t width = to_batch(count, family->shape.n_x, x, w->network_x);
     const size_t n_weights = family->type->n_weights(&family->shape);
     const dlf_batch batch = {width, w->network_x, w->network_y, NULL};
-    double log_jacobian[BATCH];
+    double log_jacobian[BATCH], *terms = w->terms;
 
     dlf_squash_apply(&family->squash, count, y, log_jacobian);
     to_batch(count, family->shape.n_y, y, w->network_y);
@@ -157,7 +169,7 @@ static double *add_family(const dlf_family *family, const workspace *w, size_t c
         for (size_t b = 0; b < count; b++)
             terms[b] = isnan(w->log_q[b]) ? -INFINITY : w->log_q[b] + log_jacobian[b] + offset;
     }
-    return terms;
+    sum_terms(w, family->members, count, out);
 }
 
 static void map_summaries(const dlf_affine *map, size_t count, const double *summaries,
@@ -170,86 +182,128 @@ static void map_summaries(const dlf_affine *map, size_t count, const double *sum
             memcpy(out + r * map->n, out, map->n * sizeof *out);
 }
 
-/* Leaves the residuals in w->mean, and writes the plain normal's row of terms if it has a weight.
- */
-static double *add_trend(const dlf_likelihood *q, const workspace *w, size_t count, double *terms)
+/* Leaves the residuals in w->mean. */
+static void evaluate_trend(const dlf_likelihood *q, const workspace *w, size_t count, double *out)
 {
     const size_t n = q->n_summaries;
-    const double offset = log(q->weight[0]) + q->trend.output.log_det - (double)n * DLF_LOG_2PI / 2;
+    const double offset = q->trend.output.log_det - (double)n * DLF_LOG_2PI / 2;
 
     dlf_trend_mean(&q->trend, count, w->x, w->confined, w->mean, w->features);
     for (size_t k = 0; k < count * n; k++)
         w->mean[k] = w->y[k] - w->mean[k];
-    for (size_t r = 0; q->weight[0] > 0 && r < count; r++)
-        *terms++ = offset - dlf_dot(n, w->mean + r * n, w->mean + r * n) / 2;
-    return terms;
+    for (size_t r = 0; r < count; r++)
+        out[r] = offset - dlf_dot(n, w->mean + r * n, w->mean + r * n) / 2;
 }
 
 /* A tanh network levels off outside its rows. Over a wide prior, that floor could outweigh the
  * peak, so the density falls away from the covered region as a unit normal would. */
-static double *add_direct_family(const dlf_likelihood *q, size_t index, const workspace *w,
-                                 size_t count, double *terms)
+static void evaluate_direct(const dlf_likelihood *q, const dlf_family *family, const workspace *w,
+                            size_t count, double *out)
 {
     const size_t n = q->n_theta;
-    double *end = add_family(&q->family[index], w, count, q->fade ? w->confined : w->x, w->y,
-                             log(q->weight[1 + index]) + q->direct_output.log_det, terms);
 
-    for (size_t r = 0; q->fade && r < count; r++) {
-        double distance = 0;
-
-        for (size_t k = r * n; k < (r + 1) * n; k++)
-            distance += (w->x[k] - w->confined[k]) * (w->x[k] - w->confined[k]);
-        for (double *term = terms + r; term < end; term += count)
-            *term -= distance / 2;
-    }
-    return end;
+    evaluate_family(family, w, count, q->fade ? w->confined : w->x, w->y, q->direct_output.log_det,
+                    out);
+    for (size_t k = 0; q->fade && k < count * n; k++)
+        out[k / n] -= (w->x[k] - w->confined[k]) * (w->x[k] - w->confined[k]) / 2;
 }
 
-static void sum_terms(const workspace *w, const double *end, size_t count, double *out)
+static void mix(const dlf_likelihood *q, const workspace *w, size_t count, const double *parts,
+                double *out)
 {
-    if (end == w->terms + count)
-        memcpy(out, w->terms, count * sizeof *out);
-    else if (count)
-        dlf_softmax((size_t)(end - w->terms) / count, count, w->terms, out);
+    size_t rows = 0;
+
+    for (size_t k = 0; k <= q->n_families; k++) {
+        if (!(q->weight[k] > 0))
+            continue;
+        const double log_weight = log(q->weight[k]);
+
+        for (size_t r = 0; r < count; r++)
+            w->terms[rows * count + r] = parts[k * count + r] + log_weight;
+        rows++;
+    }
+    sum_terms(w, rows, count, out);
 }
 
 static void log_density(const dlf_likelihood *q, const workspace *w, size_t count,
-                        const double *theta, const double *summaries, size_t stride, double *out)
+                        const double *theta, const double *summaries, size_t stride, double *parts,
+                        double *out)
 {
     const size_t distinct = stride ? count : 1;
-    double *terms = w->terms, log_jacobian[BATCH];
+    double log_jacobian[BATCH];
 
     memcpy(w->tamed, summaries, distinct * q->n_summaries * sizeof(double));
     dlf_squash_apply(&q->taming, distinct, w->tamed, log_jacobian);
-    summaries = w->tamed;
     dlf_likelihood_place(q, count, theta, w->x, w->confined);
-    map_summaries(&q->trend.output, count, summaries, stride, w->y);
-    terms = add_trend(q, w, count, terms);
+    map_summaries(&q->trend.output, count, w->tamed, stride, w->y);
+    evaluate_trend(q, w, count, parts);
     for (size_t k = 0; k < q->n_families; k++) {
-        if (q->family[k].members && q->family[k].direct) {
-            map_summaries(&q->direct_output, count, summaries, stride, w->y);
-            terms = add_direct_family(q, k, w, count, terms);
-        } else if (q->family[k].members) {
+        const dlf_family *family = &q->family[k];
+        double *own = parts + (1 + k) * count;
+
+        if (!family->members) {
+            for (size_t r = 0; r < count; r++)
+                own[r] = -INFINITY;
+        } else if (family->direct) {
+            map_summaries(&q->direct_output, count, w->tamed, stride, w->y);
+            evaluate_direct(q, family, w, count, own);
+        } else {
             memcpy(w->y, w->mean, count * q->n_summaries * sizeof *w->y);
-            terms = add_family(&q->family[k], w, count, w->confined, w->y,
-                               log(q->weight[1 + k]) + q->trend.output.log_det, terms);
+            evaluate_family(family, w, count, w->confined, w->y, q->trend.output.log_det, own);
         }
     }
-    sum_terms(w, terms, count, out);
-    for (size_t r = 0; r < count; r++)
-        out[r] += log_jacobian[stride ? r : 0];
+    for (size_t k = 0; k <= q->n_families; k++)
+        for (size_t r = 0; r < count; r++)
+            parts[k * count + r] += log_jacobian[stride ? r : 0];
+    mix(q, w, count, parts, out);
 }
 
 void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
                                 const double *summaries, size_t stride, double *out, double *work)
 {
     const workspace w = lay_out(likelihood, work);
+    double parts[(1 + DLF_MOST_FAMILIES) * BATCH];
 
     memset(out, 0, count * sizeof *out);
     for (size_t first = 0; likelihood->n_summaries && first < count; first += BATCH)
         log_density(likelihood, &w, dlf_min(BATCH, count - first),
-                    theta + first * likelihood->n_theta, summaries + first * stride, stride,
+                    theta + first * likelihood->n_theta, summaries + first * stride, stride, parts,
                     out + first);
+}
+
+void dlf_likelihood_parts(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                          const double *summaries, double *parts, double *out, double *work)
+{
+    const workspace w = lay_out(likelihood, work);
+
+    log_density(likelihood, &w, count, theta, summaries, 0, parts, out);
+}
+
+static void add_pooled(const dlf_likelihood *q, const workspace *w, size_t count,
+                       const double *theta, const double *observed, double *out)
+{
+    double parts[(1 + DLF_MOST_FAMILIES) * BATCH], mixture[BATCH];
+
+    log_density(q, w, count, theta, observed, 0, parts, mixture);
+    for (size_t r = 0; r < count; r++)
+        out[r] += mixture[r];
+    for (size_t k = 0; k <= q->n_families; k++)
+        for (size_t r = 0; q->pool[k] > 0 && r < count; r++)
+            out[r] += q->pool[k] * dlf_pool_offset(parts[k * count + r], mixture[r]);
+}
+
+static void add_validity(const dlf_likelihood *q, const workspace *w, size_t count,
+                         const double *theta, double *out)
+{
+    double valid[BATCH];
+
+    for (size_t r = 0; r < count; r++)
+        valid[r] = 1;
+    dlf_likelihood_inputs(q, count, theta, w->x);
+    dlf_affine_apply(&q->validity_input, count, w->x, w->x);
+    evaluate_family(&q->validity, w, count, w->x, valid, 0, valid);
+    for (size_t r = 0; r < count; r++)
+        out[r] += valid[r];
 }
 
 static void evaluate_own(const dlf_likelihood *q, size_t count, const double *theta,
@@ -257,18 +311,14 @@ static void evaluate_own(const dlf_likelihood *q, size_t count, const double *th
 {
     const workspace w = lay_out(q, work);
 
-    dlf_likelihood_log_density(q, count, theta, observed, 0, out, work);
-    for (size_t first = 0; q->validity.members && first < count; first += BATCH) {
+    memset(out, 0, count * sizeof *out);
+    for (size_t first = 0; first < count; first += BATCH) {
         const size_t rows = dlf_min(BATCH, count - first);
-        double valid[BATCH];
 
-        for (size_t r = 0; r < rows; r++)
-            valid[r] = 1;
-        dlf_likelihood_inputs(q, rows, theta + first * q->n_theta, w.x);
-        dlf_affine_apply(&q->validity_input, rows, w.x, w.x);
-        sum_terms(&w, add_family(&q->validity, &w, rows, w.x, valid, 0, w.terms), rows, valid);
-        for (size_t r = 0; r < rows; r++)
-            out[first + r] += valid[r];
+        if (q->n_summaries)
+            add_pooled(q, &w, rows, theta + first * q->n_theta, observed, out + first);
+        if (q->validity.members)
+            add_validity(q, &w, rows, theta + first * q->n_theta, out + first);
     }
     for (size_t r = 0; r < count; r++)
         if (!isfinite(out[r]))
@@ -349,7 +399,7 @@ bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const d
         for (size_t k = 0; k < rows * n; k++)
             out[k] = w.mean[k] + dlf_normal(rng);
         for (size_t k = 0; ok && k < q->n_families; k++)
-            ok = !q->family[k].members || draw_family(q, k, &w, rows, chosen, rng, out);
+            ok = !(q->weight[1 + k] > 0) || draw_family(q, k, &w, rows, chosen, rng, out);
     }
     dlf_arena_free(&arena);
     return ok && dlf_affine_undo(&q->trend.output, count, tamed);

@@ -2,7 +2,7 @@
  *
  * q is a weighted mixture of the standard normal about the trend, and of families of networks. A
  * family models the trend's residuals; or is direct and owes the trend nothing, for folded or
- * multimodal cases. */
+ * multimodal cases. The likelihood is q, moved towards some of those parts as pooling.h tells. */
 #ifndef DLF_DENSITY_LIKELIHOOD_H
 #define DLF_DENSITY_LIKELIHOOD_H
 
@@ -49,8 +49,9 @@ struct dlf_likelihood {
     dlf_trend trend;
     dlf_affine direct_output;
     size_t n_families;
-    dlf_family family[DLF_MOST_FAMILIES]; /* one with no weight has no members */
+    dlf_family family[DLF_MOST_FAMILIES]; /* one with no weight or share has no members */
     double weight[1 + DLF_MOST_FAMILIES]; /* the plain normal's, then each family's */
+    double pool[1 + DLF_MOST_FAMILIES];   /* their shares of the log likelihood; q has the rest */
     dlf_affine validity_input;
     dlf_family validity; /* no members if every simulation was valid */
     dlf_held_out held_out;
@@ -64,6 +65,9 @@ size_t dlf_likelihood_members(const dlf_likelihood *likelihood);
 /* A view, which borrows all that it has: each family is down to one of its members. */
 dlf_likelihood dlf_likelihood_member(const dlf_likelihood *likelihood, size_t member);
 
+/* The view that was trained without this held-out row, and takes summaries already tamed. */
+dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t row);
+
 /* theta[count][n_theta] as the estimators take it, with logarithms where they apply. */
 void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
                            double *inputs);
@@ -72,7 +76,7 @@ void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const
 void dlf_likelihood_place(const dlf_likelihood *likelihood, size_t count, const double *theta,
                           double *whitened, double *confined);
 
-/* The doubles of scratch that the next two need. */
+/* The doubles of scratch that the next three need. */
 size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood);
 
 /* out[count] = log q of summaries + row * stride, given theta[count][n_theta] (values). The stride
@@ -80,7 +84,21 @@ size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood);
 void dlf_likelihood_log_density(const dlf_likelihood *likelihood, size_t count, const double *theta,
                                 const double *summaries, size_t stride, double *out, double *work);
 
-/* out[count] = log q(observed | theta) + log P(valid | theta), under the envelope. */
+/* The same for one batch and one row of summaries, with parts[1 + n_families][count] too: the log
+ * density of the plain normal, and of each family. */
+void dlf_likelihood_parts(const dlf_likelihood *likelihood, size_t count, const double *theta,
+                          const double *summaries, double *parts, double *out, double *work);
+
+/* How far a part's log density lies from q's. The bound keeps a part from making a mode, or
+ * removing one. */
+static inline double dlf_pool_offset(double part, double mixture)
+{
+    const double offset = part - mixture, most = 6;
+
+    return offset > most ? most : offset > -most ? offset : -most;
+}
+
+/* out[count] = the pooled log q(observed | theta) + log P(valid | theta), under the envelope. */
 void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
                              const double *observed, double *out, double *work);
 

@@ -1,18 +1,14 @@
 #include "core/density/likelihood.h"
 
-/* Checkpoints store a network's place in this table: append. */
-static const dlf_network_type *const network_types[] = {&dlf_mixture_network,
-                                                        &dlf_classifier_network, &dlf_flow_network};
-
 static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *archive)
 {
-    size_t type = 0;
+    size_t type = 0, count = 0;
 
     dlf_archive_size(archive, &family->members);
     if (!family->members)
         return;
-    while (family->type && type < DLF_COUNT(network_types) && network_types[type] != family->type)
-        type++;
+    for (; dlf_network_types[count]; count++)
+        type = dlf_network_types[count] == family->type ? count : type;
     dlf_archive_size(archive, &type);
     dlf_archive_size(archive, &family->shape.n_x);
     dlf_archive_size(archive, &family->shape.n_y);
@@ -21,10 +17,10 @@ static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *ar
     dlf_archive_size(archive, &family->shape.components);
     dlf_archive_flag(archive, &family->direct);
     dlf_squash_archive(&family->squash, arena, archive);
-    archive->failed |= type >= DLF_COUNT(network_types);
+    archive->failed |= type >= count;
     if (archive->failed)
         return;
-    family->type = network_types[type];
+    family->type = dlf_network_types[type];
     dlf_archive_floats(archive, arena, family->members * family->type->n_weights(&family->shape),
                        &family->weights);
 }
@@ -56,8 +52,10 @@ static void archive_own(dlf_likelihood **likelihood, dlf_archive *archive)
     dlf_archive_size(archive, &q->n_families);
     archive->failed |= q->n_families > DLF_MOST_FAMILIES;
     dlf_archive_real(archive, &q->weight[0]);
+    dlf_archive_real(archive, &q->pool[0]);
     for (size_t k = 0; !archive->failed && k < q->n_families; k++) {
         dlf_archive_real(archive, &q->weight[1 + k]);
+        dlf_archive_real(archive, &q->pool[1 + k]);
         archive_family(&q->family[k], &q->arena, archive);
     }
     archive_family(&q->validity, &q->arena, archive);

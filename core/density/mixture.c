@@ -235,4 +235,5 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
     }
 }
 
-const dlf_network_type dlf_mixture_network = {"mdn", n_weights, work_len, init, evaluate, draw};
+const dlf_network_type dlf_mixture_network = {"mdn", "components", n_weights, work_len,
+                                              init,  evaluate,     draw};

@@ -22,7 +22,8 @@ typedef struct {
 } dlf_batch;
 
 typedef struct {
-    const char *name;
+    const char *name;  /* as the API spells it */
+    const char *parts; /* and its shape's `components`; NULL unless it is a density of summaries */
     size_t (*n_weights)(const dlf_shape *shape);
     size_t (*work_len)(const dlf_shape *shape, size_t count); /* floats of scratch */
     /* Starts close to a distribution that ignores x: the standard normal, or even odds. A
@@ -31,7 +32,7 @@ typedef struct {
     /* Fills log_q[count]; and, unless it is NULL, the gradient of -sum(weight log_q). */
     void (*evaluate)(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
                      float *log_q, float *gradient, float *work);
-    /* Draws y[n_y][count] given x. NULL unless the network is a density of summaries. */
+    /* Draws y[n_y][count] given x. NULL if `parts` is. */
     void (*draw)(const dlf_shape *shape, const float *weights, size_t count, const float *x,
                  dlf_rng *rng, float *y, float *work);
 } dlf_network_type;
@@ -40,5 +41,8 @@ typedef struct {
  * y = 0; and a unit normal about a perceptron's outputs, whose weights are that perceptron's. */
 extern const dlf_network_type dlf_mixture_network, dlf_flow_network, dlf_classifier_network,
     dlf_regressor_network;
+
+/* Those that a likelihood may hold, ending with NULL. Checkpoints store their places: append. */
+extern const dlf_network_type *const dlf_network_types[];
 
 #endif

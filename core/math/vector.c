@@ -11,12 +11,6 @@ DLF_KERNEL void dlf_expf(size_t n, float *x)
         x[i] = expf(x[i]);
 }
 
-DLF_KERNEL void dlf_exp(size_t n, double *x)
-{
-    for (size_t i = 0; i < n; i++)
-        x[i] = exp(x[i]);
-}
-
 DLF_KERNEL void dlf_log(size_t n, double *x)
 {
     for (size_t i = 0; i < n; i++)

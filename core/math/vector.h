@@ -8,7 +8,6 @@
 enum { DLF_LANES = 16 };
 
 void dlf_expf(size_t n, float *x);
-void dlf_exp(size_t n, double *x);
 void dlf_log(size_t n, double *x);
 
 /* For each column of terms[rows][n]: total[n] = log sum exp, and the terms become their shares. */

@@ -221,7 +221,7 @@ double dlf_prior_log_density(const dlf_prior *prior, const double *phi)
     return sum;
 }
 
-double dlf_prior_log_conditional(const dlf_prior *prior, const double *phi)
+static double log_conditional(const dlf_prior *prior, const double *phi)
 {
     double x[DLF_MAX_PARAMETERS], sum = 0;
 
@@ -270,7 +270,7 @@ double dlf_prior_log_conditional_of_values(const dlf_prior *prior, const double 
         u[i] = dlf_prior_coordinate(prior, i, phi[i]);
     for (size_t a = 0; a < prior->n_eta; a++)
         sum -= prior->logarithmic[prior->eta[a]] ? u[prior->eta[a]] : 0;
-    sum += dlf_prior_log_conditional(prior, u);
+    sum += log_conditional(prior, u);
     return isnan(sum) ? -INFINITY : sum;
 }
 

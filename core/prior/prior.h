@@ -68,10 +68,8 @@ double dlf_prior_scale(const dlf_prior *prior, size_t i, double value);
 double dlf_prior_log_density(const dlf_prior *prior, const double *phi);
 double dlf_prior_log_marginal(const dlf_prior *prior, const double *theta);
 
-/* log p(eta | theta) of phi, which is defined outside the bounds of theta too. */
-double dlf_prior_log_conditional(const dlf_prior *prior, const double *phi);
-
-/* Those two as densities in the values, not the coordinates. */
+/* log p(theta); and log p(eta | theta) of phi, which is defined outside the bounds of theta too.
+ * These are densities in the values, not the coordinates. */
 double dlf_prior_log_marginal_of_values(const dlf_prior *prior, const double *theta);
 double dlf_prior_log_conditional_of_values(const dlf_prior *prior, const double *phi);
 

@@ -33,10 +33,11 @@ static bool is_sliver(double a, double b)
     return (b - a) * fmax(1, fabs(a)) < 1e-7;
 }
 
-double dlf_normal_log_mass(double a, double b)
+/* Of the standard normal between a and b, precise far out in the tails too. */
+static double normal_log_mass(double a, double b)
 {
     if (b < 0)
-        return dlf_normal_log_mass(-b, -a);
+        return normal_log_mass(-b, -a);
     if (is_sliver(a, b))
         return log(b - a) - (a * b + DLF_LOG_2PI) / 2;
     if (a > 1)
@@ -103,7 +104,7 @@ static double walk(const dlf_truncated *normal, size_t given, size_t end, const 
         const double a = (normal->low[i] - centre) / row[i];
         const double b = (normal->high[i] - centre) / row[i];
 
-        log_weight += dlf_normal_log_mass(a, b);
+        log_weight += normal_log_mass(a, b);
         z[i] = dlf_normal_quantile(a, b, p[i]);
         x[i] = fmin(fmax(centre + row[i] * z[i], normal->low[i]), normal->high[i]);
     }
@@ -143,8 +144,8 @@ static double log_mass_given(const dlf_truncated *normal, size_t given, size_t p
         const double before = walk(normal, given, end - 1, p, z, x);
         const double centre = normal->mean[end - 1] + dlf_dot(end - 1, last, z);
         const double log_weight =
-            before + dlf_normal_log_mass((normal->low[end - 1] - centre) / last[end - 1],
-                                         (normal->high[end - 1] - centre) / last[end - 1]);
+            before + normal_log_mass((normal->low[end - 1] - centre) / last[end - 1],
+                                     (normal->high[end - 1] - centre) / last[end - 1]);
 
         if (log_weight > top) {
             sum = sum * exp(top - log_weight) + 1;

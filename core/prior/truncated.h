@@ -6,9 +6,8 @@
 #include "core/base/error.h"
 #include "core/math/random.h"
 
-/* The standard normal between a and b: its log mass, and its quantile at 0 < p < 1. Both hold
- * their precision far out in the tails. */
-double dlf_normal_log_mass(double a, double b);
+/* The standard normal between a and b: its quantile at 0 < p < 1, which holds its precision far out
+ * in the tails. */
 double dlf_normal_quantile(double a, double b, double p);
 
 typedef struct {

@@ -47,7 +47,7 @@ bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_t
     dlf_likelihood *last = run->likelihood;
 
     run->envelope = (dlf_envelope){0};
-    if (!last || last->n_theta != set->n_theta || run->problem.recipe != DLF_RECIPE_DEFAULT)
+    if (!last || last->n_theta != set->n_theta || run->problem.ladder.recipe != DLF_RECIPE_DEFAULT)
         return true;
     /* A round that made no rows looks at them all. */
     const size_t start = dlf_round_start(&run->problem, run->round);

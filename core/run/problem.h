@@ -47,8 +47,7 @@ typedef struct {
     bool joint_fallback; /* whether a black box may give up hardening if that fails */
     dlf_known known;
     dlf_method method;
-    dlf_recipe recipe;
-    dlf_ladder ladder; /* but for `recipe` and `thorough` */
+    dlf_ladder ladder; /* but for `thorough`, which each round sets */
     dlf_heritage heritage;
     /* At most, inherited ones included; the first `for_compression` of them estimate the score. */
     size_t simulations;

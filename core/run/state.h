@@ -149,6 +149,13 @@ void dlf_run_features(const dlf_run *run, const double *digest, double *features
 /* Rounds after the first draw from the prior times the likelihood to this power. */
 double dlf_proposal_power(const dlf_likelihood *likelihood);
 
+/* Of the rows for training. */
+size_t dlf_run_count_valid(const dlf_run *run);
+
+/* Settles what the next fit's features are, and gathers its rows in the arena. */
+dlf_status dlf_run_training_set(dlf_run *run, dlf_arena *arena, dlf_training_set *set,
+                                dlf_error *err);
+
 /* Marks the rows that the next fit wants. `observed` are the features as the present likelihood
  * has them. False if out of memory. */
 bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_training_set *set);

@@ -1,7 +1,7 @@
 /* What the server says of itself. */
 #include "server/api/api.h"
+#include "server/base/embedded.h"
 #include "server/definition/models.h"
-#include "server/embedded.h"
 #include "server/formats/yaml.h"
 
 void api_health(http_request *request)

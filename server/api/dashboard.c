@@ -1,7 +1,7 @@
 /* The dashboard's files. They hold no data, so they need no token. */
 #include "core/base/sizes.h"
 #include "server/api/api.h"
-#include "server/embedded.h"
+#include "server/base/embedded.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,7 +1,5 @@
 #include "server/definition/estimators.h"
 
-enum { NORMAL, MDN, MAF };
-
 /* With 64 summaries, these keep one family's weights and its optimiser under 1 GB. */
 enum { MOST_LAYERS = 4, MOST_COMPONENTS = 16 };
 
@@ -13,23 +11,39 @@ static void read_size(checker *c, const field *entry, const char *key, size_t mo
         check_count(c, &f, 1, most, out);
 }
 
+/* Sets *type to NULL for the plain normal. */
+static bool read_type(checker *c, const field *name, const dlf_network_type **type)
+{
+    const dlf_network_type *types[16] = {NULL};
+    const char *names[DLF_COUNT(types)] = {"normal"};
+    size_t count = 1, chosen = 0;
+
+    for (const dlf_network_type *const *one = dlf_network_types; *one && count < DLF_COUNT(types);
+         one++)
+        if ((*one)->parts) {
+            types[count] = *one;
+            names[count++] = (*one)->name;
+        }
+    const bool known = check_choice(c, name, names, count, &chosen);
+
+    *type = types[chosen];
+    return known;
+}
+
 /* A type's name, or an object that has one. */
 static void read_estimator(checker *c, const field *entry, dlf_ladder *ladder)
 {
-    static const char *const types[] = {[NORMAL] = "normal", [MDN] = "mdn", [MAF] = "maf"};
     const bool detailed = json_is_object(entry->json);
     const field name = detailed ? field_member(entry, "type") : *entry;
-    size_t type = 0;
-
-    if (!check_choice(c, &name, types, DLF_COUNT(types), &type))
-        return;
-    const char *parts = type == MAF ? "transforms" : "components";
-    const char *const keys[] = {"type", type == NORMAL ? NULL : "trend", "layers", "units", parts,
-                                NULL};
-    dlf_estimator e = {.type = type == MAF ? &dlf_flow_network : &dlf_mixture_network};
+    dlf_estimator e = {0};
     bool trend = true;
 
-    if (detailed && check_object(c, entry, keys) && type != NORMAL) {
+    if (!read_type(c, &name, &e.type))
+        return;
+    const char *parts = e.type ? e.type->parts : NULL;
+    const char *const keys[] = {"type", e.type ? "trend" : NULL, "layers", "units", parts, NULL};
+
+    if (detailed && check_object(c, entry, keys) && e.type) {
         const field flag = field_member(entry, "trend");
 
         if (flag.json)
@@ -39,7 +53,7 @@ static void read_estimator(checker *c, const field *entry, dlf_ladder *ladder)
         read_size(c, entry, parts, MOST_COMPONENTS, &e.components);
     }
     e.direct = !trend;
-    if (type == NORMAL)
+    if (!e.type)
         ladder->plain = true;
     else if (ladder->count < DLF_MOST_FAMILIES)
         ladder->estimators[ladder->count++] = e;
@@ -53,7 +67,7 @@ void check_estimators(checker *c, const field *inference, dlf_problem *problem)
 
     if (!list.json || !check_list(c, &list))
         return;
-    if (problem->recipe == DLF_RECIPE_PAPER)
+    if (problem->ladder.recipe == DLF_RECIPE_PAPER)
         check_fail(c, &list,
                    "the \"paper\" preset has its own network; leave out one or the other");
     else if (json_array_size(list.json) == 0)

@@ -1,6 +1,6 @@
 /* The schema's version is SQLite's user_version: the number of migrations applied. Each one runs in
  * the transaction that raises it, so a crash leaves the old version or the new, whole. */
-#include "server/embedded.h"
+#include "server/base/embedded.h"
 #include "server/store/query.h"
 
 #include <stdio.h>

@@ -131,16 +131,3 @@ def test_the_demo_prints_a_posterior_near_its_truth_and_keeps_it(tmp_path):
     with Daemon(Path(re.search(r"serve --db (\S+)", output)[1]).parent) as daemon:
         job = re.search(r"/#(/jobs/\w+)", output)[1]
         daemon.request("GET", f"{job}/plots/corner.svg", 200)
-
-
-def test_the_tutorials_commands_run(own_daemon, tmp_path):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    with own_daemon() as daemon:
-        variables = {"url": daemon.url, "token": daemon.token, "no_proxy": "*"}
-        command = ["bash", "-eo", "pipefail", "-c", "".join(blocks)]
-        output = subprocess.check_output(
-            command, cwd=tmp_path, env=os.environ | variables, text=True
-        )
-    assert output.count('"omega_m"') == 4 and '"passed": true' in output
-    assert len((tmp_path / "samples.csv").read_text().splitlines()) == 10001

@@ -1,4 +1,5 @@
 #include "core/density/fit.h"
+#include "core/density/pooling.h"
 #include "core/math/moments.h"
 #include "tests/core/support.h"
 
@@ -134,6 +135,30 @@ TEST(the_chance_of_a_valid_simulation_multiplies_the_likelihood_and_is_saved)
     dlf_likelihood_free(q);
 }
 
+/* Only the width depends on theta, so the plain normal knows nothing of it. */
+static double fanning(const double *theta, dlf_rng *rng)
+{
+    return exp(0.7 * theta[0]) * dlf_normal(rng);
+}
+
+TEST(pooling_finds_the_family_that_knows_theta)
+{
+    dlf_losses losses;
+    dlf_likelihood *q = learn(fanning, ROWS, NULL, &losses);
+    const double exact = 0.7 - (exp(0.7) - exp(-0.7)) / 8; /* log p(0.5 | -0.5) / p(0.5 | 0.5) */
+
+    assert_true(q->pool[0] < 0.1);
+    assert_near(log_q(q, -0.5, 0, 0.5) - log_q(q, 0.5, 0, 0.5), exact, 0.15);
+    for (size_t k = 0; k <= q->n_families; k++) {
+        q->weight[k] = k == 0;
+        q->pool[k] = 0;
+    }
+    assert_near(log_q(q, -0.5, 0, 0.5) - log_q(q, 0.5, 0, 0.5), 0, 0.1);
+    assert_true(dlf_pool(q, NULL));
+    assert_near(log_q(q, -0.5, 0, 0.5) - log_q(q, 0.5, 0, 0.5), exact, 0.15);
+    dlf_likelihood_free(q);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -141,6 +166,7 @@ int main(void)
         cmocka_unit_test(a_right_anchor_helps_and_a_wrong_one_does_no_harm),
         cmocka_unit_test(networks_take_over_where_the_summary_has_two_modes),
         cmocka_unit_test(the_chance_of_a_valid_simulation_multiplies_the_likelihood_and_is_saved),
+        cmocka_unit_test(pooling_finds_the_family_that_knows_theta),
     };
 
     dlf_setup();

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-dlf_mlp dlf_encoder_mlp(const dlf_encoder *encoder)
+static dlf_mlp trunk(const dlf_encoder *encoder)
 {
     return (dlf_mlp){
         encoder->n_data + encoder->n, encoder->layers, encoder->units, encoder->n, {NULL}};
@@ -40,7 +40,7 @@ void dlf_encoder_linear(const dlf_encoder *encoder, const double *terms, double 
 
 size_t dlf_encoder_work_len(const dlf_encoder *encoder)
 {
-    const dlf_mlp mlp = dlf_encoder_mlp(encoder);
+    const dlf_mlp mlp = trunk(encoder);
 
     return 2 * encoder->n_data + (mlp.inputs * DLF_LANES + dlf_mlp_work_len(&mlp, DLF_LANES)) / 2;
 }
@@ -50,7 +50,7 @@ const double *dlf_encode(const dlf_encoder *encoder, const double *data, double 
 {
     if (encoder->n == 0)
         return data;
-    const dlf_mlp mlp = dlf_encoder_mlp(encoder);
+    const dlf_mlp mlp = trunk(encoder);
     const size_t d = encoder->n_data;
     const double largest = 1e10; /* so that a float holds it */
     float *x = (float *)(work + 2 * d);
@@ -91,7 +91,7 @@ void dlf_encoder_archive(dlf_encoder *encoder, dlf_arena *arena, dlf_archive *ar
     }
     dlf_archive_doubles(archive, arena, e->n * e->n_terms, &e->linear);
     dlf_archive_doubles(archive, arena, e->n, &e->offset);
-    const dlf_mlp mlp = dlf_encoder_mlp(e);
+    const dlf_mlp mlp = trunk(e);
 
     if (e->layers && !archive->failed)
         dlf_archive_floats(archive, arena, dlf_mlp_n_weights(&mlp), &e->weights);

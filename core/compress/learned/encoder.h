@@ -22,8 +22,6 @@ typedef struct {
     float *weights;
 } dlf_encoder;
 
-dlf_mlp dlf_encoder_mlp(const dlf_encoder *encoder);
-
 /* terms[2 n_data] = (z, r^2). */
 void dlf_encoder_terms(const dlf_encoder *encoder, const double *data, double *terms);
 

@@ -1,6 +1,6 @@
 /* Files that the build compiles into the binary. */
-#ifndef DELFID_EMBEDDED_H
-#define DELFID_EMBEDDED_H
+#ifndef DELFID_BASE_EMBEDDED_H
+#define DELFID_BASE_EMBEDDED_H
 
 #include <stddef.h>
 #include <string.h>

@@ -1,0 +1,82 @@
+"""The manual's commands run, its links lead somewhere, and its picture of the code is true."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.harness.daemon import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def run_page(own_daemon, tmp_path):
+    """Runs a page's first blocks of one language in the folder of a daemon, but for its port."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+
+    def run(page, language, count=None):
+        blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+        program = {"sh": ["bash", "-eo", "pipefail"], "python": [sys.executable]}[language]
+        with own_daemon() as daemon:
+            code = "".join(blocks[:count]).replace("localhost:8750", f"127.0.0.1:{daemon.port}")
+            variables = {
+                "url": daemon.url,
+                "token": daemon.token,
+                "DELFID_URL": daemon.url,
+                "no_proxy": "*",
+            }
+            variables["DELFID_TOKEN_FILE"] = "delfid.sqlite.token"
+            return subprocess.check_output(
+                [*program, "-c", code],
+                cwd=tmp_path,
+                env=os.environ | variables,
+                text=True,
+                timeout=200,
+            )
+
+    return run
+
+
+def test_the_readmes_commands_run(run_page, tmp_path):
+    output = run_page("README.md", "sh")
+    assert output.startswith('"succeeded"') and '"slope"' in output
+    assert (tmp_path / "corner.svg").read_text().startswith("<svg")
+
+
+def test_the_tutorials_commands_run(run_page, tmp_path):
+    output = run_page("docs/tutorial.md", "sh")
+    assert output.count('"omega_m"') == 4 and '"passed": true' in output
+    assert len((tmp_path / "samples.csv").read_text().splitlines()) == 10001
+    assert (tmp_path / "corner.svg").read_text().count("level95") == 30
+
+
+def test_the_python_examples_run(run_page):
+    assert r"\beta_1" in run_page("docs/results.md", "python")
+    assert "(nuisance)" in run_page("docs/simulators.md", "python", count=1)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE)
+        assert not anchor or anchor in {
+            re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings
+        }
+
+
+def test_includes_point_the_way_that_the_architecture_says():
+    order, parents = [], []
+    for indent, name in re.findall(
+        r"^    ( *)(\w+)/", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE
+    ):
+        parents = [*parents[: len(indent) // 2], name]
+        order.append("/".join(parents))
+    order.append(order.pop(order.index("server")))  # Its own files put the rest together.
+    for path in [*ROOT.glob("core/**/*.[ch]"), *ROOT.glob("server/**/*.[ch]")]:
+        own = order.index(str(path.parent.relative_to(ROOT)))
+        for folder in re.findall(r'#include "(.*)/', path.read_text()):
+            assert order.index(folder) <= own, f"{path} includes from {folder}"
