@@ -25,9 +25,6 @@ void dgetrf_(const blasint *m, const blasint *n, double *a, const blasint *lda, 
 void dgetri_(const blasint *n, double *a, const blasint *lda, const blasint *pivots, double *work,
              const blasint *lwork, blasint *info);
 
-/* Below this order a plain loop beats the cost of a call. */
-enum { SMALL = 16 };
-
 static blasint leading(size_t columns)
 {
     return (blasint)dlf_max(columns, 1);
@@ -52,15 +49,9 @@ void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y)
         y[i] = dlf_dot(n, a + i * n, x);
 }
 
-double dlf_dot(size_t n, const double *x, const double *y)
+double dlf_long_dot(size_t n, const double *x, const double *y)
 {
-    double sum = 0;
-
-    if (n > SMALL)
-        return cblas_ddot((blasint)n, x, 1, y, 1);
-    for (size_t i = 0; i < n; i++)
-        sum += x[i] * y[i];
-    return sum;
+    return cblas_ddot((blasint)n, x, 1, y, 1);
 }
 
 bool dlf_all_whole(size_t n, const double *x)
@@ -108,7 +99,7 @@ size_t dlf_cholesky(size_t n, double *a)
     const blasint order = (blasint)n;
     blasint failed_row = 0;
 
-    if (n > SMALL)
+    if (n > DLF_SMALL)
         dpotrf_("U", &order, a, &order, &failed_row, 1);
     else
         failed_row = (blasint)small_cholesky(n, a);
@@ -142,7 +133,7 @@ void dlf_lower_multiply(size_t n, const double *lower, size_t count, double *x)
 
 void dlf_lower_solve(size_t n, const double *lower, size_t count, double *x)
 {
-    if (n > SMALL && count > 1) {
+    if (n > DLF_SMALL && count > 1) {
         cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, (blasint)count,
                     (blasint)n, 1, lower, (blasint)n, x, (blasint)n);
         return;
@@ -154,7 +145,7 @@ void dlf_lower_solve(size_t n, const double *lower, size_t count, double *x)
 
 void dlf_upper_solve(size_t n, const double *lower, size_t count, double *x)
 {
-    if (n > SMALL && count > 1) {
+    if (n > DLF_SMALL && count > 1) {
         cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasNoTrans, CblasNonUnit,
                     (blasint)count, (blasint)n, 1, lower, (blasint)n, x, (blasint)n);
         return;

@@ -15,7 +15,22 @@ void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, co
 /* y[m] = a[m][n] x[n] */
 void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y);
 
-double dlf_dot(size_t n, const double *x, const double *y);
+/* Below this order a plain loop beats the cost of a call. */
+enum { DLF_SMALL = 16 };
+
+double dlf_long_dot(size_t n, const double *x, const double *y);
+
+static inline double dlf_dot(size_t n, const double *x, const double *y)
+{
+    double sum = 0;
+
+    if (n > DLF_SMALL)
+        return dlf_long_dot(n, x, y);
+    for (size_t i = 0; i < n; i++)
+        sum += x[i] * y[i];
+    return sum;
+}
+
 bool dlf_all_finite(size_t n, const double *x);
 bool dlf_all_whole(size_t n, const double *x);
 

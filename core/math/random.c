@@ -5,6 +5,7 @@
 
 #include <gsl/gsl_randist.h>
 #include <gsl/gsl_rng.h>
+#include <math.h>
 
 static const uint64_t golden_ratio = 0x9e3779b97f4a7c15U;
 
@@ -103,7 +104,15 @@ void dlf_normals(dlf_rng *rng, size_t n, double *out)
 
 double dlf_chi_square(dlf_rng *rng, double degrees)
 {
-    return gsl_ran_chisq(&(gsl_rng){&generator, rng}, degrees);
+    const int pairs = degrees <= 16 ? (int)(degrees / 2) : 0;
+    double product = 1;
+
+    if (2 * pairs != degrees)
+        return gsl_ran_chisq(&(gsl_rng){&generator, rng}, degrees);
+    /* Each two degrees are an exponential, and a few of those can share one logarithm. */
+    for (int k = 0; k < pairs; k++)
+        product *= dlf_uniform(rng);
+    return -2 * log(product);
 }
 
 size_t dlf_choose(dlf_rng *rng, size_t n, const double *weights, size_t stride)

@@ -45,25 +45,38 @@ static double normal_log_mass(double a, double b)
     return log((erf(b * M_SQRT1_2) - erf(a * M_SQRT1_2)) / 2);
 }
 
+/* The normal's area past each end of an interval: below a or, if that is the less, above it. */
+typedef struct {
+    double a, b, past_a, past_b;
+} interval;
+
+static interval interval_of(double a, double b)
+{
+    return (interval){a, b, isinf(a) ? 0 : erfc(fabs(a) * M_SQRT1_2) / 2,
+                      isinf(b) ? 0 : erfc(b * M_SQRT1_2) / 2};
+}
+
+/* Inverts whichever tail is the smaller, and so known to more digits. */
+static double quantile_in(const interval *in, double p)
+{
+    const double above = (1 - p) * (in->a < 0 ? 1 - in->past_a : in->past_a) + p * in->past_b;
+    const double below = (1 - p) * (in->a < 0 ? in->past_a : 1 - in->past_a) + p * (1 - in->past_b);
+    const double x = above < below ? gsl_cdf_ugaussian_Qinv(above) : gsl_cdf_ugaussian_Pinv(below);
+
+    return x < in->a ? in->a : x > in->b ? in->b : x;
+}
+
 double dlf_normal_quantile(double a, double b, double p)
 {
-    double x = 0;
-
     if (b < 0)
         return -dlf_normal_quantile(-b, -a, 1 - p);
-    if (is_sliver(a, b)) {
-        x = a + p * (b - a);
-    } else if (a > far_tail) {
-        x = sqrt(a * a - 2 * log1p(p * expm1((a - b) * (a + b) / 2)));
-    } else {
-        /* Invert whichever tail is the smaller, and so known to more digits. */
-        const double past_a = erfc(fabs(a) * M_SQRT1_2) / 2, past_b = erfc(b * M_SQRT1_2) / 2;
-        const double above = (1 - p) * (a < 0 ? 1 - past_a : past_a) + p * past_b;
-        const double below = (1 - p) * (a < 0 ? past_a : 1 - past_a) + p * (1 - past_b);
+    if (is_sliver(a, b))
+        return fmin(a + p * (b - a), b);
+    if (a > far_tail)
+        return fmin(fmax(sqrt(a * a - 2 * log1p(p * expm1((a - b) * (a + b) / 2))), a), b);
+    const interval in = interval_of(a, b);
 
-        x = above < below ? gsl_cdf_ugaussian_Qinv(above) : gsl_cdf_ugaussian_Pinv(below);
-    }
-    return fmin(fmax(x, a), b);
+    return quantile_in(&in, p);
 }
 
 static bool is_bounded(const dlf_truncated *normal, size_t i)
@@ -91,10 +104,17 @@ static void standardise(const dlf_truncated *normal, size_t count, const double 
     }
 }
 
+/* The first free coordinate has the same interval at every point of an integral. */
+typedef struct {
+    interval in;
+    double log_mass;
+} last_interval;
+
 /* Sets x and z in [given, end), each at quantile p[i] of its cut normal given those before it.
- * Returns the point's log weight: the sum of the log masses of those intervals. */
+ * Returns the point's log weight: the sum of the log masses of those intervals. `first` starts as
+ * zeros. */
 static double walk(const dlf_truncated *normal, size_t given, size_t end, const double *p,
-                   double *z, double *x)
+                   last_interval *first, double *z, double *x)
 {
     double log_weight = 0;
 
@@ -103,9 +123,20 @@ static double walk(const dlf_truncated *normal, size_t given, size_t end, const 
         const double centre = normal->mean[i] + dlf_dot(i, row, z);
         const double a = (normal->low[i] - centre) / row[i];
         const double b = (normal->high[i] - centre) / row[i];
+        last_interval *known = i == given ? first : &(last_interval){0};
 
-        log_weight += normal_log_mass(a, b);
-        z[i] = dlf_normal_quantile(a, b, p[i]);
+        /* In a wide interval about the centre, the two areas give the mass too. */
+        if (a < 0 && b > 0 && b - a > 0.1) {
+            if (known->in.a != a || known->in.b != b) {
+                known->in = interval_of(a, b);
+                known->log_mass = log(1 - known->in.past_a - known->in.past_b);
+            }
+            log_weight += known->log_mass;
+            z[i] = quantile_in(&known->in, p[i]);
+        } else {
+            log_weight += normal_log_mass(a, b);
+            z[i] = dlf_normal_quantile(a, b, p[i]);
+        }
         x[i] = fmin(fmax(centre + row[i] * z[i], normal->low[i]), normal->high[i]);
     }
     return log_weight;
@@ -137,11 +168,12 @@ static double log_mass_given(const dlf_truncated *normal, size_t given, size_t p
     if (end == given + 1)
         points = 1;
     const double *last = normal->factor + (end - 1) * normal->n;
+    last_interval first = {0};
 
     for (size_t k = 0; k < points; k++) {
         lattice_point(normal, given, k, dlf_max(points, 2), p);
         /* The last coordinate gives its mass, but needs no point. */
-        const double before = walk(normal, given, end - 1, p, z, x);
+        const double before = walk(normal, given, end - 1, p, &first, z, x);
         const double centre = normal->mean[end - 1] + dlf_dot(end - 1, last, z);
         const double log_weight =
             before + normal_log_mass((normal->low[end - 1] - centre) / last[end - 1],
@@ -276,7 +308,7 @@ void dlf_truncated_draw(const dlf_truncated *normal, size_t given, dlf_rng *rng,
     }
     for (size_t i = given; i < n; i++)
         p[i] = dlf_uniform(rng);
-    walk(normal, given, n, p, z, x);
+    walk(normal, given, n, p, &(last_interval){0}, z, x);
     for (int sweep = 0; !walk_is_exact && sweep < GIBBS_SWEEPS; sweep++)
         gibbs_sweep(normal, given, rng, x);
 }
@@ -337,6 +369,7 @@ dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, d
 {
     const size_t n = normal->n;
     double p[DLF_MAX_PARAMETERS], z[DLF_MAX_PARAMETERS];
+    last_interval first = {0};
     dlf_arena arena = {0};
     dlf_status status = DLF_OK;
 
@@ -356,7 +389,7 @@ dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, d
     }
     for (size_t k = 0; k < FINE_POINTS; k++) {
         lattice_point(normal, 0, k, FINE_POINTS, p);
-        weights[k] = exp(walk(normal, 0, n, p, z, x + k * n) - normal->log_mass);
+        weights[k] = exp(walk(normal, 0, n, p, &first, z, x + k * n) - normal->log_mass);
     }
     dlf_moments(FINE_POINTS, n, x, weights, mean, covariance);
     for (size_t i = 0; i < n; i++)

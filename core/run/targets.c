@@ -45,7 +45,7 @@ static double log_prior_of_phi(const void *context, const double *phi)
 static double peak_log_likelihood(const dlf_run *run, const double *theta)
 {
     const size_t n = run->problem.prior->n_theta;
-    double offset[DLF_MAX_PARAMETERS], pull[DLF_MAX_PARAMETERS];
+    double offset[DLF_MAX_PARAMETERS] = {0}, pull[DLF_MAX_PARAMETERS];
 
     for (size_t a = 0; a < n; a++)
         offset[a] = theta[a] - run->peak[a];

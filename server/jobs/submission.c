@@ -109,10 +109,9 @@ static void store_inheritance(txn *t, const submission *self, int64_t number)
     job_put_lineage(t, number, &self->definition->lineage);
     if (plan->count)
         documents_put(t, number, "checkpoint", &self->checkpoint);
-    for (size_t k = 0; k < plan->count; k++)
-        simulations_inherit(t, number, k, self->parent.number, plan->rows[k],
-                            k < self->definition->problem.for_compression,
-                            plan->kept >= DLF_KEEP_SUMMARIES);
+    simulations_inherit(t, number, self->parent.number, plan->count, plan->rows,
+                        self->definition->problem.for_compression,
+                        plan->kept >= DLF_KEEP_SUMMARIES);
 }
 
 void submission_store(txn *t, const submission *self, const char *idempotency_key,

@@ -23,17 +23,24 @@ void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_
     query_run(t);
 }
 
-void simulations_inherit(txn *t, int64_t job, size_t position, int64_t parent, size_t source,
-                         bool for_compression, bool with_digest)
+void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, const size_t *sources,
+                         size_t for_compression, bool with_digests)
 {
-    query(
-        t,
-        "INSERT INTO simulations (job, position, round, seed, status, parameters, data_id, digest,"
-        " reason) SELECT ?, ?, iif(?, 0, round), seed, status, parameters, data_id,"
-        " iif(?, digest, NULL), reason FROM simulations WHERE job = ? AND position = ?",
-        "iniiin", job, position, (int64_t)for_compression, (int64_t)with_digest, parent, source);
-    if (!query_run(t))
-        txn_fail(t, DLF_ECONFLICT, "the parent job has just been deleted");
+    /* Each statement makes a temporary table, so it takes a whole stretch of rows. */
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        for (end = first + 1; end < count && sources[end] == sources[end - 1] + 1;)
+            end++;
+        query(t,
+              "INSERT INTO simulations (job, position, round, seed, status, parameters, data_id,"
+              " digest, reason) SELECT ?1, position - ?2 + ?3, iif(position - ?2 + ?3 < ?4, 0, "
+              "round),"
+              " seed, status, parameters, data_id, iif(?5, digest, NULL), reason FROM simulations"
+              " WHERE job = ?6 AND position BETWEEN ?2 AND ?7 ORDER BY position",
+              "innniin", job, sources[first], first, for_compression, (int64_t)with_digests, parent,
+              sources[end - 1]);
+        if ((size_t)query_run(t) != end - first)
+            txn_fail(t, DLF_ECONFLICT, "the parent job has just been deleted");
+    }
 }
 
 int64_t simulations_id(txn *t, int64_t job, size_t position)

@@ -20,9 +20,10 @@ void simulation_record_free(simulation_record *record);
 void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_t seed,
                      size_t n_parameters, const double *parameters);
 
-/* Copies the parent's simulation at position `source`. The two share its data. */
-void simulations_inherit(txn *t, int64_t job, size_t position, int64_t parent, size_t source,
-                         bool for_compression, bool with_digest);
+/* Gives a job the parent's rows at sources[count], sharing their data. The first `for_compression`
+ * of them go into round 0. */
+void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, const size_t *sources,
+                         size_t for_compression, bool with_digests);
 
 /* A simulation's id is unique across jobs. Workers know it as the id of their task. */
 int64_t simulations_id(txn *t, int64_t job, size_t position);

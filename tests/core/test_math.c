@@ -175,6 +175,22 @@ TEST(an_arena_refuses_an_overflowing_size)
     dlf_arena_free(&arena);
 }
 
+TEST(chi_squares_follow_their_distribution_for_any_degrees)
+{
+    enum { DRAWS = 20000 };
+    const double degrees[] = {2, 3, 7.5, 8, 16, 18};
+    dlf_rng rng = test_rng(0);
+
+    for (size_t k = 0; k < sizeof degrees / sizeof *degrees; k++) {
+        double fifths[5] = {0};
+
+        for (int draw = 0; draw < DRAWS; draw++)
+            fifths[(int)(4.9999 * gsl_cdf_chisq_P(dlf_chi_square(&rng, degrees[k]), degrees[k]))]++;
+        for (size_t part = 0; part < 5; part++)
+            assert_near(fifths[part] / DRAWS, 0.2, 0.012);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -189,6 +205,7 @@ int main(void)
         cmocka_unit_test(simulation_seeds_are_in_range_and_never_repeat),
         cmocka_unit_test(moments_hold_when_the_mean_dwarfs_the_scatter),
         cmocka_unit_test(an_arena_refuses_an_overflowing_size),
+        cmocka_unit_test(chi_squares_follow_their_distribution_for_any_degrees),
     };
 
     dlf_setup();
