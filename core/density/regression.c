@@ -150,7 +150,7 @@ static double count_effective(const dlf_polynomial *polynomial, const scales *s,
 }
 
 bool dlf_regress(const dlf_polynomial *polynomial, const dlf_regression *rows, double *coefficients,
-                 double *effective, double *root)
+                 double *effective, double *root, double *wider)
 {
     const size_t m = polynomial->n_terms;
     scales s = {0}, next = {0};
@@ -170,7 +170,7 @@ bool dlf_regress(const dlf_polynomial *polynomial, const dlf_regression *rows, d
         *effective = count_effective(polynomial, &s, root, &determined);
         noise = residual_sum(rows, m, coefficients) / fmax((double)rows->count - *effective, 1);
         if (!(noise > 0))
-            return true;
+            break;
         for (size_t t = 1 + polynomial->n; t < m; t++)
             tally(polynomial, t,
                   coefficients[t] * coefficients[t] / (noise * prior_variance(polynomial, &s, t)),
@@ -178,7 +178,9 @@ bool dlf_regress(const dlf_polynomial *polynomial, const dlf_regression *rows, d
         if (update(polynomial, &used, &determined, &next) < 0.1)
             break;
     }
-    if (!prune(polynomial, coefficients, root, noise, &s))
+    if (wider)
+        memcpy(wider, root, m * m * sizeof *root);
+    if (!(noise > 0) || !prune(polynomial, coefficients, root, noise, &s))
         return true;
     if (!solve(polynomial, rows, &s, coefficients, root))
         return false;

@@ -19,8 +19,10 @@ typedef struct {
 } dlf_regression;
 
 /* Fills coefficients[n_terms], the effective number of them, and the lower triangular
- * root[n_terms][n_terms] for which a row's leverage is |root phi|^2. */
+ * root[n_terms][n_terms] for which a row's leverage is |root phi|^2. `wider` is NULL, or gets
+ * the same root with the dropped degrees let in: other rows might have kept them, so they are part
+ * of the error. */
 bool dlf_regress(const dlf_polynomial *polynomial, const dlf_regression *rows, double *coefficients,
-                 double *effective, double *root);
+                 double *effective, double *root, double *wider);
 
 #endif

@@ -196,6 +196,7 @@ static void regress_output(void *context, size_t i)
     dlf_regression rows = {f->count, f->gram, f->projections + i * m, 0};
     dlf_arena arena = {0};
     double *root = dlf_matrix(&arena, m, m), effective = 0;
+    double *wider = pass->last && f->trend->errors ? dlf_matrix(&arena, m, m) : NULL;
     double *work = dlf_matrix(&arena, m, dlf_max(2 * (size_t)BLOCK, c->count));
 
     for (size_t r = 0; r < f->count; r++)
@@ -203,13 +204,13 @@ static void regress_output(void *context, size_t i)
     if (arena.failed)
         pass->out_of_memory = true;
     if (arena.failed || !dlf_regress(&f->trend->polynomial, &rows, f->trend->coefficients + i * m,
-                                     &effective, root)) {
+                                     &effective, root, wider)) {
         pass->failed = true;
         dlf_arena_free(&arena);
         return;
     }
-    if (pass->last && f->trend->errors)
-        draw_errors(f, i, root, work);
+    if (wider)
+        draw_errors(f, i, wider, work);
     if (c->count) {
         dlf_gemm(DLF_NT, c->count, m, m, 1, c->matrix, root, 0, work);
         dlf_gemm(DLF_NN, c->count, m, m, 1, work, root, 0, c->gains + i * c->count * m);

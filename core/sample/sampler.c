@@ -14,7 +14,6 @@ enum {
     MOVES_PER_STEP = 2,
     SHORTEST_CHAIN = 64,
     BURN_IN = 8,
-    ROUGH_THINNING = 4,
     MOST_THINNING = 256,
     THINNING_BEFORE_REFIT = 4,
     MOST_ROWS_TO_FIT = 8192,
@@ -25,10 +24,10 @@ enum {
  * holds few walkers while the likelihood is still flat; haste here loses it. */
 static const struct {
     double kept_share;
-    size_t fewest_moves, fewest_walkers, walkers_per_parameter;
-} pace[] = {[DLF_ROUGH] = {0.5, 4, 512, 16},
-            [DLF_THOROUGH] = {0.7, 6, 1024, 32},
-            [DLF_QUICK] = {0.5, 4, 128, 32}};
+    size_t fewest_moves, fewest_walkers, walkers_per_parameter, thinning;
+} pace[] = {[DLF_ROUGH] = {0.5, 4, 512, 16, 4},
+            [DLF_THOROUGH] = {0.7, 6, 1024, 32, 1},
+            [DLF_QUICK] = {0.5, 4, 128, 32, 12}};
 
 static const double forgotten = 0.4;
 
@@ -71,7 +70,7 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->rng = dlf_stream(seed, DLF_FOR_CHAIN, 0);
     s->chains = effort != DLF_THOROUGH ? population : group * dlf_clamp(samples / 4096, 2, 16);
     s->length = dlf_pieces(samples, s->chains);
-    s->thinning = effort != DLF_THOROUGH ? ROUGH_THINNING : 1;
+    s->thinning = pace[effort].thinning;
     if (effort == DLF_THOROUGH)
         s->length = dlf_max(s->length + s->length % 2, SHORTEST_CHAIN);
     s->weights = dlf_vector(&s->arena, dlf_max(population, MOST_ROWS_TO_FIT));
@@ -299,7 +298,11 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
         return DLF_OK;
     if (w->power < 1) {
         s->phase = COOLING;
-    } else if (s->effort != DLF_THOROUGH) {
+    } else if (s->effort == DLF_QUICK) {
+        /* So few walkers are too narrow at first, enough for thousands of mocks to show it. */
+        s->phase = COLLECTING;
+        s->moves = 0;
+    } else if (s->effort == DLF_ROUGH) {
         s->phase = COLLECTING;
         keep_draw(s);
     } else {

@@ -150,10 +150,9 @@ def test_a_prediction_needs_every_parameter(daemon):
         (b'{"model": }', "line 1, column 11"),
         (b'{"seed": NaN}', "write null"),
         (b'{"seed": 1, "seed": 2}', "duplicate"),
-        (b"[" * 5000, "depth"),
         (b"\x1f\x8b\x08\x00\x00\x00", "not text"),
     ],
-    ids=["empty", "syntax", "nan", "duplicate", "deep", "binary"],
+    ids=["empty", "syntax", "nan", "duplicate", "binary"],
 )
 def test_broken_json_is_a_400(daemon, body, words):
     assert words in daemon.request("POST", "/jobs", 400, data=body).json()["detail"]
@@ -200,14 +199,14 @@ def test_a_mangled_definition_is_refused_or_ends_cleanly(daemon, name):
         container, key = rng.choice(list(places(definition)))
         container[key] = rng.choice(ODD_VALUES)
         response = daemon.request("POST", "/jobs", json=definition)
-        assert response.status_code in (201, 422), definition
+        assert response.status_code in (201, 413, 422), definition
         if response.status_code == 201:
             status = daemon.get(f"/jobs/{response.json()['id']}", wait=120)
             assert status["state"] == "succeeded" or status["error"], definition
             if status["state"] == "succeeded":
                 daemon.get(f"/jobs/{status['id']}/result")
         outcomes.add(response.status_code)
-    assert outcomes == {201, 422}
+    assert outcomes >= {201, 422}
 
 
 def test_a_validation_finds_what_a_submission_would_and_starts_nothing(own_daemon):

@@ -44,10 +44,14 @@ def assert_errors_match_scatter(jobs, factor):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "inference", [{}, {"simulations": 150}, {"method": "exact", "samples": 300}]
+    ("inference", "seeds"),
+    [({}, 30), ({"simulations": 150}, 90), ({"method": "exact", "samples": 300}, 30)],
 )
-def test_the_errors_are_the_scatter_over_thirty_seeds(daemon, catalogue, inference):
-    jobs = run_all(daemon, [example("jla", seed=seed, inference=inference) for seed in range(30)])
+def test_the_errors_are_the_scatter_over_seeds(daemon, catalogue, inference, seeds):
+    """With few simulations, rare seeds make most of the scatter, so it takes more to measure."""
+    jobs = run_all(
+        daemon, [example("jla", seed=seed, inference=inference) for seed in range(seeds)]
+    )
     assert_errors_match_scatter(jobs, 1.5)
 
 
