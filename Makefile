@@ -111,7 +111,7 @@ test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
 
 test-api: $(BUILD)/delfid $(VENV)/ready
-	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest $(PYTEST_FLAGS)
+	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
 
 test-browser:
 	@sh scripts/packages build demo test browser

@@ -35,7 +35,7 @@ static bool trend_changes(const dlf_likelihood *q, const double *observed,
 {
     const size_t count = samples->count, k = q->n_summaries, m = q->trend.polynomial.n_terms;
     double y[DLF_MAX_SUMMARIES], log_jacobian = 0;
-    double *x = dlf_matrix(arena, 2 * BLOCK, q->n_theta), *features = dlf_matrix(arena, m, BLOCK);
+    double *x = dlf_matrix(arena, BLOCK, 2 * q->n_theta), *features = dlf_matrix(arena, m, BLOCK);
     double *moves = dlf_matrix(arena, k * DRAWS, BLOCK);
     double *residuals = dlf_matrix(arena, 2 * count, k);
 

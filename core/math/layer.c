@@ -102,6 +102,12 @@ static inline void span_of(const product *p, size_t first, size_t last, size_t *
         ++*from;
 }
 
+/* Of the vectors that are left. A strip of one or two is slow, so five and six are cut evenly. */
+static inline size_t widest_strip(size_t left)
+{
+    return left == 5 || left == 6 ? 3 : dlf_min(left, MOST_VECTORS);
+}
+
 static void clear_unreached(const dlf_layer *layer, float *gradient)
 {
     for (size_t o = 0; layer->reach && o < layer->outputs; o++)

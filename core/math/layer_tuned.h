@@ -74,9 +74,7 @@ INLINE void NAME(strip)(const product *p, size_t rows, size_t column, size_t vec
 TARGET static void NAME(multiply)(const product *p)
 {
     for (size_t column = 0, vectors = 0; column < p->count; column += vectors * WIDTH) {
-        const size_t left = (p->count - column) / WIDTH;
-
-        vectors = WIDTH < 16 ? 2 : left == 5 || left == 6 ? 3 : dlf_min(left, 4);
+        vectors = WIDTH < 16 ? 2 : widest_strip((p->count - column) / WIDTH);
         if (vectors == 4)
             NAME(strip)(p, 4, column, 4);
         else if (vectors == 3)

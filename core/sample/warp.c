@@ -9,7 +9,7 @@
 #include <float.h>
 #include <string.h>
 
-enum { BATCH = DLF_TARGET_BATCH };
+enum { BATCH = DLF_TARGET_BATCH, BOTH_SIDES = 2 * BATCH };
 
 /* In scales from a bound. Vector exp leaves its fast path on underflow. */
 static const double out_of_reach = 700;
@@ -45,9 +45,9 @@ static inline void decay(const dlf_warp *warp, size_t j, size_t count, const dou
         distance[b] = (value - warp->low[j]) * rate;
         distance[BATCH + b] = (warp->high[j] - value) * rate;
     }
-    for (size_t k = 0; k < 2 * BATCH; k++)
+    for (size_t k = 0; k < BOTH_SIDES; k++)
         out[k] = fabs(distance[k]) < out_of_reach ? -fabs(distance[k]) : -out_of_reach;
-    for (size_t k = 0; k < 2 * BATCH; k++)
+    for (size_t k = 0; k < BOTH_SIDES; k++)
         out[k] = exp(out[k]);
 }
 
@@ -59,7 +59,7 @@ static bool is_open(const dlf_warp *warp, size_t j)
 DLF_KERNEL void dlf_warp_forward(const dlf_warp *warp, size_t count, const double *x, double *y,
                                  double *log_jacobian)
 {
-    double distance[2 * BATCH], clearance[2 * BATCH], logs[2 * BATCH];
+    double distance[BOTH_SIDES], clearance[BOTH_SIDES], logs[BOTH_SIDES];
 
     memcpy(y, x, count * warp->n * sizeof *x);
     memset(log_jacobian, 0, count * sizeof *log_jacobian);
@@ -68,7 +68,7 @@ DLF_KERNEL void dlf_warp_forward(const dlf_warp *warp, size_t count, const doubl
             continue;
         decay(warp, j, count, x, distance, clearance);
         /* 1 - exp(-distance). A point right on the bound counts as just inside. */
-        for (size_t k = 0; k < 2 * BATCH; k++) {
+        for (size_t k = 0; k < BOTH_SIDES; k++) {
             const double d = distance[k] > DBL_MIN ? distance[k] : DBL_MIN;
 
             clearance[k] = d < 1e-4 ? d * (1 - d / 2 + d * d / 6) : 1 - clearance[k];
@@ -77,7 +77,7 @@ DLF_KERNEL void dlf_warp_forward(const dlf_warp *warp, size_t count, const doubl
             logs[b] = clearance[b] / clearance[BATCH + b];
             logs[BATCH + b] = 1 / clearance[b] + 1 / clearance[BATCH + b] - 1;
         }
-        for (size_t k = 0; k < 2 * BATCH; k++)
+        for (size_t k = 0; k < BOTH_SIDES; k++)
             logs[k] = log(logs[k]);
         for (size_t b = 0; b < count; b++) {
             y[b * warp->n + j] += warp->scale[j] * logs[b];
@@ -89,7 +89,7 @@ DLF_KERNEL void dlf_warp_forward(const dlf_warp *warp, size_t count, const doubl
 DLF_KERNEL void dlf_warp_back(const dlf_warp *warp, size_t count, const double *y, double *x,
                               double *log_jacobian)
 {
-    double distance[2 * BATCH], near[2 * BATCH], logs[2 * BATCH];
+    double distance[BOTH_SIDES], near[BOTH_SIDES], logs[BOTH_SIDES];
 
     memcpy(x, y, count * warp->n * sizeof *y);
     memset(log_jacobian, 0, count * sizeof *log_jacobian);
@@ -108,7 +108,7 @@ DLF_KERNEL void dlf_warp_back(const dlf_warp *warp, size_t count, const double *
                               : distance[BATCH + b] < 0 ? high - low
                                                         : 1 - low - high;
         }
-        for (size_t k = 0; k < 2 * BATCH; k++)
+        for (size_t k = 0; k < BOTH_SIDES; k++)
             logs[k] = log(logs[k]);
         for (size_t b = 0; b < count; b++) {
             double *value = &x[b * warp->n + j];

@@ -247,11 +247,12 @@ static void write_mixed(dlf_bytes *out, const char *label)
 
 void latex_write_label(dlf_bytes *out, const char *label, const char *name)
 {
-    const char *text = label && *label ? label : name;
+    const bool labelled = label && *label;
+    const char *text = labelled ? label : name;
     dlf_bytes math = {0};
     latex_line line;
 
-    if (text == label && !is_only_words(label))
+    if (labelled && !is_only_words(label))
         write_mixed(&math, label);
     if (math.size && !math.failed && latex_read(math.data, &line))
         dlf_bytes_append(out, math.data, math.size);

@@ -23,8 +23,9 @@ static bool open_parent(submission *self, store *s, job *parent)
     if (!txn_end(&t) && !job_open(s, self->parent.number, parent, &err))
         return true;
     if (err.code == DLF_ENOTFOUND)
-        return check_fail(&self->check, &from, "%s", err.message);
-    self->check.cause = err;
+        check_fail(&self->check, &from, "%s", err.message);
+    else
+        self->check.cause = err;
     return false;
 }
 

@@ -102,9 +102,9 @@ static json_t *covariance(const job *j, dlf_arena *arena)
 static json_t *losses(const job *j, size_t round)
 {
     const dlf_round *r = dlf_run_rounds(j->run) + round;
+    const size_t number = j->definition->lineage.rounds_before + round + 1;
 
-    return json_pack("{s:I, s:I, s:o, s:o}", "round",
-                     (json_int_t)(j->definition->lineage.rounds_before + round + 1), "simulations",
+    return json_pack("{s:I, s:I, s:o, s:o}", "round", (json_int_t)number, "simulations",
                      (json_int_t)r->simulations, "training_loss",
                      json_of_number(r->losses.training), "validation_loss",
                      json_of_number(r->losses.validation));

@@ -47,11 +47,9 @@ static void add_round(history *h, const json_t *round, const char *name)
     h->count += isfinite(h->y[MIDDLE][h->count]);
 }
 
-/* Panel 0 has the losses, and panel i + 1 parameter i. */
-static void read_histories(convergence *c, size_t index)
+/* Of a parameter; or, if its name is NULL, of the losses. */
+static void read_histories(convergence *c, const char *name)
 {
-    const char *name = index ? c->f->parameters[index - 1].name : NULL;
-
     for (size_t k = 0; k < c->f->n_layers; k++) {
         const figure_layer *layer = &c->f->layers[k];
         history *h = &c->histories[k];
@@ -91,26 +89,25 @@ static void set_simulations_axis(convergence *c)
         axis_set(&c->simulations, 0, 1.04 * high, false, WIDTH, EDGE, NULL, "Simulations");
 }
 
-static void set_axis(convergence *c, size_t index)
+static void set_axis(convergence *c, const column *shown, axis *a)
 {
-    const column *parameter = index ? &c->f->parameters[index - 1] : NULL;
-    double low = parameter ? parameter->truth : NAN, high = low;
+    double low = shown->truth, high = low;
 
-    read_histories(c, index);
+    read_histories(c, shown->name);
     for (const history *h = c->histories; h < c->histories + c->f->n_layers; h++)
         for (size_t k = 0; k < CURVES; k++)
             for (size_t r = 0; r < h->count; r++) {
                 low = fmin(low, h->y[k][r]);
                 high = fmax(high, h->y[k][r]);
             }
-    const bool logarithmic = parameter && parameter->logarithmic && low > 0 && high > 30 * low;
+    const bool logarithmic = shown->logarithmic && low > 0 && high > 30 * low;
 
     low = isnan(low) ? 0 : logarithmic ? log10(low) : low;
     high = isnan(high) ? 1 : logarithmic ? log10(high) : high;
-    const double margin = high > low || parameter ? 0.08 * (high - low) : 0.5;
+    const double margin = high > low || shown->name ? 0.08 * (high - low) : 0.5;
 
-    axis_set(&c->axes[index], low - margin, high + margin, logarithmic, HEIGHT, 12,
-             parameter ? parameter->label : NULL, parameter ? parameter->name : "Loss");
+    axis_set(a, low - margin, high + margin, logarithmic, HEIGHT, 12, shown->label,
+             shown->name ? shown->name : "Loss");
 }
 
 static void draw_curve(const convergence *c, const panel *p, const history *h, size_t curve,
@@ -150,21 +147,21 @@ static void draw_history(const convergence *c, const panel *p, size_t layer, boo
                         panel_x(p, h->x[r]), panel_y(p, h->y[MIDDLE][r]), pen.stroke);
 }
 
-static void draw_panel(convergence *c, const panel *p, size_t index)
+static void draw_panel(convergence *c, const panel *p, const column *shown)
 {
-    const double truth = index ? c->f->parameters[index - 1].truth : NAN;
+    const double truth = shown->truth;
     const double height = panel_y(p, p->y->logarithmic ? log10(truth) : truth);
     const svg_pen pen = svg_guide(&c->svg);
 
-    read_histories(c, index);
-    panel_open(&c->svg, "simulations", index ? c->f->parameters[index - 1].name : "loss");
+    read_histories(c, shown->name);
+    panel_open(&c->svg, "simulations", shown->name ? shown->name : "loss");
     for (size_t layer = 0; layer < c->f->n_layers; layer++) {
         history *h = &c->histories[layer];
 
         for (size_t k = 0; p->y->logarithmic && k < CURVES; k++)
             for (size_t r = 0; r < h->count; r++)
                 h->y[k][r] = log10(h->y[k][r]);
-        draw_history(c, p, layer, index == 0);
+        draw_history(c, p, layer, !shown->name);
     }
     if (isfinite(truth))
         svg_line(&c->svg, "truth", &pen, p->left, height, p->left + p->width, height);
@@ -193,6 +190,7 @@ void figure_convergence(const figure *f, dlf_bytes *out)
     convergence *c = dlf_arena_object(sizeof *c);
     const size_t count = f->n + 1, columns = count == 4 ? 2 : dlf_min(count, 3);
     const size_t rows = dlf_pieces(count, columns);
+    const column losses = {.truth = NAN};
     double beside[3] = {1, 1, 1}, left[4] = {0};
 
     out->failed |= !c;
@@ -202,7 +200,7 @@ void figure_convergence(const figure *f, dlf_bytes *out)
     c->svg = (svg){out, f->theme};
     set_simulations_axis(c);
     for (size_t k = 0; k < count; k++) {
-        set_axis(c, k);
+        set_axis(c, k ? &f->parameters[k - 1] : &losses, &c->axes[k]);
         beside[k % columns] = fmax(beside[k % columns], axis_widest_tick(&c->axes[k]));
     }
     for (size_t k = 0; k < columns; k++)
@@ -223,7 +221,7 @@ void figure_convergence(const figure *f, dlf_bytes *out)
                          &c->simulations,
                          &c->axes[k]};
 
-        draw_panel(c, &p, k);
+        draw_panel(c, &p, k ? &f->parameters[k - 1] : &losses);
         panel_close(&c->svg, &p, k + columns >= count, beside[k % columns]);
     }
     svg_close(&c->svg);

@@ -125,6 +125,7 @@ def test_kills_lose_nothing_acknowledged_and_change_no_result(tmp_path):
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert database.execute("PRAGMA foreign_key_check").fetchall() == []
     print(
-        f"{KILLS} kills: {len(load.jobs)} jobs, {len(load.results)} results, {len(load.files)} files"
+        f"{KILLS} kills: {len(load.jobs)} jobs, {len(load.results)} results,",
+        f"{len(load.files)} files",
     )
     assert len(load.jobs) >= len(KINDS) and load.results and load.files

@@ -10,7 +10,7 @@ from tests.harness import supernovae
 from tests.harness.data import example, merged
 from tests.harness.figures import SVG, Figure, inside, loops
 from tests.harness.linear import linear_job, normal, small_job, uniform
-from tests.harness.remote import linear_simulator, lease, remote_job, run_remote, send, answers
+from tests.harness.remote import answers, lease, linear_simulator, remote_job, run_remote, send
 
 EXACT = {"method": "exact", "simulations": None}
 MINUS = "\N{MINUS SIGN}"

@@ -229,7 +229,7 @@ def test_the_calibration_itself_is_unbiased_in_six_dimensions(daemon):
 
 @pytest.mark.parametrize(("centre", "sd"), [(1000, 0.01), (2e-9, 1e-11)])
 def test_calibration_fails_for_a_shifted_narrow_or_wide_posterior_in_any_units(daemon, centre, sd):
-    """The mocks come from another simulator, for which the learned posterior is wrong by so much."""
+    """The mocks come from another simulator, for which the posterior is wrong by so much."""
 
     def simulator(shift=0, width=1):
         return lambda p, rng: p["x"] + sd * (shift + rng.normal() / width)

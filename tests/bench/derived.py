@@ -1,4 +1,4 @@
-"""What a job that starts from another's simulations costs, and how far the checks can be trusted."""
+"""What a derived job costs, and how far the reported errors can be trusted."""
 
 import numpy as np
 
@@ -31,8 +31,15 @@ def cost():
             tests, test = cpu_of(daemon, [{"from": p.id, "calibration": {}} for p in parents])
             passed = sum(job.result["calibration"]["passed"] for job in tests)
             rows.append(
-                [label, f"{whole:.3f}", f"{part:.3f}", f"{part / whole:.2f}", calls]
-                + [f"{test:.1f}", f"{passed} of {count}"]
+                [
+                    label,
+                    f"{whole:.3f}",
+                    f"{part:.3f}",
+                    f"{part / whole:.2f}",
+                    calls,
+                    f"{test:.1f}",
+                    f"{passed} of {count}",
+                ]
             )
     header = ["job", "parent", "new observation", "ratio", "its calls", "calibration", "passed"]
     print_table(header, rows)

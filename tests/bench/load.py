@@ -52,7 +52,8 @@ def polls():
         eventually(lambda: metric(daemon, 'delfid_jobs{state="succeeded"}') > STORED, 600)
         parked = daemon.submit(remote_job([normal("x")], 1))
         busy = [daemon.submit(endless_job(seed=seed)) for seed in range(8)]
-        request = f"GET /v1{parked.path}?wait=600 HTTP/1.1\r\nAuthorization: Bearer {daemon.token}\r\n\r\n"
+        request = f"GET /v1{parked.path}?wait=600 HTTP/1.1\r\nHost: localhost\r\n"
+        request += f"Authorization: Bearer {daemon.token}\r\n\r\n"
         for _ in range(WAITING):
             stack.enter_context(socket.create_connection(("127.0.0.1", daemon.port))).sendall(
                 request.encode()

@@ -117,7 +117,7 @@ TEST(mixtures_and_flows_integrate_to_one)
 TEST(draws_obey_steins_identity_for_their_own_density)
 {
     enum { BATCHES = 1500 };
-    const float step = 1.0F / 64;
+    const float step = 1.0F / 64, steps[] = {-step, step};
 
     for (size_t k = 0; networks[k].type->draw; k++) {
         const dlf_shape *shape = &networks[k].shape;
@@ -137,7 +137,7 @@ TEST(draws_obey_steins_identity_for_their_own_density)
             networks[k].type->draw(shape, weights, COUNT, x, &rng, y, work);
             for (size_t side = 0; side < 2; side++) {
                 for (size_t i = 0; i < d * COUNT; i++)
-                    moved[i] = y[i] + (i / COUNT != j ? 0 : side ? step : -step);
+                    moved[i] = y[i] + (float)(i / COUNT == j) * steps[side];
                 networks[k].type->evaluate(shape, weights, &(dlf_batch){COUNT, x, moved, NULL},
                                            log_q[side], NULL, work);
             }

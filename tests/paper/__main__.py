@@ -1,4 +1,4 @@
-"""Runs the paper's experiments on a daemon, and rewrites the figures and tables of docs/paper.md."""
+"""Runs the paper's experiments, and rewrites the figures and tables of docs/paper.md."""
 
 import re
 import sys

@@ -1,5 +1,6 @@
 """A prior and a flow of delfid's, as sbi takes them."""
 
+import itertools
 import math
 
 import torch
@@ -39,7 +40,7 @@ class Flow(ConditionalDensityEstimator):
         trunks = torch.nn.ModuleList()
         for _ in range(transforms):
             parts = []
-            for inputs, outputs in zip(sizes, sizes[1:], strict=False):
+            for inputs, outputs in itertools.pairwise(sizes):
                 parts += [torch.nn.Linear(inputs, outputs), torch.nn.Tanh()]
             trunks.append(torch.nn.Sequential(*parts[:-1]))
         torch.nn.utils.vector_to_parameters(weights, trunks.parameters())

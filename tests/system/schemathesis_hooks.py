@@ -23,7 +23,7 @@ def before_call(context, case, kwargs):
         ):
             names[key] = "2"
         elif kind in REAL and (
-            case.path.endswith("events") or case.method != "DELETE" and next(turns)
+            case.path.endswith("events") or (case.method != "DELETE" and next(turns))
         ):
             names[key] = REAL[kind]
     if case.path == "/jobs" and isinstance(case.body, dict) and "from" in case.body and next(turns):

@@ -1,4 +1,4 @@
-"""Requests generated from the specification, sound and unsound, against a daemon of the test's own."""
+"""Requests generated from the specification, sound and unsound, against the test's own daemon."""
 
 import json
 import os
@@ -12,7 +12,10 @@ from tests.harness.daemon import Daemon
 from tests.harness.linear import normal, small_job
 from tests.harness.remote import lease, remote_job
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = (
+    "not_a_server_error,status_code_conformance,content_type_conformance,"
+    "response_schema_conformance"
+)
 
 
 def test_no_request_gets_a_server_error_or_an_answer_outside_the_specification(tmp_path):

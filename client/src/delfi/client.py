@@ -167,8 +167,8 @@ class Client:
         """Runs a job that starts from the parent's simulations, and returns its result.
 
         The other keywords, such as `observation` or `priors`, change the parent's definition.
-        `simulations` are additional ones to train on, and `calibration` is a number of mocks to test
-        on. With a `simulator`, this process serves them.
+        `simulations` are additional ones to train on, and `calibration` is a number of mocks to
+        test on. With a `simulator`, this process serves them.
         """
         parent = parent.job if isinstance(parent, Result) else parent
         patch = changes | {"from": parent.id if isinstance(parent, Job) else parent}

@@ -1,0 +1,48 @@
+"""One binary serves old processors too, and the code compiles for ARM."""
+
+import os
+import platform
+import subprocess
+
+import pytest
+
+from tests.harness.daemon import BINARY, ROOT, Daemon
+from tests.harness.figures import Figure
+from tests.harness.linear import assert_agrees, small_job
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86-64 build")
+
+
+@pytest.mark.parametrize("processor", ["qemu64", "Haswell"])
+def test_the_binary_runs_a_job_on_an_emulated_processor(daemon, tmp_path, processor):
+    """The first has only SSE2 and SSE3, and the second AVX2 but no AVX-512."""
+    emulated = tmp_path / "emulated"
+    emulated.write_text(
+        f'#!/bin/sh\nunset OPENBLAS_CORETYPE\nexec qemu-x86_64 -cpu {processor} "{BINARY}" "$@"\n'
+    )
+    emulated.chmod(0o755)
+    estimators = ["normal", {"type": "maf", "units": 8}, {"type": "mdn", "units": 8}]
+    definition = small_job(
+        nuisance=[],
+        inference={"simulations": 200, "rounds": 1, "samples": 1000, "estimators": estimators},
+    )
+    with Daemon(tmp_path, binary=emulated, variables={"OPENBLAS_NUM_THREADS": "1"}) as old:
+        job = old.run(definition)
+        assert_agrees(job.moments("ab"), daemon.run(definition).moments("ab"), 0.25, 0.15)
+        assert Figure(job).contour("a", "b", 95)
+
+
+def test_every_source_compiles_for_arm(tmp_path):
+    """Against this machine's headers for the libraries, so it is not linked."""
+    sources = [*ROOT.glob("core/**/*.c"), *ROOT.glob("server/**/*.c")]
+    objects = [tmp_path / path.relative_to(ROOT).with_suffix(".o") for path in sources]
+    settings = ["CC=aarch64-linux-gnu-gcc", "CFLAGS=-O1", "WERROR=-Werror", f"BUILD={tmp_path}"]
+    settings += ["CPPFLAGS=-idirafter /usr/include -idirafter /usr/include/x86_64-linux-gnu"]
+    done = subprocess.run(
+        ["make", f"-j{os.cpu_count()}", *settings, *objects],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert (tmp_path / "core/math/layer.o").read_bytes()[18] == 183  # ELF's number for AArch64
