@@ -68,10 +68,15 @@ static bool is_straight(const point *from, const point *to)
 static void write_loop(const svg *s, size_t count, const point *points)
 {
     double perimeter = 0;
+    point reach = {0, 0};
 
-    for (size_t k = 1; k < count; k++)
+    for (size_t k = 1; k < count; k++) {
         perimeter += distance(points[k - 1], points[k]);
-    if (perimeter < least_perimeter && count < 12)
+        reach.x = fmax(reach.x, fabs(points[k].x - points->x));
+        reach.y = fmax(reach.y, fabs(points[k].y - points->y));
+    }
+    /* A curve that lay wholly past a bound has been pressed flat against it. */
+    if ((perimeter < least_perimeter && count < 12) || reach.x == 0 || reach.y == 0)
         return;
     svg_point(s, 'M', points->x, points->y);
     for (size_t k = 1, kept = 0; k < count; k++)

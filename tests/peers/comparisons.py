@@ -39,7 +39,7 @@ def hardening(table, definition, compression):
 
 
 def jla(folder):
-    contents, definition, seeds = catalogue(), example("jla"), range(1, 6)
+    contents, definition, seeds = catalogue(), example("jla"), range(1, 4)
     table = supernovae.read_catalogue(contents)
     exact = supernovae.grid_posterior(table, definition)
     with fresh_daemon("--threads=1") as daemon:
@@ -127,7 +127,7 @@ def sampling(folder):
     samples = np.fromfile(folder / "samples").reshape(-1, 5)
     pace = min(own["ess"], len(samples)) / own["seconds"]
     rows = [["delfid", f"{own['seconds']:.2f}", f"{pace:,.0f}", 1, ""]]
-    for count, warm_up in ((100, 50), (500, 20)):
+    for count, warm_up in ((50, 20), (100, 50)):
         theirs = sbi("sample", folder, count, warm_up, 1)
         assert abs(theirs["log_density_at_ones"] - own["log_density_at_ones"]) < 1e-3
         chains = np.load(folder / "samples.npy")

@@ -13,9 +13,10 @@ from tests.harness.linear import assert_agrees, small_job
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86-64 build")
 
 
-@pytest.mark.parametrize("processor", ["qemu64", "Haswell"])
+@pytest.mark.parametrize("processor", ["qemu64,vendor=GenuineIntel", "Haswell"])
 def test_the_binary_runs_a_job_on_an_emulated_processor(daemon, tmp_path, processor):
-    """The first has only SSE2 and SSE3, and the second AVX2 but no AVX-512."""
+    """The first has only SSE2 and SSE3, and the second AVX2 but no AVX-512. Under its own vendor,
+    OpenBLAS takes the first for an Opteron, and uses 3DNow!, which it lacks."""
     emulated = tmp_path / "emulated"
     emulated.write_text(
         f'#!/bin/sh\nunset OPENBLAS_CORETYPE\nexec qemu-x86_64 -cpu {processor} "{BINARY}" "$@"\n'
