@@ -11,7 +11,7 @@ from tests.harness.remote import linear_simulator, remote_job, run_remote
 
 BUDGETS = [25, 50, 100, 200]
 COMPRESSION = 800  # the default for 200 data and up to 40 parameters
-WANTED = 0.05
+WANTED = (0.05, 0.03)
 
 
 def jla():
@@ -78,6 +78,7 @@ def nuisances():
             ]
             slope, level = np.polyfit(np.log(BUDGETS), np.log(medians), 1)
             needed = np.exp((np.log(WANTED) - level) / slope)
-            rows.append([count, COMPRESSION, *(f"{m:.3f}" for m in medians), f"{needed:.0f}"])
+            cells = [f"{n:.0f}" if n >= BUDGETS[0] else f"under {BUDGETS[0]}" for n in needed]
+            rows.append([count, COMPRESSION, *(f"{m:.3f}" for m in medians), *cells])
     header = ["nuisances", "compression", *(f"distance at {b}" for b in BUDGETS)]
-    print_table([*header, f"training for {WANTED}"], rows)
+    print_table([*header, *(f"training for {wanted}" for wanted in WANTED)], rows)
