@@ -1,8 +1,7 @@
 """How fast results are stored, how busy the workers are kept, and how a job grows with its rows."""
 
-import threading
+import multiprocessing
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -22,21 +21,26 @@ def linear(size, **settings):
 
 
 def seconds_to_serve(simulations, rounds, pause):
-    """From submission until the last result is stored, with the real client in each thread."""
+    """From submission until the last result is stored, with the real client in each process."""
     design, definition = linear(100, inference={"simulations": simulations, "rounds": rounds})
     known = {"mean": np.zeros(100), "derivatives": design, "covariance": np.eye(100)}
     definition["compression"] = {key: value.tolist() for key, value in known.items()}
-    finished = threading.Event()
+    forking = multiprocessing.get_context("fork")
+    finished = forking.Event()
 
     def simulator(parameters, rng):
         if pause:
             time.sleep(pause)
         return design @ list(parameters.values()) + rng.normal(size=100)
 
-    with fresh_daemon() as daemon, ThreadPoolExecutor(WORKERS) as pool:
-        clients = [delfi.Client(daemon.url, daemon.token) for _ in range(WORKERS)]
-        name = definition["model"]["simulator"]
-        work = [pool.submit(c.work, name, simulator, until=finished.is_set) for c in clients]
+    def work():
+        client = delfi.Client(daemon.url, daemon.token)
+        client.work(definition["model"]["simulator"], simulator, until=finished.is_set)
+
+    with fresh_daemon() as daemon:
+        workers = [forking.Process(target=work, daemon=True) for _ in range(WORKERS)]
+        for worker in workers:
+            worker.start()
         try:
             start = time.perf_counter()
             job = daemon.submit(definition)
@@ -46,8 +50,9 @@ def seconds_to_serve(simulations, rounds, pause):
             return time.perf_counter() - start
         finally:
             finished.set()
-            for one in work:
-                one.result()
+            for worker in workers:
+                worker.join()
+                assert worker.exitcode == 0
 
 
 def pace():
