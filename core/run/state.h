@@ -152,6 +152,9 @@ double dlf_proposal_power(const dlf_likelihood *likelihood);
 /* Of the rows for training. */
 size_t dlf_run_count_valid(const dlf_run *run);
 
+/* Adds noise to those of a set's raw data that have no density. `summaries` are the set's own. */
+void dlf_run_dither(const dlf_run *run, const dlf_training_set *set, double *summaries);
+
 /* Settles what the next fit's features are, and gathers its rows in the arena. */
 dlf_status dlf_run_training_set(dlf_run *run, dlf_arena *arena, dlf_training_set *set,
                                 dlf_error *err);

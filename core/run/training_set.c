@@ -35,23 +35,6 @@ static bool select_raw_data(dlf_run *run, dlf_arena *arena)
     return true;
 }
 
-/* A density cannot follow counts, and would pile up on each. Spread evenly between neighbouring
- * whole numbers, their density at the observation is its probability. */
-static void dither_counts(const dlf_run *run, const dlf_training_set *set, double *summaries)
-{
-    const size_t k = set->n_summaries;
-
-    for (size_t j = 0; j < k; j++) {
-        dlf_rng rng = dlf_stream(run->problem.seed, DLF_FOR_DITHER, j);
-        bool whole = run->observed[j] == floor(run->observed[j]);
-
-        for (size_t r = 0; whole && r < set->count; r++)
-            whole = summaries[r * k + j] == floor(summaries[r * k + j]);
-        for (size_t r = 0; whole && r < set->count; r++)
-            summaries[r * k + j] += dlf_uniform(&rng) - 0.5;
-    }
-}
-
 /* The rows as a fit takes them. False if out of memory. */
 static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
                    dlf_training_set *set)
@@ -89,7 +72,7 @@ static bool gather(const dlf_run *run, dlf_arena *arena, const double *latent,
     if (run->problem.compressor == DLF_RAW || !dlf_reads_model(&run->problem))
         set->observed = run->observed;
     if (run->problem.compressor == DLF_RAW)
-        dither_counts(run, set, summaries);
+        dlf_run_dither(run, set, summaries);
     return true;
 }
 

@@ -118,7 +118,7 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
             remote_job(priors, data, nuisance=["level"], seed=seed),
             lambda p, rng: rng.poisson(rate(p["level"], p["tilt"])),
         )
-        for seed in range(1, 6)
+        for seed in range(1, 12)
     ]
     level, tilt = np.meshgrid(truth + np.linspace(-1, 1, 201), np.linspace(-1, 2, 201))
     density = np.exp(
@@ -132,7 +132,7 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     # Stray samples in the tails add 5% to an sd, and over 12% in one seed of eight. The intervals
     # are free of them.
     assert np.all(np.median(np.abs(sds / exact[1] - 1), axis=0) < 0.1)
-    for marginals in (job.result["nuisance"] | job.result["posterior"] for job in jobs):
+    for marginals in (job.result["nuisance"] | job.result["posterior"] for job in jobs[:5]):
         widths = np.ravel([np.diff(marginals[name]["interval68"]) for name in ("level", "tilt")])
         assert np.all(np.abs(widths / 2 / exact[1] - 1) < 0.12)
     # The level acts far from linearly over its prior, so hardening cannot cancel it.
@@ -307,6 +307,16 @@ def test_a_simulator_that_always_uses_its_own_seed_is_found_out(daemon, size):
         daemon, definition, lambda parameters, _: model(parameters, np.random.default_rng(42))
     )
     assert "repeated_outputs" in job.warnings
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_simulator_with_no_noise_is_inverted_and_found_out(daemon, seed):
+    definition = remote_job(
+        [normal("a")], 0, seed=seed, inference={"simulations": 300, "samples": 200}
+    )
+    job = run_remote(daemon, definition, lambda p, _: p["a"] + 0.3)
+    assert job.samples() == pytest.approx(-0.3, abs=1e-4)
+    assert list(job.warnings) == ["repeated_outputs"]
 
 
 def test_a_simulator_with_no_answer_anywhere_fails_its_job_with_advice(daemon):
