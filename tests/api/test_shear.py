@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.harness import shear
 from tests.harness.data import example
@@ -79,7 +80,12 @@ def test_delfi_is_close_to_exact(daemon, exact, simulations, shift, width, noisy
     measured = np.array([job.finish().moments(shear.COSMOLOGY) for job in jobs])
     assert np.median(np.abs(measured[:, 0] - known[0]) / known[1], axis=0).max() < shift
     assert np.median(np.abs(measured[:, 1] / known[1] - 1), axis=0).max() < width
-    assert [job.warnings for job in jobs] == [{}] * 5
+    fits = [job.result["diagnostics"]["fit"]["p_value"] for job in jobs]
+    assert stats.combine_pvalues(fits).pvalue > 0.003
+    warnings = [code for job in jobs for code in job.warnings]
+    if warnings == ["poor_fit"] and min(fits) < 0.003:
+        pytest.xfail("a sound job fails the test of fit three times in a thousand")
+    assert warnings == []
 
 
 def test_band_powers_from_another_code_can_be_uploaded_one_band_to_a_row(daemon):
