@@ -17,10 +17,10 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an
 def test_the_binary_runs_a_job_on_an_emulated_processor(daemon, tmp_path, processor):
     """The first has only SSE2 and SSE3, and the second AVX2 but no AVX-512. Under its own vendor,
     OpenBLAS takes the first for an Opteron, and uses 3DNow!, which it lacks."""
+    if os.environ.get("OPENBLAS_CORETYPE", processor) != processor:
+        pytest.skip("OPENBLAS_CORETYPE asks for kernels that this processor may lack")
     emulated = tmp_path / "emulated"
-    emulated.write_text(
-        f'#!/bin/sh\nunset OPENBLAS_CORETYPE\nexec qemu-x86_64 -cpu {processor} "{BINARY}" "$@"\n'
-    )
+    emulated.write_text(f'#!/bin/sh\nexec qemu-x86_64 -cpu {processor} "{BINARY}" "$@"\n')
     emulated.chmod(0o755)
     estimators = ["normal", {"type": "maf", "units": 8}, {"type": "mdn", "units": 8}]
     definition = small_job(
