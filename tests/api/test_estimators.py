@@ -99,7 +99,7 @@ HEAVY_TAILS = pytest.mark.xfail(reason="too much lies out here, as docs/method.m
 
 @pytest.fixture(scope="module")
 def radii(daemon):
-    """For each of five seeds, of samples from an even mixture of two normals about the origin, of
+    """For each of 15 seeds, of samples from an even mixture of two normals about the origin, of
     sds 0.1 and 1."""
     priors = [uniform("a", -10, 10), uniform("b", -10, 10)]
     jobs = [
@@ -108,7 +108,7 @@ def radii(daemon):
             remote_job(priors, [0, 0], seed=seed, inference={"simulations": 3000}),
             lambda p, rng: rng.normal([p["a"], p["b"]], rng.choice([0.1, 1])),
         )
-        for seed in range(5)
+        for seed in range(15)
     ]
     return np.array([np.hypot(*job.samples().T) for job in jobs])
 
@@ -127,7 +127,7 @@ def excess_beyond(edge, radii):
     ],
 )
 def test_a_wide_component_keeps_its_half_as_the_rounds_close_in(radii, edge, tolerance):
-    assert excess_beyond(edge, radii) == pytest.approx(0, abs=tolerance)
+    assert excess_beyond(edge, radii)[0] == pytest.approx(0, abs=tolerance)
 
 
 @pytest.mark.slow
