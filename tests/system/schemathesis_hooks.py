@@ -7,7 +7,10 @@ import os
 import schemathesis
 
 REAL = json.loads(os.environ["DELFID_TEST_OBJECTS"])
+# Token 1 is its own. Later requests need the rest.
+SPARED = {name.lstrip("0") for name in ("1", *REAL.values())}
 turns = itertools.cycle([True, True, False])
+to_cancel = itertools.cycle(["waiting job", "jobs"])
 
 
 @schemathesis.hook
@@ -17,14 +20,13 @@ def before_call(context, case, kwargs):
         if isinstance(holder, dict) and 0 < seconds(holder.get("wait")) <= 3600:
             holder["wait"] = 0.01
     for key in {"id", "name"} & set(names):
-        if case.method == "DELETE" and str(names[key]).strip().lstrip("+0") in (
-            "1",
-            REAL.get(kind),
-        ):
-            names[key] = "2"
-        elif kind in REAL and (
-            case.path.endswith("events") or (case.method != "DELETE" and next(turns))
-        ):
+        spared = str(names[key]).strip().lstrip("+0") in SPARED
+        if case.method == "DELETE":
+            names[key] = "2" if spared else names[key]
+        elif case.path.endswith("cancel"):
+            if next(turns) or spared:
+                names[key] = REAL[next(to_cancel)]
+        elif kind in REAL and (case.path.endswith("events") or next(turns)):
             names[key] = REAL[kind]
     if case.path == "/jobs" and isinstance(case.body, dict) and "from" in case.body and next(turns):
         case.body["from"] = REAL["jobs"]

@@ -23,8 +23,9 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_specification(t
         tmp_path, "--max-simulations=2000", "--max-samples=10000", "--max-queued=20"
     ) as daemon:
         definition = remote_job([normal("x")], 1)
-        daemon.submit(definition)
         objects = {
+            "leased job": daemon.submit(definition).id,
+            "waiting job": daemon.submit(remote_job([normal("x")], 1)).id,
             "jobs": daemon.run(small_job()).derive(calibration={"simulations": 20}).finish().id,
             "leases": lease(daemon, definition, wait=10)["id"],
             "datasets": daemon.upload("some", b"1 2\n")["dataset"],
