@@ -1,5 +1,6 @@
 #include "server/formats/lines.h"
 
+#include <ctype.h>
 #include <string.h>
 
 static bool is_blank(char c)
@@ -14,6 +15,32 @@ static bool is_empty(text_span text)
     while (text.start < text.end && strchr(" \t,;|\"\f\x1a", *text.start))
         text.start++;
     return text.start == text.end;
+}
+
+/* Whether the text opens with a spreadsheet's error, such as #N/A, #DIV/0! or the German #WERT!.
+ * Words after it make it a comment. */
+static bool opens_with_error(text_span text)
+{
+    if (!text_length(text) || *text.start != '#')
+        return false;
+    const char *word = text.start + 1, *c = word;
+
+    while (c < text.end && (isupper((unsigned char)*c) || (unsigned char)*c > 127 || *c == '/' ||
+                            (*c == '0' && c[-1] == '/')))
+        c++;
+    const bool marked = c > word && c < text.end && (*c == '!' || *c == '?');
+    const bool unavailable = (c - word == 3 && memcmp(word, "N/", 2) == 0) ||
+                             (c - word == 2 && memcmp(word, "NV", 2) == 0);
+
+    c += marked;
+    while (c < text.end && *c == ' ')
+        c++;
+    return (marked || unavailable) && (c == text.end || !isalpha((unsigned char)*c));
+}
+
+static bool opens_comment(text_span text)
+{
+    return text_length(text) && *text.start == '#' && !opens_with_error(text);
 }
 
 bool lines_next(line_reader *reader, line *out)
@@ -32,8 +59,8 @@ bool lines_next(line_reader *reader, line *out)
 
         const char *mark = text_trim(text).start;
 
-        out->comment = mark < text.end && (*mark == '#' || *mark == '%' ||
-                                           (text.end - mark > 1 && memcmp(mark, "//", 2) == 0));
+        out->comment = opens_comment(text_trim(text)) || (mark < text.end && *mark == '%') ||
+                       (text.end - mark > 1 && memcmp(mark, "//", 2) == 0);
         for (const char *c = mark; out->comment && c < text.end && *c == *mark; c++)
             out->text.start = c + 1;
         if (!is_empty(out->text))
@@ -66,7 +93,7 @@ bool fields_next(field_reader *reader, text_span *field)
 
     while (start < end && is_blank(*start) && (by_blanks || *start != reader->delimiter))
         start++;
-    if (reader->ended || (by_blanks && (start == end || *start == '#')))
+    if (reader->ended || (by_blanks && (start == end || opens_comment((text_span){start, end}))))
         return false;
     const char *closed = start < end && *start == '"' ? past_quotes(start, end) : start;
     const char *stop = closed;
@@ -104,6 +131,7 @@ line_census line_count(const line *l, char delimiter)
     while (fields_next(&reader, &field)) {
         census.fields++;
         census.numbers += text_number(field, &value);
+        census.errors += opens_with_error(field);
         census.filled = text_length(field) ? census.fields : census.filled;
     }
     return census;

@@ -16,7 +16,7 @@ typedef struct {
 } line_reader;
 
 /* The next line that holds more than blanks and delimiters. Lines end in LF, CRLF or CR, and
- * comments open with #, % or //. */
+ * comments open with #, % or //. A spreadsheet's error, such as #N/A, is a cell and no comment. */
 bool lines_next(line_reader *reader, line *out);
 
 /* The same, passing over comments. */
@@ -32,7 +32,9 @@ typedef struct {
 bool fields_next(field_reader *reader, text_span *field);
 
 typedef struct {
-    size_t fields, numbers, filled; /* `filled` counts up to the last field that is not empty */
+    size_t fields, numbers;
+    size_t errors; /* a spreadsheet's, such as #N/A */
+    size_t filled; /* the fields up to the last that is not empty */
 } line_census;
 
 line_census line_count(const line *l, char delimiter);

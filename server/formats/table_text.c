@@ -54,7 +54,8 @@ static char choose_delimiter(text_span text, bool allow_tabs)
 }
 
 /* The rows start at the first line that is mostly as numeric as the most numeric one. A line just
- * above it with as many fields and any number is a row too, however damaged; so is a lone size. */
+ * above it with as many fields and any number or error is a row too, however damaged; so is a lone
+ * size. */
 static bool find_first_row(text_span text, layout *out)
 {
     line_reader starts[LINES_SAMPLED], reader = {text, 0};
@@ -73,7 +74,7 @@ static bool find_first_row(text_span text, layout *out)
         first++;
     if (first == count)
         return false;
-    while (first > 0 && census[first - 1].numbers > 0 &&
+    while (first > 0 && census[first - 1].numbers + census[first - 1].errors > 0 &&
            (census[first - 1].fields == census[first].fields ||
             census[first - 1].numbers == census[first - 1].filled))
         first--;
@@ -261,6 +262,27 @@ static bool is_summary(const line *l, char delimiter)
     return false;
 }
 
+/* A cell with a line break in it leaves an odd number of quotes on the line where it starts. */
+static dlf_status refuse_ragged(const layout *l, dlf_error *err)
+{
+    line_reader reader = l->data;
+
+    for (line row; lines_next_data(&reader, &row) && row.number <= l->ragged.number;) {
+        bool open = false;
+
+        for (const char *c = row.text.start; c < row.text.end; c++)
+            open ^= *c == '"';
+        if (open && l->delimiter != ' ')
+            return dlf_fail(err, DLF_EINVAL,
+                            "a quote on line %zu is not closed on that line; remove any line "
+                            "breaks inside cells",
+                            row.number);
+    }
+    return dlf_fail(err, DLF_EINVAL, "line %zu has %zu values, but line %zu has %zu",
+                    l->ragged.number, line_count(&l->ragged, l->delimiter).filled, l->first.number,
+                    line_count(&l->first, l->delimiter).filled);
+}
+
 dlf_status table_from_text(text_span text, table *out, dlf_error *err)
 {
     layout l, by_blanks;
@@ -285,9 +307,7 @@ dlf_status table_from_text(text_span text, table *out, dlf_error *err)
                    : read_cells(l.data, l.delimiter, 0, out->values, err);
     }
     if (l.ragged.number)
-        return dlf_fail(err, DLF_EINVAL, "line %zu has %zu values, but line %zu has %zu",
-                        l.ragged.number, line_count(&l.ragged, l.delimiter).filled, l.first.number,
-                        line_count(&l.first, l.delimiter).filled);
+        return refuse_ragged(&l, err);
     if (is_summary(&l.last, l.delimiter))
         return dlf_fail(err, DLF_EINVAL,
                         "line %zu sums up the others; remove it, or start it with #",

@@ -39,6 +39,7 @@ NAMED = {
     "aligned tabs": b"x\ty\n1.5\t\t-0.002\n30\t0.25\n0.125\t7\n",
     "decimal commas": CSV.replace(",", ";").replace(".", ",").encode(),
     "blanks": b"# from a paper\n#  x   y\n\n 1.5  -2.0D-3 # odd\n 3e1 .25\n# gap\n0.125 +7.\n",
+    "shouted comments": CSV.replace("30", "#NOTE! not 31\n#TODO\n#N/A means none\n30").encode(),
     "records": json.dumps([{"x": x, "y": y} for x, y in VALUES]).encode(),
     "columns": json.dumps({"x": VALUES[:, 0].tolist(), "y": VALUES[:, 1].tolist()}).encode(),
 }
@@ -86,6 +87,25 @@ def test_a_header_with_one_name_too_many_is_read_with_a_note(daemon):
     assert values.tolist() == [[1, 2], [3, 4]]
 
 
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NAME?", "#NV", "#¡VALOR!"])
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("columns", [1, 2])
+def test_a_spreadsheets_error_is_a_missing_cell_and_no_comment(daemon, error, delimiter, columns):
+    for row, column in itertools.product(range(3), range(columns)):
+        cells = VALUES[:, :columns].astype(str).tolist()
+        cells[row][column] = error
+        text = "\n".join(delimiter.join(line) for line in [["x", "y"][:columns], *cells])
+        name = next(names)
+        described = daemon.request("PUT", f"/datasets/{name}", 201, data=text.encode()).json()
+        assert (described["shape"][0], described["columns"]) == (3, ["x", "y"][:columns])
+        wish = {
+            "model": {"type": "linear_gaussian", "design": {"dataset": name}},
+            "parameters": dict.fromkeys("ab"[:columns], 1),
+        }
+        refusal = daemon.request("POST", "/predictions", 422, json=wish).text
+        assert f"row {row + 1}, column {column + 1} is missing" in refusal
+
+
 @pytest.mark.parametrize(
     ("contents", "words"),
     [
@@ -93,6 +113,7 @@ def test_a_header_with_one_name_too_many_is_read_with_a_note(daemon):
         (b"just some words\n", "no rows of numbers"),
         (b"a b\n1 2\n3\n4 5\n", "line 3 has 1 values"),
         (b"a,b\n1,2\n3,4,5\n", "line 3 has 3 values"),
+        (b'a,b,note\n1,2,ok\n3,4,"two\nlines"\n5,6,ok\n', "quote on line 3"),
         (b"a,b\n1,2,3\n", "header on line 1"),
         (b"a;b\n1,234;2\n5,678;3\n", "thousands"),
         (b"a;b\n1,5;2\n1.234;3\n", "one decimal mark"),

@@ -54,6 +54,7 @@ def seeds(target):
         return [rb"\Omega_{\rm b} h^2", rb"A $\frac{\hat x}{\sqrt{y'}}$", "\\text{a θ}\\!".encode()]
     texts = [json.dumps(one).encode() for one in definitions()]
     tables = [*NAMED.values(), *UNNAMED.values(), b"2\n1\n.5\n.5\n4", b'[1D0, /* a */ "\\""] # b']
+    tables += [b'a,b\n#N/A,1\n2,#DIV/0!\n3,"x\ny"']
     return {"definition": texts, "json": texts + tables, "text": tables}[target]
 
 
