@@ -163,9 +163,14 @@ def test_a_user_with_one_job_gets_as_much_as_one_with_twenty(own_daemon):
         def seconds(owner):
             return sum(job["cpu_seconds"] for job in daemon.get("/jobs", owner=owner)["jobs"])
 
-        before = seconds("alice")
+        def bob_has_had_several_turns():
+            """One turn alone takes seconds under ThreadSanitizer."""
+            seen.append(seconds("bob"))
+            return seen[-1] > max(1.5, 3 * np.diff(seen).max())
+
+        before, seen = seconds("alice"), [seconds("bob")]
         bob.submit(endless_job())
-        eventually(lambda: seconds("bob") > 1.5)
+        eventually(bob_has_had_several_turns, seconds=300)
         # By turns for each job, alice would have had eight times as much.
         assert 0.3 < (seconds("alice") - before) / seconds("bob") < 3
 
