@@ -32,7 +32,7 @@ CORE_TESTS = $(wildcard tests/core/test_*.c)
 TEST_SUPPORT = $(filter-out $(CORE_TESTS),$(wildcard tests/core/*.c))
 EMBEDDED = $(sort $(wildcard migrations/*.sql)) api-spec/openapi.yaml \
 	$(sort $(wildcard server/web/* examples/*.json))
-C_FILES = $(sort $(shell find $(wildcard core server tests) -name '*.[ch]'))
+C_FILES = $(sort $(shell find $(wildcard bench core server tests) -name '*.[ch]'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 JOBS = -j$(shell nproc)
@@ -158,11 +158,11 @@ fuzz:
 		SANITIZE=fuzzer-no-link,address,undefined
 	@OPENBLAS_NUM_THREADS=1 $(PYTHON) -m tests.fuzz $(FUZZ)
 
-$(BUILD)/tests/bench/%: $(BUILD)/tests/bench/%.o $(BUILD)/libdelfi.a
+$(BUILD)/bench/%: $(BUILD)/bench/%.o $(BUILD)/libdelfi.a
 	@$(LINK) -o $@ $^ $(CORE_LIBS)
 
 # What delfid is compared with has an environment of its own, which the tests never need.
-build/peers/ready: tests/peers/requirements.txt
+build/peers/ready: bench/peers/requirements.txt
 	python3 -m venv $(@D)
 	@echo "Installing the Python packages of $< into $(@D)"
 	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $<
@@ -171,24 +171,24 @@ build/peers/ready: tests/peers/requirements.txt
 paper:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
-	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.paper
+	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench.paper
 
 bench:
 	@sh scripts/packages build test bench
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
-	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.bench $(BENCH)
+	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench $(BENCH)
 
 bench-peers:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready \
-		$(patsubst %.c,$(BUILD)/%,$(wildcard tests/bench/*.c))
-	@DELFID=$(BUILD)/delfid $(PYTHON) -m tests.peers $(BENCH)
+		$(patsubst %.c,$(BUILD)/%,$(wildcard bench/*.c))
+	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench.peers $(BENCH)
 
-# SBIBM takes the arguments that `python -m tests.sbibm --help` lists.
+# SBIBM takes the arguments that `python -m bench.sbibm --help` lists.
 bench-sbibm:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
-	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m tests.sbibm $(SBIBM)
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.sbibm $(SBIBM)
 
 # ESLint gets a Node.js of its own, since a distribution's may be too old for it.
 ESLINT = PATH="$(CURDIR)/build/eslint/bin:$$PATH" NODE_PATH="$(CURDIR)/build/eslint/node_modules"
@@ -219,4 +219,4 @@ format: $(VENV)/ready
 clean:
 	rm -rf build
 
--include $(shell find $(BUILD)/core $(BUILD)/server $(BUILD)/tests -name '*.d' 2>/dev/null)
+-include $(shell find $(addprefix $(BUILD)/,bench core server tests) -name '*.d' 2>/dev/null)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tests.bench.jla import catalogue
-from tests.bench.measure import fresh_daemon, print_table
+from bench.jla import catalogue
+from bench.measure import fresh_daemon, print_table
 from tests.harness import supernovae
 from tests.harness.data import example
 from tests.harness.remote import remote_job, run_remote

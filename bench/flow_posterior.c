@@ -4,10 +4,10 @@
  *
  * Reads the floats of "rows", as epoch.c does, and of "observation". Writes "weights" as floats and
  * "samples" as doubles, and prints JSON. */
+#include "bench/support.h"
 #include "core/base/setup.h"
 #include "core/density/trainer.h"
 #include "core/sample/sampler.h"
-#include "tests/bench/support.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 """sbi's side of each comparison. This runs in the peers' environment, on one thread.
 
-    python -m tests.peers.sbi_side MEASURE FOLDER [ARGUMENT...]
+    python -m bench.peers.sbi_side MEASURE FOLDER [ARGUMENT...]
 
 It prints JSON. Times are CPU seconds, and leave out the imports.
 """
@@ -18,8 +18,8 @@ from sbi.inference import NLE, MCMCPosterior, likelihood_estimator_based_potenti
 from sbi.neural_nets import likelihood_nn
 from sbi.utils import BoxUniform
 
+from bench.peers.torch_models import CutNormal, Flow
 from tests.harness import supernovae
-from tests.peers.torch_models import CutNormal, Flow
 
 
 def chains(estimator, prior, observation, count, warm_up, thin=1):

@@ -4,9 +4,9 @@ import functools
 import tempfile
 from pathlib import Path
 
-from tests.bench.measure import run_named
-from tests.peers import comparisons
-from tests.peers.programs import sbi
+from bench.measure import run_named
+from bench.peers import comparisons
+from bench.peers.programs import sbi
 
 NAMES = ["jla", "epochs", "flops", "sampling", "band-powers", "threads", "growth"]
 

@@ -7,7 +7,7 @@ import subprocess
 from tests.harness.daemon import BINARY, ROOT
 
 PEERS_PYTHON = ROOT / "build" / "peers" / "bin" / "python"
-PROGRAMS = BINARY.parent / "tests" / "bench"
+PROGRAMS = BINARY.parent / "bench"
 ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
 
 
@@ -25,7 +25,7 @@ def output_of(*command, cwd=ROOT, **variables):
 
 def sbi(measure, folder, *arguments):
     return json.loads(
-        output_of(PEERS_PYTHON, "-m", "tests.peers.sbi_side", measure, folder, *arguments)
+        output_of(PEERS_PYTHON, "-m", "bench.peers.sbi_side", measure, folder, *arguments)
     )
 
 

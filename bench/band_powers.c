@@ -1,8 +1,8 @@
 /* Prints the CPU seconds for one set of the default survey's band powers, at the 16 parameters on
  * the command line; and then the band powers. */
+#include "bench/support.h"
 #include "core/base/setup.h"
 #include "core/model/shear/shear.h"
-#include "tests/bench/support.h"
 
 #include <math.h>
 

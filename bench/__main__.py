@@ -1,7 +1,7 @@
 """Runs the benchmarks named on the command line, or all of them."""
 
-from tests.bench import black_box, cost, derived, jla, load, plots, workers
-from tests.bench.measure import run_named
+from bench import black_box, cost, derived, jla, load, plots, workers
+from bench.measure import run_named
 
 BENCHMARKS = {
     "cost": cost.examples,

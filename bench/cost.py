@@ -1,7 +1,7 @@
 """The example jobs, from submission to their samples."""
 
-from tests.bench.jla import catalogue
-from tests.bench.measure import job_cost, print_table
+from bench.jla import catalogue
+from bench.measure import job_cost, print_table
 from tests.harness.data import example
 
 

@@ -7,8 +7,8 @@ import socket
 import subprocess
 import time
 
-from tests.bench.jla import catalogue
-from tests.bench.measure import fresh_daemon, print_table
+from bench.jla import catalogue
+from bench.measure import fresh_daemon, print_table
 from tests.harness.commands import eventually
 from tests.harness.data import example
 from tests.harness.linear import endless_job, normal, small_job

@@ -4,10 +4,10 @@
  *
  * The file holds x[rows][n_x] and then y[rows][n_y], as floats; every tenth row is held out. Prints
  * JSON. */
+#include "bench/support.h"
 #include "core/base/setup.h"
 #include "core/density/trainer.h"
 #include "core/math/layer.h"
-#include "tests/bench/support.h"
 
 #include <cblas.h>
 #include <math.h>

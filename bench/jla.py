@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.bench.measure import fresh_daemon, print_table
+from bench.measure import fresh_daemon, print_table
 from tests.harness import supernovae
 from tests.harness.data import PUBLIC, example
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import delfi
-from tests.bench.measure import fresh_daemon, print_table
+from bench.measure import fresh_daemon, print_table
 from tests.harness.daemon import npy_bytes
 from tests.harness.linear import normal
 from tests.harness.remote import lease, remote_job

@@ -9,8 +9,8 @@ import numpy as np
 from getdist import plots
 
 import delfi
-from tests.bench.jla import catalogue
-from tests.bench.measure import fresh_daemon, print_table
+from bench.jla import catalogue
+from bench.measure import fresh_daemon, print_table
 from tests.harness.data import example
 
 

@@ -7,13 +7,13 @@ import arviz
 import numpy as np
 from scipy import stats
 
-from tests.bench.jla import catalogue
-from tests.bench.measure import fresh_daemon, job_cost, print_table
+from bench.jla import catalogue
+from bench.measure import fresh_daemon, job_cost, print_table
+from bench.peers.programs import PEERS_PYTHON, PROGRAMS, ours, output_of, sbi
+from bench.sbibm.c2st import c2st
+from bench.sbibm.tasks import TASKS, read
 from tests.harness import shear, supernovae
 from tests.harness.data import example
-from tests.peers.programs import PEERS_PYTHON, PROGRAMS, ours, output_of, sbi
-from tests.sbibm.c2st import c2st
-from tests.sbibm.tasks import TASKS, read
 
 
 def hardening(table, definition, compression):

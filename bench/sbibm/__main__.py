@@ -8,11 +8,11 @@ import json
 
 import numpy as np
 
-from tests.bench.measure import fresh_daemon, machine, print_table
+from bench.measure import fresh_daemon, machine, print_table
+from bench.sbibm.c2st import c2st
+from bench.sbibm.tasks import FOLDER, TASKS, read
 from tests.harness.daemon import BINARY, ROOT, npy_bytes
 from tests.harness.remote import lease, remote_job
-from tests.sbibm.c2st import c2st
-from tests.sbibm.tasks import FOLDER, TASKS, read
 
 
 def run(name, calls, number):

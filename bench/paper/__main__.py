@@ -3,10 +3,10 @@
 import re
 import sys
 
-from tests.bench.measure import format_table, fresh_daemon
+from bench.measure import format_table, fresh_daemon
+from bench.paper import experiments, figures
 from tests.harness.daemon import ROOT
 from tests.harness.data import PUBLIC
-from tests.paper import experiments, figures
 
 CATALOGUE = PUBLIC / "supernovae" / "jla_lcparams.txt"
 PAGE = ROOT / "docs" / "paper.md"
