@@ -27,15 +27,8 @@ void http_add_cors_headers(http_request *request)
                     "Location, Content-Disposition, Retry-After");
 }
 
-void http_answer_preflight(http_request *request, const char *methods)
+void http_add_preflight_headers(http_request *request, const char *methods)
 {
-    if (!http_origin_is_listed(request)) {
-        http_problem(request, MHD_HTTP_FORBIDDEN, NULL,
-                     "pages of this origin may not call the server; its administrator lists those "
-                     "that may with --cors-origins");
-        return;
-    }
-    http_answer(request, MHD_HTTP_NO_CONTENT, NULL, &(dlf_bytes){0});
     http_add_header(request, "Access-Control-Allow-Methods", "%s", methods);
     http_add_header(request, "Access-Control-Allow-Headers",
                     "Authorization, Content-Type, Idempotency-Key");

@@ -65,7 +65,7 @@ void http_handle(http_request *request);
 void http_release_body(http_request *request);
 
 void http_add_cors_headers(http_request *request);
-void http_answer_preflight(http_request *request, const char *methods);
+void http_add_preflight_headers(http_request *request, const char *methods);
 
 bool http_tally_start(http_server *server);
 void http_tally(const http_request *request, double seconds);

@@ -43,6 +43,18 @@ static void refuse_size(http_request *request)
                  request->route->flags & HTTP_UPLOAD ? "" : "; upload large arrays as datasets");
 }
 
+static void answer_preflight(http_request *request, const char *methods)
+{
+    if (!http_origin_is_listed(request)) {
+        http_problem(request, MHD_HTTP_FORBIDDEN, NULL,
+                     "pages of this origin may not call the server; its administrator lists those "
+                     "that may with --cors-origins");
+        return;
+    }
+    http_answer(request, MHD_HTTP_NO_CONTENT, NULL, &(dlf_bytes){0});
+    http_add_preflight_headers(request, methods);
+}
+
 void http_route_request(http_request *request, const char *method, const char *path)
 {
     const http_config *config = &request->server->config;
@@ -66,7 +78,7 @@ void http_route_request(http_request *request, const char *method, const char *p
             refuse_size(request);
     } else if (*allowed && strcmp(method, "OPTIONS") == 0 &&
                http_header(request, "Access-Control-Request-Method")) {
-        http_answer_preflight(request, allowed);
+        answer_preflight(request, allowed);
     } else if (*allowed) {
         http_problem(request, MHD_HTTP_METHOD_NOT_ALLOWED, NULL, "this path takes %s", allowed);
         http_add_header(request, "Allow", "%s", allowed);
@@ -165,11 +177,6 @@ void *http_context(const http_request *request)
 const char *http_path_argument(const http_request *request)
 {
     return request->argument;
-}
-
-const char *http_header(const http_request *request, const char *name)
-{
-    return MHD_lookup_connection_value(request->connection, MHD_HEADER_KIND, name);
 }
 
 const char *http_query(const http_request *request, const char *name)

@@ -29,18 +29,6 @@ static void set_response(http_request *request, unsigned status, const char *typ
     http_add_cors_headers(request);
 }
 
-void http_add_header(http_request *request, const char *name, const char *format, ...)
-{
-    char value[512];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(value, sizeof value, format, arguments);
-    va_end(arguments);
-    if (request->response)
-        MHD_add_response_header(request->response, name, value);
-}
-
 void http_set_policy(http_request *request, const char *policy)
 {
     if (request->response)
