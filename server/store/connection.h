@@ -1,0 +1,37 @@
+/* The inside of a store, for the files that open it and run its transactions.
+ *
+ * Every write, and so every WAL checkpoint, goes through one connection under `write_lock`: SQLite
+ * before 3.51.3 can lose a commit when two connections write and checkpoint at once. Readers take
+ * a connection from a free list under `reader_lock`. */
+#ifndef DELFID_STORE_CONNECTION_H
+#define DELFID_STORE_CONNECTION_H
+
+#include "server/store/store.h"
+
+#include <pthread.h>
+#include <sqlite3.h>
+
+enum { CACHED_STATEMENTS = 128 };
+
+typedef struct store_connection {
+    sqlite3 *db;
+    struct {
+        const char *sql;
+        sqlite3_stmt *statement;
+    } cache[CACHED_STATEMENTS];
+    struct store_connection *next;
+} connection;
+
+struct store {
+    char *path;
+    int lock_file;
+    pthread_mutex_t write_lock, reader_lock;
+    connection *writer, *readers;
+    bool synced; /* whether the writer waits for the disk at each commit */
+};
+
+/* NULL on failure. */
+connection *connection_open(const char *path, bool writing, dlf_error *err);
+void connection_close(connection *c);
+
+#endif
