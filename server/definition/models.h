@@ -6,12 +6,7 @@
 #include "core/compress/suite/design.h"
 #include "core/model/model.h"
 #include "server/definition/check.h"
-
-typedef struct {
-    size_t count;
-    size_t with_priors; /* in a list of all that a job names, how many come before the fixed ones */
-    const char *name[DLF_MAX_PARAMETERS];
-} name_list;
+#include "server/definition/names.h"
 
 typedef struct model_type model_type;
 
@@ -59,12 +54,5 @@ bool check_model(checker *c, const field *f, const name_list *offered, built_mod
 void built_model_free(built_model *built);
 
 bool check_simulator_name(checker *c, const field *f, const char *name);
-
-/* Adds a name to the list, if it is a usable and new name for a parameter. */
-bool check_new_name(checker *c, const field *f, const char *name, name_list *list);
-
-/* Reads an object of name: number into values[], at the names' positions, and marks them given. */
-bool check_named_values(checker *c, const field *f, const name_list *names, double *values,
-                        bool *given);
 
 #endif
