@@ -1,0 +1,72 @@
+"""Databases as each version of the schema and the checkpoint left them, and what users saw there.
+
+A released one is never made again. tests/data/README.md says how to make the next.
+"""
+
+import contextlib
+import hashlib
+import json
+import lzma
+import sqlite3
+from pathlib import Path
+
+import numpy as np
+
+from tests.harness.daemon import ROOT, Daemon
+from tests.harness.data import REFERENCE
+
+FOLDER = REFERENCE / "frozen"
+SCHEMA = len(list((ROOT / "migrations").glob("*.sql")))
+NAMES = sorted(path.name.split(".")[0] for path in FOLDER.glob("*-checkpoint-*.sqlite.xz"))
+
+
+def name_of(schema, checkpoint):
+    return f"schema-{schema}-checkpoint-{checkpoint}"
+
+
+def known_of(name):
+    return json.loads(lzma.decompress((FOLDER / f"{name}.json.xz").read_bytes()))
+
+
+def thaw(name, folder, **options):
+    """A daemon on a copy of the database, not yet started."""
+    daemon = Daemon(folder, **options)
+    daemon.database.write_bytes(lzma.decompress((FOLDER / f"{name}.sqlite.xz").read_bytes()))
+    Path(f"{daemon.database}.token").write_text(known_of(name)["token"])
+    return daemon
+
+
+@contextlib.contextmanager
+def connect(path):
+    with contextlib.closing(sqlite3.connect(path, timeout=60)) as database, database:
+        yield database
+
+
+def fingerprint(array):
+    canonical = np.where(np.isnan(array), np.nan, array).astype("<f8")
+    return f"{array.shape} {hashlib.sha256(canonical.tobytes()).hexdigest()}"
+
+
+def contents_of(job):
+    """What a user can read back of a finished job, and that must never change."""
+    return {
+        "status": job.get(),
+        **{part: job.get(part) for part in ("result", "compression", "rounds")},
+        "samples": fingerprint(job.samples(nuisance=True)),
+        "simulations": fingerprint(job.array("simulations")),
+        "first_simulations": job.get("simulations", limit=3),
+    }
+
+
+def bulk_of(result):
+    """Each parameter's median, and half its 68% interval. Stray samples would swamp an sd."""
+    marginals = dict(sorted((result["posterior"] | result["nuisance"]).items())).values()
+    return np.array([[m["median"], np.diff(m["interval68"])[0] / 2] for m in marginals]).T
+
+
+def rows_of(job, count, answered):
+    """What was asked in the first rows, and what those that were answered hold."""
+    rows = job.get("simulations", limit=10**6)["simulations"][:count]
+    asked = [[row["round"], row["seed"], *row["parameters"].values()] for row in rows]
+    data = [value for index in answered for value in rows[index]["data"] or [np.nan]]
+    return [fingerprint(np.array(values, float)) for values in (asked, data)]

@@ -1,0 +1,300 @@
+"""The finished jobs of a frozen database, which between them hold every part of a checkpoint.
+
+A fit keeps a part only if its rows call for it, so each simulator is shaped to need its parts.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tests.harness import supernovae
+from tests.harness.data import example, merged
+from tests.harness.linear import linear_job, normal, uniform
+from tests.harness.remote import linear_simulator
+
+SAMPLES = 200
+
+
+@dataclass
+class Kind:
+    holds: str  # parts, as checkpoint.py names them
+    definition: dict  # a patch, if there is a parent
+    simulator: Callable | None = None
+    parent: str | None = None
+
+
+def budget(simulations, rounds=2, **rest):
+    return {"simulations": simulations, "rounds": rounds, "samples": SAMPLES, **rest}
+
+
+def black_box(holds, simulator, priors, truth, **rest):
+    names = [name for p in priors for name in p.get("parameters") or [p["parameter"]]]
+    observation = simulator(dict(zip(names, truth, strict=True)), np.random.default_rng(0))
+    model = {"type": "remote", "simulator": simulator.__name__}
+    definition = {"model": model, "priors": priors, "observation": observation.tolist(), **rest}
+    return Kind(holds, definition, simulator)
+
+
+def log_uniform(name, low, high):
+    return uniform(name, low, high) | {"type": "log_uniform"}
+
+
+X = np.linspace(-1, 1, 6)
+DESIGN = np.cos(np.outer(np.arange(6), [0.3, 0.8, 1.3, 2.1]) + np.array([0, 1, 2, 3]))
+DATA = DESIGN @ [0.4, -0.3, 0.2, 0.5] + 0.2 * np.sin(5 * np.arange(6))
+NOISE = 0.25 * 0.4 ** np.abs(np.subtract.outer(np.arange(6), np.arange(6)))
+PRIOR_COVARIANCE = np.array(
+    [[1, 0.3, 0.2, 0], [0.3, 0.8, -0.2, 0.1], [0.2, -0.2, 0.6, 0.1], [0, 0.1, 0.1, 0.5]]
+)
+CORRELATED = {
+    "parameters": ["a", "b", "c", "d"],
+    "type": "normal",
+    "mean": 0,
+    "covariance": PRIOR_COVARIANCE.tolist(),
+}
+TRUNCATED = CORRELATED | {"min": [-0.2, None, -1.5, None], "max": [2, 1, None, None]}
+LINEAR = linear_job(
+    DESIGN,
+    DATA,
+    [CORRELATED],
+    covariance=NOISE.tolist(),
+    nuisance=["b", "d"],
+    inference=budget(120),
+)
+line = linear_simulator(DESIGN, np.linalg.cholesky(NOISE))
+REMOTE = LINEAR | {
+    "model": {"type": "remote", "simulator": "line"},
+    "compression": {"type": "score", "simulations": 100},
+    "inference": budget(300),
+}
+
+
+def heavy_tails(p, rng):
+    """No answer in one corner. One datum spans decades, one is constant and one repeats."""
+    if p["slope"] + np.log(p["scale"]) > 2:
+        return np.full(5, np.nan)
+    noise = rng.standard_t(2, 3)
+    data = [np.exp(2 * p["slope"] + 0.2 * rng.normal()), np.log(p["scale"]) + 0.2 * noise[1]]
+    return np.array([*data, 7, p["slope"] - np.log(p["scale"]) + 0.3 * noise[2], 2 * data[1]])
+
+
+def skewed(p, rng):
+    """The noise is lopsided, and its size follows the parameters."""
+    mean = np.array([p["a"] + 0.5 * p["b"], p["b"] - 0.3 * p["c"], p["c"] + 0.2 * p["a"]])
+    return mean + np.exp(0.6 * mean[::-1]) * (rng.gamma(2, 0.5, 3) - 1)
+
+
+def two_sided(p, rng):
+    """No normal fits it, so the checks overrule a stop at the tolerance."""
+    return np.array([p["a"], p["a"] + p["b"]]) + rng.choice([-1, 1], 2) + 0.1 * rng.normal(size=2)
+
+
+def silent(p, rng):
+    """It tells only whether it has an answer."""
+    return np.full(2, 1.0 if p["a"] + 2 * p["b"] < 1 + 0.3 * rng.normal() else np.nan)
+
+
+def counts(p, rng):
+    return rng.poisson(p["rate"] * np.exp(p["tilt"] * X[::2]))
+
+
+def product(p, rng):
+    """The nuisance multiplies the signal, so hardening cannot cancel it."""
+    return np.exp(p["gain"]) * (2 + p["a"] * X + p["b"] * X**2) + 0.3 * rng.normal(size=6)
+
+
+def scatter(p, rng):
+    return p["level"] + p["slope"] * X + p["sigma"] * rng.normal(size=6)
+
+
+def bent(p, rng):
+    """The parameters show in a product of the data, which only a perceptron finds."""
+    hidden = rng.normal(size=2)
+    first = np.array([p["level"], p["slope"]]) + 0.1 * rng.normal(size=2) + np.sin(2 * hidden)
+    return np.r_[first, hidden, p["sigma"] * rng.normal(size=2)]
+
+
+def outliers(p, rng):
+    return p["level"] + p["slope"] * X + p["sigma"] * rng.standard_t(2, 6)
+
+
+SCATTER = [normal("level"), normal("slope"), uniform("sigma", 0.3, 2)]
+
+
+def learned(kind, holds, simulator, simulations):
+    return black_box(
+        holds,
+        simulator,
+        SCATTER,
+        [0.3, -0.4, 1],
+        nuisance=["level"],
+        compression={"type": kind, "simulations": simulations, "joint_fallback": False},
+        inference=budget(simulations + 100, estimators=["normal"]),
+    )
+
+
+def datasets():
+    rng = np.random.default_rng(0)
+    rows = 1.2 * rng.normal(size=(300, 4))
+    outputs = rows @ DESIGN.T + rng.multivariate_normal(np.zeros(6), NOISE, len(rows))
+    lines = supernovae.synthetic_catalogue().splitlines(keepends=True)
+    return {
+        "observation": b"x\n" + "".join(f"{value}\n" for value in DATA).encode(),
+        "design": rows,
+        "outputs": outputs,
+        "catalogue": b"".join(lines[:2] + lines[2::40]),
+    }
+
+
+TABLE = {"type": "prerun", "parameters": {"dataset": "design"}, "data": {"dataset": "outputs"}}
+SMALL = {"units": 8, "layers": 1}
+
+FINISHED = {
+    "linear": Kind("score", LINEAR | {"observation": {"dataset": "observation"}}),
+    "truncated_prior": Kind("score", LINEAR | {"priors": [TRUNCATED]}),
+    "exact": Kind("score", LINEAR | {"inference": {"method": "exact", "samples": SAMPLES}}),
+    "paper": Kind(
+        "paper direct_mdn",
+        LINEAR | {"inference": {"preset": "paper", "simulations": 200, "samples": SAMPLES}},
+    ),
+    "tolerance": Kind("score", LINEAR | {"inference": budget(600, 8, tolerance=0.2)}),
+    "supernovae": Kind(
+        "score",
+        example("jla", model={"catalogue": {"dataset": "catalogue"}}, inference=budget(80)),
+    ),
+    "shear": Kind(
+        "profile",
+        {
+            "model": {"type": "cosmic_shear", "bins": 2, "bands": 3},
+            "priors": [
+                normal("sigma8", 0.8, 0.05),
+                normal("omega_m", 0.3, 0.03),
+                *(normal(name, 0, 0.05, min=-0.1, max=0.1) for name in ("b1", "b2")),
+            ],
+            "nuisance": ["b1", "b2"],
+            "fixed": {"omega_b_h2": 0.022, "h": 0.7, "n_s": 1, "w0": -1},
+            "observation": {"mock": {}},
+            "inference": budget(80),
+        },
+    ),
+    "black_box": Kind("score score_errors", REMOTE, line),
+    "known_score": Kind(
+        "score",
+        REMOTE
+        | {
+            "compression": {
+                "type": "score",
+                "covariance": NOISE.tolist(),
+                "mean": [0] * 6,
+                "derivatives": DESIGN.tolist(),
+                "hardening": "none",
+            },
+            "inference": budget(100),
+        },
+        line,
+    ),
+    "networks": black_box(
+        "raw dropped_data constants validity logarithmic taming squash envelope"
+        " residual_mdn direct_mdn residual_maf direct_maf",
+        heavy_tails,
+        [normal("slope"), log_uniform("scale", 0.05, 20)],
+        [0.3, 0.8],
+        inference=budget(
+            450,
+            3,
+            estimators=[
+                {"type": "mdn", "components": 2, **SMALL},
+                {"type": "mdn", "components": 3, "trend": False, **SMALL},
+                {"type": "maf", "transforms": 2, **SMALL},
+                {"type": "maf", "transforms": 3, "trend": False, "units": 6, "layers": 2},
+            ],
+        ),
+    ),
+    "pooled": black_box(
+        "raw pooling",
+        skewed,
+        [normal(name) for name in "abc"],
+        [0.3, -0.2, 0.5],
+        inference=budget(600, 1),
+    ),
+    "overruled_stop": black_box(
+        "doubted",
+        two_sided,
+        [normal("a"), normal("b")],
+        [0.3, -0.2],
+        inference=budget(300, 3, estimators=["normal"], tolerance=0.5),
+    ),
+    "no_summaries": black_box(
+        "validity no_summaries",
+        silent,
+        [normal("a"), normal("b")],
+        [0, 0],
+        inference=budget(100, 1),
+    ),
+    "counts": black_box(
+        "raw",
+        counts,
+        [{"parameter": "rate", "type": "log_normal", "mean": 2, "sd": 0.5}, normal("tilt", 0, 0.5)],
+        [8, 0.3],
+        inference=budget(200, estimators=["normal"]),
+    ),
+    "joint": black_box(
+        "joint chain",
+        product,
+        [normal("a"), normal("gain"), normal("b")],
+        [0.5, 0.4, -0.3],
+        nuisance=["gain"],
+        compression={"type": "score", "simulations": 80},
+        inference=budget(380, 3, estimators=["normal"]),
+    ),
+    "quadratic": black_box(
+        "quadratic",
+        scatter,
+        SCATTER,
+        [0.3, -0.4, 1],
+        nuisance=["level"],
+        compression={
+            "type": "score",
+            "simulations": 160,
+            "covariance_derivatives": True,
+            "joint_fallback": False,
+        },
+        inference=budget(280, estimators=["normal"]),
+    ),
+    "regression": learned("regression", "encoder squares perceptron", bent, 600),
+    "imnn": learned("imnn", "encoder squares perceptron", bent, 480),
+    "learned_score": learned("learned_score", "encoder encoder_squash", outliers, 300),
+    "table": Kind(
+        "joint chain",
+        LINEAR | {"model": TABLE, "compression": {"type": "score"}, "inference": {"samples": 200}},
+    ),
+    "new_observation": Kind(
+        "other_observation", {"observation": (DATA + 0.2).tolist()}, parent="linear"
+    ),
+    "new_prior": Kind(
+        "other_prior", {"priors": [CORRELATED | {"max": [1, None, 1, None]}]}, parent="linear"
+    ),
+    "new_nuisance_prior": Kind(
+        "other_prior",
+        {"priors": [CORRELATED | {"min": [None, -1, None, -1]}]},
+        parent="black_box",
+    ),
+    "more_simulations": Kind(
+        "joint chain", {"inference": {"simulations": 60, "rounds": 1}}, product, "joint"
+    ),
+    "new_compression": Kind(
+        "raw",
+        {"compression": {"type": "none"}, "inference": {"simulations": 300, "rounds": 1}},
+        parent="linear",
+    ),
+    "calibration": Kind("ranks", {"calibration": {"simulations": 20}}, parent="linear"),
+}
+
+
+def submit(daemon, name, kind, jobs):
+    """Returns the job, and the definition that its simulator serves."""
+    if not kind.parent:
+        return daemon.submit(kind.definition | {"name": name}), kind.definition
+    job = jobs[kind.parent].derive(**kind.definition, name=name)
+    return job, merged(FINISHED[kind.parent].definition, **kind.definition)
