@@ -9,20 +9,23 @@ from tests.harness.daemon import BINARY, ROOT
 FOLDERS = ("server",)
 
 
-def symbols(path, which):
-    command = ["nm", "--extern-only", "--portability", which, path]
-    return [line.split()[0] for line in subprocess.check_output(command, text=True).splitlines()]
+def symbols(objects, which):
+    """Pairs of a file and a name."""
+    files = {str(path): file for file, path in objects.items()}
+    command = ["nm", "--extern-only", "--portability", "--print-file-name", which, *files]
+    for line in subprocess.check_output(command, text=True).splitlines():
+        path, _, symbol = line.rpartition(": ")
+        yield files[path], symbol.split()[0]
 
 
 def uses_among(objects):
     """For each file, the others whose functions or data it names, and one such name."""
-    homes = {
-        symbol: file for file, path in objects.items() for symbol in symbols(path, "--defined-only")
-    }
-    return {
-        file: {homes[name]: name for name in symbols(path, "--undefined-only") if name in homes}
-        for file, path in objects.items()
-    }
+    homes = {name: file for file, name in symbols(objects, "--defined-only")}
+    uses = {file: {} for file in objects}
+    for file, name in symbols(objects, "--undefined-only"):
+        if name in homes:
+            uses[file][homes[name]] = name
+    return uses
 
 
 def a_circle(uses):
