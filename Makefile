@@ -38,9 +38,12 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 JOBS = -j$(shell nproc)
 VENV = build/venv
 PYTHON = $(VENV)/bin/python
+# Which tests of tests/api run, by their markers. pyproject.toml describes those.
+MARKERS = not accuracy
+SANITIZED_MARKERS = not accuracy and not slow
 
-.PHONY: all install uninstall deb demo test test-core test-api test-browser test-system test-sanitized test-threads \
-	test-kills test-bare fuzz bench bench-peers bench-sbibm paper lint format clean
+.PHONY: all install uninstall deb demo test test-core test-api test-accuracy test-browser test-system \
+	test-sanitized test-threads test-kills test-bare fuzz bench bench-peers bench-sbibm paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -111,7 +114,13 @@ test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
 
 test-api: $(BUILD)/delfid $(VENV)/ready
-	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_FLAGS)
+	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile -m "$(MARKERS)" \
+		$(PYTEST_FLAGS)
+
+test-accuracy:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) $(VENV)/ready all
+	@$(MAKE) --no-print-directory test-api MARKERS=accuracy
 
 test-browser:
 	@sh scripts/packages build demo test browser
@@ -126,14 +135,14 @@ test-system:
 
 test-sanitized:
 	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \
-		PYTEST_FLAGS='-m "not slow" $(PYTEST_FLAGS)'
+		MARKERS='$(SANITIZED_MARKERS)'
 
 # The tests in which threads meet, under ThreadSanitizer. It cannot run under full address randomisation.
 THREADED = access faults jobs leases limits restart
 test-threads:
 	@sh scripts/packages build demo test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
-	DELFID=build/threads/delfid TSAN_OPTIONS=halt_on_error=1 setarch -R $(PYTHON) -m pytest -m "not slow" \
+	DELFID=build/threads/delfid TSAN_OPTIONS=halt_on_error=1 setarch -R $(PYTHON) -m pytest -m "$(SANITIZED_MARKERS)" \
 		$(THREADED:%=tests/api/test_%.py) $(PYTEST_FLAGS)
 
 test-kills:

@@ -29,7 +29,7 @@ def smooth_design(size, n):
     return np.cos(np.outer(np.linspace(0, 1, size), np.arange(n)) * 2.5)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("fiducial", [{}, None], ids=["given", "absent"])
 def test_jla_in_a_thousand_calls(daemon, public, fiducial):
     table = supernovae.read_catalogue((public / "supernovae" / "jla_lcparams.txt").read_bytes())
@@ -102,9 +102,8 @@ def test_a_simulator_that_ignores_its_seed(daemon):
     assert job.warnings == {}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("truth", [0, 2.6], ids=["few", "many"])
-def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
+def counts_case(daemon, truth, seeds):
+    """Returns a job for each seed, and the true moments."""
     x = np.linspace(-1, 1, 40)
 
     def rate(level, tilt):
@@ -118,14 +117,26 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
             remote_job(priors, data, nuisance=["level"], seed=seed),
             lambda p, rng: rng.poisson(rate(p["level"], p["tilt"])),
         )
-        for seed in range(1, 12)
+        for seed in range(1, seeds + 1)
     ]
     level, tilt = np.meshgrid(truth + np.linspace(-1, 1, 201), np.linspace(-1, 2, 201))
     density = np.exp(
         stats.poisson.logpmf(data, rate(level, tilt)).sum(axis=-1)
         - ((level - truth + 0.6) ** 2 + tilt**2) / 2
     )
-    exact = np.transpose([on_grid(level, density), on_grid(tilt, density)])
+    return jobs, np.transpose([on_grid(level, density), on_grid(tilt, density)])
+
+
+def test_a_nuisance_that_acts_far_from_linearly_is_inferred_jointly(daemon):
+    (job,), exact = counts_case(daemon, 2.6, 1)
+    assert job.result["joint"]
+    assert_agrees(job.moments(["level", "tilt"]), exact, 1, 0.5)
+
+
+@pytest.mark.accuracy
+@pytest.mark.parametrize("truth", [0, 2.6], ids=["few", "many"])
+def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
+    jobs, exact = counts_case(daemon, truth, 11)
     means, sds = np.transpose([job.moments(["level", "tilt"]) for job in jobs], (1, 0, 2))
     # A score that loses a twentieth of the information moves a mean by about 0.2 sd.
     assert np.all(np.median(np.abs(means - exact[0]), axis=0) < 0.4 * exact[1])
@@ -139,15 +150,20 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     assert all(job.result["joint"] for job in jobs)
 
 
-@pytest.mark.slow
-def test_a_parameter_of_the_noise_alone_is_found_by_covariance_derivatives(daemon):
+@pytest.mark.parametrize(
+    ("seeds", "shift", "width"),
+    [(1, 0.6, 0.4), pytest.param(5, 0.3, 0.15, marks=pytest.mark.accuracy)],
+)
+def test_a_parameter_of_the_noise_alone_is_found_by_covariance_derivatives(
+    daemon, seeds, shift, width
+):
     data = np.random.default_rng(0).normal(0.5, 1.4, 20)
     definition = remote_job([normal("mu", 0, 2), uniform("sigma", 0.3, 3)], data, nuisance=["mu"])
     jobs = [
         run_remote(
             daemon, definition | {"seed": seed}, lambda p, rng: rng.normal(p["mu"], p["sigma"], 20)
         )
-        for seed in range(1, 6)
+        for seed in range(1, seeds + 1)
     ]
     assert all(job.get("compression")["estimate"]["covariance_derivatives"] for job in jobs)
     axis = np.linspace(0.3, 3, 400)
@@ -157,8 +173,8 @@ def test_a_parameter_of_the_noise_alone_is_found_by_covariance_derivatives(daemo
     assert_agrees(
         np.median([job.moments(["sigma"]) for job in jobs], axis=0),
         on_grid(axis, density),
-        0.3,
-        0.15,
+        shift,
+        width,
     )
 
 

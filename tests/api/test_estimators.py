@@ -44,8 +44,11 @@ def test_heavy_tails(daemon):
     assert distance(job, axis, stats.cauchy.pdf(1 - axis)) < 0.08
 
 
-@pytest.mark.slow
-def test_a_flow_follows_a_curved_noise_that_a_normal_cannot(daemon):
+@pytest.mark.parametrize(
+    ("seeds", "shift", "width"),
+    [(1, 0.6, 0.4), pytest.param(3, 0.3, 0.15, marks=pytest.mark.accuracy)],
+)
+def test_a_flow_follows_a_curved_noise_that_a_normal_cannot(daemon, seeds, shift, width):
     def simulator(p, rng):
         bend = rng.normal()
         return [bend, p["theta"] + bend**2 + rng.normal(0, 0.2)]
@@ -54,12 +57,12 @@ def test_a_flow_follows_a_curved_noise_that_a_normal_cannot(daemon):
         definition = remote_job(
             [normal("theta")], [1, 1.5], inference={"simulations": 3000, "estimators": [estimator]}
         )
-        jobs = [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(3)]
+        jobs = [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(seeds)]
         return np.median([job.moments(["theta"]) for job in jobs], axis=0)
 
     axis = np.linspace(-2, 3, 500)
     exact = on_grid(axis, stats.norm.pdf(axis) * stats.norm.pdf(0.5, axis, 0.2))
-    assert_agrees(run({"type": "maf", "trend": False}), exact, 0.3, 0.15)
+    assert_agrees(run({"type": "maf", "trend": False}), exact, shift, width)
     assert run("normal")[1] > 2 * exact[1]
 
 
@@ -117,7 +120,7 @@ def excess_beyond(edge, radii):
     return np.mean(radii > edge, axis=1) - np.exp(-(edge**2) / 2) / 2
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "edge, tolerance",
     [
@@ -130,7 +133,7 @@ def test_a_wide_component_keeps_its_half_as_the_rounds_close_in(radii, edge, tol
     assert excess_beyond(edge, radii)[0] == pytest.approx(0, abs=tolerance)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_a_wide_component_has_its_width_in_most_seeds(radii):
     assert np.median(np.abs(excess_beyond(2, radii))) < 0.025
 

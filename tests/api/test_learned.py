@@ -23,7 +23,7 @@ def new_job(kind, **settings):
     return remote_job(PRIORS, DATA, nuisance=["mu"], compression={"type": kind}, **settings)
 
 
-def assert_near_exact(jobs):
+def assert_near_exact(jobs, shift=0.25, width=0.15):
     """By the median job."""
     axis = np.linspace(0.3, 3, 400)
     density = [
@@ -31,10 +31,11 @@ def assert_near_exact(jobs):
     ]
     mean, sd = on_grid(axis, density)
     means, sds = np.transpose([job.moments(["sigma"]) for job in jobs])[0]
-    assert np.median(np.abs(means - mean)) < 0.25 * sd and np.median(np.abs(sds / sd - 1)) < 0.15
+    assert np.median(np.abs(means - mean)) < shift * sd
+    assert np.median(np.abs(sds / sd - 1)) < width
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_gives_the_exact_posterior(daemon, kind):
     jobs = [run_remote(daemon, new_job(kind, seed=seed), draws) for seed in range(1, 6)]
@@ -120,12 +121,19 @@ def table_job(daemon, kind, count, matched=False):
     return new_job(kind) | {"model": model}
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("kind", ["regression", "imnn"])
 def test_a_table(daemon, kind):
     """On a table, learned_score is the same fit as regression."""
     tables = [table_job(daemon, kind, 10000 + k, matched=kind == "imnn") for k in range(5)]
     assert_near_exact([job.finish() for job in [daemon.submit(table) for table in tables]])
+
+
+@pytest.mark.parametrize("kind", ["regression", "imnn"])
+def test_a_small_table_gives_a_rough_posterior(daemon, kind):
+    job = daemon.run(table_job(daemon, kind, 2000, matched=kind == "imnn"))
+    assert job.get("compression")["type"] == kind
+    assert_near_exact([job], 1, 0.5)
 
 
 @pytest.mark.parametrize(

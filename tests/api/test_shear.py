@@ -6,7 +6,7 @@ from scipy import stats
 
 from tests.harness import shear
 from tests.harness.data import example
-from tests.harness.linear import assert_agrees
+from tests.harness.linear import assert_agrees, uniform
 
 NOISY = {"noise": True, "seed": 1}
 
@@ -65,12 +65,12 @@ def exact(daemon):
     }
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_the_exact_method_matches_the_reference_chain(exact):
     assert_agrees(exact["noise-free"].finish().moments(shear.PARAMETERS), shear.EXACT, 0.1, 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("noisy", [False, True])
 @pytest.mark.parametrize(("simulations", "shift", "width"), [(2000, 0.15, 0.08), (600, 0.2, 0.12)])
 def test_delfi_is_close_to_exact(daemon, exact, simulations, shift, width, noisy):
@@ -86,6 +86,19 @@ def test_delfi_is_close_to_exact(daemon, exact, simulations, shift, width, noisy
     if warnings == ["poor_fit"] and min(fits) < 0.003:
         pytest.xfail("a sound job fails the test of fit three times in a thousand")
     assert warnings == []
+
+
+def test_the_methods_agree_on_a_small_survey(daemon):
+    point = shear.CASES["truth"] | {"b1": 0}
+    definition = {
+        "model": {"type": "cosmic_shear", "area": 100, "bins": 1, "bands": [100, 300, 900]},
+        "priors": [uniform("sigma8", 0.6, 1)],
+        "fixed": {name: point[name] for name in [*shear.COSMOLOGY, "b1"] if name != "sigma8"},
+        "observation": {"mock": {}, "seed": 1},
+    }
+    exact = daemon.run(definition | {"inference": {"method": "exact", "samples": 2000}})
+    assert exact.moments(["sigma8"])[1] < 0.05
+    assert_agrees(daemon.run(definition).moments(["sigma8"]), exact.moments(["sigma8"]), 0.3, 0.2)
 
 
 def test_band_powers_from_another_code_can_be_uploaded_one_band_to_a_row(daemon):

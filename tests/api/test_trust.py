@@ -42,7 +42,7 @@ def assert_errors_match_scatter(jobs, factor):
             assert 1 / factor < scatter / reported < factor, (name, key, scatter, reported)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("inference", "seeds"),
     [({}, 30), ({"simulations": 150}, 90), ({"method": "exact", "samples": 300}, 30)],
@@ -55,8 +55,18 @@ def test_the_errors_are_the_scatter_over_seeds(daemon, catalogue, inference, see
     assert_errors_match_scatter(jobs, 1.5)
 
 
-@pytest.mark.slow
-def test_a_black_boxs_errors_include_the_noise_of_its_score(daemon):
+@pytest.mark.parametrize(
+    "inference", [{"simulations": 150}, {"method": "exact", "samples": 300}], ids=["delfi", "exact"]
+)
+def test_two_seeds_differ_by_no_more_than_their_errors_allow(daemon, inference):
+    jobs = run_all(daemon, [small_job(seed=seed, inference=inference) for seed in (1, 2)])
+    one, other = (job.result["posterior"]["a"] for job in jobs)
+    for key in ("mean", "sd"):
+        error = np.hypot(one[f"{key}_error"], other[f"{key}_error"])
+        assert abs(one[key] - other[key]) / 5 < error < 0.3 * one["sd"]
+
+
+def run_with_a_noisy_score(daemon, seeds):
     design = np.cos(np.outer(np.linspace(0, 1, 150), np.arange(2)) * 2.5)
     simulator = linear_simulator(design, np.diag(np.geomspace(0.5, 2, 150)[::-1]))
     observed = simulator({"a": 0.1, "b": 0.2}, np.random.default_rng(0))
@@ -66,7 +76,17 @@ def test_a_black_boxs_errors_include_the_noise_of_its_score(daemon):
         compression={"simulations": 60},
         inference={"simulations": 1060, "rounds": 2},
     )
-    jobs = [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(30)]
+    return [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(seeds)]
+
+
+def test_a_noisy_score_raises_the_errors_above_those_of_training_alone(daemon):
+    (job,) = run_with_a_noisy_score(daemon, 1)
+    assert all(0.08 < m["mean_error"] / m["sd"] < 1 for m in job.result["posterior"].values())
+
+
+@pytest.mark.accuracy
+def test_a_black_boxs_errors_include_the_noise_of_its_score(daemon):
+    jobs = run_with_a_noisy_score(daemon, 30)
     means, sds = np.array([job.moments(["a", "b"]) for job in jobs]).transpose(1, 0, 2)
     errors = [[m["mean_error"] for m in job.result["posterior"].values()] for job in jobs]
     ratios = means.std(axis=0, ddof=1) / np.sqrt(np.mean(np.square(errors), axis=0))
@@ -105,7 +125,7 @@ def test_an_impossible_tolerance_is_refused(daemon, tolerance):
     assert problem["errors"][0]["pointer"] == "/inference/tolerance"
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_few_of_a_hundred_sound_jobs_are_doubted(daemon, catalogue):
     rng = np.random.default_rng(0)
     definitions = []
@@ -202,8 +222,7 @@ def test_the_provenance_is_enough_to_repeat_the_job(daemon):
     )
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["jla", "shear"])
+@pytest.mark.parametrize("name", ["jla", pytest.param("shear", marks=pytest.mark.accuracy)])
 def test_the_examples_pass_their_calibration(daemon, catalogue, name):
     job = daemon.run(example(name))
     result = job.derive(calibration={"simulations": 500}).finish().result
@@ -214,7 +233,7 @@ def test_the_examples_pass_their_calibration(daemon, catalogue, name):
     assert all(sum(counts) == 500 for counts in calibration["ranks"].values())
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_the_calibration_itself_is_unbiased_in_six_dimensions(daemon):
     """The likelihood is all but exact, so 4,000 mocks test the cut prior and the mocks' sampler."""
     design = np.eye(6) + 0.7 * np.random.default_rng(0).normal(size=(6, 6))
