@@ -75,6 +75,11 @@ $(VENV)/ready: tests/requirements.txt
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
 
+$(VENV)/extra: tests/requirements-extra.txt $(VENV)/ready
+	@echo "Installing the Python packages of $< into $(VENV)"
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check -r $<
+	@touch $@
+
 SHARE = $(DESTDIR)$(PREFIX)/share
 
 install: all
@@ -105,10 +110,11 @@ demo:
 	@$(MAKE) --no-print-directory $(JOBS) all
 	@bash examples/demo $(BUILD)/delfid $(JLA)
 
+# pip takes longest and uses one core, so it starts first, and the build and the core's tests run beside it.
 test:
 	@sh scripts/packages build demo test
-	@$(MAKE) --no-print-directory $(JOBS) all $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS)) $(VENV)/ready
-	@$(MAKE) --no-print-directory test-core test-api
+	@$(MAKE) --no-print-directory $(JOBS) $(VENV)/ready all test-core
+	@$(MAKE) --no-print-directory test-api
 
 test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
@@ -124,13 +130,13 @@ test-accuracy:
 
 test-browser:
 	@sh scripts/packages build demo test browser
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/browser $(PYTEST_FLAGS)
 
 # Starts a Slurm and a Dask cluster of its own, on loopback; and builds the package and the image.
 test-system:
 	@sh scripts/packages build demo deb test system
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/system $(PYTEST_FLAGS)
 
 test-sanitized:
@@ -189,14 +195,14 @@ bench:
 
 bench-peers:
 	@sh scripts/packages build test
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready build/peers/ready \
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra build/peers/ready \
 		$(patsubst %.c,$(BUILD)/%,$(wildcard bench/*.c))
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench.peers $(BENCH)
 
 # SBIBM takes the arguments that `python -m bench.sbibm --help` lists.
 bench-sbibm:
 	@sh scripts/packages build test
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.sbibm $(SBIBM)
 
 # ESLint gets a Node.js of its own, since a distribution's may be too old for it.
@@ -210,7 +216,7 @@ build/eslint/ready:
 
 lint:
 	@sh scripts/packages build test lint
-	@$(MAKE) --no-print-directory $(VENV)/ready build/eslint/ready
+	@$(MAKE) --no-print-directory $(VENV)/extra build/eslint/ready
 	@clang-format --dry-run --Werror $(C_FILES)
 	@echo clang-tidy; printf '%s\n' $(filter %.c,$(C_FILES)) | \
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
@@ -221,7 +227,7 @@ lint:
 	shellcheck scripts/embed scripts/packages scripts/test-bare $(addprefix scripts/packaging/,deb postinst prerm) \
 		examples/demo examples/worker.* .ci/run
 
-format: $(VENV)/ready
+format: $(VENV)/extra
 	@clang-format -i $(C_FILES)
 	$(VENV)/bin/ruff format .
 
