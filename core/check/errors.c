@@ -42,7 +42,7 @@ static bool trend_changes(const dlf_likelihood *q, const double *observed,
     if (arena->failed)
         return false;
     memcpy(y, observed, k * sizeof *y);
-    dlf_squash_apply(&q->taming, 1, y, &log_jacobian);
+    dlf_asinh_apply(&q->transform, 1, y, &log_jacobian);
     dlf_affine_apply(&q->trend.output, 1, y, y);
     for (size_t first = 0; first < count; first += BLOCK) {
         const size_t rows = dlf_min(BLOCK, count - first);

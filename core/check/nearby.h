@@ -8,7 +8,8 @@
 typedef struct {
     size_t count;
     size_t *rows;        /* [count] places in the likelihood's `held_out` */
-    double *log_density; /* [count], of the tamed summaries, under the member that never saw them */
+    double *log_density; /* [count], of the transformed summaries, under the member that never saw
+                            them */
 } dlf_nearby;
 
 /* False if out of memory. */

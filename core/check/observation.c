@@ -1,8 +1,8 @@
 #include "core/check/observation.h"
 
-#include "core/compress/suite/whitener.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/score/estimated/whitener.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sort_double.h>
@@ -33,21 +33,21 @@ bool dlf_test_summaries(const dlf_likelihood *likelihood, const dlf_nearby *near
                         const double *observed, size_t count, const double *theta, double *p_value)
 {
     dlf_likelihood q = *likelihood;
-    double tamed[DLF_MAX_SUMMARIES], log_jacobian = 0;
+    double transformed[DLF_MAX_SUMMARIES], log_jacobian = 0;
     dlf_arena arena = {0};
     double *surprises = dlf_vector(&arena, nearby->count), *log_density = dlf_vector(&arena, count);
     double *work = dlf_vector(&arena, dlf_likelihood_work_len(&q));
     const bool ok = !arena.failed;
 
-    memcpy(tamed, observed, q.n_summaries * sizeof *tamed);
-    dlf_squash_apply(&q.taming, 1, tamed, &log_jacobian);
-    q.taming = (dlf_squash){0};
+    memcpy(transformed, observed, q.n_summaries * sizeof *transformed);
+    dlf_asinh_apply(&q.transform, 1, transformed, &log_jacobian);
+    q.transform = (dlf_asinh){0};
     *p_value = 0;
     if (ok) {
         for (size_t i = 0; i < nearby->count; i++)
             surprises[i] = -nearby->log_density[i];
         gsl_sort(surprises, 1, nearby->count);
-        dlf_likelihood_log_density(&q, count, theta, tamed, 0, log_density, work);
+        dlf_likelihood_log_density(&q, count, theta, transformed, 0, log_density, work);
         for (size_t s = 0; s < count; s++)
             *p_value += dlf_tail_chance(nearby->count, surprises, -log_density[s]) / (double)count;
     }

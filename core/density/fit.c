@@ -4,8 +4,8 @@
 
 #include "core/density/pooling.h"
 #include "core/density/stacking.h"
-#include "core/density/tame.h"
 #include "core/density/trainer.h"
+#include "core/density/trend_asinh.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 
@@ -37,16 +37,16 @@ typedef enum { FIT_TREND, FIT_FAMILIES, FIT_VALIDITY, FIT_DONE } fit_stage;
 
 struct dlf_fit {
     dlf_arena arena;
-    dlf_ladder ladder;
+    dlf_selection selection;
     uint64_t seed;
     fit_stage stage;
     dlf_executor *executor; /* of the present step */
     dlf_likelihood *likelihood;
     bool logarithmic[DLF_MAX_SUMMARIES];
 
-    dlf_anchor anchor; /* its point is NULL if there is none */
+    dlf_shrinkage_target target; /* its point is NULL if there is none */
     const double *control, *observed;
-    double *untamed;       /* [n_valid] rows */
+    double *original;      /* [n_valid] rows */
     size_t n_all, n_valid; /* the second counts only the wanted rows */
     bool any_invalid;
     double *all_theta, *validity; /* [n_all] rows */
@@ -54,7 +54,7 @@ struct dlf_fit {
     double *residuals;            /* [n_valid] rows, about the trend */
     double *x, *y;                /* scratch, for n_all rows */
     double *held_out;             /* [1 + DLF_MOST_FAMILIES][n_valid] log densities */
-    double held_out_total, optimism, log_taming; /* the last is the mean log Jacobian */
+    double held_out_total, optimism, log_jacobian; /* the last is the mean log Jacobian */
 
     size_t members;
     dlf_trainer trainers[FOLDS];
@@ -89,23 +89,23 @@ static dlf_likelihood *duplicate(dlf_likelihood *likelihood)
     return NULL;
 }
 
-dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_ladder *ladder,
+dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *selection,
                           dlf_likelihood *previous, uint64_t seed, dlf_fit **out, dlf_error *err)
 {
     const size_t n = set->n_theta, k = set->n_summaries;
-    const dlf_recipe recipe = ladder->recipe;
+    const dlf_recipe recipe = selection->recipe;
     dlf_fit *fit = dlf_arena_object(sizeof *fit);
 
     *out = NULL;
     if (!fit)
         return dlf_fail_memory(err);
-    fit->ladder = *ladder;
+    fit->selection = *selection;
     fit->seed = seed;
     fit->n_all = set->count;
     fit->all_theta = dlf_copy(&fit->arena, set->count * n, set->theta);
     fit->validity = dlf_vector(&fit->arena, set->count);
     fit->theta = dlf_matrix(&fit->arena, set->count, n);
-    fit->untamed = fit->summaries = dlf_matrix(&fit->arena, set->count, k);
+    fit->original = fit->summaries = dlf_matrix(&fit->arena, set->count, k);
     fit->x = dlf_matrix(&fit->arena, set->count, n);
     fit->y = dlf_matrix(&fit->arena, set->count, k);
     fit->residuals = dlf_matrix(&fit->arena, set->count, k);
@@ -114,11 +114,11 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_ladder *ladder,
         fit->control = dlf_copy(&fit->arena, set->count * k, set->control);
     if (set->observed)
         fit->observed = dlf_copy(&fit->arena, k, set->observed);
-    if (set->anchor)
-        fit->anchor = (dlf_anchor){dlf_copy(&fit->arena, n, set->anchor->point),
-                                   dlf_copy(&fit->arena, k, set->anchor->mean),
-                                   dlf_copy(&fit->arena, k * n, set->anchor->slope),
-                                   dlf_copy(&fit->arena, k * k, set->anchor->covariance)};
+    if (set->target)
+        fit->target = (dlf_shrinkage_target){dlf_copy(&fit->arena, n, set->target->point),
+                                             dlf_copy(&fit->arena, k, set->target->mean),
+                                             dlf_copy(&fit->arena, k * n, set->target->slope),
+                                             dlf_copy(&fit->arena, k * k, set->target->covariance)};
     fit->likelihood = previous && recipe == DLF_RECIPE_PAPER && previous->n_theta == n &&
                               previous->n_summaries == k
                           ? duplicate(previous)
@@ -157,25 +157,25 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
     dlf_likelihood *q = fit->likelihood;
     const size_t n = q->n_theta, k = q->n_summaries;
     double point[DLF_MAX_SUMMARIES], *slope = dlf_matrix(&fit->arena, k, n);
-    const dlf_anchor anchor = {point, fit->anchor.mean, slope, fit->anchor.covariance};
+    const dlf_shrinkage_target target = {point, fit->target.mean, slope, fit->target.covariance};
     const dlf_trend_rows rows = {fit->n_valid,
                                  n,
                                  k,
                                  fit->x,
                                  fit->summaries,
-                                 fit->anchor.point ? &anchor : NULL,
+                                 fit->target.point ? &target : NULL,
                                  fit->control,
                                  true,
                                  fit->executor};
 
     if (!slope)
         return dlf_fail_memory(err);
-    if (fit->anchor.point) {
-        dlf_likelihood_inputs(q, 1, fit->anchor.point, point);
+    if (fit->target.point) {
+        dlf_likelihood_inputs(q, 1, fit->target.point, point);
         for (size_t i = 0; i < k; i++)
             for (size_t j = 0; j < n; j++)
                 slope[i * n + j] =
-                    fit->anchor.slope[i * n + j] * (q->logarithmic[j] ? fit->anchor.point[j] : 1);
+                    fit->target.slope[i * n + j] * (q->logarithmic[j] ? fit->target.point[j] : 1);
     }
     dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);
     if (dlf_trend_fit(&q->trend, &q->arena, &rows, fit->y, &fit->optimism, err))
@@ -185,24 +185,24 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
     return DLF_OK;
 }
 
-static dlf_status tame(dlf_fit *fit, dlf_error *err)
+static dlf_status transform_summaries(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
-    const dlf_trend_rows rows = {fit->n_valid, q->n_theta,   q->n_summaries,
-                                 fit->x,       fit->untamed, .anchor = NULL};
+    const dlf_trend_rows rows = {fit->n_valid, q->n_theta,    q->n_summaries,
+                                 fit->x,       fit->original, .target = NULL};
 
-    fit->summaries = dlf_copy(&fit->arena, fit->n_valid * q->n_summaries, fit->untamed);
+    fit->summaries = dlf_copy(&fit->arena, fit->n_valid * q->n_summaries, fit->original);
     dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);
     if (!fit->summaries)
         return dlf_fail_memory(err);
-    if (dlf_tame(&q->taming, &q->arena, &rows, fit->observed, err))
+    if (dlf_asinh_for_trend(&q->transform, &q->arena, &rows, fit->observed, err))
         return err->code;
     /* What the Fisher matrix predicts is of the summaries as they were. */
-    if (dlf_squash_acts(&q->taming))
-        fit->anchor.point = fit->control = NULL;
-    dlf_squash_apply(&q->taming, fit->n_valid, fit->summaries, fit->x);
+    if (dlf_asinh_acts(&q->transform))
+        fit->target.point = fit->control = NULL;
+    dlf_asinh_apply(&q->transform, fit->n_valid, fit->summaries, fit->x);
     for (size_t r = 0; r < fit->n_valid; r++)
-        fit->log_taming += fit->x[r] / (double)fit->n_valid;
+        fit->log_jacobian += fit->x[r] / (double)fit->n_valid;
     return DLF_OK;
 }
 
@@ -214,11 +214,12 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
     double best = 0, loss = 0;
 
     memcpy(q->logarithmic, fit->logarithmic, sizeof q->logarithmic);
-    if ((fit->observed && fit->ladder.recipe == DLF_RECIPE_DEFAULT && tame(fit, err)) ||
+    if ((fit->observed && fit->selection.recipe == DLF_RECIPE_DEFAULT &&
+         transform_summaries(fit, err)) ||
         try_trend(fit, &best, err))
         return err->code;
     loss = best;
-    for (size_t j = 0; fit->ladder.recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
+    for (size_t j = 0; fit->selection.recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
         if (!fit->logarithmic[j])
             continue;
         q->logarithmic[j] = false;
@@ -290,18 +291,18 @@ static dlf_status start_density(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
     dlf_family *family = &q->family[q->n_families - 1];
-    const bool paper = fit->ladder.recipe == DLF_RECIPE_PAPER;
+    const bool paper = fit->selection.recipe == DLF_RECIPE_PAPER;
 
     fit->stage = FIT_FAMILIES;
     if (family->direct)
         dlf_affine_apply(&q->direct_output, fit->n_valid, fit->summaries, fit->y);
     else
         memcpy(fit->y, fit->residuals, fit->n_valid * q->n_summaries * sizeof *fit->y);
-    if (!paper && !family->unsquashed &&
-        !dlf_squash_fit(&family->squash, &q->arena, fit->n_valid, q->n_summaries, fit->y))
+    if (!paper && !family->no_asinh &&
+        !dlf_asinh_fit(&family->transform, &q->arena, fit->n_valid, q->n_summaries, fit->y))
         return dlf_fail_memory(err);
-    dlf_squash_apply(&family->squash, fit->n_valid, fit->y,
-                     fit->held_out + q->n_families * fit->n_valid);
+    dlf_asinh_apply(&family->transform, fit->n_valid, fit->y,
+                    fit->held_out + q->n_families * fit->n_valid);
     return start_family(fit, family, paper ? &paper_schedule : &default_schedule, paper ? 1 : FOLDS,
                         &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
 }
@@ -342,7 +343,7 @@ static void drop_laggards(const dlf_fit *fit, size_t count, double *weights)
 }
 
 /* Offers the family just trained a place in the mixture. Its held-out densities start as the
- * Jacobians of its squash. */
+ * Jacobians of its asinh. */
 static void weigh_family(dlf_fit *fit)
 {
     dlf_likelihood *q = fit->likelihood;
@@ -350,7 +351,7 @@ static void weigh_family(dlf_fit *fit)
     const double log_det = (q->family[n - 1].direct ? q->direct_output : q->trend.output).log_det;
     double weights[1 + DLF_MOST_FAMILIES], *held_out = fit->held_out + n * fit->n_valid;
 
-    if (fit->ladder.recipe == DLF_RECIPE_PAPER) {
+    if (fit->selection.recipe == DLF_RECIPE_PAPER) {
         q->weight[0] = 0;
         q->weight[1] = 1;
         fit->held_out_total = (log_det - fit->trainers[0].best_loss) * (double)fit->n_valid;
@@ -364,9 +365,9 @@ static void weigh_family(dlf_fit *fit)
     memcpy(weights, q->weight, sizeof weights);
     weights[n] = 1;
     /* Whoever lists the estimators gets those alone. */
-    const bool listed = fit->ladder.count > 0;
+    const bool listed = fit->selection.count > 0;
 
-    weights[0] = listed && !fit->ladder.plain ? 0 : weights[0];
+    weights[0] = listed && !fit->selection.plain ? 0 : weights[0];
     if (!listed)
         drop_laggards(fit, 1 + n, weights);
     const double total = dlf_stack(1 + n, fit->n_valid, fit->held_out, weights);
@@ -394,7 +395,7 @@ static dlf_status next_stage(dlf_fit *fit, dlf_error *err)
         return start_density(fit, err);
     else if (fit_trend(fit, err))
         return err->code;
-    if (!dlf_ladder_next(&fit->ladder, q, fit->n_valid))
+    if (!dlf_selection_next(&fit->selection, q, fit->n_valid))
         return start_validity(fit, err);
     return start_density(fit, err);
 }
@@ -406,7 +407,7 @@ static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *er
 
     if (!work)
         return dlf_fail_memory(err);
-    dlf_likelihood_log_density(q, fit->n_valid, fit->theta, fit->untamed, q->n_summaries, fit->x,
+    dlf_likelihood_log_density(q, fit->n_valid, fit->theta, fit->original, q->n_summaries, fit->x,
                                work);
     for (size_t r = 0; r < fit->n_valid; r++)
         sum += fit->x[r];
@@ -414,7 +415,7 @@ static dlf_status measure_losses(dlf_fit *fit, dlf_losses *losses, dlf_error *er
     for (size_t k = 0; k < q->n_families; k++)
         on_trend -= q->family[k].direct * q->weight[1 + k];
     losses->validation =
-        on_trend * fit->optimism - fit->log_taming - fit->held_out_total / (double)fit->n_valid;
+        on_trend * fit->optimism - fit->log_jacobian - fit->held_out_total / (double)fit->n_valid;
     return DLF_OK;
 }
 
@@ -424,7 +425,7 @@ static bool keep_held_out(dlf_fit *fit)
 {
     dlf_likelihood *q = fit->likelihood;
     dlf_held_out *kept = &q->held_out;
-    const bool paper = fit->ladder.recipe == DLF_RECIPE_PAPER;
+    const bool paper = fit->selection.recipe == DLF_RECIPE_PAPER;
     const size_t n = q->n_theta, k = q->n_summaries, members = paper ? 1 : FOLDS;
     const size_t folds = paper ? paper_schedule.folds : FOLDS, blocks = fit->n_valid / folds;
     const size_t taken = dlf_min(blocks, MOST_HELD_OUT / members), count = taken * members;
@@ -452,9 +453,9 @@ static bool keep_held_out(dlf_fit *fit)
 static dlf_status finish(dlf_fit *fit, dlf_losses *losses, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
-    const dlf_ladder *ladder = &fit->ladder;
-    const bool pooled = ladder->recipe == DLF_RECIPE_DEFAULT && ladder->thorough &&
-                        !ladder->count && q->weight[0] < 1;
+    const dlf_selection *selection = &fit->selection;
+    const bool pooled = selection->recipe == DLF_RECIPE_DEFAULT && selection->thorough &&
+                        !selection->count && q->weight[0] < 1;
 
     if (q->n_summaries && (!keep_held_out(fit) || (pooled && !dlf_pool(q, fit->executor))))
         return dlf_fail_memory(err);

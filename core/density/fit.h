@@ -3,19 +3,19 @@
 #define DLF_DENSITY_FIT_H
 
 #include "core/base/parallel.h"
-#include "core/density/ladder.h"
+#include "core/density/selection.h"
 
 #include <stdint.h>
 
 typedef struct {
     size_t count, n_theta, n_summaries;
-    const double *theta;      /* [count][n_theta], values */
-    const double *summaries;  /* [count][n_summaries]; not read where invalid */
-    const bool *valid;        /* [count] */
-    const bool *logarithmic;  /* [n_theta]: parameters whose logarithm may be the better input */
-    const dlf_anchor *anchor; /* in the values of theta; or NULL */
+    const double *theta;     /* [count][n_theta], values */
+    const double *summaries; /* [count][n_summaries]; not read where invalid */
+    const bool *valid;       /* [count] */
+    const bool *logarithmic; /* [n_theta]: parameters whose logarithm may be the better input */
+    const dlf_shrinkage_target *target; /* in the values of theta; or NULL */
     const double *control;  /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
-    const double *observed; /* [n_summaries] if the summaries may need taming; or NULL */
+    const double *observed; /* [n_summaries] if the summaries may need an asinh; or NULL */
     const bool *wanted;     /* [count]: the rows that the density is fitted to; or NULL for all */
 } dlf_training_set;
 
@@ -30,7 +30,7 @@ typedef struct dlf_fit dlf_fit;
 size_t dlf_fit_fewest_rows(size_t n_theta, size_t n_summaries);
 
 /* Copies what it needs of its arguments. `previous` is the last round's likelihood, or NULL. */
-dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_ladder *ladder,
+dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *selection,
                           dlf_likelihood *previous, uint64_t seed, dlf_fit **out, dlf_error *err);
 
 /* When the fit ends, sets *likelihood, which the caller then owns, and *losses. */

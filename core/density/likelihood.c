@@ -12,7 +12,7 @@ enum { BATCH = DLF_LIKELIHOOD_BATCH };
 void dlf_likelihood_free(dlf_likelihood *likelihood)
 {
     while (likelihood) {
-        dlf_likelihood *next = likelihood->envelope.likelihood;
+        dlf_likelihood *next = likelihood->truncation.likelihood;
 
         dlf_arena_free(&likelihood->arena);
         likelihood = next;
@@ -50,7 +50,7 @@ dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t r
 {
     dlf_likelihood view = dlf_likelihood_member(likelihood, row);
 
-    view.taming = (dlf_squash){0};
+    view.transform = (dlf_asinh){0};
     return view;
 }
 
@@ -75,7 +75,7 @@ void dlf_likelihood_place(const dlf_likelihood *likelihood, size_t count, const 
 
 /* The scratch, in the order in which it lies. */
 typedef struct {
-    double *x, *confined, *tamed, *y, *mean; /* [BATCH][n] */
+    double *x, *confined, *transformed, *y, *mean; /* [BATCH][n] */
     double *features;
     double *terms; /* [one for each density that is summed][count] */
     float *network_x, *network_y, *log_q, *network_work;
@@ -106,7 +106,7 @@ size_t dlf_likelihood_work_len(const dlf_likelihood *likelihood)
 {
     size_t most = 0;
 
-    for (const dlf_likelihood *q = likelihood; q; q = q->envelope.likelihood)
+    for (const dlf_likelihood *q = likelihood; q; q = q->truncation.likelihood)
         most = dlf_max(most, own_work_len(q));
     return most;
 }
@@ -116,8 +116,8 @@ static workspace lay_out(const dlf_likelihood *q, double *work)
     workspace w = {.x = work};
 
     w.confined = w.x + q->n_theta * BATCH;
-    w.tamed = w.confined + q->n_theta * BATCH;
-    w.y = w.tamed + q->n_summaries * BATCH;
+    w.transformed = w.confined + q->n_theta * BATCH;
+    w.y = w.transformed + q->n_summaries * BATCH;
     w.mean = w.y + q->n_summaries * BATCH;
     w.features = w.mean + q->n_summaries * BATCH;
     w.terms = w.features + q->trend.polynomial.n_terms * BATCH;
@@ -160,7 +160,7 @@ static void evaluate_family(const dlf_family *family, const workspace *w, size_t
     const dlf_batch batch = {width, w->network_x, w->network_y, NULL};
     double log_jacobian[BATCH], *terms = w->terms;
 
-    dlf_squash_apply(&family->squash, count, y, log_jacobian);
+    dlf_asinh_apply(&family->transform, count, y, log_jacobian);
     to_batch(count, family->shape.n_y, y, w->network_y);
     offset -= log((double)family->members);
     for (size_t member = 0; member < family->members; member++, terms += count) {
@@ -232,10 +232,10 @@ static void log_density(const dlf_likelihood *q, const workspace *w, size_t coun
     const size_t distinct = stride ? count : 1;
     double log_jacobian[BATCH];
 
-    memcpy(w->tamed, summaries, distinct * q->n_summaries * sizeof(double));
-    dlf_squash_apply(&q->taming, distinct, w->tamed, log_jacobian);
+    memcpy(w->transformed, summaries, distinct * q->n_summaries * sizeof(double));
+    dlf_asinh_apply(&q->transform, distinct, w->transformed, log_jacobian);
     dlf_likelihood_place(q, count, theta, w->x, w->confined);
-    map_summaries(&q->trend.output, count, w->tamed, stride, w->y);
+    map_summaries(&q->trend.output, count, w->transformed, stride, w->y);
     evaluate_trend(q, w, count, parts);
     for (size_t k = 0; k < q->n_families; k++) {
         const dlf_family *family = &q->family[k];
@@ -245,7 +245,7 @@ static void log_density(const dlf_likelihood *q, const workspace *w, size_t coun
             for (size_t r = 0; r < count; r++)
                 own[r] = -INFINITY;
         } else if (family->direct) {
-            map_summaries(&q->direct_output, count, w->tamed, stride, w->y);
+            map_summaries(&q->direct_output, count, w->transformed, stride, w->y);
             evaluate_direct(q, family, w, count, own);
         } else {
             memcpy(w->y, w->mean, count * q->n_summaries * sizeof *w->y);
@@ -325,7 +325,7 @@ static void evaluate_own(const dlf_likelihood *q, size_t count, const double *th
             out[r] = -INFINITY;
 }
 
-/* Each envelope lies under its own, so the shortfalls add up from the oldest. */
+/* Each truncating likelihood is truncated in turn, so the shortfalls add up from the oldest. */
 static void add_shortfall(const dlf_likelihood *likelihood, size_t count, const double *theta,
                           double *out, double *work)
 {
@@ -334,12 +334,12 @@ static void add_shortfall(const dlf_likelihood *likelihood, size_t count, const 
     for (const dlf_likelihood *done = NULL; done != likelihood;) {
         const dlf_likelihood *q = likelihood;
 
-        while (q->envelope.likelihood != done)
-            q = q->envelope.likelihood;
+        while (q->truncation.likelihood != done)
+            q = q->truncation.likelihood;
         if (done)
-            evaluate_own(done, count, theta, q->envelope.observed, level, work);
+            evaluate_own(done, count, theta, q->truncation.observed, level, work);
         for (size_t r = 0; done && r < count; r++)
-            shortfall[r] = fmin(level[r] + shortfall[r] - q->envelope.floor, 0);
+            shortfall[r] = fmin(level[r] + shortfall[r] - q->truncation.floor, 0);
         done = q;
     }
     for (size_t r = 0; r < count; r++)
@@ -350,7 +350,7 @@ void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, con
                              const double *observed, double *out, double *work)
 {
     evaluate_own(likelihood, count, theta, observed, out, work);
-    for (size_t first = 0; likelihood->envelope.likelihood && first < count; first += BATCH)
+    for (size_t first = 0; likelihood->truncation.likelihood && first < count; first += BATCH)
         add_shortfall(likelihood, dlf_min(BATCH, count - first),
                       theta + first * likelihood->n_theta, out + first, work);
 }
@@ -366,7 +366,7 @@ static bool draw_family(const dlf_likelihood *q, size_t index, const workspace *
                        w->network_work);
     for (size_t k = 0; k < count * n; k++)
         w->y[k] = w->network_y[k % n * width + k / n];
-    dlf_squash_undo(&family->squash, count, w->y);
+    dlf_asinh_undo(&family->transform, count, w->y);
     if (family->direct && !dlf_affine_undo(&q->direct_output, count, w->y))
         return false;
     if (family->direct)
@@ -378,7 +378,7 @@ static bool draw_family(const dlf_likelihood *q, size_t index, const workspace *
 }
 
 bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const double *theta,
-                         dlf_rng *rng, double *tamed)
+                         dlf_rng *rng, double *transformed)
 {
     const dlf_likelihood *q = likelihood;
     const size_t n = q->n_summaries;
@@ -390,7 +390,7 @@ bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const d
         const workspace w = lay_out(q, work);
         const size_t rows = dlf_min(BATCH, count - first);
         size_t chosen[BATCH];
-        double *out = tamed + first * n;
+        double *out = transformed + first * n;
 
         dlf_likelihood_place(q, rows, theta + first * q->n_theta, w.x, w.confined);
         dlf_trend_mean(&q->trend, rows, w.x, w.confined, w.mean, w.features);
@@ -402,5 +402,5 @@ bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const d
             ok = !(q->weight[1 + k] > 0) || draw_family(q, k, &w, rows, chosen, rng, out);
     }
     dlf_arena_free(&arena);
-    return ok && dlf_affine_undo(&q->trend.output, count, tamed);
+    return ok && dlf_affine_undo(&q->trend.output, count, transformed);
 }

@@ -7,8 +7,8 @@
 #define DLF_DENSITY_LIKELIHOOD_H
 
 #include "core/base/sizes.h"
+#include "core/density/asinh.h"
 #include "core/density/network.h"
-#include "core/density/squash.h"
 #include "core/density/trend.h"
 
 enum { DLF_LIKELIHOOD_BATCH = 64, DLF_MOST_FAMILIES = 6 };
@@ -18,8 +18,8 @@ typedef struct {
     const dlf_network_type *type;
     dlf_shape shape;
     bool direct;
-    bool unsquashed;   /* whether its fit is to leave the tails as they are */
-    dlf_squash squash; /* of what they model */
+    bool no_asinh;       /* whether its fit is to leave the tails as they are */
+    dlf_asinh transform; /* of what they model */
     size_t members;
     float *weights; /* [members][n_weights] */
 } dlf_family;
@@ -31,21 +31,21 @@ typedef struct dlf_likelihood dlf_likelihood;
 typedef struct {
     dlf_likelihood *likelihood; /* NULL if the region is everywhere */
     double observed[DLF_MAX_SUMMARIES], floor;
-} dlf_envelope;
+} dlf_truncation;
 
 /* Rows to test a likelihood on. Member r % members of each family was trained without row r. */
 typedef struct {
     size_t count;
-    double *theta, *summaries; /* [count][n_theta], and [count][n_summaries] after taming */
+    double *theta, *summaries; /* [count][n_theta], and [count][n_summaries] after the asinh */
 } dlf_held_out;
 
 struct dlf_likelihood {
     dlf_arena arena;
-    dlf_envelope envelope;               /* owned */
+    dlf_truncation truncation;           /* owned */
     size_t n_theta, n_summaries;         /* with no summaries, q is 1 */
     bool logarithmic[DLF_MAX_SUMMARIES]; /* which of theta enter by their logarithms */
     bool fade;                           /* whether direct networks fade outside their rows */
-    dlf_squash taming;                   /* of the summaries, before all else */
+    dlf_asinh transform;                 /* of the summaries, before all else */
     dlf_trend trend;
     dlf_affine direct_output;
     size_t n_families;
@@ -65,7 +65,7 @@ size_t dlf_likelihood_members(const dlf_likelihood *likelihood);
 /* A view, which borrows all that it has: each family is down to one of its members. */
 dlf_likelihood dlf_likelihood_member(const dlf_likelihood *likelihood, size_t member);
 
-/* The view that was trained without this held-out row, and takes summaries already tamed. */
+/* The view that was trained without this held-out row, and takes summaries already transformed. */
 dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t row);
 
 /* theta[count][n_theta] as the estimators take it, with logarithms where they apply. */
@@ -98,14 +98,14 @@ static inline double dlf_pool_offset(double part, double mixture)
     return offset > most ? most : offset > -most ? offset : -most;
 }
 
-/* out[count] = the pooled log q(observed | theta) + log P(valid | theta), under the envelope. */
+/* out[count] = the pooled log q(observed | theta) + log P(valid | theta), truncated. */
 void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, const double *theta,
                              const double *observed, double *out, double *work);
 
-/* Draws tamed[count][n_summaries] at theta[count][n_theta], inside the covered region, from each
- * family's first member. False if out of memory. */
+/* Draws transformed[count][n_summaries] at theta[count][n_theta], inside the covered region, from
+ * each family's first member. False if out of memory. */
 bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const double *theta,
-                         dlf_rng *rng, double *tamed);
+                         dlf_rng *rng, double *transformed);
 
 /* Saves *likelihood, or loads a new one into it. */
 void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive);

@@ -16,7 +16,7 @@ static void archive_family(dlf_family *family, dlf_arena *arena, dlf_archive *ar
     dlf_archive_size(archive, &family->shape.units);
     dlf_archive_size(archive, &family->shape.components);
     dlf_archive_flag(archive, &family->direct);
-    dlf_squash_archive(&family->squash, arena, archive);
+    dlf_asinh_archive(&family->transform, arena, archive);
     archive->failed |= type >= count;
     if (archive->failed)
         return;
@@ -41,7 +41,7 @@ static void archive_own(dlf_likelihood **likelihood, dlf_archive *archive)
         dlf_archive_flag(archive, &q->logarithmic[j]);
     dlf_archive_flag(archive, &q->fade);
     if (q->n_summaries) {
-        dlf_squash_archive(&q->taming, &q->arena, archive);
+        dlf_asinh_archive(&q->transform, &q->arena, archive);
         dlf_trend_archive(&q->trend, &q->arena, archive);
         dlf_affine_archive(&q->direct_output, &q->arena, archive);
         dlf_archive_size(archive, &q->held_out.count);
@@ -69,13 +69,13 @@ void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive)
         archive_own(likelihood, archive);
         if (!*likelihood)
             return;
-        dlf_envelope *envelope = &(*likelihood)->envelope;
+        dlf_truncation *truncation = &(*likelihood)->truncation;
 
-        more = envelope->likelihood != NULL;
+        more = truncation->likelihood != NULL;
         dlf_archive_flag(archive, &more);
-        dlf_archive_real(archive, &envelope->floor);
+        dlf_archive_real(archive, &truncation->floor);
         for (size_t j = 0; more && j < DLF_MAX_SUMMARIES; j++)
-            dlf_archive_real(archive, &envelope->observed[j]);
-        likelihood = &envelope->likelihood;
+            dlf_archive_real(archive, &truncation->observed[j]);
+        likelihood = &truncation->likelihood;
     }
 }

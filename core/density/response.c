@@ -16,7 +16,7 @@ static dlf_status fit_trend(dlf_response *self, dlf_arena *arena, const dlf_resp
                             const double *slope, double *y, double *residuals, dlf_error *err)
 {
     const dlf_trend_rows trend_rows = {rows->count, rows->n_theta, rows->n_v,      rows->theta,
-                                       y,           rows->anchor,  .control = NULL};
+                                       y,           rows->target,  .control = NULL};
     double optimism = 0;
 
     memcpy(y, rows->v, rows->count * rows->n_v * sizeof *y);
@@ -63,7 +63,7 @@ static bool correct_slope(const dlf_response *self, dlf_arena *scratch,
     dlf_gemm(DLF_NN, k, m, k, 1, noise, found, 0, raw);
     const double chi_square = (double)(count - n - m - k - 2) * dlf_dot(k * m, raw, found);
 
-    dlf_gemm(DLF_NN, k, m, m, 1 - dlf_anchor_trust(chi_square, k * m), found, map, 0, raw);
+    dlf_gemm(DLF_NN, k, m, m, 1 - dlf_shrinkage_trust(chi_square, k * m), found, map, 0, raw);
     if (!dlf_invert(k, inverse))
         return false;
     dlf_gemm(DLF_NN, k, m, k, 1, inverse, raw, 1, slope);

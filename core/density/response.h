@@ -16,7 +16,7 @@ typedef struct {
     /* What the Fisher matrix expects, or NULL: B[n_v][n_eta], and v at eta*. Simulations move the
      * fit from there only as far as they disagree. */
     const double *slope;
-    const dlf_anchor *anchor;
+    const dlf_shrinkage_target *target;
 } dlf_response_rows;
 
 typedef struct {

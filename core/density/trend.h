@@ -7,8 +7,8 @@
 #define DLF_DENSITY_TREND_H
 
 #include "core/base/parallel.h"
-#include "core/density/anchor.h"
 #include "core/density/polynomial.h"
+#include "core/density/shrinkage.h"
 #include "core/math/affine.h"
 
 enum { DLF_TREND_ERRORS = 48 };
@@ -28,9 +28,9 @@ typedef struct {
 } dlf_trend;
 
 typedef struct {
-    size_t count, n_x, n_y;   /* count > n_x + n_y + 1 */
-    const double *x, *y;      /* [count][n_x], [count][n_y] */
-    const dlf_anchor *anchor; /* or NULL */
+    size_t count, n_x, n_y;             /* count > n_x + n_y + 1 */
+    const double *x, *y;                /* [count][n_x], [count][n_y] */
+    const dlf_shrinkage_target *target; /* or NULL */
     /* [count][n_y] or NULL: a known part of each row's scatter, which averages to zero at any x.
      * Taking it out while the mean is fitted leaves less noise in the fit. */
     const double *control;

@@ -31,7 +31,7 @@ typedef struct {
     dlf_arena *arena, scratch;
     size_t count, n_x, n_y;
     const double *raw_x, *raw_y;
-    const dlf_anchor *anchor;
+    const dlf_shrinkage_target *target;
     const double *raw_control;
     dlf_executor *executor;
     double *control;     /* [count][n_y] */
@@ -79,8 +79,8 @@ static void measure_leverage(const fitter *f, size_t output, const double *root,
     }
 }
 
-/* The anchor as constraints on the present polynomial. Their count stays 0 if there is no anchor,
- * or if it lies outside the rows, where the polynomial means nothing. */
+/* The shrinkage target as constraints on the present polynomial. Their count stays 0 if there is no
+ * target, or if it lies outside the rows, where the polynomial means nothing. */
 static bool constrain(fitter *f, dlf_constraints *c)
 {
     const dlf_trend *trend = f->trend;
@@ -88,9 +88,9 @@ static bool constrain(fitter *f, dlf_constraints *c)
     const double step = 1e-4;
     double point[DLF_MAX_PARAMETERS], confined[DLF_MAX_PARAMETERS], value[DLF_MAX_PARAMETERS];
 
-    if (!f->anchor)
+    if (!f->target)
         return true;
-    dlf_affine_apply(&trend->input, 1, f->anchor->point, point);
+    dlf_affine_apply(&trend->input, 1, f->target->point, point);
     dlf_trend_confine(trend, 1, point, confined);
     if (memcmp(point, confined, n * sizeof *point) != 0)
         return true;
@@ -115,8 +115,8 @@ static bool constrain(fitter *f, dlf_constraints *c)
             slopes[j * m + t] = (slopes[j * m + t] - f->features[t]) / (2 * step);
     }
     dlf_gemm(DLF_TN, n, m, n, 1, trend->input.matrix, slopes, 0, c->matrix);
-    dlf_gemm(DLF_NN, n_y, n, n_y, 1, trend->output.matrix, f->anchor->slope, 0, wanted);
-    dlf_affine_apply(&trend->output, 1, f->anchor->mean, value);
+    dlf_gemm(DLF_NN, n_y, n, n_y, 1, trend->output.matrix, f->target->slope, 0, wanted);
+    dlf_affine_apply(&trend->output, 1, f->target->mean, value);
     for (size_t i = 0; i < n_y; i++) {
         memcpy(c->targets + i * (n + 1), wanted + i * n, n * sizeof *wanted);
         c->targets[i * (n + 1) + n] = value[i];
@@ -234,11 +234,11 @@ static bool regress_outputs(fitter *f, bool last)
     f->scratch.failed |= pass.out_of_memory;
     return !pass.failed &&
            (!pass.constraints.count ||
-            dlf_anchor_coefficients(&pass.constraints, f->trend->coefficients,
+            dlf_shrink_coefficients(&pass.constraints, f->trend->coefficients,
                                     f->trend->errors ? DLF_TREND_ERRORS : 0, f->trend->errors));
 }
 
-static bool anchor_noise(fitter *f)
+static bool shrink_noise(fitter *f)
 {
     const size_t n = f->n_y;
     const double *map = f->trend->output.matrix;
@@ -246,9 +246,9 @@ static bool anchor_noise(fitter *f)
 
     if (f->scratch.failed)
         return false;
-    dlf_gemm(DLF_NN, n, n, n, 1, map, f->anchor->covariance, 0, half);
+    dlf_gemm(DLF_NN, n, n, n, 1, map, f->target->covariance, 0, half);
     dlf_gemm(DLF_NT, n, n, n, 1, half, map, 0, predicted);
-    return dlf_anchor_covariance(n, f->count, predicted, f->square, &f->trend->noise_error);
+    return dlf_shrink_covariance(n, f->count, predicted, f->square, &f->trend->noise_error);
 }
 
 static void set_region(fitter *f)
@@ -308,7 +308,7 @@ static bool fit_degree(fitter *f, size_t degree, bool last)
     /* A simulator with no noise must not give a likelihood too thin to sample. */
     for (size_t k = 0; last && k < f->count * n_y; k++)
         f->square[k % n_y * (n_y + 1)] += least_noise * f->y[k] * f->y[k] / (double)f->count;
-    return (!last || !f->anchor || anchor_noise(f)) && dlf_regular_factor(n_y, f->square);
+    return (!last || !f->target || shrink_noise(f)) && dlf_regular_factor(n_y, f->square);
 }
 
 /* Changes the outputs, and the coefficients with them, so that the residuals would be white. */
@@ -432,7 +432,7 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
                 n_y,
                 x,
                 y,
-                rows->anchor,
+                rows->target,
                 rows->control,
                 rows->executor,
                 .residuals = residuals};

@@ -1,6 +1,6 @@
 /* How a problem's simulations are shared out. */
-#include "core/compress/learned/lesson.h"
 #include "core/run/problem.h"
+#include "core/score/learned/training.h"
 
 #include <math.h>
 
@@ -53,7 +53,7 @@ size_t dlf_fewest_for_training(const dlf_problem *problem)
 size_t dlf_fewest_for_compression(const dlf_problem *problem)
 {
     if (problem->learner)
-        return dlf_lesson_fewest_rows(problem->prior->n);
+        return dlf_encoder_training_fewest_rows(problem->prior->n);
     return dlf_estimates_score(problem) ? 2 * problem->prior->n + 5 : 0;
 }
 
@@ -125,7 +125,7 @@ size_t dlf_default_rounds(const dlf_problem *problem)
     size_t rounds = dlf_min((budget - held) / (4 * dlf_fewest_for_training(problem)),
                             dlf_pieces(MOST_DEFAULT_ROUNDS * (budget - held), budget));
 
-    if (problem->ladder.recipe == DLF_RECIPE_PAPER)
+    if (problem->selection.recipe == DLF_RECIPE_PAPER)
         rounds = dlf_pieces(budget - held, paper_round(problem));
     else if (problem->tolerance > 0)
         rounds =
@@ -137,7 +137,7 @@ size_t dlf_default_rounds(const dlf_problem *problem)
 static size_t rows_for_training_by(const dlf_problem *problem, size_t round, size_t rounds)
 {
     const size_t held = inherited_for_training(problem), budget = for_training(problem);
-    const bool paper = problem->ladder.recipe == DLF_RECIPE_PAPER;
+    const bool paper = problem->selection.recipe == DLF_RECIPE_PAPER;
 
     if (paper && rounds == dlf_pieces(budget - held, paper_round(problem)))
         return held + (round + 1) * paper_round(problem);

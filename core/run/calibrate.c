@@ -124,7 +124,7 @@ static dlf_status start(dlf_run *run, dlf_error *err)
     test->run = run;
     test->base = dlf_learned_target(run);
     test->plain = *run->likelihood;
-    test->plain.envelope.likelihood = NULL;
+    test->plain.truncation.likelihood = NULL;
     test->floor = NAN;
     test->ranks = dlf_matrix(&test->arena, run->problem.mocks, run->problem.prior->n_theta + 1);
     for (size_t k = 0; k < LANES; k++)

@@ -1,6 +1,6 @@
 /* The first stage: set up the compression, and find what it says of where the posterior lies. */
-#include "core/compress/linearise.h"
 #include "core/run/state.h"
+#include "core/score/linearise.h"
 
 static dlf_status describe_peak(dlf_run *run, const dlf_score *score, const double *phi,
                                 const double *observation, dlf_error *err)
@@ -100,7 +100,7 @@ static dlf_status compress_by_suite(dlf_run *run, dlf_error *err)
 dlf_status dlf_step_compress(dlf_run *run, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
-    const dlf_suite none = {.n = problem->prior->n, .n_data = problem->n_data};
+    const dlf_table none = {.n = problem->prior->n, .n_data = problem->n_data};
 
     if (problem->compressor == DLF_RAW)
         return dlf_compression_init_raw(&run->compression, &run->arena, problem->n_data,

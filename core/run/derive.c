@@ -46,15 +46,15 @@ static void place_suite(dlf_run *child, const dlf_parentage *parentage, const dl
     const size_t n = child->problem.prior->n, end = child->problem.for_compression;
     double *centre = child->suite.centre;
 
-    child->suite.first_row = plan->first_of_suite;
+    child->suite.first_row = plan->first_of_design;
     if (end == parent->problem.for_compression) {
         memcpy(centre, parent->suite.centre, n * sizeof *centre);
         return;
     }
-    for (size_t k = plan->first_of_suite; k < end; k++)
+    for (size_t k = plan->first_of_design; k < end; k++)
         for (size_t i = 0; i < n; i++)
             centre[i] += parentage->rows->parameters[plan->rows[k] * n + i] /
-                         (double)(end - plan->first_of_suite);
+                         (double)(end - plan->first_of_design);
 }
 
 dlf_status dlf_run_inherit(dlf_run *child, const dlf_parentage *parentage,

@@ -24,7 +24,7 @@ typedef struct {
     dlf_kept kept;
     /* The child's first rows, as places among the parent's. If there are none it starts afresh. */
     size_t count, *rows;
-    size_t first_of_suite;
+    size_t first_of_design;
     bool other_observation, other_prior;
     dlf_blame blame; /* for a DLF_EINVAL */
 } dlf_inheritance;

@@ -60,7 +60,7 @@ void dlf_run_dither(const dlf_run *run, const dlf_training_set *set, double *sum
     const size_t k = set->n_summaries, repeats = count_leading_repeats(&run->rows);
 
     for (size_t j = 0; j < k; j++) {
-        dlf_rng rng = dlf_stream(run->problem.seed, DLF_FOR_DITHER, j);
+        dlf_rng rng = dlf_stream(run->problem.seed, DLF_FOR_DEQUANTISATION, j);
         const bool whole = is_count(set, j);
         const double sd =
             whole || repeats < FEWEST_REPEATS ? 0 : blur * noiseless_spread(set, j, repeats);

@@ -19,7 +19,7 @@ static size_t depth(const dlf_likelihood *q)
 {
     size_t count = 0;
 
-    while ((q = q->envelope.likelihood))
+    while ((q = q->truncation.likelihood))
         count++;
     return count;
 }
@@ -46,41 +46,42 @@ bool dlf_run_focus(dlf_run *run, const double *observed, dlf_arena *arena, dlf_t
 {
     dlf_likelihood *last = run->likelihood;
 
-    run->envelope = (dlf_envelope){0};
-    if (!last || last->n_theta != set->n_theta || run->problem.ladder.recipe != DLF_RECIPE_DEFAULT)
+    run->truncation = (dlf_truncation){0};
+    if (!last || last->n_theta != set->n_theta ||
+        run->problem.selection.recipe != DLF_RECIPE_DEFAULT)
         return true;
     /* A round that made no rows looks at them all. */
     const size_t start = dlf_round_start(&run->problem, run->round);
     const size_t first = start < run->rows.count ? start - run->problem.for_compression : 0;
-    dlf_envelope envelope = last->envelope;
+    dlf_truncation truncation = last->truncation;
     double *level = dlf_vector(arena, set->count),
            *work = dlf_vector(arena, dlf_likelihood_work_len(last));
     bool *wanted = DLF_NEW(arena, bool, set->count);
     size_t kept = 0, dropped = 0;
 
     if (depth(last) < DEEPEST) {
-        envelope.likelihood = last;
-        memcpy(envelope.observed, observed, sizeof envelope.observed);
+        truncation.likelihood = last;
+        memcpy(truncation.observed, observed, sizeof truncation.observed);
     }
     if (arena->failed)
         return false;
-    dlf_likelihood_evaluate(envelope.likelihood, set->count, set->theta, envelope.observed, level,
-                            work);
-    if (envelope.likelihood == last) {
+    dlf_likelihood_evaluate(truncation.likelihood, set->count, set->theta, truncation.observed,
+                            level, work);
+    if (truncation.likelihood == last) {
         double *latest = dlf_copy(arena, set->count - first, level + first);
 
         if (!latest)
             return false;
-        envelope.floor = choose_floor(last, set->count - first, latest);
+        truncation.floor = choose_floor(last, set->count - first, latest);
     }
     for (size_t r = 0; r < set->count; r++) {
-        wanted[r] = level[r] >= envelope.floor;
+        wanted[r] = level[r] >= truncation.floor;
         kept += set->valid[r] && wanted[r];
         dropped += set->valid[r] && !wanted[r];
     }
     if (dropped && kept >= 4 * dlf_fit_fewest_rows(set->n_theta, set->n_summaries)) {
         set->wanted = wanted;
-        run->envelope = envelope;
+        run->truncation = truncation;
     }
     return true;
 }
@@ -89,16 +90,16 @@ void dlf_run_adopt_likelihood(dlf_run *run, dlf_likelihood *learned)
 {
     dlf_likelihood *last = run->likelihood;
 
-    learned->envelope = run->envelope;
+    learned->truncation = run->truncation;
     run->likelihood = learned;
-    run->envelope = (dlf_envelope){0};
+    run->truncation = (dlf_truncation){0};
     if (!last)
         return;
     last->held_out.count = 0;
     last->trend.errors = NULL;
-    if (learned->envelope.likelihood == last)
+    if (learned->truncation.likelihood == last)
         return;
-    if (learned->envelope.likelihood)
-        last->envelope.likelihood = NULL;
+    if (learned->truncation.likelihood)
+        last->truncation.likelihood = NULL;
     dlf_likelihood_free(last);
 }

@@ -118,7 +118,7 @@ static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
 /* False also if out of memory. */
 static bool learner_can_use_suite(const planner *p)
 {
-    const size_t first = p->plan->first_of_suite, count = p->in_suite - first;
+    const size_t first = p->plan->first_of_design, count = p->in_suite - first;
     const size_t n = p->rows->n_parameters;
     double *phi = dlf_matrix(p->arena, count, n), *seeds = dlf_vector(p->arena, count);
     dlf_design design;
@@ -130,8 +130,9 @@ static bool learner_can_use_suite(const planner *p)
         seeds[k] = p->rows->seeds[r];
     }
     return !p->arena->failed &&
-           dlf_design_init(&design, p->arena, &(dlf_suite){count, n, 0, phi, seeds, NULL}) &&
-           dlf_lesson_can_use(&design) && (design.matched || p->child->learner != DLF_IMNN);
+           dlf_design_init(&design, p->arena, &(dlf_table){count, n, 0, phi, seeds, NULL}) &&
+           dlf_encoder_training_can_use(&design) &&
+           (design.matched || p->child->learner != DLF_IMNN);
 }
 
 /* Moves the last `count` training rows ahead of the others. */
@@ -152,7 +153,8 @@ static bool promote_latest(planner *p, size_t count)
 static dlf_status choose_suite(planner *p, dlf_error *err)
 {
     dlf_problem *child = p->child;
-    const size_t own = p->in_suite - p->plan->first_of_suite, stored = p->plan->count - p->in_suite;
+    const size_t own = p->in_suite - p->plan->first_of_design,
+                 stored = p->plan->count - p->in_suite;
     const size_t fewest = dlf_fewest_for_compression(child);
 
     p->plan->blame = DLF_BLAME_COMPRESSION;
@@ -170,7 +172,7 @@ static dlf_status choose_suite(planner *p, dlf_error *err)
                 stored, share, dlf_fewest_for_training(child));
         if (!promote_latest(p, share))
             return dlf_fail_memory(err);
-        p->plan->first_of_suite = p->in_suite;
+        p->plan->first_of_design = p->in_suite;
         p->in_suite += share;
     }
     if (child->learner == DLF_IMNN && !learner_can_use_suite(p))
@@ -191,7 +193,7 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
 
     if (kept == DLF_KEEP_LIKELIHOOD &&
         (!run->likelihood || !has_learned_all ||
-         (run->likelihood->envelope.likelihood && p->plan->other_observation)))
+         (run->likelihood->truncation.likelihood && p->plan->other_observation)))
         kept = DLF_KEEP_SUMMARIES;
     if (reweighted && kept > DLF_KEEP_SCORE)
         kept = DLF_KEEP_SCORE;
@@ -250,7 +252,7 @@ dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *chi
 
     *plan = (dlf_inheritance){
         .rows = DLF_NEW(arena, size_t, rows->count),
-        .first_of_suite = run->suite.first_row,
+        .first_of_design = run->suite.first_row,
         .other_observation = !same_values(child->n_data, child->observation, parent->observation),
         .other_prior = !same_prior(child->prior, parentage->prior)};
     if (!plan->rows)

@@ -89,8 +89,8 @@ bool dlf_hardening_has_failed(const dlf_run *run, const double *latent, dlf_aren
     }
     if (k == 0 || count < dlf_fit_fewest_rows(n, n))
         return false;
-    const dlf_trend_rows in_theta = {count, prior->n_theta, k, theta, y, .anchor = NULL};
-    const dlf_trend_rows in_phi = {count, n, k, phi, y, .anchor = NULL};
+    const dlf_trend_rows in_theta = {count, prior->n_theta, k, theta, y, .target = NULL};
+    const dlf_trend_rows in_phi = {count, n, k, phi, y, .target = NULL};
 
     return held_out_loss(&in_theta, arena, residuals) - held_out_loss(&in_phi, arena, residuals) >
            (double)k * loss_that_matters + 10 / (double)count;

@@ -33,7 +33,7 @@ static double training_bytes(const dlf_problem *problem)
         const dlf_estimator usual = {.type = f % 2 ? &dlf_flow_network : &dlf_mixture_network};
 
         floats += network_floats(
-            f < problem->ladder.count ? &problem->ladder.estimators[f] : &usual, inputs, k);
+            f < problem->selection.count ? &problem->selection.estimators[f] : &usual, inputs, k);
     }
     return rows * sizeof(double) * (2 * n + 8 * inputs + 15 * k + 45) +
            floats * sizeof(float) * MEMBERS * ARRAYS_PER_MEMBER;

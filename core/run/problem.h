@@ -2,10 +2,10 @@
 #ifndef DLF_RUN_PROBLEM_H
 #define DLF_RUN_PROBLEM_H
 
-#include "core/compress/harden.h"
-#include "core/compress/suite/estimate.h"
 #include "core/density/fit.h"
 #include "core/model/simulator.h"
+#include "core/score/estimated/estimate.h"
+#include "core/score/harden.h"
 
 typedef enum {
     DLF_DELFI,
@@ -37,7 +37,7 @@ typedef struct {
     const double *fiducial;    /* [prior->n], values */
 
     /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
-    const dlf_suite *table;
+    const dlf_table *table;
     const size_t *table_order;
 
     dlf_compressor compressor;
@@ -47,7 +47,7 @@ typedef struct {
     bool joint_fallback; /* whether a black box may give up hardening if that fails */
     dlf_known known;
     dlf_method method;
-    dlf_ladder ladder; /* but for `thorough`, which each round sets */
+    dlf_selection selection; /* but for `thorough`, which each round sets */
     dlf_heritage heritage;
     /* At most, inherited ones included; the first `for_compression` of them estimate the score. */
     size_t simulations;

@@ -145,7 +145,7 @@ dlf_status dlf_step_propose(dlf_run *run, dlf_error *err)
         run->stage = DLF_SIMULATING;
         return DLF_OK;
     }
-    if (!run->likelihood && problem->ladder.recipe == DLF_RECIPE_PAPER &&
+    if (!run->likelihood && problem->selection.recipe == DLF_RECIPE_PAPER &&
         problem->compressor == DLF_SCORE)
         return propose_as_paper(run, count, err);
     if (!run->sampler) {

@@ -1,8 +1,8 @@
 /* Tests the observation itself, since a compression can hide all that is wrong with a model. */
 #include "core/check/observation.h"
-#include "core/compress/linearise.h"
 #include "core/math/linalg.h"
 #include "core/run/state.h"
+#include "core/score/linearise.h"
 
 #include <gsl/gsl_sort_double.h>
 #include <math.h>

@@ -14,7 +14,7 @@ static const double surrogate_tolerance = 0.05;
 
 /* Of a score, the response is learned in units where the Fisher matrix is I: v = map t. */
 static bool whiten_score(const dlf_run *run, dlf_arena *arena, double *map, dlf_response_rows *rows,
-                         dlf_anchor *anchor)
+                         dlf_shrinkage_target *target)
 {
     const dlf_prior *prior = run->problem.prior;
     const double *fisher = run->compression.score.fisher;
@@ -29,7 +29,7 @@ static bool whiten_score(const dlf_run *run, dlf_arena *arena, double *map, dlf_
     double *to_theta = dlf_matrix(arena, k, prior->n_theta),
            *to_eta = dlf_matrix(arena, k, prior->n_eta);
 
-    *anchor = (dlf_anchor){run->peak, dlf_vector(arena, k), to_theta, identity};
+    *target = (dlf_shrinkage_target){run->peak, dlf_vector(arena, k), to_theta, identity};
     if (arena->failed)
         return false;
     for (size_t i = 0; i < k; i++)
@@ -38,7 +38,7 @@ static bool whiten_score(const dlf_run *run, dlf_arena *arena, double *map, dlf_
     dlf_submatrix(response, n, k, all, prior->n_theta, prior->theta, to_theta);
     dlf_submatrix(response, n, k, all, prior->n_eta, prior->eta, to_eta);
     rows->slope = to_eta;
-    rows->anchor = anchor;
+    rows->target = target;
     return true;
 }
 
@@ -89,9 +89,9 @@ static dlf_status learn_response(dlf_run *run, dlf_arena *scratch, dlf_error *er
     const bool scored = c->score.n > 0;
     dlf_response_rows rows = {.n_theta = prior->n_theta, .n_eta = prior->n_eta, .n_v = c->rank};
     double *map = scored ? dlf_matrix(scratch, prior->n, prior->n) : c->standardiser;
-    dlf_anchor anchor;
+    dlf_shrinkage_target target;
 
-    if (!map || (scored && !whiten_score(run, scratch, map, &rows, &anchor)) ||
+    if (!map || (scored && !whiten_score(run, scratch, map, &rows, &target)) ||
         !gather(run, scratch, map, scored ? prior->n : c->n_summaries, scored ? c->n_summaries : 0,
                 &rows))
         return dlf_fail_memory(err);

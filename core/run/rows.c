@@ -72,7 +72,7 @@ void dlf_run_ask_at(dlf_run *run, const double *x)
 
 void dlf_run_ask_table(dlf_run *run, size_t count)
 {
-    const dlf_suite *table = run->problem.table;
+    const dlf_table *table = run->problem.table;
 
     while (count-- > 0) {
         const size_t row = run->problem.table_order[run->rows.count];

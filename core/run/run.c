@@ -71,7 +71,7 @@ void dlf_run_free(dlf_run *run)
     if (!run)
         return;
     dlf_likelihood_free(run->likelihood);
-    dlf_lesson_free(run->lesson);
+    dlf_encoder_training_free(run->training);
     dlf_fit_free(run->fit);
     dlf_sampler_free(run->sampler);
     dlf_mock_test_free(run->mock_test);

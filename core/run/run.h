@@ -9,10 +9,10 @@
 
 #include "core/check/calibration.h"
 #include "core/check/errors.h"
-#include "core/compress/compression.h"
 #include "core/run/problem.h"
 #include "core/run/rows.h"
 #include "core/sample/convergence.h"
+#include "core/score/compression.h"
 
 /* Checkpoints store these: append. */
 typedef enum {

@@ -26,7 +26,7 @@ static double *posterior_covariance(const dlf_prior *prior, const double *fisher
 }
 
 /* Reads every other matched set of the last batch, and every other lone row. */
-static dlf_status read_half(const dlf_run *run, size_t side, dlf_arena *arena, dlf_suite *half,
+static dlf_status read_half(const dlf_run *run, size_t side, dlf_arena *arena, dlf_table *half,
                             dlf_error *err)
 {
     const dlf_rows *rows = &run->rows;
@@ -57,7 +57,7 @@ static dlf_status read_half(const dlf_run *run, size_t side, dlf_arena *arena, d
         if (dlf_run_read(run, chosen[k], data + k * d, err))
             return err->code;
     }
-    *half = (dlf_suite){taken, n, d, phi, seeds, data};
+    *half = (dlf_table){taken, n, d, phi, seeds, data};
     return DLF_OK;
 }
 
@@ -69,7 +69,7 @@ static dlf_status estimate_half(const dlf_run *run, size_t side, dlf_arena *aren
     dlf_known known = problem->known;
     dlf_estimate_notes notes;
     dlf_arena scratch = {0};
-    dlf_suite half = {0};
+    dlf_table half = {0};
     dlf_status status = read_half(run, side, &scratch, &half, err);
 
     known.estimate_d_covariance = run->compression.score.quadratic ? DLF_ALWAYS : DLF_NEVER;

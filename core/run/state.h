@@ -3,14 +3,14 @@
 #define DLF_RUN_STATE_H
 
 #include "core/check/outputs.h"
-#include "core/compress/learned/lesson.h"
-#include "core/compress/nuisance.h"
-#include "core/compress/profile.h"
-#include "core/compress/refine.h"
 #include "core/density/response.h"
 #include "core/density/surrogate.h"
 #include "core/run/run.h"
 #include "core/sample/sampler.h"
+#include "core/score/learned/training.h"
+#include "core/score/nuisance.h"
+#include "core/score/profile.h"
+#include "core/score/refine.h"
 
 /* How far the simulations that estimate a score have got. */
 typedef struct {
@@ -68,8 +68,8 @@ struct dlf_run {
     dlf_refinement refinement;
     double *suite_data; /* [the batch's rows][n_data] */
     dlf_estimate_notes notes;
-    dlf_lesson *lesson;
-    dlf_envelope envelope; /* for the fit; borrowed from `likelihood` */
+    dlf_encoder_training *training;
+    dlf_truncation truncation; /* for the fit; borrowed from `likelihood` */
     dlf_fit *fit;
     dlf_sampler *sampler;
     double power;     /* of the likelihood in the sampler's target */

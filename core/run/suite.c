@@ -66,7 +66,7 @@ static void ask_scattered(dlf_run *run, size_t count)
     double phi[DLF_MAX_PARAMETERS];
 
     while (count-- > 0) {
-        dlf_rng rng = dlf_stream(problem->seed, DLF_FOR_SUITE, run->rows.count);
+        dlf_rng rng = dlf_stream(problem->seed, DLF_FOR_DESIGN, run->rows.count);
 
         if (problem->learner == DLF_REGRESSION)
             dlf_prior_draw(prior, &rng, phi);
@@ -189,7 +189,7 @@ static dlf_status move_centre(dlf_run *run, dlf_error *err)
 }
 
 /* The valid rows of the batch in hand. Moves their data to the front of the buffer. */
-static bool collect(dlf_run *run, dlf_arena *arena, dlf_suite *suite, size_t *seeds_seen)
+static bool collect(dlf_run *run, dlf_arena *arena, dlf_table *suite, size_t *seeds_seen)
 {
     const dlf_rows *rows = &run->rows;
     const size_t n = rows->n_parameters, d = run->problem.n_data, first = run->suite.first_row;
@@ -197,7 +197,7 @@ static bool collect(dlf_run *run, dlf_arena *arena, dlf_suite *suite, size_t *se
     double *phi = dlf_matrix(arena, end - first, n), *seeds = dlf_vector(arena, end - first);
     dlf_groups sets;
 
-    *suite = (dlf_suite){0, n, d, phi, seeds, run->suite_data};
+    *suite = (dlf_table){0, n, d, phi, seeds, run->suite_data};
     for (size_t r = first; !arena->failed && r < end; r++) {
         if (rows->status[r] != DLF_ROW_VALID)
             continue;
@@ -217,7 +217,7 @@ static dlf_status use_batch(dlf_run *run, dlf_arena *arena, dlf_error *err)
     const dlf_problem *problem = &run->problem;
     const bool probing = run->rows.count < problem->for_compression;
     size_t seeds = 0;
-    dlf_suite suite;
+    dlf_table suite;
 
     if (!collect(run, arena, &suite, &seeds))
         return dlf_fail_memory(err);
@@ -225,8 +225,8 @@ static dlf_status use_batch(dlf_run *run, dlf_arena *arena, dlf_error *err)
     if (problem->learner && !probing) {
         run->constants =
             dlf_find_constants(suite.count, suite.n_data, suite.data, problem->observation);
-        return dlf_lesson_create(&suite, problem->prior, run->suite.centre, problem->seed,
-                                 &run->arena, &run->lesson, err);
+        return dlf_encoder_training_create(&suite, problem->prior, run->suite.centre, problem->seed,
+                                           &run->arena, &run->training, err);
     }
     if (seeds < 3 || suite.count < problem->prior->n + 3) {
         if (!run->compression.score.n)
@@ -250,12 +250,13 @@ static dlf_status use_batch(dlf_run *run, dlf_arena *arena, dlf_error *err)
 
 static dlf_status go_on_learning(dlf_run *run, dlf_error *err)
 {
-    if (!dlf_lesson_advance(run->lesson))
+    if (!dlf_encoder_training_advance(run->training))
         return DLF_OK;
-    if (dlf_lesson_finish(run->lesson, &run->encoder, &run->compression.score, &run->notes, err))
+    if (dlf_encoder_training_finish(run->training, &run->encoder, &run->compression.score,
+                                    &run->notes, err))
         return err->code;
-    dlf_lesson_free(run->lesson);
-    run->lesson = NULL;
+    dlf_encoder_training_free(run->training);
+    run->training = NULL;
     return dlf_run_adopt_score(run, run->suite.centre, err);
 }
 
@@ -270,9 +271,9 @@ dlf_status dlf_step_suite(dlf_run *run, bool *done, dlf_error *err)
         run->suite.step[i] = first_step * dlf_prior_scale(problem->prior, i, 1);
     }
     if (run->rows.count)
-        status = run->lesson ? go_on_learning(run, err) : use_batch(run, &arena, err);
+        status = run->training ? go_on_learning(run, err) : use_batch(run, &arena, err);
     dlf_arena_free(&arena);
-    *done = run->rows.count >= problem->for_compression && !run->lesson;
+    *done = run->rows.count >= problem->for_compression && !run->training;
     if (!status && run->rows.count < problem->for_compression)
         ask_next(run);
     return status;

@@ -6,7 +6,7 @@
 static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
 {
     const dlf_problem *problem = &run->problem;
-    dlf_ladder ladder = problem->ladder;
+    dlf_selection selection = problem->selection;
     dlf_training_set set = {0};
 
     if (dlf_run_training_set(run, arena, &set, err))
@@ -16,8 +16,8 @@ static dlf_status start_fit(dlf_run *run, dlf_arena *arena, dlf_error *err)
         dlf_run_go_on(run, true);
         return DLF_OK;
     }
-    ladder.thorough = run->rows.count == problem->simulations;
-    return dlf_fit_create(&set, &ladder, run->likelihood,
+    selection.thorough = run->rows.count == problem->simulations;
+    return dlf_fit_create(&set, &selection, run->likelihood,
                           dlf_subseed(problem->seed, DLF_FOR_TRAINING, run->round), &run->fit, err);
 }
 

@@ -1,7 +1,7 @@
 /* Turns a run's rows into what a fit takes: their features, and what is known of those. */
-#include "core/compress/expect.h"
 #include "core/math/linalg.h"
 #include "core/run/state.h"
+#include "core/score/expect.h"
 
 #include <math.h>
 #include <string.h>
@@ -132,14 +132,14 @@ static bool set_anchor(const dlf_run *run, dlf_arena *arena, const dlf_expectati
 {
     const dlf_prior *prior = run->problem.prior;
     double *point = dlf_vector(arena, prior->n_theta);
-    dlf_anchor *anchor = DLF_NEW(arena, dlf_anchor, 1);
+    dlf_shrinkage_target *target = DLF_NEW(arena, dlf_shrinkage_target, 1);
 
     if (arena->failed)
         return false;
     for (size_t a = 0; a < prior->n_theta; a++)
         point[a] = dlf_run_fiducial(run)[prior->theta[a]];
-    *anchor = (dlf_anchor){point, expected->mean, expected->slope, expected->covariance};
-    set->anchor = anchor;
+    *target = (dlf_shrinkage_target){point, expected->mean, expected->slope, expected->covariance};
+    set->target = target;
     return dlf_reads_model(&run->problem) || carry_to_peak(run, arena, point, expected);
 }
 

@@ -134,7 +134,7 @@ static void check_p_values(dlf_run *run)
              "The learned likelihood does not describe %zu held-out simulations near the posterior "
              "(p = %.1g). %s",
              p->held_out, p->likelihood,
-             run->problem.ladder.count || run->problem.ladder.plain
+             run->problem.selection.count || run->problem.selection.plain
                  ? "Leave out \"inference.estimators\", or list larger ones."
                  : remedy(run));
 }

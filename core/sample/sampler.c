@@ -198,7 +198,7 @@ static void resample(dlf_sampler *s, double total)
     remember(s);
 }
 
-static dlf_status fail_to_cover(dlf_error *err)
+static dlf_status fail_to_follow(dlf_error *err)
 {
     return dlf_fail(err, DLF_ENUMERIC,
                     "the sampler could not follow the posterior within double precision; narrow "
@@ -210,7 +210,7 @@ static dlf_status cool(dlf_sampler *s, dlf_error *err)
     dlf_walkers *w = &s->walkers;
     const double rise = choose_rise(s), effective = reweigh(s, rise);
 
-    /* The walkers are in no order, and in few dimensions some of them give as good a cover. */
+    /* The walkers are in no order, and in few dimensions some of them give as good a t mixture. */
     const size_t rows =
         dlf_min(w->count, dlf_max(pace[DLF_ROUGH].fewest_walkers, 128 * w->target.n));
     double share = 0;
@@ -219,7 +219,7 @@ static dlf_status cool(dlf_sampler *s, dlf_error *err)
         share += s->weights[i];
     if (++s->temperatures > MOST_TEMPERATURES ||
         !dlf_walkers_adapt(w, rows, w->x, s->weights, share, &s->rng))
-        return fail_to_cover(err);
+        return fail_to_follow(err);
     resample(s, effective);
     w->power = rise == 1 - w->power ? 1 : w->power + rise;
     if (s->temperatures == 1)
@@ -307,7 +307,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
         keep_draw(s);
     } else {
         if (!refit(s, w->count, w->x, (double)w->count))
-            return fail_to_cover(err);
+            return fail_to_follow(err);
         w->count = s->chains;
         s->moves = 0;
         s->phase = BURNING;
@@ -321,7 +321,7 @@ bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples)
 }
 
 /* With the chains full: finishes, or goes on with twice the thinning. Once, if they mix slowly,
- * their draws first give a better cover, and they start again with it. */
+ * their draws first give a better t mixture, and they start again with it. */
 static dlf_status review(dlf_sampler *s, dlf_error *err)
 {
     const size_t n = s->walkers.target.n, total = s->length * s->chains, size = s->chains * n;
@@ -339,7 +339,7 @@ static dlf_status review(dlf_sampler *s, dlf_error *err)
         const size_t rows = dlf_min(total, MOST_ROWS_TO_FIT);
 
         if (!refit(s, rows, s->draws + (total - rows) * n, fmax(2 * ess, (double)rows / 4)))
-            return fail_to_cover(err);
+            return fail_to_follow(err);
         s->refitted = true;
         s->filled = 0;
         s->phase = BURNING;

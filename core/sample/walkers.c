@@ -7,17 +7,17 @@
 
 enum { GROUP = DLF_TARGET_BATCH };
 
-/* The warp and the cover, at a group's worth of points. */
+/* The warp and the t mixture, at a group's worth of points. */
 typedef struct {
     double *y; /* [GROUP][n] */
-    double log_jacobian[GROUP], log_density[GROUP], shares[DLF_COVER_MOST * GROUP];
+    double log_jacobian[GROUP], log_density[GROUP], shares[DLF_T_MIXTURE_MOST * GROUP];
 } coverage;
 
 struct dlf_walker_group {
     dlf_rng rng;
     dlf_move_tally tally;
     double *trial, *packed, *warped, *warped_trial; /* [GROUP][n] */
-    double *cover_work, *target_work;
+    double *mixture_work, *target_work;
 };
 
 bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *target,
@@ -35,7 +35,7 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
         .step_scale = 2.38 / sqrt((double)n),
         .groups = DLF_NEW(arena, dlf_walker_group, count / GROUP),
     };
-    if (!dlf_cover_init(&walkers->cover, arena, n))
+    if (!dlf_t_mixture_init(&walkers->mixture, arena, n))
         return false;
     walkers->warp.n = n;
     for (size_t j = 0; j < n; j++)
@@ -49,7 +49,7 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
             .packed = dlf_matrix(arena, GROUP, n),
             .warped = dlf_matrix(arena, GROUP, n),
             .warped_trial = dlf_matrix(arena, GROUP, n),
-            .cover_work = dlf_matrix(arena, 2 * n + 1, GROUP),
+            .mixture_work = dlf_matrix(arena, 2 * n + 1, GROUP),
             .target_work = dlf_vector(arena, target->work_len),
         };
     return !arena->failed;
@@ -115,24 +115,25 @@ bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, cons
 
     for (size_t r = 0; fitted && r < count; r += GROUP)
         dlf_warp_forward(&walkers->warp, dlf_min(GROUP, count - r), x + r * n, y + r * n, unused);
-    fitted = fitted && dlf_cover_fit(&walkers->cover, count, y, weights, effective, rng);
+    fitted = fitted && dlf_t_mixture_fit(&walkers->mixture, count, y, weights, effective, rng);
     dlf_arena_free(&arena);
     return fitted;
 }
 
-/* Returns the component that shaped a step, or DLF_COVER_MOST for a jump. */
+/* Returns the component that shaped a step, or DLF_T_MIXTURE_MOST for a jump. */
 static size_t propose(const dlf_walkers *w, dlf_rng *rng, const double *shares, const double *from,
                       double *to)
 {
     if (dlf_uniform(rng) < w->jump_share) {
-        dlf_cover_draw(&w->cover, rng, to);
-        return DLF_COVER_MOST;
+        dlf_t_mixture_draw(&w->mixture, rng, to);
+        return DLF_T_MIXTURE_MOST;
     }
-    const size_t component = dlf_choose(rng, w->cover.components, shares, GROUP);
-    /* Now and then a far smaller step, for a walker in a neck that the cover does not resolve. */
+    const size_t component = dlf_choose(rng, w->mixture.components, shares, GROUP);
+    /* Now and then a far smaller step, for a walker in a neck that the t mixture does not resolve.
+     */
     const double u = dlf_uniform(rng), shrink = u < 0.2 ? 25 * u * u : 1;
 
-    dlf_cover_step(&w->cover, component, w->step_scale * shrink, rng, from, to);
+    dlf_t_mixture_step(&w->mixture, component, w->step_scale * shrink, rng, from, to);
     return component;
 }
 
@@ -152,11 +153,11 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
     for (size_t b = 0; b < GROUP; b++)
         log_prior[b] = target->log_prior(target->context, group->trial + b * n);
     evaluate_trials(target, group, log_prior, log_likelihood);
-    dlf_cover_evaluate(&w->cover, GROUP, there.y, there.log_density, there.shares,
-                       group->cover_work);
+    dlf_t_mixture_evaluate(&w->mixture, GROUP, there.y, there.log_density, there.shares,
+                           group->mixture_work);
 
     for (size_t b = 0; b < GROUP; b++) {
-        const dlf_move_kind kind = component[b] == DLF_COVER_MOST ? DLF_JUMP : DLF_STEP;
+        const dlf_move_kind kind = component[b] == DLF_T_MIXTURE_MOST ? DLF_JUMP : DLF_STEP;
         double log_ratio = log_prior[b] - w->log_prior[first + b] + there.log_jacobian[b] -
                            here->log_jacobian[b] +
                            w->power * (log_likelihood[b] - w->log_likelihood[first + b]);
@@ -177,7 +178,7 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
         memcpy(here->y + b * n, there.y + b * n, n * sizeof(double));
         here->log_jacobian[b] = there.log_jacobian[b];
         here->log_density[b] = there.log_density[b];
-        for (size_t c = 0; c < w->cover.components; c++)
+        for (size_t c = 0; c < w->mixture.components; c++)
             here->shares[c * GROUP + b] = there.shares[c * GROUP + b];
     }
 }
@@ -191,7 +192,8 @@ static void move_group(void *context, size_t g)
 
     group->tally = (dlf_move_tally){0};
     dlf_warp_forward(&w->warp, GROUP, w->x + g * GROUP * n, here.y, here.log_jacobian);
-    dlf_cover_evaluate(&w->cover, GROUP, here.y, here.log_density, here.shares, group->cover_work);
+    dlf_t_mixture_evaluate(&w->mixture, GROUP, here.y, here.log_density, here.shares,
+                           group->mixture_work);
     for (size_t move = 0; move < w->moves; move++)
         move_once(w, g, &here);
 }

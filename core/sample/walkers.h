@@ -1,12 +1,12 @@
 /* A population of Markov chains on prior x likelihood^power, moved a group to a task.
  *
- * A move is either a jump, to an independent draw from the cover, or a step shaped like the part
- * of the cover where the walker stands. Both are made in warped space. */
+ * A move is either a jump, to an independent draw from the t mixture, or a step shaped like the
+ * part of the t mixture where the walker stands. Both are made in warped space. */
 #ifndef DLF_SAMPLE_WALKERS_H
 #define DLF_SAMPLE_WALKERS_H
 
 #include "core/base/parallel.h"
-#include "core/sample/cover.h"
+#include "core/sample/t_mixture.h"
 #include "core/sample/target.h"
 #include "core/sample/warp.h"
 
@@ -27,7 +27,7 @@ typedef struct {
     /* How they move. Changing these between moves is the caller's to justify. */
     double power, jump_share, step_scale;
     dlf_warp warp;
-    dlf_cover cover;
+    dlf_t_mixture mixture;
 
     size_t moves;
     dlf_walker_group *groups;
@@ -39,7 +39,7 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
 /* Draws from the prior every walker that has no finite likelihood yet. */
 void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor);
 
-/* Fits the warp and the cover to weighted points, as dlf_cover_fit takes them. */
+/* Fits the warp and the t mixture to weighted points, as dlf_t_mixture_fit takes them. */
 bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, const double *weights,
                        double effective, dlf_rng *rng);
 

@@ -1,6 +1,6 @@
 #include "server/definition/budget.h"
 
-#include "core/compress/suite/partition.h"
+#include "core/score/estimated/partition.h"
 #include "server/base/limits.h"
 
 #include <math.h>
@@ -47,14 +47,14 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
 /* The likelihood is learned in the nuisances too, so the rows must span their prior. */
 static void check_cover(checker *c, const field *root, const dlf_problem *problem, size_t i)
 {
-    const dlf_suite *suite = problem->table;
+    const dlf_table *given = problem->table;
     const field nuisance = field_member(root, "nuisance");
     const size_t count = problem->simulations - problem->for_compression;
     double low = INFINITY, high = -INFINITY;
 
     for (size_t r = problem->for_compression; r < problem->simulations; r++) {
-        low = fmin(low, suite->phi[problem->table_order[r] * suite->n + i]);
-        high = fmax(high, suite->phi[problem->table_order[r] * suite->n + i]);
+        low = fmin(low, given->phi[problem->table_order[r] * given->n + i]);
+        high = fmax(high, given->phi[problem->table_order[r] * given->n + i]);
     }
     const double outside = dlf_prior_mass_outside(problem->prior, i, low, high);
 
@@ -67,9 +67,9 @@ static void check_cover(checker *c, const field *root, const dlf_problem *proble
                    problem->names[i], low, high, 100 * outside);
 }
 
-static void check_lesson(checker *c, const field *source, const dlf_problem *problem)
+static void check_encoder_rows(checker *c, const field *source, const dlf_problem *problem)
 {
-    const dlf_suite *whole = problem->table;
+    const dlf_table *whole = problem->table;
     const size_t n = whole->n, count = problem->for_compression;
     double *phi = dlf_matrix(&c->arena, count, n), *seeds = dlf_vector(&c->arena, count);
     dlf_design design;
@@ -85,7 +85,7 @@ static void check_lesson(checker *c, const field *source, const dlf_problem *pro
                    "can spare %zu rows to learn a compression, which needs %zu; add rows, or use "
                    "\"score\"",
                    count, dlf_fewest_for_compression(problem));
-    else if (!dlf_design_init(&design, &c->arena, &(dlf_suite){count, n, 0, phi, seeds, NULL}))
+    else if (!dlf_design_init(&design, &c->arena, &(dlf_table){count, n, 0, phi, seeds, NULL}))
         check_memory(c, NULL);
     else if (problem->learner == DLF_IMNN && !design.matched)
         check_fail(c, source,
@@ -96,21 +96,21 @@ static void check_lesson(checker *c, const field *source, const dlf_problem *pro
 
 static void share_table(checker *c, const field *root, field *allowance, dlf_problem *problem)
 {
-    const dlf_suite *suite = problem->table;
+    const dlf_table *given = problem->table;
     const field model = field_member(root, "model"), source = field_member(&model, "parameters");
-    size_t *order = DLF_NEW(&c->arena, size_t, suite->count), for_training = suite->count;
+    size_t *order = DLF_NEW(&c->arena, size_t, given->count), for_training = given->count;
     dlf_error err;
 
     if (!check_memory(c, order))
         return;
-    for (size_t r = 0; r < suite->count; r++)
+    for (size_t r = 0; r < given->count; r++)
         order[r] = r;
     problem->table_order = order;
-    problem->simulations = suite->count;
+    problem->simulations = given->count;
     problem->rounds = 1;
     if (dlf_estimates_score(problem) &&
         dlf_partition_table(
-            suite,
+            given,
             allowance->json ? problem->for_compression : dlf_default_for_compression(problem),
             allowance->json ? problem->for_compression : dlf_most_for_compression(problem),
             dlf_fewest_for_training(problem), order, &problem->for_compression, &for_training,
@@ -123,7 +123,7 @@ static void share_table(checker *c, const field *root, field *allowance, dlf_pro
         check_fail(c, &source, "has %zu rows, and training needs at least %zu", for_training,
                    dlf_fewest_for_training(problem));
     else if (problem->learner)
-        check_lesson(c, &source, problem);
+        check_encoder_rows(c, &source, problem);
     for (size_t a = 0; !c->cause.code && a < problem->prior->n_eta; a++)
         check_cover(c, root, problem, problem->prior->eta[a]);
 }

@@ -153,7 +153,7 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
     static const char *const keys[] = {
         "type",        "hardening",  "refine_fiducial",        "simulations",    "mean",
         "derivatives", "covariance", "covariance_derivatives", "joint_fallback", NULL};
-    const bool paper = problem->ladder.recipe == DLF_RECIPE_PAPER;
+    const bool paper = problem->selection.recipe == DLF_RECIPE_PAPER;
     field compression = field_member(root, "compression");
 
     field_default(&compression, json_object());

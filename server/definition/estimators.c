@@ -31,7 +31,7 @@ static bool read_type(checker *c, const field *name, const dlf_network_type **ty
 }
 
 /* A type's name, or an object that has one. */
-static void read_estimator(checker *c, const field *entry, dlf_ladder *ladder)
+static void read_estimator(checker *c, const field *entry, dlf_selection *selection)
 {
     const bool detailed = json_is_object(entry->json);
     const field name = detailed ? field_member(entry, "type") : *entry;
@@ -54,9 +54,9 @@ static void read_estimator(checker *c, const field *entry, dlf_ladder *ladder)
     }
     e.direct = !trend;
     if (!e.type)
-        ladder->plain = true;
-    else if (ladder->count < DLF_MOST_FAMILIES)
-        ladder->estimators[ladder->count++] = e;
+        selection->plain = true;
+    else if (selection->count < DLF_MOST_FAMILIES)
+        selection->estimators[selection->count++] = e;
     else
         check_fail(c, entry, "is past the limit of %d networks", DLF_MOST_FAMILIES);
 }
@@ -67,7 +67,7 @@ void check_estimators(checker *c, const field *inference, dlf_problem *problem)
 
     if (!list.json || !check_list(c, &list))
         return;
-    if (problem->ladder.recipe == DLF_RECIPE_PAPER)
+    if (problem->selection.recipe == DLF_RECIPE_PAPER)
         check_fail(c, &list,
                    "the \"paper\" preset has its own network; leave out one or the other");
     else if (json_array_size(list.json) == 0)
@@ -75,6 +75,6 @@ void check_estimators(checker *c, const field *inference, dlf_problem *problem)
     for (size_t k = 0; k < json_array_size(list.json); k++) {
         const field entry = field_item(&list, k);
 
-        read_estimator(c, &entry, &problem->ladder);
+        read_estimator(c, &entry, &problem->selection);
     }
 }

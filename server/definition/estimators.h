@@ -4,7 +4,7 @@
 #include "core/run/problem.h"
 #include "server/definition/check.h"
 
-/* Reads "inference.estimators" into the problem's ladder. */
+/* Reads "inference.estimators" into the problem's model selection. */
 void check_estimators(checker *c, const field *inference, dlf_problem *problem);
 
 #endif

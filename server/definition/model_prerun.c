@@ -1,5 +1,5 @@
 /* A finished suite of simulations, as two tables. */
-#include "core/compress/suite/design.h"
+#include "core/score/estimated/design.h"
 #include "server/base/limits.h"
 #include "server/definition/arrays.h"
 #include "server/definition/models.h"
@@ -107,22 +107,22 @@ static bool is_counter(const table *t, size_t column)
 }
 
 static bool read_parameters(checker *c, const field *source, const table *t,
-                            const name_list *offered, dlf_suite *suite)
+                            const name_list *offered, dlf_table *given)
 {
     const size_t seed_column = table_find_column(t, "seed");
-    double *phi = dlf_matrix(&c->arena, t->rows, suite->n), *seeds = dlf_vector(&c->arena, t->rows);
+    double *phi = dlf_matrix(&c->arena, t->rows, given->n), *seeds = dlf_vector(&c->arena, t->rows);
     bool *used = DLF_NEW(&c->arena, bool, t->columns + 1), ok = true;
 
     if (!check_memory(c, phi) || !check_memory(c, seeds) || !check_memory(c, used))
         return false;
-    suite->phi = phi;
-    suite->seeds = seeds;
+    given->phi = phi;
+    given->seeds = seeds;
     used[seed_column] = true;
-    for (size_t i = 0; i < suite->n; i++) {
+    for (size_t i = 0; i < given->n; i++) {
         const size_t column = table_find_column(t, offered->name[i]);
 
         used[column] = true;
-        ok &= column < t->columns ? read_parameter(c, source, t, column, suite->n, phi + i)
+        ok &= column < t->columns ? read_parameter(c, source, t, column, given->n, phi + i)
                                   : check_fail_unknown(c, source, "column for the prior of",
                                                        offered->name[i], t->names, t->columns);
     }
@@ -143,9 +143,9 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     const field source = field_member(settings, "parameters"),
                 data_field = field_member(settings, "data");
     const table *parameters = check_table(c, &source), *data = check_table(c, &data_field);
-    dlf_suite *suite = DLF_NEW(&c->arena, dlf_suite, 1);
+    dlf_table *given = DLF_NEW(&c->arena, dlf_table, 1);
 
-    if (!parameters || !data || !offered || !check_memory(c, suite))
+    if (!parameters || !data || !offered || !check_memory(c, given))
         return false;
     if (data->rows != parameters->rows)
         return check_fail(c, &data_field,
@@ -164,13 +164,13 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     }
     table named = *parameters;
 
-    *suite = (dlf_suite){data->rows, offered->with_priors, data->columns, NULL, NULL, data->values};
+    *given = (dlf_table){data->rows, offered->with_priors, data->columns, NULL, NULL, data->values};
     out->parameters = *offered;
     out->n_data = data->columns;
     out->data_names = data->names;
-    out->table = suite;
+    out->table = given;
     return name_columns(c, settings, offered, &named) &&
-           read_parameters(c, &source, &named, offered, suite);
+           read_parameters(c, &source, &named, offered, given);
 }
 
 const model_type prerun_model = {

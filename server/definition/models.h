@@ -3,8 +3,8 @@
 #define DELFID_DEFINITION_MODELS_H
 
 #include "core/base/sizes.h"
-#include "core/compress/suite/design.h"
 #include "core/model/model.h"
+#include "core/score/estimated/design.h"
 #include "server/definition/check.h"
 #include "server/definition/names.h"
 
@@ -18,7 +18,7 @@ typedef struct {
 
     /* Just one of these three says where simulations come from. */
     const char *simulator; /* that workers serve: NAME, or USER/NAME */
-    const dlf_suite *table;
+    const dlf_table *table;
     dlf_model *model; /* owned */
 
     dlf_noise *noise;          /* owned */

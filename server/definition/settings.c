@@ -74,7 +74,7 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     field samples = field_member(&inference, "samples");
 
     if (preset.json && check_choice(c, &preset, presets, DLF_COUNT(presets), &chosen))
-        problem->ladder.recipe = DLF_RECIPE_PAPER;
+        problem->selection.recipe = DLF_RECIPE_PAPER;
     check_seed(c, &seed, &problem->seed);
     if (usable)
         problem->method =

@@ -1,9 +1,9 @@
-#include "core/compress/linearise.h"
-#include "core/compress/nuisance.h"
-#include "core/compress/refine.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/model/gaussian.h"
+#include "core/score/linearise.h"
+#include "core/score/nuisance.h"
+#include "core/score/refine.h"
 #include "tests/core/support.h"
 
 enum { D = 6, P = 3, DRAWS = 60000 };

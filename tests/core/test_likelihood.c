@@ -8,7 +8,7 @@ enum { ROWS = 2000 };
 /* Draws one summary at theta[2], or NaN if the simulation is invalid. */
 typedef double simulator(const double *theta, dlf_rng *rng);
 
-static dlf_likelihood *learn(simulator *simulate, size_t count, const dlf_anchor *anchor,
+static dlf_likelihood *learn(simulator *simulate, size_t count, const dlf_shrinkage_target *target,
                              dlf_losses *losses)
 {
     static double theta[ROWS][2], summaries[ROWS];
@@ -25,9 +25,9 @@ static dlf_likelihood *learn(simulator *simulate, size_t count, const dlf_anchor
         valid[r] = !isnan(summaries[r]);
     }
     const dlf_training_set set = {
-        count, 2, 1, theta[0], summaries, valid, (bool[2]){false}, .anchor = anchor};
+        count, 2, 1, theta[0], summaries, valid, (bool[2]){false}, .target = target};
 
-    assert_ok(dlf_fit_create(&set, &(dlf_ladder){.thorough = true}, NULL, 1, &fit, &err));
+    assert_ok(dlf_fit_create(&set, &(dlf_selection){.thorough = true}, NULL, 1, &fit, &err));
     while (!likelihood)
         assert_ok(dlf_fit_step(fit, NULL, &likelihood, losses, &err));
     dlf_fit_free(fit);
@@ -65,11 +65,11 @@ TEST(a_normal_about_a_curve_needs_only_the_trend)
     dlf_likelihood_free(q);
 }
 
-/* The rms error of the log density, over points and summaries near the anchor. */
-static double error_with(const dlf_anchor *anchor)
+/* The rms error of the log density, over points and summaries near the shrinkage target. */
+static double error_with(const dlf_shrinkage_target *target)
 {
     dlf_losses losses;
-    dlf_likelihood *q = learn(curved, 60, anchor, &losses);
+    dlf_likelihood *q = learn(curved, 60, target, &losses);
     double sum = 0;
 
     for (size_t k = 0; k < 200; k++) {
@@ -83,14 +83,14 @@ static double error_with(const dlf_anchor *anchor)
     return sqrt(sum);
 }
 
-TEST(a_right_anchor_helps_and_a_wrong_one_does_no_harm)
+TEST(a_right_shrinkage_target_helps_and_a_wrong_one_does_no_harm)
 {
     const double origin[] = {0, 0}, alone = error_with(NULL);
 
-    assert_true(error_with(&(dlf_anchor){origin, (double[]){1e8}, (double[]){5, 0},
-                                         (double[]){1}}) < alone / 2);
-    assert_true(error_with(&(dlf_anchor){origin, (double[]){1e8 + 20}, (double[]){-5, 9},
-                                         (double[]){25}}) < alone + 0.02);
+    assert_true(error_with(&(dlf_shrinkage_target){origin, (double[]){1e8}, (double[]){5, 0},
+                                                   (double[]){1}}) < alone / 2);
+    assert_true(error_with(&(dlf_shrinkage_target){origin, (double[]){1e8 + 20}, (double[]){-5, 9},
+                                                   (double[]){25}}) < alone + 0.02);
 }
 
 static double branching(const double *theta, dlf_rng *rng)
@@ -163,7 +163,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_normal_about_a_curve_needs_only_the_trend),
-        cmocka_unit_test(a_right_anchor_helps_and_a_wrong_one_does_no_harm),
+        cmocka_unit_test(a_right_shrinkage_target_helps_and_a_wrong_one_does_no_harm),
         cmocka_unit_test(networks_take_over_where_the_summary_has_two_modes),
         cmocka_unit_test(the_chance_of_a_valid_simulation_multiplies_the_likelihood_and_is_saved),
         cmocka_unit_test(pooling_finds_the_family_that_knows_theta),

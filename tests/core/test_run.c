@@ -35,7 +35,7 @@ static void set_up(fixture *f, dlf_recipe recipe)
                                D,
                                data,
                                zeros,
-                               .ladder = {.recipe = recipe},
+                               .selection = {.recipe = recipe},
                                .simulations = BUDGET,
                                .rounds = 3,
                                .samples = SAMPLES,
@@ -166,7 +166,7 @@ TEST(rounds_share_out_exactly_the_budget)
         dlf_problem *p = &f.problem;
         dlf_rng rng = test_rng(trial);
 
-        p->ladder.recipe = trial % 2 ? DLF_RECIPE_PAPER : DLF_RECIPE_DEFAULT;
+        p->selection.recipe = trial % 2 ? DLF_RECIPE_PAPER : DLF_RECIPE_DEFAULT;
         p->simulations = dlf_fewest_for_training(p) + dlf_below(&rng, trial + 1);
         p->rounds = trial % 3 ? 1 + dlf_below(&rng, dlf_most_rounds(p)) : dlf_default_rounds(p);
         assert_true(dlf_round_end(p, 0) >= dlf_fewest_for_training(p));

@@ -1,0 +1,143 @@
+#include "core/score/compression.h"
+
+#include "core/math/linalg.h"
+
+#include <math.h>
+#include <string.h>
+
+/* A summary left with less of its unhardened variance than this holds only rounding. */
+static const double null_variance = 1e-13;
+
+static dlf_status fail_by_overflow(dlf_error *err)
+{
+    return dlf_fail(err, DLF_ENUMERIC,
+                    "the observation's summaries overflow double precision; check that the "
+                    "observation and the model have the same units");
+}
+
+dlf_status dlf_compression_init(dlf_compression *compression, dlf_arena *arena,
+                                const dlf_prior *prior, const double *fiducial,
+                                dlf_hardening hardening, const double *observation, dlf_error *err)
+{
+    dlf_compression *c = compression;
+    const double *fisher = c->score.fisher;
+    const size_t n = prior->n, k = dlf_hardened_size(prior, hardening);
+    double unhardened[DLF_MAX_PARAMETERS];
+    double *work = dlf_vector(arena, dlf_max(c->score.n_data, k * n));
+
+    c->n_summaries = k;
+    c->fiducial = dlf_copy(arena, n, fiducial);
+    c->projection = dlf_matrix(arena, k, n);
+    c->standardiser = dlf_matrix(arena, k, k);
+    c->observed_score = dlf_vector(arena, n);
+    c->observed = dlf_vector(arena, k);
+    if (arena->failed)
+        return dlf_fail_memory(err);
+    if (dlf_harden(prior, fisher, hardening, c->projection, err))
+        return err->code;
+
+    dlf_gemm(DLF_NN, k, n, n, 1, c->projection, fisher, 0, work);
+    dlf_gemm(DLF_NT, k, k, n, 1, work, c->projection, 0, c->standardiser);
+    for (size_t a = 0; a < k; a++) {
+        unhardened[a] = 0;
+        for (size_t b = 0; b < n; b++)
+            unhardened[a] +=
+                c->projection[a * n + b] * fisher[b * n + b] * c->projection[a * n + b];
+    }
+    if (!dlf_whitener(k, c->standardiser, unhardened, null_variance, &c->rank))
+        return fail_by_overflow(err);
+    return dlf_compression_observe(c, observation, work, err);
+}
+
+dlf_status dlf_compression_observe(dlf_compression *compression, const double *observation,
+                                   double *work, dlf_error *err)
+{
+    dlf_compression *c = compression;
+
+    if (!c->score.n) {
+        memcpy(c->observed, observation, c->n_summaries * sizeof *observation);
+        return DLF_OK;
+    }
+    dlf_score_apply(&c->score, observation, c->observed_score, work);
+    return dlf_compression_harden(c, c->observed_score, c->observed) ? DLF_OK
+                                                                     : fail_by_overflow(err);
+}
+
+bool dlf_compression_init_raw(dlf_compression *compression, dlf_arena *arena, size_t n_data,
+                              const double *observation)
+{
+    *compression = (dlf_compression){.score = {.n_data = n_data},
+                                     .n_summaries = n_data,
+                                     .standardiser = dlf_matrix(arena, n_data, n_data),
+                                     .observed = dlf_copy(arena, n_data, observation)};
+    return !arena->failed;
+}
+
+/* Gram-Schmidt on the columns, after each row is scaled to a like size: in data that span many
+ * decades, a few huge rows would otherwise make every column look like every other. */
+bool dlf_compression_select(dlf_compression *compression, size_t count, const double *rows)
+{
+    const size_t n = compression->n_summaries;
+    dlf_arena arena = {0};
+    double *columns = dlf_matrix(&arena, n, count), *basis = dlf_matrix(&arena, n, count);
+    const bool ok = !arena.failed;
+
+    for (size_t r = 1; ok && r < count; r++) {
+        double size = 0;
+
+        for (size_t j = 0; j < n; j++)
+            size =
+                fmax(size, fabs(columns[j * count + r] = rows[r * n + j] - rows[(r - 1) * n + j]));
+        for (size_t j = 0; size > 0 && j < n; j++)
+            columns[j * count + r] /= size;
+    }
+    compression->rank = 0;
+    memset(compression->standardiser, 0, n * n * sizeof(double));
+    for (size_t j = 0; ok && j < n; j++) {
+        double *column = columns + j * count;
+        const double before = dlf_dot(count, column, column);
+
+        for (const double *b = basis; b < basis + compression->rank * count; b += count) {
+            const double share = dlf_dot(count, b, column);
+
+            for (size_t r = 0; r < count; r++)
+                column[r] -= share * b[r];
+        }
+        const double own = dlf_dot(count, column, column);
+
+        if (!(own > 1e-20 * before))
+            continue;
+        for (size_t r = 0; r < count; r++)
+            basis[compression->rank * count + r] = column[r] / sqrt(own);
+        compression->standardiser[compression->rank++ * n + j] = 1;
+    }
+    dlf_arena_free(&arena);
+    return ok;
+}
+
+bool dlf_compression_harden(const dlf_compression *compression, const double *t, double *summaries)
+{
+    dlf_gemv(compression->n_summaries, compression->score.n, compression->projection, t, summaries);
+    return dlf_all_finite(compression->n_summaries, summaries);
+}
+
+void dlf_compression_standardise(const dlf_compression *compression, const double *summaries,
+                                 double *out)
+{
+    dlf_gemv(compression->rank, compression->n_summaries, compression->standardiser, summaries,
+             out);
+}
+
+void dlf_compression_archive(dlf_compression *compression, dlf_arena *arena, dlf_archive *archive)
+{
+    dlf_compression *c = compression;
+
+    dlf_score_archive(&c->score, arena, archive);
+    dlf_archive_size(archive, &c->n_summaries);
+    dlf_archive_size(archive, &c->rank);
+    dlf_archive_doubles(archive, arena, c->score.n, &c->fiducial);
+    dlf_archive_doubles(archive, arena, c->n_summaries * c->score.n, &c->projection);
+    dlf_archive_doubles(archive, arena, c->n_summaries * c->n_summaries, &c->standardiser);
+    dlf_archive_doubles(archive, arena, c->score.n, &c->observed_score);
+    dlf_archive_doubles(archive, arena, c->n_summaries, &c->observed);
+}
