@@ -75,7 +75,7 @@ int main(int argc, char **argv)
     type->init(&shape, &rng, weights);
     for (size_t i = 0; i < n; i++)
         live += weights[i] != 0;
-    if (!dlf_trainer_init(&trainer, &arena, type, &shape, &schedule, &examples, 0, rng, weights))
+    if (!dlf_trainer_init(&trainer, &arena, type, &shape, schedule, &examples, 0, rng, weights))
         return 1;
     const double start = cpu_seconds();
     double loss = NAN;

@@ -67,7 +67,7 @@ static void train(flow *f, dlf_arena *arena)
     dlf_trainer trainer;
 
     dlf_flow_network.init(&f->shape, &rng, f->weights);
-    if (!dlf_trainer_init(&trainer, arena, &dlf_flow_network, &f->shape, &schedule, &examples, 0,
+    if (!dlf_trainer_init(&trainer, arena, &dlf_flow_network, &f->shape, schedule, &examples, 0,
                           rng, f->weights))
         abort();
     while (!trainer.finished)

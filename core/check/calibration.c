@@ -4,6 +4,7 @@
 #include "core/check/calibration.h"
 
 #include "core/base/arena.h"
+#include "core/base/tuning.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_randist.h>
@@ -12,8 +13,6 @@
 
 const double dlf_levels[] = {0.05, 0.1, 0.15, 0.2,  0.25, 0.3,  0.35, 0.4,  0.45, 0.5,
                              0.55, 0.6, 0.65, 0.68, 0.7,  0.75, 0.8,  0.85, 0.9,  0.95};
-
-static const double false_alarms = 0.01;
 
 static double squared_distance(size_t n, const double *x, const double *y, const double *scale)
 {
@@ -125,7 +124,7 @@ static void tally(dlf_calibration *c, size_t a, const double *ranks)
 
 bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration *out)
 {
-    double wide = log(1e-7), narrow = log(false_alarms);
+    double wide = log(1e-7), narrow = log(dlf_calibration_false_alarms);
     dlf_arena arena = {0};
     double *work = dlf_matrix(&arena, 3, count + 1);
 
@@ -135,7 +134,8 @@ bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration 
     while (narrow - wide > 0.02) {
         const double middle = (wide + narrow) / 2;
 
-        *(set_bands(out, exp(middle), work) >= 1 - false_alarms ? &wide : &narrow) = middle;
+        *(set_bands(out, exp(middle), work) >= 1 - dlf_calibration_false_alarms ? &wide : &narrow) =
+            middle;
     }
     set_bands(out, exp(wide), work);
     for (size_t a = 0; a <= n; a++)

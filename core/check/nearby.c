@@ -1,16 +1,16 @@
 #include "core/check/nearby.h"
 
-#include <gsl/gsl_sort_double.h>
+#include "core/base/tuning.h"
 
-/* More rows would find misfits too small to matter: these see a width that is a fifth off. */
-enum { FEWEST = 100, MOST = 512 };
+#include <gsl/gsl_sort_double.h>
 
 bool dlf_find_nearby(const dlf_likelihood *likelihood, const double *observed, dlf_arena *arena,
                      dlf_nearby *out)
 {
     const dlf_likelihood *q = likelihood;
     const dlf_held_out *held = &q->held_out;
-    const size_t count = dlf_min(held->count, dlf_clamp(held->count / 2, FEWEST, MOST));
+    const size_t count =
+        dlf_min(held->count, dlf_clamp(held->count / 2, DLF_FEWEST_NEARBY, DLF_MOST_NEARBY));
     double *level = dlf_vector(arena, held->count);
     double *work = dlf_vector(arena, dlf_likelihood_work_len(q));
 

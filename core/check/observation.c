@@ -1,8 +1,8 @@
 #include "core/check/observation.h"
 
 #include "core/math/linalg.h"
-#include "core/math/moments.h"
 #include "core/score/estimated/whitener.h"
+#include "core/score/harden.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sort_double.h>
@@ -61,14 +61,13 @@ bool dlf_test_by_model(const dlf_simulator *simulator, const dlf_prior *prior, c
 {
     const size_t n = prior->n, d = simulator->model->n_data;
     dlf_arena arena = {0};
-    double *mean = dlf_matrix(&arena, 3, d), *covariance = dlf_copy(&arena, n * n, fisher);
+    double *mean = dlf_matrix(&arena, 3, d),
+           *covariance = dlf_posterior_covariance(prior, fisher, &arena);
     double *work = dlf_vector(&arena, dlf_simulator_work_len(simulator));
 
-    *p_value = NAN;
-    for (size_t k = 0; !arena.failed && k < n * n; k++)
-        covariance[k] += prior->precision[k];
-    const bool ok = !arena.failed && dlf_pseudo_invert(n, covariance);
+    const bool ok = !arena.failed && covariance;
 
+    *p_value = NAN;
     if (ok && dlf_simulator_mean(simulator, phi, mean, work)) {
         const double degrees = fmax((double)d - dlf_dot(n * n, fisher, covariance), 1);
         double *residual = mean + d, *solved = residual + d;

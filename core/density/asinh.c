@@ -1,6 +1,7 @@
 #include "core/density/asinh.h"
 
 #include "core/base/sizes.h"
+#include "core/base/tuning.h"
 #include "core/math/moments.h"
 
 #include <gsl/gsl_statistics_double.h>
@@ -8,9 +9,6 @@
 #include <string.h>
 
 enum { MOST_ROWS = 4096 };
-
-/* In nats, over all the rows and for each row: more than chance gives, and enough to matter. */
-static const double gain_needed = 5, gain_needed_per_row = 0.03;
 
 /* The mean log density of the values under a normal in the transformed variable, up to a constant.
  * Sets the shift and the spread. */
@@ -35,7 +33,7 @@ static void fit_one(size_t count, double *values, dlf_asinh_terms *terms, double
     dlf_asinh_terms trial = {.centre = gsl_stats_median(values, 1, count)};
     const double deviation = gsl_stats_mad(values, 1, count, scratch);
     double best = normality(count, values, &trial, scratch) +
-                  fmax(gain_needed / (double)count, gain_needed_per_row);
+                  fmax(dlf_asinh_nats_needed / (double)count, dlf_tail_asinh_nats_per_row);
 
     for (size_t k = 0; deviation > 0 && k < DLF_COUNT(knees); k++) {
         trial.knee = knees[k] * deviation;
@@ -98,17 +96,9 @@ void dlf_asinh_undo(const dlf_asinh *transform, size_t count, double *y)
     }
 }
 
-void dlf_asinh_archive(dlf_asinh *transform, dlf_arena *arena, dlf_archive *archive)
+void dlf_asinh_record(dlf_asinh *transform, size_t n, dlf_record group)
 {
-    dlf_archive_size(archive, &transform->n);
-    if (dlf_archive_loading(archive) && !archive->failed)
-        transform->terms =
-            transform->n <= archive->left ? DLF_NEW(arena, dlf_asinh_terms, transform->n) : NULL;
-    archive->failed |= transform->n && !transform->terms;
-    for (size_t j = 0; !archive->failed && j < transform->n; j++) {
-        dlf_archive_real(archive, &transform->terms[j].centre);
-        dlf_archive_real(archive, &transform->terms[j].knee);
-        dlf_archive_real(archive, &transform->terms[j].shift);
-        dlf_archive_real(archive, &transform->terms[j].spread);
-    }
+    transform->n = dlf_record_has(group, "asinh", transform->n) ? n : 0;
+    if (transform->n)
+        transform->terms = dlf_record_take(group, "asinh", DLF_DOUBLES, n, 4, transform->terms);
 }

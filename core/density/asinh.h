@@ -7,7 +7,7 @@
 #ifndef DLF_DENSITY_ASINH_H
 #define DLF_DENSITY_ASINH_H
 
-#include "core/base/archive.h"
+#include "core/record/record.h"
 
 /* A knee of 0 leaves the variable alone. */
 typedef struct {
@@ -30,6 +30,7 @@ void dlf_asinh_apply(const dlf_asinh *transform, size_t count, double *y, double
 
 void dlf_asinh_undo(const dlf_asinh *transform, size_t count, double *y);
 
-void dlf_asinh_archive(dlf_asinh *transform, dlf_arena *arena, dlf_archive *archive);
+/* Of a transform that is the identity, or is of n variables. */
+void dlf_asinh_record(dlf_asinh *transform, size_t n, dlf_record group);
 
 #endif

@@ -2,6 +2,7 @@
  * a held-out density under every family, and the families are weighed on all of them. */
 #include "core/density/fit.h"
 
+#include "core/base/tuning.h"
 #include "core/density/pooling.h"
 #include "core/density/stacking.h"
 #include "core/density/trainer.h"
@@ -12,23 +13,14 @@
 #include <math.h>
 #include <string.h>
 
-enum { FOLDS = 4, MOST_HELD_OUT = 2048 };
+enum { MOST_HELD_OUT = 2048 };
 
-/* Stopping early on the held-out rows flatters each member by a nat or so, even on pure noise.
- * A family stays only if it adds more than this to their total log density. */
-static const double gain_needed = 2 * FOLDS;
-
-/* In nats a row. */
-static const double lag_allowed = 0.1;
-
-/* Without the decay, networks in many dimensions overfit within a few epochs. */
-static const dlf_schedule default_schedule = {.learning_rate = 0.005,
-                                              .decay = 0.3,
-                                              .batches = 8,
-                                              .largest_batch = 256,
-                                              .patience = 20,
-                                              .averaging = 0.9,
-                                              .folds = FOLDS};
+static dlf_schedule usual_schedule(double decay)
+{
+    return (dlf_schedule){dlf_learning_rate, decay,        DLF_BATCHES,
+                          DLF_LARGEST_BATCH, DLF_PATIENCE, dlf_weight_averaging,
+                          DLF_FOLDS};
+}
 
 static const dlf_schedule paper_schedule = {
     .learning_rate = 0.001, .batches = 10, .largest_batch = 1 << 14, .patience = 20, .folds = 10};
@@ -57,7 +49,7 @@ struct dlf_fit {
     double held_out_total, optimism, log_jacobian; /* the last is the mean log Jacobian */
 
     size_t members;
-    dlf_trainer trainers[FOLDS];
+    dlf_trainer trainers[DLF_FOLDS];
 };
 
 size_t dlf_fit_fewest_rows(size_t n_theta, size_t n_summaries)
@@ -75,15 +67,9 @@ void dlf_fit_free(dlf_fit *fit)
 
 static dlf_likelihood *duplicate(dlf_likelihood *likelihood)
 {
-    dlf_bytes bytes = {0};
     dlf_likelihood *copy = NULL;
 
-    dlf_likelihood_archive(&likelihood, &(dlf_archive){.out = &bytes});
-    dlf_archive archive = {.in = bytes.data, .left = bytes.size, .failed = bytes.failed};
-
-    dlf_likelihood_archive(&copy, &archive);
-    dlf_bytes_free(&bytes);
-    if (!archive.failed)
+    if (dlf_record_copy(dlf_likelihood_record, (void *)&likelihood, (void *)&copy, NULL))
         return copy;
     dlf_likelihood_free(copy);
     return NULL;
@@ -254,7 +240,7 @@ static float *narrow(dlf_fit *fit, size_t count, const double *values)
 
 /* Starts training `family` on theta[count], through `input`, against y. A family that already has
  * members goes on from their weights. */
-static dlf_status start_family(dlf_fit *fit, dlf_family *family, const dlf_schedule *schedule,
+static dlf_status start_family(dlf_fit *fit, dlf_family *family, dlf_schedule schedule,
                                size_t members, const dlf_affine *input, size_t count,
                                const double *theta, const double *y, dlf_error *err)
 {
@@ -273,8 +259,9 @@ static dlf_status start_family(dlf_fit *fit, dlf_family *family, const dlf_sched
         return dlf_fail_memory(err);
     family->members = fit->members = members;
     for (size_t member = 0; member < members; member++) {
-        dlf_rng rng = dlf_stream(fit->seed, DLF_FOR_TRAINING,
-                                 (q->n_families + (fit->stage == FIT_VALIDITY)) * FOLDS + member);
+        dlf_rng rng =
+            dlf_stream(fit->seed, DLF_FOR_TRAINING,
+                       (q->n_families + (fit->stage == FIT_VALIDITY)) * DLF_FOLDS + member);
         float *weights = family->weights + member * n_weights;
 
         if (fresh)
@@ -303,8 +290,9 @@ static dlf_status start_density(dlf_fit *fit, dlf_error *err)
         return dlf_fail_memory(err);
     dlf_asinh_apply(&family->transform, fit->n_valid, fit->y,
                     fit->held_out + q->n_families * fit->n_valid);
-    return start_family(fit, family, paper ? &paper_schedule : &default_schedule, paper ? 1 : FOLDS,
-                        &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
+    return start_family(fit, family, paper ? paper_schedule : usual_schedule(dlf_weight_decay),
+                        paper ? 1 : DLF_FOLDS, &q->trend.input, fit->n_valid, fit->theta, fit->y,
+                        err);
 }
 
 static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
@@ -319,12 +307,9 @@ static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
     dlf_likelihood_inputs(q, fit->n_all, fit->all_theta, fit->x);
     if (!dlf_affine_whitening(&q->validity_input, &q->arena, fit->n_all, q->n_theta, fit->x))
         return dlf_fail_memory(err);
-    dlf_schedule schedule = default_schedule;
-
     /* The edge of what is valid is often sharp, and only large weights can draw it. */
-    schedule.decay = 0;
-    return start_family(fit, &q->validity, &schedule, FOLDS, &q->validity_input, fit->n_all,
-                        fit->all_theta, fit->validity, err);
+    return start_family(fit, &q->validity, usual_schedule(0), DLF_FOLDS, &q->validity_input,
+                        fit->n_all, fit->all_theta, fit->validity, err);
 }
 
 /* A family that is far worse than the best can still add to the held-out density, but it brings its
@@ -339,7 +324,7 @@ static void drop_laggards(const dlf_fit *fit, size_t count, double *weights)
         best = weights[k] > 0 ? fmax(best, means[k]) : best;
     }
     for (size_t k = 0; k < count; k++)
-        weights[k] *= !(means[k] < best - lag_allowed);
+        weights[k] *= !(means[k] < best - dlf_family_lag_allowed);
 }
 
 /* Offers the family just trained a place in the mixture. Its held-out densities start as the
@@ -359,7 +344,7 @@ static void weigh_family(dlf_fit *fit)
     }
     for (size_t member = 0; member < fit->members; member++) {
         dlf_trainer_score(&fit->trainers[member], fit->x);
-        for (size_t r = member; r < fit->n_valid; r += FOLDS)
+        for (size_t r = member; r < fit->n_valid; r += DLF_FOLDS)
             held_out[r] += fit->x[r] + log_det;
     }
     memcpy(weights, q->weight, sizeof weights);
@@ -372,7 +357,7 @@ static void weigh_family(dlf_fit *fit)
         drop_laggards(fit, 1 + n, weights);
     const double total = dlf_stack(1 + n, fit->n_valid, fit->held_out, weights);
 
-    if (isfinite(total) && (listed || total > fit->held_out_total + gain_needed)) {
+    if (isfinite(total) && (listed || total > fit->held_out_total + dlf_family_nats_needed)) {
         memcpy(q->weight, weights, sizeof weights);
         fit->held_out_total = total;
     }
@@ -426,8 +411,8 @@ static bool keep_held_out(dlf_fit *fit)
     dlf_likelihood *q = fit->likelihood;
     dlf_held_out *kept = &q->held_out;
     const bool paper = fit->selection.recipe == DLF_RECIPE_PAPER;
-    const size_t n = q->n_theta, k = q->n_summaries, members = paper ? 1 : FOLDS;
-    const size_t folds = paper ? paper_schedule.folds : FOLDS, blocks = fit->n_valid / folds;
+    const size_t n = q->n_theta, k = q->n_summaries, members = paper ? 1 : DLF_FOLDS;
+    const size_t folds = paper ? paper_schedule.folds : DLF_FOLDS, blocks = fit->n_valid / folds;
     const size_t taken = dlf_min(blocks, MOST_HELD_OUT / members), count = taken * members;
     double *features = dlf_vector(&fit->arena, q->trend.polynomial.n_terms);
     double x[DLF_MAX_SUMMARIES], confined[DLF_MAX_SUMMARIES], mean[DLF_MAX_SUMMARIES];

@@ -107,7 +107,7 @@ void dlf_likelihood_evaluate(const dlf_likelihood *likelihood, size_t count, con
 bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const double *theta,
                          dlf_rng *rng, double *transformed);
 
-/* Saves *likelihood, or loads a new one into it. */
-void dlf_likelihood_archive(dlf_likelihood **likelihood, dlf_archive *archive);
+/* Saves the likelihood that `place` points to, which may be NULL; or loads a new one there. */
+void dlf_likelihood_record(void *place, dlf_record group);
 
 #endif

@@ -1,5 +1,6 @@
 #include "core/density/pooling.h"
 
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 #include "core/math/vector.h"
 
@@ -7,18 +8,7 @@
 #include <stdatomic.h>
 #include <string.h>
 
-enum { CANDIDATES = 32, TASKS = 8, ITERATIONS = 60, MOST_PARTS = 1 + DLF_MOST_FAMILIES };
-
-/* In nats over all the rows; chance gives half of one for each weight. */
-static const double gain_needed = 8;
-
-/* A family with less is not worth evaluating. */
-static const double least_share = 0.04;
-
-/* Held-out rows can judge only one member of a family. The average of its members is less noisy, so
- * it needs less of the plain normal to steady it. On a logistic regression in ten dimensions, this
- * part of the fitted share left a smaller error than the whole in each of six runs. */
-static const double plain_share_kept = 0.6;
+enum { TASKS = 8, ITERATIONS = 60, MOST_PARTS = 1 + DLF_MOST_FAMILIES };
 
 typedef struct {
     const dlf_likelihood *q;
@@ -35,23 +25,24 @@ static void enter_rows(void *context, size_t task)
     const dlf_held_out *held = &c->q->held_out;
     const size_t n = c->q->n_theta;
     dlf_arena arena = {0};
-    double *theta = dlf_matrix(&arena, CANDIDATES, n), parts[MOST_PARTS * CANDIDATES];
-    double *work = dlf_vector(&arena, dlf_likelihood_work_len(c->q)), mixture[CANDIDATES];
+    double *theta = dlf_matrix(&arena, DLF_POOL_CANDIDATES, n),
+           parts[MOST_PARTS * DLF_POOL_CANDIDATES];
+    double *work = dlf_vector(&arena, dlf_likelihood_work_len(c->q)), mixture[DLF_POOL_CANDIDATES];
 
     if (arena.failed)
         c->out_of_memory = true;
     for (size_t r = task; !arena.failed && r < c->rows; r += TASKS) {
         const dlf_likelihood view = dlf_likelihood_without(c->q, r);
 
-        for (size_t j = 0; j < CANDIDATES; j++)
+        for (size_t j = 0; j < DLF_POOL_CANDIDATES; j++)
             memcpy(theta + j * n, held->theta + (r + j) % c->rows * n, n * sizeof *theta);
-        dlf_likelihood_parts(&view, CANDIDATES, theta, held->summaries + r * view.n_summaries,
-                             parts, mixture, work);
-        for (size_t j = 0; j < CANDIDATES; j++) {
+        dlf_likelihood_parts(&view, DLF_POOL_CANDIDATES, theta,
+                             held->summaries + r * view.n_summaries, parts, mixture, work);
+        for (size_t j = 0; j < DLF_POOL_CANDIDATES; j++) {
             c->mixture[j * c->rows + r] = fmax(mixture[j], -1e6);
             for (size_t k = 0; k < c->parts; k++)
                 c->offsets[k * c->size + j * c->rows + r] =
-                    dlf_pool_offset(parts[k * CANDIDATES + j], mixture[j]);
+                    dlf_pool_offset(parts[k * DLF_POOL_CANDIDATES + j], mixture[j]);
         }
     }
     dlf_arena_free(&arena);
@@ -66,7 +57,7 @@ static double score(const contest *c, const double *shares, double *gradient)
     dlf_gemm(DLF_NN, 1, c->size, c->parts, 1, shares, c->offsets, 1, c->odds);
     for (size_t r = 0; r < c->rows; r++)
         total += c->odds[r];
-    dlf_softmax(CANDIDATES, c->rows, c->odds, c->totals);
+    dlf_softmax(DLF_POOL_CANDIDATES, c->rows, c->odds, c->totals);
     for (size_t r = 0; r < c->rows; r++) {
         total -= c->totals[r];
         c->odds[r] -= 1;
@@ -105,11 +96,12 @@ static void climb(const contest *c, double *shares)
 bool dlf_pool(dlf_likelihood *likelihood, dlf_executor *executor)
 {
     dlf_likelihood *q = likelihood;
-    const size_t rows = q->held_out.count, size = CANDIDATES * rows, parts = 1 + q->n_families;
+    const size_t rows = q->held_out.count, size = DLF_POOL_CANDIDATES * rows,
+                 parts = 1 + q->n_families;
     double shares[MOST_PARTS] = {0}, unused[MOST_PARTS];
     dlf_arena arena = {0};
 
-    if (rows < 2 * (size_t)CANDIDATES)
+    if (rows < 2 * (size_t)DLF_POOL_CANDIDATES)
         return true;
     contest c = {q,
                  rows,
@@ -132,10 +124,10 @@ bool dlf_pool(dlf_likelihood *likelihood, dlf_executor *executor)
             shares[k] = k == 0 || q->family[k - 1].members ? 0.5 / (double)parts : 0;
         climb(&c, shares);
         for (size_t k = 0; k < parts; k++)
-            shares[k] *= shares[k] >= least_share;
-        if (score(&c, shares, unused) > alone + gain_needed)
+            shares[k] *= shares[k] >= dlf_pool_least_share;
+        if (score(&c, shares, unused) > alone + dlf_pool_nats_needed)
             memcpy(q->pool, shares, sizeof shares);
-        q->pool[0] *= plain_share_kept;
+        q->pool[0] *= dlf_pool_plain_share_kept;
     }
     dlf_arena_free(&arena);
     return ok;

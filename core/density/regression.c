@@ -4,6 +4,7 @@
 #include "core/density/regression.h"
 
 #include "core/base/sizes.h"
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 
 #include <math.h>
@@ -11,12 +12,7 @@
 
 enum { ITERATIONS = 20 };
 
-/* Pseudo-counts that pull each variable's scale towards 1, against fitting them to noise. */
-static const double variable_prior = 0.5;
-
-/* In nats, times the degree. Chance alone gives a degree some evidence half of the time, and a high
- * one that fits chance swings wildly where the rows thin out. */
-static const double evidence_needed = 1.0 / 3, smallest_scale = 1e-14;
+static const double smallest_scale = 1e-14;
 
 typedef struct {
     double degree[DLF_HIGHEST_DEGREE + 1], variable[DLF_MAX_PARAMETERS];
@@ -67,8 +63,8 @@ static double update(const dlf_polynomial *polynomial, const scales *used, const
     for (size_t j = 0; polynomial->n > 1 && j < polynomial->n; j++) {
         /* What all the variables share has just gone into the degrees' scales. */
         const double own = used->variable[j] * all_determined / all_used;
-        const double ratio = (own + variable_prior / s->variable[j]) /
-                             (determined->variable[j] + variable_prior * s->variable[j]);
+        const double ratio = (own + dlf_variable_prior / s->variable[j]) /
+                             (determined->variable[j] + dlf_variable_prior * s->variable[j]);
         const double step = pow(limit(ratio, 1e-2, 1e2), 0.35);
 
         s->variable[j] *= step;
@@ -130,7 +126,7 @@ static bool prune(const dlf_polynomial *polynomial, const double *coefficients, 
              log(variance / prior_variance(polynomial, s, t))) /
             2;
     }
-    for (; d >= 2 && evidence[d] < evidence_needed * (double)d; d--)
+    for (; d >= 2 && evidence[d] < dlf_degree_evidence_needed * (double)d; d--)
         s->degree[d] = smallest_scale;
     return d < polynomial->degree;
 }

@@ -1,15 +1,6 @@
 #include "core/density/selection.h"
 
-enum {
-    FEWEST_COMPONENTS = 3,
-    MOST_COMPONENTS = 8,
-    ROWS_PER_OUTPUT = 60,
-    TRANSFORMS = 5,
-    LAYERS = 2
-};
-
-/* Below this many rows, a larger network only overfits sooner. */
-enum { ROWS_FOR_LARGER = 2000 };
+#include "core/base/tuning.h"
 
 size_t dlf_default_units(size_t n_theta)
 {
@@ -21,7 +12,8 @@ static size_t default_components(size_t rows, size_t n_summaries)
 {
     const size_t outputs = (n_summaries + 1) * (n_summaries + 2) / 2;
 
-    return dlf_clamp(rows / (ROWS_PER_OUTPUT * outputs), FEWEST_COMPONENTS, MOST_COMPONENTS);
+    return dlf_clamp(rows / (DLF_ROWS_PER_OUTPUT * outputs), DLF_FEWEST_COMPONENTS,
+                     DLF_MOST_COMPONENTS);
 }
 
 static const dlf_family *heaviest(const dlf_likelihood *q)
@@ -39,7 +31,7 @@ static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t row
     const dlf_family *best = heaviest(q), *last = q->family + dlf_max(q->n_families, 1) - 1;
     dlf_estimator again = {best->type,        best->direct,           best->shape.layers,
                            best->shape.units, best->shape.components, best->no_asinh};
-    const bool retried = last->no_asinh, enlarged = last->shape.layers > LAYERS;
+    const bool retried = last->no_asinh, enlarged = last->shape.layers > DLF_LAYERS;
 
     if (enlarged || (q->n_families > 0 && q->weight[0] == 1))
         return (dlf_estimator){0};
@@ -55,7 +47,7 @@ static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t row
     }
     again.layers++;
     again.units += again.units / 2;
-    return thorough && rows >= ROWS_FOR_LARGER ? again : (dlf_estimator){0};
+    return thorough && rows >= DLF_ROWS_FOR_LARGER ? again : (dlf_estimator){0};
 }
 
 /* A result's selection ends with one normal whose covariance follows theta. On skewed summaries it
@@ -78,7 +70,7 @@ bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likeliho
     dlf_estimator e = {0};
 
     if (selection->recipe == DLF_RECIPE_PAPER && q->n_families == 0)
-        e = (dlf_estimator){&dlf_mixture_network, true, 2, 5 * n, FEWEST_COMPONENTS, true};
+        e = (dlf_estimator){&dlf_mixture_network, true, 2, 5 * n, DLF_FEWEST_COMPONENTS, true};
     else if (q->n_families < selection->count)
         e = selection->estimators[q->n_families];
     else if (selection->recipe == DLF_RECIPE_DEFAULT && !selection->count && !selection->plain)
@@ -86,10 +78,10 @@ bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likeliho
     if (!e.type)
         return false;
     const bool flow = e.type == &dlf_flow_network;
-    const dlf_shape shape = {n, k, e.layers ? e.layers : LAYERS,
+    const dlf_shape shape = {n, k, e.layers ? e.layers : DLF_LAYERS,
                              e.units ? e.units : dlf_default_units(flow ? dlf_max(n, k) : n),
                              e.components ? e.components
-                             : flow       ? TRANSFORMS
+                             : flow       ? DLF_TRANSFORMS
                                           : default_components(rows, k)};
 
     q->family[q->n_families++] =

@@ -1,6 +1,7 @@
 #include "core/density/trainer.h"
 
 #include "core/base/sizes.h"
+#include "core/base/tuning.h"
 #include "core/math/kernel.h"
 #include "core/math/vector.h"
 
@@ -9,10 +10,6 @@
 enum { MOST_EPOCHS = 2000, WORK_PER_ADVANCE = 1 << 25 /* rows x weights */ };
 
 static const double first_decay = 0.9, second_decay = 0.999;
-
-/* Losses are per row and of whitened data, so these hold in any units. One outlying row can give
- * a gradient so large that Adam's second moment would take thousands of steps to forget it. */
-static const double largest_gradient = 10, negligible_gain = 1e-4;
 
 static size_t padded(size_t count)
 {
@@ -57,15 +54,15 @@ static double measure(dlf_trainer *t, const float *weights, size_t first, double
 }
 
 bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_type *type,
-                      const dlf_shape *shape, const dlf_schedule *schedule,
-                      const dlf_examples *examples, size_t fold, dlf_rng rng, float *weights)
+                      const dlf_shape *shape, dlf_schedule schedule, const dlf_examples *examples,
+                      size_t fold, dlf_rng rng, float *weights)
 {
     dlf_trainer *t = trainer;
     const size_t count = examples->count, n = type->n_weights(shape);
 
     *t = (dlf_trainer){.type = type,
                        .shape = *shape,
-                       .schedule = *schedule,
+                       .schedule = schedule,
                        .examples = *examples,
                        .best = weights,
                        .rng = rng,
@@ -74,11 +71,11 @@ bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_
     if (!t->rows)
         return false;
     for (size_t row = 0, held = count; row < count; row++)
-        t->rows[(examples->group ? examples->group[row] : row) % schedule->folds == fold
+        t->rows[(examples->group ? examples->group[row] : row) % schedule.folds == fold
                     ? --held
                     : t->n_training++] = row;
     t->batch_size =
-        dlf_clamp(dlf_pieces(t->n_training, schedule->batches), 1, schedule->largest_batch);
+        dlf_clamp(dlf_pieces(t->n_training, schedule.batches), 1, schedule.largest_batch);
 
     const size_t width = padded(t->batch_size);
 
@@ -155,7 +152,7 @@ static void descend(dlf_trainer *t)
         const double step = (double)++t->steps;
         const double unbias = sqrt(1 - pow(second_decay, step)) / (1 - pow(first_decay, step));
 
-        adam(t, (float)fmin(1, largest_gradient / size),
+        adam(t, (float)fmin(1, dlf_largest_gradient / size),
              (float)(t->schedule.learning_rate * unbias));
     }
 }
@@ -167,7 +164,7 @@ void dlf_trainer_epoch(dlf_trainer *trainer)
     descend(t);
     const double loss = measure(t, t->averaged, t->n_training, NULL);
 
-    t->stale = loss < t->best_loss - negligible_gain ? 0 : t->stale + 1;
+    t->stale = loss < t->best_loss - dlf_epoch_negligible_gain ? 0 : t->stale + 1;
     if (loss < t->best_loss) {
         t->best_loss = loss;
         memcpy(t->best, t->averaged, t->n_weights * sizeof(float));

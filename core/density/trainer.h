@@ -43,8 +43,8 @@ typedef struct {
 /* Starts from `weights`, which always hold the best so far. Row or group i is held out if
  * i % folds == fold, so it stays held out as later rounds add rows. False if out of memory. */
 bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_type *type,
-                      const dlf_shape *shape, const dlf_schedule *schedule,
-                      const dlf_examples *examples, size_t fold, dlf_rng rng, float *weights);
+                      const dlf_shape *shape, dlf_schedule schedule, const dlf_examples *examples,
+                      size_t fold, dlf_rng rng, float *weights);
 
 /* One pass over the training rows, and one over those held out. */
 void dlf_trainer_epoch(dlf_trainer *trainer);

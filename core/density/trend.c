@@ -1,7 +1,5 @@
 #include "core/density/trend.h"
 
-#include "core/base/sizes.h"
-#include "core/density/regression.h"
 #include "core/math/linalg.h"
 
 #include <math.h>
@@ -42,29 +40,4 @@ void dlf_trend_mean(const dlf_trend *trend, size_t count, const double *whitened
             for (size_t i = 0; beyond != 0 && i < n_y; i++)
                 mean[r * n_y + i] += trend->slope[i * n_x + j] * beyond;
         }
-}
-
-void dlf_trend_archive(dlf_trend *trend, dlf_arena *arena, dlf_archive *archive)
-{
-    size_t degree = trend->polynomial.degree;
-    bool has_errors = trend->errors != NULL;
-
-    dlf_affine_archive(&trend->input, arena, archive);
-    dlf_affine_archive(&trend->output, arena, archive);
-    dlf_archive_size(archive, &degree);
-    const size_t n_x = trend->input.n, n_y = trend->output.n;
-
-    if (dlf_archive_loading(archive) && !archive->failed)
-        archive->failed = degree > DLF_HIGHEST_DEGREE || n_x > DLF_MAX_SUMMARIES ||
-                          !dlf_polynomial_init(&trend->polynomial, arena, n_x, degree);
-    dlf_archive_doubles(archive, arena, n_y * trend->polynomial.n_terms, &trend->coefficients);
-    dlf_archive_doubles(archive, arena, n_y * n_x, &trend->slope);
-    dlf_archive_doubles(archive, arena, n_x, &trend->low);
-    dlf_archive_doubles(archive, arena, n_x, &trend->high);
-    dlf_archive_real(archive, &trend->radius);
-    dlf_archive_flag(archive, &has_errors);
-    if (has_errors)
-        dlf_archive_doubles(archive, arena, n_y * DLF_TREND_ERRORS * trend->polynomial.n_terms,
-                            &trend->errors);
-    dlf_archive_real(archive, &trend->noise_error);
 }

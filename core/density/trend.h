@@ -6,12 +6,11 @@
 #ifndef DLF_DENSITY_TREND_H
 #define DLF_DENSITY_TREND_H
 
+#include "core/base/error.h"
 #include "core/base/parallel.h"
 #include "core/density/polynomial.h"
 #include "core/density/shrinkage.h"
 #include "core/math/affine.h"
-
-enum { DLF_TREND_ERRORS = 48 };
 
 typedef struct {
     dlf_affine input;  /* whitens x */
@@ -23,7 +22,8 @@ typedef struct {
     double radius;
     /* How other rows would have changed it: draws of the coefficients' error, or NULL; and the sd
      * of the error of a correlation between the residuals. */
-    double *errors; /* [n_y][DLF_TREND_ERRORS][n_terms] */
+    size_t n_errors;
+    double *errors; /* [n_y][n_errors][n_terms] */
     double noise_error;
 } dlf_trend;
 
@@ -50,7 +50,5 @@ void dlf_trend_confine(const dlf_trend *trend, size_t count, const double *white
 /* mean[count][n_y], in the output's units, with scratch features[n_terms][count]. */
 void dlf_trend_mean(const dlf_trend *trend, size_t count, const double *whitened,
                     const double *confined, double *mean, double *features);
-
-void dlf_trend_archive(dlf_trend *trend, dlf_arena *arena, dlf_archive *archive);
 
 #endif

@@ -1,16 +1,13 @@
 #include "core/density/trend_asinh.h"
 
 #include "core/base/sizes.h"
+#include "core/base/tuning.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
 enum { MOST_ROWS = 1000 };
-
-/* In nats, for each row and over all of them. An asinh that gains less only bends what was
- * straight, or fits chance. */
-static const double gain_needed_per_row = 0.05, gain_needed = 5;
 
 /* The knees tried are these quantiles of the distance from the centre. */
 static const double quantiles[] = {0.9, 0.5, 0.1};
@@ -69,8 +66,8 @@ static dlf_asinh_terms choose_terms(const trial *t, double observed)
 {
     const double skew = gsl_stats_skew(t->column, 1, t->count);
     dlf_asinh_terms best = {observed, 0, 0, 1};
-    double least =
-        loss_with(t, observed, 0) - fmax(gain_needed_per_row, gain_needed / (double)t->count);
+    double least = loss_with(t, observed, 0) -
+                   fmax(dlf_trend_asinh_nats_per_row, dlf_asinh_nats_needed / (double)t->count);
     double low = 0, high = 0;
 
     gsl_stats_minmax(&low, &high, t->column, 1, t->count);

@@ -2,6 +2,8 @@
  * residuals, and both outputs and inputs are rotated so that its curvature gathers along few axes.
  * The regression's shrinkage, which works axis by axis, can then switch the others off. */
 #include "core/base/sizes.h"
+
+#include "core/base/tuning.h"
 #include "core/density/regression.h"
 #include "core/density/trend.h"
 #include "core/math/linalg.h"
@@ -14,14 +16,9 @@
 
 enum {
     BLOCK = 128,
-    PARTS = 4, /* of the rows, whose sums are tasks */
-    MOST_TERMS = 256,
-    ROWS_PER_TERM = 2,
+    PARTS = 4,                            /* of the rows, whose sums are tasks */
     ROWS_PER_TERM_FOR_EVEN_LEVERAGE = 40, /* past this, no one row has a leverage that matters */
 };
-
-/* The polynomial is trusted this much further out than its outermost rows. */
-static const double reach = 1.1;
 
 /* Of each output's whole variance. */
 static const double least_noise = 1e-15;
@@ -46,7 +43,7 @@ typedef struct {
 
 static size_t highest_degree(size_t count, size_t n_x)
 {
-    const double most = (double)dlf_min(count / ROWS_PER_TERM, MOST_TERMS);
+    const double most = (double)dlf_min(count / DLF_TREND_ROWS_PER_TERM, DLF_TREND_MOST_TERMS);
     size_t degree = 1;
 
     while (degree < DLF_HIGHEST_DEGREE && dlf_polynomial_size(n_x, degree + 1) <= most)
@@ -232,10 +229,9 @@ static bool regress_outputs(fitter *f, bool last)
     sum_products(f);
     dlf_parallel_for(f->executor, f->n_y, regress_output, &pass);
     f->scratch.failed |= pass.out_of_memory;
-    return !pass.failed &&
-           (!pass.constraints.count ||
-            dlf_shrink_coefficients(&pass.constraints, f->trend->coefficients,
-                                    f->trend->errors ? DLF_TREND_ERRORS : 0, f->trend->errors));
+    return !pass.failed && (!pass.constraints.count ||
+                            dlf_shrink_coefficients(&pass.constraints, f->trend->coefficients,
+                                                    f->trend->n_errors, f->trend->errors));
 }
 
 static bool shrink_noise(fitter *f)
@@ -258,10 +254,10 @@ static void set_region(fitter *f)
     for (size_t r = 0; r < f->count; r++) {
         const double *x = f->x + r * f->n_x;
 
-        trend->radius = fmax(trend->radius, reach * sqrt(dlf_dot(f->n_x, x, x)));
+        trend->radius = fmax(trend->radius, dlf_trend_reach * sqrt(dlf_dot(f->n_x, x, x)));
         for (size_t j = 0; j < f->n_x; j++) {
-            trend->low[j] = fmin(trend->low[j], reach * x[j]);
-            trend->high[j] = fmax(trend->high[j], reach * x[j]);
+            trend->low[j] = fmin(trend->low[j], dlf_trend_reach * x[j]);
+            trend->high[j] = fmax(trend->high[j], dlf_trend_reach * x[j]);
         }
     }
 }
@@ -442,6 +438,7 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
                          .slope = dlf_matrix(arena, n_y, n_x),
                          .low = dlf_vector(arena, n_x),
                          .high = dlf_vector(arena, n_x),
+                         .n_errors = rows->draw_errors ? DLF_TREND_ERRORS : 0,
                          .errors = rows->draw_errors ? dlf_matrix(arena, n_y * DLF_TREND_ERRORS, m)
                                                      : NULL,
                          .noise_error = 1 / sqrt((double)count)};

@@ -79,11 +79,3 @@ void dlf_affine_then(dlf_affine *affine, const double *next, double log_det)
     }
     affine->log_det += log_det;
 }
-
-void dlf_affine_archive(dlf_affine *affine, dlf_arena *arena, dlf_archive *archive)
-{
-    dlf_archive_size(archive, &affine->n);
-    dlf_archive_doubles(archive, arena, affine->n, &affine->shift);
-    dlf_archive_doubles(archive, arena, affine->n * affine->n, &affine->matrix);
-    dlf_archive_real(archive, &affine->log_det);
-}

@@ -2,7 +2,7 @@
 #ifndef DLF_MATH_AFFINE_H
 #define DLF_MATH_AFFINE_H
 
-#include "core/base/archive.h"
+#include "core/base/arena.h"
 
 typedef struct {
     size_t n;       /* at most DLF_MAX_PARAMETERS */
@@ -28,7 +28,5 @@ bool dlf_affine_undo(const dlf_affine *affine, size_t count, double *x);
 
 /* Follows the map with a linear one, next[n][n]. */
 void dlf_affine_then(dlf_affine *affine, const double *next, double log_det);
-
-void dlf_affine_archive(dlf_affine *affine, dlf_arena *arena, dlf_archive *archive);
 
 #endif

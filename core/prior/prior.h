@@ -1,44 +1,69 @@
 /* The joint prior of all the parameters phi: those of interest, theta, and the nuisances, eta.
  *
- * Every prior is flat or normal, inside a box, in its parameter's *coordinate*: the value itself,
- * or its logarithm for the log_ kinds. Densities and draws here are in coordinates, where samplers
- * do best; dlf_prior_value and dlf_prior_coordinate convert. */
+ * It is a product of blocks, each a density inside a box in its parameters' *coordinates*: the
+ * values themselves, or their logarithms. Densities and draws here are in coordinates, where
+ * samplers do best; dlf_prior_value and dlf_prior_coordinate convert. */
 #ifndef DLF_PRIOR_PRIOR_H
 #define DLF_PRIOR_PRIOR_H
 
+#include "core/base/arena.h"
+#include "core/base/error.h"
 #include "core/base/sizes.h"
-#include "core/prior/truncated.h"
+#include "core/math/random.h"
 
-typedef struct {
-    const char *name; /* as the API spells it */
-    bool normal, logarithmic;
-} dlf_prior_type;
+enum { DLF_PRIOR_SETTINGS = 3 };
 
-extern const dlf_prior_type dlf_prior_types[4];
+typedef struct dlf_prior dlf_prior;
+typedef struct dlf_prior_type dlf_prior_type;
 
-/* One independent factor of the prior. Only a plain normal may have count > 1. */
+/* One independent factor of the prior. It has count > 1 only with a covariance. */
 typedef struct {
     const dlf_prior_type *type;
     size_t count;
-    const double *mean, *covariance; /* of the coordinates; unused by the flat kinds */
-    const double *min, *max;         /* of the values; infinite for no bound */
+    const double *settings[DLF_PRIOR_SETTINGS]; /* [count] each, in the type's order */
+    const double *covariance;                   /* in place of the setting "sd"; or NULL */
+    const double *min, *max;                    /* of the values; infinite for no bound */
     const bool *nuisance;
 } dlf_prior_spec;
 
 typedef struct {
-    size_t count, n_theta;
-    size_t *index;        /* [count] positions in phi: those in theta come first */
-    dlf_truncated normal; /* n is 0 if the block is flat */
+    const dlf_prior_type *type;
+    const void *state;
+    size_t first, count, n_theta; /* it has `count` places in phi, from `first` */
+    size_t *index;                /* [count]: those places, with the ones in theta first */
 } dlf_prior_block;
 
-typedef struct {
+/* A family of priors. Its x are a block's coordinates, in the order of the block's index. */
+struct dlf_prior_type {
+    const char *name; /* as the API spells it */
+    struct {
+        const char *key; /* NULL after the last */
+        bool positive;
+    } settings[DLF_PRIOR_SETTINGS];
+    bool logarithmic, bounded, correlated; /* the last two: needs bounds; takes a covariance */
+    /* Sets the block's state; its parameters' median, mean and precision; and, if it is a normal,
+     * their centre and curvature. The box is set already. */
+    dlf_status (*init)(dlf_prior *prior, dlf_prior_block *block, const dlf_prior_spec *spec,
+                       dlf_error *err);
+    /* Normalised: of x[0..count), with the rest integrated out; and of the rest, given those. Only
+     * a correlated family needs the second. */
+    double (*log_marginal)(const void *state, size_t count, const double *x);
+    double (*log_conditional)(const void *state, size_t given, const double *x);
+    void (*draw)(const void *state, size_t given, dlf_rng *rng, double *x);
+};
+
+/* Ends with NULL. */
+extern const dlf_prior_type *const dlf_prior_types[];
+
+struct dlf_prior {
     dlf_arena arena;
     size_t n, n_theta, n_eta, n_blocks;
     size_t theta[DLF_MAX_PARAMETERS], eta[DLF_MAX_PARAMETERS]; /* positions in phi */
     dlf_prior_block blocks[DLF_MAX_PARAMETERS];
+    const dlf_prior_block *block_of[DLF_MAX_PARAMETERS];
     bool logarithmic[DLF_MAX_PARAMETERS];
 
-    /* Of the coordinates: the box, and the uncut normal, whose precision is 0 where flat. */
+    /* Of the coordinates: the box, and the uncut normal, with precision 0 for other families. */
     double low[DLF_MAX_PARAMETERS], high[DLF_MAX_PARAMETERS], centre[DLF_MAX_PARAMETERS];
     double *curvature; /* [n][n] */
 
@@ -46,7 +71,7 @@ typedef struct {
     double min[DLF_MAX_PARAMETERS], max[DLF_MAX_PARAMETERS];
     double median[DLF_MAX_PARAMETERS], mean[DLF_MAX_PARAMETERS];
     double *precision; /* [n][n] */
-} dlf_prior;
+};
 
 /* An empty prior with room for n <= DLF_MAX_PARAMETERS parameters, all of which must be added. */
 dlf_prior *dlf_prior_create(size_t n);
@@ -54,6 +79,18 @@ void dlf_prior_free(dlf_prior *prior);
 
 /* Appends a factor. Needs min < max, finite for the flat kinds and positive for log_uniform. */
 dlf_status dlf_prior_add(dlf_prior *prior, const dlf_prior_spec *spec, dlf_error *err);
+
+/* For a family's init: sets a lone parameter's median, which is at the coordinate `middle`; and its
+ * mean and precision, by quadrature between the other two. */
+dlf_status dlf_prior_describe(dlf_prior *prior, size_t i, double from, double middle, double to,
+                              dlf_error *err);
+
+/* Whether two priors of the same parameters are one distribution. */
+bool dlf_prior_equal(const dlf_prior *a, const dlf_prior *b);
+
+/* What parameter i's family adds to the log density of its coordinate u, beyond the uncut normal.
+ */
+double dlf_prior_log_excess(const dlf_prior *prior, size_t i, double u);
 
 double dlf_prior_value(const dlf_prior *prior, size_t i, double coordinate);
 double dlf_prior_coordinate(const dlf_prior *prior, size_t i, double value);

@@ -1,91 +1,24 @@
-/* How a problem's simulations are shared out. */
-#include "core/run/problem.h"
-#include "core/score/learned/training.h"
+#include "core/run/budget.h"
+
+#include "core/base/tuning.h"
 
 #include <math.h>
 
-enum {
-    MOST_ROUNDS = 100,
-    EASILY_RAW = 24, /* so many data cost less to learn than a score costs to estimate */
-    MOST_DEFAULT_ROUNDS = 5,
-    PAPER_ROUND_PER_PARAMETER = 50,
-    ALWAYS_RAW = 10,
-    FIRST_ROUND_FOR_TOLERANCE = 100,
-    MOST_SUITE_VALUES = 3000000, /* a suite is held in memory, with a few copies */
-};
-
-/* With a tolerance, each round multiplies the rows by about this. */
-static const double growth = 1.5;
-
-dlf_compressor dlf_default_compressor(const dlf_problem *problem)
-{
-    const size_t n = problem->prior->n_theta;
-    const size_t most =
-        dlf_clamp(dlf_max(2 * n, dlf_min(5 * n, EASILY_RAW)), ALWAYS_RAW, DLF_MAX_SUMMARIES);
-
-    return problem->simulator || problem->known.factor || problem->n_data > most ? DLF_SCORE
-                                                                                 : DLF_RAW;
-}
-
-size_t dlf_count_summaries(const dlf_problem *problem)
-{
-    return problem->compressor == DLF_RAW ? problem->n_data
-                                          : dlf_hardened_size(problem->prior, problem->hardening);
-}
-
-size_t dlf_count_inputs(const dlf_problem *problem)
-{
-    return dlf_nuisances_are_designed(problem) ? problem->prior->n : problem->prior->n_theta;
-}
-
-bool dlf_estimates_score(const dlf_problem *problem)
-{
-    return problem->compressor == DLF_SCORE && !dlf_reads_model(problem) &&
-           !problem->known.derivatives;
-}
-
-size_t dlf_fewest_for_training(const dlf_problem *problem)
-{
-    return dlf_fit_fewest_rows(dlf_count_inputs(problem), dlf_count_summaries(problem));
-}
-
-/* One step each way in every parameter, and five draws at the centre. */
-size_t dlf_fewest_for_compression(const dlf_problem *problem)
-{
-    if (problem->learner)
-        return dlf_encoder_training_fewest_rows(problem->prior->n);
-    return dlf_estimates_score(problem) ? 2 * problem->prior->n + 5 : 0;
-}
-
-size_t dlf_most_for_compression(const dlf_problem *problem)
-{
-    return dlf_estimates_score(problem)
-               ? dlf_max(MOST_SUITE_VALUES / problem->n_data, dlf_fewest_for_compression(problem))
-               : 0;
-}
-
 size_t dlf_default_simulations(const dlf_problem *problem)
 {
-    const size_t training = dlf_max(1000, 400 * dlf_count_summaries(problem));
-
-    if (problem->learner)
-        return training + dlf_max(3000, 2 * dlf_fewest_for_compression(problem));
-    return training + (dlf_estimates_score(problem) ? dlf_max(1000, 20 * problem->prior->n) : 0);
+    return dlf_max(DLF_USUAL_TRAINING_ROWS,
+                   DLF_USUAL_ROWS_PER_SUMMARY * dlf_count_summaries(problem)) +
+           dlf_needs_of(problem).usual;
 }
 
-/* Two fifths of the budget, until more would do little for a covariance of this size. A
- * learner always gains from more, and gets three fifths. */
 size_t dlf_default_for_compression(const dlf_problem *problem)
 {
-    const size_t enough = problem->learner
-                              ? SIZE_MAX
-                              : dlf_max(600, dlf_max(100 * problem->prior->n, 4 * problem->n_data));
+    const dlf_summary_needs needs = dlf_needs_of(problem);
     const size_t spare =
         problem->simulations - dlf_min(dlf_fewest_for_training(problem), problem->simulations);
 
-    return dlf_clamp(
-        dlf_min(dlf_min((problem->learner ? 3 : 2) * problem->simulations / 5, enough), spare),
-        dlf_fewest_for_compression(problem), dlf_most_for_compression(problem));
+    return dlf_clamp(dlf_min(dlf_min(needs.fifths * problem->simulations / 5, needs.enough), spare),
+                     needs.fewest, needs.most);
 }
 
 static size_t for_training(const dlf_problem *problem)
@@ -95,7 +28,7 @@ static size_t for_training(const dlf_problem *problem)
 
 static size_t paper_round(const dlf_problem *problem)
 {
-    return PAPER_ROUND_PER_PARAMETER * problem->prior->n_theta;
+    return DLF_PAPER_ROUND_PER_PARAMETER * problem->prior->n_theta;
 }
 
 static size_t inherited_for_training(const dlf_problem *problem)
@@ -106,7 +39,8 @@ static size_t inherited_for_training(const dlf_problem *problem)
 /* Where the rounds start to grow from, with a tolerance. */
 static size_t seed_rows(const dlf_problem *problem)
 {
-    const size_t usual = dlf_max(FIRST_ROUND_FOR_TOLERANCE, 4 * dlf_fewest_for_training(problem));
+    const size_t usual =
+        dlf_max(DLF_FIRST_ROUND_FOR_TOLERANCE, DLF_AMPLE * dlf_fewest_for_training(problem));
 
     return dlf_min(dlf_max(inherited_for_training(problem), usual), for_training(problem));
 }
@@ -116,20 +50,20 @@ size_t dlf_most_rounds(const dlf_problem *problem)
     const size_t held = inherited_for_training(problem);
 
     return dlf_min(for_training(problem) - (held ? held : dlf_fewest_for_training(problem) - 1),
-                   MOST_ROUNDS);
+                   DLF_MOST_ROUNDS);
 }
 
 size_t dlf_default_rounds(const dlf_problem *problem)
 {
     const size_t held = inherited_for_training(problem), budget = for_training(problem);
-    size_t rounds = dlf_min((budget - held) / (4 * dlf_fewest_for_training(problem)),
-                            dlf_pieces(MOST_DEFAULT_ROUNDS * (budget - held), budget));
+    size_t rounds = dlf_min((budget - held) / (DLF_AMPLE * dlf_fewest_for_training(problem)),
+                            dlf_pieces(DLF_MOST_DEFAULT_ROUNDS * (budget - held), budget));
 
     if (problem->selection.recipe == DLF_RECIPE_PAPER)
         rounds = dlf_pieces(budget - held, paper_round(problem));
     else if (problem->tolerance > 0)
-        rounds =
-            !held + (size_t)ceil(log((double)budget / (double)seed_rows(problem)) / log(growth));
+        rounds = !held + (size_t)ceil(log((double)budget / (double)seed_rows(problem)) /
+                                      log(dlf_round_growth));
     return dlf_min(dlf_max(rounds, 1), dlf_most_rounds(problem));
 }
 
@@ -156,22 +90,46 @@ static size_t rows_for_training_by(const dlf_problem *problem, size_t round, siz
     return first + (budget - first) * round / (rounds - 1);
 }
 
-size_t dlf_round_end(const dlf_problem *problem, size_t round)
+void dlf_plan_rounds(dlf_problem *problem)
 {
-    const size_t refits = problem->heritage.refits;
+    const size_t refits = problem->heritage.refits, rounds = problem->rounds;
 
-    if (round < refits)
-        return problem->heritage.rows;
-    if (round + 1 >= problem->rounds)
-        return problem->simulations;
-    return problem->for_compression +
-           rows_for_training_by(problem, round - refits, problem->rounds - refits);
+    for (size_t r = 0; r < rounds; r++)
+        problem->round_end[r] =
+            r < refits        ? problem->heritage.rows
+            : r + 1 == rounds ? problem->simulations
+                              : problem->for_compression +
+                                    rows_for_training_by(problem, r - refits, rounds - refits);
 }
 
-size_t dlf_round_start(const dlf_problem *problem, size_t round)
+void dlf_plan_record(dlf_problem *problem, dlf_record group)
 {
-    return round ? dlf_round_end(problem, round - 1)
-                 : problem->for_compression + inherited_for_training(problem);
+    dlf_problem *p = problem;
+
+    dlf_record_size(group, "simulations", &p->simulations);
+    dlf_record_size(group, "for_compression", &p->for_compression);
+    p->rounds = dlf_record_rows(group, "round_end", p->rounds);
+    if (dlf_record_require(group, p->rounds <= DLF_COUNT(p->round_end)))
+        dlf_record_array(group, "round_end", DLF_SIZES, p->rounds, 1, p->round_end);
+    if (p->table)
+        p->table_order =
+            dlf_record_take(group, "table_order", DLF_SIZES, p->simulations, 1, p->table_order);
+    p->observation =
+        dlf_record_take(group, "observation", DLF_DOUBLES, p->n_data, 1, p->observation);
+}
+
+/* An upper estimate, from the sizes of the largest arrays. */
+size_t dlf_memory_needed(const dlf_problem *problem)
+{
+    const double n = (double)problem->prior->n, d = (double)problem->n_data;
+    const double quadratic =
+        problem->simulator || n * d * d > DLF_MOST_QUADRATIC_VALUES ? 0 : n * d * d;
+    const double summary =
+        9 * (double)problem->for_compression * d + (8 * n + 64) * d + 8 * quadratic;
+    const double doubles = 1e6 + 600 * n * n + (double)problem->samples * (2 * n + 8) + summary;
+
+    return (size_t)(doubles * sizeof(double) +
+                    (dlf_learns(problem) ? problem->method->memory(problem) : 0));
 }
 
 dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows)

@@ -1,138 +1,100 @@
+/* A checkpoint is one record. All of it must open for good, but for the group "resume", which a
+ * finished run does not have. */
+#include "core/record/version1.h"
 #include "core/run/state.h"
 
-/* Raise this when the layout changes, and keep reading the released ones. */
-enum { VERSION = 1 };
+#include <string.h>
 
-static void archive_rounds(dlf_run *run, dlf_archive *archive)
+static void record_stage(dlf_run *run, dlf_record root)
 {
-    dlf_archive_size(archive, &run->round);
-    archive->failed |= run->round > run->problem.rounds;
-    for (size_t r = 0; !archive->failed && r < run->round; r++) {
-        dlf_archive_size(archive, &run->rounds[r].simulations);
-        dlf_archive_real(archive, &run->rounds[r].losses.training);
-        dlf_archive_real(archive, &run->rounds[r].losses.validation);
-    }
+    const char *name = dlf_record_text(root, "stage", dlf_stage_names[run->stage]);
+
+    run->stage = DLF_COMPRESSING;
+    while (run->stage < DLF_FINISHED && strcmp(dlf_stage_names[run->stage], name) != 0)
+        run->stage++;
+    dlf_record_require(root, strcmp(dlf_stage_names[run->stage], name) == 0);
 }
 
-static void archive_suite(dlf_run *run, dlf_archive *archive)
-{
-    dlf_suite_plan *plan = &run->suite;
-    const size_t n = run->problem.prior->n;
-
-    dlf_archive_size(archive, &plan->first_row);
-    dlf_archive_size(archive, &plan->probes);
-    dlf_archive_flag(archive, &plan->settled);
-    dlf_archive_real(archive, &plan->sets_wanted);
-    dlf_archive_real(archive, &plan->last_distance);
-    dlf_archive_doubles(archive, &run->arena, n, &plan->centre);
-    dlf_archive_doubles(archive, &run->arena, n, &plan->last_centre);
-    dlf_archive_doubles(archive, &run->arena, n, &plan->step);
-    dlf_archive_real(archive, &run->notes.shrinkage);
-    dlf_archive_size(archive, &run->notes.band);
-}
-
-static void archive_constants(dlf_constants *constants, dlf_archive *archive)
-{
-    dlf_archive_size(archive, &constants->count);
-    for (size_t k = 0; k < dlf_min(constants->count, DLF_CONSTANTS_NAMED); k++)
-        dlf_archive_size(archive, &constants->first[k]);
-    dlf_archive_size(archive, &constants->missed);
-    dlf_archive_size(archive, &constants->first_missed);
-}
-
-/* An array that may be NULL. */
-static void archive_optional(dlf_run *run, size_t count, double **values, dlf_archive *archive)
-{
-    bool present = *values != NULL;
-
-    dlf_archive_flag(archive, &present);
-    if (present)
-        dlf_archive_doubles(archive, &run->arena, count, values);
-}
-
-void dlf_run_archive_compression(dlf_run *run, dlf_archive *archive)
-{
-    archive_suite(run, archive);
-    archive_constants(&run->constants, archive);
-    dlf_encoder_archive(&run->encoder, &run->arena, archive);
-    dlf_compression_archive(&run->compression, &run->arena, archive);
-    dlf_profile_archive(&run->profile, &run->arena, archive);
-}
-
-static void archive_checks(dlf_run *run, dlf_archive *archive)
+static void record_progress(dlf_run *run, dlf_record root)
 {
     const dlf_prior *prior = run->problem.prior;
 
-    archive_optional(run, prior->n_theta, &run->score_errors, archive);
-    dlf_archive_doubles(archive, &run->arena, prior->n, &run->origin.low);
-    dlf_archive_doubles(archive, &run->arena, prior->n, &run->origin.high);
-    dlf_archive_flag(archive, &run->origin.other_observation);
-    dlf_archive_flag(archive, &run->origin.other_prior);
-    dlf_archive_size(archive, &run->doubted);
-    dlf_archive_size(archive, &run->n_ranks);
-    archive->failed |= run->n_ranks > run->problem.mocks;
-    archive_optional(run, run->n_ranks * (prior->n_theta + 1), &run->ranks, archive);
+    dlf_record_size(root, "rows", &run->rows.count);
+    dlf_record_size(root, "rounds", &run->round);
+    for (size_t r = 0;
+         dlf_record_require(root, run->round <= run->problem.rounds) && r < run->round; r++) {
+        const dlf_record round = dlf_record_in(root, "round%zu", r);
+
+        dlf_record_size(round, "simulations", &run->rounds[r].simulations);
+        dlf_record_real(round, "training_loss", &run->rounds[r].losses.training);
+        dlf_record_real(round, "validation_loss", &run->rounds[r].losses.validation);
+    }
+    dlf_record_array(root, "origin/low", DLF_DOUBLES, prior->n, 1, run->origin.low);
+    dlf_record_array(root, "origin/high", DLF_DOUBLES, prior->n, 1, run->origin.high);
+    dlf_record_flag(root, "origin/other_observation", &run->origin.other_observation);
+    dlf_record_flag(root, "origin/other_prior", &run->origin.other_prior);
+    run->n_ranks = dlf_record_rows(root, "ranks", run->n_ranks);
+    dlf_record_optional(root, "ranks", run->n_ranks, prior->n_theta + 1, &run->ranks);
+    if (run->stage != DLF_FINISHED)
+        dlf_record_size(root, "resume/doubted", &run->doubted);
 }
 
-static void archive_run(dlf_run *run, bool *joint, dlf_archive *archive)
+static bool record_run(dlf_run *run, dlf_record_file *file)
 {
-    const size_t n = run->problem.prior->n_theta, p = run->problem.prior->n;
-    size_t version = VERSION, stage = run->stage;
-    bool trained = run->likelihood != NULL;
+    const size_t n = run->problem.prior->n;
+    const dlf_record root = dlf_record_open(file, &run->arena),
+                     method = dlf_record_in(root, "method");
 
-    dlf_archive_size(archive, &version);
-    archive->failed |= version != VERSION;
-    dlf_archive_size(archive, &stage);
-    run->stage = (dlf_stage)stage;
-    dlf_archive_size(archive, &run->rows.count);
-    /* This is large, and seldom changes, so it keeps its place ahead of all that grows. */
-    dlf_run_archive_compression(run, archive);
-    archive_rounds(run, archive);
-    archive_checks(run, archive);
-    dlf_archive_doubles(archive, &run->arena, n, &run->peak);
-    dlf_archive_doubles(archive, &run->arena, n, &run->peak_gradient);
-    dlf_archive_doubles(archive, &run->arena, n * n, &run->peak_precision);
-    dlf_archive_flag(archive, joint);
-    archive_optional(run, p, &run->chain_mean, archive);
-    archive_optional(run, p * p, &run->chain_covariance, archive);
-    dlf_archive_flag(archive, &trained);
-    if (trained)
-        dlf_likelihood_archive(&run->likelihood, archive);
+    /* The summary is large, and seldom changes. With nothing before it that grows, the store need
+     * not write it again. */
+    if (dlf_record_loading(root))
+        record_stage(run, root);
+    dlf_summary_record(run->summary, dlf_record_in(root, "summary"),
+                       run->stage == DLF_COMPRESSING ? dlf_record_in(root, "resume/summary")
+                                                     : (dlf_record){0});
+    if (!dlf_record_loading(root))
+        record_stage(run, root);
+    record_progress(run, root);
+    dlf_record_optional(method, "chain/mean", n, 1, &run->method.chain_mean);
+    dlf_record_optional(method, "chain/covariance", n, n, &run->method.chain_covariance);
+    if (run->method.type->record)
+        run->method.type->record(&run->method, dlf_record_in(method, "%s", run->method.type->name));
+    return dlf_record_close(root);
 }
 
 dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err)
 {
-    dlf_archive archive = {.out = out};
+    return record_run(run, &(dlf_record_file){.out = out}) ? DLF_OK : dlf_fail_memory(err);
+}
 
-    archive_run(run, &(bool){run->joint_map != NULL}, &archive);
-    return archive.failed ? dlf_fail_memory(err) : DLF_OK;
+static bool fits_problem(const dlf_run *run)
+{
+    const dlf_problem *p = &run->problem;
+    const dlf_compression *c = &run->summary->compression;
+
+    const size_t width = run->summary->type->encode ? p->prior->n : p->n_data;
+
+    if (run->stage == DLF_COMPRESSING)
+        return run->rows.count <= dlf_round_start(p, 0);
+    return run->rows.count <= p->simulations + p->mocks &&
+           (p->compression->scored ? c->score.n == p->prior->n && c->score.n_data == width
+                                   : !c->score.n) &&
+           c->n_summaries == dlf_count_summaries(p);
 }
 
 dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err)
 {
-    const dlf_problem *problem = &run->problem;
-    const dlf_compression *compression = &run->compression;
-    dlf_archive archive = {.in = checkpoint, .left = size};
-    bool joint = false;
+    const dlf_prior *prior = run->problem.prior;
+    dlf_bytes upgraded = {0};
+    const bool old = dlf_upgrade_version1(checkpoint, size, prior->n, prior->n_theta, &upgraded);
+    const bool sound = record_run(run, &(dlf_record_file){.in = old ? upgraded.data : checkpoint,
+                                                          .size = old ? upgraded.size : size}) &&
+                       fits_problem(run);
 
-    archive_run(run, &joint, &archive);
-    const bool compressing = run->stage == DLF_COMPRESSING;
-    const bool fits =
-        compression->score.n == (problem->compressor == DLF_RAW ? 0 : problem->prior->n) &&
-        compression->score.n_data == (run->encoder.n ? problem->prior->n : problem->n_data) &&
-        (!run->encoder.n ||
-         (run->encoder.n == problem->prior->n && run->encoder.n_data == problem->n_data)) &&
-        compression->n_summaries == dlf_count_summaries(problem) &&
-        compression->rank <= compression->n_summaries;
-
-    if (archive.failed || archive.left || run->stage > DLF_FINISHED ||
-        run->rows.count >
-            (compressing ? dlf_round_start(problem, 0) : problem->simulations + problem->mocks) ||
-        !(fits || (compressing && compression->score.n == 0)))
+    dlf_bytes_free(&upgraded);
+    if (!sound)
         return dlf_fail(err, DLF_ESTORAGE,
                         "the job's checkpoint is damaged, or comes from a newer version of delfid");
     run->rows.pending = run->rows.count;
-    if (!compressing && dlf_run_ready_summaries(run, err))
-        return err->code;
-    return joint ? dlf_run_go_joint(run, err) : DLF_OK;
+    return run->stage == DLF_COMPRESSING ? DLF_OK : dlf_summary_observe(run->summary, err);
 }

@@ -1,29 +1,10 @@
-/* Hands a parent's work to its child. Each piece is copied by saving it and loading it. */
+/* Hands a parent's work to its child. */
 #include "core/run/derive.h"
 
 #include "core/run/state.h"
 
 #include <math.h>
 #include <string.h>
-
-typedef void piece(dlf_run *run, dlf_archive *archive);
-
-static void likelihood(dlf_run *run, dlf_archive *archive)
-{
-    dlf_likelihood_archive(&run->likelihood, archive);
-}
-
-static bool copy(piece *what, dlf_run *from, dlf_run *to)
-{
-    dlf_bytes bytes = {0};
-
-    what(from, &(dlf_archive){.out = &bytes});
-    dlf_archive archive = {.in = bytes.data, .left = bytes.size, .failed = bytes.failed};
-
-    what(to, &archive);
-    dlf_bytes_free(&bytes);
-    return !archive.failed;
-}
 
 /* New rounds are drawn for the child's own prior and observation. */
 static void inherit_origin(dlf_run *child, const dlf_origin *parent, const dlf_inheritance *plan)
@@ -39,16 +20,17 @@ static void inherit_origin(dlf_run *child, const dlf_origin *parent, const dlf_i
     origin->other_prior = parent->other_prior || plan->other_prior;
 }
 
-/* Rows that were not made as a suite give a score at their own middle. */
-static void place_suite(dlf_run *child, const dlf_parentage *parentage, const dlf_inheritance *plan)
+/* Rows that were not made as a design give a score at their own middle. */
+static void place_design(dlf_run *child, const dlf_parentage *parentage,
+                         const dlf_inheritance *plan)
 {
     const dlf_run *parent = parentage->parent;
     const size_t n = child->problem.prior->n, end = child->problem.for_compression;
-    double *centre = child->suite.centre;
+    double *centre = child->summary->centre;
 
-    child->suite.first_row = plan->first_of_design;
+    child->summary->first_row = plan->first_of_design;
     if (end == parent->problem.for_compression) {
-        memcpy(centre, parent->suite.centre, n * sizeof *centre);
+        memcpy(centre, parent->summary->centre, n * sizeof *centre);
         return;
     }
     for (size_t k = plan->first_of_design; k < end; k++)
@@ -65,24 +47,17 @@ dlf_status dlf_run_inherit(dlf_run *child, const dlf_parentage *parentage,
     child->rows.count = child->rows.pending = plan->count;
     inherit_origin(child, &parent->origin, plan);
     if (plan->kept == DLF_KEEP_ROWS) {
-        place_suite(child, parentage, plan);
+        place_design(child, parentage, plan);
         return DLF_OK;
     }
-    if (!copy(dlf_run_archive_compression, parent, child))
-        return dlf_fail_memory(err);
-    if (parent->stage == DLF_COMPRESSING)
-        return DLF_OK;
-    if (plan->kept == DLF_KEEP_SCORE)
-        return dlf_run_adopt_score(child, child->compression.fiducial, err)
-                   ? err->code
-                   : dlf_run_end_compression(child, err);
-    if (parent->score_errors)
-        child->score_errors =
-            dlf_copy(&child->arena, child->problem.prior->n_theta, parent->score_errors);
-    if (plan->kept == DLF_KEEP_LIKELIHOOD && !copy(likelihood, parent, child))
-        return dlf_fail_memory(err);
-    dlf_run_go_on(child, false);
-    if (dlf_run_observe(child, err))
+    if (dlf_summary_inherit(child->summary, parent->summary, parent->stage != DLF_COMPRESSING,
+                            plan->kept > DLF_KEEP_SCORE, err))
         return err->code;
-    return parent->joint_map ? dlf_run_go_joint(child, err) : DLF_OK;
+    if (parent->stage != DLF_COMPRESSING)
+        dlf_run_go_on(child, false);
+    return plan->kept < DLF_KEEP_LIKELIHOOD ||
+                   dlf_record_copy(child->method.type->record, &parent->method, &child->method,
+                                   &child->method.arena)
+               ? DLF_OK
+               : dlf_fail_memory(err);
 }

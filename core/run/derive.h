@@ -2,6 +2,7 @@
 #ifndef DLF_RUN_DERIVE_H
 #define DLF_RUN_DERIVE_H
 
+#include "core/run/budget.h"
 #include "core/run/run.h"
 
 /* Each includes those before it. */

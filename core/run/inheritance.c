@@ -1,16 +1,13 @@
 /* Decides what a derived run can use of its parent's. A learned likelihood does not depend on how
  * theta was chosen, so any row serves any prior on theta. The nuisances are another matter: they
  * are marginalised by having been drawn from their prior. */
+#include "core/base/tuning.h"
 #include "core/run/derive.h"
 #include "core/run/state.h"
 
 #include <gsl/gsl_sort_double.h>
 #include <math.h>
 #include <string.h>
-
-/* The share of a new nuisance prior that the kept rows may leave out: beyond the rows, and again by
- * capping the largest weights. */
-static const double negligible_mass = 0.01;
 
 typedef struct {
     const dlf_parentage *from;
@@ -19,7 +16,7 @@ typedef struct {
     dlf_problem *child;
     dlf_arena *arena;
     dlf_inheritance *plan;
-    size_t in_suite; /* how many of the plan's first rows are not for training */
+    size_t for_score; /* how many of the plan's first rows are not for training */
 } planner;
 
 static bool same_values(size_t n, const double *a, const double *b)
@@ -28,14 +25,6 @@ static bool same_values(size_t n, const double *a, const double *b)
         if (a[i] != b[i])
             return false;
     return true;
-}
-
-static bool same_prior(const dlf_prior *a, const dlf_prior *b)
-{
-    return same_values(a->n, a->min, b->min) && same_values(a->n, a->max, b->max) &&
-           same_values(a->n, a->centre, b->centre) &&
-           same_values(a->n * a->n, a->curvature, b->curvature) &&
-           memcmp(a->logarithmic, b->logarithmic, a->n * sizeof(bool)) == 0;
 }
 
 static void take_rows(planner *p, size_t first, size_t end, bool pending, size_t most)
@@ -50,7 +39,7 @@ static void take_rows(planner *p, size_t first, size_t end, bool pending, size_t
 /* Of each training row in the plan: the new prior of its nuisances, over the old. */
 static double *weigh_rows(const planner *p, bool *changed)
 {
-    const size_t count = p->plan->count - p->in_suite, *rows = p->plan->rows + p->in_suite;
+    const size_t count = p->plan->count - p->for_score, *rows = p->plan->rows + p->for_score;
     double *weights = dlf_vector(p->arena, count);
 
     for (size_t k = 0; weights && k < count; k++) {
@@ -70,8 +59,8 @@ static double choose_cap(size_t count, double *weights, double total)
     size_t k = count - 1;
 
     gsl_sort(weights, 1, count);
-    while (k > 0 &&
-           (cut += (double)(count - k) * (weights[k] - weights[k - 1])) < negligible_mass * total)
+    while (k > 0 && (cut += (double)(count - k) * (weights[k] - weights[k - 1])) <
+                        dlf_negligible_mass * total)
         k--;
     return weights[k];
 }
@@ -81,11 +70,11 @@ static double choose_cap(size_t count, double *weights, double total)
 static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
 {
     dlf_inheritance *plan = p->plan;
-    const size_t count = plan->count - p->in_suite;
-    const size_t fewest = 4 * dlf_fewest_for_training(p->child);
+    const size_t count = plan->count - p->for_score;
+    const size_t fewest = DLF_AMPLE * dlf_fewest_for_training(p->child);
     double *sorted = dlf_copy(p->arena, count, weights), total = 0, squares = 0;
     dlf_rng rng = dlf_stream(p->child->seed, DLF_FOR_THINNING, p->child->heritage.generation);
-    size_t *rows = plan->rows + p->in_suite, kept = 0;
+    size_t *rows = plan->rows + p->for_score, kept = 0;
 
     if (!sorted)
         return dlf_fail_memory(err);
@@ -99,9 +88,9 @@ static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
     for (size_t k = 0; k < count; k++)
         if (dlf_uniform(&rng) * cap < weights[k])
             rows[kept++] = rows[k];
-    plan->count = p->in_suite + kept;
+    plan->count = p->for_score + kept;
     plan->blame = DLF_BLAME_PRIORS;
-    if (!(total + chance >= (1 - negligible_mass) * (double)count))
+    if (!(total + chance >= (1 - dlf_negligible_mass) * (double)count))
         return dlf_fail(err, DLF_EINVAL,
                         "the stored simulations cannot be reweighted to this prior on the "
                         "nuisances: they cover only about %.0f%% of it. Submit a new job",
@@ -115,31 +104,27 @@ static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
     return DLF_OK;
 }
 
-/* False also if out of memory. */
-static bool learner_can_use_suite(const planner *p)
+/* Whether the plan's rows for the score have the sets that it needs. False also if out of memory.
+ */
+static bool design_will_do(const planner *p)
 {
-    const size_t first = p->plan->first_of_design, count = p->in_suite - first;
-    const size_t n = p->rows->n_parameters;
-    double *phi = dlf_matrix(p->arena, count, n), *seeds = dlf_vector(p->arena, count);
+    const dlf_summary_needs needs = dlf_needs_of(p->child);
+    const size_t first = p->plan->first_of_design;
     dlf_design design;
+    dlf_table table;
+    dlf_error err;
 
-    for (size_t k = 0; !p->arena->failed && k < count; k++) {
-        const size_t r = p->plan->rows[first + k];
-
-        memcpy(phi + k * n, p->rows->parameters + r * n, n * sizeof *phi);
-        seeds[k] = p->rows->seeds[r];
-    }
-    return !p->arena->failed &&
-           dlf_design_init(&design, p->arena, &(dlf_table){count, n, 0, phi, seeds, NULL}) &&
-           dlf_encoder_training_can_use(&design) &&
-           (design.matched || p->child->learner != DLF_IMNN);
+    return !needs.seeds || (!dlf_rows_gather(p->rows, p->for_score - first, p->plan->rows + first,
+                                             false, p->arena, &table, &err) &&
+                            dlf_design_init(&design, p->arena, &table) &&
+                            design.sources >= needs.seeds && (design.matched || !needs.matched));
 }
 
 /* Moves the last `count` training rows ahead of the others. */
 static bool promote_latest(planner *p, size_t count)
 {
-    const size_t total = p->plan->count - p->in_suite;
-    size_t *rows = p->plan->rows + p->in_suite, *copy = DLF_NEW(p->arena, size_t, total);
+    const size_t total = p->plan->count - p->for_score;
+    size_t *rows = p->plan->rows + p->for_score, *copy = DLF_NEW(p->arena, size_t, total);
 
     for (size_t k = 0; copy && k < total; k++)
         copy[(k + count) % total] = rows[k];
@@ -148,18 +133,17 @@ static bool promote_latest(planner *p, size_t count)
     return copy != NULL;
 }
 
-/* The parent's own suite if it will do; or else the training rows that lie nearest the posterior.
+/* The parent's own design if it will do; or else the training rows that lie nearest the posterior.
  */
-static dlf_status choose_suite(planner *p, dlf_error *err)
+static dlf_status choose_design(planner *p, dlf_error *err)
 {
     dlf_problem *child = p->child;
-    const size_t own = p->in_suite - p->plan->first_of_design,
-                 stored = p->plan->count - p->in_suite;
-    const size_t fewest = dlf_fewest_for_compression(child);
+    const size_t own = p->for_score - p->plan->first_of_design,
+                 stored = p->plan->count - p->for_score;
+    const dlf_summary_needs needs = dlf_needs_of(child);
 
     p->plan->blame = DLF_BLAME_COMPRESSION;
-    if (own < fewest || own > dlf_most_for_compression(child) || p->from->for_score ||
-        (child->learner && !learner_can_use_suite(p))) {
+    if (own < needs.fewest || own > needs.most || p->from->for_score || !design_will_do(p)) {
         child->simulations = stored;
         const size_t share =
             p->from->for_score ? p->from->for_score : dlf_default_for_compression(child);
@@ -172,32 +156,33 @@ static dlf_status choose_suite(planner *p, dlf_error *err)
                 stored, share, dlf_fewest_for_training(child));
         if (!promote_latest(p, share))
             return dlf_fail_memory(err);
-        p->plan->first_of_design = p->in_suite;
-        p->in_suite += share;
+        p->plan->first_of_design = p->for_score;
+        p->for_score += share;
     }
-    if (child->learner == DLF_IMNN && !learner_can_use_suite(p))
+    if (needs.matched && !design_will_do(p))
         return dlf_fail(err, DLF_EINVAL,
-                        "\"imnn\" needs at least %zu simulations in matched sets, which the parent "
+                        "\"%s\" needs at least %zu simulations in matched sets, which the parent "
                         "lacks; use \"regression\" or \"learned_score\", or submit a new job",
-                        fewest);
+                        child->compression->name, needs.fewest);
     return DLF_OK;
 }
 
 static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
 {
     const dlf_run *run = p->from->parent;
+    const dlf_likelihood *density = dlf_density_of(&run->method);
     /* Mocks are rows like any others, but alone they are no reason to train again. */
     const bool has_learned_all =
         run->stage > DLF_TRAINING || p->plan->count == dlf_run_rows_learned(run);
     dlf_kept kept = run->stage == DLF_COMPRESSING ? DLF_KEEP_ROWS : p->from->most;
 
     if (kept == DLF_KEEP_LIKELIHOOD &&
-        (!run->likelihood || !has_learned_all ||
-         (run->likelihood->truncation.likelihood && p->plan->other_observation)))
+        (p->parent->method != p->child->method || !density || !has_learned_all ||
+         (density->truncation.likelihood && p->plan->other_observation)))
         kept = DLF_KEEP_SUMMARIES;
     if (reweighted && kept > DLF_KEEP_SCORE)
         kept = DLF_KEEP_SCORE;
-    return kept == DLF_KEEP_SCORE && !dlf_estimates_score(p->child) ? DLF_KEEP_ROWS : kept;
+    return kept == DLF_KEEP_SCORE && !dlf_needs_of(p->child).most ? DLF_KEEP_ROWS : kept;
 }
 
 static dlf_status plan_training(planner *p, dlf_error *err)
@@ -206,9 +191,9 @@ static dlf_status plan_training(planner *p, dlf_error *err)
     dlf_heritage *heritage = &p->child->heritage;
     bool reweighted = false;
 
-    p->in_suite = p->parent->for_compression;
+    p->for_score = p->parent->for_compression;
     take_rows(p, 0, p->rows->count, false, SIZE_MAX);
-    heritage->joint = p->parent->heritage.joint || p->from->parent->joint_map;
+    heritage->joint = p->parent->heritage.joint || p->from->parent->summary->joint_map;
     const double *weights = weigh_rows(p, &reweighted);
 
     if (!weights)
@@ -217,25 +202,25 @@ static dlf_status plan_training(planner *p, dlf_error *err)
     if (reweighted && thin_rows(p, weights, err))
         return err->code;
     plan->kept = what_can_be_kept(p, reweighted);
-    if (plan->kept == DLF_KEEP_ROWS && dlf_estimates_score(p->child) && choose_suite(p, err))
+    if (plan->kept == DLF_KEEP_ROWS && dlf_needs_of(p->child).most && choose_design(p, err))
         return err->code;
     heritage->reused = plan->count;
     take_rows(p, 0, p->rows->count, true, reweighted ? 0 : p->from->budget);
     if (plan->count > heritage->reused && plan->kept == DLF_KEEP_LIKELIHOOD)
         plan->kept = DLF_KEEP_SUMMARIES;
     /* With no score to lean on, a second fit closes in on what the first has found. */
-    if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->in_suite)
+    if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->for_score)
         heritage->refits =
             1 + (plan->count == heritage->reused + p->from->budget && !p->child->table &&
-                 (p->child->compressor == DLF_RAW || heritage->joint));
+                 (!p->child->compression->scored || heritage->joint));
     return DLF_OK;
 }
 
-/* The suite goes on from where it stopped, so its rows keep their places. */
+/* The design goes on from where it stopped, so its rows keep their places. */
 static void plan_resumption(planner *p)
 {
     p->plan->kept = DLF_KEEP_SCORE;
-    p->in_suite = p->parent->for_compression;
+    p->for_score = p->parent->for_compression;
     for (size_t r = 0; r < p->rows->count; r++) {
         p->plan->rows[p->plan->count++] = r;
         p->child->heritage.reused += p->rows->status[r] != DLF_ROW_PENDING;
@@ -252,27 +237,27 @@ dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *chi
 
     *plan = (dlf_inheritance){
         .rows = DLF_NEW(arena, size_t, rows->count),
-        .first_of_design = run->suite.first_row,
+        .first_of_design = run->summary->first_row,
         .other_observation = !same_values(child->n_data, child->observation, parent->observation),
-        .other_prior = !same_prior(child->prior, parentage->prior)};
+        .other_prior = !dlf_prior_equal(child->prior, parentage->prior)};
     if (!plan->rows)
         return dlf_fail_memory(err);
-    const bool in_suite = run->stage == DLF_COMPRESSING && rows->count <= parent->for_compression;
+    const bool in_design = run->stage == DLF_COMPRESSING && rows->count <= parent->for_compression;
     const bool same_summaries = parentage->most >= DLF_KEEP_SUMMARIES;
 
     /* A table costs nothing to read again. */
-    if (child->method == DLF_EXACT || rows->count == 0 ||
+    if (!dlf_learns(child) || rows->count == 0 ||
         (child->table && !(same_summaries && run->stage == DLF_FINISHED)) ||
-        (in_suite && (!same_summaries || plan->other_prior)))
+        (in_design && (!same_summaries || plan->other_prior)))
         return DLF_OK;
-    if (in_suite)
+    if (in_design)
         plan_resumption(&p);
     else if (plan_training(&p, err))
         return err->code;
     child->heritage.rows = plan->count;
-    child->for_compression = p.in_suite;
+    child->for_compression = p.for_score;
     child->simulations = child->heritage.reused + (child->table ? 0 : parentage->budget);
-    const size_t fewest = p.in_suite + dlf_fewest_for_training(child);
+    const size_t fewest = p.for_score + dlf_fewest_for_training(child);
 
     plan->blame = DLF_BLAME_BUDGET;
     if (child->simulations < fewest)

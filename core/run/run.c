@@ -1,10 +1,11 @@
+#include "core/base/tuning.h"
 #include "core/run/state.h"
 
 #include <math.h>
-#include <string.h>
 
-/* A prior's bulk reaches this many of its sds from its median. */
-static const double bulk = 3.5;
+const char *const dlf_stage_names[] = {"compressing", "proposing",   "simulating",
+                                       "training",    "calibrating", "sampling",
+                                       "nuisances",   "checking",    "finished"};
 
 static void describe_origin(dlf_run *run)
 {
@@ -12,7 +13,7 @@ static void describe_origin(dlf_run *run)
 
     for (size_t i = 0; i < prior->n; i++) {
         const double middle = dlf_prior_coordinate(prior, i, prior->median[i]);
-        const double reach = bulk * dlf_prior_scale(prior, i, 1);
+        const double reach = dlf_prior_bulk * dlf_prior_scale(prior, i, 1);
 
         run->origin.low[i] = fmax(dlf_prior_value(prior, i, middle - reach), prior->min[i]);
         run->origin.high[i] = fmin(dlf_prior_value(prior, i, middle + reach), prior->max[i]);
@@ -22,8 +23,6 @@ static void describe_origin(dlf_run *run)
 dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dlf_run **out,
                           dlf_error *err)
 {
-    const dlf_prior *prior = problem->prior;
-    const size_t budget = problem->simulations + problem->mocks, n = prior->n, k = prior->n_theta;
     dlf_run *run = dlf_arena_object(sizeof *run);
 
     *out = NULL;
@@ -33,31 +32,15 @@ dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dl
     if (problem->heritage.generation)
         run->problem.seed =
             dlf_subseed(problem->seed, DLF_FOR_GENERATION, problem->heritage.generation);
-    run->reader = reader;
-    run->profile = (dlf_profile){prior, &run->compression, problem->simulator, .bends = NULL};
-    run->rounds = DLF_NEW(&run->arena, dlf_round, problem->rounds);
-    dlf_arena *arena = &run->arena;
-
-    run->rows = (dlf_rows){.n_parameters = n,
-                           .digest_size = dlf_digest_size(problem),
-                           .parameters = dlf_matrix(arena, budget, n),
-                           .seeds = DLF_NEW(arena, uint32_t, budget),
-                           .digests = dlf_matrix(arena, budget, dlf_digest_size(problem)),
-                           .status = DLF_NEW(arena, dlf_row_status, budget)};
-    run->suite.centre = dlf_vector(arena, n);
-    run->suite.last_centre = dlf_vector(arena, n);
-    run->suite.step = dlf_vector(arena, n);
-    run->suite_data = dlf_matrix(arena, problem->for_compression, problem->n_data);
-    run->peak = dlf_vector(arena, k);
-    run->peak_gradient = dlf_vector(arena, k);
-    run->peak_precision = dlf_matrix(arena, k, k);
-    run->origin = (dlf_origin){dlf_vector(arena, n), dlf_vector(arena, n), false, false};
-    run->inherited_seeds = DLF_NEW(arena, uint32_t, problem->heritage.rows);
-    run->n_inputs = dlf_count_inputs(problem);
-    for (size_t a = 0; a < run->n_inputs; a++)
-        run->inputs[a] = dlf_nuisances_are_designed(problem) ? a : prior->theta[a];
-    memcpy(run->refinement.phi, problem->fiducial, prior->n * sizeof(double));
-    if (run->arena.failed) {
+    run->rows = dlf_rows_of(&run->problem, dlf_digest_size(problem), reader, &run->arena);
+    run->summary = dlf_summary_create(&run->problem);
+    run->method = (dlf_method){.type = problem->method,
+                               .state = DLF_NEW(&run->arena, char, problem->method->state_size),
+                               &run->problem,
+                               run->summary,
+                               &run->rows};
+    run->preview.samples = dlf_matrix(&run->arena, DLF_PREVIEW_SAMPLES, problem->prior->n);
+    if (run->arena.failed || !run->summary) {
         dlf_run_free(run);
         return dlf_fail_memory(err);
     }
@@ -70,37 +53,15 @@ void dlf_run_free(dlf_run *run)
 {
     if (!run)
         return;
-    dlf_likelihood_free(run->likelihood);
-    dlf_encoder_training_free(run->training);
-    dlf_fit_free(run->fit);
-    dlf_sampler_free(run->sampler);
+    if (run->method.state && run->method.type->release)
+        run->method.type->release(&run->method);
     dlf_mock_test_free(run->mock_test);
+    dlf_sampler_free(run->sampling.sampler);
+    dlf_summary_free(run->summary);
+    dlf_arena_free(&run->method.arena);
+    dlf_arena_free(&run->recovery.arena);
+    dlf_arena_free(&run->scratch.arena);
     dlf_arena_free(&run->arena);
-}
-
-static dlf_status step_stage(dlf_run *run, dlf_error *err)
-{
-    switch (run->stage) {
-    case DLF_COMPRESSING:
-        return dlf_step_compress(run, err);
-    case DLF_PROPOSING:
-        return dlf_step_propose(run, err);
-    case DLF_SIMULATING:
-        run->stage = DLF_TRAINING;
-        return DLF_OK;
-    case DLF_TRAINING:
-        return dlf_step_train(run, err);
-    case DLF_CALIBRATING:
-        return dlf_step_calibrate(run, err);
-    case DLF_SAMPLING:
-        return dlf_step_sample(run, err);
-    case DLF_RECOVERING_NUISANCES:
-        return dlf_step_recover_nuisances(run, err);
-    case DLF_CHECKING:
-        return dlf_step_check(run, err);
-    default:
-        return DLF_OK;
-    }
 }
 
 dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, dlf_error *err)
@@ -111,12 +72,8 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
     *event = DLF_WAITING;
     if (run->rows.pending)
         return DLF_OK;
-    run->executor = executor;
-    const dlf_status status = step_stage(run, err);
-
-    run->executor = NULL;
-    if (status)
-        return status;
+    if (dlf_step_stage(run, executor, err))
+        return err->code;
     const bool moved_on = run->stage != before && run->stage != DLF_TRAINING &&
                           run->stage != DLF_RECOVERING_NUISANCES && run->stage != DLF_CHECKING;
 
@@ -124,13 +81,6 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
              : moved_on || run->rows.count > rows_before ? DLF_CHECKPOINT
                                                          : DLF_WORKED;
     return DLF_OK;
-}
-
-void dlf_run_go_on(dlf_run *run, bool enough)
-{
-    run->stage = !enough && run->round < run->problem.rounds ? DLF_PROPOSING
-                 : run->problem.mocks                        ? DLF_CALIBRATING
-                                                             : DLF_SAMPLING;
 }
 
 dlf_stage dlf_run_stage(const dlf_run *run)
@@ -176,9 +126,10 @@ double dlf_run_progress(const dlf_run *run)
     switch (run->stage) {
     case DLF_SAMPLING:
         return start +
-               (sampling_end - start) * (run->sampler ? dlf_sampler_progress(run->sampler) : 0);
+               (sampling_end - start) *
+                   (run->sampling.sampler ? dlf_sampler_progress(run->sampling.sampler) : 0);
     case DLF_RECOVERING_NUISANCES:
-        return sampling_end + (nuisances_end - sampling_end) * (double)run->samples_done /
+        return sampling_end + (nuisances_end - sampling_end) * (double)run->recovery.done /
                                   (double)problem->samples;
     case DLF_CHECKING:
         return nuisances_end;
@@ -192,17 +143,22 @@ double dlf_run_progress(const dlf_run *run)
     }
 }
 
-const dlf_estimate_notes *dlf_run_estimate_notes(const dlf_run *run)
+dlf_rows *dlf_run_rows(dlf_run *run)
 {
-    return run->stage != DLF_COMPRESSING && dlf_estimates_score(&run->problem) ? &run->notes : NULL;
+    return &run->rows;
 }
 
-const dlf_compression *dlf_run_compression(const dlf_run *run)
+const dlf_summary *dlf_run_summary(const dlf_run *run)
 {
-    return run->stage == DLF_COMPRESSING ? NULL : &run->compression;
+    return run->stage == DLF_COMPRESSING ? NULL : run->summary;
+}
+
+const dlf_method *dlf_run_method(const dlf_run *run)
+{
+    return &run->method;
 }
 
 const dlf_outcome *dlf_run_outcome(const dlf_run *run)
 {
-    return run->stage == DLF_FINISHED && run->samples ? &run->outcome : NULL;
+    return run->stage == DLF_FINISHED && run->outcome.posterior.samples ? &run->outcome : NULL;
 }

@@ -1,6 +1,7 @@
 #include "core/sample/sampler.h"
 
 #include "core/base/sizes.h"
+#include "core/base/tuning.h"
 #include "core/math/affine.h"
 #include "core/math/linalg.h"
 #include "core/sample/walkers.h"
@@ -18,22 +19,6 @@ enum {
     THINNING_BEFORE_REFIT = 4,
     MOST_ROWS_TO_FIT = 8192,
 };
-
-/* Each temperature keeps a share of the population's effective size. Walkers then make some moves,
- * and more until their correlation with where they started is below `forgotten`. A narrow mode
- * holds few walkers while the likelihood is still flat; haste here loses it. */
-static const struct {
-    double kept_share;
-    size_t fewest_moves, fewest_walkers, walkers_per_parameter, thinning;
-} pace[] = {[DLF_ROUGH] = {0.5, 4, 512, 16, 4},
-            [DLF_THOROUGH] = {0.7, 6, 1024, 32, 1},
-            [DLF_QUICK] = {0.5, 4, 128, 32, 12}};
-
-static const double forgotten = 0.4;
-
-/* The chains stop once this share of their draws is effective and they agree, or at MOST_THINNING.
- */
-static const double wanted_ess_share = 0.6, wanted_r_hat = 1.01;
 
 typedef enum { SCATTERING, COOLING, MOVING, BURNING, COLLECTING, FINISHED } phase;
 
@@ -59,7 +44,7 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
 {
     const size_t n = target->n, group = DLF_TARGET_BATCH;
     const size_t wanted =
-        dlf_max(pace[effort].fewest_walkers, pace[effort].walkers_per_parameter * n);
+        dlf_max(dlf_pace[effort].fewest_walkers, dlf_pace[effort].walkers_per_parameter * n);
     const size_t population = dlf_pieces(wanted, group) * group;
     dlf_sampler *s = dlf_arena_object(sizeof *s);
 
@@ -70,7 +55,7 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->rng = dlf_stream(seed, DLF_FOR_CHAIN, 0);
     s->chains = effort != DLF_THOROUGH ? population : group * dlf_clamp(samples / 4096, 2, 16);
     s->length = dlf_pieces(samples, s->chains);
-    s->thinning = pace[effort].thinning;
+    s->thinning = dlf_pace[effort].thinning;
     if (effort == DLF_THOROUGH)
         s->length = dlf_max(s->length + s->length % 2, SHORTEST_CHAIN);
     s->weights = dlf_vector(&s->arena, dlf_max(population, MOST_ROWS_TO_FIT));
@@ -135,7 +120,7 @@ static double reweigh(dlf_sampler *s, double rise)
 static double choose_rise(dlf_sampler *s)
 {
     const double most = 1 - s->walkers.power;
-    const double wanted = pace[s->effort].kept_share * (double)count_alive(&s->walkers);
+    const double wanted = dlf_pace[s->effort].kept_share * (double)count_alive(&s->walkers);
     double low = s->walkers.power > 0 ? log(fmin(most, 1e-3 * s->walkers.power)) : -690;
     double high = log(most);
 
@@ -212,7 +197,7 @@ static dlf_status cool(dlf_sampler *s, dlf_error *err)
 
     /* The walkers are in no order, and in few dimensions some of them give as good a t mixture. */
     const size_t rows =
-        dlf_min(w->count, dlf_max(pace[DLF_ROUGH].fewest_walkers, 128 * w->target.n));
+        dlf_min(w->count, dlf_max(dlf_pace[DLF_ROUGH].fewest_walkers, 128 * w->target.n));
     double share = 0;
 
     for (size_t i = 0; i < rows; i++)
@@ -255,7 +240,7 @@ static bool has_forgotten(const dlf_sampler *s)
 {
     const dlf_walkers *w = &s->walkers;
     const size_t n = w->target.n;
-    const double enough = w->power < 1 ? forgotten : forgotten / 2;
+    const double enough = w->power < 1 ? dlf_forgotten : dlf_forgotten / 2;
     double worst = correlation(w->count, s->start_density + 1, 2, w->log_likelihood, 1);
 
     for (size_t j = 0; j < n; j++)
@@ -293,7 +278,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
     dlf_walkers *w = &s->walkers;
 
     move_and_tune(s, executor);
-    if (s->moves < pace[s->effort].fewest_moves ||
+    if (s->moves < dlf_pace[s->effort].fewest_moves ||
         (!has_forgotten(s) && s->moves < 24 + 2 * w->target.n))
         return DLF_OK;
     if (w->power < 1) {
@@ -325,14 +310,15 @@ bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples)
 static dlf_status review(dlf_sampler *s, dlf_error *err)
 {
     const size_t n = s->walkers.target.n, total = s->length * s->chains, size = s->chains * n;
-    const double wanted = wanted_ess_share * (double)total;
+    const double wanted = dlf_wanted_ess_share * (double)total;
 
     if (!dlf_measure_convergence(s->length, s->chains, n, s->draws, &s->convergence))
         return dlf_fail_memory(err);
     const double ess = s->convergence.ess;
 
     s->progress = fmax(s->progress, 0.4 + 0.6 * fmin(ess / wanted, 1));
-    if ((ess >= wanted && s->convergence.r_hat < wanted_r_hat) || s->thinning >= MOST_THINNING) {
+    if ((ess >= wanted && s->convergence.r_hat < dlf_wanted_r_hat) ||
+        s->thinning >= MOST_THINNING) {
         s->convergence.ess = fmin(ess, (double)s->samples);
         s->phase = FINISHED;
     } else if (!s->refitted && s->thinning >= THINNING_BEFORE_REFIT && 4 * ess < wanted) {

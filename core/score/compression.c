@@ -128,16 +128,26 @@ void dlf_compression_standardise(const dlf_compression *compression, const doubl
              out);
 }
 
-void dlf_compression_archive(dlf_compression *compression, dlf_arena *arena, dlf_archive *archive)
+void dlf_compression_record(dlf_compression *compression, dlf_record group)
 {
     dlf_compression *c = compression;
+    dlf_score *score = &c->score;
+    const size_t n = score->n = dlf_record_rows(group, "score/fisher", score->n);
+    const size_t d = score->n_data = dlf_record_rows(group, "score/mean", score->n_data);
+    const size_t k = c->n_summaries = dlf_record_rows(group, "observed", c->n_summaries);
 
-    dlf_score_archive(&c->score, arena, archive);
-    dlf_archive_size(archive, &c->n_summaries);
-    dlf_archive_size(archive, &c->rank);
-    dlf_archive_doubles(archive, arena, c->score.n, &c->fiducial);
-    dlf_archive_doubles(archive, arena, c->n_summaries * c->score.n, &c->projection);
-    dlf_archive_doubles(archive, arena, c->n_summaries * c->n_summaries, &c->standardiser);
-    dlf_archive_doubles(archive, arena, c->score.n, &c->observed_score);
-    dlf_archive_doubles(archive, arena, c->n_summaries, &c->observed);
+    if (n) {
+        dlf_record_doubles(group, "score/mean", d, 1, &score->mean);
+        dlf_record_doubles(group, "score/linear", n, d, &score->linear);
+        dlf_record_optional(group, "score/quadratic", n * d, d, &score->quadratic);
+        dlf_record_doubles(group, "score/offset", n, 1, &score->offset);
+        dlf_record_doubles(group, "score/fisher", n, n, &score->fisher);
+    }
+    dlf_record_size(group, "rank", &c->rank);
+    dlf_record_doubles(group, "fiducial", n, 1, &c->fiducial);
+    dlf_record_doubles(group, "projection", k, n, &c->projection);
+    dlf_record_doubles(group, "standardiser", k, k, &c->standardiser);
+    dlf_record_doubles(group, "observed_score", n, 1, &c->observed_score);
+    dlf_record_doubles(group, "observed", k, 1, &c->observed);
+    dlf_record_require(group, c->rank <= k);
 }

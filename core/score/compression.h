@@ -5,6 +5,7 @@
 #ifndef DLF_SCORE_COMPRESSION_H
 #define DLF_SCORE_COMPRESSION_H
 
+#include "core/record/record.h"
 #include "core/score/harden.h"
 #include "core/score/score.h"
 
@@ -42,6 +43,6 @@ bool dlf_compression_harden(const dlf_compression *compression, const double *t,
 void dlf_compression_standardise(const dlf_compression *compression, const double *summaries,
                                  double *out);
 
-void dlf_compression_archive(dlf_compression *compression, dlf_arena *arena, dlf_archive *archive);
+void dlf_compression_record(dlf_compression *compression, dlf_record group);
 
 #endif

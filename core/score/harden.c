@@ -124,3 +124,12 @@ dlf_status dlf_find_degenerate(size_t n, const double *fisher, bool *degenerate,
     dlf_arena_free(&arena);
     return decomposed ? DLF_OK : fail_to_invert(err);
 }
+
+double *dlf_posterior_covariance(const dlf_prior *prior, const double *fisher, dlf_arena *arena)
+{
+    double *matrix = dlf_copy(arena, prior->n * prior->n, fisher);
+
+    for (size_t k = 0; matrix && k < prior->n * prior->n; k++)
+        matrix[k] += prior->precision[k];
+    return matrix && dlf_pseudo_invert(prior->n, matrix) ? matrix : NULL;
+}

@@ -22,6 +22,9 @@ dlf_status dlf_marginal_quadratic(const dlf_prior *prior, const double *phi, con
                                   const double *t, double *gradient, double *precision,
                                   dlf_error *err);
 
+/* The inverse of the Fisher matrix plus the prior's precision. NULL if out of memory. */
+double *dlf_posterior_covariance(const dlf_prior *prior, const double *fisher, dlf_arena *arena);
+
 /* Marks each parameter that has a share in a direction which the data do not constrain at all. */
 dlf_status dlf_find_degenerate(size_t n, const double *fisher, bool *degenerate, dlf_error *err);
 

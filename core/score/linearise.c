@@ -1,13 +1,11 @@
 #include "core/score/linearise.h"
 
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 
 #include <math.h>
 #include <stdatomic.h>
 #include <string.h>
-
-/* A step is at most these fractions of the prior's sd, and of the likelihood's conditional sd. */
-static const double of_prior = 0.003, of_likelihood = 0.1;
 
 enum { ATTEMPTS = 8 };
 
@@ -51,7 +49,7 @@ static bool differentiate(const stencil *s, size_t a, double *slope)
 {
     const dlf_noise *noise = s->simulator->noise;
     const double x = s->phi[a], smallest = 1e-14 * fabs(x);
-    double h = of_prior * dlf_prior_scale(s->prior, a, x);
+    double h = dlf_step_of_prior * dlf_prior_scale(s->prior, a, x);
     bool found = false;
 
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
@@ -65,7 +63,7 @@ static bool differentiate(const stencil *s, size_t a, double *slope)
         memcpy(s->near, slope, noise->n_data * sizeof *slope);
         if (!noise->solve(noise, s->mean, 1, s->near, s->work))
             break;
-        const double wanted = of_likelihood / sqrt(dlf_dot(noise->n_data, slope, s->near));
+        const double wanted = dlf_step_of_likelihood / sqrt(dlf_dot(noise->n_data, slope, s->near));
 
         if (!(wanted > 0 && h > 2 * wanted))
             break;

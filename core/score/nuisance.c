@@ -117,7 +117,7 @@ static double log_ratio_one(const dlf_nuisance *nuisance, size_t i, double value
     return (nuisance->prior_precision[i * prior->n + i] * x * x -
             curvature * (u - prior->centre[i]) * (u - prior->centre[i])) /
                2 -
-           (prior->logarithmic[i] ? u : 0);
+           (prior->logarithmic[i] ? u : 0) + dlf_prior_log_excess(prior, i, u);
 }
 
 static double log_ratio(const dlf_nuisance *nuisance, const double *eta)

@@ -1,5 +1,6 @@
 #include "core/score/profile.h"
 
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 #include "core/score/linearise.h"
 
@@ -8,15 +9,6 @@
 
 /* Hardening projects out, to first order, whatever the last of the steps leaves. */
 enum { NEWTON_STEPS = 3, MOST_BEND_VALUES = 4000000 };
-
-/* The share of the correction that is applied. What it adds to the information comes from how
- * widely the nuisances scatter, so in full it makes the posterior too narrow for data whose
- * nuisances all lie near their prior's centre. On five shear mocks, none leaves shifts of 0.13 sd,
- * half leaves widths 7% short, and this leaves 0.09 sd and 5%. */
-static const double weight = 0.25;
-
-/* In sds of the noise. */
-static const double negligible_bend = 1e-3;
 
 /* About one prior sd from the fiducial value, inside the bounds. */
 static double step_from_fiducial(const dlf_profile *self, size_t i, double direction)
@@ -57,7 +49,7 @@ static bool acts_linearly(const dlf_profile *self, double *mean, double *work)
 
         /* The second term allows for the error of the finite differences behind F. */
         if (fabs(t[1][i] - t[0][i] - linear) >
-            negligible_bend * sqrt(score->fisher[i * (n + 1)]) + 1e-6 * fabs(linear))
+            dlf_negligible_bend * sqrt(score->fisher[i * (n + 1)]) + 1e-6 * fabs(linear))
             return false;
     }
     return true;
@@ -162,19 +154,18 @@ void dlf_profile_score(const dlf_profile *self, const double *data, double *t, d
         }
     }
     for (size_t i = 0; i < n; i++)
-        t[i] = linear[i] + weight * (t[i] + dlf_dot(n, score->fisher + i * n, step) - linear[i]);
+        t[i] = linear[i] +
+               dlf_profile_share * (t[i] + dlf_dot(n, score->fisher + i * n, step) - linear[i]);
 }
 
-void dlf_profile_archive(dlf_profile *self, dlf_arena *arena, dlf_archive *archive)
+void dlf_profile_record(dlf_profile *self, dlf_record group)
 {
     const size_t n = self->prior->n, m = self->prior->n_eta;
-    bool bent = self->bends != NULL;
 
-    dlf_archive_flag(archive, &bent);
-    if (!bent)
+    if (!dlf_record_has(group, "bends", self->bends != NULL))
         return;
-    dlf_archive_doubles(archive, arena, n, &self->mean);
-    dlf_archive_doubles(archive, arena, n * n, &self->precision);
-    dlf_archive_doubles(archive, arena, m * m, &self->covariance);
-    dlf_archive_doubles(archive, arena, m * n * self->compression->score.n_data, &self->bends);
+    dlf_record_doubles(group, "mean", n, 1, &self->mean);
+    dlf_record_doubles(group, "precision", n, n, &self->precision);
+    dlf_record_doubles(group, "covariance", m, m, &self->covariance);
+    dlf_record_doubles(group, "bends", m * n, self->compression->score.n_data, &self->bends);
 }

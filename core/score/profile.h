@@ -34,6 +34,6 @@ dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior
 void dlf_profile_score(const dlf_profile *self, const double *data, double *t, double *work);
 
 /* Its first three members must be set before it is loaded. */
-void dlf_profile_archive(dlf_profile *self, dlf_arena *arena, dlf_archive *archive);
+void dlf_profile_record(dlf_profile *self, dlf_record group);
 
 #endif

@@ -1,18 +1,12 @@
 /* The climb is in the prior's coordinates, where a log-uniform prior does not pull to its edge. */
 #include "core/score/refine.h"
 
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 #include "core/score/linearise.h"
 
 #include <math.h>
 #include <string.h>
-
-/* A step that gains less log posterior than this is a few thousandths of an sd. */
-static const double negligible_gain = 1e-6;
-
-/* The point keeps this many conditional sds from a bound. A model often loses a parameter right
- * on one: w0 has no effect at omega_m = 1, so the score there would be blind to it. */
-static const double margin = 0.01;
 
 enum { ATTEMPTS = 16 };
 
@@ -59,8 +53,8 @@ static void expand(climb *c, const dlf_score *score, const double *phi)
         }
         /* The box's own precision keeps the step finite where the data say nothing. */
         c->metric[a * n + a] += 12 / (width * width);
-        c->low[a] = prior->low[a] + margin / sqrt(c->metric[a * n + a]);
-        c->high[a] = prior->high[a] - margin / sqrt(c->metric[a * n + a]);
+        c->low[a] = prior->low[a] + dlf_climb_margin / sqrt(c->metric[a * n + a]);
+        c->high[a] = prior->high[a] - dlf_climb_margin / sqrt(c->metric[a * n + a]);
     }
 }
 
@@ -118,10 +112,10 @@ static void take_step(dlf_refinement *refinement, const climb *c)
         if (gain > 0) {
             memcpy(refinement->phi, phi, c->prior->n * sizeof *phi);
             refinement->damping /= 10;
-            refinement->finished = gain < negligible_gain;
+            refinement->finished = gain < dlf_climb_negligible_gain;
             return;
         }
-        if (gain > -negligible_gain)
+        if (gain > -dlf_climb_negligible_gain)
             return;
         refinement->damping = fmax(10 * refinement->damping, 1e-6);
     }

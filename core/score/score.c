@@ -70,20 +70,3 @@ void dlf_score_apply(const dlf_score *score, const double *data, double *t, doub
             t[a] += work[i] * dlf_dot(d, score->quadratic + (a * d + i) * d, work);
     }
 }
-
-void dlf_score_archive(dlf_score *score, dlf_arena *arena, dlf_archive *archive)
-{
-    bool quadratic = score->quadratic != NULL;
-
-    dlf_archive_size(archive, &score->n);
-    dlf_archive_size(archive, &score->n_data);
-    dlf_archive_flag(archive, &quadratic);
-    const size_t n = score->n, d = score->n_data;
-
-    dlf_archive_doubles(archive, arena, n ? d : 0, &score->mean);
-    dlf_archive_doubles(archive, arena, n * d, &score->linear);
-    if (quadratic)
-        dlf_archive_doubles(archive, arena, n * d * d, &score->quadratic);
-    dlf_archive_doubles(archive, arena, n, &score->offset);
-    dlf_archive_doubles(archive, arena, n * n, &score->fisher);
-}

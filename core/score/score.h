@@ -6,7 +6,6 @@
 #ifndef DLF_SCORE_SCORE_H
 #define DLF_SCORE_SCORE_H
 
-#include "core/base/archive.h"
 #include "core/model/model.h"
 
 typedef struct {
@@ -26,7 +25,5 @@ dlf_status dlf_score_init(dlf_score *score, dlf_arena *arena, const dlf_noise *n
 
 /* t[n], with work[n_data]. */
 void dlf_score_apply(const dlf_score *score, const double *data, double *t, double *work);
-
-void dlf_score_archive(dlf_score *score, dlf_arena *arena, dlf_archive *archive);
 
 #endif

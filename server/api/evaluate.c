@@ -34,7 +34,7 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
                            double *log_likelihood, double *log_prior, dlf_error *err)
 {
     const dlf_problem *problem = &j->definition->problem;
-    const size_t chunk = problem->method == DLF_EXACT ? EXACT_CHUNK : LEARNED_CHUNK;
+    const size_t chunk = dlf_learns(problem) ? LEARNED_CHUNK : EXACT_CHUNK;
     const double deadline = clock_steady() + LIMIT_EVALUATE_SECONDS;
 
     for (size_t first = 0; first < points->rows; first += chunk) {
@@ -45,8 +45,8 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
                             "only %zu points could be evaluated, within the limit of %d seconds or "
                             "before the server had to stop; send fewer at a time",
                             first, LIMIT_EVALUATE_SECONDS);
-        if (dlf_run_evaluate(j->run, count, points->values + first * points->columns,
-                             log_likelihood + first, err))
+        if (dlf_evaluate(dlf_run_method(j->run), count, points->values + first * points->columns,
+                         log_likelihood + first, err))
             return err->code;
         for (size_t r = first; r < first + count; r++)
             log_prior[r] = dlf_prior_log_marginal_of_values(problem->prior,

@@ -13,17 +13,17 @@ static bool read_allowance(checker *c, const field *allowance, dlf_problem *prob
 
     if (!allowance->json)
         return true;
-    const bool ok = check_limited_count(c, allowance, dlf_fewest_for_compression(problem),
-                                        MAX_SIMULATIONS, &allowed);
+    const bool ok =
+        check_limited_count(c, allowance, dlf_needs_of(problem).fewest, MAX_SIMULATIONS, &allowed);
 
-    problem->for_compression = dlf_min(allowed, dlf_most_for_compression(problem));
+    problem->for_compression = dlf_min(allowed, dlf_needs_of(problem).most);
     return ok;
 }
 
 static bool read_simulations(checker *c, field *simulations, field *allowance, dlf_problem *problem)
 {
     const size_t fewest = dlf_fewest_for_training(problem) +
-                          dlf_max(dlf_fewest_for_compression(problem), problem->for_compression);
+                          dlf_max(dlf_needs_of(problem).fewest, problem->for_compression);
     size_t given = 0;
     const size_t usual = dlf_min(dlf_default_simulations(problem) + problem->for_compression,
                                  limits[MAX_SIMULATIONS].value);
@@ -31,13 +31,14 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
     field_default(simulations, json_integer((json_int_t)usual));
     if (!check_limited_count(c, simulations, 1, MAX_SIMULATIONS, &given))
         return false;
-    if (given < fewest)
-        return check_fail(
-            c, simulations,
-            "must be a whole number from %zu: %zu for the compression and %zu to train on", fewest,
-            fewest - dlf_fewest_for_training(problem), dlf_fewest_for_training(problem));
+    if (given < fewest &&
+        !check_rule(c, simulations,
+                    "must be a whole number from %zu: %zu for the compression and %zu to train on",
+                    fewest, fewest - dlf_fewest_for_training(problem),
+                    dlf_fewest_for_training(problem)))
+        return false;
     problem->simulations = given;
-    if (dlf_estimates_score(problem) && !allowance->json) {
+    if (dlf_needs_of(problem).most && !allowance->json) {
         problem->for_compression = dlf_default_for_compression(problem);
         field_default(allowance, json_integer((json_int_t)problem->for_compression));
     }
@@ -47,20 +48,20 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
 /* The likelihood is learned in the nuisances too, so the rows must span their prior. */
 static void check_cover(checker *c, const field *root, const dlf_problem *problem, size_t i)
 {
-    const dlf_table *given = problem->table;
+    const dlf_table *whole = problem->table;
     const field nuisance = field_member(root, "nuisance");
     const size_t count = problem->simulations - problem->for_compression;
     double low = INFINITY, high = -INFINITY;
 
     for (size_t r = problem->for_compression; r < problem->simulations; r++) {
-        low = fmin(low, given->phi[problem->table_order[r] * given->n + i]);
-        high = fmax(high, given->phi[problem->table_order[r] * given->n + i]);
+        low = fmin(low, whole->phi[problem->table_order[r] * whole->n + i]);
+        high = fmax(high, whole->phi[problem->table_order[r] * whole->n + i]);
     }
     const double outside = dlf_prior_mass_outside(problem->prior, i, low, high);
 
     /* Rows drawn from the prior itself leave 2 / count of it outside, on average. */
     if (outside > fmin(fmax(0.01, 10 / (double)count), 0.5))
-        check_fail(c, &nuisance,
+        check_rule(c, &nuisance,
                    "the table does not cover the prior of \"%s\": its rows span %g to %g, and "
                    "%.0f%% of the "
                    "prior lies outside that; narrow the prior, or add rows",
@@ -80,15 +81,15 @@ static void check_encoder_rows(checker *c, const field *source, const dlf_proble
         memcpy(phi + r * n, whole->phi + problem->table_order[r] * n, n * sizeof *phi);
         seeds[r] = whole->seeds[problem->table_order[r]];
     }
-    if (count < dlf_fewest_for_compression(problem))
-        check_fail(c, source,
+    if (count < dlf_needs_of(problem).fewest)
+        check_rule(c, source,
                    "can spare %zu rows to learn a compression, which needs %zu; add rows, or use "
                    "\"score\"",
-                   count, dlf_fewest_for_compression(problem));
+                   count, dlf_needs_of(problem).fewest);
     else if (!dlf_design_init(&design, &c->arena, &(dlf_table){count, n, 0, phi, seeds, NULL}))
         check_memory(c, NULL);
-    else if (problem->learner == DLF_IMNN && !design.matched)
-        check_fail(c, source,
+    else if (dlf_needs_of(problem).matched && !design.matched)
+        check_rule(c, source,
                    "has no matched sets, which \"imnn\" needs; add a column \"seed\", and for each "
                    "of many seeds a row at the fiducial point and a step both ways in each "
                    "parameter; or use \"regression\"");
@@ -96,33 +97,33 @@ static void check_encoder_rows(checker *c, const field *source, const dlf_proble
 
 static void share_table(checker *c, const field *root, field *allowance, dlf_problem *problem)
 {
-    const dlf_table *given = problem->table;
+    const dlf_table *whole = problem->table;
     const field model = field_member(root, "model"), source = field_member(&model, "parameters");
-    size_t *order = DLF_NEW(&c->arena, size_t, given->count), for_training = given->count;
+    size_t *order = DLF_NEW(&c->arena, size_t, whole->count), for_training = whole->count;
     dlf_error err;
 
     if (!check_memory(c, order))
         return;
-    for (size_t r = 0; r < given->count; r++)
+    for (size_t r = 0; r < whole->count; r++)
         order[r] = r;
     problem->table_order = order;
-    problem->simulations = given->count;
+    problem->simulations = whole->count;
     problem->rounds = 1;
-    if (dlf_estimates_score(problem) &&
-        dlf_partition_table(
-            given,
-            allowance->json ? problem->for_compression : dlf_default_for_compression(problem),
-            allowance->json ? problem->for_compression : dlf_most_for_compression(problem),
-            dlf_fewest_for_training(problem), order, &problem->for_compression, &for_training,
-            &err)) {
+    if (dlf_needs_of(problem).most &&
+        dlf_partition_table(whole,
+                            allowance->json ? problem->for_compression
+                                            : dlf_default_for_compression(problem),
+                            allowance->json ? problem->for_compression : dlf_needs_of(problem).most,
+                            dlf_fewest_for_training(problem), order, &problem->for_compression,
+                            &for_training, &err)) {
         check_fail_with(c, &source, &err);
         return;
     }
     problem->simulations = problem->for_compression + for_training;
     if (for_training < dlf_fewest_for_training(problem))
-        check_fail(c, &source, "has %zu rows, and training needs at least %zu", for_training,
+        check_rule(c, &source, "has %zu rows, and training needs at least %zu", for_training,
                    dlf_fewest_for_training(problem));
-    else if (problem->learner)
+    else if (dlf_needs_of(problem).seeds)
         check_encoder_rows(c, &source, problem);
     for (size_t a = 0; !c->cause.code && a < problem->prior->n_eta; a++)
         check_cover(c, root, problem, problem->prior->eta[a]);
@@ -140,7 +141,7 @@ void check_budget(checker *c, const field *root, dlf_problem *problem)
 
     if (known && !read_allowance(c, &allowance, problem))
         return;
-    if (known && !problem->table && problem->method == DLF_DELFI) {
+    if (known && !problem->table && dlf_learns(problem)) {
         if (!read_simulations(c, &simulations, &allowance, problem))
             return;
         field_default(&rounds, json_integer((json_int_t)dlf_default_rounds(problem)));

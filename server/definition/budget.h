@@ -1,7 +1,7 @@
 #ifndef DELFID_DEFINITION_BUDGET_H
 #define DELFID_DEFINITION_BUDGET_H
 
-#include "core/run/problem.h"
+#include "core/run/budget.h"
 #include "server/definition/check.h"
 
 /* Reads how many simulations go to compression and to each round; or shares out a table's rows. */

@@ -60,14 +60,12 @@ void checker_free(checker *c)
     dlf_arena_free(&c->arena);
 }
 
-bool check_fail(checker *c, const field *f, const char *format, ...)
+DLF_PRINTF(3, 0)
+static void add_error(checker *c, const field *f, const char *format, va_list arguments)
 {
     char detail[sizeof c->cause.message];
-    va_list arguments;
 
-    va_start(arguments, format);
     vsnprintf(detail, sizeof detail, format, arguments);
-    va_end(arguments);
     if (!c->cause.code)
         dlf_fail(&c->cause, DLF_EINVAL, "%s%s%s", f->pointer, *f->pointer ? ": " : "", detail);
     if (!c->errors)
@@ -76,7 +74,27 @@ bool check_fail(checker *c, const field *f, const char *format, ...)
         json_array_append_new(c->errors,
                               json_pack("{s:o, s:o}", "pointer", json_of_text(f->pointer), "detail",
                                         json_of_text(detail)));
+}
+
+bool check_fail(checker *c, const field *f, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    add_error(c, f, format, arguments);
+    va_end(arguments);
     return false;
+}
+
+bool check_rule(checker *c, const field *f, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    if (!c->stored)
+        add_error(c, f, format, arguments);
+    va_end(arguments);
+    return c->stored;
 }
 
 bool check_fail_with(checker *c, const field *f, const dlf_error *err)
@@ -200,7 +218,7 @@ bool check_object(checker *c, const field *f, const char *const *known)
     while (known && known[count])
         count++;
     json_object_foreach (f->json, key, value)
-        if (known && name_index(known, count, key) == count &&
+        if (known && !c->stored && name_index(known, count, key) == count &&
             json_array_size(c->errors) < MOST_ERRORS) {
             const field member = field_member(f, key);
 
@@ -220,7 +238,7 @@ bool check_text(checker *c, const field *f, size_t longest, const char **out)
         return false;
     *out = json_string_value(f->json);
     return json_string_length(f->json) <= longest ||
-           check_fail(c, f, "may have at most %zu bytes", longest);
+           check_rule(c, f, "may have at most %zu bytes", longest);
 }
 
 bool check_flag(checker *c, const field *f, bool *out)
@@ -241,7 +259,8 @@ bool check_count(checker *c, const field *f, size_t low, size_t high, size_t *ou
 
     if (!expect(c, f, json_is_number(f->json), "a whole number"))
         return false;
-    if (value != floor(value) || value < (double)low || value > (double)high)
+    if (value != floor(value) || value < (double)(c->stored ? 0 : low) ||
+        value > (c->stored ? 0x1p53 : (double)high))
         return check_fail(c, f, "must be a whole number from %zu to %s%zu, not %.16g", low,
                           value > (double)high ? "the limit of " : "", high, value);
     *out = (size_t)value;
@@ -251,7 +270,7 @@ bool check_count(checker *c, const field *f, size_t low, size_t high, size_t *ou
 bool check_limited_count(checker *c, const field *f, size_t low, limit_kind kind, size_t *out)
 {
     return check_within(c, f, kind, "it", json_number_value(f->json)) &&
-           check_count(c, f, low, c->stored ? limits[kind].ceiling : limits[kind].value, out);
+           check_count(c, f, low, limits[kind].value, out);
 }
 
 bool check_choice(checker *c, const field *f, const char *const *choices, size_t count, size_t *out)

@@ -1,7 +1,10 @@
 /* Reads a request's JSON, and collects everything that is wrong with it.
  *
  * Each check returns whether its field is usable, and otherwise adds an error with the field's JSON
- * pointer. A null field counts as absent. Defaults are written back into the JSON. */
+ * pointer. A null field counts as absent. Defaults are written back into the JSON.
+ *
+ * A job that was accepted once is only read: no rule applies to it again. So check_fail is for what
+ * cannot be read at all, and check_rule for all else that is refused. */
 #ifndef DELFID_DEFINITION_CHECK_H
 #define DELFID_DEFINITION_CHECK_H
 
@@ -28,7 +31,7 @@ enum { CHECK_MOST_DATASETS = 300 };
 typedef struct {
     dlf_arena arena; /* for what is read; frees the tables too */
     store *store;
-    bool stored;    /* whether the job was accepted before, perhaps under other limits */
+    bool stored;    /* whether the job was accepted before, perhaps under other rules */
     json_t *errors; /* [{"pointer", "detail"}] */
     /* The first of them: DLF_EINVAL, or DLF_ELIMIT for one past a limit. Else what stopped the
      * check. */
@@ -44,6 +47,9 @@ void checker_free(checker *c);
 bool check_fail(checker *c, const field *f, const char *format, ...) DLF_PRINTF(3, 4);
 bool check_fail_with(checker *c, const field *f, const dlf_error *err);
 bool check_fail_limit(checker *c, const field *f, const char *what, double size, double most);
+
+/* Adds an error and returns false, unless the job is stored. */
+bool check_rule(checker *c, const field *f, const char *format, ...) DLF_PRINTF(3, 4);
 
 /* Whether `size` is within a limit that an administrator sets. */
 bool check_within(checker *c, const field *f, limit_kind kind, const char *what, double size);

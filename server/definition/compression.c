@@ -6,14 +6,6 @@
 
 #include <string.h>
 
-enum { AUTO = DLF_RAW + 1 };
-
-static const char *const types[] = {[DLF_SCORE] = "score",
-                                    [DLF_RAW] = "none",
-                                    [AUTO] = "auto",
-                                    [AUTO + DLF_REGRESSION] = "regression",
-                                    [AUTO + DLF_IMNN] = "imnn",
-                                    [AUTO + DLF_LEARNED_SCORE] = "learned_score"};
 static const char *const hardenings[] = {
     [DLF_HARDEN_PRIOR] = "prior", [DLF_HARDEN_FLAT] = "flat", [DLF_HARDEN_NONE] = "none"};
 static const char *const of_black_boxes[] = {"mean", "derivatives", "covariance",
@@ -95,7 +87,7 @@ static void read_spread(checker *c, const field *f, bool given, bool known_covar
                    "matrices go with \"mean\", \"derivatives\" and \"covariance\"; to have "
                    "them estimated, give true");
     else if (wanted && known_covariance)
-        check_fail(
+        check_rule(
             c, f,
             "cannot be estimated beside a given \"covariance\"; give matrices, or leave that out");
 }
@@ -124,28 +116,37 @@ static void read_known(checker *c, const field *compression, dlf_problem *proble
     read_spread(c, &spread, given, covariance.json != NULL, problem);
 }
 
+/* The name of a type; or NULL for "auto", or for what is wrong. */
+static const char *read_type(checker *c, const field *compression)
+{
+    const char *names[16] = {"auto"};
+    size_t count = 1;
+
+    for (const dlf_summary_type *const *type = dlf_summary_types; *type && count < DLF_COUNT(names);
+         type++)
+        if (name_index(names, count, (*type)->name) == count)
+            names[count++] = (*type)->name;
+    const size_t chosen = check_choice_or(c, compression, "type", names, count, 0);
+
+    return chosen ? names[chosen] : NULL;
+}
+
 /* "auto" is replaced by its choice, so that a stored job keeps it whatever later versions choose.
  */
-static void choose_type(checker *c, const field *compression, size_t type, dlf_problem *problem)
+static void choose_type(checker *c, const field *compression, const char *name,
+                        dlf_problem *problem)
 {
     const field f = field_member(compression, "type");
 
-    if (type > AUTO || (type == AUTO && problem->known.estimate_d_covariance == DLF_ALWAYS))
-        type = DLF_SCORE;
-    problem->compressor = type == AUTO ? dlf_default_compressor(problem) : (dlf_compressor)type;
-    if (problem->compressor == DLF_RAW && problem->method == DLF_EXACT)
-        problem->compressor = DLF_SCORE;
-    else if (problem->compressor == DLF_RAW && problem->n_data > DLF_MAX_SUMMARIES)
+    problem->compression =
+        name ? dlf_find_summary_type(dlf_learns(problem) ? name : "score", problem)
+             : dlf_default_summary_type(problem);
+    if (!problem->compression->scored && problem->n_data > DLF_MAX_SUMMARIES)
         check_fail(c, &f,
                    "%zu data are past the limit of %d summaries; compress them with \"score\"",
                    problem->n_data, DLF_MAX_SUMMARIES);
-    else if (type == AUTO)
-        json_object_set_new(compression->json, "type", json_string(types[problem->compressor]));
-}
-
-const char *compression_type(const dlf_problem *problem)
-{
-    return types[problem->learner ? AUTO + problem->learner : problem->compressor];
+    else if (!name)
+        json_object_set_new(compression->json, "type", json_string(problem->compression->name));
 }
 
 void check_compression(checker *c, const field *root, dlf_problem *problem)
@@ -160,18 +161,18 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
     if (!check_object(c, &compression, keys))
         return;
     field refine = field_member(&compression, "refine_fiducial");
-    const size_t type = check_choice_or(c, &compression, "type", types, DLF_COUNT(types), AUTO);
-    const bool estimated = !problem->simulator && (type == DLF_SCORE || type == AUTO);
+    const char *name = read_type(c, &compression);
+    const bool learned = name && dlf_find_summary_type(name, problem)->encode;
+    const bool estimated = !problem->simulator && (!name || strcmp(name, "score") == 0);
     field fallback = field_member(&compression, "joint_fallback");
 
-    problem->learner = type > AUTO && problem->method == DLF_DELFI ? type - AUTO : DLF_NO_LEARNER;
     /* Whoever names a hardening gets it. */
-    if (!dlf_reads_model(problem))
+    if (!problem->simulator || (learned && dlf_learns(problem)))
         field_default(&fallback,
                       json_boolean(!paper && !json_object_get(compression.json, "hardening")));
     if (fallback.json && check_flag(c, &fallback, &problem->joint_fallback) && problem->simulator &&
-        type <= AUTO)
-        check_fail(c, &fallback, "is only for a remote or prerun model, or a learned compression");
+        !learned)
+        check_rule(c, &fallback, "is only for a remote or prerun model, or a learned compression");
     problem->hardening =
         check_choice_or(c, &compression, "hardening", hardenings, DLF_COUNT(hardenings),
                         paper ? DLF_HARDEN_FLAT : DLF_HARDEN_PRIOR);
@@ -183,9 +184,9 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
         const field extra = field_member(&compression, of_black_boxes[k]);
 
         if (extra.json)
-            check_fail(c, &extra, "is only for the score of a remote or prerun model");
+            check_rule(c, &extra, "is only for the score of a remote or prerun model");
     }
     if (estimated)
         read_known(c, &compression, problem);
-    choose_type(c, &compression, type, problem);
+    choose_type(c, &compression, name, problem);
 }

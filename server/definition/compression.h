@@ -1,14 +1,11 @@
 #ifndef DELFID_DEFINITION_COMPRESSION_H
 #define DELFID_DEFINITION_COMPRESSION_H
 
-#include "core/run/problem.h"
+#include "core/infer/method.h"
 #include "server/definition/check.h"
 
 /* Reads a definition's "compression", but for its share of the budget. Where the problem's prior or
  * n_data are missing, what depends on them is only checked. */
 void check_compression(checker *c, const field *root, dlf_problem *problem);
-
-/* As a definition names it. */
-const char *compression_type(const dlf_problem *problem);
 
 #endif

@@ -81,7 +81,7 @@ static bool read_fiducial(definition *d, const field *root, const name_list *off
         d->fiducial[i] = member.json ? value : prior->median[i];
         field_default(&member, json_real(d->fiducial[i]));
         if (outside && d->fiducial[i] == value)
-            ok = check_fail(c, &member, "%g is outside the bounds of its prior, %g to %g", value,
+            ok = check_rule(c, &member, "%g is outside the bounds of its prior, %g to %g", value,
                             prior->min[i], prior->max[i]);
     }
     return ok && prior;
@@ -242,13 +242,15 @@ static void read_data(definition *d, const field *root, bool sound)
     d->problem.table = d->model.table;
     if (d->model.model && d->model.type->add_noise &&
         (!d->model.type->add_noise(&d->check, &model, noise_point, &d->model) || !sound ||
-         !simulate(d, &fiducial, point, NULL))) {
+         (!d->check.stored && !simulate(d, &fiducial, point, NULL)))) {
         dlf_noise_free(d->model.noise);
         d->model.noise = NULL;
     }
     d->simulator.noise = d->model.noise;
+    if (d->planned && d->model.model)
+        return;
     d->problem.observation = read_observation(d, root, point);
-    if (d->problem.observation && d->model.noise && d->model.type->check_data)
+    if (!d->check.stored && d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
     if (check_within(&d->check, &observation, MAX_DATA, "the length of the data",
                      (double)d->problem.n_data) &&
@@ -288,7 +290,7 @@ static void read_all(definition *d)
     if (modelled && d->model.type)
         read_data(d, &root, bound && placed);
     read_labels(d, &root, offered, bound);
-    if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation)
+    if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation && !d->planned)
         check_budget(c, &root, &d->problem);
 }
 
@@ -320,24 +322,35 @@ static definition *create(const json_t *json, store *datasets, bool stored)
     d->json = json_deep_copy(json);
     drop_nulls(d->json);
     d->name = "";
-    d->problem = (dlf_problem){
-        .names = d->parameters.name, .simulator = &d->simulator, .fiducial = d->fiducial};
+    d->problem = (dlf_problem){.names = d->parameters.name,
+                               .simulator = &d->simulator,
+                               .fiducial = d->fiducial,
+                               .compression = dlf_summary_types[0],
+                               .method = dlf_method_types[0]};
     return d;
 }
 
-definition *definition_read(const json_t *request, store *datasets, bool stored)
+static void plan_rounds(definition *d)
 {
-    definition *d = create(request, datasets, stored);
+    if (!d->check.cause.code)
+        dlf_plan_rounds(&d->problem);
+}
 
-    if (d && check_memory(&d->check, d->json))
+definition *definition_read(const json_t *request, store *datasets)
+{
+    definition *d = create(request, datasets, false);
+
+    if (d && check_memory(&d->check, d->json)) {
         read_all(d);
+        plan_rounds(d);
+    }
     return d;
 }
 
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
                                     const json_t *parents_fiducial)
 {
-    definition *d = create(json, datasets, !parents_fiducial);
+    definition *d = create(json, datasets, false);
 
     if (d && check_memory(&d->check, d->json)) {
         d->lineage = *from;
@@ -357,6 +370,41 @@ void definition_settle(definition *d)
     d->problem.for_compression = d->lineage.for_compression;
     if (!d->check.cause.code)
         check_derived_budget(&d->check, &root, &d->problem);
+    plan_rounds(d);
+}
+
+void definition_save_plan(definition *d, dlf_bytes *out)
+{
+    const dlf_record plan = dlf_record_open(&(dlf_record_file){.out = out}, NULL);
+
+    dlf_plan_record(&d->problem, plan);
+    dlf_record_close(plan);
+}
+
+definition *definition_open(const json_t *json, store *datasets, const lineage *from,
+                            const dlf_bytes *plan)
+{
+    definition *d = create(json, datasets, true);
+    dlf_record_file file = {.in = plan->data, .size = plan->size};
+
+    if (!d || !check_memory(&d->check, d->json))
+        return d;
+    d->planned = plan->size > 0;
+    d->lineage = *from;
+    json_incref(from->fiducial);
+    read_all(d);
+    d->problem.heritage = from->heritage;
+    if (d->planned && !d->check.cause.code) {
+        dlf_plan_record(&d->problem, dlf_record_open(&file, &d->check.arena));
+        if (file.failed)
+            dlf_fail(&d->check.cause, DLF_ESTORAGE,
+                     "the job's plan is damaged, or comes from a newer version of delfid");
+    } else if (from->heritage.generation) {
+        definition_settle(d);
+    } else {
+        plan_rounds(d);
+    }
+    return d;
 }
 
 size_t definition_memory(const definition *d)

@@ -2,7 +2,7 @@
 #ifndef DELFID_DEFINITION_DEFINITION_H
 #define DELFID_DEFINITION_DEFINITION_H
 
-#include "core/run/problem.h"
+#include "core/run/budget.h"
 #include "server/definition/models.h"
 
 /* What a derived job keeps of its ancestors, so that it can be read again once they are gone. */
@@ -26,18 +26,27 @@ typedef struct {
     dlf_problem problem;
     lineage lineage; /* all zero unless it is derived */
     const json_t *parents_fiducial;
+    bool planned; /* whether its budget and its observation come from a stored plan */
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. */
-definition *definition_read(const json_t *request, store *datasets, bool stored);
+definition *definition_read(const json_t *request, store *datasets);
 
-/* Reads a derived job's whole definition, but for its budget. Of `parents_fiducial`, which is NULL
- * for a stored job, a value that the new priors exclude gives way to their median. */
+/* Reads a derived job's whole definition, but for its budget. Of `parents_fiducial`, a value that
+ * the new priors exclude gives way to their median. */
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
                                     const json_t *parents_fiducial);
 
 /* Reads that budget, once the definition's lineage is complete. */
 void definition_settle(definition *d);
+
+/* What was worked out for an accepted job. It is stored beside the job's JSON. */
+void definition_save_plan(definition *d, dlf_bytes *out);
+
+/* Reads a stored job, and holds it to no rule. A job of 0.1.0 has an empty plan, which is then
+ * worked out from the sizes in its JSON. `from` is all zero unless the job is derived. */
+definition *definition_open(const json_t *json, store *datasets, const lineage *from,
+                            const dlf_bytes *plan);
 
 /* The most bytes that running it may take. */
 size_t definition_memory(const definition *d);

@@ -68,10 +68,10 @@ void check_estimators(checker *c, const field *inference, dlf_problem *problem)
     if (!list.json || !check_list(c, &list))
         return;
     if (problem->selection.recipe == DLF_RECIPE_PAPER)
-        check_fail(c, &list,
+        check_rule(c, &list,
                    "the \"paper\" preset has its own network; leave out one or the other");
     else if (json_array_size(list.json) == 0)
-        check_fail(c, &list, "must name at least one estimator; leave it out to have them chosen");
+        check_rule(c, &list, "must name at least one estimator; leave it out to have them chosen");
     for (size_t k = 0; k < json_array_size(list.json); k++) {
         const field entry = field_item(&list, k);
 

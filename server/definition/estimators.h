@@ -1,7 +1,7 @@
 #ifndef DELFID_DEFINITION_ESTIMATORS_H
 #define DELFID_DEFINITION_ESTIMATORS_H
 
-#include "core/run/problem.h"
+#include "core/infer/method.h"
 #include "server/definition/check.h"
 
 /* Reads "inference.estimators" into the problem's model selection. */

@@ -68,7 +68,7 @@ static bool read_parameter(checker *c, const field *source, const table *t, size
                               r + 1, t->names[column]);
     }
     return varies(t, column) ||
-           check_fail(c, source,
+           check_rule(c, source,
                       "\"%.60s\" is the same in every row, so nothing can be learned of it; "
                       "put it in \"fixed\"",
                       t->names[column]);
@@ -92,7 +92,7 @@ static bool read_seeds(checker *c, const field *source, const table *t, size_t c
     if (!dlf_group(&sets, &c->arena, t->rows, seeds))
         return check_memory(c, NULL);
     return sets.count >= dlf_min(FEWEST_SEEDS, t->rows) ||
-           check_fail(c, source,
+           check_rule(c, source,
                       "the rows have only %zu different seeds, which cannot show the "
                       "noise; add rows with new ones",
                       sets.count);
@@ -107,29 +107,29 @@ static bool is_counter(const table *t, size_t column)
 }
 
 static bool read_parameters(checker *c, const field *source, const table *t,
-                            const name_list *offered, dlf_table *given)
+                            const name_list *offered, dlf_table *whole)
 {
     const size_t seed_column = table_find_column(t, "seed");
-    double *phi = dlf_matrix(&c->arena, t->rows, given->n), *seeds = dlf_vector(&c->arena, t->rows);
+    double *phi = dlf_matrix(&c->arena, t->rows, whole->n), *seeds = dlf_vector(&c->arena, t->rows);
     bool *used = DLF_NEW(&c->arena, bool, t->columns + 1), ok = true;
 
     if (!check_memory(c, phi) || !check_memory(c, seeds) || !check_memory(c, used))
         return false;
-    given->phi = phi;
-    given->seeds = seeds;
+    whole->phi = phi;
+    whole->seeds = seeds;
     used[seed_column] = true;
-    for (size_t i = 0; i < given->n; i++) {
+    for (size_t i = 0; i < whole->n; i++) {
         const size_t column = table_find_column(t, offered->name[i]);
 
         used[column] = true;
-        ok &= column < t->columns ? read_parameter(c, source, t, column, given->n, phi + i)
+        ok &= column < t->columns ? read_parameter(c, source, t, column, whole->n, phi + i)
                                   : check_fail_unknown(c, source, "column for the prior of",
                                                        offered->name[i], t->names, t->columns);
     }
     /* Left alone, such a column would be marginalised over the table's design without a word. */
     for (size_t j = 0; ok && j < t->columns; j++)
         if (!used[j] && *t->names[j] && varies(t, j) && !is_counter(t, j))
-            ok = check_fail(
+            ok = check_rule(
                 c, source,
                 "column \"%.60s\" varies, so it needs a prior; if it is not a parameter, "
                 "name it \"\" in \"columns\"",
@@ -143,9 +143,9 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     const field source = field_member(settings, "parameters"),
                 data_field = field_member(settings, "data");
     const table *parameters = check_table(c, &source), *data = check_table(c, &data_field);
-    dlf_table *given = DLF_NEW(&c->arena, dlf_table, 1);
+    dlf_table *whole = DLF_NEW(&c->arena, dlf_table, 1);
 
-    if (!parameters || !data || !offered || !check_memory(c, given))
+    if (!parameters || !data || !offered || !check_memory(c, whole))
         return false;
     if (data->rows != parameters->rows)
         return check_fail(c, &data_field,
@@ -156,21 +156,22 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     for (size_t j = 0, r = 0; j < data->columns; j++) {
         for (r = 0; r < data->rows && !isfinite(data->values[r * data->columns + j]);)
             r++;
-        if (r == data->rows)
-            return check_fail(c, &data_field,
-                              "column %zu has no numbers, which makes every row invalid; "
-                              "remove it",
-                              j + 1);
+        if (r == data->rows &&
+            !check_rule(c, &data_field,
+                        "column %zu has no numbers, which makes every row invalid; "
+                        "remove it",
+                        j + 1))
+            return false;
     }
     table named = *parameters;
 
-    *given = (dlf_table){data->rows, offered->with_priors, data->columns, NULL, NULL, data->values};
+    *whole = (dlf_table){data->rows, offered->with_priors, data->columns, NULL, NULL, data->values};
     out->parameters = *offered;
     out->n_data = data->columns;
     out->data_names = data->names;
-    out->table = given;
+    out->table = whole;
     return name_columns(c, settings, offered, &named) &&
-           read_parameters(c, &source, &named, offered, given);
+           read_parameters(c, &source, &named, offered, whole);
 }
 
 const model_type prerun_model = {

@@ -13,7 +13,7 @@ bool check_simulator_name(checker *c, const field *f, const char *name)
     for (const char *at = name; *at; at++)
         plain &= isalnum((unsigned char)*at) || *at == '_' || (at > name && strchr(".-", *at));
     return plain ||
-           check_fail(c, f,
+           check_rule(c, f,
                       "a simulator's name must start with a letter, a digit or _, go on with "
                       "those and .- only, and have at most %d characters",
                       LONGEST_NAME);
@@ -29,7 +29,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     field_default(&config, json_object());
     const size_t size = json_dumpb(config.json, NULL, 0, JSON_COMPACT | JSON_ENCODE_ANY);
 
-    if (size > LARGEST_CONFIG)
+    if (size > LARGEST_CONFIG && !c->stored)
         return check_fail_limit(c, &config, "its size in bytes", (double)size, LARGEST_CONFIG);
     if (!check_text(c, &simulator, SIZE_MAX, &name))
         return false;

@@ -34,7 +34,7 @@ static bool read_between(checker *c, const field *object, const char *key, doubl
     field_default(&f, json_real(usual));
     return check_number(c, &f, out) &&
            ((*out > low && *out <= high) ||
-            check_fail(c, &f, "must be above %g and at most %g, not %g", low, high, *out));
+            check_rule(c, &f, "must be above %g and at most %g, not %g", low, high, *out));
 }
 
 /* A rising row or column of `fewest` to `most` numbers. */
@@ -78,7 +78,7 @@ static bool refuse_beside(checker *c, const field *settings, const char *key, co
 {
     const field f = field_member(settings, key);
 
-    return !f.json || check_fail(c, &f, "has no effect beside %s; leave it out", other);
+    return !f.json || check_rule(c, &f, "has no effect beside %s; leave it out", other);
 }
 
 static bool read_bands(checker *c, const field *settings, survey_settings *s)
@@ -155,7 +155,7 @@ static bool split_bins(checker *c, const field *settings, double z_max, dlf_nz_t
     field_default(&bins, json_integer(10));
     field_default(&scatter, json_real(0.05));
     bool ok = check_number(c, &scatter, &sd) &&
-              ((sd >= 0 && sd <= 1) || check_fail(c, &scatter, "must be from 0 to 1, not %g", sd));
+              ((sd >= 0 && sd <= 1) || check_rule(c, &scatter, "must be from 0 to 1, not %g", sd));
 
     if (json_is_number(bins.json))
         ok &= check_count(c, &bins, 1, DLF_SHEAR_MOST_BINS, &count);

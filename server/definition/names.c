@@ -17,12 +17,13 @@ static bool is_plain(const char *name)
 
 bool check_new_name(checker *c, const field *f, const char *name, name_list *list)
 {
-    if (!is_plain(name))
-        return check_fail(c, f,
-                          "a parameter's name must start with a letter or _, go on with letters, "
-                          "digits and _.-[]() only, and have at most %d bytes; put the rest in "
-                          "\"labels\"",
-                          LONGEST_NAME);
+    if (!is_plain(name) &&
+        !check_rule(c, f,
+                    "a parameter's name must start with a letter or _, go on with letters, "
+                    "digits and _.-[]() only, and have at most %d bytes; put the rest in "
+                    "\"labels\"",
+                    LONGEST_NAME))
+        return false;
     if (name_index(list->name, list->count, name) < list->count)
         return check_fail(c, f, "\"%s\" is given twice; a parameter has one prior, or is fixed",
                           name);

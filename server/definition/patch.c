@@ -135,8 +135,8 @@ const dlf_prior *patch_parents_prior(const definition *parent, definition *child
     const dlf_prior *was = parent->prior, *is = child->prior;
     field nuisance = field_member(&new, "nuisance");
     /* An exact job has no simulations, and a table's never followed any prior. */
-    const bool drawn = parent->problem.method == DLF_DELFI && child->problem.method == DLF_DELFI &&
-                       !child->problem.table;
+    const bool drawn =
+        dlf_learns(&parent->problem) && dlf_learns(&child->problem) && !child->problem.table;
 
     for (size_t a = 0; drawn && a < was->n_theta; a++)
         for (size_t b = 0; b < is->n_eta; b++)

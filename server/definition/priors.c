@@ -3,8 +3,25 @@
 #include "server/definition/arrays.h"
 
 #include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { MOST_TYPES = 32, MOST_KEYS = 8 + MOST_TYPES * DLF_PRIOR_SETTINGS };
 
 static const char per_parameter[] = "one for each parameter of this prior";
+
+/* The keys that some family takes and others do not. */
+static size_t list_settings(const char **keys)
+{
+    size_t count = 0;
+
+    for (const dlf_prior_type *const *type = dlf_prior_types; *type; type++)
+        for (size_t k = 0; k < DLF_PRIOR_SETTINGS && (*type)->settings[k].key; k++)
+            if (name_index(keys, count, (*type)->settings[k].key) == count)
+                keys[count++] = (*type)->settings[k].key;
+    keys[count++] = "covariance";
+    return count;
+}
 
 static bool read_entry_names(checker *c, const field *entry, name_list *names, field *fields)
 {
@@ -34,10 +51,10 @@ static bool read_entry_names(checker *c, const field *entry, name_list *names, f
 
 bool check_prior_names(checker *c, const field *priors, name_list *names, field *fields)
 {
-    static const char *const keys[] = {"parameter",  "parameters", "type", "mean", "sd",
-                                       "covariance", "min",        "max",  NULL};
+    const char *keys[MOST_KEYS] = {"parameter", "parameters", "type", "min", "max"};
     bool ok = check_list(c, priors);
 
+    list_settings(keys + 5);
     if (ok && json_array_size(priors->json) == 0)
         return check_fail(c, priors, "must have at least one prior");
     for (size_t e = 0; e < dlf_min(json_array_size(priors->json), DLF_MAX_PARAMETERS + 1); e++) {
@@ -115,11 +132,11 @@ static bool read_box(checker *c, const field *entry, dlf_prior_spec *spec)
         const field low = element(&min, k), high = element(&max, k);
         const double a = spec->min[k], b = spec->max[k];
 
-        if (!type->normal && isinf(a))
+        if (type->bounded && isinf(a))
             ok = check_fail(c, &low, "a %s prior needs \"min\"", type->name);
-        else if (type->logarithmic && isfinite(a) && (type->normal ? a < 0 : a <= 0))
+        else if (type->logarithmic && isfinite(a) && (type->bounded ? a <= 0 : a < 0))
             ok = check_fail(c, &low, "must be positive for a %s prior, not %g", type->name, a);
-        if (!type->normal && isinf(b))
+        if (type->bounded && isinf(b))
             ok = check_fail(c, &high, "a %s prior needs \"max\"", type->name);
         else if (!(a < b))
             ok = check_fail(c, &high, "\"max\" (%g) must be above \"min\" (%g)", b, a);
@@ -129,26 +146,26 @@ static bool read_box(checker *c, const field *entry, dlf_prior_spec *spec)
     return ok;
 }
 
-/* With "sd", leaves the variances in spec->covariance, and sets *independent. */
-static bool read_normal(checker *c, const field *entry, dlf_prior_spec *spec, bool *independent)
+static bool read_setting(checker *c, const field *entry, dlf_prior_spec *spec, size_t place)
 {
-    const field mean = field_member(entry, "mean"), sd = field_member(entry, "sd");
+    const dlf_prior_type *type = spec->type;
+    const field f = field_member(entry, type->settings[place].key);
     const field covariance = field_member(entry, "covariance");
+    const bool either = type->correlated && strcmp(f.key, "sd") == 0;
 
-    if (!mean.json)
-        check_fail(c, &mean, "a %s prior needs \"mean\"", spec->type->name);
-    else
-        spec->mean = check_vector(c, &mean, spec->count, true, per_parameter);
-    if (covariance.json && spec->type->logarithmic)
-        return check_fail(c, &covariance, "a log_normal prior takes \"sd\", that of the logarithm");
-    if (!sd.json == !covariance.json)
-        return check_fail(c, sd.json ? &covariance : &sd, "give either \"sd\" or \"covariance\"");
-    *independent = sd.json != NULL;
-    double *values = sd.json ? check_vector(c, &sd, spec->count, true, per_parameter)
-                             : check_square(c, &covariance, spec->count, "for these parameters");
+    if (either && !f.json == !covariance.json)
+        return check_fail(c, f.json ? &covariance : &f, "give either \"sd\" or \"covariance\"");
+    if (either && covariance.json) {
+        spec->covariance = check_square(c, &covariance, spec->count, "for these parameters");
+        return spec->covariance != NULL;
+    }
+    if (!f.json)
+        return check_fail(c, &f, "a %s prior needs \"%s\"", type->name, f.key);
+    const double *values = spec->settings[place] =
+        check_vector(c, &f, spec->count, true, per_parameter);
 
-    for (size_t k = 0; values && sd.json && k < spec->count; k++) {
-        const field item = element(&sd, k);
+    for (size_t k = 0; values && type->settings[place].positive && k < spec->count; k++) {
+        const field item = element(&f, k);
 
         if (!(values[k] > 0))
             return check_fail(
@@ -156,54 +173,62 @@ static bool read_normal(checker *c, const field *entry, dlf_prior_spec *spec, bo
         if (!isnormal(values[k] * values[k]))
             return check_fail(c, &item,
                               "is too extreme for double precision; rescale the parameter");
-        values[k] *= values[k];
     }
-    spec->covariance = values;
-    return spec->mean && values;
+    return values != NULL;
 }
 
-static bool read_entry(checker *c, const field *entry, dlf_prior_spec *spec, bool *independent)
+/* Refuses the settings of other families. */
+static bool takes_all_given(checker *c, const field *entry, const dlf_prior_type *type)
 {
-    static const char *const of_normals[] = {"mean", "sd", "covariance"};
-    const field type = field_member(entry, "type");
-    const char *names[DLF_COUNT(dlf_prior_types)];
-    size_t chosen = 0;
+    const char *keys[MOST_KEYS],
+        *own[DLF_PRIOR_SETTINGS + 1] = {type->correlated ? "covariance" : NULL};
+    char list[200] = "";
+    bool ok = true;
 
-    for (size_t k = 0; k < DLF_COUNT(names); k++)
-        names[k] = dlf_prior_types[k].name;
-    if (!check_choice(c, &type, names, DLF_COUNT(names), &chosen))
-        return false;
-    spec->type = &dlf_prior_types[chosen];
-    bool ok = read_box(c, entry, spec);
+    for (size_t k = 0; k < DLF_PRIOR_SETTINGS && (own[1 + k] = type->settings[k].key); k++)
+        snprintf(list + strlen(list), sizeof list - strlen(list), "\"%s\", ", own[1 + k]);
+    for (size_t k = 0, count = list_settings(keys); k < count; k++) {
+        const field extra = field_member(entry, keys[k]);
 
-    if (spec->type->normal)
-        return read_normal(c, entry, spec, independent) && ok;
-    for (size_t k = 0; k < DLF_COUNT(of_normals); k++) {
-        const field extra = field_member(entry, of_normals[k]);
-
-        if (extra.json)
-            ok = check_fail(c, &extra, "a %s prior takes only \"min\" and \"max\"", names[chosen]);
+        if (extra.json && name_index(own, DLF_COUNT(own), keys[k]) == DLF_COUNT(own))
+            ok = check_rule(c, &extra, "a %s prior takes only %s\"min\" and \"max\"", type->name,
+                            list);
     }
     return ok;
 }
 
-static bool add_entry(checker *c, const field *entry, dlf_prior *prior, dlf_prior_spec spec,
-                      bool independent)
+static bool read_entry(checker *c, const field *entry, dlf_prior_spec *spec)
+{
+    const field type = field_member(entry, "type");
+    const char *names[MOST_TYPES];
+    size_t count = 0, chosen = 0;
+
+    for (; dlf_prior_types[count] && count < MOST_TYPES; count++)
+        names[count] = dlf_prior_types[count]->name;
+    if (!check_choice(c, &type, names, count, &chosen))
+        return false;
+    spec->type = dlf_prior_types[chosen];
+    bool ok = read_box(c, entry, spec);
+
+    if (!takes_all_given(c, entry, spec->type))
+        return false;
+    for (size_t k = 0; k < DLF_PRIOR_SETTINGS && spec->type->settings[k].key; k++)
+        ok &= read_setting(c, entry, spec, k);
+    return ok;
+}
+
+static bool add_entry(checker *c, const field *entry, dlf_prior *prior, dlf_prior_spec spec)
 {
     const field covariance = field_member(entry, "covariance");
     dlf_error err;
 
-    if (!independent)
+    if (spec.covariance)
         return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, &covariance, &err);
     for (size_t k = 0; k < spec.count; k++) {
-        const dlf_prior_spec one = {spec.type,
-                                    1,
-                                    spec.mean ? spec.mean + k : NULL,
-                                    spec.covariance ? spec.covariance + k : NULL,
-                                    spec.min + k,
-                                    spec.max + k,
-                                    spec.nuisance + k};
+        dlf_prior_spec one = {spec.type, 1, .min = spec.min + k, spec.max + k, spec.nuisance + k};
 
+        for (size_t s = 0; s < DLF_PRIOR_SETTINGS; s++)
+            one.settings[s] = spec.settings[s] ? spec.settings[s] + k : NULL;
         if (dlf_prior_add(prior, &one, &err))
             return check_fail_with(c, entry, &err);
     }
@@ -224,13 +249,12 @@ dlf_prior *check_priors(checker *c, const field *priors, field *nuisance, const 
         const field entry = field_item(priors, e);
         const size_t listed = json_array_size(json_object_get(entry.json, "parameters"));
         dlf_prior_spec spec = {.count = dlf_max(listed, 1), .nuisance = is_nuisance + first};
-        bool independent = true;
 
         first += spec.count;
         if (first > prior->n)
             break;
-        ok &= json_is_object(entry.json) && read_entry(c, &entry, &spec, &independent) &&
-              add_entry(c, &entry, prior, spec, independent);
+        ok &= json_is_object(entry.json) && read_entry(c, &entry, &spec) &&
+              add_entry(c, &entry, prior, spec);
     }
     if (ok)
         return prior;

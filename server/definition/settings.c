@@ -9,8 +9,6 @@
 
 enum { DEFAULT_SAMPLES = 10000, DEFAULT_MOCKS = 500, FEWEST_SAMPLES = 10 };
 
-static const char *const methods[] = {[DLF_DELFI] = "delfi", [DLF_EXACT] = "exact"};
-
 bool check_seed(checker *c, field *f, uint64_t *seed)
 {
     size_t value = 0;
@@ -31,9 +29,9 @@ static void read_tolerance(checker *c, const field *inference, dlf_problem *prob
     if (!f.json || !check_number(c, &f, &problem->tolerance))
         return;
     if (!(problem->tolerance > 0 && problem->tolerance <= 1))
-        check_fail(c, &f, "must be above 0 and at most 1: it is a fraction of each sd");
+        check_rule(c, &f, "must be above 0 and at most 1: it is a fraction of each sd");
     else if (problem->tolerance < least)
-        check_fail(c, &f, "cannot be met with %zu samples; give at least %.2g, or more samples",
+        check_rule(c, &f, "cannot be met with %zu samples; give at least %.2g, or more samples",
                    problem->samples, least * 1.05);
 }
 
@@ -48,14 +46,30 @@ static void read_calibration(checker *c, const field *root, dlf_problem *problem
     field_default(&mocks, json_integer(DEFAULT_MOCKS));
     check_count(c, &mocks, DLF_FEWEST_MOCKS, DLF_MOST_MOCKS, &problem->mocks);
     if (!field_member(root, "from").json)
-        check_fail(c, &f, "tests a finished job: give that job's id as \"from\"");
-    else if (problem->method == DLF_EXACT)
-        check_fail(c, &f, "tests a learned likelihood, and an \"exact\" job has none");
+        check_rule(c, &f, "tests a finished job: give that job's id as \"from\"");
+    else if (!dlf_learns(problem))
+        check_rule(c, &f, "tests a learned likelihood, and an \"exact\" job has none");
     else if (problem->table)
-        check_fail(
+        check_rule(
             c, &f,
             "needs fresh simulations, which a \"prerun\" table cannot give; see the result's "
             "\"diagnostics\" for its tests on held-out rows");
+}
+
+static void read_method(checker *c, const field *inference, dlf_problem *problem)
+{
+    const field f = field_member(inference, "method");
+    const char *names[16];
+    size_t count = 0;
+
+    for (; dlf_method_types[count] && count < DLF_COUNT(names); count++)
+        names[count] = dlf_method_types[count]->name;
+    problem->method = dlf_method_types[check_choice_or(c, inference, "method", names, count, 0)];
+    if (!dlf_learns(problem) && !problem->simulator) {
+        check_fail(c, &f, "\"%s\" needs a built-in model, whose likelihood is known",
+                   problem->method->name);
+        problem->method = dlf_method_types[0];
+    }
 }
 
 bool check_settings(checker *c, const field *root, dlf_problem *problem)
@@ -69,20 +83,14 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     field_default(&inference, json_object());
     const bool usable = check_object(c, &inference, keys);
     const field preset = field_member(&inference, "preset");
-    const field method = field_member(&inference, "method"),
-                nuisance = field_member(root, "nuisance");
+    const field nuisance = field_member(root, "nuisance");
     field samples = field_member(&inference, "samples");
 
     if (preset.json && check_choice(c, &preset, presets, DLF_COUNT(presets), &chosen))
         problem->selection.recipe = DLF_RECIPE_PAPER;
     check_seed(c, &seed, &problem->seed);
     if (usable)
-        problem->method =
-            check_choice_or(c, &inference, "method", methods, DLF_COUNT(methods), DLF_DELFI);
-    if (problem->method == DLF_EXACT && !problem->simulator) {
-        check_fail(c, &method, "\"exact\" needs a built-in model, whose likelihood is known");
-        problem->method = DLF_DELFI;
-    }
+        read_method(c, &inference, problem);
     check_compression(c, root, problem);
     read_calibration(c, root, problem);
     if (!usable)
@@ -94,9 +102,9 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     read_tolerance(c, &inference, problem);
 
     const size_t learned =
-        problem->prior && problem->method == DLF_DELFI
+        problem->prior && dlf_learns(problem)
             ? dlf_max(dlf_count_inputs(problem),
-                      problem->compressor == DLF_RAW ? 0 : dlf_count_summaries(problem))
+                      problem->compression->scored ? dlf_count_summaries(problem) : 0)
             : 0;
 
     return learned <= DLF_MAX_SUMMARIES ||

@@ -1,7 +1,7 @@
 #ifndef DELFID_DEFINITION_SETTINGS_H
 #define DELFID_DEFINITION_SETTINGS_H
 
-#include "core/run/problem.h"
+#include "core/infer/method.h"
 #include "server/definition/check.h"
 
 /* Reads a definition's "compression", "inference", "calibration" and "seed" into the problem, but

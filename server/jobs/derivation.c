@@ -83,11 +83,10 @@ static bool read_share(definition *d, size_t *share)
 {
     const field root = field_root(d->json), compression = field_member(&root, "compression");
     const field f = field_member(&compression, "simulations");
-    const bool ok =
-        !f.json || check_limited_count(&d->check, &f, dlf_fewest_for_compression(&d->problem),
-                                       MAX_SIMULATIONS, share);
+    const bool ok = !f.json || check_limited_count(&d->check, &f, dlf_needs_of(&d->problem).fewest,
+                                                   MAX_SIMULATIONS, share);
 
-    *share = dlf_min(*share, dlf_most_for_compression(&d->problem));
+    *share = dlf_min(*share, dlf_needs_of(&d->problem).most);
     return ok;
 }
 

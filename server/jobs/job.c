@@ -16,21 +16,15 @@ void job_put_lineage(txn *t, int64_t number, const lineage *l)
     json_decref(json);
 }
 
-static definition *read_stored(store *s, const json_t *json, const json_t *kept)
+/* All zero for a job that has none. */
+static lineage read_lineage(const json_t *kept)
 {
-    if (!kept)
-        return definition_read(json, s, true);
-    const lineage from = {{json_count_at(kept, "generation"), json_count_at(kept, "rows"),
-                           json_count_at(kept, "reused"), json_count_at(kept, "refits"),
-                           json_is_true(json_object_get(kept, "joint"))},
-                          json_count_at(kept, "for_compression"),
-                          json_count_at(kept, "rounds_before"),
-                          json_object_get(kept, "fiducial")};
-    definition *d = definition_read_derived(json, s, &from, NULL);
-
-    if (d)
-        definition_settle(d);
-    return d;
+    return (lineage){{json_count_at(kept, "generation"), json_count_at(kept, "rows"),
+                      json_count_at(kept, "reused"), json_count_at(kept, "refits"),
+                      json_is_true(json_object_get(kept, "joint"))},
+                     json_count_at(kept, "for_compression"),
+                     json_count_at(kept, "rounds_before"),
+                     json_object_get(kept, "fiducial")};
 }
 
 static dlf_status read_data(void *context, size_t row, double *data, dlf_error *err)
@@ -45,12 +39,14 @@ static dlf_status read_data(void *context, size_t row, double *data, dlf_error *
 
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 {
-    dlf_bytes checkpoint = {0};
+    dlf_bytes checkpoint = {0}, plan = {0};
     txn t = txn_read(s, err);
     json_t *json = documents_get_json(&t, number, "definition"),
            *kept = documents_get_json(&t, number, "lineage");
     const bool saved = documents_get(&t, number, "checkpoint", &checkpoint);
+    const lineage from = read_lineage(kept);
 
+    documents_get(&t, number, "plan", &plan);
     *out = (job){.store = s, .number = number};
     if (!json)
         txn_fail(&t, DLF_ENOTFOUND, "the job has been deleted");
@@ -58,7 +54,7 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 
     if (status)
         goto done;
-    out->definition = read_stored(s, json, kept);
+    out->definition = definition_open(json, s, &from, &plan);
     if (!out->definition) {
         status = dlf_fail_memory(err);
     } else if (out->definition->check.cause.code) {
@@ -74,12 +70,13 @@ done:
     json_decref(json);
     json_decref(kept);
     dlf_bytes_free(&checkpoint);
+    dlf_bytes_free(&plan);
     return status;
 }
 
 dlf_status job_restore_simulations(job *j, dlf_error *err)
 {
-    const dlf_rows *rows = dlf_run_rows(j->run);
+    dlf_rows *rows = dlf_run_rows(j->run);
     simulation_record row = {0};
     size_t count = 0;
     txn t = txn_read(j->store, err);
@@ -91,9 +88,10 @@ dlf_status job_restore_simulations(job *j, dlf_error *err)
         if (row.parameters.size != rows->n_parameters * sizeof(double) ||
             (digested && row.digest.size != rows->digest_size * sizeof(double)))
             break;
-        dlf_run_restore_row(j->run, row.position, (const double *)row.parameters.data, row.seed);
+        dlf_rows_restore(rows, row.position, (const double *)row.parameters.data, row.seed);
         if (digested || row.status == DLF_ROW_INVALID)
-            dlf_run_tell(j->run, row.position, digested ? (const double *)row.digest.data : NULL);
+            dlf_rows_tell(rows, row.position, digested,
+                          digested ? (const double *)row.digest.data : NULL);
     }
     if (count != rows->count)
         txn_fail(&t, DLF_ESTORAGE, "the job's stored simulations do not match its checkpoint");

@@ -3,7 +3,6 @@
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/sample/marginal.h"
-#include "server/definition/compression.h"
 #include "server/jobs/report_calibration.h"
 
 /* The names at these positions; all of them if `positions` is NULL. */
@@ -19,26 +18,26 @@ static json_t *names_at(const job *j, size_t count, const size_t *positions)
 
 static json_t *describe_estimate(const job *j)
 {
-    const dlf_estimate_notes *notes = dlf_run_estimate_notes(j->run);
+    const dlf_estimate_notes *notes = &dlf_run_summary(j->run)->notes;
 
-    if (!notes)
+    if (!j->definition->problem.compression->needs)
         return json_null();
     return json_pack(
         "{s:I, s:o, s:I, s:b}", "simulations", (json_int_t)j->definition->problem.for_compression,
         "shrinkage", json_of_number(notes->shrinkage), "neighbours", (json_int_t)notes->band,
-        "covariance_derivatives", dlf_run_compression(j->run)->score.quadratic != NULL);
+        "covariance_derivatives", dlf_run_summary(j->run)->compression.score.quadratic != NULL);
 }
 
 json_t *report_compression(const job *j)
 {
-    const dlf_compression *c = dlf_run_compression(j->run);
+    const dlf_compression *c = &dlf_run_summary(j->run)->compression;
     const dlf_prior *prior = j->definition->prior;
     const size_t n = prior->n;
     const bool scored = c->score.n > 0;
 
     return json_pack(
         "{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "type",
-        compression_type(&j->definition->problem), "parameters", names_at(j, n, NULL), "fiducial",
+        j->definition->problem.compression->name, "parameters", names_at(j, n, NULL), "fiducial",
         json_of_vector(n, scored ? c->fiducial : j->definition->fiducial), "fisher",
         json_of_matrix(c->score.n, n, c->score.fisher), "score",
         json_of_vector(c->score.n, c->observed_score), "hardened_parameters",
@@ -78,7 +77,7 @@ static json_t *nuisances(const job *j, const dlf_outcome *outcome)
     const char *name = NULL;
 
     json_object_foreach (all, name, one)
-        json_object_set_new(one, "approximate", json_boolean(!outcome->joint));
+        json_object_set_new(one, "approximate", json_boolean(!outcome->posterior.joint));
     return all;
 }
 
@@ -139,10 +138,11 @@ static json_t *warnings(const dlf_outcome *outcome)
 {
     json_t *list = json_array();
 
-    for (size_t k = 0; k < outcome->n_warnings; k++)
-        json_array_append_new(list,
-                              json_pack("{s:s, s:o}", "code", outcome->warnings[k].code, "message",
-                                        json_of_text(outcome->warnings[k].message)));
+    for (size_t k = 0; k < outcome->findings.n_warnings; k++)
+        json_array_append_new(list, json_pack("{s:s, s:o}", "code",
+                                              dlf_warning_names[outcome->findings.warnings[k].code],
+                                              "message",
+                                              json_of_text(outcome->findings.warnings[k].message)));
     return list;
 }
 
@@ -160,13 +160,14 @@ static json_t *simulation_counts(const job *j)
 
 static json_t *diagnostics(const dlf_outcome *outcome)
 {
-    const dlf_p_values *p = &outcome->p_values;
+    const dlf_findings *p = &outcome->findings;
 
-    return json_pack(
-        "{s:o, s:o, s:{s:o, s:I}, s:{s:o, s:o}}", "ess", json_of_number(outcome->convergence.ess),
-        "r_hat", json_of_number(outcome->convergence.r_hat), "fit", "p_value",
-        json_of_number(p->likelihood), "held_out", (json_int_t)p->held_out, "observation",
-        "summaries_p_value", json_of_number(p->summaries), "data_p_value", json_of_number(p->data));
+    return json_pack("{s:o, s:o, s:{s:o, s:I}, s:{s:o, s:o}}", "ess",
+                     json_of_number(outcome->posterior.convergence.ess), "r_hat",
+                     json_of_number(outcome->posterior.convergence.r_hat), "fit", "p_value",
+                     json_of_number(p->p_likelihood), "held_out", (json_int_t)p->held_out,
+                     "observation", "summaries_p_value", json_of_number(p->p_summaries),
+                     "data_p_value", json_of_number(p->p_data));
 }
 
 json_t *report_result(const job *j)
@@ -178,14 +179,14 @@ json_t *report_result(const job *j)
         json_pack("{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
                   names_at(j, prior->n_theta, prior->theta), "posterior",
                   marginals(j, &outcome->posterior, prior->n_theta, prior->theta), "covariance",
-                  covariance(j, &arena), "nuisance", nuisances(j, outcome), "joint", outcome->joint,
-                  "simulations", simulation_counts(j), "rounds", rounds(j), "diagnostics",
-                  diagnostics(outcome), "warnings", warnings(outcome));
+                  covariance(j, &arena), "nuisance", nuisances(j, outcome), "joint",
+                  outcome->posterior.joint, "simulations", simulation_counts(j), "rounds",
+                  rounds(j), "diagnostics", diagnostics(outcome), "warnings", warnings(outcome));
 
-    if (outcome->calibration)
-        json_object_set_new(
-            result, "calibration",
-            report_calibration(outcome->calibration, json_object_get(result, "parameters")));
+    if (outcome->findings.calibration.count)
+        json_object_set_new(result, "calibration",
+                            report_calibration(&outcome->findings.calibration,
+                                               json_object_get(result, "parameters")));
     dlf_arena_free(&arena);
     return result;
 }

@@ -14,14 +14,6 @@
 #include <math.h>
 #include <stdio.h>
 
-static const char *const stage_names[] = {
-    [DLF_COMPRESSING] = "compressing", [DLF_PROPOSING] = "proposing",
-    [DLF_SIMULATING] = "simulating",   [DLF_TRAINING] = "training",
-    [DLF_SAMPLING] = "sampling",       [DLF_RECOVERING_NUISANCES] = "nuisances",
-    [DLF_CALIBRATING] = "calibrating", [DLF_CHECKING] = "checking",
-    [DLF_FINISHED] = "finished",
-};
-
 /* Mocks have a round of their own, after the last. */
 static size_t present_round(const runner *r)
 {
@@ -42,7 +34,8 @@ static void measure_progress(runner *r)
     r->executor.helper_seconds = 0;
     if (!r->job.run)
         return;
-    snprintf(progress->stage, sizeof progress->stage, "%s", stage_names[dlf_run_stage(r->job.run)]);
+    snprintf(progress->stage, sizeof progress->stage, "%s",
+             dlf_stage_names[dlf_run_stage(r->job.run)]);
     progress->fraction = fmax(progress->fraction, dlf_run_progress(r->job.run));
     progress->round = present_round(r);
 }
@@ -119,7 +112,7 @@ static dlf_status save(runner *r, dlf_error *err)
     dlf_bytes checkpoint = {0};
 
     dlf_run_save(r->job.run, &checkpoint, err);
-    const bool compressed = !r->compression_stored && dlf_run_compression(r->job.run);
+    const bool compressed = !r->compression_stored && dlf_run_summary(r->job.run);
     json_t *compression = compressed ? report_compression(&r->job) : NULL;
     json_t *result = outcome ? report_result(&r->job) : NULL;
     txn t = begin(r, outcome != NULL, err);

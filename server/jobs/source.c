@@ -36,7 +36,7 @@ static void complete_some(void *context, size_t task)
 {
     const batch_work *w = context;
     row_batch *batch = w->batch;
-    const dlf_run *run = batch->job->run;
+    const dlf_summary *summary = dlf_run_summary(batch->job->run);
     const size_t d = batch->job->definition->problem.n_data;
     double *work = w->work + task * w->work_len, *data = work + w->work_len - d;
 
@@ -44,7 +44,9 @@ static void complete_some(void *context, size_t task)
         batch->valid[k] =
             make_row(batch, k, data, work) &&
             (!batch->digests ||
-             dlf_run_digest(run, data, batch->digests + k * dlf_run_rows(run)->digest_size, work));
+             dlf_summary_digest(summary, data,
+                                batch->digests + k * dlf_run_rows(batch->job->run)->digest_size,
+                                work));
         memcpy(batch->data + k * d, data, d * sizeof *data);
     }
 }
@@ -70,13 +72,17 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
     const dlf_rows *rows = dlf_run_rows(j->run);
     const size_t count =
         dlf_min(rows->pending, dlf_clamp(MOST_VALUES / problem->n_data, 2, MOST_ROWS));
-    const size_t work_len = 8 * dlf_pieces(dlf_run_digest_work_len(j->run) + problem->n_data, 8);
+    const dlf_summary *summary = dlf_run_summary(j->run);
+    const size_t scratch =
+        dlf_max(summary ? dlf_summary_work_len(summary) : 0,
+                problem->simulator ? dlf_simulator_work_len(problem->simulator) : 0);
+    const size_t work_len = 8 * dlf_pieces(scratch + problem->n_data, 8);
 
     *out = (row_batch){.job = j};
     out->positions = DLF_NEW(&out->arena, size_t, count);
     out->valid = DLF_NEW(&out->arena, bool, count);
     out->data = dlf_matrix(&out->arena, count, problem->n_data);
-    if (!dlf_run_wants_data(j->run))
+    if (summary)
         out->digests = dlf_matrix(&out->arena, count, rows->digest_size);
     batch_work work = {out, work_len, dlf_matrix(&out->arena, dlf_min(TASKS, count), work_len)};
 
@@ -109,10 +115,9 @@ void source_store(txn *t, const row_batch *batch)
 
 void source_tell(dlf_run *run, const row_batch *batch)
 {
-    const double *values = batch->digests ? batch->digests : batch->data;
-    const size_t size =
-        batch->digests ? dlf_run_rows(run)->digest_size : batch->job->definition->problem.n_data;
+    dlf_rows *rows = dlf_run_rows(run);
 
     for (size_t k = 0; k < batch->count; k++)
-        dlf_run_tell(run, batch->positions[k], batch->valid[k] ? values + k * size : NULL);
+        dlf_rows_tell(rows, batch->positions[k], batch->valid[k],
+                      batch->digests ? batch->digests + k * rows->digest_size : NULL);
 }

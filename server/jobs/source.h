@@ -12,7 +12,7 @@ typedef struct {
     size_t *positions; /* [count] */
     bool *valid;
     double *data;
-    double *digests; /* NULL if the run wants the data themselves */
+    double *digests; /* NULL while the run has no summary */
 } row_batch;
 
 /* Gets a bounded number of the pending rows. Workers' rows are taken only once all are in, so the

@@ -48,7 +48,7 @@ const checker *submission_read(submission *self, store *s, const json_t *request
     *self = (submission){.request = request, .user = user};
     if (from && !json_is_null(from))
         result = submission_derive(self, s);
-    else if ((self->definition = definition_read(request, s, false)))
+    else if ((self->definition = definition_read(request, s)))
         result = &self->definition->check;
     else
         dlf_fail_memory(&self->check.cause);
@@ -119,6 +119,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
 {
     const definition *d = self->definition;
     json_t *tasks = d->model.simulator ? tasks_describe(d) : NULL;
+    dlf_bytes plan = {0};
 
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
@@ -127,6 +128,8 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     jobs_add(t, record, idempotency_key);
     documents_put_json(t, record->number, "request", self->request);
     documents_put_json(t, record->number, "definition", d->json);
+    definition_save_plan(self->definition, &plan);
+    documents_put(t, record->number, "plan", &plan);
     columns_put(t, record->number, d);
     if (d->model.simulator)
         documents_put_json(t, record->number, "tasks", tasks);
@@ -135,6 +138,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     if (*self->parent.id)
         store_inheritance(t, self, record->number);
     json_decref(tasks);
+    dlf_bytes_free(&plan);
 }
 
 void submission_free(submission *self)

@@ -2,7 +2,7 @@
 #define DELFID_STORE_SIMULATIONS_H
 
 #include "core/base/bytes.h"
-#include "core/run/rows.h"
+#include "core/problem/rows.h"
 #include "server/store/store.h"
 
 extern const char *const simulation_status_names[DLF_ROW_INVALID + 1];

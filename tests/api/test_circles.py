@@ -6,7 +6,7 @@ import subprocess
 
 from tests.harness.daemon import BINARY, ROOT
 
-FOLDERS = ("server",)
+FOLDERS = ("core", "server")
 
 
 def symbols(objects, which):

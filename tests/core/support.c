@@ -18,13 +18,12 @@ dlf_prior *make_prior(size_t n, const scalar_prior *parts)
 
     assert_non_null(prior);
     for (const scalar_prior *p = parts; p < parts + n; p++) {
-        const dlf_prior_type *type = dlf_prior_types;
-        const double variance = p->b * p->b;
+        const dlf_prior_type *const *type = dlf_prior_types;
 
-        while (strcmp(type->name, p->type) != 0)
+        while (strcmp((*type)->name, p->type) != 0)
             type++;
         assert_ok(dlf_prior_add(
-            prior, &(dlf_prior_spec){type, 1, &p->a, &variance, &p->min, &p->max, &p->nuisance},
+            prior, &(dlf_prior_spec){*type, 1, {&p->a, &p->b}, NULL, &p->min, &p->max, &p->nuisance},
             &err));
     }
     return prior;
@@ -34,7 +33,7 @@ dlf_prior *make_joint_prior(size_t n, const double *mean, const double *covarian
                             const double *min, const double *max, const bool *nuisance)
 {
     dlf_prior *prior = dlf_prior_create(n);
-    const dlf_prior_spec spec = {&dlf_prior_types[2], n, mean, covariance, min, max, nuisance};
+    const dlf_prior_spec spec = {dlf_prior_types[2], n, {mean}, covariance, min, max, nuisance};
     dlf_error err;
 
     assert_non_null(prior);

@@ -124,13 +124,10 @@ TEST(the_chance_of_a_valid_simulation_multiplies_the_likelihood_and_is_saved)
 {
     dlf_losses losses;
     dlf_likelihood *q = learn(often_invalid, ROWS, NULL, &losses), *copy = NULL;
-    dlf_bytes bytes = {0};
 
     assert_near(log_q(q, 1, 0, 0) - log_q(q, -1, 0, 0), log(0.2), 0.25);
-    dlf_likelihood_archive(&q, &(dlf_archive){.out = &bytes});
-    dlf_likelihood_archive(&copy, &(dlf_archive){.in = bytes.data, .left = bytes.size});
+assert_true(dlf_record_copy(dlf_likelihood_record, (void *)&q, (void *)&copy, NULL));
     assert_true(log_q(copy, 0.3, 0.1, 1) == log_q(q, 0.3, 0.1, 1));
-    dlf_bytes_free(&bytes);
     dlf_likelihood_free(copy);
     dlf_likelihood_free(q);
 }

@@ -1,4 +1,4 @@
-#include "core/base/archive.h"
+#include "core/base/arena.h"
 #include "core/math/covariance.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"

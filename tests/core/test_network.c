@@ -169,7 +169,7 @@ TEST(training_reaches_the_entropy_and_stops_by_itself)
                        0.1 * dlf_normal(&rng));
     }
     dlf_mixture_network.init(&shape, &rng, weights);
-    assert_true(dlf_trainer_init(&trainer, &arena, &dlf_mixture_network, &shape, &schedule,
+    assert_true(dlf_trainer_init(&trainer, &arena, &dlf_mixture_network, &shape, schedule,
                                  &(dlf_examples){ROWS, x, y, NULL}, 0, rng, weights));
     while (!trainer.finished)
         dlf_trainer_advance(&trainer);

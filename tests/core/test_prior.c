@@ -18,6 +18,17 @@ static const struct {
     {{"log_normal", 0, 2, 0.1, 3, false}, 0.1, 3},
 };
 
+TEST(every_kind_has_a_case)
+{
+    for (const dlf_prior_type *const *type = dlf_prior_types; *type; type++) {
+        size_t found = 0;
+
+        for (size_t k = 0; k < DLF_COUNT(cases); k++)
+            found += strcmp(cases[k].prior.type, (*type)->name) == 0;
+        assert_true(found);
+    }
+}
+
 TEST(every_kind_agrees_with_quadrature_of_its_density)
 {
     for (size_t k = 0; k < DLF_COUNT(cases); k++) {
@@ -147,6 +158,7 @@ TEST(a_symmetric_box_has_its_median_at_the_centre)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+cmocka_unit_test(every_kind_has_a_case),
         cmocka_unit_test(every_kind_agrees_with_quadrature_of_its_density),
         cmocka_unit_test(every_kind_draws_from_its_density_inside_its_bounds),
         cmocka_unit_test(a_joint_normal_gives_the_nuisance_its_conditional),

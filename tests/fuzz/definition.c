@@ -25,7 +25,7 @@ static store *empty_store(void)
 static void check_accepted(const definition *d, const json_t *request)
 {
     json_t *stored = json_as_stored(d->json), *patched = patch_apply(d, request);
-    definition *again = definition_read(stored, empty_store(), true);
+    definition *again = definition_open(stored, empty_store(), &(lineage){0}, &(dlf_bytes){0});
     const dlf_problem *p = &d->problem;
     checker c = {0};
 
@@ -34,8 +34,8 @@ static void check_accepted(const definition *d, const json_t *request)
             again->problem.rounds == p->rounds &&
             again->problem.for_compression == p->for_compression);
     for (size_t round = 0; round < p->rounds; round++)
-        require(dlf_round_start(p, round) < dlf_round_end(p, round) &&
-                dlf_round_end(p, round) <= p->simulations);
+        require(dlf_round_start(p, round) < p->round_end[round] &&
+                p->round_end[round] <= p->simulations);
     require(definition_memory(d) > 0);
     patch_check(&c, d, patched);
     checker_free(&c);
@@ -48,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     dlf_error err;
     json_t *request = json_read((const char *)data, size, &err);
-    definition *d = request ? definition_read(request, empty_store(), false) : NULL;
+    definition *d = request ? definition_read(request, empty_store()) : NULL;
 
     if (d && d->check.cause.code == DLF_OK)
         check_accepted(d, request);

@@ -1,6 +1,7 @@
 /* The score is made in whitened data, where the covariance is I, and is then carried back. */
 #include "core/score/estimated/estimate.h"
 
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 #include "core/model/gaussian.h"
 #include "core/score/estimated/spread.h"
@@ -9,14 +10,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { FEWEST_REPEATS = 2, FEWEST_SETS_FOR_SPREAD = 6, MOST_ROWS_FOR_SPREAD = 2500 };
-
-/* A datum with no noise is given this share of its range over the prior as an sd. */
-static const double noise_floor = 1e-3;
-
-/* Covariance derivatives that add less than this share to a parameter's precision are left out.
- * They cost time in every simulation, and bend the score back on itself far from the fiducial. */
-static const double least_gain = 0.1;
+enum { FEWEST_REPEATS = 2, MOST_ROWS_FOR_SPREAD = 2500 };
 
 typedef struct {
     const dlf_table *table;
@@ -150,7 +144,7 @@ static bool fit_whitener(estimator *e)
     }
     for (size_t a = 0; a < s->n; a++)
         for (size_t i = 0; i < d; i++)
-            idle_sd[i] = hypot(idle_sd[i], noise_floor * e->slopes[a * d + i] *
+            idle_sd[i] = hypot(idle_sd[i], dlf_noise_floor * e->slopes[a * d + i] *
                                                dlf_prior_scale(e->prior, a, e->point[a]));
     return dlf_data_whitener_fit(&e->whitener, &e->arena, count, count - means, d, draws, idle_sd);
 }
@@ -240,7 +234,7 @@ static bool estimate_spread(estimator *e)
     /* The variance of counts follows their mean, and tells nothing more. */
     if (when == DLF_NEVER || (when != DLF_ALWAYS && dlf_all_whole(d, s->data)) ||
         e->known->factor || s->n * d * d > DLF_MOST_QUADRATIC_VALUES ||
-        e->design.sources < FEWEST_SETS_FOR_SPREAD || s->count > MOST_ROWS_FOR_SPREAD)
+        e->design.sources < DLF_FEWEST_SETS_FOR_SPREAD || s->count > MOST_ROWS_FOR_SPREAD)
         return true;
     double *gram = dlf_matrix(&e->arena, s->count, s->count);
     double *scratch = dlf_matrix(&e->arena, s->count, d),
@@ -255,8 +249,8 @@ static bool estimate_spread(estimator *e)
 
         dlf_spread_derivative(&e->design, s, a, e->residuals, gram, one, scratch);
         informative =
-            informative ||
-            information_added(e, a, one, scratch) * covariance[a * (s->n + 1)] > least_gain;
+            informative || information_added(e, a, one, scratch) * covariance[a * (s->n + 1)] >
+                               dlf_quadratic_gain_needed;
     }
     e->spread = informative ? spread : NULL;
     return true;

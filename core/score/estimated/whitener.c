@@ -1,17 +1,14 @@
 #include "core/score/estimated/whitener.h"
 
 #include "core/base/sizes.h"
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 
 #include <gsl/gsl_sf_psi.h>
 #include <math.h>
 #include <string.h>
 
-enum {
-    WIDEST_BAND = 8,
-    SQUARE = (WIDEST_BAND + 1) * (WIDEST_BAND + 1),
-    LARGEST_EIGENPROBLEM = 1500
-};
+enum { SQUARE = (DLF_WIDEST_BAND + 1) * (DLF_WIDEST_BAND + 1), LARGEST_EIGENPROBLEM = 1500 };
 
 /* Keeps a datum that copies its neighbour from getting an infinite weight. */
 static const double least_residual = 1e-10;
@@ -28,7 +25,7 @@ static void measure_products(sample *s)
     for (const double *x = s->draws; x < s->draws + s->count * s->n; x += s->n)
         for (size_t i = 0; i < s->n; i++)
             for (size_t lag = 0; lag <= dlf_min(s->widest, i); lag++)
-                s->products[i * (WIDEST_BAND + 1) + lag] += x[i] * x[i - lag] / s->degrees;
+                s->products[i * (DLF_WIDEST_BAND + 1) + lag] += x[i] * x[i - lag] / s->degrees;
 }
 
 /* The Cholesky factor for datum i's `band` predecessors, nearest first, and then itself. */
@@ -40,7 +37,7 @@ static bool factor_neighbours(const sample *s, size_t i, size_t band, double *lo
         for (size_t b = 0; b < m; b++) {
             const size_t x = i - (a + 1) % m, y = i - (b + 1) % m;
             const double product =
-                s->products[dlf_max(x, y) * (WIDEST_BAND + 1) + (x > y ? x - y : y - x)];
+                s->products[dlf_max(x, y) * (DLF_WIDEST_BAND + 1) + (x > y ? x - y : y - x)];
 
             lower[a * m + b] = a != b ? product : product > 0 ? product * (1 + least_residual) : 1;
         }
@@ -58,14 +55,14 @@ static double optimism(const sample *s, size_t band)
 
 static size_t choose_band(const sample *s)
 {
-    double loss[WIDEST_BAND + 1] = {0}, lower[SQUARE];
+    double loss[DLF_WIDEST_BAND + 1] = {0}, lower[SQUARE];
     size_t best = 0;
 
     for (size_t i = 1; i < s->n; i++) {
         const size_t most = dlf_min(s->widest, i), m = most + 1;
         const double *last = lower + most * m;
 
-        if (!(s->products[i * (WIDEST_BAND + 1)] > 0) || !factor_neighbours(s, i, most, lower))
+        if (!(s->products[i * (DLF_WIDEST_BAND + 1)] > 0) || !factor_neighbours(s, i, most, lower))
             continue;
         for (size_t band = 0; band <= s->widest; band++) {
             const size_t used = dlf_min(band, most);
@@ -107,7 +104,7 @@ static double fit_band(const sample *s, dlf_data_whitener *w)
         size_t band = dlf_min(w->band, i);
         double *lags = w->lags + i * w->band;
 
-        if (!(s->products[i * (WIDEST_BAND + 1)] > 0))
+        if (!(s->products[i * (DLF_WIDEST_BAND + 1)] > 0))
             continue;
         while (!factor_neighbours(s, i, band, lower) && band > 0)
             band--;
@@ -215,7 +212,7 @@ static double choose_shrinkage(const sample *s, dlf_data_whitener *w, const doub
     double best = INFINITY;
 
     for (size_t i = 0; i < s->n; i++)
-        live += s->products[i * (WIDEST_BAND + 1)] > 0;
+        live += s->products[i * (DLF_WIDEST_BAND + 1)] > 0;
     /* Evenly spaced in log odds, from 1 down. */
     for (int step = 0; step < 80; step++) {
         const double shrinkage = step ? 1 / (1 + exp(0.3 * step - 4)) : 1;
@@ -320,8 +317,8 @@ static bool fit_with_band(const sample *s, size_t band, int rescalings, dlf_aren
 bool dlf_data_whitener_fit(dlf_data_whitener *self, dlf_arena *arena, size_t count, size_t degrees,
                            size_t n, const double *draws, const double *idle_sd)
 {
-    sample s = {count, n,       dlf_min(WIDEST_BAND, degrees / 5),    (double)degrees,
-                draws, idle_sd, dlf_matrix(arena, n, WIDEST_BAND + 1)};
+    sample s = {count, n,       dlf_min(DLF_WIDEST_BAND, degrees / 5),    (double)degrees,
+                draws, idle_sd, dlf_matrix(arena, n, DLF_WIDEST_BAND + 1)};
     double best = 0;
 
     if (!s.products)
@@ -329,7 +326,7 @@ bool dlf_data_whitener_fit(dlf_data_whitener *self, dlf_arena *arena, size_t cou
     measure_products(&s);
     const size_t band = choose_band(&s);
 
-    if (!dlf_all_finite(n * (WIDEST_BAND + 1), s.products) ||
+    if (!dlf_all_finite(n * (DLF_WIDEST_BAND + 1), s.products) ||
         !fit_with_band(&s, 0, 0, arena, self, &best))
         return false;
     const struct {

@@ -71,28 +71,27 @@ const double *dlf_encode(const dlf_encoder *encoder, const double *data, double 
     return features;
 }
 
-void dlf_encoder_archive(dlf_encoder *encoder, dlf_arena *arena, dlf_archive *archive)
+void dlf_encoder_record(dlf_encoder *encoder, size_t n, size_t n_data, dlf_record group)
 {
     dlf_encoder *e = encoder;
 
-    dlf_archive_size(archive, &e->n);
-    if (e->n == 0)
+    if (!dlf_record_has(group, "linear", e->n))
         return;
-    dlf_archive_size(archive, &e->n_data);
-    dlf_archive_size(archive, &e->n_terms);
-    dlf_archive_size(archive, &e->layers);
-    dlf_archive_size(archive, &e->units);
-    dlf_archive_doubles(archive, arena, e->n_data, &e->centre);
-    dlf_archive_doubles(archive, arena, e->n_data, &e->scale);
-    dlf_asinh_archive(&e->transform, arena, archive);
-    if (e->n_terms > e->n_data) {
-        dlf_archive_doubles(archive, arena, e->n * e->n_data, &e->estimator);
-        dlf_archive_doubles(archive, arena, e->n * e->n_data, &e->slopes);
-    }
-    dlf_archive_doubles(archive, arena, e->n * e->n_terms, &e->linear);
-    dlf_archive_doubles(archive, arena, e->n, &e->offset);
+    e->n = n;
+    e->n_data = n_data;
+    dlf_record_size(group, "layers", &e->layers);
+    dlf_record_size(group, "units", &e->units);
+    dlf_record_doubles(group, "centre", n_data, 1, &e->centre);
+    dlf_record_doubles(group, "scale", n_data, 1, &e->scale);
+    dlf_asinh_record(&e->transform, n_data, group);
+    dlf_record_optional(group, "estimator", n, n_data, &e->estimator);
+    dlf_record_optional(group, "slopes", n, n_data, &e->slopes);
+    e->n_terms = e->slopes ? 2 * n_data : n_data;
+    dlf_record_doubles(group, "linear", n, e->n_terms, &e->linear);
+    dlf_record_doubles(group, "offset", n, 1, &e->offset);
     const dlf_mlp mlp = trunk(e);
 
-    if (e->layers && !archive->failed)
-        dlf_archive_floats(archive, arena, dlf_mlp_n_weights(&mlp), &e->weights);
+    if (e->layers)
+        e->weights =
+            dlf_record_take(group, "weights", DLF_FLOATS, 1, dlf_mlp_n_weights(&mlp), e->weights);
 }

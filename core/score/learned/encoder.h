@@ -34,6 +34,7 @@ size_t dlf_encoder_work_len(const dlf_encoder *encoder);
 const double *dlf_encode(const dlf_encoder *encoder, const double *data, double *features,
                          double *work);
 
-void dlf_encoder_archive(dlf_encoder *encoder, dlf_arena *arena, dlf_archive *archive);
+/* Of one for n parameters and n_data data, or of none. */
+void dlf_encoder_record(dlf_encoder *encoder, size_t n, size_t n_data, dlf_record group);
 
 #endif

@@ -1,5 +1,6 @@
 #include "core/score/learned/training.h"
 
+#include "core/base/tuning.h"
 #include "core/density/trainer.h"
 #include "core/math/affine.h"
 #include "core/math/linalg.h"
@@ -9,21 +10,22 @@
 #include <string.h>
 
 /* Of every eight seeds, one judges the fit, five are fitted, and two measure the result. */
-enum { CYCLE = 8, FIRST_TO_MEASURE = 6, FEWEST_SETS = 4 * CYCLE, LAYERS = 2, UNITS = 64 };
+enum { CYCLE = 8, FIRST_TO_MEASURE = 6, FEWEST_SETS = 4 * CYCLE };
 
 typedef enum { JUDGE, FIT, MEASURE, USES } use;
 
-static const dlf_schedule schedule = {.learning_rate = 0.002,
-                                      .batches = 8,
-                                      .largest_batch = 256,
-                                      .patience = 30,
-                                      .averaging = 0.9,
-                                      .folds = FIRST_TO_MEASURE};
+static dlf_schedule schedule(void)
+{
+    return (dlf_schedule){dlf_encoder_learning_rate,
+                          0,
+                          DLF_BATCHES,
+                          DLF_LARGEST_BATCH,
+                          DLF_ENCODER_PATIENCE,
+                          dlf_weight_averaging,
+                          FIRST_TO_MEASURE};
+}
 
 static const dlf_known nothing_known = {.estimate_d_covariance = DLF_NEVER};
-
-/* As a share of the judged loss. */
-static const double gain_needed = 0.02;
 
 struct dlf_encoder_training {
     dlf_arena arena, *keep;
@@ -39,11 +41,6 @@ struct dlf_encoder_training {
      * sees u alone. */
     dlf_trainer trainer, rival;
 };
-
-bool dlf_encoder_training_can_use(const dlf_design *design)
-{
-    return design->sources >= FEWEST_SETS / 2;
-}
 
 size_t dlf_encoder_training_fewest_rows(size_t n)
 {
@@ -219,7 +216,7 @@ static double make_examples(const dlf_encoder_training *self, const dlf_encoder 
 static bool start_rival(dlf_encoder_training *self, const dlf_examples *examples, dlf_rng rng)
 {
     const size_t n = self->encoder.n, d = self->encoder.n_data;
-    const dlf_shape shape = {n, n, LAYERS, UNITS, 0};
+    const dlf_shape shape = {n, n, DLF_ENCODER_LAYERS, DLF_ENCODER_UNITS, 0};
     float *x = DLF_NEW(&self->arena, float, examples->count *n);
     float *weights = DLF_NEW(&self->arena, float, dlf_regressor_network.n_weights(&shape));
 
@@ -228,7 +225,7 @@ static bool start_rival(dlf_encoder_training *self, const dlf_examples *examples
     for (size_t r = 0; r < examples->count; r++)
         memcpy(x + r * n, examples->x + r * (d + n) + d, n * sizeof *x);
     dlf_regressor_network.init(&shape, &rng, weights);
-    return dlf_trainer_init(&self->rival, &self->arena, &dlf_regressor_network, &shape, &schedule,
+    return dlf_trainer_init(&self->rival, &self->arena, &dlf_regressor_network, &shape, schedule(),
                             &(dlf_examples){examples->count, x, examples->y, examples->group}, 0,
                             rng, weights);
 }
@@ -237,7 +234,7 @@ static dlf_status start_training(dlf_encoder_training *self, uint64_t seed, dlf_
 {
     dlf_encoder *e = &self->encoder, candidate = *e;
     const size_t count = self->start[MEASURE], d = e->n_data;
-    const dlf_shape shape = {d + e->n, e->n, LAYERS, UNITS, 0};
+    const dlf_shape shape = {d + e->n, e->n, DLF_ENCODER_LAYERS, DLF_ENCODER_UNITS, 0};
     float *x = DLF_NEW(&self->arena, float, count *shape.n_x),
           *y = DLF_NEW(&self->arena, float, count *shape.n_y);
     double *terms = dlf_matrix(&self->arena, 2, d), least = INFINITY;
@@ -268,7 +265,7 @@ static dlf_status start_training(dlf_encoder_training *self, uint64_t seed, dlf_
     dlf_regressor_network.init(&shape, &rng, weights);
     const dlf_examples examples = {count, x, y, self->group};
     const bool ok = dlf_trainer_init(&self->trainer, &self->arena, &dlf_regressor_network, &shape,
-                                     &schedule, &examples, 0, rng, weights) &&
+                                     schedule(), &examples, 0, rng, weights) &&
                     start_rival(self, &examples, rng);
 
     return ok ? DLF_OK : dlf_fail_memory(err);
@@ -291,7 +288,8 @@ static dlf_status prepare(dlf_encoder_training *self, const dlf_table *table, ui
     self->targets = dlf_matrix(&self->arena, count, n);
     if (self->arena.failed || self->keep->failed || !dlf_design_init(&design, &self->arena, table))
         return dlf_fail_memory(err);
-    if (!dlf_encoder_training_can_use(&design) || count < dlf_encoder_training_fewest_rows(n) / 2)
+    if (design.sources < DLF_ENCODER_FEWEST_SEEDS ||
+        count < dlf_encoder_training_fewest_rows(n) / 2)
         return dlf_fail(
             err, DLF_ENUMERIC,
             "a compressor cannot be learned from %zu valid simulations with %zu seeds; raise "
@@ -337,9 +335,9 @@ dlf_status dlf_encoder_training_finish(dlf_encoder_training *training, dlf_encod
     const double constant = (double)e->n * DLF_LOG_2PI / 2;
 
     if (training->trainer.best_loss - constant <
-        (1 - gain_needed) * (training->rival.best_loss - constant)) {
-        e->layers = LAYERS;
-        e->units = UNITS;
+        (1 - dlf_encoder_share_gained) * (training->rival.best_loss - constant)) {
+        e->layers = DLF_ENCODER_LAYERS;
+        e->units = DLF_ENCODER_UNITS;
     }
     double *features = dlf_matrix(&training->arena, count, e->n);
     double *work = dlf_vector(&training->arena, dlf_encoder_work_len(e));

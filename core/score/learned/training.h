@@ -14,13 +14,13 @@
 #include "core/score/estimated/estimate.h"
 #include "core/score/learned/encoder.h"
 
+/* How many sets must bear on the slopes, if the rows are to be learned from. */
+enum { DLF_ENCODER_FEWEST_SEEDS = 16 };
+
 typedef struct dlf_encoder_training dlf_encoder_training;
 
 /* The fewest rows that an encoder of n parameters should be given. */
 size_t dlf_encoder_training_fewest_rows(size_t n);
-
-/* Whether rows of this design have enough seeds to learn from. */
-bool dlf_encoder_training_can_use(const dlf_design *design);
 
 /* Borrows the table's data, the prior and point[n]. The encoder's arrays come from `arena`. */
 dlf_status dlf_encoder_training_create(const dlf_table *table, const dlf_prior *prior,

@@ -1,0 +1,203 @@
+/* The numbers that were chosen and not derived, each with its reason. Changing one changes new
+ * results, but never how a stored job is read. Sizes of blocks, limits on iterations, guards
+ * against rounding and constants of nature stay beside their code. */
+#ifndef DLF_BASE_TUNING_H
+#define DLF_BASE_TUNING_H
+
+/* ---- The budget ---- */
+enum {
+    /* So many data cost less to learn raw than a score costs to estimate: always; and if there
+     * are at most five for each parameter. */
+    DLF_ALWAYS_RAW = 10,
+    DLF_EASILY_RAW = 24,
+    /* A default budget trains on enough rows for networks, and for a trend in many summaries. */
+    DLF_USUAL_TRAINING_ROWS = 1000,
+    DLF_USUAL_ROWS_PER_SUMMARY = 400,
+    DLF_MOST_DEFAULT_ROUNDS = 5, /* later ones hardly move the proposal, and each costs a fit */
+    DLF_AMPLE = 4, /* times the fewest rows that a fit accepts: enough to rely on its result */
+    DLF_FIRST_ROUND_FOR_TOLERANCE = 100, /* an easy job may need little more */
+    DLF_PAPER_ROUND_PER_PARAMETER = 50,  /* the paper's appendix */
+};
+
+/* With a tolerance each round multiplies the rows by this, so at most a third are spare. */
+static const double dlf_round_growth = 1.5;
+
+/* ---- A built-in model's score ---- */
+
+/* A finite difference spans at most these shares of the prior's sd and the likelihood's, within
+ * which a model is smooth. */
+static const double dlf_step_of_prior = 0.003, dlf_step_of_likelihood = 0.1;
+
+/* The climb ends at this gain in log posterior, which is a few thousandths of an sd. */
+static const double dlf_climb_negligible_gain = 1e-6;
+
+/* It keeps this many conditional sds from a bound. A model often loses a parameter right on one: w0
+ * has no effect at omega_m = 1, so the score there would be blind to it. */
+static const double dlf_climb_margin = 0.01;
+
+/* The share of the profile correction that is applied. What it adds to the information comes from
+ * how widely the nuisances scatter, so in full it makes the posterior too narrow for data whose
+ * nuisances all lie near their prior's centre. On five shear mocks, none leaves shifts of 0.13 sd,
+ * half leaves widths 7% short, and this leaves 0.09 sd and 5%. */
+static const double dlf_profile_share = 0.25;
+
+/* A bend of fewer sds of the noise than this is not worth correcting. */
+static const double dlf_negligible_bend = 1e-3;
+
+/* ---- A score from simulations ---- */
+enum {
+    /* Probes are few and small, since their rows are not used again. Two sets are the fewest that
+     * show a derivative's noise, and a dozen draws give a rough scale to each datum. */
+    DLF_MOST_PROBES = 4,
+    DLF_PROBE_SETS = 2,
+    DLF_PROBE_DRAWS = 12,
+    DLF_WIDEST_BAND = 8,            /* longer correlations are left to the shrunk remainder */
+    DLF_FEWEST_SETS_FOR_SPREAD = 6, /* fewer cannot tell a covariance's slope from its noise */
+};
+
+/* Shares of the score's budget, which leave the covariance enough draws: the most for the probes;
+ * and of the last batch, for its sets. */
+static const double dlf_for_probes = 0.45, dlf_usual_for_sets = 0.5, dlf_most_for_sets = 0.75;
+
+/* Steps, in sds of the prior: the first, and the longest that a rough simulator may need. */
+static const double dlf_first_step = 0.3, dlf_longest_step = 1;
+
+/* The wanted ratio of a derivative's signal to its noise, in power: it loses 2% of information. */
+static const double dlf_derivative_clarity = 50;
+
+/* A datum with no noise gets this share of its range over the prior as an sd, and so a weight. */
+static const double dlf_noise_floor = 1e-3;
+
+/* Covariance derivatives that add less than this share to a parameter's precision are left out.
+ * They cost time in every simulation, and bend the score back on itself far from the fiducial. */
+static const double dlf_quadratic_gain_needed = 0.1;
+
+/* An encoder's rows must cover the posterior and stay local: they spread over this many of its sds,
+ * but at most this many of the prior's. */
+static const double dlf_encoder_spread = 1.5, dlf_encoder_widest_spread = 0.5;
+
+/* Its perceptron is small, as it has a few thousand rows, and must lower the loss by more than
+ * early stopping does by chance. */
+enum { DLF_ENCODER_LAYERS = 2, DLF_ENCODER_UNITS = 64, DLF_ENCODER_PATIENCE = 30 };
+static const double dlf_encoder_learning_rate = 0.002, dlf_encoder_share_gained = 0.02;
+
+/* Hardening is given up if that gains this many nats a summary, which is about the share that they
+ * add to a width; and only with few parameters, as joint inference soon costs too much. */
+static const double dlf_hardening_loss_allowed = 0.1;
+enum { DLF_MOST_JOINT_PARAMETERS = 10 };
+
+/* Raw data with no noise get this share of their spread: well above the trend's own rounding. */
+static const double dlf_noiseless_blur = 1e-6;
+
+/* ---- The trend ---- */
+enum {
+    DLF_TREND_MOST_TERMS = 256,  /* a fit costs their cube */
+    DLF_TREND_ROWS_PER_TERM = 2, /* shrinkage makes do with so few */
+    DLF_TREND_ERRORS = 48,       /* draws of its error, whose sd they give to a tenth */
+};
+
+/* The polynomial is trusted this much further out than its outermost rows. */
+static const double dlf_trend_reach = 1.1;
+
+/* Pseudo-counts that pull each variable's scale towards 1, against fitting them to noise. */
+static const double dlf_variable_prior = 0.5;
+
+/* In nats, times the degree. Chance alone gives a degree some evidence half of the time, and a high
+ * one that fits chance swings wildly where the rows thin out. */
+static const double dlf_degree_evidence_needed = 1.0 / 3;
+
+/* An asinh must gain more nats than chance gives over all the rows, and enough in each to matter:
+ * before the trend, where a lesser one only bends what was straight; and before a network. */
+static const double dlf_asinh_nats_needed = 5;
+static const double dlf_trend_asinh_nats_per_row = 0.05, dlf_tail_asinh_nats_per_row = 0.03;
+
+/* ---- Networks ---- */
+enum {
+    DLF_FOLDS = 4, /* each member sees three quarters of the rows, at four times the cost of one */
+    /* The smallest networks that fit the field's benchmark, growing as the rows can pin down. */
+    DLF_LAYERS = 2,
+    DLF_TRANSFORMS = 5,
+    DLF_FEWEST_COMPONENTS = 3,
+    DLF_MOST_COMPONENTS = 8,
+    DLF_ROWS_PER_OUTPUT = 60,
+    DLF_ROWS_FOR_LARGER = 2000, /* below this, a larger network only overfits sooner */
+    /* An epoch makes several steps however few the rows are, and its batches fit the cache. */
+    DLF_BATCHES = 8,
+    DLF_LARGEST_BATCH = 256,
+    DLF_PATIENCE = 20, /* epochs, as in the paper */
+};
+
+/* Averaging the weights steadies so high a rate. Without the decay, networks in many dimensions
+ * overfit within a few epochs. */
+static const double dlf_learning_rate = 0.005, dlf_weight_averaging = 0.9, dlf_weight_decay = 0.3;
+
+/* Losses are per row and of whitened data, so these hold in any units. One outlying row can give
+ * a gradient so large that Adam's second moment would take thousands of steps to forget it. */
+static const double dlf_largest_gradient = 10, dlf_epoch_negligible_gain = 1e-4;
+
+/* Stopping early flatters each member by a nat or so, even on pure noise, so a family must add more
+ * than that. One that lags the best by so many nats a row brings false tails. */
+static const double dlf_family_nats_needed = 2 * DLF_FOLDS, dlf_family_lag_allowed = 0.1;
+
+/* Pooling: each row picks its theta from among a batch. Chance gives half a nat for each weight. A
+ * family with less than the least share is not worth evaluating. */
+enum { DLF_POOL_CANDIDATES = 32 };
+static const double dlf_pool_nats_needed = 8, dlf_pool_least_share = 0.04;
+
+/* Held-out rows can judge only one member of a family. The average of its members is less noisy, so
+ * it needs less of the plain normal to steady it. On a logistic regression in ten dimensions, this
+ * part of the fitted share left a smaller error than the whole in each of six runs. */
+static const double dlf_pool_plain_share_kept = 0.6;
+
+/* ---- Rounds ---- */
+
+/* The first round is twice as wide as the Fisher matrix expects the likelihood to be. Later ones
+ * overlap the posterior as a square root of the likelihood does in two dimensions. */
+static const double dlf_first_power = 0.25, dlf_proposal_overlap = 0.75;
+
+/* Truncation may leave out this share of the posterior, which no interval shows. Each truncating
+ * likelihood is evaluated with the last, so their number is bounded. */
+static const double dlf_truncated_share = 0.001;
+enum { DLF_DEEPEST_TRUNCATION = 4 };
+
+/* A derived job's rows may leave out this share of a new nuisance prior: beyond the rows, and again
+ * by capping the largest weights. */
+static const double dlf_negligible_mass = 0.01;
+
+/* ---- Sampling ---- */
+
+/* Each temperature keeps a share of the population's effective size. Walkers then make some moves,
+ * and more until their correlation with where they started is below `dlf_forgotten`. A narrow mode
+ * holds few walkers while the likelihood is still flat; haste here loses it. By dlf_effort. */
+static const struct {
+    double kept_share;
+    unsigned long fewest_moves, fewest_walkers, walkers_per_parameter, thinning;
+} dlf_pace[] = {{0.5, 4, 512, 16, 4}, {0.7, 6, 1024, 32, 1}, {0.5, 4, 128, 32, 12}};
+static const double dlf_forgotten = 0.4;
+
+/* The chains stop once their draws are nearly independent, and agree as Vehtari et al. advise. */
+static const double dlf_wanted_ess_share = 0.6, dlf_wanted_r_hat = 1.01;
+
+/* A polynomial stands in for the model while nuisances are drawn, if it misses by fewer sds. */
+static const double dlf_surrogate_tolerance = 0.05;
+
+/* ---- Diagnostics ---- */
+
+/* Three tests at this level, or a calibration, warn of a sound job in about one run of 100. */
+static const double dlf_improbable = 0.003, dlf_calibration_false_alarms = 0.01;
+
+/* Errors that would change a published figure, in sds: of a mean, if the job sets no tolerance; and
+ * of an sd. */
+static const double dlf_usual_tolerance = 0.5, dlf_width_tolerance = 0.3;
+
+/* The shares that may be extrapolated before an interval moves: of the posterior, beyond the rows'
+ * region; of a new prior, beyond the bulk of the old; and of the posterior, beyond a table. */
+static const double dlf_outside_rows = 0.1, dlf_outside_origin = 0.02, dlf_outside_table = 0.01;
+
+/* A prior's bulk reaches this many of its sds from its median, where a few thousand rows end. */
+static const double dlf_prior_bulk = 3.5;
+
+/* More held-out rows would find misfits too small to matter: these see a width a fifth off. */
+enum { DLF_FEWEST_NEARBY = 100, DLF_MOST_NEARBY = 512 };
+
+#endif

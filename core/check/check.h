@@ -1,0 +1,84 @@
+/* What a finished result has to say against itself, from the simulations that there are. */
+#ifndef DLF_CHECK_CHECK_H
+#define DLF_CHECK_CHECK_H
+
+#include "core/check/calibration.h"
+#include "core/infer/posterior.h"
+
+#define DLF_ADD_SIMULATIONS "Derive a job from this one with more \"inference.simulations\"."
+
+/* What a run's rows were made for. */
+typedef struct {
+    double low[DLF_MAX_PARAMETERS], high[DLF_MAX_PARAMETERS]; /* the bulk of all their priors */
+    bool other_observation, other_prior;
+} dlf_origin;
+
+typedef struct {
+    const dlf_problem *problem;
+    const dlf_rows *rows;
+    const dlf_summary *summary;
+    const dlf_likelihood *density; /* NULL unless one was learned */
+    const dlf_posterior *posterior;
+    const dlf_origin *origin;
+    bool simulated; /* whether it made training rows of its own */
+    size_t n_ranks;
+    const double *ranks; /* [n_ranks][n_theta + 1] of the valid mocks; or NULL */
+    dlf_executor *executor;
+} dlf_result;
+
+typedef enum {
+    DLF_SAMPLER_NOT_MIXED,
+    DLF_INVALID_SIMULATIONS,
+    DLF_CONSTANT_DATA,
+    DLF_PRIOR_OUTSIDE,
+    DLF_OBSERVATION_OUTSIDE,
+    DLF_NOT_CONVERGED,
+    DLF_POOR_FIT,
+    DLF_REPEATED_OUTPUTS,
+    DLF_DEGENERATE_FISHER,
+    DLF_WARNING_CODES,
+} dlf_warning_code;
+
+/* As the API spells them. */
+extern const char *const dlf_warning_names[DLF_WARNING_CODES];
+
+typedef struct {
+    /* Each is the chance of a worse fit if all is well, or NaN if it could not be tested: of the
+     * likelihood to `held_out` rows; and of the observation to the simulator. */
+    double p_likelihood, p_summaries, p_data;
+    size_t held_out;
+    dlf_calibration calibration; /* its count is 0 if there were no mocks */
+    bool raised[DLF_WARNING_CODES];
+    size_t n_warnings;
+    struct {
+        dlf_warning_code code;
+        char message[768];
+    } warnings[DLF_WARNING_CODES];
+} dlf_findings;
+
+/* Only the first warning of each code is kept. */
+void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
+    DLF_PRINTF(3, 4);
+
+static inline const char *dlf_remedy(const dlf_result *result)
+{
+    return result->problem->table ? "Add rows to the table, near this posterior."
+                                  : DLF_ADD_SIMULATIONS;
+}
+
+/* A check's own. It starts zeroed, and its arena is freed when the check ends. */
+typedef struct {
+    dlf_arena arena;
+    void *state;
+    bool again;    /* set this to be called again, rather than work for long */
+    dlf_error err; /* fill this to fail the run; a failure of the arena does that by itself */
+} dlf_check_scratch;
+
+/* A diagnostic adds to the findings, and does nothing where it does not apply. */
+typedef void dlf_check(const dlf_result *result, dlf_findings *findings,
+                       dlf_check_scratch *scratch);
+
+/* In the order of their warnings. Ends with NULL. */
+extern dlf_check *const dlf_checks[];
+
+#endif

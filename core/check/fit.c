@@ -1,0 +1,65 @@
+/* Whether the learned likelihood describes simulations that it never saw, and the observation. */
+#include "core/base/tuning.h"
+#include "core/check/check.h"
+#include "core/check/goodness.h"
+#include "core/check/observation.h"
+
+enum { SAMPLES_TESTED = 512 };
+
+dlf_check dlf_check_calibration, dlf_check_held_out;
+
+void dlf_check_calibration(const dlf_result *result, dlf_findings *findings,
+                           dlf_check_scratch *scratch)
+{
+    const dlf_prior *prior = result->problem->prior;
+    dlf_calibration *c = &findings->calibration;
+    size_t a = 0;
+
+    if (!result->ranks)
+        return;
+    scratch->arena.failed |= !dlf_calibrate(result->n_ranks, prior->n_theta, result->ranks, c);
+    while (a < c->n && !c->failed[a])
+        a++;
+    if (!c->passed)
+        dlf_warn(findings, DLF_POOR_FIT,
+                 "Calibration failed for %s: see \"calibration\". Check that the simulator has not "
+                 "changed since it was trained on. " DLF_ADD_SIMULATIONS,
+                 a < c->n ? result->problem->names[prior->theta[a]] : "the joint posterior");
+}
+
+void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
+                        dlf_check_scratch *scratch)
+{
+    const dlf_problem *problem = result->problem;
+    const dlf_likelihood *q = result->density;
+    const double *observed = result->summary->observed;
+    const size_t count = dlf_min(SAMPLES_TESTED, result->posterior->count);
+    dlf_nearby nearby = {0};
+
+    if (!q || !q->n_summaries)
+        return;
+    const double *theta = dlf_space_pick(&result->summary->inputs, &scratch->arena, count,
+                                         result->posterior->samples);
+
+    scratch->arena.failed |=
+        !(theta && dlf_find_nearby(q, observed, &scratch->arena, &nearby) &&
+          dlf_test_fit(q, &nearby, problem->seed, result->executor, &findings->p_likelihood) &&
+          dlf_test_summaries(q, &nearby, observed, count, theta, &findings->p_summaries));
+    findings->held_out = nearby.count;
+    if (findings->p_summaries < dlf_improbable)
+        dlf_warn(
+            findings, DLF_OBSERVATION_OUTSIDE,
+            "No parameters inside the prior give summaries like the observation's (p = %.1g), so "
+            "this posterior is an extrapolation. Check the observation's units, and whether the "
+            "priors exclude its best fit.",
+            findings->p_summaries);
+    if (findings->p_likelihood < dlf_improbable)
+        dlf_warn(
+            findings, DLF_POOR_FIT,
+            "The learned likelihood does not describe %zu held-out simulations near the posterior "
+            "(p = %.1g). %s",
+            findings->held_out, findings->p_likelihood,
+            problem->selection.count || problem->selection.plain
+                ? "Leave out \"inference.estimators\", or list larger ones."
+                : dlf_remedy(result));
+}

@@ -1,0 +1,80 @@
+/* Signs that the simulator is not doing what its user thinks. */
+#include "core/check/check.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { MOST_ROWS = 500, MOST_VALUES = 2000000 };
+
+dlf_check dlf_check_outputs, dlf_check_repeats;
+
+/* The summary's own were compared with the observation that it was made for. */
+static dlf_constants find_constants(const dlf_result *result, dlf_check_scratch *scratch)
+{
+    const dlf_problem *p = result->problem;
+    const size_t most = dlf_clamp(MOST_VALUES / p->n_data, 2, MOST_ROWS);
+    size_t count = 0;
+    const size_t *valid =
+        dlf_rows_valid(result->rows, p->for_compression, SIZE_MAX, &scratch->arena, &count);
+    const size_t taken = dlf_min(count, most);
+    dlf_table latest;
+
+    if (!valid || !result->origin->other_observation || !result->summary->constants.count ||
+        dlf_rows_gather(result->rows, taken, valid + count - taken, true, &scratch->arena, &latest,
+                        &scratch->err))
+        return result->summary->constants;
+    return dlf_find_constants(taken, p->n_data, latest.data, p->observation);
+}
+
+void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
+{
+    const dlf_constants c = find_constants(result, scratch);
+    char list[DLF_CONSTANTS_NAMED * 24] = "";
+
+    if (result->rows->invalid)
+        dlf_warn(
+            findings, DLF_INVALID_SIMULATIONS,
+            "The model had no answer for %zu of %zu simulations. The posterior includes the "
+            "learned chance of an answer. Bounding the priors to where there is one would save "
+            "simulations.",
+            result->rows->invalid, result->rows->count);
+    for (size_t k = 0; k < c.named; k++)
+        snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", c.first[k]);
+    if (c.count)
+        dlf_warn(
+            findings, DLF_CONSTANT_DATA,
+            "%zu of the data never changed, and were left out: column %s%s (counting from 0). If "
+            "they should vary, check the simulator.",
+            c.count, list, c.count > c.named ? " and more" : "");
+    if (c.missed)
+        dlf_warn(
+            findings, DLF_OBSERVATION_OUTSIDE,
+            "Column %zu (from 0) is the same in every simulation, but the observation has another "
+            "value there, %g. The simulator cannot have made this observation; check its order.",
+            c.first_missed, result->problem->observation[c.first_missed]);
+}
+
+void dlf_check_repeats(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
+{
+    const dlf_rows *rows = result->rows;
+    size_t count = 0, repeats = 0;
+    const size_t *valid = dlf_rows_valid(rows, 0, SIZE_MAX, &scratch->arena, &count);
+    double *points = dlf_matrix(&scratch->arena, 3, count);
+
+    if (result->problem->simulator || scratch->arena.failed)
+        return;
+    double *outputs = points + count, *seeds = outputs + count;
+
+    for (size_t k = 0; k < count; k++) {
+        points[k] = dlf_fingerprint(rows->n_parameters, dlf_row_phi(rows, valid[k]));
+        outputs[k] = dlf_row_digest(rows, valid[k])[rows->digest_size - 1];
+        seeds[k] = rows->seeds[valid[k]];
+    }
+    scratch->arena.failed |= !dlf_count_repeats(count, points, outputs, seeds, &repeats);
+    if (repeats)
+        dlf_warn(findings, DLF_REPEATED_OUTPUTS,
+                 "%zu simulations gave exactly the data of another that had a different seed. The "
+                 "simulator has no noise, or always draws the same, so this posterior is too "
+                 "narrow. Seed its random numbers from each task's seed.",
+                 repeats);
+}

@@ -1,0 +1,197 @@
+/* Turns the rows into what a fit takes: their features, and what is known of those. */
+#include "core/base/tuning.h"
+#include "core/infer/delfi/state.h"
+#include "core/math/linalg.h"
+#include "core/score/expect.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MOST_ROWS_TO_COMPARE = 2000 };
+
+static double held_out_loss(const dlf_trend_rows *rows, dlf_arena *arena, double *residuals)
+{
+    double optimism = 0;
+    dlf_trend trend;
+    dlf_error err;
+
+    return dlf_trend_fit(&trend, arena, rows, residuals, &optimism, &err)
+               ? NAN
+               : optimism - trend.output.log_det;
+}
+
+/* Hardening cancels the nuisances only to first order, so one that acts far from linearly over its
+ * prior swamps the summaries. This compares a trend in theta, with the nuisances' first-order
+ * effect taken out, with one in phi. False too if there are too few rows to tell. */
+static bool hardening_has_failed(const dlf_method *self, const double *latent, dlf_arena *arena)
+{
+    const dlf_prior *prior = self->problem->prior;
+    const size_t n = prior->n, k = self->summary->compression.rank;
+    size_t count = 0;
+    const size_t *valid =
+        dlf_rows_valid(self->rows, self->problem->for_compression, SIZE_MAX, arena, &count);
+    double offset[DLF_MAX_PARAMETERS];
+    dlf_table table;
+    dlf_error err;
+
+    count = dlf_min(count, MOST_ROWS_TO_COMPARE);
+    double *y = dlf_matrix(arena, count, k), *residuals = dlf_matrix(arena, count, k);
+
+    if (k == 0 || count < dlf_fit_fewest_rows(n, n) ||
+        dlf_rows_gather(self->rows, count, valid, false, arena, &table, &err))
+        return false;
+    for (size_t r = 0; r < count; r++) {
+        for (size_t i = 0; i < n; i++)
+            offset[i] = table.phi[r * n + i] - prior->mean[i];
+        dlf_features(self->summary, dlf_row_digest(self->rows, valid[r]), y + r * k);
+        if (latent)
+            dlf_gemm(DLF_NT, 1, k, n, -1, offset, latent, 1, y + r * k);
+    }
+    const double *theta = dlf_space_pick(&self->summary->inputs, arena, count, table.phi);
+    const dlf_trend_rows in_theta = {count, prior->n_theta, k, theta, y, .target = NULL};
+    const dlf_trend_rows in_phi = {count, n, k, table.phi, y, .target = NULL};
+
+    return theta &&
+           held_out_loss(&in_theta, arena, residuals) - held_out_loss(&in_phi, arena, residuals) >
+               (double)k * dlf_hardening_loss_allowed + 10 / (double)count;
+}
+
+static bool may_go_joint(const dlf_problem *problem)
+{
+    const size_t n = problem->prior->n;
+
+    return problem->joint_fallback && dlf_keeps_scores(problem) && n <= DLF_MOST_JOINT_PARAMETERS &&
+           problem->simulations - problem->for_compression >= DLF_AMPLE * dlf_fit_fewest_rows(n, n);
+}
+
+/* Settles what the features are, and sets what the Fisher matrix expects of them, if anything. */
+static dlf_status choose_features(dlf_method *self, dlf_arena *arena, dlf_expectation *expected,
+                                  dlf_error *err)
+{
+    const dlf_problem *problem = self->problem;
+    const bool designed = dlf_nuisances_are_designed(problem);
+    dlf_summary *summary = self->summary;
+
+    if (summary->type->update && summary->type->update(summary, self->rows, err))
+        return err->code;
+    if (!summary->type->scored || summary->joint_map)
+        return DLF_OK;
+    if (!designed &&
+        !dlf_compression_expect(&summary->compression, problem->prior, arena, expected))
+        return dlf_fail_memory(err);
+    if (!may_go_joint(problem) ||
+        !(designed || hardening_has_failed(self, expected->latent, arena)))
+        return DLF_OK;
+    *expected = (dlf_expectation){0};
+    return dlf_summary_go_joint(summary, err);
+}
+
+/* False if out of memory. */
+static bool gather(const dlf_method *self, dlf_arena *arena, const double *latent,
+                   dlf_training_set *set)
+{
+    const dlf_prior *prior = self->problem->prior;
+    const dlf_summary *summary = self->summary;
+    const dlf_rows *rows = self->rows;
+    const size_t n = summary->inputs.n, k = dlf_count_features(summary);
+    const size_t first = self->problem->for_compression, count = rows->count - first;
+    const double *inputs = dlf_space_pick(&summary->inputs, arena, count, dlf_row_phi(rows, first));
+    double offset[DLF_MAX_PARAMETERS], *features = dlf_matrix(arena, count, k);
+    double *control = latent ? dlf_matrix(arena, count, k) : NULL;
+    bool *valid = DLF_NEW(arena, bool, count), *logarithmic = DLF_NEW(arena, bool, n);
+
+    if (arena->failed)
+        return false;
+    *set = (dlf_training_set){count,
+                              n,
+                              k,
+                              inputs,
+                              features,
+                              valid,
+                              logarithmic,
+                              .control = control,
+                              .observed = summary->type->from_model ? NULL : summary->observed};
+    for (size_t a = 0; a < n; a++)
+        logarithmic[a] = prior->logarithmic[summary->inputs.place[a]];
+    for (size_t r = 0; r < count; r++) {
+        valid[r] = rows->status[first + r] == DLF_ROW_VALID;
+        /* If validity depends on the nuisances, the valid rows' draws no longer average to zero. */
+        set->control = valid[r] ? set->control : NULL;
+        for (size_t a = 0; a < n; a++)
+            logarithmic[a] &= inputs[r * n + a] > 0; /* a table may reach outside the prior */
+        for (size_t i = 0; i < prior->n; i++)
+            offset[i] = dlf_row_phi(rows, first + r)[i] - prior->mean[i];
+        if (control)
+            dlf_gemv(k, prior->n, latent, offset, control + r * k);
+        dlf_features(summary, dlf_row_digest(rows, first + r), features + r * k);
+    }
+    if (summary->type->dequantise)
+        summary->type->dequantise(rows, set, features);
+    return true;
+}
+
+/* A black box's fiducial point may lie several sds from the posterior, and a prediction there says
+ * little of the trend here. So it is carried to where the Fisher matrix puts the peak. */
+static bool carry_to_peak(const dlf_summary *summary, dlf_arena *arena, double *point,
+                          const dlf_expectation *expected)
+{
+    const dlf_prior *prior = summary->problem->prior;
+    const size_t n = prior->n_theta;
+    double *covariance = dlf_copy(arena, n * n, summary->peak.precision);
+    double gradient[DLF_MAX_PARAMETERS], step[DLF_MAX_PARAMETERS];
+
+    for (size_t a = 0; covariance && a < n; a++) {
+        const double precision = pow(dlf_prior_scale(prior, prior->theta[a], point[a]), -2);
+
+        covariance[a * (n + 1)] += precision;
+        gradient[a] =
+            summary->peak.gradient[a] + precision * (prior->median[prior->theta[a]] - point[a]);
+    }
+    if (!covariance || !dlf_pseudo_invert(n, covariance))
+        return false;
+    dlf_gemv(n, n, covariance, gradient, step);
+    for (size_t a = 0; a < n; a++)
+        if (!(point[a] + step[a] > prior->min[prior->theta[a]] &&
+              point[a] + step[a] < prior->max[prior->theta[a]]))
+            return true;
+    for (size_t a = 0; a < n; a++)
+        point[a] += step[a];
+    dlf_gemm(DLF_NT, 1, summary->compression.rank, n, 1, step, expected->slope, 1, expected->mean);
+    return true;
+}
+
+static bool set_target(const dlf_summary *summary, dlf_arena *arena,
+                       const dlf_expectation *expected, dlf_training_set *set)
+{
+    double *point = dlf_space_pick(&summary->inputs, arena, 1, dlf_summary_point(summary));
+    dlf_shrinkage_target *target = DLF_NEW(arena, dlf_shrinkage_target, 1);
+
+    if (arena->failed)
+        return false;
+    *target = (dlf_shrinkage_target){point, expected->mean, expected->slope, expected->covariance};
+    set->target = target;
+    return summary->type->from_model || carry_to_peak(summary, arena, point, expected);
+}
+
+dlf_status dlf_delfi_training_set(dlf_method *self, size_t round, dlf_arena *arena,
+                                  dlf_training_set *set, dlf_error *err)
+{
+    const dlf_problem *problem = self->problem;
+    /* A round that made no rows looks at them all. */
+    const size_t start = dlf_round_start(problem, round);
+    const size_t latest = start < self->rows->count ? start - problem->for_compression : 0;
+    dlf_expectation expected = {0};
+    double observed[DLF_MAX_SUMMARIES];
+
+    memcpy(observed, self->summary->observed, sizeof observed);
+    if (choose_features(self, arena, &expected, err))
+        return err->code;
+    /* A score is nearly linear where its rows are, and has the Fisher matrix to lean on. */
+    const bool ok =
+        gather(self, arena, expected.latent, set) &&
+        (expected.mean ? set_target(self->summary, arena, &expected, set)
+                       : problem->selection.recipe != DLF_RECIPE_DEFAULT ||
+                             dlf_delfi_truncate(self->state, latest, observed, arena, set));
+
+    return ok ? DLF_OK : dlf_fail_memory(err);
+}

@@ -1,0 +1,91 @@
+/* An inference method: it chooses simulations, learns from them, and gives a likelihood to sample.
+ */
+#ifndef DLF_INFER_METHOD_H
+#define DLF_INFER_METHOD_H
+
+#include "core/summary/summary.h"
+
+enum { DLF_PREVIEW_SAMPLES = 512 };
+
+typedef struct {
+    dlf_arena arena;
+    const dlf_method_type *type;
+    void *state; /* the type's own */
+    const dlf_problem *problem;
+    dlf_summary *summary;
+    const dlf_rows *rows;
+    /* Of the posterior's samples of phi, if the nuisances were learned too; else NULL. */
+    double *chain_mean, *chain_covariance;
+} dlf_method;
+
+/* In the coordinates of the summary's inputs. The arrays belong to the method. */
+typedef struct {
+    const double *points;  /* [count]; NULL until they are chosen */
+    const double *preview; /* [DLF_PREVIEW_SAMPLES] of the posterior so far; or NULL */
+} dlf_proposal;
+
+typedef struct {
+    bool done;
+    bool needless;     /* set instead, if neither this round nor any later one could add anything */
+    dlf_losses losses; /* NaN if too few rows were valid to train on */
+} dlf_training;
+
+/* Standard deviations across seeds. */
+typedef struct {
+    double mean, sd;
+} dlf_moment_errors;
+
+/* A type that makes no simulations has only a name and a `likelihood`. */
+struct dlf_method_type {
+    const char *name; /* as the API spells it */
+    /* With a power of 1, of an observation that is given both ways. */
+    dlf_tempered (*likelihood)(const dlf_method *self, const double *data, const double *features);
+    size_t state_size;
+    size_t (*fewest_rows)(const dlf_problem *problem); /* to train on */
+    double (*memory)(const dlf_problem *problem);      /* in bytes, at most */
+    /* Each does a bounded piece of a round's work, with no row pending. */
+    dlf_status (*propose)(dlf_method *self, size_t round, size_t count, dlf_executor *executor,
+                          dlf_proposal *out, dlf_error *err);
+    dlf_status (*train)(dlf_method *self, size_t round, dlf_executor *executor, dlf_training *out,
+                        dlf_error *err);
+    /* out[n]: what learning from other rows would do to the moments of samples[count][n]. False if
+     * out of memory. */
+    bool (*errors)(const dlf_method *self, size_t count, const double *samples,
+                   dlf_moment_errors *out);
+    /* The density of the features that it has learned, for diagnostics; or NULL. */
+    const dlf_likelihood *(*density)(const dlf_method *self);
+    void (*record)(void *self, dlf_record model);
+    void (*release)(dlf_method *self);
+};
+
+/* The default first. Ends with NULL. */
+extern const dlf_method_type *const dlf_method_types[];
+
+static inline bool dlf_learns(const dlf_problem *problem)
+{
+    return problem->method->train != NULL;
+}
+
+static inline size_t dlf_fewest_for_training(const dlf_problem *problem)
+{
+    return dlf_learns(problem) ? problem->method->fewest_rows(problem) : 0;
+}
+
+/* Of the problem's own observation. */
+static inline dlf_tempered dlf_observed_likelihood(const dlf_method *method)
+{
+    return method->type->likelihood(method, method->problem->observation,
+                                    method->summary->observed);
+}
+
+static inline const dlf_likelihood *dlf_density_of(const dlf_method *method)
+{
+    return method->type->density ? method->type->density(method) : NULL;
+}
+
+/* Of a finished method: log_likelihood[count] at theta[count][n_theta] (values), with the nuisances
+ * marginalised. A learned one is that of the features. */
+dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta,
+                        double *log_likelihood, dlf_error *err);
+
+#endif

@@ -1,0 +1,127 @@
+#include "core/infer/posterior.h"
+
+#include "core/math/moments.h"
+
+#include <math.h>
+
+enum { MOST_SAMPLES_FOR_ERRORS = 2048 };
+
+static bool keep_samples(dlf_method *method, const dlf_space *space, const double *drawn,
+                         dlf_posterior *out)
+{
+    const dlf_problem *problem = method->problem;
+    const dlf_prior *prior = problem->prior;
+    const dlf_summary *summary = method->summary;
+    const double *point = dlf_summary_point(summary);
+
+    out->count = problem->samples;
+    dlf_space_expand(space, out->count, drawn, point, out->samples);
+    if (dlf_has_nuisances(&summary->inputs)) {
+        method->chain_mean = dlf_vector(&method->arena, prior->n);
+        method->chain_covariance = dlf_matrix(&method->arena, prior->n, prior->n);
+        if (method->arena.failed)
+            return false;
+        dlf_moments(out->count, prior->n, out->samples, NULL, method->chain_mean,
+                    method->chain_covariance);
+    }
+    /* Hardened summaries forget the nuisances, so a chain's draws of them are the prior's. */
+    out->joint =
+        dlf_has_nuisances(space) && (!dlf_learns(problem) || !summary->type->scored ||
+                                     problem->hardening == DLF_HARDEN_NONE || summary->joint_map);
+    for (size_t r = 0; !out->joint && r < out->count; r++)
+        for (size_t a = 0; a < prior->n_eta; a++)
+            out->samples[r * prior->n + prior->eta[a]] = point[prior->eta[a]];
+    return true;
+}
+
+dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
+                             dlf_posterior *out, dlf_error *err)
+{
+    if (!self->sampler) {
+        self->likelihood = dlf_observed_likelihood(method);
+        const dlf_target target = dlf_target_of(&self->likelihood);
+
+        self->sampler =
+            dlf_sampler_create(&target, method->problem->samples, DLF_THOROUGH,
+                               dlf_subseed(method->problem->seed, DLF_FOR_POSTERIOR, 0));
+        if (!self->sampler)
+            return dlf_fail_memory(err);
+    }
+    if (dlf_sampler_step(self->sampler, executor, err))
+        return err->code;
+    const double *drawn = dlf_sampler_samples(self->sampler);
+
+    if (!drawn)
+        return DLF_OK;
+    const bool kept = keep_samples(method, &self->likelihood.space, drawn, out);
+
+    out->convergence = dlf_sampler_convergence(self->sampler);
+    dlf_sampler_free(self->sampler);
+    self->sampler = NULL;
+    return kept ? DLF_OK : dlf_fail_memory(err);
+}
+
+/* The sd of x[count] with this stride, and its kurtosis. */
+static double spread_of(size_t count, const double *x, size_t stride, double *kurtosis)
+{
+    double offset = 0, variance = 0;
+
+    for (size_t s = 0; s < count; s++)
+        offset += (x[s * stride] - x[0]) / (double)count;
+    for (size_t s = 0; s < count; s++)
+        variance += pow(x[s * stride] - x[0] - offset, 2) / (double)count;
+    *kurtosis = variance > 0 ? 0 : 1;
+    for (size_t s = 0; variance > 0 && s < count; s++)
+        *kurtosis += pow(pow(x[s * stride] - x[0] - offset, 2) / variance, 2) / (double)count;
+    return sqrt(variance);
+}
+
+dlf_status dlf_measure_errors(dlf_posterior *posterior, const dlf_method *method, double effective,
+                              dlf_error *err)
+{
+    const dlf_prior *prior = method->problem->prior;
+    dlf_summary *summary = method->summary;
+
+    if (method->type->errors &&
+        !method->type->errors(method, dlf_min(posterior->count, MOST_SAMPLES_FOR_ERRORS),
+                              posterior->samples, posterior->learning))
+        return dlf_fail_memory(err);
+    if (!summary->errors) {
+        summary->errors = dlf_vector(&summary->arena, prior->n_theta);
+        if (!summary->errors)
+            return dlf_fail_memory(err);
+        if (summary->type->measure_errors &&
+            summary->type->measure_errors(summary, method->rows, err))
+            return err->code;
+    }
+    for (size_t i = 0, a = 0; i < prior->n; i++) {
+        dlf_moment_errors *learning = &posterior->learning[i];
+        double kurtosis = 0;
+        const double sd = posterior->sd[i] =
+            spread_of(posterior->count, posterior->samples + i, prior->n, &kurtosis);
+
+        if (a < prior->n_theta && prior->theta[a] == i)
+            learning->mean = hypot(learning->mean, sd * summary->errors[a++]);
+        posterior->errors[i] = (dlf_moment_errors){
+            hypot(learning->mean, sd / sqrt(effective)),
+            hypot(learning->sd, sd * sqrt(fmax(kurtosis - 1, 0) / (4 * effective)))};
+    }
+    return DLF_OK;
+}
+
+double dlf_worst_error(const dlf_posterior *posterior, const dlf_prior *prior, double effective,
+                       size_t *which)
+{
+    double worst = -1;
+
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        const double sd = posterior->sd[prior->theta[a]];
+        const double error = sd > 0 ? posterior->learning[prior->theta[a]].mean / sd : INFINITY;
+
+        if (!(error <= worst)) {
+            worst = error;
+            *which = a;
+        }
+    }
+    return hypot(worst, 1 / sqrt(effective));
+}

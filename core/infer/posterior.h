@@ -1,0 +1,39 @@
+/* Samples a method's posterior, and measures how far other seeds would move it. */
+#ifndef DLF_INFER_POSTERIOR_H
+#define DLF_INFER_POSTERIOR_H
+
+#include "core/infer/method.h"
+#include "core/sample/sampler.h"
+
+typedef struct {
+    size_t count;
+    double *samples; /* [count][prior->n], values */
+    /* Of each parameter's mean and sd: in all, and without the sampler's part. */
+    dlf_moment_errors errors[DLF_MAX_PARAMETERS], learning[DLF_MAX_PARAMETERS];
+    double sd[DLF_MAX_PARAMETERS];
+    bool joint; /* whether the nuisances were sampled with theta, not recovered afterwards */
+    dlf_convergence convergence;
+} dlf_posterior;
+
+/* Start it zeroed, and free its sampler if it is abandoned. */
+typedef struct {
+    dlf_tempered likelihood;
+    dlf_sampler *sampler;
+} dlf_sampling;
+
+/* When it has ended, its sampler is NULL again, and *out has samples in the room that it came with.
+ * Unless those are `joint`, their nuisances are still at the fiducial point. */
+dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
+                             dlf_posterior *out, dlf_error *err);
+
+/* Sets the errors and sds, for samples that are worth `effective` independent ones. The estimate of
+ * a score, the learning of the likelihood and the sampler each add their part. */
+dlf_status dlf_measure_errors(dlf_posterior *posterior, const dlf_method *method, double effective,
+                              dlf_error *err);
+
+/* The largest error of a mean of theta, in sds, with a sampler's own for `effective` samples. Sets
+ * *which to its place in theta. */
+double dlf_worst_error(const dlf_posterior *posterior, const dlf_prior *prior, double effective,
+                       size_t *which);
+
+#endif

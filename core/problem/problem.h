@@ -1,0 +1,72 @@
+/* What a run is asked to do. Everything is borrowed, and must outlive the run. */
+#ifndef DLF_PROBLEM_PROBLEM_H
+#define DLF_PROBLEM_PROBLEM_H
+
+#include "core/density/selection.h"
+#include "core/model/simulator.h"
+#include "core/score/estimated/estimate.h"
+#include "core/score/harden.h"
+
+enum { DLF_MOST_ROUNDS = 100, DLF_MOST_REFITS = 2 };
+
+typedef struct dlf_summary_type dlf_summary_type;
+typedef struct dlf_method_type dlf_method_type;
+
+/* What a derived run starts with. It is all zero for any other. */
+typedef struct {
+    size_t generation;
+    size_t rows, reused; /* the second counts those that had their results already */
+    size_t refits;       /* the first rounds, which only train on those rows */
+    bool joint;          /* whether their nuisances came from a proposal, and not from the prior */
+} dlf_heritage;
+
+typedef struct {
+    const dlf_prior *prior;
+    const char *const *names; /* [prior->n], for messages */
+    /* A built-in model, whose mean and likelihood the run may read; or NULL for a black box. Either
+     * way the run gets its simulations from its caller. */
+    const dlf_simulator *simulator;
+    size_t n_data;
+    const double *observation; /* [n_data] */
+    const double *fiducial;    /* [prior->n], values */
+
+    /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
+    const dlf_table *table;
+    const size_t *table_order;
+
+    const dlf_summary_type *compression;
+    dlf_hardening hardening;
+    bool refine_fiducial;
+    bool joint_fallback; /* whether a black box may give up hardening if that fails */
+    dlf_known known;
+    const dlf_method_type *method;
+    dlf_selection selection; /* but for `thorough`, which each round sets */
+    dlf_heritage heritage;
+    /* At most, inherited ones included; the first `for_compression` of them make the summaries. */
+    size_t simulations, for_compression;
+    size_t rounds, round_end[DLF_MOST_ROUNDS + DLF_MOST_REFITS]; /* the rows made by then */
+    size_t samples;
+    size_t mocks;     /* further simulations, to calibrate on */
+    double tolerance; /* the rounds end once each mean is this sure, in sds; 0 for never */
+    uint64_t seed;
+} dlf_problem;
+
+/* Such nuisances cannot be latent: they are learned too, and are integrated out afterwards. */
+static inline bool dlf_nuisances_are_designed(const dlf_problem *problem)
+{
+    return problem->table || problem->heritage.joint;
+}
+
+/* How many parameters a likelihood is learned in, unless hardening fails. */
+static inline size_t dlf_count_inputs(const dlf_problem *problem)
+{
+    return dlf_nuisances_are_designed(problem) ? problem->prior->n : problem->prior->n_theta;
+}
+
+static inline size_t dlf_round_start(const dlf_problem *problem, size_t round)
+{
+    return round ? problem->round_end[round - 1]
+                 : dlf_max(problem->for_compression, problem->heritage.rows);
+}
+
+#endif

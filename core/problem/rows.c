@@ -1,0 +1,140 @@
+#include "core/problem/rows.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+dlf_rows dlf_rows_of(const dlf_problem *problem, size_t digest_size, dlf_data_reader reader,
+                     dlf_arena *arena)
+{
+    const size_t room = problem->simulations + problem->mocks, n = problem->prior->n;
+
+    return (dlf_rows){.n_parameters = n,
+                      .digest_size = digest_size,
+                      .parameters = dlf_matrix(arena, room, n),
+                      .seeds = DLF_NEW(arena, uint32_t, room),
+                      .digests = dlf_matrix(arena, room, digest_size),
+                      .status = DLF_NEW(arena, dlf_row_status, room),
+                      .problem = problem,
+                      .reader = reader,
+                      .inherited_seeds = DLF_NEW(arena, uint32_t, problem->heritage.rows + 1)};
+}
+
+void dlf_rows_restore(dlf_rows *rows, size_t row, const double *phi, uint32_t seed)
+{
+    if (row >= rows->count)
+        return;
+    memcpy(rows->parameters + row * rows->n_parameters, phi, rows->n_parameters * sizeof *phi);
+    rows->seeds[row] = seed;
+}
+
+static int compare_seeds(const void *a, const void *b)
+{
+    return (*(const uint32_t *)a > *(const uint32_t *)b) -
+           (*(const uint32_t *)a < *(const uint32_t *)b);
+}
+
+/* Inherited seeds come from other sequences, so one may be met by chance. The row then takes a seed
+ * from far beyond any job's last. */
+static uint32_t seed_of(dlf_rows *rows, size_t row)
+{
+    const size_t count = rows->problem->heritage.rows, beyond = (size_t)1 << 24;
+
+    if (!rows->inherited_seeds[0]) {
+        memcpy(rows->inherited_seeds, rows->seeds, count * sizeof(uint32_t));
+        qsort(rows->inherited_seeds, count, sizeof(uint32_t), compare_seeds);
+    }
+    for (;; row += beyond) {
+        const uint32_t seed = dlf_simulation_seed(rows->problem->seed, row);
+
+        if (!bsearch(&seed, rows->inherited_seeds, count, sizeof seed, compare_seeds))
+            return seed;
+    }
+}
+
+static void append(dlf_rows *rows, const double *phi, uint32_t seed)
+{
+    rows->pending++;
+    dlf_rows_restore(rows, rows->count++, phi, seed);
+}
+
+void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as)
+{
+    append(rows, phi, seed_of(rows, seeded_as));
+}
+
+void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x)
+{
+    dlf_rng rng = dlf_stream(rows->problem->seed, DLF_FOR_LATENT, rows->count);
+    double phi[DLF_MAX_PARAMETERS];
+
+    for (size_t a = 0; a < space->n; a++)
+        phi[space->place[a]] = x[a];
+    if (!dlf_has_nuisances(space))
+        dlf_prior_draw_nuisances(space->prior, &rng, phi);
+    dlf_prior_values(space->prior, phi, phi);
+    dlf_rows_ask(rows, phi, rows->count);
+}
+
+void dlf_rows_ask_table(dlf_rows *rows, size_t count)
+{
+    const dlf_table *table = rows->problem->table;
+
+    while (count-- > 0) {
+        const size_t row = rows->problem->table_order[rows->count];
+
+        append(rows, table->phi + row * table->n, (uint32_t)table->seeds[row]);
+    }
+}
+
+void dlf_rows_tell(dlf_rows *rows, size_t row, bool valid, const double *digest)
+{
+    if (row >= rows->count || rows->status[row] != DLF_ROW_PENDING)
+        return;
+    rows->pending--;
+    rows->invalid += !valid;
+    rows->status[row] = valid ? DLF_ROW_VALID : DLF_ROW_INVALID;
+    if (valid && digest)
+        memcpy(rows->digests + row * rows->digest_size, digest, rows->digest_size * sizeof *digest);
+}
+
+dlf_status dlf_rows_read(const dlf_rows *rows, size_t row, double *data, dlf_error *err)
+{
+    const dlf_problem *problem = rows->problem;
+
+    if (!problem->table)
+        return rows->reader.read(rows->reader.context, row, data, err);
+    memcpy(data, problem->table->data + problem->table_order[row] * problem->n_data,
+           problem->n_data * sizeof *data);
+    return DLF_OK;
+}
+
+dlf_status dlf_rows_gather(const dlf_rows *rows, size_t count, const size_t *chosen, bool read,
+                           dlf_arena *arena, dlf_table *out, dlf_error *err)
+{
+    const size_t n = rows->n_parameters, d = read ? rows->problem->n_data : 0;
+    double *phi = dlf_matrix(arena, count, n), *seeds = dlf_vector(arena, count);
+    double *data = dlf_matrix(arena, count, d);
+
+    *out = (dlf_table){count, n, d, phi, seeds, data};
+    if (arena->failed)
+        return dlf_fail_memory(err);
+    for (size_t k = 0; k < count; k++) {
+        memcpy(phi + k * n, dlf_row_phi(rows, chosen[k]), n * sizeof *phi);
+        seeds[k] = rows->seeds[chosen[k]];
+        if (read && dlf_rows_read(rows, chosen[k], data + k * d, err))
+            return err->code;
+    }
+    return DLF_OK;
+}
+
+size_t *dlf_rows_valid(const dlf_rows *rows, size_t first, size_t end, dlf_arena *arena,
+                       size_t *count)
+{
+    size_t *places = DLF_NEW(arena, size_t, rows->count);
+
+    *count = 0;
+    for (size_t r = first; places && r < dlf_min(end, rows->count); r++)
+        if (rows->status[r] == DLF_ROW_VALID)
+            places[(*count)++] = r;
+    return places;
+}

@@ -1,0 +1,32 @@
+/* How a problem's simulations are shared out. Each function needs the problem's fields above those
+ * that it helps to choose. */
+#ifndef DLF_RUN_BUDGET_H
+#define DLF_RUN_BUDGET_H
+
+#include "core/infer/method.h"
+
+size_t dlf_default_simulations(const dlf_problem *problem);
+size_t dlf_default_for_compression(const dlf_problem *problem);
+
+/* These two leave out the refits. */
+size_t dlf_most_rounds(const dlf_problem *problem);
+size_t dlf_default_rounds(const dlf_problem *problem);
+
+/* Sets where each of its rounds ends. */
+void dlf_plan_rounds(dlf_problem *problem);
+
+/* All that was worked out for a problem when it was accepted, and is never worked out again: its
+ * budget, its rounds, the order of its table, and its observation. */
+void dlf_plan_record(dlf_problem *problem, dlf_record group);
+
+/* In bytes, at most; but for the model and the table, which the caller holds. */
+size_t dlf_memory_needed(const dlf_problem *problem);
+
+/* What the simulator's calls were for, once a run has this many rows. */
+typedef struct {
+    size_t compression, training, calibration, total;
+} dlf_calls;
+
+dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows);
+
+#endif

@@ -1,0 +1,195 @@
+/* Each stage hands its work to the summary, the method or the checks, and says what comes next. */
+#include "core/run/state.h"
+
+#include <math.h>
+
+/* A black box that has no rows for a score gets its first point this many times. The rows serve for
+ * training like any others, and show whether it heeds its seed. */
+enum { REPEATS = 4 };
+
+static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    dlf_rows *rows = &run->rows;
+    bool done = false;
+
+    if (run->summary->type->step(run->summary, rows, executor, &done, err))
+        return err->code;
+    if (!done)
+        return DLF_OK;
+    /* The rows so far had no digests, so they are asked for again. */
+    for (size_t r = 0; r < rows->count; r++)
+        if (rows->status[r] == DLF_ROW_VALID) {
+            rows->status[r] = DLF_ROW_PENDING;
+            rows->pending++;
+        }
+    dlf_run_go_on(run, false);
+    return dlf_summary_observe(run->summary, err);
+}
+
+/* The full checks follow a stop, and may yet overrule it. */
+static dlf_status preview(dlf_run *run, const double *drawn, bool *enough, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+
+    run->preview.count = DLF_PREVIEW_SAMPLES;
+    dlf_space_expand(&run->summary->inputs, DLF_PREVIEW_SAMPLES, drawn,
+                     dlf_summary_point(run->summary), run->preview.samples);
+    if (dlf_measure_errors(&run->preview, &run->method, DLF_PREVIEW_SAMPLES, err))
+        return err->code;
+    /* The first round's rows were chosen blind, so it is never the last. */
+    *enough = (run->round > 1 || problem->heritage.rows > problem->for_compression) &&
+              run->doubted != run->round + 1 &&
+              dlf_worst_error(&run->preview, problem->prior, (double)problem->samples,
+                              &(size_t){0}) < problem->tolerance;
+    return DLF_OK;
+}
+
+static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    const dlf_space *inputs = &run->summary->inputs;
+    dlf_rows *rows = &run->rows;
+    const size_t count = problem->round_end[run->round] - rows->count;
+    dlf_proposal proposal = {0};
+    bool enough = false;
+
+    if (problem->table) {
+        dlf_rows_ask_table(rows, count);
+        run->stage = DLF_SIMULATING;
+        return DLF_OK;
+    }
+    if (problem->method->propose(&run->method, run->round, count, executor, &proposal, err) ||
+        (proposal.preview && preview(run, proposal.preview, &enough, err)))
+        return err->code;
+    for (size_t r = 0; proposal.points && !enough && r < count; r++)
+        if (!problem->simulator && !problem->for_compression && rows->count &&
+            rows->count < REPEATS)
+            dlf_rows_ask(rows, dlf_row_phi(rows, 0), rows->count);
+        else
+            dlf_rows_ask_at(rows, inputs, proposal.points + r * inputs->n);
+    if (enough)
+        dlf_run_go_on(run, true);
+    else if (proposal.points)
+        run->stage = DLF_SIMULATING;
+    return DLF_OK;
+}
+
+static dlf_status train(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    dlf_training training = {.losses = {NAN, NAN}};
+
+    if (run->problem.method->train(&run->method, run->round, executor, &training, err))
+        return err->code;
+    if (training.done) {
+        run->rounds[run->round++] =
+            (dlf_round){run->rows.count - run->problem.for_compression, training.losses};
+        run->preview.count = 0;
+    }
+    if (training.done || training.needless)
+        dlf_run_go_on(run, training.needless);
+    return DLF_OK;
+}
+
+static dlf_status calibrate(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    const double *ranks = NULL;
+
+    if (!run->mock_test)
+        run->mock_test = dlf_mock_test_create(&run->method, &run->rows, dlf_run_rows_learned(run));
+    if (!run->mock_test)
+        return dlf_fail_memory(err);
+    if (dlf_mock_test_step(run->mock_test, executor, &ranks, &run->n_ranks, err))
+        return err->code;
+    if (!ranks)
+        return DLF_OK;
+    run->ranks = dlf_copy(&run->arena, run->n_ranks * (run->problem.prior->n_theta + 1), ranks);
+    dlf_mock_test_free(run->mock_test);
+    run->mock_test = NULL;
+    run->stage = DLF_SAMPLING;
+    return run->ranks ? DLF_OK : dlf_fail_memory(err);
+}
+
+static dlf_status sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    const dlf_problem *problem = &run->problem;
+    dlf_posterior *posterior = &run->outcome.posterior;
+
+    if (!posterior->samples)
+        posterior->samples = dlf_matrix(&run->arena, problem->samples, problem->prior->n);
+    if (!posterior->samples)
+        return dlf_fail_memory(err);
+    if (dlf_sampling_step(&run->sampling, &run->method, executor, posterior, err))
+        return err->code;
+    if (run->sampling.sampler)
+        return DLF_OK;
+    dlf_arena_free(&run->recovery.arena);
+    run->recovery = (dlf_recovery){
+        run->summary, &run->rows, posterior,
+        .first_round_end = run->round > 1 && !problem->heritage.rows ? problem->round_end[0] : 0};
+    run->check = 0;
+    run->stage =
+        problem->prior->n_eta && !posterior->joint ? DLF_RECOVERING_NUISANCES : DLF_CHECKING;
+    return DLF_OK;
+}
+
+static dlf_status recover(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    const dlf_status status = dlf_recovery_step(&run->recovery, executor, err);
+
+    if (run->recovery.done == run->problem.samples)
+        run->stage = DLF_CHECKING;
+    return status;
+}
+
+static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    dlf_posterior *posterior = &run->outcome.posterior;
+    dlf_findings *findings = &run->outcome.findings;
+    dlf_check_scratch *scratch = &run->scratch;
+    const dlf_result result = {&run->problem,
+                               &run->rows,
+                               run->summary,
+                               dlf_density_of(&run->method),
+                               posterior,
+                               &run->origin,
+                               dlf_run_rows_learned(run) > run->problem.heritage.rows,
+                               run->n_ranks,
+                               run->ranks,
+                               executor};
+
+    if (run->check == 0 && !scratch->again) {
+        *findings = (dlf_findings){NAN, NAN, .p_data = NAN};
+        if (dlf_measure_errors(posterior, &run->method, fmax(posterior->convergence.ess, 1), err))
+            return err->code;
+    }
+    scratch->again = false;
+    dlf_checks[run->check](&result, findings, scratch);
+    *err = scratch->err;
+    if (err->code || scratch->arena.failed)
+        return err->code ? err->code : dlf_fail_memory(err);
+    if (scratch->again)
+        return DLF_OK;
+    dlf_arena_free(&scratch->arena);
+    scratch->state = NULL;
+    if (dlf_checks[++run->check])
+        return DLF_OK;
+    /* A run that met its tolerance by a preview goes on if more simulations could mend its result.
+     */
+    const bool mendable = (findings->raised[DLF_NOT_CONVERGED] || findings->raised[DLF_POOR_FIT]) &&
+                          !run->problem.mocks && run->rows.count < run->problem.simulations;
+
+    run->doubted = mendable ? run->round + 1 : run->doubted;
+    run->stage = mendable ? DLF_PROPOSING : DLF_FINISHED;
+    return DLF_OK;
+}
+
+dlf_status dlf_step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    static dlf_status (*const steps[])(dlf_run *, dlf_executor *, dlf_error *) = {
+        compress, propose, NULL, train, calibrate, sample, recover, check};
+
+    if (run->stage != DLF_SIMULATING)
+        return run->stage < DLF_FINISHED ? steps[run->stage](run, executor, err) : DLF_OK;
+    run->stage = DLF_TRAINING;
+    return DLF_OK;
+}

@@ -1,0 +1,132 @@
+/* The one way from data to summaries, for the observation and the simulations alike.
+ *
+ * A type of compression makes statistics of the data. If it is `scored` they are a score, which is
+ * hardened here. *Features* are what a likelihood is then learned of: the standardised summaries;
+ * or the whitened score, once hardening has been given up. */
+#ifndef DLF_SUMMARY_SUMMARY_H
+#define DLF_SUMMARY_SUMMARY_H
+
+#include "core/density/fit.h"
+#include "core/problem/outputs.h"
+#include "core/problem/rows.h"
+#include "core/score/compression.h"
+
+/* A normal likelihood of theta: as the Fisher matrix sees it, at the posterior's peak. */
+typedef struct {
+    double *point, *gradient, *precision; /* [n_theta], [n_theta], [n_theta][n_theta] */
+} dlf_peak;
+
+typedef struct {
+    dlf_arena arena;
+    const dlf_summary_type *type;
+    void *state; /* the type's own */
+    const dlf_problem *problem;
+
+    dlf_compression compression;
+    dlf_peak peak;
+    dlf_constants constants;
+    /* The score was estimated from the rows from `first_row` to the problem's for_compression. */
+    size_t first_row;
+    double centre[DLF_MAX_PARAMETERS];
+    dlf_estimate_notes notes;
+    /* [n_theta], in sds: how far another estimate would move each mean. NULL until measured. */
+    double *errors;
+
+    double *joint_map; /* [joint_rank][n], once the whole score is learned; else NULL */
+    size_t joint_rank;
+    dlf_space inputs; /* the parameters that the features are learned in */
+    double *observed_digest, observed[DLF_MAX_PARAMETERS]; /* the second are the features */
+} dlf_summary;
+
+/* The rows that a type must have of its own. All is zero if it needs none. */
+typedef struct {
+    size_t fewest, enough, most; /* past `enough`, more would do little */
+    size_t usual, fifths;        /* what it adds to a default budget, and takes of a given one */
+    size_t seeds;                /* how many of their sets must bear on the slopes */
+    bool matched;                /* whether those must be matched sets */
+} dlf_summary_needs;
+
+/* Every function but `step` may be NULL. */
+struct dlf_summary_type {
+    const char *name; /* as the API spells it */
+    bool scored;
+    bool from_model; /* whether the score is a built-in model's own, and so exact */
+    size_t state_size;
+    /* Whether this is the type for the problem, among those of its name. */
+    bool (*serves)(const dlf_problem *problem);
+    dlf_summary_needs (*needs)(const dlf_problem *problem);
+    /* Does a bounded piece of work, with no row pending. It may ask for more rows, wherever it
+     * likes. Once self->compression is complete, it sets *done. */
+    dlf_status (*step)(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
+                       dlf_error *err);
+    /* Returns what the score is taken of, which it may put in features[n]; by default, the data. */
+    const double *(*encode)(const dlf_summary *self, const double *data, double *features,
+                            double *work);
+    /* Changes the data's score t[n] before it is hardened. */
+    void (*correct)(const dlf_summary *self, const double *data, double *t, double *work);
+    size_t (*work_len)(const dlf_summary *self); /* of those two, beyond n_data */
+    /* Before each fit: learns from all rows so far, and may change the features. Then it may change
+     * those of the set, which are features[set->count][set->n_summaries]. */
+    dlf_status (*update)(dlf_summary *self, const dlf_rows *rows, dlf_error *err);
+    void (*dequantise)(const dlf_rows *rows, const dlf_training_set *set, double *features);
+    /* Fills self->errors, which start as zeros. */
+    dlf_status (*measure_errors)(dlf_summary *self, const dlf_rows *rows, dlf_error *err);
+    /* What it has fitted, which must open for good; and what only resumes `step`. */
+    void (*record)(dlf_summary *self, dlf_record model, dlf_record resume);
+    void (*release)(dlf_summary *self);
+};
+
+/* Ends with NULL. */
+extern const dlf_summary_type *const dlf_summary_types[];
+
+/* The type of this name that serves the problem; or NULL. */
+const dlf_summary_type *dlf_find_summary_type(const char *name, const dlf_problem *problem);
+
+/* Raw data if they are hardly more than their score would be, and the score otherwise. */
+const dlf_summary_type *dlf_default_summary_type(const dlf_problem *problem);
+
+dlf_summary_needs dlf_needs_of(const dlf_problem *problem);
+size_t dlf_count_summaries(const dlf_problem *problem);
+size_t dlf_digest_size(const dlf_problem *problem);
+
+/* Whether a digest has the whole score after its summaries. */
+bool dlf_keeps_scores(const dlf_problem *problem);
+
+/* NULL if out of memory. */
+dlf_summary *dlf_summary_create(const dlf_problem *problem);
+void dlf_summary_free(dlf_summary *self);
+
+/* For a type's step: completes the compression from its score, which was taken at `fiducial`. */
+dlf_status dlf_summary_adopt_score(dlf_summary *self, const double *fiducial, dlf_error *err);
+
+/* Sets the peak from a score that was taken at phi, of the observation as that score takes it. */
+dlf_status dlf_summary_place_peak(dlf_summary *self, const dlf_score *score, const double *phi,
+                                  const double *observation, dlf_error *err);
+
+/* Sets the observation's digest and features, once the compression is complete or loaded. */
+dlf_status dlf_summary_observe(dlf_summary *self, dlf_error *err);
+
+/* Gives up hardening: the whole score is learned, in all of phi. No row is lost by that. */
+dlf_status dlf_summary_go_joint(dlf_summary *self, dlf_error *err);
+
+/* Turns a simulation's finite data into their digest. False if that is not finite. */
+size_t dlf_summary_work_len(const dlf_summary *self);
+bool dlf_summary_digest(const dlf_summary *self, const double *data, double *digest, double *work);
+
+size_t dlf_count_features(const dlf_summary *self);
+void dlf_features(const dlf_summary *self, const double *digest, double *features);
+
+/* Where the score was taken; with no score, the problem's own point. */
+static inline const double *dlf_summary_point(const dlf_summary *self)
+{
+    return self->compression.score.n ? self->compression.fiducial : self->problem->fiducial;
+}
+
+void dlf_summary_record(dlf_summary *self, dlf_record model, dlf_record resume);
+
+/* Takes what a parent of the same type has fitted. If that one had `finished`, this one meets its
+ * own observation; with its own hardening, unless it is to have the `same_summaries`. */
+dlf_status dlf_summary_inherit(dlf_summary *self, dlf_summary *parent, bool finished,
+                               bool same_summaries, dlf_error *err);
+
+#endif
