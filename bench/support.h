@@ -1,6 +1,5 @@
 /* What the benchmarks' programs share. They end at the first thing that goes wrong. */
-#ifndef DLF_BENCH_SUPPORT_H
-#define DLF_BENCH_SUPPORT_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/density/network.h"
@@ -39,5 +38,3 @@ static inline float *read_floats(dlf_arena *arena, const char *path, size_t *cou
         abort();
     return values;
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* The token of the user "admin", which is kept in DATABASE.token. */
-#ifndef DELFID_ADMIN_TOKEN_H
-#define DELFID_ADMIN_TOKEN_H
+#pragma once
 
 #include "server/store/store.h"
 
@@ -9,5 +8,3 @@ dlf_status admin_token_ensure(store *s, const char *database, dlf_error *err);
 
 /* Revokes that user's admin tokens, and makes a new one. */
 dlf_status admin_token_reset(store *s, const char *database, dlf_error *err);
-
-#endif

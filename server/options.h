@@ -1,5 +1,4 @@
-#ifndef DELFID_OPTIONS_H
-#define DELFID_OPTIONS_H
+#pragma once
 
 #include "core/base/error.h"
 
@@ -31,5 +30,3 @@ void options_print_usage(FILE *out);
 
 /* A flag overrides its DELFID_ variable, which overrides the default. Also sets `limits`. */
 dlf_status options_read(int argc, char **argv, options *out, dlf_error *err);
-
-#endif

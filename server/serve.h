@@ -1,9 +1,6 @@
-#ifndef DELFID_SERVE_H
-#define DELFID_SERVE_H
+#pragma once
 
 #include "server/options.h"
 
 /* Runs the daemon until SIGTERM or SIGINT. */
 dlf_status serve(const options *o, dlf_error *err);
-
-#endif

@@ -2,8 +2,7 @@
  *
  * Failure is sticky: take several blocks, then test `failed` once before touching any of them.
  * Blocks are zeroed and start on a cache line, so that BLAS takes the same path on every run. */
-#ifndef DLF_BASE_ARENA_H
-#define DLF_BASE_ARENA_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -26,7 +25,8 @@ char *dlf_copy_text(dlf_arena *arena, const char *text, size_t length);
 /* Leaves the arena empty and ready for use. It may itself lie in one of its blocks. */
 void dlf_arena_free(dlf_arena *arena);
 
+/* Declares an arena that is freed at the end of its block, however that is left. */
+#define DLF_SCRATCH(name) dlf_arena name __attribute__((cleanup(dlf_arena_free))) = {0}
+
 /* A zeroed object whose first member is the arena that owns it; dlf_arena_free frees it whole. */
 void *dlf_arena_object(size_t size);
-
-#endif

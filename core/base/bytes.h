@@ -1,6 +1,5 @@
 /* A growing byte string. Failure is sticky: append freely, then test `failed` once. */
-#ifndef DLF_BASE_BYTES_H
-#define DLF_BASE_BYTES_H
+#pragma once
 
 #include "core/base/error.h"
 
@@ -19,5 +18,3 @@ typedef struct {
 void dlf_bytes_append(dlf_bytes *bytes, const void *data, size_t size);
 void dlf_bytes_print(dlf_bytes *bytes, const char *format, ...) DLF_PRINTF(2, 3);
 void dlf_bytes_free(dlf_bytes *bytes);
-
-#endif

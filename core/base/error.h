@@ -1,6 +1,5 @@
 /* Errors are returned, never fatal: one bad job must not end the process. */
-#ifndef DLF_BASE_ERROR_H
-#define DLF_BASE_ERROR_H
+#pragma once
 
 #define DLF_PRINTF(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
 
@@ -30,5 +29,3 @@ static inline dlf_status dlf_fail_memory(dlf_error *err)
     dlf_fail(err, DLF_ENOMEM, "the server ran out of memory; try a smaller request");
     return DLF_ENOMEM;
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The core starts no threads. It cuts work into tasks, and the caller's executor runs them.
  * The cut never depends on the number of threads, so neither does any result. */
-#ifndef DLF_BASE_PARALLEL_H
-#define DLF_BASE_PARALLEL_H
+#pragma once
 
 #include <stddef.h>
 
@@ -23,5 +22,3 @@ static inline void dlf_parallel_for(dlf_executor *executor, size_t count, dlf_ta
     for (size_t i = 0; i < count; i++)
         task(context, i);
 }
-
-#endif

@@ -1,6 +1,5 @@
 /* Limits that the core relies on, and arithmetic on sizes. */
-#ifndef DLF_BASE_SIZES_H
-#define DLF_BASE_SIZES_H
+#pragma once
 
 #include <stddef.h>
 
@@ -31,5 +30,3 @@ static inline size_t dlf_pieces(size_t count, size_t size)
 {
     return (count + size - 1) / size;
 }
-
-#endif

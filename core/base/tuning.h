@@ -1,8 +1,7 @@
 /* The numbers that were chosen and not derived, each with its reason. Changing one changes new
  * results, but never how a stored job is read. Sizes of blocks, limits on iterations, guards
  * against rounding and constants of nature stay beside their code. */
-#ifndef DLF_BASE_TUNING_H
-#define DLF_BASE_TUNING_H
+#pragma once
 
 /* ---- The budget ---- */
 enum {
@@ -13,6 +12,15 @@ enum {
     /* A default budget trains on enough rows for networks, and for a trend in many summaries. */
     DLF_USUAL_TRAINING_ROWS = 1000,
     DLF_USUAL_ROWS_PER_SUMMARY = 400,
+    /* A score gets two fifths of the rows, until more would do little for a covariance of its size.
+       An encoder always gains from more. */
+    DLF_USUAL_FOR_SCORE = 1000,
+    DLF_FIFTHS_FOR_SCORE = 2,
+    DLF_ENOUGH_FOR_SCORE = 600,
+    DLF_ENOUGH_PER_PARAMETER = 100,
+    DLF_ENOUGH_PER_DATUM = 4,
+    DLF_USUAL_FOR_ENCODER = 3000,
+    DLF_FIFTHS_FOR_ENCODER = 3,
     DLF_MOST_DEFAULT_ROUNDS = 5, /* later ones hardly move the proposal, and each costs a fit */
     DLF_AMPLE = 4, /* times the fewest rows that a fit accepts: enough to rely on its result */
     DLF_FIRST_ROUND_FOR_TOLERANCE = 100, /* an easy job may need little more */
@@ -199,5 +207,3 @@ static const double dlf_prior_bulk = 3.5;
 
 /* More held-out rows would find misfits too small to matter: these see a width a fifth off. */
 enum { DLF_FEWEST_NEARBY = 100, DLF_MOST_NEARBY = 512 };
-
-#endif

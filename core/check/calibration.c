@@ -125,7 +125,7 @@ static void tally(dlf_calibration *c, size_t a, const double *ranks)
 bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration *out)
 {
     double wide = log(1e-7), narrow = log(dlf_calibration_false_alarms);
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *work = dlf_matrix(&arena, 3, count + 1);
 
     if (!work)
@@ -140,6 +140,5 @@ bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration 
     set_bands(out, exp(wide), work);
     for (size_t a = 0; a <= n; a++)
         tally(out, a, ranks);
-    dlf_arena_free(&arena);
     return true;
 }

@@ -1,6 +1,5 @@
 /* Whether posteriors of mock observations hold their true values as often as they claim. */
-#ifndef DLF_CHECK_CALIBRATION_H
-#define DLF_CHECK_CALIBRATION_H
+#pragma once
 
 #include "core/base/sizes.h"
 #include "core/math/random.h"
@@ -31,5 +30,3 @@ typedef struct {
 
 /* From ranks[count][n + 1]. False if out of memory. */
 bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration *out);
-
-#endif

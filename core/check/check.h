@@ -1,6 +1,5 @@
 /* What a finished result has to say against itself, from the simulations that there are. */
-#ifndef DLF_CHECK_CHECK_H
-#define DLF_CHECK_CHECK_H
+#pragma once
 
 #include "core/check/calibration.h"
 #include "core/infer/posterior.h"
@@ -80,5 +79,3 @@ typedef void dlf_check(const dlf_result *result, dlf_findings *findings,
 
 /* In the order of their warnings. Ends with NULL. */
 extern dlf_check *const dlf_checks[];
-
-#endif

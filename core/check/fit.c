@@ -2,7 +2,6 @@
 #include "core/base/tuning.h"
 #include "core/check/check.h"
 #include "core/check/goodness.h"
-#include "core/check/observation.h"
 
 enum { SAMPLES_TESTED = 512 };
 

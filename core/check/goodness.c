@@ -4,9 +4,12 @@
  */
 #include "core/check/goodness.h"
 
+#include "core/base/tuning.h"
+#include "core/check/observation.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 
+#include <gsl/gsl_sort_double.h>
 #include <math.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -21,22 +24,24 @@ typedef struct {
     atomic_bool failed;
 } ranking;
 
-static bool rank_row(const ranking *job, size_t i, dlf_arena *arena)
+static void rank_row(void *context, size_t i)
 {
+    ranking *job = context;
+    DLF_SCRATCH(arena);
     const size_t row = job->nearby->rows[i];
     const dlf_likelihood q = dlf_likelihood_without(job->likelihood, row);
     const size_t n = q.n_theta, k = q.n_summaries;
     dlf_rng rng = dlf_stream(job->seed, DLF_FOR_REPLICATES, row);
-    double *theta = dlf_matrix(arena, RANKS, n), *y = dlf_matrix(arena, RANKS, k);
-    double *work = dlf_vector(arena, dlf_likelihood_work_len(&q)), log_density[RANKS];
+    double *theta = dlf_matrix(&arena, RANKS, n), *y = dlf_matrix(&arena, RANKS, k);
+    double *work = dlf_vector(&arena, dlf_likelihood_work_len(&q)), log_density[RANKS];
     size_t *ranks = job->ranks + i * (k + 1);
 
-    if (arena->failed)
-        return false;
-    for (size_t r = 0; r < RANKS; r++)
+    for (size_t r = 0; theta && r < RANKS; r++)
         memcpy(theta + r * n, q.held_out.theta + row * n, n * sizeof *theta);
-    if (!dlf_likelihood_draw(&q, RANKS, theta, &rng, y))
-        return false;
+    if (arena.failed || !dlf_likelihood_draw(&q, RANKS, theta, &rng, y)) {
+        job->failed = true;
+        return;
+    }
     memcpy(y, q.held_out.summaries + row * k, k * sizeof *y);
     dlf_likelihood_log_density(&q, RANKS, theta, y, k, log_density, work);
     dlf_affine_apply(&q.trend.output, RANKS, y, y);
@@ -45,17 +50,6 @@ static bool rank_row(const ranking *job, size_t i, dlf_arena *arena)
             ranks[j] += y[r * k + j] < y[j];
         ranks[k] += log_density[r] < log_density[0];
     }
-    return true;
-}
-
-static void rank_task(void *context, size_t i)
-{
-    ranking *job = context;
-    dlf_arena arena = {0};
-
-    if (!rank_row(job, i, &arena))
-        job->failed = true;
-    dlf_arena_free(&arena);
 }
 
 /* Polynomials of the rank, with mean 0 and variance 1 if it is uniform. Row 0 is the constant. */
@@ -126,17 +120,67 @@ bool dlf_test_fit(const dlf_likelihood *likelihood, const dlf_nearby *nearby, ui
 {
     const size_t count = nearby->count, columns = likelihood->n_summaries + 1;
     const size_t n_drifts = likelihood->n_theta + 2;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     ranking job = {likelihood, nearby, seed, DLF_NEW(&arena, size_t, count * columns), false};
     double *drifts = dlf_matrix(&arena, n_drifts, count);
 
     *p_value = NAN;
     job.failed = arena.failed;
     if (!job.failed && count >= FEWEST_ROWS) {
-        dlf_parallel_for(executor, count, rank_task, &job);
+        dlf_parallel_for(executor, count, rank_row, &job);
         make_drifts(likelihood, nearby, drifts);
         *p_value = smooth_test(count, columns, job.ranks, n_drifts, drifts);
     }
-    dlf_arena_free(&arena);
     return !job.failed;
+}
+
+bool dlf_find_nearby(const dlf_likelihood *likelihood, const double *observed, dlf_arena *arena,
+                     dlf_nearby *out)
+{
+    const dlf_likelihood *q = likelihood;
+    const dlf_held_out *held = &q->held_out;
+    const size_t count =
+        dlf_min(held->count, dlf_clamp(held->count / 2, DLF_FEWEST_NEARBY, DLF_MOST_NEARBY));
+    double *level = dlf_vector(arena, held->count);
+    double *work = dlf_vector(arena, dlf_likelihood_work_len(q));
+
+    *out = (dlf_nearby){count, DLF_NEW(arena, size_t, count), dlf_vector(arena, count)};
+    if (arena->failed)
+        return false;
+    dlf_likelihood_evaluate(q, held->count, held->theta, observed, level, work);
+    gsl_sort_largest_index(out->rows, count, level, 1, held->count);
+    for (size_t i = 0; i < count; i++) {
+        const size_t r = out->rows[i];
+        const dlf_likelihood view = dlf_likelihood_without(q, r);
+
+        dlf_likelihood_log_density(&view, 1, held->theta + r * q->n_theta,
+                                   held->summaries + r * q->n_summaries, 0, out->log_density + i,
+                                   work);
+    }
+    return true;
+}
+
+bool dlf_test_summaries(const dlf_likelihood *likelihood, const dlf_nearby *nearby,
+                        const double *observed, size_t count, const double *theta, double *p_value)
+{
+    dlf_likelihood q = *likelihood;
+    double transformed[DLF_MAX_SUMMARIES], log_jacobian = 0;
+    DLF_SCRATCH(arena);
+    double *surprises = dlf_vector(&arena, nearby->count), *log_density = dlf_vector(&arena, count);
+    double *work = dlf_vector(&arena, dlf_likelihood_work_len(&q));
+    const bool ok = !arena.failed;
+
+    memcpy(transformed, observed, q.n_summaries * sizeof *transformed);
+    dlf_asinh_apply(&q.transform, 1, transformed, &log_jacobian);
+    q.transform = (dlf_asinh){0};
+    *p_value = 0;
+    if (ok) {
+        for (size_t i = 0; i < nearby->count; i++)
+            surprises[i] = -nearby->log_density[i];
+        gsl_sort(surprises, 1, nearby->count);
+        dlf_likelihood_log_density(&q, count, theta, transformed, 0, log_density, work);
+        for (size_t s = 0; s < count; s++)
+            *p_value += dlf_tail_chance(nearby->count, surprises, -log_density[s]) / (double)count;
+    }
+    return ok;
 }

@@ -239,7 +239,7 @@ static void rank_mock(lane *self, const double *samples)
     const size_t k = prior->n_theta, row = test->first + self->mock;
     dlf_rng rng = dlf_stream(test->problem->seed, DLF_FOR_REPLICATES, row);
     double truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *theta = dlf_matrix(&arena, MOCK_SAMPLES, k);
 
     for (size_t a = 0; a < k; a++)
@@ -253,7 +253,6 @@ static void rank_mock(lane *self, const double *samples)
         dlf_rank_truth(MOCK_SAMPLES, k, theta, truth, reference, test->scale, &rng,
                        test->ranks + self->mock * (k + 1));
     self->out_of_memory |= !theta;
-    dlf_arena_free(&arena);
 }
 
 /* Does one step of the lane's present mock, and returns whether that mock is done with. */

@@ -1,8 +1,7 @@
 /* Tests a learned likelihood on mock observations. Their parameters come from the prior, cut to the
  * region that the likelihood was trained for, and each mock's posterior is sampled under that same
  * cut prior. All of this follows from the seed, so a checkpoint holds only the ranks. */
-#ifndef DLF_CHECK_MOCKS_H
-#define DLF_CHECK_MOCKS_H
+#pragma once
 
 #include "core/infer/method.h"
 
@@ -18,5 +17,3 @@ dlf_status dlf_mock_test_step(dlf_mock_test *test, dlf_executor *executor, const
                               size_t *count, dlf_error *err);
 
 double dlf_mock_test_progress(const dlf_mock_test *test);
-
-#endif

@@ -29,38 +29,12 @@ double dlf_tail_chance(size_t count, const double *sorted, double x)
     return (TAIL + 1) / (double)(count + 1) * pow(1 + (x - start) / excess, -TAIL);
 }
 
-bool dlf_test_summaries(const dlf_likelihood *likelihood, const dlf_nearby *nearby,
-                        const double *observed, size_t count, const double *theta, double *p_value)
-{
-    dlf_likelihood q = *likelihood;
-    double transformed[DLF_MAX_SUMMARIES], log_jacobian = 0;
-    dlf_arena arena = {0};
-    double *surprises = dlf_vector(&arena, nearby->count), *log_density = dlf_vector(&arena, count);
-    double *work = dlf_vector(&arena, dlf_likelihood_work_len(&q));
-    const bool ok = !arena.failed;
-
-    memcpy(transformed, observed, q.n_summaries * sizeof *transformed);
-    dlf_asinh_apply(&q.transform, 1, transformed, &log_jacobian);
-    q.transform = (dlf_asinh){0};
-    *p_value = 0;
-    if (ok) {
-        for (size_t i = 0; i < nearby->count; i++)
-            surprises[i] = -nearby->log_density[i];
-        gsl_sort(surprises, 1, nearby->count);
-        dlf_likelihood_log_density(&q, count, theta, transformed, 0, log_density, work);
-        for (size_t s = 0; s < count; s++)
-            *p_value += dlf_tail_chance(nearby->count, surprises, -log_density[s]) / (double)count;
-    }
-    dlf_arena_free(&arena);
-    return ok;
-}
-
 /* The fit takes tr F (F + P)^-1 degrees of freedom. */
 bool dlf_test_by_model(const dlf_simulator *simulator, const dlf_prior *prior, const double *fisher,
                        const double *phi, const double *observation, double *p_value)
 {
     const size_t n = prior->n, d = simulator->model->n_data;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *mean = dlf_matrix(&arena, 3, d),
            *covariance = dlf_posterior_covariance(prior, fisher, &arena);
     double *work = dlf_vector(&arena, dlf_simulator_work_len(simulator));
@@ -77,7 +51,6 @@ bool dlf_test_by_model(const dlf_simulator *simulator, const dlf_prior *prior, c
         if (simulator->noise->solve(simulator->noise, mean, 1, solved, work))
             *p_value = gsl_cdf_chisq_Q(fmin(dlf_dot(d, residual, solved), 1e3 * degrees), degrees);
     }
-    dlf_arena_free(&arena);
     return ok;
 }
 
@@ -121,7 +94,7 @@ bool dlf_test_by_rows(size_t count, size_t n_data, double *data, size_t n, doubl
     const size_t fitted = count / 2, others = count - fitted, d = n_data;
     size_t rank = 0;
     dlf_data_whitener whitener;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *sizes = dlf_vector(&arena, others + 1), *rest = data + fitted * d;
     const double *idle_sd = dlf_vector(&arena, d);
 
@@ -136,8 +109,6 @@ bool dlf_test_by_rows(size_t count, size_t n_data, double *data, size_t n, doubl
         gsl_sort(sizes, 1, others);
         *p_value = dlf_tail_chance(others, sizes, sizes[others]);
     }
-    const bool ok = !arena.failed;
 
-    dlf_arena_free(&arena);
-    return ok;
+    return !arena.failed;
 }

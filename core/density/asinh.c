@@ -48,7 +48,7 @@ static void fit_one(size_t count, double *values, dlf_asinh_terms *terms, double
 bool dlf_asinh_fit(dlf_asinh *transform, dlf_arena *arena, size_t count, size_t n, const double *y)
 {
     const size_t rows = dlf_min(count, MOST_ROWS);
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     double *values = dlf_matrix(&scratch, 2, rows);
 
     *transform = (dlf_asinh){n, DLF_NEW(arena, dlf_asinh_terms, n)};
@@ -59,7 +59,6 @@ bool dlf_asinh_fit(dlf_asinh *transform, dlf_arena *arena, size_t count, size_t 
             values[r] = y[r * count / rows * n + j];
         fit_one(rows, values, transform->terms + j, values + rows);
     }
-    dlf_arena_free(&scratch);
     return ok;
 }
 

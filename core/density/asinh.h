@@ -4,8 +4,7 @@
  *
  * Without it a few huge values set the scale, and the bulk shrinks to a spike that a few normals
  * cannot follow. A variable that gains nothing by it is left as it is. */
-#ifndef DLF_DENSITY_ASINH_H
-#define DLF_DENSITY_ASINH_H
+#pragma once
 
 #include "core/record/record.h"
 
@@ -32,5 +31,3 @@ void dlf_asinh_undo(const dlf_asinh *transform, size_t count, double *y);
 
 /* Of a transform that is the identity, or is of n variables. */
 void dlf_asinh_record(dlf_asinh *transform, size_t n, dlf_record group);
-
-#endif

@@ -1,6 +1,5 @@
 /* Learns a likelihood from simulations, a bounded step at a time. */
-#ifndef DLF_DENSITY_FIT_H
-#define DLF_DENSITY_FIT_H
+#pragma once
 
 #include "core/base/parallel.h"
 #include "core/density/selection.h"
@@ -38,5 +37,3 @@ dlf_status dlf_fit_step(dlf_fit *fit, dlf_executor *executor, dlf_likelihood **l
                         dlf_losses *losses, dlf_error *err);
 
 void dlf_fit_free(dlf_fit *fit);
-
-#endif

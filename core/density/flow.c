@@ -48,9 +48,7 @@ static dlf_mlp masked_trunk(const dlf_shape *shape, masks *m)
 
 static size_t n_weights(const dlf_shape *shape)
 {
-    const dlf_mlp mlp = trunk(shape);
-
-    return shape->components * dlf_mlp_n_weights(&mlp);
+    return shape->components * dlf_mlp_n_weights(trunk(shape));
 }
 
 /* One transform's part of the scratch. */
@@ -65,7 +63,7 @@ static size_t transform_len(const dlf_shape *shape, size_t count)
 {
     const dlf_mlp mlp = trunk(shape);
 
-    return (mlp.inputs + shape->n_y) * count + dlf_mlp_work_len(&mlp, count);
+    return (mlp.inputs + shape->n_y) * count + dlf_mlp_work_len(mlp, count);
 }
 
 static size_t work_len(const dlf_shape *shape, size_t count)
@@ -90,7 +88,7 @@ static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
     const dlf_mlp mlp = masked_trunk(shape, &m);
 
     for (size_t t = 0; t < shape->components; t++)
-        dlf_mlp_init(&mlp, rng, weights + t * dlf_mlp_n_weights(&mlp));
+        dlf_mlp_init(mlp, rng, weights + t * dlf_mlp_n_weights(mlp));
 }
 
 DLF_KERNEL static void forward(size_t d, size_t count, const transform *part, const float *y,
@@ -134,7 +132,7 @@ DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
 {
     masks m;
     const dlf_mlp mlp = masked_trunk(shape, &m);
-    const size_t count = batch->count, d = shape->n_y, size = dlf_mlp_n_weights(&mlp);
+    const size_t count = batch->count, d = shape->n_y, size = dlf_mlp_n_weights(mlp);
     const size_t before_y = shape->n_x * count;
     float *z = work + shape->components * transform_len(shape, count);
     float *direct = z + d * count, *of_inputs = direct + d * count;
@@ -147,7 +145,7 @@ DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
 
         memcpy(part.in, batch->x, before_y * sizeof *z);
         memcpy(part.in + before_y, z, d * count * sizeof *z);
-        dlf_mlp_forward(&mlp, weights + t * size, count, part.in, part.work);
+        dlf_mlp_forward(mlp, weights + t * size, count, part.in, part.work);
         forward(d, count, &part, part.in + before_y, z, log_q);
     }
     for (size_t i = 0; i < d; i++)
@@ -164,10 +162,10 @@ DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
         const transform part = transform_at(shape, count, work, t);
 
         backward(d, batch, &part, part.in + before_y, z, direct);
-        dlf_mlp_backward(&mlp, weights + t * size, count, part.in, gradient + t * size, part.work);
+        dlf_mlp_backward(mlp, weights + t * size, count, part.in, gradient + t * size, part.work);
         if (t == 0)
             break;
-        dlf_mlp_input_gradient(&mlp, weights + t * size, count, part.work, of_inputs);
+        dlf_mlp_input_gradient(mlp, weights + t * size, count, part.work, of_inputs);
         for (size_t k = 0; k < d * count; k++)
             z[k] = direct[k] + of_inputs[before_y + k];
     }
@@ -179,7 +177,7 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
 {
     masks m;
     const dlf_mlp mlp = masked_trunk(shape, &m);
-    const size_t d = shape->n_y, size = dlf_mlp_n_weights(&mlp);
+    const size_t d = shape->n_y, size = dlf_mlp_n_weights(mlp);
     const transform part = transform_at(shape, count, work, 0);
     float *known = part.in + shape->n_x * count;
 
@@ -189,7 +187,7 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
     for (size_t t = shape->components; t-- > 0;) {
         memset(known, 0, d * count * sizeof *y);
         for (size_t i = 0; i < d; i++) {
-            dlf_mlp_forward(&mlp, weights + t * size, count, part.in, part.work);
+            dlf_mlp_forward(mlp, weights + t * size, count, part.in, part.work);
             for (size_t b = 0, k = i * count; b < count; b++, k++)
                 known[k] =
                     part.out[k] + y[(d - 1 - i) * count + b] *

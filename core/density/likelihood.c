@@ -382,7 +382,7 @@ bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const d
 {
     const dlf_likelihood *q = likelihood;
     const size_t n = q->n_summaries;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *work = dlf_vector(&arena, own_work_len(q));
     bool ok = work != NULL;
 
@@ -401,6 +401,5 @@ bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const d
         for (size_t k = 0; ok && k < q->n_families; k++)
             ok = !(q->weight[1 + k] > 0) || draw_family(q, k, &w, rows, chosen, rng, out);
     }
-    dlf_arena_free(&arena);
     return ok && dlf_affine_undo(&q->trend.output, count, transformed);
 }

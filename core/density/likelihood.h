@@ -3,8 +3,7 @@
  * q is a weighted mixture of the standard normal about the trend, and of families of networks. A
  * family models the trend's residuals; or is direct and owes the trend nothing, for folded or
  * multimodal cases. The likelihood is q, moved towards some of those parts as pooling.h tells. */
-#ifndef DLF_DENSITY_LIKELIHOOD_H
-#define DLF_DENSITY_LIKELIHOOD_H
+#pragma once
 
 #include "core/base/sizes.h"
 #include "core/density/asinh.h"
@@ -109,5 +108,3 @@ bool dlf_likelihood_draw(const dlf_likelihood *likelihood, size_t count, const d
 
 /* Saves the likelihood that `place` points to, which may be NULL; or loads a new one there. */
 void dlf_likelihood_record(void *place, dlf_record group);
-
-#endif

@@ -31,16 +31,13 @@ static dlf_mlp trunk(const dlf_shape *shape)
 
 static size_t n_weights(const dlf_shape *shape)
 {
-    const dlf_mlp mlp = trunk(shape);
-
-    return dlf_mlp_n_weights(&mlp);
+    return dlf_mlp_n_weights(trunk(shape));
 }
 
 static size_t work_len(const dlf_shape *shape, size_t count)
 {
-    const dlf_mlp mlp = trunk(shape);
-
-    return dlf_mlp_work_len(&mlp, count) + (shape->components * (3 * shape->n_y + 2) + 3) * count;
+    return dlf_mlp_work_len(trunk(shape), count) +
+           (shape->components * (3 * shape->n_y + 2) + 3) * count;
 }
 
 static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
@@ -48,9 +45,9 @@ static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
     const dlf_mlp mlp = trunk(shape);
     const size_t d = shape->n_y;
     const double spread = shape->components > 1 ? 0.2 / sqrt((double)d) : 0;
-    float *biases = weights + dlf_mlp_n_weights(&mlp) - mlp.outputs;
+    float *biases = weights + dlf_mlp_n_weights(mlp) - mlp.outputs;
 
-    dlf_mlp_init(&mlp, rng, weights);
+    dlf_mlp_init(mlp, rng, weights);
     /* Identical components would get identical gradients, and never part. */
     for (size_t c = 0; c < shape->components; c++)
         for (size_t k = 1; k <= 2 * d; k++)
@@ -163,8 +160,8 @@ DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
     const dlf_mlp mlp = trunk(shape);
     const size_t count = batch->count, d = shape->n_y, n = shape->components;
     const float constant = (float)((double)d * DLF_LOG_2PI / 2);
-    float *out = dlf_mlp_forward(&mlp, weights, count, batch->x, work);
-    float *posterior = work + dlf_mlp_work_len(&mlp, count), *prior = posterior + n * count;
+    float *out = dlf_mlp_forward(mlp, weights, count, batch->x, work);
+    float *posterior = work + dlf_mlp_work_len(mlp, count), *prior = posterior + n * count;
     float *log_total = prior + n * count, *top = log_total + count, *scratch = top + count;
 
     for (size_t c = 0; c < n; c++) {
@@ -190,7 +187,7 @@ DLF_KERNEL static void evaluate(const dlf_shape *shape, const float *weights,
         }
         backward(d, count, &part, share);
     }
-    dlf_mlp_backward(&mlp, weights, count, batch->x, gradient, work);
+    dlf_mlp_backward(mlp, weights, count, batch->x, gradient, work);
 }
 
 /* The logit that is largest after Gumbel noise is added is a draw from their softmax. */
@@ -215,10 +212,10 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
 {
     const dlf_mlp mlp = trunk(shape);
     const size_t d = shape->n_y;
-    float *out = dlf_mlp_forward(&mlp, weights, count, x, work);
+    float *out = dlf_mlp_forward(mlp, weights, count, x, work);
 
     for (size_t b = 0; b < count; b++) {
-        const component c = component_at(shape, count, out, work + dlf_mlp_work_len(&mlp, count),
+        const component c = component_at(shape, count, out, work + dlf_mlp_work_len(mlp, count),
                                          choose_component(shape, count, out + b, rng));
         size_t entry = d * (d - 1) / 2;
 

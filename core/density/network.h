@@ -2,8 +2,7 @@
  *
  * A batch is feature-major, x[n_x][count], so that every loop runs along the batch and
  * vectorises. `count` is a multiple of DLF_LANES. All weights lie in one block. */
-#ifndef DLF_DENSITY_NETWORK_H
-#define DLF_DENSITY_NETWORK_H
+#pragma once
 
 #include "core/math/random.h"
 
@@ -44,5 +43,3 @@ extern const dlf_network_type dlf_mixture_network, dlf_flow_network, dlf_classif
 
 /* Those that a likelihood may hold, ending with NULL. Checkpoints store their places: append. */
 extern const dlf_network_type *const dlf_network_types[];
-
-#endif

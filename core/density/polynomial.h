@@ -1,6 +1,5 @@
 /* Products of Hermite polynomials, which are orthonormal under the standard normal. */
-#ifndef DLF_DENSITY_POLYNOMIAL_H
-#define DLF_DENSITY_POLYNOMIAL_H
+#pragma once
 
 #include "core/base/arena.h"
 
@@ -24,5 +23,3 @@ bool dlf_polynomial_init(dlf_polynomial *polynomial, dlf_arena *arena, size_t n,
 /* features[n_terms][count] of x[count][n]. */
 void dlf_polynomial_features(const dlf_polynomial *polynomial, size_t count, const double *x,
                              double *features);
-
-#endif

@@ -24,7 +24,7 @@ static void enter_rows(void *context, size_t task)
     contest *c = context;
     const dlf_held_out *held = &c->q->held_out;
     const size_t n = c->q->n_theta;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *theta = dlf_matrix(&arena, DLF_POOL_CANDIDATES, n),
            parts[MOST_PARTS * DLF_POOL_CANDIDATES];
     double *work = dlf_vector(&arena, dlf_likelihood_work_len(c->q)), mixture[DLF_POOL_CANDIDATES];
@@ -45,7 +45,6 @@ static void enter_rows(void *context, size_t task)
                     dlf_pool_offset(parts[k * DLF_POOL_CANDIDATES + j], mixture[j]);
         }
     }
-    dlf_arena_free(&arena);
 }
 
 /* The total log probability of the rows' own theta, and its gradient in the shares. */
@@ -99,7 +98,7 @@ bool dlf_pool(dlf_likelihood *likelihood, dlf_executor *executor)
     const size_t rows = q->held_out.count, size = DLF_POOL_CANDIDATES * rows,
                  parts = 1 + q->n_families;
     double shares[MOST_PARTS] = {0}, unused[MOST_PARTS];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
 
     if (rows < 2 * (size_t)DLF_POOL_CANDIDATES)
         return true;
@@ -129,6 +128,5 @@ bool dlf_pool(dlf_likelihood *likelihood, dlf_executor *executor)
             memcpy(q->pool, shares, sizeof shares);
         q->pool[0] *= dlf_pool_plain_share_kept;
     }
-    dlf_arena_free(&arena);
     return ok;
 }

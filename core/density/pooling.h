@@ -5,8 +5,7 @@
  * Its weights are those under which each held-out row's summaries best pick out their own theta
  * from among other rows'. That is a proper score of the posterior (Durkan, Murray and Papamakarios
  * 2020), in which whatever depends on the summaries alone drops out. */
-#ifndef DLF_DENSITY_POOLING_H
-#define DLF_DENSITY_POOLING_H
+#pragma once
 
 #include "core/base/parallel.h"
 #include "core/density/likelihood.h"
@@ -14,5 +13,3 @@
 /* Sets likelihood->pool from its held-out rows; it stays 0 unless they gain clearly by it. False if
  * out of memory. */
 bool dlf_pool(dlf_likelihood *likelihood, dlf_executor *executor);
-
-#endif

@@ -12,23 +12,17 @@ static dlf_mlp trunk(const dlf_shape *shape)
 
 static size_t n_weights(const dlf_shape *shape)
 {
-    const dlf_mlp mlp = trunk(shape);
-
-    return dlf_mlp_n_weights(&mlp);
+    return dlf_mlp_n_weights(trunk(shape));
 }
 
 static size_t work_len(const dlf_shape *shape, size_t count)
 {
-    const dlf_mlp mlp = trunk(shape);
-
-    return dlf_mlp_work_len(&mlp, count);
+    return dlf_mlp_work_len(trunk(shape), count);
 }
 
 static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
 {
-    const dlf_mlp mlp = trunk(shape);
-
-    dlf_mlp_init(&mlp, rng, weights);
+    dlf_mlp_init(trunk(shape), rng, weights);
 }
 
 /* y is 0 or 1, and n_y is 1: the output is the log odds of 1. */
@@ -36,7 +30,7 @@ static void evaluate_odds(const dlf_shape *shape, const float *weights, const dl
                           float *log_q, float *gradient, float *work)
 {
     const dlf_mlp mlp = trunk(shape);
-    float *odds = dlf_mlp_forward(&mlp, weights, batch->count, batch->x, work);
+    float *odds = dlf_mlp_forward(mlp, weights, batch->count, batch->x, work);
 
     for (size_t b = 0; b < batch->count; b++) {
         const float sign = 2 * batch->y[b] - 1, margin = sign * odds[b];
@@ -46,7 +40,7 @@ static void evaluate_odds(const dlf_shape *shape, const float *weights, const dl
             odds[b] = batch->weight[b] * sign * expm1f(log_q[b]);
     }
     if (gradient)
-        dlf_mlp_backward(&mlp, weights, batch->count, batch->x, gradient, work);
+        dlf_mlp_backward(mlp, weights, batch->count, batch->x, gradient, work);
 }
 
 /* Least squares, as a density: y is a unit normal about the outputs. */
@@ -55,7 +49,7 @@ static void evaluate_squares(const dlf_shape *shape, const float *weights, const
 {
     const dlf_mlp mlp = trunk(shape);
     const size_t count = batch->count;
-    float *out = dlf_mlp_forward(&mlp, weights, count, batch->x, work);
+    float *out = dlf_mlp_forward(mlp, weights, count, batch->x, work);
 
     for (size_t b = 0; b < count; b++)
         log_q[b] = (float)(-(double)shape->n_y * DLF_LOG_2PI / 2);
@@ -67,7 +61,7 @@ static void evaluate_squares(const dlf_shape *shape, const float *weights, const
             out[i * count + b] = gradient ? batch->weight[b] * miss : 0;
         }
     if (gradient)
-        dlf_mlp_backward(&mlp, weights, count, batch->x, gradient, work);
+        dlf_mlp_backward(mlp, weights, count, batch->x, gradient, work);
 }
 
 const dlf_network_type dlf_classifier_network = {"classifier", NULL,          n_weights, work_len,

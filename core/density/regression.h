@@ -3,8 +3,7 @@
  * The constant and linear terms are free. Every other coefficient has a normal prior whose
  * variance is a scale for its degree, times a scale for each variable to its power in the term.
  * A degree or a direction in which the data show no curvature thus costs nothing. */
-#ifndef DLF_DENSITY_REGRESSION_H
-#define DLF_DENSITY_REGRESSION_H
+#pragma once
 
 #include "core/density/polynomial.h"
 
@@ -24,5 +23,3 @@ typedef struct {
  * of the error. */
 bool dlf_regress(const dlf_polynomial *polynomial, const dlf_regression *rows, double *coefficients,
                  double *effective, double *root, double *wider);
-
-#endif

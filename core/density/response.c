@@ -74,7 +74,7 @@ dlf_status dlf_response_fit(dlf_response *self, dlf_arena *arena, const dlf_resp
                             dlf_error *err)
 {
     const size_t k = rows->n_v, m = rows->n_eta;
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     double *slope =
         rows->slope ? dlf_copy(&scratch, k * m, rows->slope) : dlf_matrix(&scratch, k, m);
     double *y = dlf_matrix(&scratch, rows->count, k),
@@ -83,21 +83,19 @@ dlf_status dlf_response_fit(dlf_response *self, dlf_arena *arena, const dlf_resp
     self->slope = dlf_matrix(arena, k, m);
     self->observed = dlf_vector(arena, k);
     self->fisher = dlf_matrix(arena, m, m);
-    dlf_status status = scratch.failed || arena->failed ? dlf_fail_memory(err) : DLF_OK;
-
+    if (scratch.failed || arena->failed)
+        return dlf_fail_memory(err);
     /* The trend and the slope each fit best once the other is taken out, so they take turns. */
-    for (int turn = rows->slope ? 1 : 0; !status && turn < 3; turn++) {
-        status = fit_trend(self, arena, rows, slope, y, residuals, err);
-        if (!status && turn < 2 && !correct_slope(self, &scratch, rows, residuals, slope))
-            status = dlf_fail_memory(err);
+    for (int turn = rows->slope ? 1 : 0; turn < 3; turn++) {
+        if (fit_trend(self, arena, rows, slope, y, residuals, err))
+            return err->code;
+        if (turn < 2 && !correct_slope(self, &scratch, rows, residuals, slope))
+            return dlf_fail_memory(err);
     }
-    if (!status) {
-        dlf_gemm(DLF_NN, k, m, k, 1, self->trend.output.matrix, slope, 0, self->slope);
-        dlf_gemm(DLF_TN, m, m, k, 1, self->slope, self->slope, 0, self->fisher);
-        dlf_affine_apply(&self->trend.output, 1, rows->observed, self->observed);
-    }
-    dlf_arena_free(&scratch);
-    return status;
+    dlf_gemm(DLF_NN, k, m, k, 1, self->trend.output.matrix, slope, 0, self->slope);
+    dlf_gemm(DLF_TN, m, m, k, 1, self->slope, self->slope, 0, self->fisher);
+    dlf_affine_apply(&self->trend.output, 1, rows->observed, self->observed);
+    return DLF_OK;
 }
 
 void dlf_response_gradient(const dlf_response *self, size_t n_eta, const double *theta,

@@ -3,8 +3,7 @@
  *     v = trend(theta) + B (eta - eta*) + normal noise
  *
  * It gives a black box the normal likelihood of eta that a built-in model's mean gives for it. */
-#ifndef DLF_DENSITY_RESPONSE_H
-#define DLF_DENSITY_RESPONSE_H
+#pragma once
 
 #include "core/density/trend.h"
 
@@ -35,5 +34,3 @@ dlf_status dlf_response_fit(dlf_response *self, dlf_arena *arena, const dlf_resp
 /* gradient[n_eta] of the log likelihood at (theta, eta*), with scratch features[n_terms]. */
 void dlf_response_gradient(const dlf_response *self, size_t n_eta, const double *theta,
                            double *gradient, double *features);
-
-#endif

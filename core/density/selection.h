@@ -1,6 +1,5 @@
 /* Which families of networks a fit tries, and in what order. */
-#ifndef DLF_DENSITY_SELECTION_H
-#define DLF_DENSITY_SELECTION_H
+#pragma once
 
 #include "core/density/likelihood.h"
 
@@ -36,5 +35,3 @@ size_t dlf_default_units(size_t n_theta);
 /* Appends the next family to try, with no members yet, given the weights that those before it have
  * earned. False if there is none. */
 bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likelihood, size_t rows);
-
-#endif

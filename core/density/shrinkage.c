@@ -33,7 +33,7 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
     const dlf_constraints *c = constraints;
     const size_t m = c->n_terms, k = c->count;
     double of_slopes = 0, of_values = 0;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *factors = dlf_matrix(&arena, c->n_outputs, k * k);
 
     if (!factors)
@@ -45,7 +45,7 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
         dlf_gemm(DLF_NT, 1, k, m, -1, coefficients + i * m, c->matrix, 1, miss);
         dlf_gemm(DLF_NT, k, k, m, 1, c->gains + i * k * m, c->matrix, 0, factor);
         if (dlf_cholesky(k, factor) || !dlf_all_finite(k, miss))
-            goto done;
+            return true;
         dlf_lower_solve(k, factor, 1, miss);
         of_slopes += dlf_dot(k - 1, miss, miss);
         of_values += miss[k - 1] * miss[k - 1];
@@ -64,15 +64,13 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
                     errors + e * m);
         }
     }
-done:
-    dlf_arena_free(&arena);
     return true;
 }
 
 bool dlf_shrink_covariance(size_t n, size_t count, const double *predicted, double *covariance,
                            double *error)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *factor = dlf_copy(&arena, n * n, covariance),
            *ratio = dlf_copy(&arena, n * n, predicted);
     const bool ok = !arena.failed;
@@ -90,6 +88,5 @@ bool dlf_shrink_covariance(size_t n, size_t count, const double *predicted, doub
             covariance[k] += share * (predicted[k] - covariance[k]);
         *error *= 1 - error_removed(share);
     }
-    dlf_arena_free(&arena);
     return ok;
 }

@@ -1,8 +1,7 @@
 /* What the compression already predicts of its summaries near one point: their mean, its slope and
  * their covariance. The trend is drawn towards each of the three as far as the simulations agree
  * with it (James and Stein 1961). A right prediction saves simulations; a wrong one is ignored. */
-#ifndef DLF_DENSITY_SHRINKAGE_H
-#define DLF_DENSITY_SHRINKAGE_H
+#pragma once
 
 #include "core/base/arena.h"
 
@@ -35,5 +34,3 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
  * what is left of its own. False if out of memory. */
 bool dlf_shrink_covariance(size_t n, size_t count, const double *predicted, double *covariance,
                            double *error);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DLF_DENSITY_STACKING_H
-#define DLF_DENSITY_STACKING_H
+#pragma once
 
 #include <stddef.h>
 
@@ -9,5 +8,3 @@ enum { DLF_MOST_STACKED = 8 };
  * log_q[n][count]. Only those whose weight is positive on entry take part. Returns the mixture's
  * total log density. */
 double dlf_stack(size_t n, size_t count, const double *log_q, double *weights);
-
-#endif

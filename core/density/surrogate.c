@@ -20,7 +20,7 @@ static bool try_degree(dlf_surrogate *self, dlf_arena *arena, const examples *e,
     if (!dlf_polynomial_init(&self->polynomial, arena, n_x, degree))
         return false;
     const size_t m = self->polynomial.n_terms;
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     double *features = dlf_matrix(&scratch, m, e->fitted), *gram = dlf_matrix(&scratch, m, m);
     double *misses = dlf_copy(&scratch, tested * n_y, e->y + e->fitted * n_y);
     double *coefficients = dlf_matrix(arena, n_y, m);
@@ -41,7 +41,6 @@ static bool try_degree(dlf_surrogate *self, dlf_arena *arena, const examples *e,
     for (size_t k = 0; passed && k < tested * n_y; k++)
         passed = fabs(misses[k]) <= e->tolerance[k % n_y];
     self->coefficients = passed ? coefficients : NULL;
-    dlf_arena_free(&scratch);
     return ok;
 }
 

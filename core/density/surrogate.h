@@ -1,6 +1,5 @@
 /* A polynomial that stands in for a smooth, costly function over a cloud of points. */
-#ifndef DLF_DENSITY_SURROGATE_H
-#define DLF_DENSITY_SURROGATE_H
+#pragma once
 
 #include "core/density/polynomial.h"
 #include "core/math/affine.h"
@@ -20,5 +19,3 @@ bool dlf_surrogate_fit(dlf_surrogate *self, dlf_arena *arena, size_t count, size
 
 /* Sets y[n_y], with scratch features[n_terms]; or returns false, where it cannot be trusted. */
 bool dlf_surrogate_apply(const dlf_surrogate *self, const double *x, double *y, double *features);
-
-#endif

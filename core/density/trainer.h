@@ -1,7 +1,6 @@
 /* Trains one network by Adam with decoupled weight decay (Loshchilov and Hutter 2019), and stops
  * early on its held-out rows. */
-#ifndef DLF_DENSITY_TRAINER_H
-#define DLF_DENSITY_TRAINER_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/density/network.h"
@@ -54,5 +53,3 @@ void dlf_trainer_advance(dlf_trainer *trainer);
 
 /* log q of every row under the best weights: log_q[examples.count]. */
 void dlf_trainer_score(dlf_trainer *trainer, double *log_q);
-
-#endif

@@ -3,8 +3,7 @@
  * Good summaries are nearly normal about such a mean, so this alone is often the whole likelihood.
  * Outside the region that its rows cover, the trend goes on linearly: a polynomial left to itself
  * turns back somewhere, meets the observation again, and invents a mode there. */
-#ifndef DLF_DENSITY_TREND_H
-#define DLF_DENSITY_TREND_H
+#pragma once
 
 #include "core/base/error.h"
 #include "core/base/parallel.h"
@@ -50,5 +49,3 @@ void dlf_trend_confine(const dlf_trend *trend, size_t count, const double *white
 /* mean[count][n_y], in the output's units, with scratch features[n_terms][count]. */
 void dlf_trend_mean(const dlf_trend *trend, size_t count, const double *whitened,
                     const double *confined, double *mean, double *features);
-
-#endif

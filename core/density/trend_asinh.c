@@ -21,7 +21,7 @@ typedef struct {
 static double loss_with(const trial *t, double centre, double knee)
 {
     dlf_asinh_terms terms = {centre, knee, 0, 1};
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     dlf_trend trend;
     dlf_error err;
     double loss = 0, optimism = 0;
@@ -35,7 +35,6 @@ static double loss_with(const trial *t, double centre, double knee)
     loss = dlf_trend_fit(&trend, &arena, &rows, t->scratch, &optimism, &err)
                ? INFINITY
                : loss + optimism - trend.output.log_det;
-    dlf_arena_free(&arena);
     return loss;
 }
 
@@ -81,7 +80,7 @@ dlf_status dlf_asinh_for_trend(dlf_asinh *transform, dlf_arena *arena, const dlf
                                const double *observed, dlf_error *err)
 {
     const size_t count = dlf_min(rows->count, MOST_ROWS), n_x = rows->n_x;
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     const trial t = {count,
                      n_x,
                      dlf_matrix(&scratch, count, n_x),
@@ -101,6 +100,5 @@ dlf_status dlf_asinh_for_trend(dlf_asinh *transform, dlf_arena *arena, const dlf
         }
         transform->terms[j] = choose_terms(&t, observed[j]);
     }
-    dlf_arena_free(&scratch);
     return ok ? DLF_OK : dlf_fail_memory(err);
 }

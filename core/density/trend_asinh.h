@@ -1,5 +1,4 @@
-#ifndef DLF_DENSITY_TREND_ASINH_H
-#define DLF_DENSITY_TREND_ASINH_H
+#pragma once
 
 #include "core/density/asinh.h"
 #include "core/density/trend.h"
@@ -9,5 +8,3 @@
  * kept and the rest becomes logarithmic; but only where the trend then fits better. */
 dlf_status dlf_asinh_for_trend(dlf_asinh *transform, dlf_arena *arena, const dlf_trend_rows *rows,
                                const double *observed, dlf_error *err);
-
-#endif

@@ -191,7 +191,7 @@ static void regress_output(void *context, size_t i)
     const dlf_constraints *c = &pass->constraints;
     const size_t m = f->trend->polynomial.n_terms, n_y = f->n_y;
     dlf_regression rows = {f->count, f->gram, f->projections + i * m, 0};
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *root = dlf_matrix(&arena, m, m), effective = 0;
     double *wider = pass->last && f->trend->errors ? dlf_matrix(&arena, m, m) : NULL;
     double *work = dlf_matrix(&arena, m, dlf_max(2 * (size_t)BLOCK, c->count));
@@ -203,7 +203,6 @@ static void regress_output(void *context, size_t i)
     if (arena.failed || !dlf_regress(&f->trend->polynomial, &rows, f->trend->coefficients + i * m,
                                      &effective, root, wider)) {
         pass->failed = true;
-        dlf_arena_free(&arena);
         return;
     }
     if (wider)
@@ -217,7 +216,6 @@ static void regress_output(void *context, size_t i)
     else
         for (size_t r = 0; r < f->count; r++)
             f->leverage[r * n_y + i] = effective / (double)f->count;
-    dlf_arena_free(&arena);
 }
 
 static bool regress_outputs(fitter *f, bool last)

@@ -125,25 +125,26 @@ static double marginalise(const integrator *in, double *phi)
     return top + log(sum / count);
 }
 
-static dlf_status evaluate(const dlf_method *method, dlf_arena *arena, size_t count,
-                           const double *theta, double *out, dlf_error *err)
+dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta, double *out,
+                        dlf_error *err)
 {
+    DLF_SCRATCH(arena);
     const dlf_prior *prior = method->problem->prior;
     double phi[DLF_MAX_PARAMETERS];
     integrator in = {method, dlf_observed_likelihood(method),
-                     .points = dlf_matrix(arena, BATCH, prior->n),
-                     .mean = dlf_matrix(arena, 2, method->problem->n_data)};
+                     .points = dlf_matrix(&arena, BATCH, prior->n),
+                     .mean = dlf_matrix(&arena, 2, method->problem->n_data)};
 
-    in.work = dlf_vector(arena, in.likelihood.work_len);
-    if (arena->failed)
+    in.work = dlf_vector(&arena, in.likelihood.work_len);
+    if (arena.failed)
         return dlf_fail_memory(err);
     if (!dlf_has_nuisances(&in.likelihood.space)) {
         in.likelihood.evaluate(&in.likelihood, count, theta, out, in.work);
         return DLF_OK;
     }
-    if (method->chain_mean
-            ? fit_to_chain(&in, arena, err)
-            : dlf_nuisance_of_score(&in.nuisance, arena, prior, &method->summary->compression, err))
+    if (method->chain_mean ? fit_to_chain(&in, &arena, err)
+                           : dlf_nuisance_of_score(&in.nuisance, &arena, prior,
+                                                   &method->summary->compression, err))
         return err->code;
     for (size_t r = 0; r < count; r++) {
         memcpy(phi, dlf_summary_point(method->summary), prior->n * sizeof *phi);
@@ -152,14 +153,4 @@ static dlf_status evaluate(const dlf_method *method, dlf_arena *arena, size_t co
         out[r] = marginalise(&in, phi);
     }
     return DLF_OK;
-}
-
-dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta,
-                        double *log_likelihood, dlf_error *err)
-{
-    dlf_arena arena = {0};
-    const dlf_status status = evaluate(method, &arena, count, theta, log_likelihood, err);
-
-    dlf_arena_free(&arena);
-    return status;
 }

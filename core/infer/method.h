@@ -1,7 +1,6 @@
 /* An inference method: it chooses simulations, learns from them, and gives a likelihood to sample.
  */
-#ifndef DLF_INFER_METHOD_H
-#define DLF_INFER_METHOD_H
+#pragma once
 
 #include "core/summary/summary.h"
 
@@ -83,9 +82,7 @@ static inline const dlf_likelihood *dlf_density_of(const dlf_method *method)
     return method->type->density ? method->type->density(method) : NULL;
 }
 
-/* Of a finished method: log_likelihood[count] at theta[count][n_theta] (values), with the nuisances
- * marginalised. A learned one is that of the features. */
-dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta,
-                        double *log_likelihood, dlf_error *err);
-
-#endif
+/* Of a finished method: out[count] = the log likelihood at theta[count][n_theta] (values), with the
+ * nuisances marginalised. A learned one is that of the features. */
+dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta, double *out,
+                        dlf_error *err);

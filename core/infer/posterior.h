@@ -1,6 +1,5 @@
 /* Samples a method's posterior, and measures how far other seeds would move it. */
-#ifndef DLF_INFER_POSTERIOR_H
-#define DLF_INFER_POSTERIOR_H
+#pragma once
 
 #include "core/infer/method.h"
 #include "core/sample/sampler.h"
@@ -35,5 +34,3 @@ dlf_status dlf_measure_errors(dlf_posterior *posterior, const dlf_method *method
  * *which to its place in theta. */
 double dlf_worst_error(const dlf_posterior *posterior, const dlf_prior *prior, double effective,
                        size_t *which);
-
-#endif

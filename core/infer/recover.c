@@ -99,21 +99,18 @@ static dlf_status prepare(dlf_recovery *self, dlf_error *err)
 {
     const dlf_prior *prior = self->rows->problem->prior;
     const bool scored = self->summary->compression.score.n > 0;
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     const double *nothing = dlf_matrix(&scratch, prior->n_eta, prior->n_eta);
-    dlf_status status = nothing ? DLF_OK : dlf_fail_memory(err);
 
-    if (!status && !self->summary->type->from_model)
-        status = learn_response(self, &scratch, err);
-    if (!status && scored && !self->response.fisher)
-        status = dlf_nuisance_of_score(&self->nuisance, &self->arena, prior,
-                                       &self->summary->compression, err);
-    else if (!status)
-        status = dlf_nuisance_init(&self->nuisance, &self->arena, prior,
-                                   dlf_summary_point(self->summary),
-                                   self->response.fisher ? self->response.fisher : nothing, err);
-    dlf_arena_free(&scratch);
-    return status;
+    if (!nothing)
+        return dlf_fail_memory(err);
+    if (!self->summary->type->from_model && learn_response(self, &scratch, err))
+        return err->code;
+    if (scored && !self->response.fisher)
+        return dlf_nuisance_of_score(&self->nuisance, &self->arena, prior,
+                                     &self->summary->compression, err);
+    return dlf_nuisance_init(&self->nuisance, &self->arena, prior, dlf_summary_point(self->summary),
+                             self->response.fisher ? self->response.fisher : nothing, err);
 }
 
 typedef struct {
@@ -153,7 +150,7 @@ static void recover_some(void *context, size_t task)
     const dlf_problem *problem = self->rows->problem;
     const size_t first = self->done + task * SAMPLES_PER_TASK;
     double gradient[DLF_MAX_PARAMETERS];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *work = dlf_vector(&arena, problem->n_data + dlf_summary_work_len(self->summary) +
                                           self->response.trend.polynomial.n_terms +
                                           self->surrogate.polynomial.n_terms);
@@ -170,7 +167,6 @@ static void recover_some(void *context, size_t task)
                    problem->prior->n_eta * sizeof *gradient);
         dlf_nuisance_draw(&self->nuisance, gradient, &rng, phi);
     }
-    dlf_arena_free(&arena);
 }
 
 /* The model is run at the first step's samples, and a surrogate serves the rest if it can. It is
@@ -196,7 +192,7 @@ dlf_status dlf_recovery_step(dlf_recovery *self, dlf_executor *executor, dlf_err
     const size_t tasks =
         self->done ? TASKS_PER_STEP : dlf_min(2 * problem->prior->n_theta + 1, TASKS_PER_STEP);
     const size_t count = dlf_min(SAMPLES_PER_TASK * tasks, problem->samples - self->done);
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     recovery job = {self, self->done + count, NULL, false};
 
     if (!self->nuisance.prior)
@@ -207,7 +203,6 @@ dlf_status dlf_recovery_step(dlf_recovery *self, dlf_executor *executor, dlf_err
     dlf_parallel_for(executor, dlf_pieces(count, SAMPLES_PER_TASK), recover_some, &job);
     if (scratch.failed || (job.gradients && !fit_surrogate(self, &scratch, count, job.gradients)))
         job.out_of_memory = true;
-    dlf_arena_free(&scratch);
     if (job.out_of_memory)
         return dlf_fail_memory(err);
     self->done = job.end;

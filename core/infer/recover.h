@@ -1,7 +1,6 @@
 /* Gives each sample of theta its nuisances. Their likelihood comes from a built-in model's mean; or
  * is learned from the rows; or, if those are too few, comes from the Fisher matrix. */
-#ifndef DLF_INFER_RECOVER_H
-#define DLF_INFER_RECOVER_H
+#pragma once
 
 #include "core/density/response.h"
 #include "core/density/surrogate.h"
@@ -22,5 +21,3 @@ typedef struct {
 } dlf_recovery;
 
 dlf_status dlf_recovery_step(dlf_recovery *self, dlf_executor *executor, dlf_error *err);
-
-#endif

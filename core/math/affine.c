@@ -6,7 +6,7 @@
 
 bool dlf_regular_factor(size_t n, double *covariance)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     const double *original = dlf_copy(&arena, n * n, covariance);
     bool factored = false;
     double widening = 0;
@@ -19,7 +19,6 @@ bool dlf_regular_factor(size_t n, double *covariance)
         factored = dlf_cholesky(n, covariance) == 0;
         widening = attempt ? 100 * widening : 1e-13;
     }
-    dlf_arena_free(&arena);
     return factored;
 }
 
@@ -53,7 +52,7 @@ bool dlf_affine_undo(const dlf_affine *affine, size_t count, double *x)
 {
     const size_t n = affine->n;
     double mapped[DLF_MAX_PARAMETERS];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *inverse = dlf_copy(&arena, n * n, affine->matrix);
     const bool ok = inverse && dlf_invert(n, inverse);
 
@@ -62,7 +61,6 @@ bool dlf_affine_undo(const dlf_affine *affine, size_t count, double *x)
         for (size_t i = 0; i < n; i++)
             x[r * n + i] = mapped[i] + affine->shift[i];
     }
-    dlf_arena_free(&arena);
     return ok;
 }
 

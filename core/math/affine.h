@@ -1,6 +1,5 @@
 /* An invertible change of variables, out = matrix (in - shift), with its Jacobian. */
-#ifndef DLF_MATH_AFFINE_H
-#define DLF_MATH_AFFINE_H
+#pragma once
 
 #include "core/base/arena.h"
 
@@ -28,5 +27,3 @@ bool dlf_affine_undo(const dlf_affine *affine, size_t count, double *x);
 
 /* Follows the map with a linear one, next[n][n]. */
 void dlf_affine_then(dlf_affine *affine, const double *next, double log_det);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DLF_MATH_COVARIANCE_H
-#define DLF_MATH_COVARIANCE_H
+#pragma once
 
 #include "core/base/error.h"
 
@@ -11,5 +10,3 @@ dlf_status dlf_covariance_symmetrise(size_t n, double *matrix, dlf_error *err);
 
 /* The same, and then overwrites it with its lower Cholesky factor. */
 dlf_status dlf_covariance_factor(size_t n, double *matrix, dlf_error *err);
-
-#endif

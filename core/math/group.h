@@ -1,6 +1,5 @@
 /* Finding the rows that are the same. */
-#ifndef DLF_MATH_GROUP_H
-#define DLF_MATH_GROUP_H
+#pragma once
 
 #include "core/base/arena.h"
 
@@ -24,5 +23,3 @@ static inline size_t dlf_group_size(const dlf_groups *groups, size_t group)
 {
     return groups->start[group + 1] - groups->start[group];
 }
-
-#endif

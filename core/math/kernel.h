@@ -1,8 +1,7 @@
 /* For files with hot loops. A DLF_KERNEL function is compiled once for each x86-64 level, and the
  * loader picks the best that the processor has. Its calls to the functions declared here become
  * calls to glibc's vector maths. Elsewhere (ARM, clang, old glibc) both fall back to plain code. */
-#ifndef DLF_MATH_KERNEL_H
-#define DLF_MATH_KERNEL_H
+#pragma once
 
 #include <math.h>
 
@@ -25,6 +24,4 @@ DLF_VECTOR double sin(double);
 
 #else
 #define DLF_KERNEL
-#endif
-
 #endif

@@ -2,47 +2,7 @@
 
 #include "core/base/sizes.h"
 
-#include <math.h>
 #include <string.h>
-
-static void plain_forward(const dlf_layer *layer, bool hidden, size_t count, const float *in,
-                          float *out)
-{
-    for (size_t o = 0; o < layer->outputs; o++)
-        for (size_t b = 0; b < count; b++) {
-            float sum = layer->weights[layer->outputs * layer->inputs + o];
-
-            for (size_t i = 0; i < dlf_layer_reach(layer, o); i++)
-                sum += layer->weights[o * layer->inputs + i] * in[i * count + b];
-            out[o * count + b] = hidden ? tanhf(sum) : sum;
-        }
-}
-
-static void plain_backward(const dlf_layer *layer, bool hidden, size_t count, const float *delta,
-                           float *in)
-{
-    for (size_t i = 0; i < layer->inputs; i++)
-        for (size_t b = 0; b < count; b++) {
-            float sum = 0, *own = in + i * count + b;
-
-            for (size_t o = 0; o < layer->outputs; o++)
-                if (i < dlf_layer_reach(layer, o))
-                    sum += layer->weights[o * layer->inputs + i] * delta[o * count + b];
-            *own = hidden ? sum * (1 - *own * *own) : sum;
-        }
-}
-
-static void plain_gradient(const dlf_layer *layer, size_t count, const float *delta,
-                           const float *in, float *out)
-{
-    memset(out, 0, layer->outputs * (layer->inputs + 1) * sizeof *out);
-    for (size_t o = 0; o < layer->outputs; o++)
-        for (size_t b = 0; b < count; b++) {
-            for (size_t i = 0; i < dlf_layer_reach(layer, o); i++)
-                out[o * layer->inputs + i] += delta[o * count + b] * in[i * count + b];
-            out[layer->outputs * layer->inputs + o] += delta[o * count + b];
-        }
-}
 
 /* What the tuned kernels share. Both passes are out[rows][count] = A x in, where A is the weights
  * or their transpose. */
@@ -169,7 +129,6 @@ const dlf_layer_kernels *const dlf_layer_versions[] = {
     &(const dlf_layer_kernels){"AVX2", has_avx2, avx2_forward, avx2_backward, avx2_gradient},
 #endif
     &(const dlf_layer_kernels){"128-bit", always, narrow_forward, narrow_backward, narrow_gradient},
-    &(const dlf_layer_kernels){"plain", always, plain_forward, plain_backward, plain_gradient},
     NULL,
 };
 

@@ -1,10 +1,10 @@
 /* The products of one layer of a perceptron, in single precision.
  *
  * These matrices fit in the cache, where OpenBLAS spends as long packing them as multiplying, and
- * cannot fold in the bias or the tanh. So there is a version for each width of vector, and a plain
- * one to test them against. Batches are [features][count], and count is a multiple of DLF_LANES. */
-#ifndef DLF_MATH_LAYER_H
-#define DLF_MATH_LAYER_H
+ * cannot fold in the bias or the tanh. So there is a version for each width of vector, which the
+ * tests hold against plain loops. Batches are [features][count], and count is a multiple of
+ * DLF_LANES. */
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -32,7 +32,7 @@ typedef struct {
                      float *out);
 } dlf_layer_kernels;
 
-/* The fastest first, and the plain one last. Ends with NULL. */
+/* The fastest first. Ends with NULL. */
 extern const dlf_layer_kernels *const dlf_layer_versions[];
 
 /* The first that is usable. */
@@ -42,5 +42,3 @@ static inline size_t dlf_layer_reach(const dlf_layer *layer, size_t output)
 {
     return layer->reach ? layer->reach[output] : layer->inputs;
 }
-
-#endif

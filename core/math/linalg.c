@@ -189,7 +189,7 @@ bool dlf_invert(size_t n, double *a)
 {
     const blasint order = (blasint)n;
     blasint info = n ? -1 : 0;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     blasint *pivots = DLF_NEW(&arena, blasint, n);
     double *work = dlf_vector(&arena, n);
 
@@ -197,7 +197,6 @@ bool dlf_invert(size_t n, double *a)
         dgetrf_(&order, &order, a, &order, pivots, &info);
     if (n && info == 0)
         dgetri_(&order, a, &order, pivots, work, &order, &info);
-    dlf_arena_free(&arena);
     return info == 0;
 }
 
@@ -217,14 +216,13 @@ bool dlf_eigen(size_t n, double *a, double *values)
     const blasint order = (blasint)n, work_size = 1 + order * (70 + 2 * order);
     const blasint index_size = 3 + 5 * order;
     blasint info = n ? -1 : 0;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *work = dlf_vector(&arena, (size_t)work_size);
     blasint *indices = DLF_NEW(&arena, blasint, (size_t)index_size);
 
     if (n && !arena.failed && dlf_all_finite(n * n, a))
         dsyevd_("V", "U", &order, a, &order, values, work, &work_size, indices, &index_size, &info,
                 1, 1);
-    dlf_arena_free(&arena);
     return info == 0;
 }
 
@@ -255,13 +253,12 @@ bool dlf_whitener(size_t n, double *a, const double *variance, double tolerance,
 
 bool dlf_pseudo_invert(size_t n, double *a)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *root = dlf_copy(&arena, n * n, a);
     size_t rank = 0;
     const bool ok = root && dlf_whitener(n, root, NULL, 1e-13, &rank);
 
     if (ok)
         dlf_gemm(DLF_TN, n, n, rank, 1, root, root, 0, a);
-    dlf_arena_free(&arena);
     return ok;
 }

@@ -1,6 +1,5 @@
 /* Dense matrices, row-major and packed, on OpenBLAS and its LAPACK. Any size may be zero. */
-#ifndef DLF_MATH_LINALG_H
-#define DLF_MATH_LINALG_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -70,5 +69,3 @@ bool dlf_whitener(size_t n, double *a, const double *variance, double tolerance,
 
 /* Overwrites a positive semi-definite matrix with a generalised inverse. */
 bool dlf_pseudo_invert(size_t n, double *a);
-
-#endif

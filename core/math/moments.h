@@ -1,6 +1,5 @@
 /* Means and covariances of rows. */
-#ifndef DLF_MATH_MOMENTS_H
-#define DLF_MATH_MOMENTS_H
+#pragma once
 
 #include <stddef.h>
 
@@ -10,5 +9,3 @@
  * total weight. n is at most DLF_MAX_PARAMETERS. */
 void dlf_moments(size_t count, size_t n, const double *x, const double *weights, double *mean,
                  double *covariance);
-
-#endif

@@ -1,7 +1,6 @@
 /* Randomness is addressed, not consumed: a stream is named by (seed, purpose, index), so a result
  * depends on neither the thread that computes it nor a restart. */
-#ifndef DLF_MATH_RANDOM_H
-#define DLF_MATH_RANDOM_H
+#pragma once
 
 #include <stddef.h>
 #include <stdint.h>
@@ -52,5 +51,3 @@ double dlf_chi_square(dlf_rng *rng, double degrees);
 
 /* An index drawn in proportion to weights[i * stride], for i < n. */
 size_t dlf_choose(dlf_rng *rng, size_t n, const double *weights, size_t stride);
-
-#endif

@@ -18,7 +18,7 @@ static uint64_t key_of(double value)
 
 bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     uint64_t *keys = DLF_NEW(&arena, uint64_t, count);
     size_t *spare = DLF_NEW(&arena, size_t, count), starts[BASE];
     const bool ok = !arena.failed;
@@ -39,6 +39,5 @@ bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order)
         for (size_t i = 0; i < count; i++)
             to[starts[(keys[from[i]] >> shift) % BASE]++] = from[i];
     }
-    dlf_arena_free(&arena);
     return ok;
 }

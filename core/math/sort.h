@@ -1,6 +1,5 @@
 /* Sorting many numbers. GSL has only a heap sort, which takes ten times as long on 10,000. */
-#ifndef DLF_MATH_SORT_H
-#define DLF_MATH_SORT_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -9,5 +8,3 @@
  * memory.
  */
 bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order);
-
-#endif

@@ -1,6 +1,5 @@
 /* Elementwise maths on arrays, in place, vectorised for the processor at hand. */
-#ifndef DLF_MATH_VECTOR_H
-#define DLF_MATH_VECTOR_H
+#pragma once
 
 #include <stddef.h>
 
@@ -12,5 +11,3 @@ void dlf_log(size_t n, double *x);
 
 /* For each column of terms[rows][n]: total[n] = log sum exp, and the terms become their shares. */
 void dlf_softmax(size_t rows, size_t n, double *terms, double *total);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DLF_MODEL_LINEAR_H
-#define DLF_MODEL_LINEAR_H
+#pragma once
 
 #include "core/model/model.h"
 
@@ -7,5 +6,3 @@
  * memory. */
 dlf_model *dlf_linear_create(size_t n_data, size_t n_parameters, const double *design,
                              const double *offset);
-
-#endif

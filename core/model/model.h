@@ -1,7 +1,6 @@
 /* A built-in model is a mean, as a function of the parameters, and the noise about that mean.
  * Both are constant once made: each thread brings its own scratch, work[work_len]. */
-#ifndef DLF_MODEL_MODEL_H
-#define DLF_MODEL_MODEL_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/base/error.h"
@@ -40,5 +39,3 @@ static inline void dlf_noise_free(dlf_noise *noise)
 {
     dlf_arena_free((dlf_arena *)noise);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* A built-in model as a job sees it: a function of phi, the parameters that have priors, with the
  * model's other parameters held fixed. Everything here takes values, not coordinates. */
-#ifndef DLF_MODEL_SIMULATOR_H
-#define DLF_MODEL_SIMULATOR_H
+#pragma once
 
 #include "core/base/sizes.h"
 #include "core/model/model.h"
@@ -28,5 +27,3 @@ bool dlf_simulate(const dlf_simulator *simulator, const double *phi, dlf_rng *rn
 /* out[count] = log p(data | phi[count][n]). */
 void dlf_simulator_log_likelihood(const dlf_simulator *simulator, const double *data, size_t count,
                                   const double *phi, double *out, double *work);
-
-#endif

@@ -145,8 +145,7 @@ dlf_status dlf_supernovae_noise(const dlf_sn_catalogue *catalogue,
                                          2 * alpha, -2 * beta,     -2 * alpha * beta};
     const size_t n = catalogue->n;
     bool correlated = false;
-    dlf_arena arena = {0};
-    dlf_status status = DLF_OK;
+    DLF_SCRATCH(arena);
 
     *out = NULL;
     for (size_t term = 0; term < DLF_SN_TERMS; term++)
@@ -155,7 +154,7 @@ dlf_status dlf_supernovae_noise(const dlf_sn_catalogue *catalogue,
 
     if (!values)
         return dlf_fail_memory(err);
-    for (size_t i = 0; !status && i < n; i++) {
+    for (size_t i = 0; i < n; i++) {
         const double variance = own_variance(catalogue, factor, i);
 
         if (correlated)
@@ -163,18 +162,15 @@ dlf_status dlf_supernovae_noise(const dlf_sn_catalogue *catalogue,
         else if (variance > 0)
             values[i] = sqrt(variance);
         else
-            status = dlf_fail(err, DLF_EINVAL,
-                              "the errors in row %zu give a variance of %g; it must be positive",
-                              i + 1, variance);
+            return dlf_fail(err, DLF_EINVAL,
+                            "the errors in row %zu give a variance of %g; it must be positive",
+                            i + 1, variance);
     }
     for (size_t term = 0; term < DLF_SN_TERMS; term++)
         for (size_t i = 0; matrices[term] && i < n; i++)
             for (size_t j = 0; j < n; j++)
                 values[i * n + j] +=
                     factor[term] * (matrices[term][i * n + j] + matrices[term][j * n + i]) / 2;
-    if (!status)
-        status = correlated ? dlf_gaussian_correlated(n, values, out, err)
-                            : dlf_gaussian_independent(n, values, out, err);
-    dlf_arena_free(&arena);
-    return status;
+    return correlated ? dlf_gaussian_correlated(n, values, out, err)
+                      : dlf_gaussian_independent(n, values, out, err);
 }

@@ -1,8 +1,7 @@
 /* Type Ia supernova magnitudes in a flat wCDM universe with H0 = 70 km/s/Mpc:
  *
  *     25 + 5 log10(D_L / Mpc) + M_B - alpha stretch + beta colour + delta_M [host_mass > 10] */
-#ifndef DLF_MODEL_SUPERNOVAE_H
-#define DLF_MODEL_SUPERNOVAE_H
+#pragma once
 
 #include "core/model/model.h"
 
@@ -42,5 +41,3 @@ dlf_status dlf_supernovae_create(const dlf_sn_catalogue *catalogue, dlf_model **
 dlf_status dlf_supernovae_noise(const dlf_sn_catalogue *catalogue,
                                 const double *const matrices[DLF_SN_TERMS], double alpha,
                                 double beta, dlf_noise **out, dlf_error *err);
-
-#endif

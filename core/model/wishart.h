@@ -1,8 +1,7 @@
 /* Data that are independent sample covariances: for each block, modes x data is Wishart with
  * `modes` degrees of freedom, and its scale is the mean. A block is stored as its upper triangle,
  * row by row. */
-#ifndef DLF_MODEL_WISHART_H
-#define DLF_MODEL_WISHART_H
+#pragma once
 
 #include "core/model/model.h"
 
@@ -11,5 +10,3 @@ dlf_noise *dlf_wishart_create(size_t blocks, size_t order, const double *modes);
 
 /* The number (from 1) of the first block of the data that is not positive definite, or 0. */
 size_t dlf_wishart_first_indefinite(const dlf_noise *noise, const double *data, double *work);
-
-#endif

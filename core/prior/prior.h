@@ -3,8 +3,7 @@
  * It is a product of blocks, each a density inside a box in its parameters' *coordinates*: the
  * values themselves, or their logarithms. Densities and draws here are in coordinates, where
  * samplers do best; dlf_prior_value and dlf_prior_coordinate convert. */
-#ifndef DLF_PRIOR_PRIOR_H
-#define DLF_PRIOR_PRIOR_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/base/error.h"
@@ -116,5 +115,3 @@ double dlf_prior_mass_outside(const dlf_prior *prior, size_t i, double low, doub
 /* Draws all of phi; or its nuisances from p(eta | theta), given the theta that phi holds. */
 void dlf_prior_draw(const dlf_prior *prior, dlf_rng *rng, double *phi);
 void dlf_prior_draw_nuisances(const dlf_prior *prior, dlf_rng *rng, double *phi);
-
-#endif

@@ -370,8 +370,7 @@ dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, d
     const size_t n = normal->n;
     double p[DLF_MAX_PARAMETERS], z[DLF_MAX_PARAMETERS];
     last_interval first = {0};
-    dlf_arena arena = {0};
-    dlf_status status = DLF_OK;
+    DLF_SCRATCH(arena);
 
     memcpy(median, normal->mean, n * sizeof *median);
     memcpy(mean, normal->mean, n * sizeof *mean);
@@ -383,10 +382,8 @@ dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, d
     double *covariance = dlf_matrix(&arena, n, n);
     size_t *order = DLF_NEW(&arena, size_t, FINE_POINTS);
 
-    if (arena.failed) {
-        status = dlf_fail_memory(err);
-        goto done;
-    }
+    if (arena.failed)
+        return dlf_fail_memory(err);
     for (size_t k = 0; k < FINE_POINTS; k++) {
         lattice_point(normal, 0, k, FINE_POINTS, p);
         weights[k] = exp(walk(normal, 0, n, p, &first, z, x + k * n) - normal->log_mass);
@@ -395,12 +392,10 @@ dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, d
     for (size_t i = 0; i < n; i++)
         median[i] = weighted_median(FINE_POINTS, x + i, n, weights, order);
     if (!dlf_all_finite(n, median) && dlf_all_finite(n, mean))
-        status = dlf_fail_memory(err);
-    else if (!add_box_to_precision(normal, &arena, covariance, precision))
-        status = dlf_fail(err, DLF_EINVAL,
-                          "the bounds leave almost none of this normal; widen them or move its "
-                          "mean inside them");
-done:
-    dlf_arena_free(&arena);
-    return status;
+        return dlf_fail_memory(err);
+    if (!add_box_to_precision(normal, &arena, covariance, precision))
+        return dlf_fail(err, DLF_EINVAL,
+                        "the bounds leave almost none of this normal; widen them or move its "
+                        "mean inside them");
+    return DLF_OK;
 }

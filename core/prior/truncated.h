@@ -1,6 +1,5 @@
 /* A multivariate normal cut to a box. Bounds may be infinite. */
-#ifndef DLF_PRIOR_TRUNCATED_H
-#define DLF_PRIOR_TRUNCATED_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/base/error.h"
@@ -37,5 +36,3 @@ void dlf_truncated_draw(const dlf_truncated *normal, size_t given, dlf_rng *rng,
 /* The marginal medians, and the normal (mean[n], precision[n][n]) that has the same moments. */
 dlf_status dlf_truncated_describe(const dlf_truncated *normal, double *median, double *mean,
                                   double *precision, dlf_error *err);
-
-#endif

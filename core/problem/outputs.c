@@ -31,7 +31,7 @@ bool dlf_count_repeats(size_t count, const double *points, const double *outputs
                        const double *seeds, size_t *repeats)
 {
     size_t at_one_point = 0, across_points = 0, changes = 0;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     dlf_groups cells, twins;
     const bool ok =
         dlf_group(&cells, &arena, count, points) && dlf_group(&twins, &arena, count, outputs);
@@ -48,6 +48,5 @@ bool dlf_count_repeats(size_t count, const double *points, const double *outputs
                            (2 * twins.count > cells.count || twins.count == 1);
 
     *repeats = continuous || noiseless ? at_one_point + across_points : 0;
-    dlf_arena_free(&arena);
     return ok;
 }

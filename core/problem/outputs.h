@@ -1,6 +1,5 @@
 /* Signs, in a simulator's outputs, that it is not doing what its user thinks. */
-#ifndef DLF_PROBLEM_OUTPUTS_H
-#define DLF_PROBLEM_OUTPUTS_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -21,5 +20,3 @@ dlf_constants dlf_find_constants(size_t count, size_t n, const double *data,
  * of its parameters and of its data, and its seed or 0. False if out of memory. */
 bool dlf_count_repeats(size_t count, const double *points, const double *outputs,
                        const double *seeds, size_t *repeats);
-
-#endif

@@ -1,6 +1,5 @@
 /* What a run is asked to do. Everything is borrowed, and must outlive the run. */
-#ifndef DLF_PROBLEM_PROBLEM_H
-#define DLF_PROBLEM_PROBLEM_H
+#pragma once
 
 #include "core/density/selection.h"
 #include "core/model/simulator.h"
@@ -68,5 +67,3 @@ static inline size_t dlf_round_start(const dlf_problem *problem, size_t round)
     return round ? problem->round_end[round - 1]
                  : dlf_max(problem->for_compression, problem->heritage.rows);
 }
-
-#endif

@@ -1,7 +1,6 @@
 /* The simulations that a run has asked for, and what it has been told of them. A row's place in
  * the table is its identity, so nothing depends on the order in which results arrive. */
-#ifndef DLF_PROBLEM_ROWS_H
-#define DLF_PROBLEM_ROWS_H
+#pragma once
 
 #include "core/problem/problem.h"
 #include "core/sample/space.h"
@@ -69,5 +68,3 @@ dlf_status dlf_rows_gather(const dlf_rows *rows, size_t count, const size_t *cho
  */
 size_t *dlf_rows_valid(const dlf_rows *rows, size_t first, size_t end, dlf_arena *arena,
                        size_t *count);
-
-#endif

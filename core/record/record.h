@@ -4,8 +4,7 @@
  * cannot drift apart. A load ignores entries that it does not ask for, so a later release adds a
  * field by asking for it only if the record has it. Failure is sticky; after it, nothing is
  * loaded. docs/architecture.md has the layout of the bytes. */
-#ifndef DLF_RECORD_RECORD_H
-#define DLF_RECORD_RECORD_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/base/bytes.h"
@@ -69,5 +68,3 @@ const char *dlf_record_text(dlf_record group, const char *name, const char *text
 /* Copies an object by saving it and loading it. False if that fails. */
 bool dlf_record_copy(void (*describe)(void *object, dlf_record group), void *from, void *to,
                      dlf_arena *arena);
-
-#endif

@@ -266,7 +266,7 @@ static void likelihoods(stream *s, dlf_record to)
 /* Version 1 kept only a flag, and whitened the Fisher matrix again at each load. */
 static void joint_map(stream *s, dlf_record to)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *map = s->fisher ? dlf_matrix(&arena, s->n, s->n) : NULL;
     size_t rank = 0;
 
@@ -274,7 +274,6 @@ static void joint_map(stream *s, dlf_record to)
             to, map && dlf_whitener(s->n, memcpy(map, s->fisher, s->n * s->n * sizeof *map), NULL,
                                     1e-11, &rank)))
         dlf_record_doubles(to, "joint_map", rank, s->n, &map);
-    dlf_arena_free(&arena);
 }
 
 static void progress(stream *s, dlf_record summary)

@@ -1,5 +1,4 @@
-#ifndef DLF_RECORD_VERSION1_H
-#define DLF_RECORD_VERSION1_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -7,5 +6,3 @@
  * of interest. False if it is not a whole one of that version, or if memory ran out. */
 bool dlf_upgrade_version1(const void *checkpoint, size_t length, size_t n, size_t n_theta,
                           dlf_bytes *out);
-
-#endif

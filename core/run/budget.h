@@ -1,7 +1,6 @@
 /* How a problem's simulations are shared out. Each function needs the problem's fields above those
  * that it helps to choose. */
-#ifndef DLF_RUN_BUDGET_H
-#define DLF_RUN_BUDGET_H
+#pragma once
 
 #include "core/infer/method.h"
 
@@ -28,5 +27,3 @@ typedef struct {
 } dlf_calls;
 
 dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows);
-
-#endif

@@ -1,6 +1,5 @@
 /* A run that starts from the simulations of another, and from what that one made of them. */
-#ifndef DLF_RUN_DERIVE_H
-#define DLF_RUN_DERIVE_H
+#pragma once
 
 #include "core/run/budget.h"
 #include "core/run/run.h"
@@ -38,5 +37,3 @@ dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *chi
  * if the summaries are kept. */
 dlf_status dlf_run_inherit(dlf_run *child, const dlf_parentage *parentage,
                            const dlf_inheritance *plan, dlf_error *err);
-
-#endif

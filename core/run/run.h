@@ -4,8 +4,7 @@
  * names new rows to simulate; the caller tells it their results when it has them. Cancelling,
  * progress, sharing threads and saving all happen between steps. One thread drives a run at a time;
  * functions that take it as const may be called from many. */
-#ifndef DLF_RUN_RUN_H
-#define DLF_RUN_RUN_H
+#pragma once
 
 #include "core/check/check.h"
 
@@ -75,5 +74,3 @@ const dlf_posterior *dlf_run_preview(const dlf_run *run);
  * restore each row and tell its result. The run then ends as it would have unbroken. */
 dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err);
 dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err);
-
-#endif

@@ -1,6 +1,5 @@
 /* The inside of a run, for the files of this folder alone. */
-#ifndef DLF_RUN_STATE_H
-#define DLF_RUN_STATE_H
+#pragma once
 
 #include "core/check/mocks.h"
 #include "core/infer/recover.h"
@@ -48,5 +47,3 @@ static inline size_t dlf_run_rows_learned(const dlf_run *run)
 
 /* One step of the present stage. It moves run->stage on when the stage is over. */
 dlf_status dlf_step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err);
-
-#endif

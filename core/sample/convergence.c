@@ -111,7 +111,7 @@ bool dlf_measure_convergence(size_t length, size_t chains, size_t n, const doubl
                              dlf_convergence *out)
 {
     const size_t half = length / 2, total = 2 * half * chains;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     const halves h = {half,
                       2 * chains,
                       dlf_vector(&arena, total),
@@ -137,6 +137,5 @@ bool dlf_measure_convergence(size_t length, size_t chains, size_t n, const doubl
         fold(&h);
         judge(&h, centred, out);
     }
-    dlf_arena_free(&arena);
     return ok;
 }

@@ -1,5 +1,4 @@
-#ifndef DLF_SAMPLE_CONVERGENCE_H
-#define DLF_SAMPLE_CONVERGENCE_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -14,5 +13,3 @@ typedef struct {
  * False if out of memory. */
 bool dlf_measure_convergence(size_t length, size_t chains, size_t n, const double *draws,
                              dlf_convergence *out);
-
-#endif

@@ -11,7 +11,7 @@ bool dlf_marginal_of(size_t count, const double *x, size_t stride, dlf_marginal 
 {
     const double levels[] = {0.5, 0.16, 0.84, 0.025, 0.975};
     double q[5], mean = 0, variance = 0;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     size_t *order = DLF_NEW(&arena, size_t, count);
     double *sorted = dlf_vector(&arena, count);
     const bool ok = !arena.failed && dlf_sort_order(count, x, stride, order);
@@ -28,6 +28,5 @@ bool dlf_marginal_of(size_t count, const double *x, size_t stride, dlf_marginal 
                               {q[1], q[2]},
                               {q[3], q[4]}};
     }
-    dlf_arena_free(&arena);
     return ok;
 }

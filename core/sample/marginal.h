@@ -1,5 +1,4 @@
-#ifndef DLF_SAMPLE_MARGINAL_H
-#define DLF_SAMPLE_MARGINAL_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -11,5 +10,3 @@ typedef struct {
 
 /* Of x[i * stride] for i < count, with count > 1. False if out of memory. */
 bool dlf_marginal_of(size_t count, const double *x, size_t stride, dlf_marginal *out);
-
-#endif

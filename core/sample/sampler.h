@@ -3,8 +3,7 @@
  * A population is annealed from the prior to the target (sequential Monte Carlo), which finds thin
  * and separate modes and weighs them. Some of its walkers then run as independent chains with
  * fixed moves, thinned until their draws are nearly independent. */
-#ifndef DLF_SAMPLE_SAMPLER_H
-#define DLF_SAMPLE_SAMPLER_H
+#pragma once
 
 #include "core/base/error.h"
 #include "core/base/parallel.h"
@@ -41,5 +40,3 @@ dlf_convergence dlf_sampler_convergence(const dlf_sampler *sampler);
 
 /* Whether chains with these measures, from which `samples` were kept, can be trusted. */
 bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples);
-
-#endif

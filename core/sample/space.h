@@ -1,6 +1,5 @@
 /* The parameters that a likelihood is a function of: theta, or all of phi. */
-#ifndef DLF_SAMPLE_SPACE_H
-#define DLF_SAMPLE_SPACE_H
+#pragma once
 
 #include "core/prior/prior.h"
 #include "core/sample/target.h"
@@ -39,5 +38,3 @@ typedef struct dlf_tempered {
 /* The prior times that, in the prior's coordinates. It borrows the likelihood, and leaves the
  * points' values at the start of its scratch. */
 dlf_target dlf_target_of(const dlf_tempered *likelihood);
-
-#endif

@@ -208,7 +208,7 @@ bool dlf_t_mixture_fit(dlf_t_mixture *mixture, size_t count, const double *x, co
                        double effective, dlf_rng *rng)
 {
     const size_t n = mixture->n;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     fitter f = {.count = count,
                 .x = x,
                 .weights = weights,
@@ -241,6 +241,5 @@ bool dlf_t_mixture_fit(dlf_t_mixture *mixture, size_t count, const double *x, co
             best = fmax(best, score);
         }
     }
-    dlf_arena_free(&arena);
     return fitted;
 }

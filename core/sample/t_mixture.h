@@ -1,7 +1,6 @@
 /* A mixture of Student t distributions laid over a cloud of points. It gives a sampler jumps
  * between modes, and the local shape of a curved ridge. */
-#ifndef DLF_SAMPLE_T_MIXTURE_H
-#define DLF_SAMPLE_T_MIXTURE_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/math/random.h"
@@ -34,5 +33,3 @@ void dlf_t_mixture_draw(const dlf_t_mixture *mixture, dlf_rng *rng, double *x);
 /* to = from + a normal step shaped like one component, times `scale`. */
 void dlf_t_mixture_step(const dlf_t_mixture *mixture, size_t component, double scale, dlf_rng *rng,
                         const double *from, double *to);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DLF_SAMPLE_TARGET_H
-#define DLF_SAMPLE_TARGET_H
+#pragma once
 
 #include "core/math/random.h"
 
@@ -18,5 +17,3 @@ typedef struct {
     void (*log_likelihood)(const void *context, size_t count, const double *x, double *out,
                            double *work);
 } dlf_target;
-
-#endif

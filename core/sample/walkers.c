@@ -109,14 +109,13 @@ bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, cons
                        double effective, dlf_rng *rng)
 {
     const size_t n = walkers->target.n;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double unused[GROUP], *y = dlf_matrix(&arena, count, n);
     bool fitted = y && dlf_warp_fit(&walkers->warp, count, x, weights);
 
     for (size_t r = 0; fitted && r < count; r += GROUP)
         dlf_warp_forward(&walkers->warp, dlf_min(GROUP, count - r), x + r * n, y + r * n, unused);
     fitted = fitted && dlf_t_mixture_fit(&walkers->mixture, count, y, weights, effective, rng);
-    dlf_arena_free(&arena);
     return fitted;
 }
 

@@ -2,8 +2,7 @@
  *
  * A move is either a jump, to an independent draw from the t mixture, or a step shaped like the
  * part of the t mixture where the walker stands. Both are made in warped space. */
-#ifndef DLF_SAMPLE_WALKERS_H
-#define DLF_SAMPLE_WALKERS_H
+#pragma once
 
 #include "core/base/parallel.h"
 #include "core/sample/t_mixture.h"
@@ -48,5 +47,3 @@ dlf_move_tally dlf_walkers_move(dlf_walkers *walkers, dlf_executor *executor, si
 
 /* Sets the share of jumps and the size of steps from how the last moves fared. */
 void dlf_walkers_tune(dlf_walkers *walkers, const dlf_move_tally *tally);
-
-#endif

@@ -18,7 +18,7 @@ bool dlf_warp_fit(dlf_warp *warp, size_t count, const double *x, const double *w
 {
     const size_t n = warp->n;
     double mean[DLF_MAX_PARAMETERS];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *matrix = dlf_matrix(&arena, n, n);
 
     if (matrix)
@@ -29,7 +29,6 @@ bool dlf_warp_fit(dlf_warp *warp, size_t count, const double *x, const double *w
         dlf_cholesky_invert(n, matrix);
     for (size_t j = 0; fitted && j < n; j++)
         warp->scale[j] = fmin(1 / sqrt(matrix[j * n + j]), warp->high[j] - warp->low[j]);
-    dlf_arena_free(&arena);
     return fitted;
 }
 

@@ -3,8 +3,7 @@
  * it leaves thin ridges straight:
  *
  *     y = x + scale log(1 - exp((low - x) / scale)) - scale log(1 - exp((x - high) / scale)) */
-#ifndef DLF_SAMPLE_WARP_H
-#define DLF_SAMPLE_WARP_H
+#pragma once
 
 #include "core/base/sizes.h"
 
@@ -24,5 +23,3 @@ void dlf_warp_forward(const dlf_warp *warp, size_t count, const double *x, doubl
                       double *log_jacobian);
 void dlf_warp_back(const dlf_warp *warp, size_t count, const double *y, double *x,
                    double *log_jacobian);
-
-#endif

@@ -78,7 +78,7 @@ bool dlf_compression_init_raw(dlf_compression *compression, dlf_arena *arena, si
 bool dlf_compression_select(dlf_compression *compression, size_t count, const double *rows)
 {
     const size_t n = compression->n_summaries;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *columns = dlf_matrix(&arena, n, count), *basis = dlf_matrix(&arena, n, count);
     const bool ok = !arena.failed;
 
@@ -111,7 +111,6 @@ bool dlf_compression_select(dlf_compression *compression, size_t count, const do
             basis[compression->rank * count + r] = column[r] / sqrt(own);
         compression->standardiser[compression->rank++ * n + j] = 1;
     }
-    dlf_arena_free(&arena);
     return ok;
 }
 

@@ -2,8 +2,7 @@
  *
  * `Summaries` are unscaled, as users see them. Density estimators see them `standardised`: in
  * units of their noise at the fiducial point, without the combinations that repeat others. */
-#ifndef DLF_SCORE_COMPRESSION_H
-#define DLF_SCORE_COMPRESSION_H
+#pragma once
 
 #include "core/record/record.h"
 #include "core/score/harden.h"
@@ -44,5 +43,3 @@ void dlf_compression_standardise(const dlf_compression *compression, const doubl
                                  double *out);
 
 void dlf_compression_record(dlf_compression *compression, dlf_record group);
-
-#endif

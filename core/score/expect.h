@@ -1,7 +1,6 @@
 /* What the Fisher matrix says of the standardised summaries, with the nuisances drawn from their
  * prior. It is exact if the nuisances act linearly and the noise does not depend on them. */
-#ifndef DLF_SCORE_EXPECT_H
-#define DLF_SCORE_EXPECT_H
+#pragma once
 
 #include "core/score/compression.h"
 
@@ -16,5 +15,3 @@ typedef struct {
 /* False if out of memory. */
 bool dlf_compression_expect(const dlf_compression *compression, const dlf_prior *prior,
                             dlf_arena *arena, dlf_expectation *out);
-
-#endif

@@ -22,31 +22,24 @@ static dlf_status project(const dlf_prior *prior, const double *fisher, const do
                           double *projection, dlf_error *err)
 {
     const size_t n = prior->n, k = prior->n_theta, m = prior->n_eta;
-    dlf_arena arena = {0};
-    dlf_status status = DLF_OK;
+    DLF_SCRATCH(arena);
     double *sum = dlf_matrix(&arena, n, n), *inverse = dlf_matrix(&arena, m, m);
     double *cross = dlf_matrix(&arena, k, m);
 
-    if (arena.failed) {
-        status = dlf_fail_memory(err);
-        goto done;
-    }
+    if (arena.failed)
+        return dlf_fail_memory(err);
     for (size_t i = 0; i < n * n; i++)
         sum[i] = (fisher ? fisher[i] : 0) + (precision ? precision[i] : 0);
     dlf_submatrix(sum, n, m, prior->eta, m, prior->eta, inverse);
     dlf_submatrix(sum, n, k, prior->theta, m, prior->eta, cross);
-    if (!dlf_pseudo_invert(m, inverse)) {
-        status = fail_to_invert(err);
-        goto done;
-    }
+    if (!dlf_pseudo_invert(m, inverse))
+        return fail_to_invert(err);
     for (size_t a = 0; a < k; a++) {
         projection[a * n + prior->theta[a]] = 1;
         for (size_t b = 0; b < m; b++)
             projection[a * n + prior->eta[b]] = -dlf_dot(m, cross + a * m, inverse + b * m);
     }
-done:
-    dlf_arena_free(&arena);
-    return status;
+    return DLF_OK;
 }
 
 dlf_status dlf_harden(const dlf_prior *prior, const double *fisher, dlf_hardening hardening,
@@ -71,16 +64,14 @@ dlf_status dlf_marginal_quadratic(const dlf_prior *prior, const double *phi, con
 {
     const size_t n = prior->n, k = prior->n_theta;
     double offset[DLF_MAX_PARAMETERS], pull[DLF_MAX_PARAMETERS];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *with_data = dlf_matrix(&arena, k, n), *change = dlf_matrix(&arena, k, n);
-    dlf_status status = arena.failed ? dlf_fail_memory(err) : DLF_OK;
 
-    if (!status)
-        status = project(prior, fisher, prior->precision, with_data, err);
-    if (!status)
-        status = project(prior, NULL, prior->precision, change, err);
-    if (status)
-        goto done;
+    if (arena.failed)
+        return dlf_fail_memory(err);
+    if (project(prior, fisher, prior->precision, with_data, err) ||
+        project(prior, NULL, prior->precision, change, err))
+        return err->code;
     for (size_t i = 0; i < k * n; i++)
         change[i] = with_data[i] - change[i];
     for (size_t a = 0; a < n; a++)
@@ -93,16 +84,14 @@ dlf_status dlf_marginal_quadratic(const dlf_prior *prior, const double *phi, con
                 dlf_dot(n, with_data + a * n, fisher + prior->theta[b] * n) +
                 dlf_dot(n, change + a * n, prior->precision + prior->theta[b] * n);
     }
-done:
-    dlf_arena_free(&arena);
-    return status;
+    return DLF_OK;
 }
 
 dlf_status dlf_find_degenerate(size_t n, const double *fisher, bool *degenerate, dlf_error *err)
 {
     const double null_eigenvalue = 1e-11, share_that_counts = 1e-4;
     double scale[DLF_MAX_PARAMETERS], values[DLF_MAX_PARAMETERS];
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *vectors = dlf_matrix(&arena, n, n);
 
     if (!vectors)
@@ -121,7 +110,6 @@ dlf_status dlf_find_degenerate(size_t n, const double *fisher, bool *degenerate,
             share += vectors[v * n + a] * vectors[v * n + a];
         degenerate[a] = share > share_that_counts;
     }
-    dlf_arena_free(&arena);
     return decomposed ? DLF_OK : fail_to_invert(err);
 }
 

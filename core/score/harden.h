@@ -3,8 +3,7 @@
  *     t_hardened = t_theta - (F + P)_theta,eta ((F + P)_eta,eta)^-1 t_eta
  *
  * The paper has P = 0. */
-#ifndef DLF_SCORE_HARDEN_H
-#define DLF_SCORE_HARDEN_H
+#pragma once
 
 #include "core/prior/prior.h"
 
@@ -27,5 +26,3 @@ double *dlf_posterior_covariance(const dlf_prior *prior, const double *fisher, d
 
 /* Marks each parameter that has a share in a direction which the data do not constrain at all. */
 dlf_status dlf_find_degenerate(size_t n, const double *fisher, bool *degenerate, dlf_error *err);
-
-#endif

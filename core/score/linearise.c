@@ -84,7 +84,7 @@ static void find_slope(void *context, size_t a)
     derivatives *all = context;
     stencil s = all->shared;
     const size_t d = s.simulator->model->n_data;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
 
     s.near = dlf_vector(&arena, d);
     s.far = dlf_vector(&arena, d);
@@ -93,37 +93,32 @@ static void find_slope(void *context, size_t a)
         all->out_of_memory = true;
     else
         all->found[a] = differentiate(&s, a, all->slopes + a * d);
-    dlf_arena_free(&arena);
 }
 
 dlf_status dlf_linearise(const dlf_simulator *simulator, const dlf_prior *prior, const double *phi,
                          dlf_executor *executor, dlf_arena *arena, dlf_score *score, dlf_error *err)
 {
     const size_t d = simulator->model->n_data;
-    dlf_arena scratch = {0};
-    dlf_status status = DLF_OK;
+    DLF_SCRATCH(scratch);
     double *mean = dlf_vector(&scratch, d);
     double *work = dlf_vector(&scratch, dlf_simulator_work_len(simulator));
     derivatives all = {{simulator, prior, phi, .mean = mean},
                        .slopes = dlf_matrix(&scratch, prior->n, d)};
 
-    if (!scratch.failed && dlf_simulator_mean(simulator, phi, mean, work))
-        dlf_parallel_for(executor, prior->n, find_slope, &all);
-    else if (!scratch.failed)
-        status = dlf_fail(err, DLF_ENUMERIC,
-                          "the model has no answer at the fiducial point; give a \"fiducial\" "
-                          "where it has one");
-    if (scratch.failed || all.out_of_memory)
-        status = dlf_fail_memory(err);
-    for (size_t a = 0; !status && a < prior->n; a++)
+    if (scratch.failed)
+        return dlf_fail_memory(err);
+    if (!dlf_simulator_mean(simulator, phi, mean, work))
+        return dlf_fail(err, DLF_ENUMERIC,
+                        "the model has no answer at the fiducial point; give a \"fiducial\" "
+                        "where it has one");
+    dlf_parallel_for(executor, prior->n, find_slope, &all);
+    if (all.out_of_memory)
+        return dlf_fail_memory(err);
+    for (size_t a = 0; a < prior->n; a++)
         if (!all.found[a])
-            status = dlf_fail(err, DLF_ENUMERIC,
-                              "the model has no answer on either side of the fiducial value %g "
-                              "of parameter %zu; give a \"fiducial\" further inside its range",
-                              phi[a], a + 1);
-    if (!status)
-        status =
-            dlf_score_init(score, arena, simulator->noise, prior->n, mean, all.slopes, NULL, err);
-    dlf_arena_free(&scratch);
-    return status;
+            return dlf_fail(err, DLF_ENUMERIC,
+                            "the model has no answer on either side of the fiducial value %g "
+                            "of parameter %zu; give a \"fiducial\" further inside its range",
+                            phi[a], a + 1);
+    return dlf_score_init(score, arena, simulator->noise, prior->n, mean, all.slopes, NULL, err);
 }

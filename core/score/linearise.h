@@ -1,5 +1,4 @@
-#ifndef DLF_SCORE_LINEARISE_H
-#define DLF_SCORE_LINEARISE_H
+#pragma once
 
 #include "core/base/parallel.h"
 #include "core/model/simulator.h"
@@ -11,5 +10,3 @@
 dlf_status dlf_linearise(const dlf_simulator *simulator, const dlf_prior *prior, const double *phi,
                          dlf_executor *executor, dlf_arena *arena, dlf_score *score,
                          dlf_error *err);
-
-#endif

@@ -3,8 +3,7 @@
  *
  * The likelihood of eta is taken as normal about the fiducial eta*, with precision F_eta,eta and
  * gradient t_eta - E[t_eta | theta, eta*]. The prior p(eta | theta) is the true one. */
-#ifndef DLF_SCORE_NUISANCE_H
-#define DLF_SCORE_NUISANCE_H
+#pragma once
 
 #include "core/model/simulator.h"
 #include "core/score/compression.h"
@@ -41,5 +40,3 @@ void dlf_nuisance_centre(const dlf_nuisance *nuisance, const double *phi, const 
 /* Fills in the nuisances of phi with a draw from the conditional. */
 void dlf_nuisance_draw(const dlf_nuisance *nuisance, const double *gradient, dlf_rng *rng,
                        double *phi);
-
-#endif

@@ -62,7 +62,7 @@ static void measure_bend(void *context, size_t a)
     const size_t n = self->prior->n, size = n * self->compression->score.n_data;
     const size_t i = self->prior->eta[a];
     double phi[2][DLF_MAX_PARAMETERS], *bend = self->bends + a * size;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     dlf_score scores[2];
     dlf_error err;
     bool ok = true;
@@ -75,7 +75,6 @@ static void measure_bend(void *context, size_t a)
     }
     for (size_t k = 0; ok && k < size; k++)
         bend[k] = (scores[1].linear[k] - scores[0].linear[k]) / (phi[1][i] - phi[0][i]);
-    dlf_arena_free(&arena);
 }
 
 dlf_status dlf_profile_init(dlf_profile *self, dlf_arena *arena, const dlf_prior *prior,

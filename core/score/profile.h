@@ -7,8 +7,7 @@
  *
  * before it is hardened. That is still a function of the data alone, so it cannot bias a posterior;
  * and where the nuisances act linearly it is the same score. */
-#ifndef DLF_SCORE_PROFILE_H
-#define DLF_SCORE_PROFILE_H
+#pragma once
 
 #include "core/base/parallel.h"
 #include "core/model/simulator.h"
@@ -35,5 +34,3 @@ void dlf_profile_score(const dlf_profile *self, const double *data, double *t, d
 
 /* Its first three members must be set before it is loaded. */
 void dlf_profile_record(dlf_profile *self, dlf_record group);
-
-#endif

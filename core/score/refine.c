@@ -125,7 +125,7 @@ dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simu
                            const dlf_prior *prior, const double *data, dlf_executor *executor,
                            dlf_error *err)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     dlf_score score = {0};
     climb c = {
         .simulator = simulator,
@@ -136,17 +136,15 @@ dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simu
         .mean = dlf_vector(&arena, simulator->model->n_data),
         .work = dlf_vector(&arena, dlf_simulator_likelihood_work_len(simulator)),
     };
-    const dlf_status status = arena.failed ? dlf_fail_memory(err)
-                                           : dlf_linearise(simulator, prior, refinement->phi,
-                                                           executor, &arena, &score, err);
 
-    if (!status) {
-        expand(&c, &score, refinement->phi);
-        take_step(refinement, &c);
-        refinement->finished |= ++refinement->iterations >= DLF_REFINE_MOST_ITERATIONS;
-    }
-    dlf_arena_free(&arena);
-    return status;
+    if (arena.failed
+            ? dlf_fail_memory(err)
+            : dlf_linearise(simulator, prior, refinement->phi, executor, &arena, &score, err))
+        return err->code;
+    expand(&c, &score, refinement->phi);
+    take_step(refinement, &c);
+    refinement->finished |= ++refinement->iterations >= DLF_REFINE_MOST_ITERATIONS;
+    return DLF_OK;
 }
 
 dlf_status dlf_refine_jump(const dlf_prior *prior, const dlf_score *score, const double *data,
@@ -154,18 +152,18 @@ dlf_status dlf_refine_jump(const dlf_prior *prior, const dlf_score *score, const
 {
     const size_t n = prior->n;
     double u[DLF_MAX_PARAMETERS] = {0}, pull[DLF_MAX_PARAMETERS], longest = 1;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     climb c = {.prior = prior,
                .data = data,
                .metric = dlf_matrix(&arena, n, n),
                .system = dlf_matrix(&arena, n, n),
                .mean = dlf_vector(&arena, score->n_data)};
-    const dlf_status status = arena.failed ? dlf_fail_memory(err) : DLF_OK;
 
     *distance = 0;
-    if (!status)
-        expand(&c, score, phi);
-    if (!status && propose(&c, 1e-9, u) && dlf_all_finite(n, u)) {
+    if (arena.failed)
+        return dlf_fail_memory(err);
+    expand(&c, score, phi);
+    if (propose(&c, 1e-9, u) && dlf_all_finite(n, u)) {
         for (size_t a = 0; a < n; a++) {
             u[a] -= c.u[a];
             longest = fmax(longest, fabs(u[a]) / dlf_prior_scale(prior, a, 1));
@@ -175,6 +173,5 @@ dlf_status dlf_refine_jump(const dlf_prior *prior, const dlf_score *score, const
         for (size_t a = 0; a < n; a++)
             phi[a] = dlf_prior_value(prior, a, c.u[a] + u[a] / longest);
     }
-    dlf_arena_free(&arena);
-    return status;
+    return DLF_OK;
 }

@@ -1,6 +1,5 @@
 /* Climbs to the posterior's peak by damped Fisher scoring, inside the prior's bounds. */
-#ifndef DLF_SCORE_REFINE_H
-#define DLF_SCORE_REFINE_H
+#pragma once
 
 #include "core/base/parallel.h"
 #include "core/model/simulator.h"
@@ -26,5 +25,3 @@ dlf_status dlf_refine_step(dlf_refinement *refinement, const dlf_simulator *simu
  * whole way's squared length, in sds of the posterior. */
 dlf_status dlf_refine_jump(const dlf_prior *prior, const dlf_score *score, const double *data,
                            double *phi, double *distance, dlf_error *err);
-
-#endif

@@ -3,8 +3,7 @@
  *     t_a = mu_,a^T C^-1 r + r^T C^-1 C_,a C^-1 r / 2 - tr(C^-1 C_,a) / 2,    r = data - mu
  *
  * The first term alone is MOPED; the other two alone are the optimal quadratic estimator. */
-#ifndef DLF_SCORE_SCORE_H
-#define DLF_SCORE_SCORE_H
+#pragma once
 
 #include "core/model/model.h"
 
@@ -25,5 +24,3 @@ dlf_status dlf_score_init(dlf_score *score, dlf_arena *arena, const dlf_noise *n
 
 /* t[n], with work[n_data]. */
 void dlf_score_apply(const dlf_score *score, const double *data, double *t, double *work);
-
-#endif

@@ -4,6 +4,7 @@
  * from the two halves of its rows show how much: half the difference of their estimates of theta is
  * as large as the whole's error. The part of it that follows the parameters or the summaries is
  * left out, since training corrects for that. */
+#include "core/base/tuning.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/summary/search.h"
@@ -22,9 +23,12 @@ static dlf_summary_needs needs(const dlf_problem *problem)
 {
     const size_t n = problem->prior->n, d = problem->n_data, fewest = 2 * n + 5;
 
-    return (dlf_summary_needs){fewest, dlf_max(600, dlf_max(100 * n, 4 * d)),
-                               dlf_max(DLF_MOST_DESIGN_VALUES / d, fewest), dlf_max(1000, 20 * n),
-                               .fifths = 2};
+    return (dlf_summary_needs){fewest,
+                               dlf_max(DLF_ENOUGH_FOR_SCORE, dlf_max(DLF_ENOUGH_PER_PARAMETER * n,
+                                                                     DLF_ENOUGH_PER_DATUM * d)),
+                               dlf_max(DLF_MOST_DESIGN_VALUES / d, fewest),
+                               dlf_max(DLF_USUAL_FOR_SCORE, 20 * n),
+                               .fifths = DLF_FIFTHS_FOR_SCORE};
 }
 
 static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
@@ -46,7 +50,6 @@ static dlf_status read_half(const dlf_summary *self, const dlf_rows *rows, size_
                             dlf_arena *arena, dlf_table *half, dlf_error *err)
 {
     const size_t first = self->first_row, count = self->problem->for_compression - first;
-
     double *keys = dlf_vector(arena, count);
     size_t *chosen = DLF_NEW(arena, size_t, count), taken = 0, seen[2] = {0, 0};
     dlf_groups sets;
@@ -72,19 +75,17 @@ static dlf_status estimate_half(const dlf_summary *self, const dlf_rows *rows, s
     const dlf_problem *problem = self->problem;
     dlf_known known = problem->known;
     dlf_estimate_notes notes;
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     dlf_table half = {0};
-    dlf_status status = read_half(self, rows, side, &scratch, &half, err);
 
     known.estimate_d_covariance = self->compression.score.quadratic ? DLF_ALWAYS : DLF_NEVER;
-    if (!status && half.count < 2 * half.n + 5)
-        status = dlf_fail(err, DLF_ENUMERIC, "too few rows");
-    if (!status)
-        status = dlf_estimate_score(&half, &known, problem->prior, self->compression.fiducial,
-                                    arena, &out->score, &notes, err);
-    dlf_arena_free(&scratch);
-    if (status)
-        return status;
+    if (read_half(self, rows, side, &scratch, &half, err))
+        return err->code;
+    if (half.count < 2 * half.n + 5)
+        return dlf_fail(err, DLF_ENUMERIC, "too few rows");
+    if (dlf_estimate_score(&half, &known, problem->prior, self->compression.fiducial, arena,
+                           &out->score, &notes, err))
+        return err->code;
     out->covariance = dlf_posterior_covariance(problem->prior, out->score.fisher, arena);
     return out->covariance ? DLF_OK : dlf_fail_memory(err);
 }
@@ -120,24 +121,25 @@ static dlf_status compare(const dlf_summary *self, const dlf_rows *rows, const e
     return DLF_OK;
 }
 
-static dlf_status measure(const dlf_summary *self, const dlf_rows *rows, dlf_arena *arena,
-                          double *errors, dlf_error *err)
+static dlf_status measure_errors(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
 {
+    DLF_SCRATCH(arena);
     const dlf_prior *prior = self->problem->prior;
     const size_t known = self->inputs.n + dlf_count_features(self), width = known + prior->n_theta;
     size_t count = 0, all[DLF_MAX_PARAMETERS];
     double mean[DLF_MAX_PARAMETERS], pull[DLF_MAX_PARAMETERS];
-    double *table = dlf_matrix(arena, MOST_ROWS, width), *moments = dlf_matrix(arena, width, width);
-    double *precision = dlf_matrix(arena, known, known);
-    const double *whole = dlf_posterior_covariance(prior, self->compression.score.fisher, arena);
+    double *table = dlf_matrix(&arena, MOST_ROWS, width),
+           *moments = dlf_matrix(&arena, width, width);
+    double *precision = dlf_matrix(&arena, known, known);
+    const double *whole = dlf_posterior_covariance(prior, self->compression.score.fisher, &arena);
     estimator halves[2] = {0};
 
-    if (arena->failed || !whole)
+    if (arena.failed || !whole)
         return dlf_fail_memory(err);
-    if (estimate_half(self, rows, 0, arena, &halves[0], err) ||
-        estimate_half(self, rows, 1, arena, &halves[1], err))
+    if (estimate_half(self, rows, 0, &arena, &halves[0], err) ||
+        estimate_half(self, rows, 1, &arena, &halves[1], err))
         return err->code == DLF_ENUMERIC ? DLF_OK : err->code;
-    if (compare(self, rows, halves, arena, table, &count, err))
+    if (compare(self, rows, halves, &arena, table, &count, err))
         return err->code;
     dlf_moments(count, width, table, NULL, mean, moments);
     for (size_t i = 0; i < known; i++)
@@ -153,18 +155,9 @@ static dlf_status measure(const dlf_summary *self, const dlf_rows *rows, dlf_are
                             (double)(count - known - 1);
 
         /* No score moves a mean by more than the posterior is wide. */
-        errors[a] = sqrt(fmin(fmax(left / whole[prior->theta[a] * (prior->n + 1)], 0), 1));
+        self->errors[a] = sqrt(fmin(fmax(left / whole[prior->theta[a] * (prior->n + 1)], 0), 1));
     }
     return DLF_OK;
-}
-
-static dlf_status measure_errors(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
-{
-    dlf_arena arena = {0};
-    const dlf_status status = measure(self, rows, &arena, self->errors, err);
-
-    dlf_arena_free(&arena);
-    return status;
 }
 
 const dlf_summary_type dlf_estimated_score = {

@@ -1,5 +1,6 @@
 /* The normal score of an encoder's features. The three types differ only in where their rows lie.
  */
+#include "core/base/tuning.h"
 #include "core/score/learned/training.h"
 #include "core/summary/search.h"
 
@@ -12,7 +13,6 @@ typedef struct {
 
 extern const dlf_summary_type dlf_regression_encoder, dlf_imnn_encoder, dlf_score_encoder;
 
-/* An encoder always gains from more rows. */
 static dlf_summary_needs needs(const dlf_problem *problem)
 {
     const size_t fewest = dlf_encoder_training_fewest_rows(problem->prior->n);
@@ -20,8 +20,8 @@ static dlf_summary_needs needs(const dlf_problem *problem)
     return (dlf_summary_needs){fewest,
                                SIZE_MAX,
                                dlf_max(DLF_MOST_DESIGN_VALUES / problem->n_data, fewest),
-                               dlf_max(3000, 2 * fewest),
-                               3,
+                               dlf_max(DLF_USUAL_FOR_ENCODER, 2 * fewest),
+                               DLF_FIFTHS_FOR_ENCODER,
                                DLF_ENCODER_FEWEST_SEEDS,
                                problem->compression == &dlf_imnn_encoder};
 }
@@ -83,12 +83,10 @@ static void record(dlf_summary *self, dlf_record model, dlf_record resume)
     dlf_search_record(&s->search, p->prior->n, resume);
 }
 
-#define ENCODER(name)                                                                              \
-    {                                                                                              \
-        name, .scored = true, .state_size = sizeof(state), .needs = needs, step, encode,           \
-              .work_len = work_len, .record = record, release                                      \
-    }
+#define ENCODER                                                                                    \
+    .scored = true, .state_size = sizeof(state), .needs = needs, step, encode,                     \
+    .work_len = work_len, .record = record, release
 
-const dlf_summary_type dlf_regression_encoder = ENCODER("regression");
-const dlf_summary_type dlf_imnn_encoder = ENCODER("imnn");
-const dlf_summary_type dlf_score_encoder = ENCODER("learned_score");
+const dlf_summary_type dlf_regression_encoder = {"regression", ENCODER};
+const dlf_summary_type dlf_imnn_encoder = {"imnn", ENCODER};
+const dlf_summary_type dlf_score_encoder = {"learned_score", ENCODER};

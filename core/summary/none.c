@@ -23,7 +23,7 @@ static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_error *err
 {
     const size_t d = self->problem->n_data;
     size_t count = 0;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *valid = dlf_matrix(&arena, rows->count, d);
 
     for (size_t r = 0; valid && r < rows->count; r++)
@@ -32,7 +32,6 @@ static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_error *err
     self->constants = dlf_find_constants(count, d, valid, self->problem->observation);
     const bool ok = valid && dlf_compression_select(&self->compression, count, valid);
 
-    dlf_arena_free(&arena);
     return ok ? dlf_summary_observe(self, err) : dlf_fail_memory(err);
 }
 

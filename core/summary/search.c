@@ -217,18 +217,17 @@ dlf_status dlf_search_step(dlf_search *search, dlf_layout layout, dlf_summary *s
     const dlf_problem *p = summary->problem;
     const searcher s = {search, layout,   summary,         rows,
                         p,      p->prior, summary->centre, 2 * p->prior->n + 1};
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
 
     for (size_t i = 0; rows->count == 0 && i < p->prior->n; i++) {
         s.centre[i] = search->last_centre[i] = p->fiducial[i];
         search->step[i] = dlf_first_step * dlf_prior_scale(p->prior, i, 1);
     }
-    const dlf_status status = rows->count ? use_batch(&s, &arena, err) : DLF_OK;
-
-    dlf_arena_free(&arena);
-    if (!status && rows->count < p->for_compression)
+    if (rows->count && use_batch(&s, &arena, err))
+        return err->code;
+    if (rows->count < p->for_compression)
         ask_next(&s);
-    return status;
+    return DLF_OK;
 }
 
 void dlf_search_record(dlf_search *search, size_t n, dlf_record group)

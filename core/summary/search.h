@@ -4,8 +4,7 @@
  * and then more draws at the centre. Small batches, the probes, come first if there is room. They
  * move the centre towards the peak, and show how noisy a set's derivative is. The last batch takes
  * the rest of the budget. */
-#ifndef DLF_SUMMARY_SEARCH_H
-#define DLF_SUMMARY_SEARCH_H
+#pragma once
 
 #include "core/summary/summary.h"
 
@@ -38,5 +37,3 @@ dlf_status dlf_search_read(dlf_summary *summary, const dlf_rows *rows, dlf_arena
                            dlf_table *out, dlf_error *err);
 
 void dlf_search_record(dlf_search *search, size_t n, dlf_record group);
-
-#endif

@@ -3,8 +3,7 @@
  * A type of compression makes statistics of the data. If it is `scored` they are a score, which is
  * hardened here. *Features* are what a likelihood is then learned of: the standardised summaries;
  * or the whitened score, once hardening has been given up. */
-#ifndef DLF_SUMMARY_SUMMARY_H
-#define DLF_SUMMARY_SUMMARY_H
+#pragma once
 
 #include "core/density/fit.h"
 #include "core/problem/outputs.h"
@@ -128,5 +127,3 @@ void dlf_summary_record(dlf_summary *self, dlf_record model, dlf_record resume);
  * own observation; with its own hardening, unless it is to have the `same_summaries`. */
 dlf_status dlf_summary_inherit(dlf_summary *self, dlf_summary *parent, bool finished,
                                bool same_summaries, dlf_error *err);
-
-#endif

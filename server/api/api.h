@@ -1,6 +1,5 @@
 /* The routes, and what their handlers share. Each resource has a file. */
-#ifndef DELFID_API_API_H
-#define DELFID_API_API_H
+#pragma once
 
 #include "server/definition/check.h"
 #include "server/http/http.h"
@@ -113,5 +112,3 @@ bool api_query_flag(http_request *request, const char *name, bool *out);
 /* Answers with a job's table as a stream; as a file named after `what`, unless it is JSON. */
 void api_answer_table(http_request *request, const job_record *record, const char *what,
                       api_format format, http_stream *stream);
-
-#endif

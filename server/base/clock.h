@@ -1,6 +1,5 @@
 /* All in seconds. */
-#ifndef DELFID_BASE_CLOCK_H
-#define DELFID_BASE_CLOCK_H
+#pragma once
 
 double clock_now(void);        /* since 1970 */
 double clock_steady(void);     /* CLOCK_MONOTONIC, for deadlines */
@@ -10,5 +9,3 @@ enum { CLOCK_TEXT_SIZE = 32 };
 
 /* RFC 3339 in UTC, to the millisecond. Returns `text`. */
 const char *clock_format(double time, char text[CLOCK_TEXT_SIZE]);
-
-#endif

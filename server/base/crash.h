@@ -1,6 +1,5 @@
 /* Notes which job a crash happened in, so that the next start need not repeat it for ever. */
-#ifndef DELFID_BASE_CRASH_H
-#define DELFID_BASE_CRASH_H
+#pragma once
 
 #include <stdint.h>
 
@@ -16,5 +15,3 @@ int64_t crash_take_report(const char *path);
 
 /* Runs a thread's work with a spare stack, on which even a stack overflow can be reported. */
 void crash_guard(void (*work)(void *argument), void *argument);
-
-#endif

@@ -1,6 +1,5 @@
 /* Files that the build compiles into the binary. */
-#ifndef DELFID_BASE_EMBEDDED_H
-#define DELFID_BASE_EMBEDDED_H
+#pragma once
 
 #include <stddef.h>
 #include <string.h>
@@ -22,5 +21,3 @@ static inline const embedded_file *embedded_find(const char *path)
             return file;
     return NULL;
 }
-
-#endif

@@ -1,12 +1,11 @@
 /* What may be asked of the server. docs/operation.md lists these for users. */
-#ifndef DELFID_BASE_LIMITS_H
-#define DELFID_BASE_LIMITS_H
+#pragma once
 
 #include "core/base/error.h"
 
 #include <stddef.h>
 
-#define DELFID_VERSION "0.1.0"
+#define DELFID_VERSION "0.2.0"
 
 /* Those that an administrator may set. */
 typedef enum {
@@ -57,5 +56,3 @@ enum {
     LIMIT_TOKENS = 1000, /* of one user; and the users that one simulator is shared with */
     LIMIT_SLOWEST_BYTES_PER_SECOND = 1000,
 };
-
-#endif

@@ -1,9 +1,6 @@
-#ifndef DELFID_BASE_LOG_H
-#define DELFID_BASE_LOG_H
+#pragma once
 
 #include "core/base/error.h"
 
 /* One line on standard error, after the time. Control characters become '?'. */
 void log_line(const char *format, ...) DLF_PRINTF(1, 2);
-
-#endif

@@ -1,7 +1,6 @@
 /* A fixed set of threads that run queued items in order. A thread with no item to run helps with
  * the parallel loops of those that are running. */
-#ifndef DELFID_BASE_POOL_H
-#define DELFID_BASE_POOL_H
+#pragma once
 
 #include "core/base/parallel.h"
 
@@ -34,5 +33,3 @@ typedef struct {
 } pool_executor;
 
 pool_executor pool_executor_on(pool *self);
-
-#endif

@@ -1,7 +1,6 @@
 /* Wherever a definition takes an array, it is inline JSON or {"dataset": NAME}. What these return
  * lies in the checker's arena; NULL means that an error was added. */
-#ifndef DELFID_DEFINITION_ARRAYS_H
-#define DELFID_DEFINITION_ARRAYS_H
+#pragma once
 
 #include "server/definition/check.h"
 
@@ -20,5 +19,3 @@ double *check_vector_of(checker *c, const field *f, const table *t, size_t count
 
 /* An n x n matrix of finite numbers, which the caller may overwrite. */
 double *check_square(checker *c, const field *f, size_t n, const char *reason);
-
-#endif

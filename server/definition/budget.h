@@ -1,5 +1,4 @@
-#ifndef DELFID_DEFINITION_BUDGET_H
-#define DELFID_DEFINITION_BUDGET_H
+#pragma once
 
 #include "core/run/budget.h"
 #include "server/definition/check.h"
@@ -12,5 +11,3 @@ bool check_new_calls(checker *c, const field *root, size_t *calls);
 
 /* As check_budget, for a problem whose heritage and for_compression are set. */
 void check_derived_budget(checker *c, const field *root, dlf_problem *problem);
-
-#endif

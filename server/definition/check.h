@@ -5,8 +5,7 @@
  *
  * A job that was accepted once is only read: no rule applies to it again. So check_fail is for what
  * cannot be read at all, and check_rule for all else that is refused. */
-#ifndef DELFID_DEFINITION_CHECK_H
-#define DELFID_DEFINITION_CHECK_H
+#pragma once
 
 #include "server/base/limits.h"
 #include "server/formats/table.h"
@@ -79,5 +78,3 @@ size_t check_choice_or(checker *c, const field *object, const char *key, const c
 
 /* The position of `name` among names[count], whose NULLs are skipped; else `count`. */
 size_t name_index(const char *const *names, size_t count, const char *name);
-
-#endif

@@ -1,6 +1,5 @@
 /* A job's definition, checked and turned into a problem for the core. */
-#ifndef DELFID_DEFINITION_DEFINITION_H
-#define DELFID_DEFINITION_DEFINITION_H
+#pragma once
 
 #include "core/run/budget.h"
 #include "server/definition/models.h"
@@ -52,5 +51,3 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
 size_t definition_memory(const definition *d);
 
 void definition_free(definition *d);
-
-#endif

@@ -1,6 +1,5 @@
 /* The models, as a definition names them. A new one is a file and a row in models.c. */
-#ifndef DELFID_DEFINITION_MODELS_H
-#define DELFID_DEFINITION_MODELS_H
+#pragma once
 
 #include "core/base/sizes.h"
 #include "core/model/model.h"
@@ -54,5 +53,3 @@ bool check_model(checker *c, const field *f, const name_list *offered, built_mod
 void built_model_free(built_model *built);
 
 bool check_simulator_name(checker *c, const field *f, const char *name);
-
-#endif

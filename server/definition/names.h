@@ -1,6 +1,5 @@
 /* The names of parameters. */
-#ifndef DELFID_DEFINITION_NAMES_H
-#define DELFID_DEFINITION_NAMES_H
+#pragma once
 
 #include "core/base/sizes.h"
 #include "server/definition/check.h"
@@ -17,5 +16,3 @@ bool check_new_name(checker *c, const field *f, const char *name, name_list *lis
 /* Reads an object of name: number into values[], at the names' positions, and marks them given. */
 bool check_named_values(checker *c, const field *f, const name_list *names, double *values,
                         bool *given);
-
-#endif

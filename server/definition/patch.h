@@ -1,6 +1,5 @@
 /* A derived job's request is a patch on its parent's definition. */
-#ifndef DELFID_DEFINITION_PATCH_H
-#define DELFID_DEFINITION_PATCH_H
+#pragma once
 
 #include "core/run/derive.h"
 #include "server/definition/definition.h"
@@ -19,5 +18,3 @@ dlf_kept patch_keeps(const definition *parent, const definition *child, const js
  * NULL, with an error in the child's checker, if the child has a nuisance that the parent has not.
  */
 const dlf_prior *patch_parents_prior(const definition *parent, definition *child, dlf_prior **made);
-
-#endif

@@ -1,6 +1,5 @@
 /* The "priors" and "nuisance" of a definition. */
-#ifndef DELFID_DEFINITION_PRIORS_H
-#define DELFID_DEFINITION_PRIORS_H
+#pragma once
 
 #include "core/prior/prior.h"
 #include "server/definition/models.h"
@@ -11,5 +10,3 @@ bool check_prior_names(checker *c, const field *priors, name_list *names, field 
 /* Reads the rest. `names` is NULL if those could not be read: the entries are then only checked.
  * Returns the prior, which the caller frees, or NULL. */
 dlf_prior *check_priors(checker *c, const field *priors, field *nuisance, const name_list *names);
-
-#endif

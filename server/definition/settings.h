@@ -1,5 +1,4 @@
-#ifndef DELFID_DEFINITION_SETTINGS_H
-#define DELFID_DEFINITION_SETTINGS_H
+#pragma once
 
 #include "core/infer/method.h"
 #include "server/definition/check.h"
@@ -11,5 +10,3 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem);
 
 /* An absent seed is 0. */
 bool check_seed(checker *c, field *f, uint64_t *seed);
-
-#endif

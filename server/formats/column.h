@@ -1,5 +1,4 @@
-#ifndef DELFID_FORMATS_COLUMN_H
-#define DELFID_FORMATS_COLUMN_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -12,5 +11,3 @@ typedef struct {
     double truth;             /* a mock observation's; else NaN */
     bool logarithmic, nuisance;
 } column;
-
-#endif

@@ -1,6 +1,5 @@
 /* Writes CSV cells. Every cell but a line's first is preceded by a comma. */
-#ifndef DELFID_FORMATS_CSV_H
-#define DELFID_FORMATS_CSV_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -9,5 +8,3 @@ void csv_text(dlf_bytes *out, bool first, const char *text);
 
 /* NaN and infinities become empty cells. */
 void csv_numbers(dlf_bytes *out, bool first, size_t count, const double *values);
-
-#endif

@@ -1,6 +1,5 @@
 /* A chain and its companion files, as GetDist loads them. */
-#ifndef DELFID_FORMATS_GETDIST_H
-#define DELFID_FORMATS_GETDIST_H
+#pragma once
 
 #include "server/formats/column.h"
 #include "server/formats/zip.h"
@@ -11,5 +10,3 @@ void getdist_start(zip_writer *zip, dlf_bytes *out, const char *root, size_t n,
 
 /* A line of the chain, for zip_write. Its weight is 1, and its log posterior 0, for unknown. */
 void getdist_write_row(dlf_bytes *text, size_t n, const double *row);
-
-#endif

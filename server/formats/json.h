@@ -1,6 +1,5 @@
 /* JSON in and out, with jansson's traps closed. */
-#ifndef DELFID_FORMATS_JSON_H
-#define DELFID_FORMATS_JSON_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -36,5 +35,3 @@ json_t *json_of_text(const char *text);
 
 /* RFC 3339; a time of 0 becomes null. */
 json_t *json_of_time(double time);
-
-#endif

@@ -1,7 +1,6 @@
 /* The part of LaTeX's math mode that labels use. A label with anything else in it is taken as
  * plain text, so no label can run a command in someone's paper. */
-#ifndef DELFID_FORMATS_LATEX_H
-#define DELFID_FORMATS_LATEX_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -26,5 +25,3 @@ void latex_write_label(dlf_bytes *out, const char *label, const char *name);
 
 /* False, with the line as far as it got, if the source has something unknown or unbalanced. */
 bool latex_read(const char *math, latex_line *out);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DELFID_FORMATS_LATEX_SYMBOLS_H
-#define DELFID_FORMATS_LATEX_SYMBOLS_H
+#pragma once
 
 #include <stddef.h>
 
@@ -23,5 +22,3 @@ const latex_symbol *latex_symbol_named(const char *command, size_t length);
 
 /* The letter or sign beyond ASCII that this UTF-8 starts with; or NULL. */
 const latex_symbol *latex_symbol_shown_as(const char *text);
-
-#endif

@@ -1,6 +1,5 @@
 /* Cuts text into lines and fields. */
-#ifndef DELFID_FORMATS_LINES_H
-#define DELFID_FORMATS_LINES_H
+#pragma once
 
 #include "server/formats/text.h"
 
@@ -38,5 +37,3 @@ typedef struct {
 } line_census;
 
 line_census line_count(const line *l, char delimiter);
-
-#endif

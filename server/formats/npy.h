@@ -1,6 +1,5 @@
 /* NumPy's .npy format. */
-#ifndef DELFID_FORMATS_NPY_H
-#define DELFID_FORMATS_NPY_H
+#pragma once
 
 #include "server/formats/table.h"
 
@@ -12,5 +11,3 @@ dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err);
 
 /* What precedes rows x columns doubles. */
 void npy_write_header(dlf_bytes *out, size_t rows, size_t columns);
-
-#endif

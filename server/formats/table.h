@@ -1,6 +1,5 @@
 /* A dataset's contents: a vector or a matrix of numbers, perhaps with named columns. */
-#ifndef DELFID_FORMATS_TABLE_H
-#define DELFID_FORMATS_TABLE_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "server/formats/json.h"
@@ -33,5 +32,3 @@ void table_free(table *t);
  * leaves room for them. */
 json_t *table_layout(const table *t);
 dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err);
-
-#endif

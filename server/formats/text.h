@@ -1,6 +1,5 @@
 /* The one place where users' bytes become text, and text becomes numbers. */
-#ifndef DELFID_FORMATS_TEXT_H
-#define DELFID_FORMATS_TEXT_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -35,5 +34,3 @@ void text_print_number(dlf_bytes *out, double value);
 /* For bytes that would be taken for Windows-1252: the first line that looks more like another code
  * page, or like damaged UTF-8. Else 0. */
 size_t text_doubtful_line(const char *data, size_t size);
-
-#endif

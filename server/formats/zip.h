@@ -1,6 +1,5 @@
 /* A zip archive, written as a stream: each member's size and checksum follow its data. */
-#ifndef DELFID_FORMATS_ZIP_H
-#define DELFID_FORMATS_ZIP_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -17,5 +16,3 @@ void zip_free(zip_writer *zip);
 void zip_start_member(zip_writer *zip, dlf_bytes *out, const char *name);
 void zip_write(zip_writer *zip, dlf_bytes *out, const dlf_bytes *data);
 void zip_finish(zip_writer *zip, dlf_bytes *out);
-
-#endif

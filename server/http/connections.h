@@ -1,7 +1,6 @@
 /* Counts the open connections, and closes those whose requests come too slowly. libmicrohttpd's own
  * time-out counts only silence, so a client that trickles would outlive it. */
-#ifndef DELFID_HTTP_CONNECTIONS_H
-#define DELFID_HTTP_CONNECTIONS_H
+#pragma once
 
 #include <pthread.h>
 #include <stdatomic.h>
@@ -37,5 +36,3 @@ void link_credit(link_state *link, size_t bytes);
 void link_relax(link_state *link);
 
 void connections_close_late(connections *all);
-
-#endif

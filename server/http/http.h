@@ -1,6 +1,5 @@
 /* HTTP, as handlers see it. This folder knows nothing of jobs or datasets. */
-#ifndef DELFID_HTTP_HTTP_H
-#define DELFID_HTTP_HTTP_H
+#pragma once
 
 #include "server/formats/json.h"
 
@@ -129,5 +128,3 @@ bool http_wait(http_request *request, double seconds, double sooner);
 
 void http_notify(http_server *server, int64_t topic, bool major);
 void http_notify_all(http_server *server);
-
-#endif

@@ -2,8 +2,7 @@
  *
  * A request belongs to the libmicrohttpd thread of its connection, except while the connection is
  * suspended for a slow handler: then it belongs to the pool thread that runs it. */
-#ifndef DELFID_HTTP_INTERNAL_H
-#define DELFID_HTTP_INTERNAL_H
+#pragma once
 
 #include "server/base/pool.h"
 #include "server/http/connections.h"
@@ -69,5 +68,3 @@ void http_add_preflight_headers(http_request *request, const char *methods);
 
 bool http_tally_start(http_server *server);
 void http_tally(const http_request *request, double seconds);
-
-#endif

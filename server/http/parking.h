@@ -1,6 +1,5 @@
 /* Connections that are suspended until something changes, or their time is up. */
-#ifndef DELFID_HTTP_PARKING_H
-#define DELFID_HTTP_PARKING_H
+#pragma once
 
 #include <pthread.h>
 #include <stdbool.h>
@@ -45,5 +44,3 @@ void parking_signal_all(parking *p);
 /* Resumes those whose clients have gone, which libmicrohttpd cannot see while they are suspended.
  */
 void parking_sweep(parking *p);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DELFID_HTTP_TLS_H
-#define DELFID_HTTP_TLS_H
+#pragma once
 
 #include "core/base/error.h"
 
@@ -12,5 +11,3 @@ typedef struct {
 dlf_status tls_load(const char *certificate_path, const char *key_path, tls_identity *out,
                     dlf_error *err);
 void tls_free(tls_identity *identity);
-
-#endif

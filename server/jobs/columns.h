@@ -1,6 +1,5 @@
 /* What it takes to label a job's samples and simulations, without reading its model again. */
-#ifndef DELFID_JOBS_COLUMNS_H
-#define DELFID_JOBS_COLUMNS_H
+#pragma once
 
 #include "server/definition/definition.h"
 #include "server/formats/column.h"
@@ -23,5 +22,3 @@ void columns_free(job_columns *columns);
 const column *columns_find(const job_columns *columns, const char *name);
 
 json_t *columns_names(const job_columns *columns);
-
-#endif

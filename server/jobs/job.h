@@ -1,6 +1,5 @@
 /* A stored job, brought back into memory as it was last saved. */
-#ifndef DELFID_JOBS_JOB_H
-#define DELFID_JOBS_JOB_H
+#pragma once
 
 #include "core/run/run.h"
 #include "server/definition/definition.h"
@@ -23,5 +22,3 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
 dlf_status job_restore_simulations(job *j, dlf_error *err);
 
 void job_close(job *j);
-
-#endif

@@ -1,6 +1,5 @@
 /* Fills a figure from stored jobs. Whatever goes wrong fails the transaction. */
-#ifndef DELFID_JOBS_LAYERS_H
-#define DELFID_JOBS_LAYERS_H
+#pragma once
 
 #include "server/jobs/columns.h"
 #include "server/plot/figure.h"
@@ -27,5 +26,3 @@ void layers_read_documents(txn *t, layers *l);
 
 /* Makes layers of some of the first job's rounds, from the latest to the first. */
 void layers_read_previews(txn *t, layers *l);
-
-#endif

@@ -1,6 +1,5 @@
 /* What a run has found, as the JSON that the API serves. NULL if out of memory. */
-#ifndef DELFID_JOBS_REPORT_H
-#define DELFID_JOBS_REPORT_H
+#pragma once
 
 #include "server/jobs/job.h"
 
@@ -11,5 +10,3 @@ json_t *report_result(const job *j);
 json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samples);
 
 json_t *report_provenance(txn *t, const job *j);
-
-#endif

@@ -1,6 +1,5 @@
 /* Drives one job's run, and writes what it produces to the store. */
-#ifndef DELFID_JOBS_RUNNER_H
-#define DELFID_JOBS_RUNNER_H
+#pragma once
 
 #include "server/base/pool.h"
 #include "server/jobs/job.h"
@@ -26,5 +25,3 @@ typedef enum {
 
 /* Does one bounded step. */
 runner_state runner_step(runner *r);
-
-#endif

@@ -1,7 +1,6 @@
 /* Runs the store's unfinished jobs on a pool of compute threads, in turns. The store is the queue,
  * so a restart needs no other state to carry on. A job that waits for workers leaves memory. */
-#ifndef DELFID_JOBS_SCHEDULER_H
-#define DELFID_JOBS_SCHEDULER_H
+#pragma once
 
 #include "server/store/jobs.h"
 
@@ -33,5 +32,3 @@ void scheduler_update(scheduler *self, job_record *record);
  * scheduler be destroyed; the process can safely end either way. */
 bool scheduler_stop(scheduler *self, double seconds);
 void scheduler_destroy(scheduler *self);
-
-#endif

@@ -1,7 +1,6 @@
 /* Where a run's pending rows come from: a built-in model, a finished table, or what workers have
  * stored. */
-#ifndef DELFID_JOBS_SOURCE_H
-#define DELFID_JOBS_SOURCE_H
+#pragma once
 
 #include "server/jobs/job.h"
 
@@ -22,5 +21,3 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
 /* Stores what is new of the batch; and, once that is committed, tells it to the run. */
 void source_store(txn *t, const row_batch *batch);
 void source_tell(dlf_run *run, const row_batch *batch);
-
-#endif

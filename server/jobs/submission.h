@@ -1,6 +1,5 @@
 /* A request for a job, checked and made ready to store. */
-#ifndef DELFID_JOBS_SUBMISSION_H
-#define DELFID_JOBS_SUBMISSION_H
+#pragma once
 
 #include "core/run/derive.h"
 #include "server/jobs/job.h"
@@ -30,5 +29,3 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
                       job_record *record);
 
 void submission_free(submission *self);
-
-#endif

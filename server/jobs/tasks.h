@@ -1,6 +1,5 @@
 /* A remote job's tasks, as workers and users see them. */
-#ifndef DELFID_JOBS_TASKS_H
-#define DELFID_JOBS_TASKS_H
+#pragma once
 
 #include "server/definition/definition.h"
 #include "server/store/leases.h"
@@ -13,5 +12,3 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most);
 
 /* What a waiting job waits for. */
 json_t *tasks_waiting(txn *t, const job_record *record);
-
-#endif

@@ -1,6 +1,5 @@
 /* An axis: its range, and ticks that can be read at any scale. */
-#ifndef DELFID_PLOT_AXIS_H
-#define DELFID_PLOT_AXIS_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -36,5 +35,3 @@ static inline double axis_fraction(const axis *a, double coordinate)
 }
 
 double axis_widest_tick(const axis *a);
-
-#endif

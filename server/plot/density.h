@@ -1,6 +1,5 @@
 /* The smooth density of samples of one parameter, or of two. */
-#ifndef DELFID_PLOT_DENSITY_H
-#define DELFID_PLOT_DENSITY_H
+#pragma once
 
 #include "core/base/arena.h"
 
@@ -36,5 +35,3 @@ void density_place(const density *d, double i, double j, double place[2]);
 
 /* Of a curve, for each unit of its coordinate. */
 double density_height(const density *d, double coordinate);
-
-#endif

@@ -1,6 +1,5 @@
 /* The figures, as SVG. Each fails `out` if it runs out of memory. */
-#ifndef DELFID_PLOT_FIGURE_H
-#define DELFID_PLOT_FIGURE_H
+#pragma once
 
 #include "server/formats/column.h"
 #include "server/formats/json.h"
@@ -34,5 +33,3 @@ void figure_convergence(const figure *f, dlf_bytes *out);
 
 /* From the calibration in the first layer's result. */
 void figure_coverage(const figure *f, dlf_bytes *out);
-
-#endif

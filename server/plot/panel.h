@@ -1,6 +1,5 @@
 /* What the figures are made of: framed panels, and a legend. */
-#ifndef DELFID_PLOT_PANEL_H
-#define DELFID_PLOT_PANEL_H
+#pragma once
 
 #include "server/plot/axis.h"
 #include "server/plot/svg.h"
@@ -46,5 +45,3 @@ void legend_add(legend *l, svg_pen pen, const char *text);
 
 /* Gives its height. With a NULL `s`, that is all that it does. */
 double legend_draw(const svg *s, const legend *l, double left, double top, double width);
-
-#endif

@@ -1,7 +1,6 @@
 /* SVG text. It has no script, style sheet or id, so that any viewer shows it, and several figures
  * can share a page. Lengths are in pixels, and y runs down. */
-#ifndef DELFID_PLOT_SVG_H
-#define DELFID_PLOT_SVG_H
+#pragma once
 
 #include "core/base/bytes.h"
 
@@ -62,5 +61,3 @@ double svg_text_width(const char *text, double size);
 
 /* Sets plain text from the point on, cut short if it is wider than `room`. */
 void svg_text(const svg *s, double x, double y, double size, double room, const char *text);
-
-#endif

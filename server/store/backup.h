@@ -1,6 +1,5 @@
 /* Whole copies of a database. Neither function overwrites anything, or leaves half a file. */
-#ifndef DELFID_STORE_BACKUP_H
-#define DELFID_STORE_BACKUP_H
+#pragma once
 
 #include "core/base/error.h"
 
@@ -8,5 +7,3 @@
 dlf_status store_back_up(const char *database, const char *copy, dlf_error *err);
 
 dlf_status store_restore(const char *copy, const char *database, dlf_error *err);
-
-#endif

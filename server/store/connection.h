@@ -3,8 +3,7 @@
  * Every write, and so every WAL checkpoint, goes through one connection under `write_lock`: SQLite
  * before 3.51.3 can lose a commit when two connections write and checkpoint at once. Readers take
  * a connection from a free list under `reader_lock`. */
-#ifndef DELFID_STORE_CONNECTION_H
-#define DELFID_STORE_CONNECTION_H
+#pragma once
 
 #include "server/store/store.h"
 
@@ -33,5 +32,3 @@ struct store {
 /* NULL on failure. */
 connection *connection_open(const char *path, bool writing, dlf_error *err);
 void connection_close(connection *c);
-
-#endif

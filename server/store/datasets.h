@@ -1,5 +1,4 @@
-#ifndef DELFID_STORE_DATASETS_H
-#define DELFID_STORE_DATASETS_H
+#pragma once
 
 #include "server/base/crypto.h"
 #include "server/formats/table.h"
@@ -31,5 +30,3 @@ void datasets_load(txn *t, const dataset_record *record, table *out);
 
 /* Appends one chunk of the file as it was sent; false past the last. */
 bool datasets_file_chunk(txn *t, int64_t id, size_t position, dlf_bytes *out);
-
-#endif

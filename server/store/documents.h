@@ -1,6 +1,5 @@
 /* A job's documents, by the kinds that the schema lists. Reading gives false or NULL for none. */
-#ifndef DELFID_STORE_DOCUMENTS_H
-#define DELFID_STORE_DOCUMENTS_H
+#pragma once
 
 #include "server/formats/json.h"
 #include "server/store/store.h"
@@ -11,5 +10,3 @@ void documents_put_json(txn *t, int64_t job, const char *kind, const json_t *val
 /* Appends it to `out`. */
 bool documents_get(txn *t, int64_t job, const char *kind, dlf_bytes *out);
 json_t *documents_get_json(txn *t, int64_t job, const char *kind);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DELFID_STORE_JOBS_H
-#define DELFID_STORE_JOBS_H
+#pragma once
 
 #include "server/base/limits.h"
 #include "server/formats/json.h"
@@ -80,5 +79,3 @@ bool jobs_stop_waiting(txn *t, int64_t job);
 void jobs_note_worker_error(txn *t, int64_t job, const char *message);
 
 void jobs_delete(txn *t, int64_t job);
-
-#endif

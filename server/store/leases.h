@@ -3,8 +3,7 @@
  * A task is free from its `available_at` on. Leasing and renewing move that to the lease's end, an
  * error moves it to the next try, and returning clears it. So nothing has to happen at expiry, and
  * a restart changes nothing. */
-#ifndef DELFID_STORE_LEASES_H
-#define DELFID_STORE_LEASES_H
+#pragma once
 
 #include "server/store/jobs.h"
 
@@ -61,5 +60,3 @@ typedef struct {
 
 /* Counts the job's pending tasks, and visits the leased ones that have been out the longest. */
 task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *context);
-
-#endif

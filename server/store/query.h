@@ -1,6 +1,5 @@
 /* Statements, for the files of this folder alone. A transaction has one open at a time. */
-#ifndef DELFID_STORE_QUERY_H
-#define DELFID_STORE_QUERY_H
+#pragma once
 
 #include "core/base/bytes.h"
 #include "server/store/store.h"
@@ -39,5 +38,3 @@ bool query_copy_blob(txn *t, int column, void *out, size_t size);
 
 /* Brings the schema up to date. */
 dlf_status store_migrate(store *self, dlf_error *err);
-
-#endif

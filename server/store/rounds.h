@@ -1,6 +1,5 @@
 /* What each round of a job left: its losses, and a preview of the posterior. */
-#ifndef DELFID_STORE_ROUNDS_H
-#define DELFID_STORE_ROUNDS_H
+#pragma once
 
 #include "server/formats/json.h"
 #include "server/store/store.h"
@@ -11,5 +10,3 @@ void rounds_put(txn *t, int64_t job, size_t round, const json_t *summary, const 
 /* The summary of the first round after *round, which it moves on; or NULL. Unless `samples` is
  * NULL, it gets that round's in place of what it held. */
 json_t *rounds_next(txn *t, int64_t job, size_t *round, dlf_bytes *samples);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DELFID_STORE_SAMPLES_H
-#define DELFID_STORE_SAMPLES_H
+#pragma once
 
 #include "core/base/bytes.h"
 #include "server/store/store.h"
@@ -10,5 +9,3 @@ void samples_add(txn *t, int64_t job, size_t count, size_t n, const double *samp
 bool samples_chunk(txn *t, int64_t job, size_t position, dlf_bytes *out);
 
 size_t samples_count(txn *t, int64_t job, size_t n);
-
-#endif

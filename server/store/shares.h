@@ -1,6 +1,5 @@
 /* Who may spend the time of another user's simulator. A simulator is named USER/NAME. */
-#ifndef DELFID_STORE_SHARES_H
-#define DELFID_STORE_SHARES_H
+#pragma once
 
 #include "server/formats/json.h"
 #include "server/store/jobs.h"
@@ -16,5 +15,3 @@ void shares_set(txn *t, const char *simulator, const json_t *users);
 
 /* Moves `simulator` on to the next that is shared with anyone. */
 bool shares_next(txn *t, char simulator[SIMULATOR_NAME_SIZE]);
-
-#endif

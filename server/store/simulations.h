@@ -1,5 +1,4 @@
-#ifndef DELFID_STORE_SIMULATIONS_H
-#define DELFID_STORE_SIMULATIONS_H
+#pragma once
 
 #include "core/base/bytes.h"
 #include "core/problem/rows.h"
@@ -44,5 +43,3 @@ bool simulations_any_pending(txn *t, int64_t job);
  * record starts zeroed, and is reused from row to row. */
 void simulations_open(txn *t, int64_t job, size_t first, bool with_data);
 bool simulations_next(txn *t, simulation_record *record);
-
-#endif

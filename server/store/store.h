@@ -3,8 +3,7 @@
  * Callers group store functions into transactions. Failure is sticky: after one, the rest do
  * nothing, and txn_end rolls back and reports it. A write is on disk when txn_end returns DLF_OK.
  */
-#ifndef DELFID_STORE_STORE_H
-#define DELFID_STORE_STORE_H
+#pragma once
 
 #include "core/base/error.h"
 
@@ -44,5 +43,3 @@ void store_require_room(txn *t, double bytes);
 
 /* Fails the transaction, unless it has failed already. */
 void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);
-
-#endif

@@ -1,6 +1,5 @@
 /* Only a token's hash is stored. */
-#ifndef DELFID_STORE_TOKENS_H
-#define DELFID_STORE_TOKENS_H
+#pragma once
 
 #include "server/base/crypto.h"
 #include "server/base/limits.h"
@@ -31,5 +30,3 @@ size_t tokens_count_admins(txn *t);
 size_t tokens_count_of(txn *t, const char *user);
 
 void tokens_revoke(txn *t, int64_t id);
-
-#endif

@@ -38,9 +38,18 @@ void set_up(fixture *f, source from)
                                               {"normal", 0, 1, -INFINITY, INFINITY, true},
                                               {"normal", 0, 1, -1, 1, false}});
     f->simulator = (dlf_simulator){f->model, f->noise, N, {0, 1, 2}, {0}};
-    f->problem = (dlf_problem){f->prior, names, from == BUILT_IN ? &f->simulator : NULL, D, data, zeros,
-                               .refine_fiducial = true, .method = dlf_method_types[0],
-                               .simulations = 150, .rounds = 3, .samples = SAMPLES, .seed = 5};
+    f->problem = (dlf_problem){f->prior,
+                               names,
+                               from == BUILT_IN ? &f->simulator : NULL,
+                               D,
+                               data,
+                               zeros,
+                               .refine_fiducial = true,
+                               .method = dlf_method_types[0],
+                               .simulations = 150,
+                               .rounds = 3,
+                               .samples = SAMPLES,
+                               .seed = 5};
     if (from == KNOWN_SCORE)
         f->problem.known = (dlf_known){f->factor, zeros, .derivatives = f->derivatives};
     f->problem.compression = dlf_find_summary_type("score", &f->problem);
@@ -85,8 +94,10 @@ static void answer(fixture *f, size_t row)
 
     simulate(f, row, made, NULL);
     if (summary)
-        assert_true(dlf_summary_digest(summary, made, digest, dlf_vector(&arena, dlf_summary_work_len(summary))));
-    dlf_rows_tell(dlf_run_rows(f->run), row, !f->invalid_every || row % f->invalid_every != 3, summary ? digest : NULL);
+        assert_true(dlf_summary_digest(summary, made, digest,
+                                       dlf_vector(&arena, dlf_summary_work_len(summary))));
+    dlf_rows_tell(dlf_run_rows(f->run), row, !f->invalid_every || row % f->invalid_every != 3,
+                  summary ? digest : NULL);
     dlf_arena_free(&arena);
 }
 
@@ -111,7 +122,8 @@ static void reload(fixture *f)
     for (size_t r = 0; r < rows->count; r++) {
         dlf_rows_restore(dlf_run_rows(f->run), r, dlf_row_phi(rows, r), rows->seeds[r]);
         if (rows->status[r] != DLF_ROW_PENDING && dlf_run_summary(old))
-            dlf_rows_tell(dlf_run_rows(f->run), r, rows->status[r] == DLF_ROW_VALID, dlf_row_digest(rows, r));
+            dlf_rows_tell(dlf_run_rows(f->run), r, rows->status[r] == DLF_ROW_VALID,
+                          dlf_row_digest(rows, r));
     }
     dlf_bytes_free(&checkpoint);
     dlf_run_free(old);
@@ -131,7 +143,8 @@ dlf_run *finish(fixture *f, bool disorderly)
         assert_true(dlf_run_progress(f->run) >= progress);
         if (event == DLF_CHECKPOINT && disorderly)
             reload(f);
-        for (size_t k = 0, count = dlf_run_rows(f->run)->count; event == DLF_WAITING && k < count; k++)
+        for (size_t k = 0, count = dlf_run_rows(f->run)->count; event == DLF_WAITING && k < count;
+             k++)
             answer(f, disorderly ? count - 1 - k : k);
     }
     return f->run;

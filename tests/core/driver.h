@@ -1,6 +1,5 @@
 /* Drives runs on a linear model whose posterior is known, as a built-in model or as a black box. */
-#ifndef DLF_TESTS_DRIVER_H
-#define DLF_TESTS_DRIVER_H
+#pragma once
 
 #include "core/run/budget.h"
 #include "core/run/run.h"
@@ -31,5 +30,3 @@ void set_budget(fixture *f, size_t simulations);
 /* A disorderly caller runs tasks and answers rows backwards, and restarts at each checkpoint. The
  * caller frees the run. */
 dlf_run *finish(fixture *f, bool disorderly);
-
-#endif

@@ -23,7 +23,8 @@ dlf_prior *make_prior(size_t n, const scalar_prior *parts)
         while (strcmp((*type)->name, p->type) != 0)
             type++;
         assert_ok(dlf_prior_add(
-            prior, &(dlf_prior_spec){*type, 1, {&p->a, &p->b}, NULL, &p->min, &p->max, &p->nuisance},
+            prior,
+            &(dlf_prior_spec){*type, 1, {&p->a, &p->b}, NULL, &p->min, &p->max, &p->nuisance},
             &err));
     }
     return prior;

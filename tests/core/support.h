@@ -1,6 +1,5 @@
 /* What the core's tests share. */
-#ifndef TESTS_SUPPORT_H
-#define TESTS_SUPPORT_H
+#pragma once
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -51,5 +50,3 @@ dlf_prior *make_joint_prior(size_t n, const double *mean, const double *covarian
 void random_covariance(dlf_rng *rng, size_t n, double *covariance);
 
 dlf_rng test_rng(uint64_t index);
-
-#endif

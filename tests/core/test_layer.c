@@ -6,6 +6,48 @@
 #include <stdlib.h>
 #include <string.h>
 
+static void plain_forward(const dlf_layer *layer, bool hidden, size_t count, const float *in,
+                          float *out)
+{
+    for (size_t o = 0; o < layer->outputs; o++)
+        for (size_t b = 0; b < count; b++) {
+            float sum = layer->weights[layer->outputs * layer->inputs + o];
+
+            for (size_t i = 0; i < dlf_layer_reach(layer, o); i++)
+                sum += layer->weights[o * layer->inputs + i] * in[i * count + b];
+            out[o * count + b] = hidden ? tanhf(sum) : sum;
+        }
+}
+
+static void plain_backward(const dlf_layer *layer, bool hidden, size_t count, const float *delta,
+                           float *in)
+{
+    for (size_t i = 0; i < layer->inputs; i++)
+        for (size_t b = 0; b < count; b++) {
+            float sum = 0, *own = in + i * count + b;
+
+            for (size_t o = 0; o < layer->outputs; o++)
+                if (i < dlf_layer_reach(layer, o))
+                    sum += layer->weights[o * layer->inputs + i] * delta[o * count + b];
+            *own = hidden ? sum * (1 - *own * *own) : sum;
+        }
+}
+
+static void plain_gradient(const dlf_layer *layer, size_t count, const float *delta,
+                           const float *in, float *out)
+{
+    memset(out, 0, layer->outputs * (layer->inputs + 1) * sizeof *out);
+    for (size_t o = 0; o < layer->outputs; o++)
+        for (size_t b = 0; b < count; b++) {
+            for (size_t i = 0; i < dlf_layer_reach(layer, o); i++)
+                out[o * layer->inputs + i] += delta[o * count + b] * in[i * count + b];
+            out[layer->outputs * layer->inputs + o] += delta[o * count + b];
+        }
+}
+
+static const dlf_layer_kernels plain = {"plain", NULL, plain_forward, plain_backward,
+                                        plain_gradient};
+
 /* Exactly as long as it need be, so that the sanitizers see any step past its end. */
 static float *random_floats(size_t n, double sd, dlf_rng *rng)
 {
@@ -44,14 +86,11 @@ static float *run_passes(const dlf_layer_kernels *kernels, const dlf_layer *laye
 
 static void assert_versions_agree(const dlf_layer *layer, bool hidden, size_t count)
 {
-    const dlf_layer_kernels *const *plain = dlf_layer_versions;
+
     size_t size = 0;
+    float *expected = run_passes(&plain, layer, hidden, count, &size);
 
-    while (plain[1])
-        plain++;
-    float *expected = run_passes(*plain, layer, hidden, count, &size);
-
-    for (const dlf_layer_kernels *const *tuned = dlf_layer_versions; tuned < plain; tuned++) {
+    for (const dlf_layer_kernels *const *tuned = dlf_layer_versions; *tuned; tuned++) {
         float *got = (*tuned)->usable() ? run_passes(*tuned, layer, hidden, count, &size) : NULL;
 
         for (size_t i = 0; got && i < size; i++)

@@ -126,7 +126,7 @@ TEST(the_chance_of_a_valid_simulation_multiplies_the_likelihood_and_is_saved)
     dlf_likelihood *q = learn(often_invalid, ROWS, NULL, &losses), *copy = NULL;
 
     assert_near(log_q(q, 1, 0, 0) - log_q(q, -1, 0, 0), log(0.2), 0.25);
-assert_true(dlf_record_copy(dlf_likelihood_record, (void *)&q, (void *)&copy, NULL));
+    assert_true(dlf_record_copy(dlf_likelihood_record, (void *)&q, (void *)&copy, NULL));
     assert_true(log_q(copy, 0.3, 0.1, 1) == log_q(q, 0.3, 0.1, 1));
     dlf_likelihood_free(copy);
     dlf_likelihood_free(q);

@@ -158,7 +158,7 @@ TEST(a_symmetric_box_has_its_median_at_the_centre)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-cmocka_unit_test(every_kind_has_a_case),
+        cmocka_unit_test(every_kind_has_a_case),
         cmocka_unit_test(every_kind_agrees_with_quadrature_of_its_density),
         cmocka_unit_test(every_kind_draws_from_its_density_inside_its_bounds),
         cmocka_unit_test(a_joint_normal_gives_the_nuisance_its_conditional),

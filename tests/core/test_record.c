@@ -21,7 +21,8 @@ TEST(entries_are_found_by_name_in_any_order_and_carry_their_shapes)
 {
     dlf_bytes bytes = saved();
     dlf_arena arena = {0};
-    const dlf_record root = dlf_record_open(&(dlf_record_file){.in = bytes.data, bytes.size}, &arena);
+    const dlf_record root =
+        dlf_record_open(&(dlf_record_file){.in = bytes.data, bytes.size}, &arena);
     double *loaded = NULL, *absent = NULL;
     size_t count = 0;
 
@@ -46,15 +47,19 @@ TEST(another_name_type_or_shape_is_refused)
         const char *name;
         dlf_element type;
         size_t rows, columns;
-    } wrong[] = {{"part1/matrix", DLF_DOUBLES, 3, 2}, {"part1/matrix", DLF_SIZES, 2, 3},
-                 {"part1", DLF_DOUBLES, 2, 3},        {"matrix", DLF_DOUBLES, 2, 3}};
+    } wrong[] = {{"part1/matrix", DLF_DOUBLES, 3, 2},
+                 {"part1/matrix", DLF_SIZES, 2, 3},
+                 {"part1", DLF_DOUBLES, 2, 3},
+                 {"matrix", DLF_DOUBLES, 2, 3}};
     dlf_bytes bytes = saved();
     dlf_arena arena = {0};
 
     for (size_t k = 0; k < DLF_COUNT(wrong); k++) {
-        const dlf_record root = dlf_record_open(&(dlf_record_file){.in = bytes.data, bytes.size}, &arena);
+        const dlf_record root =
+            dlf_record_open(&(dlf_record_file){.in = bytes.data, bytes.size}, &arena);
 
-        assert_null(dlf_record_take(root, wrong[k].name, wrong[k].type, wrong[k].rows, wrong[k].columns, NULL));
+        assert_null(dlf_record_take(root, wrong[k].name, wrong[k].type, wrong[k].rows,
+                                    wrong[k].columns, NULL));
         assert_false(dlf_record_close(root));
     }
     dlf_bytes_free(&bytes);
@@ -65,9 +70,11 @@ TEST(a_record_that_is_cut_short_padded_or_newer_is_refused)
     dlf_bytes bytes = saved();
 
     for (size_t size = 0; size <= bytes.size + 1; size++)
-        assert_true(dlf_record_close(dlf_record_open(&(dlf_record_file){.in = bytes.data, size}, NULL)) == (size == bytes.size));
+        assert_true(dlf_record_close(dlf_record_open(&(dlf_record_file){.in = bytes.data, size},
+                                                     NULL)) == (size == bytes.size));
     bytes.data[0]++;
-    assert_false(dlf_record_close(dlf_record_open(&(dlf_record_file){.in = bytes.data, bytes.size}, NULL)));
+    assert_false(
+        dlf_record_close(dlf_record_open(&(dlf_record_file){.in = bytes.data, bytes.size}, NULL)));
     dlf_bytes_free(&bytes);
 }
 

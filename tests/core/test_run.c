@@ -7,8 +7,8 @@ TEST(neither_order_nor_restarts_change_the_samples)
         fixture f;
 
         set_up(&f, BUILT_IN);
-f.problem.selection.recipe = recipe;
-f.invalid_every = 10;
+        f.problem.selection.recipe = recipe;
+        f.invalid_every = 10;
         dlf_run *plain = finish(&f, false), *disturbed = finish(&f, true);
 
         f.problem.seed++;
@@ -60,7 +60,7 @@ TEST(rounds_share_out_exactly_the_budget)
         p->selection.recipe = trial % 2 ? DLF_RECIPE_PAPER : DLF_RECIPE_DEFAULT;
         p->simulations = dlf_fewest_for_training(p) + dlf_below(&rng, trial + 1);
         p->rounds = trial % 3 ? 1 + dlf_below(&rng, dlf_most_rounds(p)) : dlf_default_rounds(p);
-dlf_plan_rounds(p);
+        dlf_plan_rounds(p);
         assert_true(p->round_end[0] >= dlf_fewest_for_training(p));
         for (size_t round = 1; round < p->rounds; round++)
             assert_true(p->round_end[round] > p->round_end[round - 1]);
@@ -84,7 +84,7 @@ TEST(so_do_those_of_a_derived_run_and_of_one_with_a_tolerance)
         p->simulations = held + dlf_fewest_for_training(p) + dlf_below(&rng, 10 * trial + 1);
         p->rounds =
             refits + (trial % 3 ? 1 + dlf_below(&rng, dlf_most_rounds(p)) : dlf_default_rounds(p));
-dlf_plan_rounds(p);
+        dlf_plan_rounds(p);
         assert_int_equal(dlf_round_start(p, refits), held);
         for (size_t round = refits; round < p->rounds; round++)
             assert_true(p->round_end[round] > dlf_round_start(p, round));

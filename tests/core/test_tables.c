@@ -31,7 +31,9 @@ static void assert_stored_whole(const fixture *f, dlf_run *run)
     assert_ok(dlf_evaluate(dlf_run_method(again), 2, theta, after, &err));
     assert_memory_equal(before, after, sizeof before);
     assert_true(before[0] > before[1] + 1);
-    assert_false(dlf_record_has(dlf_record_open(&(dlf_record_file){.in = checkpoint.data, checkpoint.size}, NULL), "resume", true));
+    assert_false(dlf_record_has(
+        dlf_record_open(&(dlf_record_file){.in = checkpoint.data, checkpoint.size}, NULL), "resume",
+        true));
     dlf_run_free(again);
     dlf_bytes_free(&checkpoint);
 }
@@ -117,7 +119,8 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
         return DLF_NOT_CONVERGED;
     case 7:
         for (size_t r = 0; r < rows->count; r++)
-            rows->digests[(r + 1) * rows->digest_size - 1] = dlf_fingerprint(N, dlf_row_phi(rows, r));
+            rows->digests[(r + 1) * rows->digest_size - 1] =
+                dlf_fingerprint(N, dlf_row_phi(rows, r));
         return DLF_REPEATED_OUTPUTS;
     case 8:
         memset(run->summary->compression.score.fisher, 0, sizeof(double[N][N]));
@@ -129,8 +132,16 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
 
 static dlf_findings findings_of(dlf_check *check, const dlf_run *run)
 {
-    const dlf_result result = {&run->problem, &run->rows, run->summary, dlf_density_of(&run->method),
-                               &run->outcome.posterior, &run->origin, true, run->n_ranks, run->ranks, NULL};
+    const dlf_result result = {&run->problem,
+                               &run->rows,
+                               run->summary,
+                               dlf_density_of(&run->method),
+                               &run->outcome.posterior,
+                               &run->origin,
+                               true,
+                               run->n_ranks,
+                               run->ranks,
+                               NULL};
     dlf_findings findings = {NAN, NAN, .p_data = NAN};
     dlf_check_scratch scratch = {.again = true};
 

@@ -1,6 +1,5 @@
 /* What libFuzzer calls. Each other file of this folder is one target. */
-#ifndef TESTS_FUZZ_SUPPORT_H
-#define TESTS_FUZZ_SUPPORT_H
+#pragma once
 
 #include "server/formats/table.h"
 
@@ -36,5 +35,3 @@ static inline void finish_table(dlf_status status, table *t, const dlf_error *er
     table_free(&again);
     table_free(t);
 }
-
-#endif

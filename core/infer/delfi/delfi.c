@@ -91,11 +91,10 @@ static dlf_status train(dlf_method *self, size_t round, dlf_executor *executor, 
 {
     dlf_delfi_state *s = self->state;
     dlf_likelihood *learned = NULL;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     const dlf_status status = s->fit ? dlf_fit_step(s->fit, executor, &learned, &out->losses, err)
                                      : start_fit(self, round, &arena, out, err);
 
-    dlf_arena_free(&arena);
     if (learned) {
         dlf_fit_free(s->fit);
         s->fit = NULL;

@@ -115,7 +115,7 @@ bool dlf_delfi_errors(const dlf_method *self, size_t count, const double *values
     const dlf_likelihood *likelihood = ((const dlf_delfi_state *)self->state)->likelihood;
     const double *observed = self->summary->observed;
     const size_t members = dlf_likelihood_members(likelihood), draws = likelihood->trend.n_errors;
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     const sample_view *samples =
         &(sample_view){count, self->problem->prior->n,
                        dlf_space_pick(&self->summary->inputs, &arena, count, values), values};
@@ -141,6 +141,5 @@ bool dlf_delfi_errors(const dlf_method *self, size_t count, const double *values
         out[j] = (dlf_moment_errors){sd * sqrt(variance[0]) / (double)count,
                                      sd * sqrt(variance[1]) / (double)count};
     }
-    dlf_arena_free(&arena);
     return ok;
 }

@@ -1,6 +1,5 @@
 /* The inside of sequential DELFI, for the files of this folder alone. */
-#ifndef DLF_INFER_DELFI_STATE_H
-#define DLF_INFER_DELFI_STATE_H
+#pragma once
 
 #include "core/infer/method.h"
 #include "core/sample/sampler.h"
@@ -34,5 +33,3 @@ void dlf_delfi_adopt(dlf_delfi_state *s, dlf_likelihood *learned);
 
 bool dlf_delfi_errors(const dlf_method *self, size_t count, const double *values,
                       dlf_moment_errors *out);
-
-#endif

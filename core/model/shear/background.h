@@ -1,7 +1,6 @@
 /* Distances and growth in a flat wCDM universe with no radiation, on the redshifts of the Limber
  * integral. */
-#ifndef DLF_MODEL_SHEAR_BACKGROUND_H
-#define DLF_MODEL_SHEAR_BACKGROUND_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -32,5 +31,3 @@ typedef struct {
 /* False if the expansion rate is not real all the way back. */
 bool dlf_background_solve(const dlf_redshifts *grid, const dlf_cosmology *cosmology,
                           dlf_background *out);
-
-#endif

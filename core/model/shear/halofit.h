@@ -1,7 +1,6 @@
 /* The non-linear matter power, by the halofit of Takahashi et al. (2012), for all slices at once.
  */
-#ifndef DLF_MODEL_SHEAR_HALOFIT_H
-#define DLF_MODEL_SHEAR_HALOFIT_H
+#pragma once
 
 #include "core/model/shear/linear_power.h"
 
@@ -32,5 +31,3 @@ bool dlf_find_nonlinear_scales(const dlf_filters *filters, const double *power,
  * ln k = first_log_k[s] + r step. */
 void dlf_halofit(const dlf_nonlinear_scales *scales, const double *matter, double w0, size_t count,
                  const double *first_log_k, double step, double *power);
-
-#endif

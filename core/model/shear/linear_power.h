@@ -1,7 +1,6 @@
 /* Today's linear matter power, as Delta^2 = k^3 P / (2 pi^2), on wavenumbers in h / Mpc that are
  * evenly spaced in their logarithm. */
-#ifndef DLF_MODEL_SHEAR_LINEAR_POWER_H
-#define DLF_MODEL_SHEAR_LINEAR_POWER_H
+#pragma once
 
 #include "core/model/shear/background.h"
 
@@ -21,5 +20,3 @@ void dlf_wavenumbers_init(dlf_wavenumbers *grid);
 
 /* Fills power[DLF_WAVENUMBERS]. False unless 0 < baryons <= matter, h > 0 and sigma8 > 0. */
 bool dlf_linear_power(const dlf_wavenumbers *grid, const dlf_cosmology *cosmology, double *power);
-
-#endif

@@ -2,8 +2,7 @@
  *
  * The parameters are those of dlf_cosmology, then a redshift shift for each bin. The data are each
  * band's matrix in turn, as dlf_wishart_create has them. */
-#ifndef DLF_MODEL_SHEAR_SHEAR_H
-#define DLF_MODEL_SHEAR_SHEAR_H
+#pragma once
 
 #include "core/model/model.h"
 #include "core/model/shear/sources.h"
@@ -29,5 +28,3 @@ dlf_model *dlf_shear_create(const dlf_survey *survey);
 
 /* The number of modes in a band on the whole sky: the sum of 2 ell + 1. */
 double dlf_survey_modes(const dlf_survey *survey, size_t band);
-
-#endif

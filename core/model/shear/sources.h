@@ -1,7 +1,6 @@
 /* The redshift distributions of a survey's tomographic bins: linear between the rows of a table,
  * and zero outside it. */
-#ifndef DLF_MODEL_SHEAR_SOURCES_H
-#define DLF_MODEL_SHEAR_SOURCES_H
+#pragma once
 
 #include "core/base/arena.h"
 #include "core/base/error.h"
@@ -39,5 +38,3 @@ double dlf_sources_count(const dlf_sources *sources, size_t bin, double z_max);
  * normalised on the grid's range. False if none of it is left there. */
 bool dlf_lensing_efficiency(const dlf_sources *sources, size_t bin, double shift,
                             const dlf_redshifts *grid, const double *chi, double *efficiency);
-
-#endif

@@ -1,8 +1,7 @@
 /* A design says where a table's simulations lie, for a score to be estimated: steps about a point
  * with matched seeds, or rows scattered anywhere. Either way the derivative is one linear
  * regression. */
-#ifndef DLF_SCORE_ESTIMATED_DESIGN_H
-#define DLF_SCORE_ESTIMATED_DESIGN_H
+#pragma once
 
 #include "core/math/group.h"
 
@@ -33,5 +32,3 @@ void dlf_design_set_share(const dlf_design *design, const dlf_table *table, size
 
 /* Scales a sum of squares of the sets' shares of residuals into the variance of the slopes. */
 double dlf_design_noise_factor(const dlf_design *design);
-
-#endif

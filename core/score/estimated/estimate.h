@@ -1,7 +1,6 @@
 /* A normal score for a simulator that has no likelihood: from a table of its simulations, or from
  * what its user knows. A poor estimate costs information, but cannot bias the posterior. */
-#ifndef DLF_SCORE_ESTIMATED_ESTIMATE_H
-#define DLF_SCORE_ESTIMATED_ESTIMATE_H
+#pragma once
 
 #include "core/prior/prior.h"
 #include "core/score/estimated/design.h"
@@ -34,5 +33,3 @@ typedef struct {
 dlf_status dlf_estimate_score(const dlf_table *table, const dlf_known *known,
                               const dlf_prior *prior, const double *point, dlf_arena *arena,
                               dlf_score *score, dlf_estimate_notes *notes, dlf_error *err);
-
-#endif

@@ -1,7 +1,6 @@
 /* Which rows of a finished table make the score, and which train the likelihood. No row does both,
  * nor does any seed: a compressor fits its own rows' noise, and their summaries look too good. */
-#ifndef DLF_SCORE_ESTIMATED_PARTITION_H
-#define DLF_SCORE_ESTIMATED_PARTITION_H
+#pragma once
 
 #include "core/base/error.h"
 #include "core/score/estimated/design.h"
@@ -12,5 +11,3 @@
 dlf_status dlf_partition_table(const dlf_table *table, size_t share, size_t most,
                                size_t fewest_for_training, size_t *order, size_t *for_score,
                                size_t *for_training, dlf_error *err);
-
-#endif

@@ -1,5 +1,4 @@
-#ifndef DLF_SCORE_ESTIMATED_SPREAD_H
-#define DLF_SCORE_ESTIMATED_SPREAD_H
+#pragma once
 
 #include "core/score/estimated/design.h"
 
@@ -8,5 +7,3 @@
  * each kept as far as they stand out from their own noise. gram[count][count] is z z^T. */
 void dlf_spread_derivative(const dlf_design *design, const dlf_table *table, size_t a,
                            const double *z, const double *gram, double *out, double *scratch);
-
-#endif

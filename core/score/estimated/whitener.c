@@ -280,7 +280,7 @@ static bool fit_with_band(const sample *s, size_t band, int rescalings, dlf_aren
 {
     const size_t m = dlf_min(s->count, s->n);
     const bool correlate = s->degrees >= 3 && m <= LARGEST_EIGENPROBLEM;
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
 
     *w = (dlf_data_whitener){.n = s->n,
                              .band = band,
@@ -310,7 +310,6 @@ static bool fit_with_band(const sample *s, size_t band, int rescalings, dlf_aren
             squares[k] *= squares[k];
         *loss += choose_shrinkage(s, w, values, squares);
     }
-    dlf_arena_free(&scratch);
     return ok;
 }
 
@@ -350,7 +349,7 @@ bool dlf_data_whitener_fit(dlf_data_whitener *self, dlf_arena *arena, size_t cou
 
 static bool apply_axes(const dlf_data_whitener *w, size_t count, double *x)
 {
-    dlf_arena arena = {0};
+    DLF_SCRATCH(arena);
     double *along = dlf_matrix(&arena, count, w->rank);
     const bool ok = along != NULL;
 
@@ -360,7 +359,6 @@ static bool apply_axes(const dlf_data_whitener *w, size_t count, double *x)
             along[k] *= w->gain[k % w->rank];
         dlf_gemm(DLF_NN, count, w->n, w->rank, 1, along, w->basis, w->floor, x);
     }
-    dlf_arena_free(&arena);
     return ok;
 }
 

@@ -4,8 +4,7 @@
  * few of those before it, which catches correlations between neighbours; or, if a few common
  * factors dominate, is scaled by the noise that it has beside them. What correlations are left
  * are then shrunk towards zero, by the amount that best predicts a draw left out of the fit. */
-#ifndef DLF_SCORE_ESTIMATED_WHITENER_H
-#define DLF_SCORE_ESTIMATED_WHITENER_H
+#pragma once
 
 #include "core/base/arena.h"
 
@@ -29,5 +28,3 @@ bool dlf_data_whitener_fit(dlf_data_whitener *self, dlf_arena *arena, size_t cou
 /* Each of x[count][n] becomes A x, or A^T x. False if out of memory. */
 bool dlf_whiten_data(const dlf_data_whitener *self, size_t count, double *x);
 bool dlf_whiten_data_transposed(const dlf_data_whitener *self, size_t count, double *x);
-
-#endif

@@ -42,7 +42,7 @@ size_t dlf_encoder_work_len(const dlf_encoder *encoder)
 {
     const dlf_mlp mlp = trunk(encoder);
 
-    return 2 * encoder->n_data + (mlp.inputs * DLF_LANES + dlf_mlp_work_len(&mlp, DLF_LANES)) / 2;
+    return 2 * encoder->n_data + (mlp.inputs * DLF_LANES + dlf_mlp_work_len(mlp, DLF_LANES)) / 2;
 }
 
 const double *dlf_encode(const dlf_encoder *encoder, const double *data, double *features,
@@ -64,7 +64,7 @@ const double *dlf_encode(const dlf_encoder *encoder, const double *data, double 
             x[i * DLF_LANES + b] =
                 (float)fmin(fmax(i < d ? work[i] : features[i - d], -largest), largest);
     const float *out =
-        dlf_mlp_forward(&mlp, encoder->weights, DLF_LANES, x, x + mlp.inputs * DLF_LANES);
+        dlf_mlp_forward(mlp, encoder->weights, DLF_LANES, x, x + mlp.inputs * DLF_LANES);
 
     for (size_t a = 0; a < encoder->n; a++)
         features[a] += out[a * DLF_LANES];
@@ -89,9 +89,8 @@ void dlf_encoder_record(dlf_encoder *encoder, size_t n, size_t n_data, dlf_recor
     e->n_terms = e->slopes ? 2 * n_data : n_data;
     dlf_record_doubles(group, "linear", n, e->n_terms, &e->linear);
     dlf_record_doubles(group, "offset", n, 1, &e->offset);
-    const dlf_mlp mlp = trunk(e);
 
     if (e->layers)
-        e->weights =
-            dlf_record_take(group, "weights", DLF_FLOATS, 1, dlf_mlp_n_weights(&mlp), e->weights);
+        e->weights = dlf_record_take(group, "weights", DLF_FLOATS, 1, dlf_mlp_n_weights(trunk(e)),
+                                     e->weights);
 }

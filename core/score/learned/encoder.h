@@ -5,8 +5,7 @@
  * z is the data, standardised and with heavy tails pulled in. r is what is left of z after the
  * mean that a linear estimate of the parameters predicts, so that its squares see only the noise.
  */
-#ifndef DLF_SCORE_LEARNED_ENCODER_H
-#define DLF_SCORE_LEARNED_ENCODER_H
+#pragma once
 
 #include "core/density/asinh.h"
 #include "core/density/mlp.h"
@@ -36,5 +35,3 @@ const double *dlf_encode(const dlf_encoder *encoder, const double *data, double 
 
 /* Of one for n parameters and n_data data, or of none. */
 void dlf_encoder_record(dlf_encoder *encoder, size_t n, size_t n_data, dlf_record group);
-
-#endif

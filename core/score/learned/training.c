@@ -96,7 +96,7 @@ static bool standardise(dlf_encoder_training *self)
 {
     dlf_encoder *e = &self->encoder;
     const size_t d = e->n_data, count = self->start[MEASURE];
-    dlf_arena scratch = {0};
+    DLF_SCRATCH(scratch);
     double *z = dlf_matrix(&scratch, count, d);
 
     for (size_t i = 0; z && i < d; i++) {
@@ -111,10 +111,8 @@ static bool standardise(dlf_encoder_training *self)
         for (size_t r = 0; r < count; r++)
             z[r * d + i] = (self->data[r][i] - e->centre[i]) * e->scale[i];
     }
-    const bool ok = z && dlf_asinh_fit(&e->transform, self->keep, count, d, z);
 
-    dlf_arena_free(&scratch);
-    return ok;
+    return z && dlf_asinh_fit(&e->transform, self->keep, count, d, z);
 }
 
 static dlf_table table_of(const dlf_encoder_training *self, use u, size_t width,
@@ -128,25 +126,26 @@ static dlf_table table_of(const dlf_encoder_training *self, use u, size_t width,
 
 /* The normal score of the terms, which is shrunk and so needs few rows; mixed to fit the targets.
  */
-static dlf_status fit_linear(const dlf_encoder_training *self, dlf_arena *scratch, dlf_encoder *e,
-                             dlf_error *err)
+static dlf_status fit_linear(const dlf_encoder_training *self, dlf_encoder *e, dlf_error *err)
 {
+    DLF_SCRATCH(scratch);
     const size_t n = e->n, m = e->n_terms, first = self->start[FIT],
                  count = self->start[MEASURE] - first;
-    double *terms = dlf_vector(scratch, count * m + e->n_data), *t = dlf_matrix(scratch, count, n);
-    double *gram = dlf_matrix(scratch, n, n), *cross = dlf_matrix(scratch, n, n),
-           *mix = dlf_matrix(scratch, n, n);
+    double *terms = dlf_vector(&scratch, count * m + e->n_data),
+           *t = dlf_matrix(&scratch, count, n);
+    double *gram = dlf_matrix(&scratch, n, n), *cross = dlf_matrix(&scratch, n, n),
+           *mix = dlf_matrix(&scratch, n, n);
     const dlf_table table = table_of(self, FIT, m, terms);
     dlf_estimate_notes notes;
     dlf_score score;
 
     e->linear = dlf_matrix(self->keep, n, m);
     e->offset = dlf_vector(self->keep, n);
-    if (scratch->failed || self->keep->failed)
+    if (scratch.failed || self->keep->failed)
         return dlf_fail_memory(err);
     for (size_t r = 0; r < count; r++)
         dlf_encoder_terms(e, self->data[first + r], terms + r * m);
-    if (dlf_estimate_score(&table, &nothing_known, self->prior, self->point, scratch, &score,
+    if (dlf_estimate_score(&table, &nothing_known, self->prior, self->point, &scratch, &score,
                            &notes, err))
         return err->code;
     memset(score.mean, 0, m * sizeof(double));
@@ -247,12 +246,8 @@ static dlf_status start_training(dlf_encoder_training *self, uint64_t seed, dlf_
     for (int squares = 0; squares < 2; squares++) {
         if (squares && !add_squares(self, &candidate, terms))
             return dlf_fail_memory(err);
-        dlf_arena scratch = {0};
-        const dlf_status status = fit_linear(self, &scratch, &candidate, err);
-
-        dlf_arena_free(&scratch);
-        if (status)
-            return status;
+        if (fit_linear(self, &candidate, err))
+            return err->code;
         const double loss = make_examples(self, &candidate, terms, x, y);
 
         if (!e->linear || loss < least) {

@@ -8,8 +8,7 @@
  *     the data is the score of the likelihood, smoothed over that normal.
  *   - In matched sets, the loss is tr(cov f) - 2 tr(d mean(f) / d phi). Its least value over linear
  *     maps of f is minus the trace of f's Fisher matrix, so the encoder maximises information. */
-#ifndef DLF_SCORE_LEARNED_TRAINING_H
-#define DLF_SCORE_LEARNED_TRAINING_H
+#pragma once
 
 #include "core/score/estimated/estimate.h"
 #include "core/score/learned/encoder.h"
@@ -35,5 +34,3 @@ dlf_status dlf_encoder_training_finish(dlf_encoder_training *training, dlf_encod
                                        dlf_score *score, dlf_estimate_notes *notes, dlf_error *err);
 
 void dlf_encoder_training_free(dlf_encoder_training *training);
-
-#endif
