@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: delfid
-  version: 0.1.0
+  version: 0.2.0
   summary: Simulation-based inference with nuisance-hardened summaries.
   description: |
     Errors are RFC 9457 problem documents. In a request, a null member counts as absent. In a
