@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/density/selection.h"
+#include "core/math/grid.h"
 #include "core/model/simulator.h"
 #include "core/score/estimated/estimate.h"
 #include "core/score/harden.h"
@@ -28,6 +29,7 @@ typedef struct {
     size_t n_data;
     const double *observation; /* [n_data] */
     const double *fiducial;    /* [prior->n], values */
+    dlf_grid grid;
 
     /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
     const dlf_table *table;
