@@ -136,7 +136,7 @@ const dlf_layer_kernels *dlf_layer_fastest(void)
 {
     const dlf_layer_kernels *const *version = dlf_layer_versions;
 
-    while (!(*version)->usable())
+    while (version[1] && !(*version)->usable())
         version++;
     return *version;
 }

@@ -55,6 +55,8 @@ size_t dlf_most_rounds(const dlf_problem *problem)
 
 size_t dlf_default_rounds(const dlf_problem *problem)
 {
+    if (!dlf_learns(problem))
+        return 0;
     const size_t held = inherited_for_training(problem), budget = for_training(problem);
     size_t rounds = dlf_min((budget - held) / (DLF_AMPLE * dlf_fewest_for_training(problem)),
                             dlf_pieces(DLF_MOST_DEFAULT_ROUNDS * (budget - held), budget));

@@ -70,7 +70,7 @@ void set_budget(fixture *f, size_t simulations)
 
     p->simulations = dlf_learns(p) ? simulations : 0;
     p->for_compression = dlf_default_for_compression(p);
-    p->rounds = dlf_learns(p) ? dlf_default_rounds(p) : 0;
+    p->rounds = dlf_default_rounds(p);
     dlf_plan_rounds(p);
 }
 
