@@ -1,5 +1,6 @@
 #include "server/definition/arrays.h"
 
+#include "core/base/sizes.h"
 #include "server/base/limits.h"
 #include "server/store/datasets.h"
 
@@ -37,7 +38,7 @@ static bool load_dataset(checker *c, const field *f, table *out)
     return true;
 }
 
-const table *check_table(checker *c, const field *f)
+const table *check_array(checker *c, const field *f)
 {
     table *t = DLF_NEW(&c->arena, table, 1);
     const json_t *first_member = json_object_iter_value(json_object_iter(f->json));
@@ -59,21 +60,36 @@ const table *check_table(checker *c, const field *f)
     return ok ? t : NULL;
 }
 
+const table *check_table(checker *c, const field *f)
+{
+    const table *t = check_array(c, f);
+
+    if (!t || !t->depth)
+        return t;
+    check_fail(c, f, "must have at most two dimensions, but is %zu x %zu x %zu", t->rows,
+               t->columns / t->depth, t->depth);
+    return NULL;
+}
+
+bool check_fail_cell(checker *c, const field *f, const table *t, size_t k, const char *fault)
+{
+    const size_t depth = t->depth ? t->depth : 1;
+    const size_t index[] = {k / t->columns, k % t->columns / depth, k % depth};
+    field cell = *f;
+
+    for (size_t a = 0; a < DLF_COUNT(index) && json_is_array(cell.json); a++)
+        cell = field_item(&cell, index[a]);
+    return t->depth
+               ? check_fail(c, &cell, "row %zu, column %zu, value %zu %s", index[0] + 1,
+                            index[1] + 1, index[2] + 1, fault)
+               : check_fail(c, &cell, "row %zu, column %zu %s", index[0] + 1, index[1] + 1, fault);
+}
+
 bool check_finite(checker *c, const field *f, const table *t)
 {
-    for (size_t k = 0; k < t->rows * t->columns; k++) {
-        const size_t row = k / t->columns, column = k % t->columns;
-        field cell = *f;
-
-        if (isfinite(t->values[k]))
-            continue;
-        if (json_is_array(cell.json))
-            cell = field_item(&cell, row);
-        if (json_is_array(cell.json))
-            cell = field_item(&cell, column);
-        return check_fail(c, &cell, "row %zu, column %zu is missing, or is not a finite number",
-                          row + 1, column + 1);
-    }
+    for (size_t k = 0; k < t->rows * t->columns; k++)
+        if (!isfinite(t->values[k]))
+            return check_fail_cell(c, f, t, k, "is missing, or is not a finite number");
     return true;
 }
 
@@ -111,7 +127,7 @@ double *check_vector(checker *c, const field *f, size_t count, bool scalar, cons
     return check_memory(c, values) ? values : NULL;
 }
 
-double *check_square(checker *c, const field *f, size_t n, const char *reason)
+const table *check_square_table(checker *c, const field *f, size_t n, const char *reason)
 {
     if (n > LIMIT_COVARIANCE_ORDER) {
         check_fail_limit(c, f, "the order of this matrix", (double)n, LIMIT_COVARIANCE_ORDER);
@@ -122,7 +138,7 @@ double *check_square(checker *c, const field *f, size_t n, const char *reason)
     if (!t)
         return NULL;
     if (t->rows == n && t->columns == n)
-        return check_finite(c, f, t) ? t->values : NULL;
+        return t;
     if (t->is_vector && t->values[0] == (double)n)
         check_fail(c, f,
                    "opens with the size %zu, so %zu values must follow, but %zu do; was the file "
@@ -132,4 +148,11 @@ double *check_square(checker *c, const field *f, size_t n, const char *reason)
         check_fail(c, f, "must be a %zu x %zu matrix, %s, but is %zu x %zu", n, n, reason, t->rows,
                    t->columns);
     return NULL;
+}
+
+double *check_square(checker *c, const field *f, size_t n, const char *reason)
+{
+    const table *t = check_square_table(c, f, n, reason);
+
+    return t && check_finite(c, f, t) ? t->values : NULL;
 }

@@ -4,7 +4,12 @@
 
 #include "server/definition/check.h"
 
+/* The first may have three dimensions, and the second may not. */
+const table *check_array(checker *c, const field *f);
 const table *check_table(checker *c, const field *f);
+
+/* Adds an error that names the k-th cell and goes on with `fault`. Returns false. */
+bool check_fail_cell(checker *c, const field *f, const table *t, size_t k, const char *fault);
 
 /* Whether every cell is a finite number; the error names the first that is not. */
 bool check_finite(checker *c, const field *f, const table *t);
@@ -19,3 +24,6 @@ double *check_vector_of(checker *c, const field *f, const table *t, size_t count
 
 /* An n x n matrix of finite numbers, which the caller may overwrite. */
 double *check_square(checker *c, const field *f, size_t n, const char *reason);
+
+/* The same as a table, whose cells have not been checked. */
+const table *check_square_table(checker *c, const field *f, size_t n, const char *reason);

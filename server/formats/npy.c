@@ -14,7 +14,7 @@ static const char magic[] = "\x93NUMPY";
 typedef struct {
     char kind; /* f, i, u or b */
     bool big_endian, fortran;
-    size_t width, rank, shape[2];
+    size_t width, rank, shape[3];
 } header;
 
 bool npy_recognise(const char *data, size_t size)
@@ -52,14 +52,13 @@ static dlf_status parse_header(const char *dict, header *h, dlf_error *err)
                         "numpy.asarray(x, dtype=float), or use CSV for named columns");
     *h = (header){
         type[2], type[1] == '>', *value_of(dict, "fortran_order") == 'T', (size_t)(type[3] - '0'),
-        0,       {1, 1}};
+        0,       {1, 1, 1}};
     if (*shape == '(')
         shape++;
     for (char *end = NULL; isdigit((unsigned char)*shape); shape = end + strspn(end, "L, ")) {
-        if (h->rank == 2)
+        if (h->rank == 3)
             return dlf_fail(err, DLF_EINVAL,
-                            "the .npy file has more than two dimensions; reshape it to rows and "
-                            "columns");
+                            "the .npy file has more than three dimensions; reshape it to fewer");
         h->shape[h->rank++] = strtoul(shape, &end, 10);
     }
     return *shape == ')' ? DLF_OK : dlf_fail(err, DLF_EINVAL, "the .npy file's shape is damaged");
@@ -93,6 +92,14 @@ static double read_value(const header *h, const char *data)
     return h->width == 4 ? single : wide;
 }
 
+/* The place, row by row, of the value that is k-th when the first index runs fastest. */
+static size_t from_fortran(const size_t *shape, size_t k)
+{
+    const size_t rest = k / shape[0];
+
+    return (k % shape[0] * shape[1] + rest % shape[1]) * shape[2] + rest / shape[1];
+}
+
 dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err)
 {
     const size_t opening = size > MAGIC_SIZE && data[MAGIC_SIZE] == 1 ? 10 : 12;
@@ -104,7 +111,9 @@ dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err)
         return dlf_fail(err, DLF_EINVAL, "the .npy file ends inside its header");
     snprintf(dict, sizeof dict, "%.*s", (int)(length < sizeof dict ? length : sizeof dict - 1),
              data + opening);
-    if (parse_header(dict, &h, err) || table_allocate(out, h.shape[0], h.shape[1], err))
+    if (parse_header(dict, &h, err) ||
+        table_allocate_deep(out, h.shape[0], h.shape[2] ? h.shape[1] : 0,
+                            h.rank == 3 ? h.shape[2] : 0, err))
         return err->code;
     const size_t rows = out->rows, columns = out->columns, present = size - opening - length;
 
@@ -117,8 +126,7 @@ dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err)
     out->is_vector = h.rank < 2;
     data += opening + length;
     for (size_t k = 0; k < rows * columns; k++)
-        out->values[h.fortran ? k % rows * columns + k / rows : k] =
-            read_value(&h, data + k * h.width);
+        out->values[h.fortran ? from_fortran(h.shape, k) : k] = read_value(&h, data + k * h.width);
     return DLF_OK;
 }
 

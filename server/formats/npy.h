@@ -5,8 +5,7 @@
 
 bool npy_recognise(const char *data, size_t size);
 
-/* Floats, integers or booleans in at most two dimensions, in either byte order and either layout.
- */
+/* Floats, integers or booleans in at most three dimensions, in either byte order and layout. */
 dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err);
 
 /* What precedes rows x columns doubles. */

@@ -1,9 +1,15 @@
 #include "server/formats/table.h"
 
+#include "core/base/sizes.h"
 #include "server/base/limits.h"
 
+#include <math.h>
+#include <stdint.h>
 #include <string.h>
 #include <strings.h>
+
+/* A quiet NaN, whose payload spells "text". */
+static const uint64_t text_bits = 0x7ff8000074657874;
 
 dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
 {
@@ -17,6 +23,39 @@ dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
     t->columns = columns;
     t->values = dlf_matrix(&t->arena, rows, columns);
     return t->values ? DLF_OK : dlf_fail_memory(err);
+}
+
+dlf_status table_allocate_deep(table *t, size_t rows, size_t columns, size_t depth, dlf_error *err)
+{
+    if (depth && columns > LIMIT_TABLE_COLUMNS / depth)
+        return dlf_fail(err, DLF_ELIMIT,
+                        "an array of %zu x %zu x %zu is past the limit of %d values in its last "
+                        "two dimensions",
+                        rows, columns, depth, LIMIT_TABLE_COLUMNS);
+    t->depth = depth;
+    return table_allocate(t, rows, depth ? columns * depth : columns, err);
+}
+
+double table_unread_cell(text_span text)
+{
+    static const char *const missing[] = {"", "NA", "N/A", "#N/A", "<NA>", "null", "None", "--"};
+    double marked = 0;
+
+    text = text_trim(text);
+    for (size_t k = 0; k < DLF_COUNT(missing); k++)
+        if (text_length(text) == strlen(missing[k]) &&
+            strncasecmp(text.start, missing[k], text_length(text)) == 0)
+            return NAN;
+    memcpy(&marked, &text_bits, sizeof marked);
+    return marked;
+}
+
+bool table_is_text(double value)
+{
+    uint64_t bits = 0;
+
+    memcpy(&bits, &value, sizeof bits);
+    return bits == text_bits;
 }
 
 size_t table_find_column(const table *t, const char *name)
@@ -39,14 +78,16 @@ void table_free(table *t)
 json_t *table_layout(const table *t)
 {
     const json_int_t rows = (json_int_t)t->rows, columns = (json_int_t)t->columns;
+    const json_int_t depth = (json_int_t)t->depth;
     json_t *names = json_array();
+    json_t *shape = depth          ? json_pack("[I, I, I]", rows, columns / depth, depth)
+                    : t->is_vector ? json_pack("[I]", rows)
+                                   : json_pack("[I, I]", rows, columns);
 
     for (size_t j = 0; t->names && j < t->columns; j++)
         json_array_append_new(names, json_of_text(t->names[j]));
-    return json_pack("{s:s, s:o, s:o, s:o}", "format", t->format, "shape",
-                     t->is_vector ? json_pack("[I]", rows) : json_pack("[I, I]", rows, columns),
-                     "columns", names, "notes",
-                     *t->note ? json_pack("[o]", json_of_text(t->note)) : json_array());
+    return json_pack("{s:s, s:o, s:o, s:o}", "format", t->format, "shape", shape, "columns", names,
+                     "notes", *t->note ? json_pack("[o]", json_of_text(t->note)) : json_array());
 }
 
 static const char *copy_string(table *t, const json_t *string)
@@ -60,9 +101,10 @@ dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err)
     const json_t *names = json_object_get(layout, "columns");
 
     out->is_vector = json_array_size(shape) == 1;
-    if (table_allocate(out, (size_t)json_integer_value(json_array_get(shape, 0)),
-                       out->is_vector ? 1 : (size_t)json_integer_value(json_array_get(shape, 1)),
-                       err))
+    if (table_allocate_deep(out, (size_t)json_integer_value(json_array_get(shape, 0)),
+                            out->is_vector ? 1
+                                           : (size_t)json_integer_value(json_array_get(shape, 1)),
+                            (size_t)json_integer_value(json_array_get(shape, 2)), err))
         return err->code;
     out->format = copy_string(out, json_object_get(layout, "format"));
     if (json_array_size(names))

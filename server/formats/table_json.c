@@ -1,23 +1,50 @@
-/* JSON tables: a list of numbers, a list of rows, a list of records, or an object of columns. */
+/* JSON tables: a list of numbers, a list of rows, a list of lists of rows, a list of records, or an
+ * object of columns. */
 #include "server/formats/table.h"
 
 #include <math.h>
 #include <string.h>
 
+static double read_cell(const json_t *cell)
+{
+    const char *text = json_is_boolean(cell) ? "true or false" : json_string_value(cell);
+    double value = json_is_number(cell) ? json_number_value(cell) : NAN;
+
+    if (!text)
+        return value;
+    const text_span span = {text, text + strlen(text)};
+
+    /* A spreadsheet's export quotes its numbers. "1,234" could mean two things, so it is text. */
+    return !strchr(text, ',') && text_number(span, &value) ? value : table_unread_cell(span);
+}
+
 static dlf_status set_cell(table *t, size_t row, size_t column, const json_t *cell, dlf_error *err)
 {
-    double *value = &t->values[row * t->columns + column];
-    const char *text = json_string_value(cell);
-
     if (json_is_array(cell) || json_is_object(cell))
         return dlf_fail(err, DLF_EINVAL,
                         "row %zu, column %zu must be a number, not a list or object", row + 1,
                         column + 1);
-    *value = json_number_value(cell);
-    /* A spreadsheet's export quotes its numbers. "1,234" could mean two things, so it is text. */
-    if (!json_is_number(cell) &&
-        !(text && !strchr(text, ',') && text_number((text_span){text, text + strlen(text)}, value)))
-        *value = NAN;
+    t->values[row * t->columns + column] = read_cell(cell);
+    return DLF_OK;
+}
+
+static dlf_status set_deep_cell(table *t, size_t row, size_t column, const json_t *list,
+                                dlf_error *err)
+{
+    if (json_array_size(list) != t->depth)
+        return dlf_fail(err, DLF_EINVAL,
+                        "row %zu, column %zu must be a list of %zu values, like the first", row + 1,
+                        column + 1, t->depth);
+    for (size_t k = 0; k < t->depth; k++) {
+        const json_t *cell = json_array_get(list, k);
+
+        if (json_is_array(cell) || json_is_object(cell))
+            return dlf_fail(err, DLF_EINVAL,
+                            "row %zu, column %zu must hold only numbers, since an array has at "
+                            "most three dimensions",
+                            row + 1, column + 1);
+        t->values[row * t->columns + column * t->depth + k] = read_cell(cell);
+    }
     return DLF_OK;
 }
 
@@ -60,15 +87,19 @@ static dlf_status from_columns(const json_t *object, table *t, dlf_error *err)
 
 static dlf_status read_row(table *t, size_t i, const json_t *row, dlf_error *err)
 {
+    const size_t length = t->depth ? t->columns / t->depth : t->columns;
+
     if (t->is_vector)
         return set_cell(t, i, 0, row, err);
-    if (t->names ? !json_is_object(row) : json_array_size(row) != t->columns)
+    if (t->names ? !json_is_object(row) : json_array_size(row) != length)
         return dlf_fail(err, DLF_EINVAL, "row %zu must be %s of %zu values, like the first", i + 1,
-                        t->names ? "an object" : "a list", t->columns);
-    for (size_t j = 0; j < t->columns; j++)
-        if (set_cell(t, i, j, t->names ? json_object_get(row, t->names[j]) : json_array_get(row, j),
-                     err))
+                        t->names ? "an object" : "a list", length);
+    for (size_t j = 0; j < length; j++) {
+        const json_t *cell = t->names ? json_object_get(row, t->names[j]) : json_array_get(row, j);
+
+        if ((t->depth ? set_deep_cell : set_cell)(t, i, j, cell, err))
             return err->code;
+    }
     return DLF_OK;
 }
 
@@ -80,9 +111,9 @@ dlf_status table_from_json(const json_t *value, table *out, dlf_error *err)
     if (json_is_object(value))
         return from_columns(value, out, err);
     out->is_vector = !json_is_array(first) && !json_is_object(first);
-    if (table_allocate(out, json_array_size(value),
-                       out->is_vector ? 1 : json_array_size(first) + json_object_size(first),
-                       err) ||
+    if (table_allocate_deep(out, json_array_size(value),
+                            out->is_vector ? 1 : json_array_size(first) + json_object_size(first),
+                            json_array_size(json_array_get(first, 0)), err) ||
         (json_is_object(first) && take_names(out, first, err)))
         return err->code;
     for (size_t i = 0; i < out->rows; i++)

@@ -126,7 +126,7 @@ static double read_cell(text_span field, size_t line_number, decimal_marks *mark
     double value = NAN;
 
     if (!text_number(field, &value))
-        return NAN;
+        return table_unread_cell(field);
     if (!marks->point && memchr(field.start, '.', text_length(field)))
         marks->point = line_number;
     if (comma && !marks->comma)

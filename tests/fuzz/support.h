@@ -27,7 +27,8 @@ static inline void finish_table(dlf_status status, table *t, const dlf_error *er
     require(status ? err->code == status && strlen(err->message) > 10 : stored != NULL);
     if (!status) {
         require(table_from_layout(stored, &again, &ignored) == DLF_OK);
-        require(again.rows == t->rows && again.columns == t->columns && !again.names == !t->names);
+        require(again.rows == t->rows && again.columns == t->columns && again.depth == t->depth &&
+                !again.names == !t->names);
         memcpy(again.values, t->values, t->rows * t->columns * sizeof(double));
     }
     json_decref(layout);
