@@ -722,7 +722,8 @@ paths:
       description: |
         A task's first result counts, even from a lease that has expired. A request is stored whole
         or not at all. The binary form is a .npy matrix with a row for each result: the task's id,
-        then its data. Null or NaN among the data makes the simulation invalid.
+        then its data, flat. Null or NaN among the data makes the simulation invalid, except where
+        the observation has a gap: there a result may hold anything.
       requestBody:
         required: true
         content:
@@ -740,7 +741,7 @@ paths:
                     required: [id]
                     properties:
                       id: {type: integer}
-                      data: {anyOf: [*vector, {type: [number, "null"]}]}
+                      data: {type: [array, number, "null"], description: "Nested to the lease's data_shape, or flat in row-major order."}
                       invalid: {type: [boolean, string], description: The model has no answer at these parameters.}
                       error: {type: string, description: The worker broke. The task goes out again after a delay.}
           application/octet-stream: {}
@@ -883,7 +884,7 @@ components:
           type: array
           items: *count
           minItems: 1
-          maxItems: 2
+          maxItems: 3
         columns: {$ref: "#/components/schemas/Names", description: Empty if there is no header.}
         notes: {$ref: "#/components/schemas/Names", description: What the reader had to assume.}
     Model:
@@ -960,18 +961,24 @@ components:
       properties:
         type: {const: prerun}
         parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets."}
-        data: {$ref: "#/components/schemas/Array", description: "A row for each simulation. One with a missing value is invalid."}
+        data: {$ref: "#/components/schemas/Array", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
         columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
     Lease:
       type: object
-      required: [id, job, expires_at, seconds, config, data_size, tasks]
+      required: [id, job, expires_at, seconds, config, data_size, data_shape, tasks]
       properties:
         id: {type: string}
         job: {type: string}
         expires_at: {type: string, format: date-time}
         seconds: {type: number}
         config: {description: The job's model.config.}
-        data_size: {type: integer, description: How many numbers each result must have.}
+        data_size: {type: integer, description: "How many numbers each result must have, gaps included."}
+        data_shape:
+          description: The observation's, without its axes of length 1.
+          type: array
+          items: *count
+          minItems: 1
+          maxItems: 3
         tasks:
           type: array
           items:
@@ -1052,7 +1059,10 @@ components:
           type: object
           additionalProperties: {type: string, maxLength: 200}
         observation:
-          description: By default, a catalogue's own magnitudes.
+          description: |
+            By default, a catalogue's own magnitudes. For a remote or prerun model it may be nested
+            to three dimensions, and its shape is the data's. There null, or NaN in a file, is a
+            missing datum, which is left out of every simulation.
           anyOf:
             - *array
             - type: object
@@ -1266,7 +1276,7 @@ components:
       type: object
       required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened, estimate]
       properties:
-        type: {enum: [score, none, regression, imnn, learned_score], description: "With none, hardened is the observation, and fisher and score are empty."}
+        type: {enum: [score, none, regression, imnn, learned_score], description: "With none, hardened is the observation without its gaps, and fisher and score are empty."}
         parameters: *names
         fiducial: {$ref: "#/components/schemas/Vector", description: After any refinement.}
         fisher: *matrix

@@ -29,6 +29,7 @@ static dlf_constants find_constants(const dlf_result *result, dlf_check_scratch 
 void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
     const dlf_constants c = find_constants(result, scratch);
+    const dlf_grid *grid = &result->problem->grid;
     char list[DLF_CONSTANTS_NAMED * 24] = "";
 
     if (result->rows->invalid)
@@ -39,7 +40,7 @@ void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_che
             "simulations.",
             result->rows->invalid, result->rows->count);
     for (size_t k = 0; k < c.named; k++)
-        snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", c.first[k]);
+        snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", dlf_grid_place(grid, c.first[k]));
     if (c.count)
         dlf_warn(
             findings, DLF_CONSTANT_DATA,
@@ -51,7 +52,7 @@ void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_che
             findings, DLF_OBSERVATION_OUTSIDE,
             "Column %zu (from 0) is the same in every simulation, but the observation has another "
             "value there, %g. The simulator cannot have made this observation; check its order.",
-            c.first_missed, result->problem->observation[c.first_missed]);
+            dlf_grid_place(grid, c.first_missed), result->problem->observation[c.first_missed]);
 }
 
 void dlf_check_repeats(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)

@@ -238,7 +238,8 @@ dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *chi
     *plan = (dlf_inheritance){
         .rows = DLF_NEW(arena, size_t, rows->count),
         .first_of_design = run->summary->first_row,
-        .other_observation = !same_values(child->n_data, child->observation, parent->observation),
+        .other_observation = child->n_data != parent->n_data ||
+                             !same_values(child->n_data, child->observation, parent->observation),
         .other_prior = !dlf_prior_equal(child->prior, parentage->prior)};
     if (!plan->rows)
         return dlf_fail_memory(err);

@@ -1,7 +1,8 @@
 /* Workers' results. A request is stored whole or not at all. */
-#include "core/math/linalg.h"
+#include "core/base/sizes.h"
 #include "server/api/api.h"
 #include "server/formats/npy.h"
+#include "server/jobs/tasks.h"
 #include "server/store/simulations.h"
 
 #include <math.h>
@@ -19,6 +20,7 @@ typedef struct {
     checker check;
     lease_record lease;
     job_record job;
+    data_layout layout;
     json_t *json;
     table array;
     size_t count;
@@ -32,38 +34,88 @@ static bool take_id(delivery *d, const field *f, double id, result *out)
            check_fail(&d->check, f, "%.16g is not the id of a task of this lease", id);
 }
 
-static bool check_length(delivery *d, const field *f, size_t length)
+static bool check_shape(delivery *d, const field *f, array_shape given)
 {
-    return length == d->job.n_data ||
-           check_fail(&d->check, f, "the data have %zu numbers, but the job's observation has %zu",
-                      length, d->job.n_data);
+    const array_shape wanted = d->layout.shape;
+
+    if (shape_fits(given, wanted))
+        return true;
+    if (given.axes == 1 && wanted.axes == 1)
+        return check_fail(&d->check, f,
+                          "the data have %zu numbers, but the job's observation has %zu",
+                          shape_size(given), d->job.n_data);
+    return check_fail(&d->check, f,
+                      "the data have the shape %s, but the job's observation has %s; send %s%zu "
+                      "numbers in one list, row by row",
+                      shape_describe(given).text, shape_describe(wanted).text,
+                      wanted.axes > 1 ? "that shape, or " : "", d->job.n_data);
 }
 
-/* Any null among the numbers, or in their place, leaves out->data NULL. */
+/* NULL unless the simulation is valid. The gaps have no say in that. */
+static const double *if_valid(const delivery *d, const double *data)
+{
+    for (size_t i = 0; i < d->layout.kept; i++)
+        if (!isfinite(data[dlf_grid_place(&d->layout.grid, i)]))
+            return NULL;
+    return data;
+}
+
+/* Nested lists, on their way to one row of values. */
+typedef struct {
+    size_t axes, lengths[DLF_MOST_AXES];
+    size_t filled, kept; /* of the values so far: all, and those that are no gaps */
+    double *values;
+} nest;
+
+/* False if the item is neither a number nor null, nor lies in a gap. */
+static bool take_value(const delivery *d, const json_t *item, nest *n)
+{
+    const bool kept =
+        n->kept < d->layout.kept && dlf_grid_place(&d->layout.grid, n->kept) == n->filled;
+
+    n->kept += kept;
+    n->values[n->filled++] = json_is_number(item) ? json_number_value(item) : NAN;
+    return !kept || json_is_number(item) || json_is_null(item);
+}
+
+static bool read_nest(delivery *d, const field *list, size_t axis, nest *n)
+{
+    double ignored = 0;
+
+    if (json_array_size(list->json) != n->lengths[axis])
+        return check_fail(&d->check, list, "must be a list of %zu values, like the first",
+                          n->lengths[axis]);
+    for (size_t i = 0; i < n->lengths[axis]; i++) {
+        const bool innermost = axis + 1 >= dlf_min(n->axes, DLF_MOST_AXES);
+
+        if (innermost && take_value(d, json_array_get(list->json, i), n))
+            continue;
+        const field item = field_item(list, i);
+
+        if (!(innermost ? check_number(&d->check, &item, &ignored)
+                        : read_nest(d, &item, axis + 1, n)))
+            return false;
+    }
+    return true;
+}
+
+/* A null in the data's place leaves out->data NULL. */
 static void read_data(delivery *d, const field *data, result *out)
 {
     checker *c = &d->check;
-    const bool lone = json_is_number(data->json);
-    bool valid = true;
+    nest n = {0};
 
-    if (!data->json || !(lone || check_list(c, data)) ||
-        !check_length(d, data, lone ? 1 : json_array_size(data->json)))
+    if (!data->json || !(json_is_number(data->json) || check_list(c, data)))
         return;
-    double *values = dlf_vector(&c->arena, d->job.n_data);
-
-    for (size_t i = 0; check_memory(c, values) && i < d->job.n_data; i++) {
-        const json_t *item = lone ? data->json : json_array_get(data->json, i);
-
-        values[i] = json_number_value(item);
-        valid &= json_is_number(item);
-        if (!json_is_number(item) && !json_is_null(item)) {
-            const field wrong = field_item(data, i);
-
-            check_number(c, &wrong, &values[i]);
-            return;
-        }
-    }
-    out->data = valid ? values : NULL;
+    for (const json_t *first = data->json; json_is_array(first) && n.axes < DLF_MOST_AXES;
+         first = json_array_get(first, 0))
+        n.lengths[n.axes++] = json_array_size(first);
+    if (!check_shape(d, data, shape_of(n.axes, n.lengths)))
+        return;
+    n.values = dlf_vector(&c->arena, d->job.n_data);
+    if (check_memory(c, n.values) &&
+        (n.axes ? read_nest(d, data, 0, &n) : take_value(d, data->json, &n)))
+        out->data = if_valid(d, n.values);
 }
 
 static void read_result(delivery *d, const field *item, result *out)
@@ -117,7 +169,13 @@ static void read_array(delivery *d, const char *body, size_t size)
         check_fail_with(&d->check, &root, &err);
         return;
     }
-    if (!check_length(d, &root, t->columns - 1))
+    if (t->depth) {
+        check_fail(&d->check, &root,
+                   "the .npy file must have two dimensions: a row for each result, with the task's "
+                   "id and then its data, row by row");
+        return;
+    }
+    if (!check_shape(d, &root, (array_shape){1, {t->columns - 1}}))
         return;
     d->count = t->rows;
     d->results = DLF_NEW(&d->check.arena, result, d->count);
@@ -126,7 +184,7 @@ static void read_array(delivery *d, const char *body, size_t size)
 
         if (!take_id(d, &root, row[0], &d->results[k]))
             return;
-        d->results[k].data = dlf_all_finite(t->columns - 1, row + 1) ? row + 1 : NULL;
+        d->results[k].data = if_valid(d, row + 1);
     }
 }
 
@@ -216,6 +274,7 @@ void api_lease_results(http_request *request)
     txn t = txn_read(api_of(request)->store, &err);
 
     api_find_lease(request, &t, &d.lease, &d.job);
+    d.layout = tasks_layout(&t, &d.job, &d.check.arena);
     if (api_end(request, &t) && read_body(request, &d)) {
         if (api_accept(request, &d.check)) {
             accept_results(request, &d);

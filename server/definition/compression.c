@@ -3,6 +3,7 @@
 #include "core/math/covariance.h"
 #include "server/base/limits.h"
 #include "server/definition/arrays.h"
+#include "server/definition/gaps.h"
 
 #include <string.h>
 
@@ -10,22 +11,24 @@ static const char *const hardenings[] = {
     [DLF_HARDEN_PRIOR] = "prior", [DLF_HARDEN_FLAT] = "flat", [DLF_HARDEN_NONE] = "none"};
 static const char *const of_black_boxes[] = {"mean", "derivatives", "covariance",
                                              "covariance_derivatives"};
-static const char per_datum[] = "as the observation has that many data";
 
 /* Data by parameters, as a design is. A header may name the columns. */
 static const double *read_derivatives(checker *c, const field *f, const dlf_problem *problem)
 {
     const size_t n = problem->prior->n, d = problem->n_data;
+    const size_t size = dlf_grid_size(&problem->grid, d);
     const table *t = check_table(c, f);
     double *slopes = dlf_matrix(&c->arena, n, d);
 
+    if (t)
+        gaps_clear_rows(problem, t);
     if (!t || !check_finite(c, f, t) || !check_memory(c, slopes))
         return NULL;
-    if (t->rows != d || t->columns != n) {
+    if (t->rows != size || t->columns != n) {
         check_fail(c, f,
                    "must have a row for each of the %zu data and a column for each of the %zu "
                    "parameters, but is %zu x %zu",
-                   d, n, t->rows, t->columns);
+                   size, n, t->rows, t->columns);
         return NULL;
     }
     for (size_t a = 0; a < n; a++) {
@@ -36,7 +39,7 @@ static const double *read_derivatives(checker *c, const field *f, const dlf_prob
             return NULL;
         }
         for (size_t i = 0; i < d; i++)
-            slopes[a * d + i] = t->values[i * n + column];
+            slopes[a * d + i] = t->values[dlf_grid_place(&problem->grid, i) * n + column];
     }
     return slopes;
 }
@@ -48,19 +51,18 @@ static const double *read_d_covariance(checker *c, const field *f, const dlf_pro
     double *all = dlf_matrix(&c->arena, n, d * d);
     const char *key = NULL;
     json_t *value = NULL;
-    dlf_error err;
 
     if (!check_memory(c, all))
         return NULL;
     json_object_foreach (f->json, key, value) {
         const field member = field_member(f, key);
         const size_t a = name_index(problem->names, n, key);
-        double *matrix = a < n ? check_square(c, &member, d, per_datum) : NULL;
+        const double *matrix =
+            a < n ? check_kept_square(c, &member, problem, dlf_covariance_symmetrise) : NULL;
 
         if (a == n)
             check_fail_unknown(c, &member, "parameter", key, problem->names, n);
-        if (!matrix ||
-            (dlf_covariance_symmetrise(d, matrix, &err) && !check_fail_with(c, &member, &err)))
+        if (!matrix)
             return NULL;
         memcpy(all + a * d * d, matrix, d * d * sizeof *all);
     }
@@ -100,17 +102,11 @@ static void read_known(checker *c, const field *compression, dlf_problem *proble
     const field spread = field_member(compression, "covariance_derivatives");
     const bool given = mean.json || slopes.json;
     dlf_known *known = &problem->known;
-    dlf_error err;
 
-    if (given || covariance.json) {
-        double *matrix = check_square(c, &covariance, problem->n_data, per_datum);
-
-        if (matrix && dlf_covariance_factor(problem->n_data, matrix, &err))
-            check_fail_with(c, &covariance, &err);
-        known->factor = matrix;
-    }
+    if (given || covariance.json)
+        known->factor = check_kept_square(c, &covariance, problem, dlf_covariance_factor);
     if (given) {
-        known->mean = check_vector(c, &mean, problem->n_data, false, per_datum);
+        known->mean = check_kept_vector(c, &mean, problem);
         known->derivatives = read_derivatives(c, &slopes, problem);
     }
     read_spread(c, &spread, given, covariance.json != NULL, problem);

@@ -1,8 +1,8 @@
 #include "server/definition/definition.h"
 
 #include "server/base/limits.h"
-#include "server/definition/arrays.h"
 #include "server/definition/budget.h"
+#include "server/definition/observation.h"
 #include "server/definition/priors.h"
 #include "server/definition/settings.h"
 
@@ -159,43 +159,12 @@ static const double *read_mock(definition *d, const field *observation, const do
     return simulate(d, &mock, truth, noisy ? &rng : NULL);
 }
 
-/* One row under a header that names the model's data is matched to them by name. */
-static const double *read_by_name(definition *d, const field *observation, const table *t)
-{
-    double *values = dlf_vector(&d->check.arena, t->columns);
-
-    for (size_t j = 0; check_memory(&d->check, values) && j < t->columns; j++) {
-        const size_t column = table_find_column(t, d->model.data_names[j]);
-
-        if (column == t->columns) {
-            check_fail_unknown(&d->check, observation, "column for the table's",
-                               d->model.data_names[j], t->names, t->columns);
-            return NULL;
-        }
-        values[j] = t->values[column];
-    }
-    return check_finite(&d->check, observation, t) ? values : NULL;
-}
-
 static const double *read_given(definition *d, const field *observation)
 {
-    checker *c = &d->check;
-    const table *t = check_table(c, observation);
-
-    if (!t)
-        return NULL;
-    /* A remote simulator's data are as many as the observation's, row by row if it has rows. */
-    if (d->model.simulator) {
-        d->model.data_rows = t->rows;
-        d->problem.n_data = t->rows * t->columns;
-    }
-    const size_t n = d->problem.n_data;
-
-    if (t->names && d->model.data_names && t->rows == 1 && t->columns == n)
-        return read_by_name(d, observation, t);
-    if (t->rows == d->model.data_rows && t->rows * t->columns == n)
-        return check_finite(c, observation, t) ? t->values : NULL;
-    return check_vector_of(c, observation, t, n, "as the model has that many data");
+    if (d->model.model)
+        return check_built_in_observation(&d->check, observation, &d->model);
+    check_black_box_observation(&d->check, observation, &d->model, d->settled_grid, &d->problem);
+    return d->problem.observation;
 }
 
 static const double *read_observation(definition *d, const field *root, const double *fiducial)
@@ -253,7 +222,7 @@ static void read_data(definition *d, const field *root, bool sound)
     if (!d->check.stored && d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
     if (check_within(&d->check, &observation, MAX_DATA, "the length of the data",
-                     (double)d->problem.n_data) &&
+                     (double)definition_data_size(d)) &&
         d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
         check_fail_limit(&d->check, &model, "the number of parameters times the length of the data",
                          (double)(d->problem.n_data * d->parameters.count),
@@ -294,8 +263,15 @@ static void read_all(definition *d)
         check_budget(c, &root, &d->problem);
 }
 
-/* A null member counts as absent, so it is not kept. A simulator's config is the user's own, and a
- * null among "columns" says that there is none. */
+/* A simulator's config is the user's own; a null among "columns" says that there is none; and one
+ * in a record of data is a missing datum. */
+static bool keeps_nulls(const char *key, const json_t *value)
+{
+    return strcmp(key, "config") == 0 || strcmp(key, "columns") == 0 ||
+           (json_is_array(value) && (strcmp(key, "observation") == 0 || strcmp(key, "data") == 0));
+}
+
+/* A null member counts as absent, so it is not kept. */
 static void drop_nulls(json_t *json)
 {
     const char *key = NULL;
@@ -307,7 +283,7 @@ static void drop_nulls(json_t *json)
     json_object_foreach_safe (json, next, key, value)
         if (json_is_null(value))
             json_object_del(json, key);
-        else if (strcmp(key, "config") != 0 && strcmp(key, "columns") != 0)
+        else if (!keeps_nulls(key, value))
             drop_nulls(value);
 }
 
@@ -348,16 +324,18 @@ definition *definition_read(const json_t *request, store *datasets)
 }
 
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
-                                    const json_t *parents_fiducial)
+                                    const definition *parent)
 {
     definition *d = create(json, datasets, false);
 
     if (d && check_memory(&d->check, d->json)) {
         d->lineage = *from;
         json_incref(from->fiducial);
-        d->parents_fiducial = parents_fiducial;
+        d->parents_fiducial = json_object_get(parent->json, "fiducial");
+        d->settled_grid = &parent->problem.grid;
         read_all(d);
         d->parents_fiducial = NULL;
+        d->settled_grid = NULL;
     }
     return d;
 }
@@ -378,6 +356,7 @@ void definition_save_plan(definition *d, dlf_bytes *out)
     const dlf_record plan = dlf_record_open(&(dlf_record_file){.out = out}, NULL);
 
     dlf_plan_record(&d->problem, plan);
+    observation_record_grid(plan, &d->problem.grid, &d->problem.n_data);
     dlf_record_close(plan);
 }
 
@@ -386,13 +365,19 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
 {
     definition *d = create(json, datasets, true);
     dlf_record_file file = {.in = plan->data, .size = plan->size};
+    dlf_grid grid = {0};
+    size_t kept = 0;
 
     if (!d || !check_memory(&d->check, d->json))
         return d;
     d->planned = plan->size > 0;
     d->lineage = *from;
     json_incref(from->fiducial);
+    if (d->planned)
+        observation_record_grid(dlf_record_open(&file, &d->check.arena), &grid, &kept);
+    d->settled_grid = &grid;
     read_all(d);
+    d->settled_grid = NULL;
     d->problem.heritage = from->heritage;
     if (d->planned && !d->check.cause.code) {
         dlf_plan_record(&d->problem, dlf_record_open(&file, &d->check.arena));
@@ -405,6 +390,11 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
         plan_rounds(d);
     }
     return d;
+}
+
+size_t definition_data_size(const definition *d)
+{
+    return dlf_grid_size(&d->problem.grid, d->problem.n_data);
 }
 
 size_t definition_memory(const definition *d)

@@ -25,16 +25,17 @@ typedef struct {
     dlf_problem problem;
     lineage lineage; /* all zero unless it is derived */
     const json_t *parents_fiducial;
+    const dlf_grid *settled_grid; /* while it is read: its plan's or its parent's; else NULL */
     bool planned; /* whether its budget and its observation come from a stored plan */
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. */
 definition *definition_read(const json_t *request, store *datasets);
 
-/* Reads a derived job's whole definition, but for its budget. Of `parents_fiducial`, a value that
- * the new priors exclude gives way to their median. */
+/* Reads a derived job's whole definition, but for its budget. Its data keep the parent's shape. Of
+ * the parent's fiducial point, a value that the new priors exclude gives way to their median. */
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
-                                    const json_t *parents_fiducial);
+                                    const definition *parent);
 
 /* Reads that budget, once the definition's lineage is complete. */
 void definition_settle(definition *d);
@@ -46,6 +47,9 @@ void definition_save_plan(definition *d, dlf_bytes *out);
  * worked out from the sizes in its JSON. `from` is all zero unless the job is derived. */
 definition *definition_open(const json_t *json, store *datasets, const lineage *from,
                             const dlf_bytes *plan);
+
+/* How many numbers a simulation has in the store: problem.n_data, and the gaps. */
+size_t definition_data_size(const definition *d);
 
 /* The most bytes that running it may take. */
 size_t definition_memory(const definition *d);

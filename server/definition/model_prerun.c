@@ -142,7 +142,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 {
     const field source = field_member(settings, "parameters"),
                 data_field = field_member(settings, "data");
-    const table *parameters = check_table(c, &source), *data = check_table(c, &data_field);
+    const table *parameters = check_table(c, &source), *data = check_array(c, &data_field);
     dlf_table *whole = DLF_NEW(&c->arena, dlf_table, 1);
 
     if (!parameters || !data || !offered || !check_memory(c, whole))
@@ -153,21 +153,13 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
                           parameters->rows, data->rows, data->columns);
     if (!check_within(c, &source, MAX_SIMULATIONS, "the number of rows", (double)data->rows))
         return false;
-    for (size_t j = 0, r = 0; j < data->columns; j++) {
-        for (r = 0; r < data->rows && !isfinite(data->values[r * data->columns + j]);)
-            r++;
-        if (r == data->rows &&
-            !check_rule(c, &data_field,
-                        "column %zu has no numbers, which makes every row invalid; "
-                        "remove it",
-                        j + 1))
-            return false;
-    }
     table named = *parameters;
 
     *whole = (dlf_table){data->rows, offered->with_priors, data->columns, NULL, NULL, data->values};
     out->parameters = *offered;
     out->n_data = data->columns;
+    out->data_shape =
+        shape_of_table(&(table){.rows = 1, .columns = data->columns, .depth = data->depth});
     out->data_names = data->names;
     out->table = whole;
     return name_columns(c, settings, offered, &named) &&

@@ -6,13 +6,15 @@
 #include "core/score/estimated/design.h"
 #include "server/definition/check.h"
 #include "server/definition/names.h"
+#include "server/formats/shape.h"
 
 typedef struct model_type model_type;
 
 typedef struct {
     const model_type *type;
     name_list parameters;          /* the model's, in its order; NULL for one that has no effect */
-    size_t n_data;                 /* 0 if only the observation can say */
+    size_t n_data;                 /* gaps included; 0 if only the observation can say */
+    array_shape data_shape;        /* of each of a table's rows */
     const char *const *data_names; /* [n_data], or NULL */
 
     /* Just one of these three says where simulations come from. */

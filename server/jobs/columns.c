@@ -26,7 +26,7 @@ void columns_put(txn *t, int64_t job, const definition *d)
     }
     json_t *json = json_pack("{s:o, s:I, s:I}", "parameters", list, "summaries",
                              (json_int_t)dlf_count_summaries(&d->problem), "data",
-                             (json_int_t)d->problem.n_data);
+                             (json_int_t)definition_data_size(d));
 
     documents_put_json(t, job, "columns", json);
     json_decref(json);

@@ -1,5 +1,6 @@
 /* Reads a request that names a parent, and settles what the new job inherits. */
 #include "server/definition/budget.h"
+#include "server/definition/gaps.h"
 #include "server/definition/patch.h"
 #include "server/jobs/submission.h"
 #include "server/store/simulations.h"
@@ -50,6 +51,7 @@ static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows,
                dlf_min(row.parameters.size, n * sizeof(double)));
         rows->seeds[rows->count] = row.seed;
         rows->status[rows->count] = row.status;
+        rows->invalid += row.status == DLF_ROW_INVALID;
         *last_round = dlf_max(*last_round, row.round);
     }
     if (rows->count < count)
@@ -99,14 +101,16 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
                                .most = patch_keeps(parent->definition, d, self->request)};
     dlf_error err;
 
-    if (d->problem.n_data != self->parent.n_data) {
+    if (definition_data_size(d) != self->parent.n_data) {
         check_fail(&d->check, &observation, "has %zu numbers, but the stored simulations have %zu",
-                   d->problem.n_data, self->parent.n_data);
+                   definition_data_size(d), self->parent.n_data);
         return;
     }
     if (!check_new_calls(&d->check, &root, &parentage.budget) ||
         !read_share(d, &parentage.for_score))
         return;
+    if (gaps_differ(&parent->definition->problem, &d->problem))
+        parentage.most = DLF_KEEP_ROWS;
     d->problem.heritage = d->lineage.heritage;
     if (read_rows(parent, &d->check.arena, &rows, &d->lineage.rounds_before, &err) ||
         dlf_plan_inheritance(&parentage, &d->problem, &d->check.arena, &self->plan, &err)) {
@@ -115,6 +119,9 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
         check_fail_with(&d->check, &blamed, &err);
         return;
     }
+    if (!check_derived_gaps(&d->check, &observation, &parent->definition->problem, &d->problem,
+                            rows.invalid))
+        return;
     d->lineage.heritage = d->problem.heritage;
     d->lineage.for_compression = d->problem.for_compression;
     d->lineage.rounds_before *= self->plan.count > 0;
@@ -130,8 +137,7 @@ static const checker *derive(submission *self, store *s, const job *parent)
            *json = patch_apply(old, self->request);
     const lineage from = {{.generation = old->lineage.heritage.generation + 1},
                           .fiducial = old->lineage.fiducial ? old->lineage.fiducial : fiducial};
-    definition *d = self->definition =
-        json ? definition_read_derived(json, s, &from, fiducial) : NULL;
+    definition *d = self->definition = json ? definition_read_derived(json, s, &from, old) : NULL;
 
     json_decref(json);
     if (!check_memory(&self->check, d) || !d || !patch_check(&self->check, old, d->json))

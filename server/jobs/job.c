@@ -30,10 +30,19 @@ static lineage read_lineage(const json_t *kept)
 static dlf_status read_data(void *context, size_t row, double *data, dlf_error *err)
 {
     const job *j = context;
+    const dlf_problem *problem = &j->definition->problem;
+    const size_t size = definition_data_size(j->definition);
+    DLF_SCRATCH(scratch);
+    double *whole = problem->grid.place ? dlf_vector(&scratch, size) : data;
+
+    if (!whole)
+        return dlf_fail_memory(err);
     txn t = txn_read(j->store, err);
 
-    if (!simulations_load_data(&t, j->number, row, j->definition->problem.n_data, data))
+    if (!simulations_load_data(&t, j->number, row, size, whole))
         txn_fail(&t, DLF_ESTORAGE, "the data of simulation %zu are missing from the store", row);
+    else if (whole != data)
+        dlf_grid_gather(&problem->grid, problem->n_data, whole, data);
     return txn_end(&t);
 }
 

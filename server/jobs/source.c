@@ -13,21 +13,28 @@ typedef struct {
     double *work; /* [TASKS][work_len]: scratch, then one row of data */
 } batch_work;
 
-static bool make_row(const row_batch *batch, size_t k, double *data, double *work)
+/* Leaves the whole row in the batch, and what is kept of it in `data`. */
+static bool make_row(row_batch *batch, size_t k, double *data, double *work)
 {
-    const dlf_problem *problem = &batch->job->definition->problem;
+    const definition *d = batch->job->definition;
+    const dlf_problem *problem = &d->problem;
     const dlf_rows *rows = dlf_run_rows(batch->job->run);
-    const size_t position = batch->positions[k], d = problem->n_data;
+    const size_t position = batch->positions[k], size = definition_data_size(d);
     dlf_rng rng = dlf_stream(rows->seeds[position], DLF_FOR_SIMULATION, 0);
+    double *whole = batch->data + k * size;
 
-    if (problem->simulator && !batch->valid[k])
-        return dlf_simulate(problem->simulator, rows->parameters + position * rows->n_parameters,
-                            &rng, data, work);
-    memcpy(data,
-           problem->table ? problem->table->data + problem->table_order[position] * d
-                          : batch->data + k * d,
-           d * sizeof *data);
-    return problem->table ? dlf_all_finite(d, data) : batch->valid[k];
+    if (problem->simulator && !batch->valid[k]) {
+        const bool valid = dlf_simulate(
+            problem->simulator, rows->parameters + position * rows->n_parameters, &rng, data, work);
+
+        memcpy(whole, data, size * sizeof *data);
+        return valid;
+    }
+    if (problem->table)
+        memcpy(whole, d->model.table->data + problem->table_order[position] * size,
+               size * sizeof *whole);
+    dlf_grid_gather(&problem->grid, problem->n_data, whole, data);
+    return problem->table ? dlf_all_finite(problem->n_data, data) : batch->valid[k];
 }
 
 /* Each row is worked on at the same alignment, so its bits do not depend on how rows are grouped.
@@ -40,22 +47,20 @@ static void complete_some(void *context, size_t task)
     const size_t d = batch->job->definition->problem.n_data;
     double *work = w->work + task * w->work_len, *data = work + w->work_len - d;
 
-    for (size_t k = task; k < batch->count; k += TASKS) {
+    for (size_t k = task; k < batch->count; k += TASKS)
         batch->valid[k] =
             make_row(batch, k, data, work) &&
             (!batch->digests ||
              dlf_summary_digest(summary, data,
                                 batch->digests + k * dlf_run_rows(batch->job->run)->digest_size,
                                 work));
-        memcpy(batch->data + k * d, data, d * sizeof *data);
-    }
 }
 
 /* A built-in model makes whichever rows have no stored data. */
 static dlf_status load_answers(row_batch *batch, dlf_error *err)
 {
     const job *j = batch->job;
-    const size_t d = j->definition->problem.n_data;
+    const size_t d = definition_data_size(j->definition);
     txn t = txn_read(j->store, err);
 
     if (j->definition->model.simulator && simulations_any_pending(&t, j->number))
@@ -70,8 +75,8 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
 {
     const dlf_problem *problem = &j->definition->problem;
     const dlf_rows *rows = dlf_run_rows(j->run);
-    const size_t count =
-        dlf_min(rows->pending, dlf_clamp(MOST_VALUES / problem->n_data, 2, MOST_ROWS));
+    const size_t size = definition_data_size(j->definition);
+    const size_t count = dlf_min(rows->pending, dlf_clamp(MOST_VALUES / size, 2, MOST_ROWS));
     const dlf_summary *summary = dlf_run_summary(j->run);
     const size_t scratch =
         dlf_max(summary ? dlf_summary_work_len(summary) : 0,
@@ -81,7 +86,7 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
     *out = (row_batch){.job = j};
     out->positions = DLF_NEW(&out->arena, size_t, count);
     out->valid = DLF_NEW(&out->arena, bool, count);
-    out->data = dlf_matrix(&out->arena, count, problem->n_data);
+    out->data = dlf_matrix(&out->arena, count, size);
     if (summary)
         out->digests = dlf_matrix(&out->arena, count, rows->digest_size);
     batch_work work = {out, work_len, dlf_matrix(&out->arena, dlf_min(TASKS, count), work_len)};
@@ -100,7 +105,7 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
 void source_store(txn *t, const row_batch *batch)
 {
     const job *j = batch->job;
-    const size_t d = j->definition->problem.n_data, size = dlf_run_rows(j->run)->digest_size;
+    const size_t d = definition_data_size(j->definition), size = dlf_run_rows(j->run)->digest_size;
     size_t added = 0;
 
     for (size_t k = 0; k < batch->count; k++) {

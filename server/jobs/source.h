@@ -10,7 +10,7 @@ typedef struct {
     size_t count;
     size_t *positions; /* [count] */
     bool *valid;
-    double *data;
+    double *data;    /* whole, as the store keeps them */
     double *digests; /* NULL while the run has no summary */
 } row_batch;
 

@@ -77,9 +77,9 @@ static void require_room(txn *t, const submission *self)
     if (!t->status && queued > limits[MAX_QUEUED].value)
         t->status = limit_fail(t->err, MAX_QUEUED,
                                "with this one, the number of your unfinished jobs", (double)queued);
-    store_require_room(t,
-                       sizeof(double) * ((rows - (double)p->heritage.reused) * (double)p->n_data +
-                                         rows * (3 * n + 16) + (double)p->samples * n));
+    store_require_room(t, sizeof(double) * ((rows - (double)p->heritage.reused) *
+                                                (double)definition_data_size(self->definition) +
+                                            rows * (3 * n + 16) + (double)p->samples * n));
 }
 
 static void describe(const submission *self, job_record *record)
@@ -93,7 +93,7 @@ static void describe(const submission *self, job_record *record)
     record->for_compression =
         d->problem.table && !self->plan.count ? d->problem.for_compression : calls.compression;
     record->for_calibration = calls.calibration;
-    record->n_data = d->problem.n_data;
+    record->n_data = definition_data_size(d);
     memcpy(record->parent, self->parent.id, sizeof record->parent);
     record->memory = self->memory;
     snprintf(record->owner, sizeof record->owner, "%s", self->user);

@@ -1,5 +1,6 @@
 #include "server/jobs/tasks.h"
 
+#include "server/definition/observation.h"
 #include "server/store/documents.h"
 
 typedef struct {
@@ -41,6 +42,34 @@ static void add_task(void *context, const task_record *task)
                                                  named_parameters(tasks->template, task)));
 }
 
+data_layout tasks_layout(txn *t, const job_record *record, dlf_arena *arena)
+{
+    data_layout layout = {.kept = record->n_data};
+    dlf_bytes plan = {0};
+
+    if (documents_get(t, record->number, "plan", &plan)) {
+        dlf_record_file file = {.in = plan.data, .size = plan.size};
+
+        observation_record_grid(dlf_record_open(&file, arena), &layout.grid, &layout.kept);
+        if (file.failed || dlf_grid_size(&layout.grid, layout.kept) != record->n_data)
+            txn_fail(t, DLF_ESTORAGE, "the job's plan is damaged");
+    }
+    dlf_bytes_free(&plan);
+    layout.shape = shape_of_grid(&layout.grid, layout.kept);
+    return layout;
+}
+
+static json_t *data_shape(txn *t, const job_record *record)
+{
+    DLF_SCRATCH(scratch);
+    const array_shape shape = tasks_layout(t, record, &scratch).shape;
+    json_t *lengths = json_array();
+
+    for (size_t a = 0; a < shape.axes; a++)
+        json_array_append_new(lengths, json_integer((json_int_t)shape.length[a]));
+    return lengths;
+}
+
 json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
 {
     task_list tasks = {documents_get_json(t, lease->job, "tasks"), json_array()};
@@ -52,10 +81,11 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
                                      dlf_max(record.n_data, 1),
                                  1));
     leases_grant(t, lease, most, add_task, &tasks);
-    json_t *json = json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o}", "id", lease->id, "job",
+    json_t *json = json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:o}", "id", lease->id, "job",
                              record.id, "expires_at", json_of_time(lease->expires_at), "seconds",
                              lease->seconds, "config", json_object_get(tasks.template, "config"),
-                             "data_size", (json_int_t)record.n_data, "tasks", tasks.list);
+                             "data_size", (json_int_t)record.n_data, "data_shape",
+                             data_shape(t, &record), "tasks", tasks.list);
 
     json_decref(tasks.template);
     return json;

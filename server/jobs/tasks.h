@@ -12,3 +12,12 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most);
 
 /* What a waiting job waits for. */
 json_t *tasks_waiting(txn *t, const job_record *record);
+
+/* What a job's results must look like, and which of their numbers count. */
+typedef struct {
+    array_shape shape;
+    dlf_grid grid;
+    size_t kept;
+} data_layout;
+
+data_layout tasks_layout(txn *t, const job_record *record, dlf_arena *arena);

@@ -7,6 +7,11 @@ import numpy as np
 from tests.harness.daemon import npy_bytes
 
 
+def nested(array):
+    """As lists, with null for NaN."""
+    return np.where(np.isnan(array), None, array).tolist()
+
+
 def remote_job(priors, observation, **rest):
     """Each job gets a simulator name of its own."""
     model = {"type": "remote", "simulator": f"s{uuid.uuid4().hex}"}

@@ -1,0 +1,209 @@
+#include "server/definition/observation.h"
+
+#include "server/definition/arrays.h"
+#include "server/formats/shape.h"
+
+#include <math.h>
+#include <string.h>
+
+static const char per_datum[] = "as the model has that many data";
+
+const double *check_built_in_observation(checker *c, const field *f, const built_model *model)
+{
+    const table *t = check_table(c, f);
+
+    if (!t)
+        return NULL;
+    for (size_t k = 0; k < t->rows * t->columns; k++)
+        if (isnan(t->values[k]) && !table_is_text(t->values[k])) {
+            check_fail_cell(c, f, t, k,
+                            "is missing, but only a remote or prerun model may have gaps; take "
+                            "that datum out of the model too");
+            return NULL;
+        }
+    if (t->rows == model->data_rows && t->rows * t->columns == model->n_data)
+        return check_finite(c, f, t) ? t->values : NULL;
+    return check_vector_of(c, f, t, model->n_data, per_datum);
+}
+
+/* A job that is stored was accepted with whatever it has. */
+static bool check_cells(checker *c, const field *f, const table *t)
+{
+    for (size_t k = 0; !c->stored && k < t->rows * t->columns; k++)
+        if (isinf(t->values[k]) || table_is_text(t->values[k]))
+            return check_fail_cell(c, f, t, k,
+                                   "is not a finite number; if it is missing, write null, or NaN "
+                                   "in a file");
+    return true;
+}
+
+static double *read_by_name(checker *c, const field *f, const table *t, const char *const *names)
+{
+    double *values = dlf_vector(&c->arena, t->columns);
+
+    for (size_t j = 0; check_memory(c, values) && j < t->columns; j++) {
+        const size_t column = table_find_column(t, names[j]);
+
+        if (column == t->columns) {
+            check_fail_unknown(c, f, "column for the table's", names[j], t->names, t->columns);
+            return NULL;
+        }
+        values[j] = t->values[column];
+    }
+    return values;
+}
+
+/* The whole observation in the order of a table's data. One row under a header is matched to them
+ * by name. `shape` comes as the observation's own, and leaves as the data's. */
+static double *match_table(checker *c, const field *f, const table *t, const built_model *model,
+                           array_shape *shape)
+{
+    const array_shape given = *shape, rows = model->data_shape;
+
+    if (t->names && model->data_names && t->rows == 1 && t->columns == model->n_data)
+        return read_by_name(c, f, t, model->data_names);
+    if (shape_fits(given, rows) || shape_fits(rows, given)) {
+        *shape = given.axes > 1 ? given : rows;
+        return t->values;
+    }
+    if (given.axes == 1 || strcmp(t->format, "matrix") == 0) {
+        *shape = rows;
+        return check_vector_of(c, f, t, model->n_data, per_datum);
+    }
+    check_fail(c, f, "has the shape %s, but each of the table's simulations has %s",
+               shape_describe(given).text, shape_describe(rows).text);
+    return NULL;
+}
+
+/* Another size is left for whoever compares the two jobs. */
+static bool keep_shape(checker *c, const field *f, const dlf_grid *settled, array_shape *shape)
+{
+    const size_t size = shape_size(*shape);
+    const array_shape was = shape_of_grid(settled, size);
+
+    if (shape_size(was) != size)
+        return true;
+    if (was.axes > 1 && !shape_fits(*shape, was) &&
+        !check_rule(c, f, "has the shape %s, but the stored simulations have %s",
+                    shape_describe(*shape).text, shape_describe(was).text))
+        return false;
+    *shape = was;
+    return true;
+}
+
+/* Closes the gaps in `whole`, which becomes the problem's observation. */
+static bool lay_out(checker *c, const field *f, array_shape shape, double *whole,
+                    dlf_problem *problem)
+{
+    const size_t size = shape_size(shape);
+    size_t kept = 0;
+
+    for (size_t k = 0; k < size; k++)
+        kept += !isnan(whole[k]);
+    if (!kept)
+        return check_fail(c, f, "all of its %zu data are missing; at least one must be a number",
+                          size);
+    if (kept < size) {
+        size_t *place = DLF_NEW(&c->arena, size_t, kept);
+
+        if (!check_memory(c, place))
+            return false;
+        problem->grid.place = place;
+        for (size_t k = 0; k < size; k++)
+            if (!isnan(whole[k]))
+                *place++ = k;
+    }
+    if (kept < size || shape.axes > 1) {
+        problem->grid.axes = shape.axes;
+        memcpy(problem->grid.shape, shape.length, sizeof shape.length);
+    }
+    dlf_grid_gather(&problem->grid, kept, whole, whole);
+    problem->n_data = kept;
+    problem->observation = whole;
+    return true;
+}
+
+static bool has_numbers(const dlf_table *whole, size_t size, size_t column)
+{
+    for (size_t r = 0; r < whole->count; r++)
+        if (isfinite(whole->data[r * size + column]))
+            return true;
+    return false;
+}
+
+/* Whether each of the table's `count` columns that the grid keeps has any numbers. */
+static bool check_columns(checker *c, const field *f, const built_model *model,
+                          const dlf_grid *grid, size_t count)
+{
+    const field root = field_root(f->parent), settings = field_member(&root, "model");
+    const field source = field_member(&settings, "data");
+
+    for (size_t i = 0; i < count; i++)
+        if (!has_numbers(model->table, model->n_data, dlf_grid_place(grid, i)))
+            return check_rule(
+                c, &source,
+                "column %zu has no numbers, which makes every row invalid; remove it, or "
+                "leave a gap there in the observation",
+                dlf_grid_place(grid, i) + 1);
+    return true;
+}
+
+static void cut_table(checker *c, const field *f, const built_model *model, dlf_problem *problem)
+{
+    const dlf_table *whole = model->table;
+    const size_t d = problem->n_data;
+
+    if (!check_columns(c, f, model, &problem->grid, d) || !problem->grid.place)
+        return;
+    dlf_table *cut = DLF_NEW(&c->arena, dlf_table, 1);
+    double *data = dlf_matrix(&c->arena, whole->count, d);
+
+    if (!check_memory(c, cut) || !check_memory(c, data))
+        return;
+    for (size_t r = 0; r < whole->count; r++)
+        dlf_grid_gather(&problem->grid, d, whole->data + r * model->n_data, data + r * d);
+    *cut = (dlf_table){whole->count, whole->n, d, whole->phi, whole->seeds, data};
+    problem->table = cut;
+}
+
+void check_black_box_observation(checker *c, const field *f, const built_model *model,
+                                 const dlf_grid *settled, dlf_problem *problem)
+{
+    const table *t = check_array(c, f);
+
+    if (!t || !check_cells(c, f, t))
+        return;
+    array_shape shape = shape_of_table(t);
+
+    /* A column of labels is the likeliest reason for a table to be the wider. */
+    if (model->table && shape_size(shape) < model->n_data &&
+        !check_columns(c, f, model, &(dlf_grid){0}, model->n_data))
+        return;
+    double *whole = model->table ? match_table(c, f, t, model, &shape) : t->values;
+
+    if (whole && (!settled || keep_shape(c, f, settled, &shape)) &&
+        lay_out(c, f, shape, whole, problem) && model->table)
+        cut_table(c, f, model, problem);
+}
+
+void observation_record_grid(dlf_record plan, dlf_grid *grid, size_t *n_data)
+{
+    const dlf_record group = dlf_record_in(plan, "grid");
+
+    if (!dlf_record_has(group, "shape", grid->axes > 0))
+        return;
+    const size_t axes = dlf_record_rows(group, "shape", grid->axes);
+
+    if (!dlf_record_require(group, axes <= DLF_MOST_AXES))
+        return;
+    grid->axes = axes;
+    dlf_record_array(group, "shape", DLF_SIZES, axes, 1, grid->shape);
+    if (!dlf_record_has(group, "place", grid->place != NULL))
+        return;
+    const size_t size = dlf_grid_size(grid, *n_data);
+
+    *n_data = dlf_record_rows(group, "place", *n_data);
+    grid->place = dlf_record_take(group, "place", DLF_SIZES, *n_data, 1, grid->place);
+    for (size_t i = 0; grid->place && i < *n_data; i++)
+        dlf_record_require(group, grid->place[i] < size);
+}

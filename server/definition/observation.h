@@ -1,0 +1,18 @@
+/* An observation that is given as an array. A black box's also says what shape the data have, and
+ * which of them are missing. */
+#pragma once
+
+#include "core/problem/problem.h"
+#include "core/record/record.h"
+#include "server/definition/models.h"
+
+/* NULL if an error was added. */
+const double *check_built_in_observation(checker *c, const field *f, const built_model *model);
+
+/* Sets the problem's observation, n_data, grid and table, all without the gaps. Unless it is NULL,
+ * `settled` is the grid of the stored job or of its parent, whose shape the data keep. */
+void check_black_box_observation(checker *c, const field *f, const built_model *model,
+                                 const dlf_grid *settled, dlf_problem *problem);
+
+/* Saves or loads a grid, in a job's plan. A plan with none leaves both as they are. */
+void observation_record_grid(dlf_record plan, dlf_grid *grid, size_t *n_data);
