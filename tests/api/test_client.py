@@ -48,6 +48,46 @@ def test_the_example_goes_from_a_function_to_a_posterior(daemon):
     assert "100%" in done.stderr
 
 
+@pytest.mark.parametrize("shape", [(5, 10), (2, 5, 5), (50, 1), (50,)], ids=str)
+def test_an_observation_keeps_its_shape_and_its_gaps(client, shape):
+    kept = X < 0.6
+
+    def simulator(p, rng):
+        return np.where(kept, line(p, rng), np.nan).reshape(shape)
+
+    data = np.where(kept, DATA, np.nan).reshape(shape)
+    result = client.infer(simulator, PRIORS, data, simulations=1500, progress=False)
+    assert np.shape(result.job.status()["definition"]["observation"]) == shape
+    exact = posterior(DESIGN[kept], 0.04 * np.eye(30), DATA[kept], np.zeros(2), np.diag([9, 1]))
+    assert_agrees(moments(result), exact, 0.3, 0.1)
+
+
+def test_a_simulator_may_be_flat_or_shaped_but_not_of_another_shape(client):
+    def run_with(observed, simulated):
+        def simulator(p, rng):
+            return line(p, rng).reshape(simulated)
+
+        settings = {"compression": {"type": "score"}, "simulations": 300, "progress": False}
+        return client.infer(simulator, PRIORS, DATA.reshape(observed), **settings)["slope"]
+
+    flat = run_with(50, 50)
+    for observed, simulated in [(50, (5, 10)), ((5, 10), 50), ((1, 5, 1, 10), (5, 10))]:
+        np.testing.assert_array_equal(run_with(observed, simulated), flat)
+    with pytest.raises(delfi.JobFailed, match="shape 10 x 5, but the observation has 5 x 10"):
+        run_with((5, 10), (10, 5))
+
+
+def test_a_large_cube_is_uploaded_with_its_shape(client, daemon):
+    name = client.plain(np.zeros((3, 30, 40)))["dataset"]
+    assert daemon.get(f"/datasets/{name}")["shape"] == [3, 30, 40]
+
+
+@pytest.mark.parametrize("data", [[1, np.inf], np.array([[1, 2], [-np.inf, 3]]), {"x": [np.inf]}])
+def test_an_infinite_datum_does_not_pass_for_a_gap(client, data):
+    with pytest.raises(delfi.DelfiError, match="/observation: has an infinite value"):
+        client.infer(line, PRIORS, data)
+
+
 def test_a_result_leads_to_a_new_observation_more_simulations_and_a_calibration(client):
     first = infer(client, line)
     moved = client.derive(first, observation=DATA + 0.1 * X, progress=False)

@@ -15,7 +15,7 @@ from urllib.parse import quote
 import numpy as np
 import numpy.typing as npt
 
-from delfi.connection import Connection, Json, npy_bytes
+from delfi.connection import Connection, DelfiError, Json, npy_bytes
 from delfi.executors import Threads
 from delfi.job import ENDED, Job, JobFailed, Result
 from delfi.progress import ProgressBar
@@ -23,6 +23,7 @@ from delfi.simulators import Simulator
 from delfi.worker import Worker
 
 LARGEST_INLINE_ARRAY = 2000
+MOST_DIMENSIONS = 3
 
 
 class Client:
@@ -52,7 +53,7 @@ class Client:
             return self.upload(value) if uploads else str(value)
         if hasattr(value, "__array__"):
             array = np.asarray(value)
-            large = uploads and array.size > LARGEST_INLINE_ARRAY and array.ndim <= 2
+            large = uploads and array.size > LARGEST_INLINE_ARRAY and array.ndim <= MOST_DIMENSIONS
             return self.upload(array) if large else self.plain(array.tolist(), uploads)
         if isinstance(value, list | tuple):
             return [self.plain(item, uploads) for item in value]
@@ -60,6 +61,10 @@ class Client:
 
     def submit(self, definition: Mapping[str, Any]) -> Job:
         """The definition may hold numpy arrays and Paths, and its priors may be a dict by name."""
+        # In JSON it would become null, and so pass for a gap.
+        if has_infinity(definition.get("observation")):
+            detail = "has an infinite value; if that datum is missing, make it NaN"
+            raise DelfiError(f"/observation: {detail}", 422, {"/observation": detail})
         body = self.plain(definition)
         if isinstance(body.get("priors"), dict):
             body["priors"] = [
@@ -135,18 +140,20 @@ class Client:
     ) -> Result:
         """Submits a job, serves its simulations from this process, and returns its result.
 
-        Other keywords, such as `nuisance` and `seed`, go into the definition. If the simulator
-        raises, this raises JobFailed; the job keeps its simulations, and waits for a mended one.
+        The observation's shape is the data's, and a NaN in it is a missing datum. Other keywords,
+        such as `nuisance` and `seed`, go into the definition. If the simulator raises, this raises
+        JobFailed; the job keeps its simulations, and waits for a mended one.
         """
+        if not isinstance(observation, Mapping | Path):
+            array = np.asarray(observation)
+            observation = array if 1 <= array.ndim <= MOST_DIMENSIONS else array.ravel()
         name = f"python-{uuid.uuid4().hex[:12]}"
         job = self.submit(
             definition
             | {
                 "model": {"type": "remote", "simulator": name, "config": config},
                 "priors": priors,
-                "observation": observation
-                if isinstance(observation, Mapping | Path)
-                else np.ravel(observation),
+                "observation": observation,
                 "inference": {"simulations": simulations, **definition.get("inference", {})},
             }
         )
@@ -217,6 +224,19 @@ class Client:
         finally:
             bar.close()
         return job.wait(progress=False)
+
+
+def has_infinity(value: Any) -> bool:
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if array.dtype.kind == "f":
+            return bool(np.isinf(array).any())
+        value = array.tolist()
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(has_infinity, value))
+    return isinstance(value, float) and math.isinf(value)
 
 
 def count_slots(executor: Executor) -> int:

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import json
+import math
 import os
 import random
 import re
@@ -92,7 +93,8 @@ class Executable:
 
     {seed} and {NAME} in its arguments become the seed and a parameter's value. It also gets
     {"parameters", "seed", "config"} as JSON on its standard input. It prints the data as numbers;
-    "nan" among them, or "invalid", says that the model has no answer.
+    "nan" among them, but for the observation's gaps, or "invalid", says that the model has no
+    answer.
     """
 
     command: Sequence[str]
@@ -141,7 +143,20 @@ def end_programs() -> None:
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def run_task(simulator: Simulator, task: Json, config: Any, size: int) -> Outcome:
+def flattened(data: Array, shape: Sequence[int]) -> Array:
+    """Row by row. Flat data fit any shape, and any fit a flat one; axes of 1 do not count."""
+    given, size = data.squeeze().shape, math.prod(shape)
+    if len(shape) > 1 and given not in (tuple(shape), (size,)):
+        own, wanted = (" x ".join(map(str, lengths)) for lengths in (given or [1], shape))
+        raise ProgramError(f"the simulator gave the shape {own}, but the observation has {wanted}")
+    if data.size != size:
+        raise ProgramError(
+            f"the simulator gave {data.size} numbers, but the observation has {size}"
+        )
+    return data.ravel()
+
+
+def run_task(simulator: Simulator, task: Json, config: Any, shape: Sequence[int]) -> Outcome:
     start = time.monotonic()
     parts: Json
     try:
@@ -152,14 +167,10 @@ def run_task(simulator: Simulator, task: Json, config: Any, size: int) -> Outcom
             raise ProgramError(
                 "the simulator returned None; return the data, or raise delfi.Invalid"
             )
-        data = np.array(answer, dtype=float).ravel()
-        if data.size == 1 and np.isnan(data[0]):
+        data = np.array(answer, dtype=float)
+        if data.size == 1 and np.isnan(data).all():
             raise Invalid
-        if data.size != size:
-            raise ProgramError(
-                f"the simulator gave {data.size} numbers, but the observation has {size}"
-            )
-        parts = {"data": data}
+        parts = {"data": flattened(data, shape)}
     except Invalid as reason:
         parts = {"invalid": str(reason)}
     except ProgramError as error:
@@ -170,13 +181,13 @@ def run_task(simulator: Simulator, task: Json, config: Any, size: int) -> Outcom
 
 
 def run_tasks(
-    simulator: Simulator, tasks: list[Json], config: Any, size: int, seconds: float
+    simulator: Simulator, tasks: list[Json], config: Any, shape: Sequence[int], seconds: float
 ) -> list[Outcome]:
     """Runs the first task, and the others until `seconds` have passed."""
     deadline = time.monotonic() + seconds
     outcomes = []
     for task in tasks:
-        outcomes.append(run_task(simulator, task, config, size))
+        outcomes.append(run_task(simulator, task, config, shape))
         if time.monotonic() > deadline:
             break
     return outcomes

@@ -95,9 +95,11 @@ class Worker:
             self.start(Chunk(lease, tasks[first::free]))
 
     def start(self, chunk: Chunk) -> None:
-        config, size = chunk.lease.body["config"], chunk.lease.body["data_size"]
+        body = chunk.lease.body
+        # Release 0.1.0 gives only the size.
+        shape = body.get("data_shape", [body["data_size"]])
         future = self.executor.submit(
-            run_tasks, self.simulator, chunk.tasks, config, size, 4 * CHUNK_SECONDS
+            run_tasks, self.simulator, chunk.tasks, body["config"], shape, 4 * CHUNK_SECONDS
         )
         self.chunks[future] = chunk
 
