@@ -43,7 +43,8 @@ MARKERS = not accuracy
 SANITIZED_MARKERS = not accuracy and not slow
 
 .PHONY: all install uninstall deb demo test test-core test-api test-accuracy test-browser test-system \
-	test-sanitized test-threads test-kills test-bare fuzz bench bench-peers bench-sbibm paper lint format clean
+	test-sanitized test-threads test-kills test-bare fuzz bench bench-peers bench-sbibm \
+	bench-everyday paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -204,6 +205,12 @@ bench-sbibm:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.sbibm $(SBIBM)
+
+# EVERYDAY takes the arguments that `python -m bench.everyday --help` lists.
+bench-everyday:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.everyday $(EVERYDAY)
 
 # ESLint gets a Node.js of its own, since a distribution's may be too old for it.
 ESLINT = PATH="$(CURDIR)/build/eslint/bin:$$PATH" NODE_PATH="$(CURDIR)/build/eslint/node_modules"
