@@ -97,6 +97,92 @@ enum { DLF_MOST_JOINT_PARAMETERS = 10 };
 /* Raw data with no noise get this share of their spread: well above the trend's own rounding. */
 static const double dlf_noiseless_blur = 1e-6;
 
+/* ---- The learned likelihood of raw data ---- */
+
+/* These were chosen on the everyday models' observations 0 to 4. */
+enum {
+    /* Wider networks were no more accurate, and each point of a likelihood costs their square. */
+    DLF_RAW_LAYERS = 3,
+    DLF_RAW_UNITS = 48,
+    DLF_RAW_EMBEDDING = 6,
+    /* Steps in the first batch, in later ones, and in a round, for the usual budget. They grow as
+       its square root. The search needs only a rough fit, and the rounds a precise one. */
+    DLF_RAW_FIRST_STEPS = 900,
+    DLF_RAW_STEPS = 600,
+    DLF_RAW_LAST_STEPS = 2200,
+    DLF_RAW_USUAL_BUDGET = 3000,
+    /* More passes through few examples only learn them by heart; fewer steps would not fit at all.
+     */
+    DLF_RAW_MOST_PASSES = 30,
+    DLF_RAW_FEWEST_STEPS = 150,
+    DLF_RAW_FEWEST_ROWS = 256, /* held however long they are, to span the parameters */
+    DLF_RAW_FEWEST_VALID = 24, /* fewer show neither the data's range nor their kind */
+    /* A batch narrows the search by a few times, so five reach a peak in a vague prior. */
+    DLF_SEARCH_BATCHES = 5,
+    DLF_SEARCH_FEWEST_ROWS = 60,
+    /* One row in so many is held out. The rounds' must measure a shift to 0.06 sd, which takes 300;
+       under 40 they would pass anything. */
+    DLF_SEARCH_ROWS_PER_JUDGE = 8,
+    DLF_ROUND_ROWS_PER_JUDGE = 4,
+    DLF_MOST_JUDGING = 400,
+    DLF_FEWEST_JUDGING = 40,
+    /* Past so many runs of a network for each point, sampling it directly would take minutes. */
+    DLF_MOST_FOR_DIRECT = 2500,
+};
+
+/* A value that this share of the data take exactly is an atom. An asinh must gain so many nats a
+ * datum. A datum that spans less than this share of a common scale needs a scale of its own. */
+static const double dlf_atom_share = 0.01, dlf_logarithm_nats_needed = 0.1,
+                    dlf_least_share_of_scale = 0.02;
+
+/* The first layer learns faster, since only large weights there can draw a sharp edge. */
+static const double dlf_raw_rate = 0.01, dlf_raw_first_layer_rate = 3;
+static const double dlf_raw_momentum = 0.9, dlf_raw_variance_memory = 0.98;
+
+/* The rate falls to this share, and the weights are then averaged over the last share of the steps.
+ * The last weights alone left shifts of 0.2 sd. The mean may lose this much a datum to them. */
+static const double dlf_raw_rate_floor = 0.1, dlf_raw_averaged_share = 0.4,
+                    dlf_raw_mean_loss_allowed = 0.005;
+
+/* A gradient is cut to this many times the usual. */
+static const double dlf_raw_gradient_clip = 2;
+
+/* The usual decay forgets over so many passes, up to a cap past which small data were underfitted.
+ * Each training moves its logarithm by a step that five batches can take far enough. */
+static const double dlf_raw_passes_remembered = 3, dlf_raw_largest_usual_decay = 0.002,
+                    dlf_raw_decay_step = 0.9;
+
+/* Dependence is modelled if it promises so many nats a row, and kept if it gains so many: less
+ * moves no width by a twentieth. Data get numbers of their own at this excess of chi^2, which a
+ * smooth misfit does not reach. */
+static const double dlf_dependence_promised = 0.15, dlf_dependence_gained = 0.1,
+                    dlf_irregular_chi_square = 1.3;
+
+/* The power of the likelihood rises to this, which is 1.6 times as wide as the posterior. Each
+ * batch weighs a little more than the last; early rows still hold slopes that late ones cannot. */
+static const double dlf_search_last_power = 0.4, dlf_batch_weight_growth = 1.3;
+
+/* Calibration is tested over a step of so many sds. Beyond its noise, the shift may be so many sds,
+ * and the score's variance may exceed its curvature by so much in the logarithm: an eighth of a
+ * width. */
+static const double dlf_bartlett_step = 0.5, dlf_shift_allowed = 0.15, dlf_excess_allowed = 0.25;
+
+/* ---- The choice between those two ---- */
+enum {
+    DLF_PILOT_ROWS = 7,           /* enough for a majority, and a fiftieth of a score's rows */
+    DLF_FEWEST_FOR_SEARCH = 300,  /* with fewer calls to spare, a search finds nothing */
+    DLF_MOST_FOR_SEARCH = 100000, /* data times parameters; more would take many minutes */
+};
+
+/* The normal score is kept if the noise's share of a matched difference, and the share of a prior
+ * row's signal that lies off the plane, are below these. The JLA supernovae stay within them, and
+ * thirty mildly curved parameters, on which that score was off by 0.5 sd, do not. */
+static const double dlf_roughness_allowed = 0.05, dlf_curvature_allowed = 0.015;
+
+/* And if its skewness and kurtosis are this near a normal's; and the observation lies off the plane
+ * by less than this times the furthest draw, whose own noise set the units. */
+static const double dlf_shape_allowed = 0.15, dlf_miss_allowed = 2;
+
 /* ---- The trend ---- */
 enum {
     DLF_TREND_MOST_TERMS = 256,  /* a fit costs their cube */
@@ -176,15 +262,23 @@ static const double dlf_negligible_mass = 0.01;
 
 /* Each temperature keeps a share of the population's effective size. Walkers then make some moves,
  * and more until their correlation with where they started is below `dlf_forgotten`. A narrow mode
- * holds few walkers while the likelihood is still flat; haste here loses it. By dlf_effort. */
+ * holds few walkers while the likelihood is still flat; haste here loses it. By dlf_effort, of
+ * which the last two give up some care for a likelihood that costs a hundred times more. */
 static const struct {
     double kept_share;
     unsigned long fewest_moves, fewest_walkers, walkers_per_parameter, thinning;
-} dlf_pace[] = {{0.5, 4, 512, 16, 4}, {0.7, 6, 1024, 32, 1}, {0.5, 4, 128, 32, 12}};
+} dlf_pace[] = {{0.5, 4, 512, 16, 4},
+                {0.7, 6, 1024, 32, 1},
+                {0.5, 4, 128, 32, 12},
+                {0.5, 2, 192, 16, 2},
+                {0.5, 4, 512, 16, 1}};
 static const double dlf_forgotten = 0.4;
 
 /* The chains stop once their draws are nearly independent, and agree as Vehtari et al. advise. */
 static const double dlf_wanted_ess_share = 0.6, dlf_wanted_r_hat = 1.01;
+
+/* On a costly likelihood they settle for a mean that is good to a fortieth of its sd. */
+static const double dlf_sparing_ess_share = 0.15, dlf_sparing_r_hat = 1.03;
 
 /* A polynomial stands in for the model while nuisances are drawn, if it misses by fewer sds. */
 static const double dlf_surrogate_tolerance = 0.05;
@@ -204,6 +298,14 @@ static const double dlf_outside_rows = 0.1, dlf_outside_origin = 0.02, dlf_outsi
 
 /* A prior's bulk reaches this many of its sds from its median, where a few thousand rows end. */
 static const double dlf_prior_bulk = 3.5;
+
+/* After a sound search, four fifths of the rounds' rows lie within two sds of the posterior's mean.
+ * With less than this share, few have tested the likelihood there. */
+static const double dlf_rows_within_needed = 0.15;
+
+/* Information is lost if a posterior is so many times as wide as held-out rows allow; or as a
+ * Fisher matrix predicts, which a broad but sound posterior can miss by two. */
+static const double dlf_width_lost_allowed = 1.4, dlf_forecast_missed = 3;
 
 /* More held-out rows would find misfits too small to matter: these see a width a fifth off. */
 enum { DLF_FEWEST_NEARBY = 100, DLF_MOST_NEARBY = 512 };

@@ -43,6 +43,14 @@ void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, co
                 leading(form & DLF_NT ? k : n), beta, c, leading(n));
 }
 
+void dlf_sgemm(dlf_transpose form, size_t m, size_t n, size_t k, float alpha, const float *a,
+               const float *b, float beta, float *c)
+{
+    cblas_sgemm(CblasRowMajor, flag(form, DLF_TN), flag(form, DLF_NT), (blasint)m, (blasint)n,
+                (blasint)k, alpha, a, leading(form & DLF_TN ? m : k), b,
+                leading(form & DLF_NT ? k : n), beta, c, leading(n));
+}
+
 void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y)
 {
     for (size_t i = 0; i < m; i++)

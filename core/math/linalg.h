@@ -11,6 +11,10 @@ typedef enum { DLF_NN = 0, DLF_NT = 1, DLF_TN = 2, DLF_TT = 3 } dlf_transpose;
 void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, const double *a,
               const double *b, double beta, double *c);
 
+/* The same in single precision. */
+void dlf_sgemm(dlf_transpose form, size_t m, size_t n, size_t k, float alpha, const float *a,
+               const float *b, float beta, float *c);
+
 /* y[m] = a[m][n] x[n] */
 void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y);
 
