@@ -1076,7 +1076,7 @@ components:
           type: object
           additionalProperties: false
           properties:
-            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: A stored definition has what auto chose.}
+            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: "A stored definition has what auto chose, unless the choice rests on a remote simulator's first simulations. The result always has it."}
             hardening: {enum: [prior, flat, none], default: prior}
             refine_fiducial: {type: boolean, default: true}
             joint_fallback:
@@ -1219,6 +1219,13 @@ components:
         covariance: *matrix
         nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless `joint`."}
         joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}
+        compression:
+          description: Absent from results of delfid 0.1.0.
+          type: object
+          required: [type, direct]
+          properties:
+            type: {enum: [score, none, regression, imnn, learned_score], description: "What was asked for, or what auto chose."}
+            direct: {type: boolean, description: Whether the learned likelihood of the raw data was found calibrated and sampled itself.}
         simulations:
           type: object
           required: [compression, training, calibration, invalid, total, reused]
@@ -1270,7 +1277,7 @@ components:
             required: [code, message]
             properties:
               code:
-                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit]
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost]
               message: {type: string}
     Compression:
       type: object

@@ -35,6 +35,7 @@ typedef enum {
     DLF_POOR_FIT,
     DLF_REPEATED_OUTPUTS,
     DLF_DEGENERATE_FISHER,
+    DLF_INFORMATION_LOST,
     DLF_WARNING_CODES,
 } dlf_warning_code;
 
@@ -63,6 +64,25 @@ static inline const char *dlf_remedy(const dlf_result *result)
 {
     return result->problem->table ? "Add rows to the table, near this posterior."
                                   : DLF_ADD_SIMULATIONS;
+}
+
+#define DLF_SEARCH_INSTEAD                                                                         \
+    "Submit a new job with \"compression.type\": \"learned_score\", which searches the whole "     \
+    "prior; or give a \"fiducial\" near the peak."
+
+static inline bool dlf_could_search_instead(const dlf_problem *p)
+{
+    return !p->searched && !p->simulator && !p->table && p->compression->scored;
+}
+
+/* For a posterior that lies beyond the rows. If none were made since the prior or the observation
+ * changed, that change is to blame. */
+static inline dlf_warning_code dlf_code_for_outside(const dlf_result *result)
+{
+    return result->simulated                   ? DLF_NOT_CONVERGED
+           : result->origin->other_observation ? DLF_OBSERVATION_OUTSIDE
+           : result->origin->other_prior       ? DLF_PRIOR_OUTSIDE
+                                               : DLF_NOT_CONVERGED;
 }
 
 /* A check's own. It starts zeroed, and its arena is freed when the check ends. */

@@ -38,6 +38,29 @@ static void test_by_model(const dlf_result *result, dlf_check_scratch *scratch, 
     scratch->arena.failed |= err.code == DLF_ENOMEM;
 }
 
+static size_t most_rows(const dlf_problem *problem)
+{
+    return dlf_clamp(MOST_VALUES / problem->n_data, 2, MOST_ROWS);
+}
+
+/* The valid draws at the point where the compression's rows end, and how many. */
+static const size_t *find_draws(const dlf_result *result, dlf_arena *arena, size_t *count)
+{
+    const dlf_rows *rows = result->rows;
+    const size_t end = result->problem->for_compression;
+    size_t *draws = DLF_NEW(arena, size_t, MOST_ROWS);
+
+    for (size_t r = 0; draws && r < end && *count < most_rows(result->problem); r++) {
+        bool same = rows->status[r] == DLF_ROW_VALID;
+
+        for (size_t i = 0; i < rows->n_parameters; i++)
+            same &= dlf_row_phi(rows, r)[i] == dlf_row_phi(rows, end - 1)[i];
+        if (same)
+            draws[(*count)++] = r;
+    }
+    return draws;
+}
+
 /* The valid rows whose features are nearest the observation's, and how many. */
 static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, size_t *count)
 {
@@ -58,19 +81,22 @@ static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, si
         distance[r] = fmin(dlf_dot(k, features, features), 1e300);
         valid++;
     }
-    *count = dlf_min(valid, dlf_clamp(MOST_VALUES / result->problem->n_data, 2, MOST_ROWS));
+    *count = dlf_min(valid, most_rows(result->problem));
     gsl_sort_smallest_index(nearest, *count, distance, 1, rows->count);
     return nearest;
 }
 
-static void test_by_rows(const dlf_result *result, dlf_check_scratch *scratch, double *p_value)
+typedef const size_t *row_finder(const dlf_result *result, dlf_arena *arena, size_t *count);
+
+static void test_by_rows(const dlf_result *result, row_finder *find, dlf_check_scratch *scratch,
+                         double *p_value)
 {
     const dlf_problem *problem = result->problem;
     const size_t skipped = dlf_keeps_scores(problem) ? dlf_count_summaries(problem) : 0;
     const size_t d = problem->n_data, n = result->rows->digest_size - 1 - skipped;
     dlf_arena *arena = &scratch->arena;
     size_t count = 0;
-    const size_t *nearest = find_nearest(result, arena, &count);
+    const size_t *nearest = find(result, arena, &count);
     double *data = dlf_matrix(arena, count + 1, d), *summaries = dlf_matrix(arena, count + 1, n);
 
     if (arena->failed)
@@ -90,12 +116,28 @@ static void test_by_rows(const dlf_result *result, dlf_check_scratch *scratch, d
     arena->failed |= !dlf_test_by_rows(count, d, data, n, summaries, p_value);
 }
 
+/* Far from the likelihood's peak, unlike data can share a score. The observation then passes among
+ * the rows with its summaries, but not among the draws where that score was taken. */
+static void check_peak(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
+{
+    double p_value = NAN;
+
+    test_by_rows(result, find_draws, scratch, &p_value);
+    if (p_value < dlf_improbable)
+        dlf_warn(findings, DLF_INFORMATION_LOST,
+                 "The observation differs from the simulations where the score was taken, in ways "
+                 "that the score cannot see (p = %.1g). That point is probably far from the "
+                 "likelihood's peak, so this posterior may be too wide or in the wrong "
+                 "place. " DLF_SEARCH_INSTEAD,
+                 p_value);
+}
+
 void dlf_check_data(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
     if (result->problem->simulator)
         test_by_model(result, scratch, &findings->p_data);
     else if (result->summary->type->scored)
-        test_by_rows(result, scratch, &findings->p_data);
+        test_by_rows(result, find_nearest, scratch, &findings->p_data);
     /* Where nothing was compressed away, the two tests are one. */
     if (!scratch->again && isnan(findings->p_data) && !result->summary->type->scored)
         findings->p_data = findings->p_summaries;
@@ -103,6 +145,11 @@ void dlf_check_data(const dlf_result *result, dlf_findings *findings, dlf_check_
         dlf_warn(findings, DLF_OBSERVATION_OUTSIDE,
                  "The observation's raw data are further from the best fit than the model's noise "
                  "allows (p = %.1g), so this posterior may be biased or too narrow. Look at the "
-                 "residuals for outliers, a missing effect or errors that are too small.",
-                 findings->p_data);
+                 "residuals for outliers, a missing effect or errors that are too small.%s",
+                 findings->p_data,
+                 dlf_could_search_instead(result->problem)
+                     ? " Or the score may have missed the likelihood's peak. " DLF_SEARCH_INSTEAD
+                     : "");
+    else if (dlf_could_search_instead(result->problem) && !result->origin->other_observation)
+        check_peak(result, findings, scratch);
 }

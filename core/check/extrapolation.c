@@ -71,7 +71,6 @@ static void check_summary(const dlf_result *result, dlf_findings *findings, size
                  j, observed, low, high);
 }
 
-/* If no rows were made since the prior or the observation changed, that change is to blame. */
 static void check_region(const dlf_result *result, dlf_findings *findings, dlf_arena *arena)
 {
     const dlf_space *inputs = &result->summary->inputs;
@@ -88,11 +87,7 @@ static void check_region(const dlf_result *result, dlf_findings *findings, dlf_a
         outside += moved / (double)count;
     }
     if (outside > dlf_outside_rows)
-        dlf_warn(findings,
-                 result->simulated                   ? DLF_NOT_CONVERGED
-                 : result->origin->other_observation ? DLF_OBSERVATION_OUTSIDE
-                 : result->origin->other_prior       ? DLF_PRIOR_OUTSIDE
-                                                     : DLF_NOT_CONVERGED,
+        dlf_warn(findings, dlf_code_for_outside(result),
                  "%.0f%% of the posterior lies outside the region that was simulated, and is an "
                  "extrapolation. " DLF_ADD_SIMULATIONS,
                  100 * outside);

@@ -26,6 +26,7 @@ typedef struct {
     const dlf_mock_test *test;
     size_t mock;
     double observed[DLF_MAX_PARAMETERS];
+    double *data; /* [n_data] of that mock, if the likelihood is direct; else NULL */
     dlf_sampler *sampler;
     bool out_of_memory;
 } lane;
@@ -116,8 +117,14 @@ static void log_likelihood_of_mock(const void *context, size_t count, const doub
     double walls[DLF_TARGET_BATCH];
 
     log_walls(context, count, x, walls, work);
-    dlf_likelihood_evaluate(&self->test->plain, count, work, self->observed, out,
-                            work + DLF_TARGET_BATCH * self->test->base.n);
+    dlf_tempered own = self->test->likelihood;
+
+    own.observed = self->data;
+    if (self->data)
+        own.evaluate(&own, count, work, out, work + DLF_TARGET_BATCH * own.space.n);
+    else
+        dlf_likelihood_evaluate(&self->test->plain, count, work, self->observed, out,
+                                work + DLF_TARGET_BATCH * self->test->base.n);
     for (size_t r = 0; r < count; r++)
         out[r] = walls[r] == 0 ? out[r] : -INFINITY;
 }
@@ -141,10 +148,12 @@ dlf_mock_test *dlf_mock_test_create(const dlf_method *method, dlf_rows *rows, si
     test->plain.truncation.likelihood = NULL;
     test->ranks = dlf_matrix(&test->arena, problem->mocks, problem->prior->n_theta + 1);
     for (size_t k = 0; k < LANES; k++)
-        test->lanes[k] = (lane){test, .mock = k};
+        test->lanes[k] = (lane){
+            test, .mock = k,
+            .data = method->summary->direct ? dlf_vector(&test->arena, problem->n_data) : NULL};
     test->sampler = dlf_sampler_create(&test->base, FLOOR_SAMPLES, DLF_ROUGH,
                                        dlf_subseed(problem->seed, DLF_FOR_CALIBRATION, 0));
-    if (test->sampler && test->ranks)
+    if (test->sampler && !test->arena.failed)
         return test;
     dlf_mock_test_free(test);
     return NULL;
@@ -184,7 +193,8 @@ static dlf_status set_floor(dlf_mock_test *test, const double *posterior, dlf_er
     gsl_sort(levels, 1, FLOOR_SAMPLES);
     test->floor = levels[FLOOR_RANK];
     dlf_sampler_free(test->sampler);
-    test->sampler = dlf_sampler_create(&target, draws_wanted(test), DLF_THOROUGH,
+    test->sampler = dlf_sampler_create(&target, draws_wanted(test),
+                                       test->summary->direct ? DLF_SPARING : DLF_THOROUGH,
                                        dlf_subseed(test->problem->seed, DLF_FOR_CALIBRATION, 1));
     return test->sampler ? DLF_OK : dlf_fail_memory(err);
 }
@@ -291,7 +301,12 @@ static void advance_lane(void *context, size_t index)
     lane *self = &((dlf_mock_test *)context)->lanes[index];
 
     for (int step = 0; step < STEPS_PER_TURN && self->mock < self->test->problem->mocks; step++)
-        self->mock += step_mock(self) ? LANES : 0;
+        if (step_mock(self)) {
+            self->mock += LANES;
+            /* Only the driving thread may read the next one's data. */
+            if (self->data)
+                return;
+        }
 }
 
 static dlf_status keep_ranks(dlf_mock_test *test, size_t *count, dlf_error *err)
@@ -327,6 +342,11 @@ dlf_status dlf_mock_test_step(dlf_mock_test *test, dlf_executor *executor, const
             dlf_rows_ask_at(test->rows, &test->summary->inputs, test->draws + mock * test->base.n);
         return DLF_OK;
     }
+    for (const lane *l = test->lanes; l < test->lanes + LANES; l++)
+        if (l->data && !l->sampler && l->mock < test->problem->mocks &&
+            test->rows->status[test->first + l->mock] == DLF_ROW_VALID &&
+            dlf_rows_read(test->rows, test->first + l->mock, l->data, err))
+            return err->code;
     dlf_parallel_for(executor, LANES, advance_lane, test);
     for (const lane *l = test->lanes; l < test->lanes + LANES; l++) {
         if (l->out_of_memory)

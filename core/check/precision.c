@@ -59,7 +59,8 @@ void dlf_check_fisher(const dlf_result *result, dlf_findings *findings, dlf_chec
     bool degenerate[DLF_MAX_PARAMETERS], matters = false;
     dlf_bytes names = {0};
 
-    if (!score->n || dlf_find_degenerate(prior->n, score->fisher, degenerate, &scratch->err))
+    if (!score->n || result->problem->searched ||
+        dlf_find_degenerate(prior->n, score->fisher, degenerate, &scratch->err))
         return;
     for (size_t a = 0; a < prior->n_theta; a++)
         matters |= degenerate[prior->theta[a]];

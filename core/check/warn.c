@@ -11,7 +11,8 @@ const char *const dlf_warning_names[] = {"sampler_not_mixed",
                                          "not_converged",
                                          "poor_fit",
                                          "repeated_outputs",
-                                         "degenerate_fisher"};
+                                         "degenerate_fisher",
+                                         "information_lost"};
 
 void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
 {

@@ -73,7 +73,7 @@ bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likeliho
         e = (dlf_estimator){&dlf_mixture_network, true, 2, 5 * n, DLF_FEWEST_COMPONENTS, true};
     else if (q->n_families < selection->count)
         e = selection->estimators[q->n_families];
-    else if (selection->recipe == DLF_RECIPE_DEFAULT && !selection->count && !selection->plain)
+    else if (dlf_selection_is_default(selection))
         e = next_default(q, selection->thorough, rows);
     if (!e.type)
         return false;

@@ -30,6 +30,11 @@ typedef struct {
     bool plain;
 } dlf_selection;
 
+static inline bool dlf_selection_is_default(const dlf_selection *selection)
+{
+    return selection->recipe == DLF_RECIPE_DEFAULT && !selection->count && !selection->plain;
+}
+
 size_t dlf_default_units(size_t n_theta);
 
 /* Appends the next family to try, with no members yet, given the weights that those before it have

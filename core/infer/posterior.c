@@ -25,9 +25,9 @@ static bool keep_samples(dlf_method *method, const dlf_space *space, const doubl
                     method->chain_covariance);
     }
     /* Hardened summaries forget the nuisances, so a chain's draws of them are the prior's. */
-    out->joint =
-        dlf_has_nuisances(space) && (!dlf_learns(problem) || !summary->type->scored ||
-                                     problem->hardening == DLF_HARDEN_NONE || summary->joint_map);
+    out->joint = dlf_has_nuisances(space) &&
+                 (!dlf_learns(problem) || !summary->type->scored ||
+                  problem->hardening == DLF_HARDEN_NONE || summary->joint_map || summary->direct);
     for (size_t r = 0; !out->joint && r < out->count; r++)
         for (size_t a = 0; a < prior->n_eta; a++)
             out->samples[r * prior->n + prior->eta[a]] = point[prior->eta[a]];
@@ -41,9 +41,9 @@ dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executo
         self->likelihood = dlf_observed_likelihood(method);
         const dlf_target target = dlf_target_of(&self->likelihood);
 
-        self->sampler =
-            dlf_sampler_create(&target, method->problem->samples, DLF_THOROUGH,
-                               dlf_subseed(method->problem->seed, DLF_FOR_POSTERIOR, 0));
+        self->sampler = dlf_sampler_create(
+            &target, method->problem->samples, method->summary->direct ? DLF_SPARING : DLF_THOROUGH,
+            dlf_subseed(method->problem->seed, DLF_FOR_POSTERIOR, 0));
         if (!self->sampler)
             return dlf_fail_memory(err);
     }

@@ -36,6 +36,7 @@ typedef struct {
     const size_t *table_order;
 
     const dlf_summary_type *compression;
+    bool searched; /* whether that proposes the nuisances too */
     dlf_hardening hardening;
     bool refine_fiducial;
     bool joint_fallback; /* whether a black box may give up hardening if that fails */
@@ -55,7 +56,7 @@ typedef struct {
 /* Such nuisances cannot be latent: they are learned too, and are integrated out afterwards. */
 static inline bool dlf_nuisances_are_designed(const dlf_problem *problem)
 {
-    return problem->table || problem->heritage.joint;
+    return problem->table || problem->heritage.joint || problem->searched;
 }
 
 /* How many parameters a likelihood is learned in, unless hardening fails. */

@@ -61,7 +61,10 @@ size_t dlf_default_rounds(const dlf_problem *problem)
     size_t rounds = dlf_min((budget - held) / (DLF_AMPLE * dlf_fewest_for_training(problem)),
                             dlf_pieces(DLF_MOST_DEFAULT_ROUNDS * (budget - held), budget));
 
-    if (problem->selection.recipe == DLF_RECIPE_PAPER)
+    /* A search has found the posterior already. */
+    if (problem->searched && problem->tolerance == 0)
+        rounds = 1;
+    else if (problem->selection.recipe == DLF_RECIPE_PAPER)
         rounds = dlf_pieces(budget - held, paper_round(problem));
     else if (problem->tolerance > 0)
         rounds = !held + (size_t)ceil(log((double)budget / (double)seed_rows(problem)) /
@@ -104,10 +107,29 @@ void dlf_plan_rounds(dlf_problem *problem)
                                     rows_for_training_by(problem, r - refits, rounds - refits);
 }
 
+void dlf_plan_succession(dlf_problem *problem, const dlf_summary_type *type, size_t rows)
+{
+    const bool usual = problem->rounds == dlf_default_rounds(problem);
+
+    dlf_set_compression(problem, type);
+    problem->for_compression =
+        dlf_max(dlf_default_for_compression(problem), rows + dlf_needs_of(problem).fewest);
+    problem->rounds =
+        usual ? dlf_default_rounds(problem) : dlf_min(problem->rounds, dlf_most_rounds(problem));
+    dlf_plan_rounds(problem);
+}
+
 void dlf_plan_record(dlf_problem *problem, dlf_record group)
 {
     dlf_problem *p = problem;
 
+    if (dlf_record_has(group, "compression", true)) {
+        const dlf_summary_type *type =
+            dlf_summary_type_of(dlf_record_text(group, "compression", dlf_key_of(p->compression)));
+
+        if (dlf_record_require(group, type != NULL) && type)
+            dlf_set_compression(p, type);
+    }
     dlf_record_size(group, "simulations", &p->simulations);
     dlf_record_size(group, "for_compression", &p->for_compression);
     p->rounds = dlf_record_rows(group, "round_end", p->rounds);
@@ -125,9 +147,13 @@ size_t dlf_memory_needed(const dlf_problem *problem)
 {
     const double n = (double)problem->prior->n, d = (double)problem->n_data;
     const double quadratic =
-        problem->simulator || n * d * d > DLF_MOST_QUADRATIC_VALUES ? 0 : n * d * d;
+        problem->simulator || problem->searched || n * d * d > DLF_MOST_QUADRATIC_VALUES
+            ? 0
+            : n * d * d;
+    const dlf_summary_needs needs = dlf_needs_of(problem);
     const double summary =
-        9 * (double)problem->for_compression * d + (8 * n + 64) * d + 8 * quadratic;
+        fmax((double)(needs.held * problem->for_compression) * d, needs.bytes / sizeof(double)) +
+        (8 * n + 64) * d + 8 * quadratic;
     const double doubles = 1e6 + 600 * n * n + (double)problem->samples * (2 * n + 8) + summary;
 
     return (size_t)(doubles * sizeof(double) +

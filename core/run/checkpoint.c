@@ -45,6 +45,11 @@ static bool record_run(dlf_run *run, dlf_record_file *file)
     const dlf_record root = dlf_record_open(file, &run->arena),
                      method = dlf_record_in(root, "method");
 
+    if (dlf_record_has(root, "plan", run->replanned)) {
+        dlf_plan_record(&run->problem, dlf_record_in(root, "plan"));
+        if (file->failed || (dlf_record_loading(root) && !dlf_run_replace_summary(run)))
+            return false;
+    }
     /* The summary is large, and seldom changes. With nothing before it that grows, the store need
      * not write it again. */
     if (dlf_record_loading(root))

@@ -193,7 +193,8 @@ static dlf_status plan_training(planner *p, dlf_error *err)
 
     p->for_score = p->parent->for_compression;
     take_rows(p, 0, p->rows->count, false, SIZE_MAX);
-    heritage->joint = p->parent->heritage.joint || p->from->parent->summary->joint_map;
+    heritage->joint =
+        p->parent->heritage.joint || p->parent->searched || p->from->parent->summary->joint_map;
     const double *weights = weigh_rows(p, &reweighted);
 
     if (!weights)

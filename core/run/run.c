@@ -153,6 +153,11 @@ const dlf_summary *dlf_run_summary(const dlf_run *run)
     return run->stage == DLF_COMPRESSING ? NULL : run->summary;
 }
 
+const dlf_problem *dlf_run_problem(const dlf_run *run)
+{
+    return &run->problem;
+}
+
 const dlf_method *dlf_run_method(const dlf_run *run)
 {
     return &run->method;

@@ -14,6 +14,12 @@ static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
 
     if (run->summary->type->step(run->summary, rows, executor, &done, err))
         return err->code;
+    if (run->summary->successor) {
+        dlf_plan_succession(&run->problem, run->summary->successor, rows->count);
+        if (!dlf_run_replace_summary(run))
+            return dlf_fail_memory(err);
+        run->summary->first_row = rows->count;
+    }
     if (!done)
         return DLF_OK;
     /* The rows so far had no digests, so they are asked for again. */

@@ -3,6 +3,7 @@
 
 #include "core/check/mocks.h"
 #include "core/infer/recover.h"
+#include "core/run/budget.h"
 #include "core/run/run.h"
 
 struct dlf_run {
@@ -12,6 +13,7 @@ struct dlf_run {
     dlf_summary *summary;
     dlf_method method;
 
+    bool replanned; /* whether its first compression gave way to another */
     dlf_stage stage;
     size_t round;
     dlf_round rounds[DLF_MOST_ROUNDS + DLF_MOST_REFITS];
@@ -43,6 +45,15 @@ static inline size_t dlf_run_rows_learned(const dlf_run *run)
 {
     return run->round ? run->problem.for_compression + run->rounds[run->round - 1].simulations
                       : run->problem.heritage.rows;
+}
+
+/* Starts the summary again, after a change of the problem's compression. False if out of memory. */
+static inline bool dlf_run_replace_summary(dlf_run *run)
+{
+    dlf_summary_free(run->summary);
+    run->method.summary = run->summary = dlf_summary_create(&run->problem);
+    run->replanned = true;
+    return run->summary != NULL;
 }
 
 /* One step of the present stage. It moves run->stage on when the stage is over. */

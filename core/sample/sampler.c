@@ -39,6 +39,11 @@ struct dlf_sampler {
     dlf_convergence convergence;
 };
 
+static bool runs_chains(const dlf_sampler *s)
+{
+    return s->effort == DLF_THOROUGH || s->effort == DLF_SPARING;
+}
+
 dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_effort effort,
                                 uint64_t seed)
 {
@@ -53,10 +58,10 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->effort = effort;
     s->samples = samples;
     s->rng = dlf_stream(seed, DLF_FOR_CHAIN, 0);
-    s->chains = effort != DLF_THOROUGH ? population : group * dlf_clamp(samples / 4096, 2, 16);
+    s->chains = !runs_chains(s) ? population : group * dlf_clamp(samples / 4096, 2, 16);
     s->length = dlf_pieces(samples, s->chains);
     s->thinning = dlf_pace[effort].thinning;
-    if (effort == DLF_THOROUGH)
+    if (runs_chains(s))
         s->length = dlf_max(s->length + s->length % 2, SHORTEST_CHAIN);
     s->weights = dlf_vector(&s->arena, dlf_max(population, MOST_ROWS_TO_FIT));
     s->start = dlf_matrix(&s->arena, population, n);
@@ -261,7 +266,7 @@ static void keep_draw(dlf_sampler *s)
 
     memcpy(s->draws + s->filled++ * size, s->walkers.x, size * sizeof(double));
     s->moves = 0;
-    if (s->effort != DLF_THOROUGH && s->filled == s->length)
+    if (!runs_chains(s) && s->filled == s->length)
         s->phase = FINISHED;
 }
 
@@ -279,7 +284,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
 
     move_and_tune(s, executor);
     if (s->moves < dlf_pace[s->effort].fewest_moves ||
-        (!has_forgotten(s) && s->moves < 24 + 2 * w->target.n))
+        (!has_forgotten(s) && s->moves < (s->effort == DLF_THRIFTY ? 8 : 24) + 2 * w->target.n))
         return DLF_OK;
     if (w->power < 1) {
         s->phase = COOLING;
@@ -287,7 +292,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
         /* So few walkers are too narrow at first, enough for thousands of mocks to show it. */
         s->phase = COLLECTING;
         s->moves = 0;
-    } else if (s->effort == DLF_ROUGH) {
+    } else if (!runs_chains(s)) {
         s->phase = COLLECTING;
         keep_draw(s);
     } else {
@@ -310,14 +315,16 @@ bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples)
 static dlf_status review(dlf_sampler *s, dlf_error *err)
 {
     const size_t n = s->walkers.target.n, total = s->length * s->chains, size = s->chains * n;
-    const double wanted = dlf_wanted_ess_share * (double)total;
+    const double wanted =
+        (s->effort == DLF_SPARING ? dlf_sparing_ess_share : dlf_wanted_ess_share) * (double)total;
 
     if (!dlf_measure_convergence(s->length, s->chains, n, s->draws, &s->convergence))
         return dlf_fail_memory(err);
     const double ess = s->convergence.ess;
 
     s->progress = fmax(s->progress, 0.4 + 0.6 * fmin(ess / wanted, 1));
-    if ((ess >= wanted && s->convergence.r_hat < dlf_wanted_r_hat) ||
+    if ((ess >= wanted && s->convergence.r_hat <
+                              (s->effort == DLF_SPARING ? dlf_sparing_r_hat : dlf_wanted_r_hat)) ||
         s->thinning >= MOST_THINNING) {
         s->convergence.ess = fmin(ess, (double)s->samples);
         s->phase = FINISHED;

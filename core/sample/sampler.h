@@ -14,6 +14,8 @@ typedef enum {
     DLF_ROUGH,    /* for choosing simulations, which any nearby distribution serves as well */
     DLF_THOROUGH, /* for a posterior */
     DLF_QUICK,    /* for a few hundred draws from each of many posteriors */
+    DLF_THRIFTY,  /* as DLF_ROUGH, where the likelihood is costly */
+    DLF_SPARING,  /* as DLF_THOROUGH, likewise: its draws are less independent */
 } dlf_effort;
 
 typedef struct dlf_sampler dlf_sampler;

@@ -28,7 +28,8 @@ static dlf_summary_needs needs(const dlf_problem *problem)
                                                                      DLF_ENOUGH_PER_DATUM * d)),
                                dlf_max(DLF_MOST_DESIGN_VALUES / d, fewest),
                                dlf_max(DLF_USUAL_FOR_SCORE, 20 * n),
-                               .fifths = DLF_FIFTHS_FOR_SCORE};
+                               .fifths = DLF_FIFTHS_FOR_SCORE,
+                               .held = 9};
 }
 
 static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
@@ -160,7 +161,11 @@ static dlf_status measure_errors(dlf_summary *self, const dlf_rows *rows, dlf_er
     return DLF_OK;
 }
 
-const dlf_summary_type dlf_estimated_score = {
-    "score",        .scored = true, .state_size = sizeof(dlf_search),
-    .needs = needs, step,           .measure_errors = measure_errors,
-    record};
+const dlf_summary_type dlf_estimated_score = {"score",
+                                              "estimated_score",
+                                              .scored = true,
+                                              .state_size = sizeof(dlf_search),
+                                              .needs = needs,
+                                              step,
+                                              .measure_errors = measure_errors,
+                                              .record = record};

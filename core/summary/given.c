@@ -20,4 +20,5 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
                : dlf_summary_adopt_score(self, p->fiducial, err);
 }
 
-const dlf_summary_type dlf_given_score = {"score", .scored = true, .serves = serves, .step = step};
+const dlf_summary_type dlf_given_score = {"score", "given_score", .scored = true, .serves = serves,
+                                          .step = step};

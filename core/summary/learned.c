@@ -23,7 +23,8 @@ static dlf_summary_needs needs(const dlf_problem *problem)
                                dlf_max(DLF_USUAL_FOR_ENCODER, 2 * fewest),
                                DLF_FIFTHS_FOR_ENCODER,
                                DLF_ENCODER_FEWEST_SEEDS,
-                               problem->compression == &dlf_imnn_encoder};
+                               problem->compression == &dlf_imnn_encoder,
+                               .held = 9};
 }
 
 static void release(dlf_summary *self)
@@ -89,4 +90,4 @@ static void record(dlf_summary *self, dlf_record model, dlf_record resume)
 
 const dlf_summary_type dlf_regression_encoder = {"regression", ENCODER};
 const dlf_summary_type dlf_imnn_encoder = {"imnn", ENCODER};
-const dlf_summary_type dlf_score_encoder = {"learned_score", ENCODER};
+const dlf_summary_type dlf_score_encoder = {"learned_score", "local_encoder", ENCODER};

@@ -19,7 +19,8 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
 }
 
 /* Data that stayed constant in one round may vary in the next, so they are picked anew. */
-static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
+static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_executor *executor,
+                         bool *done, dlf_error *err)
 {
     const size_t d = self->problem->n_data;
     size_t count = 0;
@@ -30,9 +31,9 @@ static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_error *err
         if (rows->status[r] == DLF_ROW_VALID)
             memcpy(valid + count++ * d, dlf_row_digest(rows, r), d * sizeof *valid);
     self->constants = dlf_find_constants(count, d, valid, self->problem->observation);
-    const bool ok = valid && dlf_compression_select(&self->compression, count, valid);
-
-    return ok ? dlf_summary_observe(self, err) : dlf_fail_memory(err);
+    (void)executor;
+    *done = valid && dlf_compression_select(&self->compression, count, valid);
+    return *done ? dlf_summary_observe(self, err) : dlf_fail_memory(err);
 }
 
 static bool is_count(const dlf_training_set *set, size_t j)
@@ -96,4 +97,5 @@ static void dequantise(const dlf_rows *rows, const dlf_training_set *set, double
     }
 }
 
-const dlf_summary_type dlf_raw_data = {"none", .step = step, .update = update, dequantise};
+const dlf_summary_type dlf_raw_data = {"none", .step = step, .update = update,
+                                       .dequantise = dequantise};

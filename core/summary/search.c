@@ -217,13 +217,14 @@ dlf_status dlf_search_step(dlf_search *search, dlf_layout layout, dlf_summary *s
     const dlf_problem *p = summary->problem;
     const searcher s = {search, layout,   summary,         rows,
                         p,      p->prior, summary->centre, 2 * p->prior->n + 1};
+    const bool started = rows->count > summary->first_row;
     DLF_SCRATCH(arena);
 
-    for (size_t i = 0; rows->count == 0 && i < p->prior->n; i++) {
+    for (size_t i = 0; !started && i < p->prior->n; i++) {
         s.centre[i] = search->last_centre[i] = p->fiducial[i];
         search->step[i] = dlf_first_step * dlf_prior_scale(p->prior, i, 1);
     }
-    if (rows->count && use_batch(&s, &arena, err))
+    if (started && use_batch(&s, &arena, err))
         return err->code;
     if (rows->count < p->for_compression)
         ask_next(&s);

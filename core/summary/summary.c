@@ -4,6 +4,12 @@
 
 #include <string.h>
 
+void dlf_set_compression(dlf_problem *problem, const dlf_summary_type *type)
+{
+    problem->compression = type;
+    problem->searched = type->searches;
+}
+
 dlf_summary_needs dlf_needs_of(const dlf_problem *problem)
 {
     return problem->compression->needs ? problem->compression->needs(problem)
@@ -186,6 +192,7 @@ void dlf_summary_record(dlf_summary *self, dlf_record model, dlf_record resume)
     dlf_record_array(model, "peak/point", DLF_DOUBLES, k, 1, self->peak.point);
     dlf_record_array(model, "peak/gradient", DLF_DOUBLES, k, 1, self->peak.gradient);
     dlf_record_array(model, "peak/precision", DLF_DOUBLES, k, k, self->peak.precision);
+    dlf_record_optional(model, "claimed_sd", k, 1, &self->claimed_sd);
     dlf_record_optional(model, "errors", k, 1, &self->errors);
     self->joint_rank = dlf_record_rows(model, "joint_map", self->joint_rank);
     dlf_record_optional(model, "joint_map", self->joint_rank, n, &self->joint_map);

@@ -31,6 +31,14 @@ typedef struct {
     /* [n_theta], in sds: how far another estimate would move each mean. NULL until measured. */
     double *errors;
 
+    /* Of the type's own likelihood: whether it is calibrated; its losses; and the sds[n_theta] of
+     * the coordinates, as held-out rows say that they could be, or NULL. */
+    bool direct;
+    dlf_losses losses;
+    double *claimed_sd;
+    /* A step sets this to give way to another type, which starts at the next row. */
+    const dlf_summary_type *successor;
+
     double *joint_map; /* [joint_rank][n], once the whole score is learned; else NULL */
     size_t joint_rank;
     dlf_space inputs; /* the parameters that the features are learned in */
@@ -43,12 +51,16 @@ typedef struct {
     size_t usual, fifths;        /* what it adds to a default budget, and takes of a given one */
     size_t seeds;                /* how many of their sets must bear on the slopes */
     bool matched;                /* whether those must be matched sets */
+    size_t held;                 /* how many copies of its rows it holds in memory... */
+    double bytes;                /* ...or how much it needs in all, if that is more */
 } dlf_summary_needs;
 
 /* Every function but `step` may be NULL. */
 struct dlf_summary_type {
     const char *name; /* as the API spells it */
+    const char *key;  /* as records spell it, if an earlier type has that name; else NULL */
     bool scored;
+    bool searches;   /* whether it proposes the nuisances as well as theta */
     bool from_model; /* whether the score is a built-in model's own, and so exact */
     size_t state_size;
     /* Whether this is the type for the problem, among those of its name. */
@@ -64,9 +76,14 @@ struct dlf_summary_type {
     /* Changes the data's score t[n] before it is hardened. */
     void (*correct)(const dlf_summary *self, const double *data, double *t, double *work);
     size_t (*work_len)(const dlf_summary *self); /* of those two, beyond n_data */
-    /* Before each fit: learns from all rows so far, and may change the features. Then it may change
-     * those of the set, which are features[set->count][set->n_summaries]. */
-    dlf_status (*update)(dlf_summary *self, const dlf_rows *rows, dlf_error *err);
+    /* Before each fit: learns from all rows so far, a bounded piece at a time, and may change the
+     * features. */
+    dlf_status (*update)(dlf_summary *self, const dlf_rows *rows, dlf_executor *executor,
+                         bool *done, dlf_error *err);
+    /* A likelihood of the data themselves, over all of phi. It proposes the first round, and takes
+     * the features' place while self->direct is set. */
+    dlf_tempered (*likelihood)(const dlf_summary *self, const double *data);
+    /* May change a set's features[set->count][set->n_summaries]. */
     void (*dequantise)(const dlf_rows *rows, const dlf_training_set *set, double *features);
     /* Fills self->errors, which start as zeros. */
     dlf_status (*measure_errors)(dlf_summary *self, const dlf_rows *rows, dlf_error *err);
@@ -81,8 +98,19 @@ extern const dlf_summary_type *const dlf_summary_types[];
 /* The type of this name that serves the problem; or NULL. */
 const dlf_summary_type *dlf_find_summary_type(const char *name, const dlf_problem *problem);
 
-/* Raw data if they are hardly more than their score would be, and the score otherwise. */
+/* By the key that records have for it; or NULL. */
+const dlf_summary_type *dlf_summary_type_of(const char *key);
+
+/* Raw data if they are hardly more than their score would be, and a score otherwise. */
 const dlf_summary_type *dlf_default_summary_type(const dlf_problem *problem);
+
+static inline const char *dlf_key_of(const dlf_summary_type *type)
+{
+    return type->key ? type->key : type->name;
+}
+
+/* Also sets what follows from the type. */
+void dlf_set_compression(dlf_problem *problem, const dlf_summary_type *type);
 
 dlf_summary_needs dlf_needs_of(const dlf_problem *problem);
 size_t dlf_count_summaries(const dlf_problem *problem);

@@ -3,7 +3,7 @@
 #include "server/definition/arrays.h"
 #include "server/jobs/job.h"
 
-/* Points between looks at the clock. The exact likelihood is an integral at each. */
+/* Points between looks at the clock. A likelihood of the raw data is a costly integral at each. */
 enum { LEARNED_CHUNK = 256, EXACT_CHUNK = 16 };
 
 static const table *read_points(checker *c, const field *root, size_t n_theta)
@@ -34,7 +34,7 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
                            double *log_likelihood, double *log_prior, dlf_error *err)
 {
     const dlf_problem *problem = &j->definition->problem;
-    const size_t chunk = dlf_learns(problem) ? LEARNED_CHUNK : EXACT_CHUNK;
+    const size_t chunk = dlf_learns(problem) && !problem->searched ? LEARNED_CHUNK : EXACT_CHUNK;
     const double deadline = clock_steady() + LIMIT_EVALUATE_SECONDS;
 
     for (size_t first = 0; first < points->rows; first += chunk) {

@@ -42,6 +42,10 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
         problem->for_compression = dlf_default_for_compression(problem);
         field_default(allowance, json_integer((json_int_t)problem->for_compression));
     }
+    /* Whoever sizes the score has chosen it. */
+    if (problem->compression == dlf_summary_type_of("auto") &&
+        problem->for_compression != dlf_default_for_compression(problem))
+        dlf_set_compression(problem, dlf_find_summary_type("score", problem));
     return true;
 }
 

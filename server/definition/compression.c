@@ -127,21 +127,24 @@ static const char *read_type(checker *c, const field *compression)
     return chosen ? names[chosen] : NULL;
 }
 
-/* "auto" is replaced by its choice, so that a stored job keeps it whatever later versions choose.
- */
+/* "auto" is replaced by its choice, but for a remote simulator's score: that may yet give way. */
 static void choose_type(checker *c, const field *compression, const char *name,
                         dlf_problem *problem)
 {
     const field f = field_member(compression, "type");
 
-    problem->compression =
+    const dlf_summary_type *type =
         name ? dlf_find_summary_type(dlf_learns(problem) ? name : "score", problem)
              : dlf_default_summary_type(problem);
+
+    /* A job's plan names its type. One of 0.1.0 has no plan, and had an encoder by this name. */
+    dlf_set_compression(problem,
+                        c->stored && type->searches ? dlf_summary_type_of("local_encoder") : type);
     if (!problem->compression->scored && problem->n_data > DLF_MAX_SUMMARIES)
         check_fail(c, &f,
                    "%zu data are past the limit of %d summaries; compress them with \"score\"",
                    problem->n_data, DLF_MAX_SUMMARIES);
-    else if (!name)
+    else if (!name && (problem->simulator || problem->table || !type->scored))
         json_object_set_new(compression->json, "type", json_string(problem->compression->name));
 }
 

@@ -91,11 +91,12 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     check_seed(c, &seed, &problem->seed);
     if (usable)
         read_method(c, &inference, problem);
+    if (usable)
+        check_estimators(c, &inference, problem);
     check_compression(c, root, problem);
     read_calibration(c, root, problem);
     if (!usable)
         return false;
-    check_estimators(c, &inference, problem);
     field_default(&samples,
                   json_integer((json_int_t)dlf_min(DEFAULT_SAMPLES, limits[MAX_SAMPLES].value)));
     check_limited_count(c, &samples, FEWEST_SAMPLES, MAX_SAMPLES, &problem->samples);

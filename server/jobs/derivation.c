@@ -92,6 +92,21 @@ static bool read_share(definition *d, size_t *share)
     return ok;
 }
 
+/* A name, or "auto", keeps what it came to mean in the parent. A search cannot start from another
+ * kind's rows, so those go to an encoder, as a table's do. */
+static void follow_compression(dlf_problem *child, const job *parent, dlf_kept most)
+{
+    const dlf_problem *old = &parent->definition->problem;
+
+    if (!dlf_run_rows(parent->run)->count || !dlf_learns(child))
+        return;
+    if (most > DLF_KEEP_ROWS ||
+        (old->searched && child->compression == dlf_summary_type_of("auto")))
+        dlf_set_compression(child, old->compression);
+    else if (child->searched && !old->searched)
+        dlf_set_compression(child, dlf_summary_type_of("local_encoder"));
+}
+
 static void inherit(submission *self, const job *parent, const dlf_prior *prior)
 {
     definition *d = self->definition;
@@ -106,6 +121,7 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
                    definition_data_size(d), self->parent.n_data);
         return;
     }
+    follow_compression(&d->problem, parent, parentage.most);
     if (!check_new_calls(&d->check, &root, &parentage.budget) ||
         !read_share(d, &parentage.for_score))
         return;

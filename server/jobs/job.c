@@ -46,6 +46,19 @@ static dlf_status read_data(void *context, size_t row, double *data, dlf_error *
     return txn_end(&t);
 }
 
+bool job_follow_run(job *j)
+{
+    dlf_problem *problem = &j->definition->problem;
+    const dlf_problem *now = dlf_run_problem(j->run);
+    const uint64_t seed = problem->seed;
+
+    if (problem->compression == now->compression)
+        return false;
+    *problem = *now;
+    problem->seed = seed;
+    return true;
+}
+
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
 {
     dlf_bytes checkpoint = {0}, plan = {0};
@@ -75,6 +88,8 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
     }
     if (!status && saved)
         status = dlf_run_load(out->run, checkpoint.data, checkpoint.size, err);
+    if (!status)
+        job_follow_run(out);
 done:
     json_decref(json);
     json_decref(kept);

@@ -21,4 +21,8 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
 /* Gives the run back its simulations, so that it can go on. */
 dlf_status job_restore_simulations(job *j, dlf_error *err);
 
+/* Brings the definition's problem up to date with a run whose compression has given way to another.
+ * Returns whether it had. */
+bool job_follow_run(job *j);
+
 void job_close(job *j);

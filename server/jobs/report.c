@@ -183,6 +183,9 @@ json_t *report_result(const job *j)
                   outcome->posterior.joint, "simulations", simulation_counts(j), "rounds",
                   rounds(j), "diagnostics", diagnostics(outcome), "warnings", warnings(outcome));
 
+    json_object_set_new(result, "compression",
+                        json_pack("{s:s, s:b}", "type", j->definition->problem.compression->name,
+                                  "direct", dlf_run_summary(j->run)->direct));
     if (outcome->findings.calibration.count)
         json_object_set_new(result, "calibration",
                             report_calibration(&outcome->findings.calibration,

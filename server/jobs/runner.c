@@ -112,12 +112,15 @@ static dlf_status save(runner *r, dlf_error *err)
     dlf_bytes checkpoint = {0};
 
     dlf_run_save(r->job.run, &checkpoint, err);
+    const bool replanned = job_follow_run(&r->job);
     const bool compressed = !r->compression_stored && dlf_run_summary(r->job.run);
     json_t *compression = compressed ? report_compression(&r->job) : NULL;
     json_t *result = outcome ? report_result(&r->job) : NULL;
     txn t = begin(r, outcome != NULL, err);
 
     documents_put(&t, number, "checkpoint", &checkpoint);
+    if (replanned)
+        jobs_set_for_compression(&t, number, r->job.definition->problem.for_compression);
     if (compressed)
         documents_put_json(&t, number, "compression", compression);
     for (size_t row = r->rows_stored; row < rows->count; row++)

@@ -191,6 +191,12 @@ void jobs_end(txn *t, int64_t job, job_state state, const char *error)
     expect_unfinished(t);
 }
 
+void jobs_set_for_compression(txn *t, int64_t number, size_t count)
+{
+    query(t, "UPDATE jobs SET for_compression = ? WHERE number = ?", "ni", count, number);
+    query_run(t);
+}
+
 void jobs_count_simulations(txn *t, int64_t job, size_t added)
 {
     query(t,

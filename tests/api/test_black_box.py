@@ -58,7 +58,8 @@ def test_the_calls_are_announced_and_counted_and_seeds_repeat_only_in_matched_se
     assert np.isfinite(rows).all()
     assert np.sum(rows[:, 1] == 0) == counts["compression"] > 0
     _, first, repeats = np.unique(rows[:, 2], return_index=True, return_counts=True)
-    assert set(repeats) == {1, 7}
+    # Seven rows from the prior, which test the score, share the first set's seed.
+    assert set(repeats) == {1, 7, 14} and np.sum(repeats == 14) == 1
     assert set(rows[first[repeats > 1], 1]) == {0}
     assert job.warnings == {}
 
@@ -92,17 +93,23 @@ def test_strongly_correlated_noise_from_fewer_simulations_than_data(daemon, kind
     assert np.all(plain[1][:2] > 1.5 * exact[1][:2])
 
 
-def test_a_simulator_that_ignores_its_seed(daemon):
+@pytest.mark.parametrize("kind", ["score", pytest.param("auto", marks=pytest.mark.accuracy)])
+def test_a_simulator_that_ignores_its_seed(daemon, kind):
     design, own = smooth_design(60, 3), np.random.default_rng(0)
     model = linear_simulator(design, 1)
     job, measured, exact = linear_case(
-        daemon, design, 1, 2, lambda parameters, _: model(parameters, own)
+        daemon,
+        design,
+        1,
+        2,
+        lambda parameters, _: model(parameters, own),
+        compression={"type": kind},
     )
     assert_agrees(measured, exact, 0.4, 0.1)
     assert job.warnings == {}
 
 
-def counts_case(daemon, truth, seeds):
+def counts_case(daemon, truth, seeds, kind):
     """Returns a job for each seed, and the true moments."""
     x = np.linspace(-1, 1, 40)
 
@@ -114,7 +121,7 @@ def counts_case(daemon, truth, seeds):
     jobs = [
         run_remote(
             daemon,
-            remote_job(priors, data, nuisance=["level"], seed=seed),
+            remote_job(priors, data, nuisance=["level"], seed=seed, compression={"type": kind}),
             lambda p, rng: rng.poisson(rate(p["level"], p["tilt"])),
         )
         for seed in range(1, seeds + 1)
@@ -128,7 +135,7 @@ def counts_case(daemon, truth, seeds):
 
 
 def test_a_nuisance_that_acts_far_from_linearly_is_inferred_jointly(daemon):
-    (job,), exact = counts_case(daemon, 2.6, 1)
+    (job,), exact = counts_case(daemon, 2.6, 1, "score")
     assert job.result["joint"]
     assert_agrees(job.moments(["level", "tilt"]), exact, 1, 0.5)
 
@@ -136,7 +143,7 @@ def test_a_nuisance_that_acts_far_from_linearly_is_inferred_jointly(daemon):
 @pytest.mark.accuracy
 @pytest.mark.parametrize("truth", [0, 2.6], ids=["few", "many"])
 def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
-    jobs, exact = counts_case(daemon, truth, 11)
+    jobs, exact = counts_case(daemon, truth, 11, "score")
     means, sds = np.transpose([job.moments(["level", "tilt"]) for job in jobs], (1, 0, 2))
     # A score that loses a twentieth of the information moves a mean by about 0.2 sd.
     assert np.all(np.median(np.abs(means - exact[0]), axis=0) < 0.4 * exact[1])
@@ -150,6 +157,14 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     assert all(job.result["joint"] for job in jobs)
 
 
+@pytest.mark.accuracy
+@pytest.mark.parametrize("truth", [0, 2.6], ids=["few", "many"])
+def test_by_default_counts_are_right_in_every_seed(daemon, truth):
+    jobs, exact = counts_case(daemon, truth, 4, "auto")
+    for job in jobs:
+        assert_agrees(job.moments(["level", "tilt"]), exact, 0.38, 0.12)
+
+
 @pytest.mark.parametrize(
     ("seeds", "shift", "width"),
     [(1, 0.6, 0.4), pytest.param(5, 0.3, 0.15, marks=pytest.mark.accuracy)],
@@ -158,7 +173,12 @@ def test_a_parameter_of_the_noise_alone_is_found_by_covariance_derivatives(
     daemon, seeds, shift, width
 ):
     data = np.random.default_rng(0).normal(0.5, 1.4, 20)
-    definition = remote_job([normal("mu", 0, 2), uniform("sigma", 0.3, 3)], data, nuisance=["mu"])
+    definition = remote_job(
+        [normal("mu", 0, 2), uniform("sigma", 0.3, 3)],
+        data,
+        nuisance=["mu"],
+        compression={"type": "score"},
+    )
     jobs = [
         run_remote(
             daemon, definition | {"seed": seed}, lambda p, rng: rng.normal(p["mu"], p["sigma"], 20)

@@ -6,7 +6,7 @@
 
 enum { N = 3, D = 6, SAMPLES = 1000 };
 
-typedef enum { BUILT_IN, BLACK_BOX, KNOWN_SCORE, SOURCES } source;
+typedef enum { BLACK_BOX, BUILT_IN, KNOWN_SCORE, SOURCES } source;
 
 typedef struct {
     dlf_model *model;

@@ -40,7 +40,7 @@ static void assert_stored_whole(const fixture *f, dlf_run *run)
 
 static void assert_conforms(fixture *f)
 {
-    print_message("%s by %s\n", f->problem.compression->name, f->problem.method->name);
+    print_message("%s by %s\n", dlf_key_of(f->problem.compression), f->problem.method->name);
     f->problem.joint_fallback = !f->problem.compression->from_model; /* as the server has it */
     set_budget(f, 3000);
     dlf_run *disturbed = finish(f, true), *plain = finish(f, false);
@@ -60,12 +60,12 @@ TEST(every_compression_finds_a_known_posterior_whatever_the_order_and_restarts)
     for (const dlf_summary_type *const *type = dlf_summary_types; *type; type++) {
         size_t served = 0;
 
-        for (source from = BUILT_IN; from < SOURCES; from++) {
+        for (source from = BLACK_BOX; from < SOURCES; from++) {
             fixture f;
 
             set_up(&f, from);
-            f.problem.compression = dlf_find_summary_type((*type)->name, &f.problem);
-            if (f.problem.compression == *type && (from < KNOWN_SCORE || !served)) {
+            if (!served && (!(*type)->serves || (*type)->serves(&f.problem))) {
+                dlf_set_compression(&f.problem, *type);
                 assert_conforms(&f);
                 served++;
             }
@@ -125,6 +125,9 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
     case 8:
         memset(run->summary->compression.score.fisher, 0, sizeof(double[N][N]));
         return DLF_DEGENERATE_FISHER;
+    case 9:
+        run->outcome.posterior.sd[0] *= 5;
+        return DLF_INFORMATION_LOST;
     default:
         return DLF_WARNING_CODES;
     }

@@ -3,6 +3,7 @@
 #include "core/infer/delfi/state.h"
 
 #include <math.h>
+#include <string.h>
 
 static void evaluate(const dlf_tempered *self, size_t count, const double *values, double *out,
                      double *work)
@@ -15,14 +16,33 @@ static const dlf_likelihood *density(const dlf_method *self)
     return ((const dlf_delfi_state *)self->state)->likelihood;
 }
 
+/* With no features, the density is only the chance of a valid simulation. */
+static void evaluate_directly(const dlf_tempered *self, size_t count, const double *phi,
+                              double *out, double *work)
+{
+    const dlf_method *method = self->model;
+    const dlf_tempered raw = method->summary->type->likelihood(method->summary, self->observed);
+    double log_valid = 0;
+
+    raw.evaluate(&raw, count, phi, out, work);
+    for (size_t r = 0; density(method)->validity.members && r < count; r++) {
+        dlf_likelihood_evaluate(density(method), 1, phi + r * raw.space.n, NULL, &log_valid, work);
+        out[r] += log_valid;
+    }
+}
+
 static dlf_tempered likelihood(const dlf_method *self, const double *data, const double *features)
 {
-    (void)data;
-    return (dlf_tempered){self->summary->inputs,
-                          density(self),
-                          features,
-                          evaluate,
-                          dlf_likelihood_work_len(density(self)),
+    const dlf_summary *summary = self->summary;
+    const size_t work_len = dlf_likelihood_work_len(density(self));
+
+    if (!summary->direct)
+        return (dlf_tempered){summary->inputs, density(self), features, evaluate, work_len, 1};
+    return (dlf_tempered){summary->inputs,
+                          self,
+                          data,
+                          evaluate_directly,
+                          dlf_max(work_len, summary->type->likelihood(summary, data).work_len),
                           1};
 }
 
@@ -63,8 +83,8 @@ static double memory(const dlf_problem *problem)
            floats * sizeof(float) * DLF_FOLDS * 7;
 }
 
-static dlf_status start_fit(dlf_method *self, size_t round, dlf_arena *arena, dlf_training *out,
-                            dlf_error *err)
+static dlf_status start_fit(dlf_method *self, size_t round, dlf_executor *executor,
+                            dlf_arena *arena, dlf_training *out, dlf_error *err)
 {
     const dlf_problem *problem = self->problem;
     dlf_delfi_state *s = self->state;
@@ -76,8 +96,16 @@ static dlf_status start_fit(dlf_method *self, size_t round, dlf_arena *arena, dl
     if (!dlf_rows_valid(self->rows, problem->for_compression, SIZE_MAX, arena, &valid))
         return dlf_fail_memory(err);
     out->done = !selection.thorough && valid < fewest_rows(problem);
-    if (out->done || dlf_delfi_training_set(self, round, arena, &set, err))
-        return out->done ? DLF_OK : err->code;
+    if (out->done)
+        return DLF_OK;
+    if (!s->updating)
+        memcpy(s->observed, self->summary->observed, sizeof s->observed);
+    s->updating = self->summary->type->update && !s->updated;
+    if (s->updating)
+        return self->summary->type->update(self->summary, self->rows, executor, &s->updated, err);
+    s->updated = false;
+    if (dlf_delfi_training_set(self, round, arena, &set, err))
+        return err->code;
     /* A second refit is only there to truncate. */
     out->needless = round > 0 && round < problem->heritage.refits && !set.wanted;
     return out->needless
@@ -93,13 +121,14 @@ static dlf_status train(dlf_method *self, size_t round, dlf_executor *executor, 
     dlf_likelihood *learned = NULL;
     DLF_SCRATCH(arena);
     const dlf_status status = s->fit ? dlf_fit_step(s->fit, executor, &learned, &out->losses, err)
-                                     : start_fit(self, round, &arena, out, err);
+                                     : start_fit(self, round, executor, &arena, out, err);
 
     if (learned) {
         dlf_fit_free(s->fit);
         s->fit = NULL;
         dlf_delfi_adopt(s, learned);
         out->done = true;
+        out->losses = self->summary->direct ? self->summary->losses : out->losses;
     }
     return status;
 }

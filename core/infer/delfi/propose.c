@@ -83,13 +83,19 @@ static bool start_sampler(dlf_method *self, size_t round, size_t count)
     const dlf_summary *summary = self->summary;
     dlf_delfi_state *s = self->state;
 
+    const bool raw = summary->type->likelihood && (!s->likelihood || summary->direct);
+
     s->proposal = s->likelihood ? dlf_observed_likelihood(self)
+                  : raw         ? summary->type->likelihood(summary, self->problem->observation)
                                 : (dlf_tempered){summary->inputs, &summary->peak,    NULL,
                                                  evaluate_peak,   summary->inputs.n, 0};
-    s->proposal.power = s->likelihood ? dlf_proposal_power(s->likelihood) : dlf_first_power;
+    s->proposal.power = raw             ? dlf_search_last_power
+                        : s->likelihood ? dlf_proposal_power(s->likelihood)
+                                        : dlf_first_power;
     const dlf_target target = dlf_target_of(&s->proposal);
 
-    s->sampler = dlf_sampler_create(&target, dlf_max(count, 1), DLF_ROUGH,
+    s->sampler = dlf_sampler_create(&target, dlf_max(count, 1),
+                                    raw && !s->likelihood ? DLF_THRIFTY : DLF_ROUGH,
                                     dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
     return s->sampler != NULL;
 }

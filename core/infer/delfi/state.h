@@ -5,7 +5,9 @@
 #include "core/sample/sampler.h"
 
 typedef struct {
-    dlf_likelihood *likelihood; /* NULL until the first fit; the rest is the work in hand */
+    dlf_likelihood *likelihood;         /* NULL until the first fit; the rest is the work in hand */
+    bool updating, updated;             /* how far the summary has got with this round's rows */
+    double observed[DLF_MAX_SUMMARIES]; /* the features, as they were before that */
     dlf_fit *fit;
     dlf_truncation truncation; /* for the fit; borrowed from `likelihood` */
     dlf_tempered proposal;

@@ -72,8 +72,6 @@ static dlf_status choose_features(dlf_method *self, dlf_arena *arena, dlf_expect
     const bool designed = dlf_nuisances_are_designed(problem);
     dlf_summary *summary = self->summary;
 
-    if (summary->type->update && summary->type->update(summary, self->rows, err))
-        return err->code;
     if (!summary->type->scored || summary->joint_map)
         return DLF_OK;
     if (!designed &&
@@ -93,7 +91,7 @@ static bool gather(const dlf_method *self, dlf_arena *arena, const double *laten
     const dlf_prior *prior = self->problem->prior;
     const dlf_summary *summary = self->summary;
     const dlf_rows *rows = self->rows;
-    const size_t n = summary->inputs.n, k = dlf_count_features(summary);
+    const size_t n = summary->inputs.n, k = summary->direct ? 0 : dlf_count_features(summary);
     const size_t first = self->problem->for_compression, count = rows->count - first;
     const double *inputs = dlf_space_pick(&summary->inputs, arena, count, dlf_row_phi(rows, first));
     double offset[DLF_MAX_PARAMETERS], *features = dlf_matrix(arena, count, k);
@@ -123,7 +121,8 @@ static bool gather(const dlf_method *self, dlf_arena *arena, const double *laten
             offset[i] = dlf_row_phi(rows, first + r)[i] - prior->mean[i];
         if (control)
             dlf_gemv(k, prior->n, latent, offset, control + r * k);
-        dlf_features(summary, dlf_row_digest(rows, first + r), features + r * k);
+        if (k)
+            dlf_features(summary, dlf_row_digest(rows, first + r), features + r * k);
     }
     if (summary->type->dequantise)
         summary->type->dequantise(rows, set, features);
@@ -181,9 +180,8 @@ dlf_status dlf_delfi_training_set(dlf_method *self, size_t round, dlf_arena *are
     const size_t start = dlf_round_start(problem, round);
     const size_t latest = start < self->rows->count ? start - problem->for_compression : 0;
     dlf_expectation expected = {0};
-    double observed[DLF_MAX_SUMMARIES];
+    const double *observed = ((const dlf_delfi_state *)self->state)->observed;
 
-    memcpy(observed, self->summary->observed, sizeof observed);
     if (choose_features(self, arena, &expected, err))
         return err->code;
     /* A score is nearly linear where its rows are, and has the Fisher matrix to lean on. */

@@ -44,7 +44,7 @@ bool dlf_delfi_truncate(dlf_delfi_state *s, size_t first, const double *observed
     dlf_likelihood *last = s->likelihood;
 
     s->truncation = (dlf_truncation){0};
-    if (!last || last->n_theta != set->n_theta)
+    if (!last || last->n_theta != set->n_theta || !last->n_summaries || !set->n_summaries)
         return true;
     dlf_truncation truncation = last->truncation;
     double *level = dlf_vector(arena, set->count),

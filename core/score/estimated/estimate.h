@@ -1,5 +1,5 @@
 /* A normal score for a simulator that has no likelihood: from a table of its simulations, or from
- * what its user knows. A poor estimate costs information, but cannot bias the posterior. */
+ * what its user knows. DELFI learns what a poor estimate does, so it mainly costs information. */
 #pragma once
 
 #include "core/prior/prior.h"

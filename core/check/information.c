@@ -1,0 +1,99 @@
+/* Whether a black box's compression found the posterior, and kept what the data say of it. */
+#include "core/base/tuning.h"
+#include "core/check/check.h"
+
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+
+dlf_check dlf_check_information;
+
+typedef struct {
+    double low, high, mean, sd;
+} spread;
+
+/* Of parameter i's coordinate, in phi[count][n]. */
+static spread spread_of(const dlf_prior *prior, size_t i, size_t count, const double *phi,
+                        double *u)
+{
+    spread s;
+
+    for (size_t r = 0; r < count; r++)
+        u[r] = dlf_prior_coordinate(prior, i, phi[r * prior->n + i]);
+    gsl_stats_minmax(&s.low, &s.high, u, 1, count);
+    s.mean = gsl_stats_mean(u, 1, count);
+    s.sd = gsl_stats_sd_m(u, 1, count, s.mean);
+    return s;
+}
+
+/* The rounds' rows were drawn about the posterior as the search left it, and only they have tested
+ * the likelihood. */
+static void check_search(const dlf_result *result, dlf_findings *findings, size_t a, double *u)
+{
+    const dlf_problem *p = result->problem;
+    const size_t i = p->prior->theta[a], first = p->for_compression;
+    const spread rows =
+        spread_of(p->prior, i, result->rows->count - first, dlf_row_phi(result->rows, first), u);
+    const spread own =
+        spread_of(p->prior, i, result->posterior->count, result->posterior->samples, u);
+    const double *claimed = result->summary->claimed_sd;
+    double outside = 0, within = 0;
+
+    for (size_t r = first; r < result->rows->count; r++)
+        within += (fabs(dlf_prior_coordinate(p->prior, i, dlf_row_phi(result->rows, r)[i]) -
+                        own.mean) < 2 * own.sd) /
+                  (double)(result->rows->count - first);
+    for (size_t s = 0; s < result->posterior->count; s++)
+        outside += (u[s] < rows.low || u[s] > rows.high) / (double)result->posterior->count;
+    if (outside > dlf_outside_rows)
+        dlf_warn(findings, dlf_code_for_outside(result),
+                 "%.0f%% of the posterior of %s lies beyond the latest simulations, where the "
+                 "likelihood has not been tested. " DLF_ADD_SIMULATIONS,
+                 100 * outside, p->names[i]);
+    else if (within < dlf_rows_within_needed && !result->origin->other_prior)
+        dlf_warn(findings, dlf_code_for_outside(result),
+                 "Only %.0f%% of the latest simulations lie within the posterior of %s, so the "
+                 "search had not closed in on it. " DLF_ADD_SIMULATIONS,
+                 100 * within, p->names[i]);
+    if (claimed && own.sd > dlf_width_lost_allowed * claimed[a])
+        dlf_warn(findings, DLF_INFORMATION_LOST,
+                 "Held-out simulations suggest that the data could give %s a posterior %.1f times "
+                 "as narrow as this one. %s " DLF_ADD_SIMULATIONS,
+                 p->names[i], own.sd / claimed[a],
+                 result->summary->direct ? "The learned likelihood is still too cautious."
+                                         : "The learned likelihood was not yet calibrated, so only "
+                                           "its summaries were used.");
+}
+
+/* A score keeps all that the data say only about the point where it was taken. */
+static void check_score(const dlf_result *result, dlf_findings *findings, dlf_arena *arena)
+{
+    const dlf_problem *p = result->problem;
+    const double *forecast =
+        dlf_posterior_covariance(p->prior, result->summary->compression.score.fisher, arena);
+
+    arena->failed |= !forecast;
+    for (size_t a = 0; forecast && a < p->prior->n_theta; a++) {
+        const size_t i = p->prior->theta[a];
+        const double ratio = result->posterior->sd[i] / sqrt(forecast[i * (p->prior->n + 1)]);
+
+        if (ratio > dlf_forecast_missed)
+            dlf_warn(
+                findings, DLF_INFORMATION_LOST,
+                "The posterior of %s is %.0f times as wide as the score's Fisher matrix predicts. "
+                "Either the score was taken far from the likelihood's peak, or there are several "
+                "peaks. " DLF_SEARCH_INSTEAD,
+                p->names[i], ratio);
+    }
+}
+
+void dlf_check_information(const dlf_result *result, dlf_findings *findings,
+                           dlf_check_scratch *scratch)
+{
+    const dlf_problem *p = result->problem;
+    double *u = dlf_vector(&scratch->arena, dlf_max(result->rows->count, result->posterior->count));
+
+    for (size_t a = 0; u && p->searched && a < p->prior->n_theta; a++)
+        check_search(result, findings, a, u);
+    if (dlf_could_search_instead(p))
+        check_score(result, findings, &scratch->arena);
+}

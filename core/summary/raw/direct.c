@@ -1,0 +1,101 @@
+/* A copy of the raw model goes on learning from the rounds' rows. If those that it holds out find
+ * it calibrated, it is used directly, since it keeps what any few summaries lose. */
+#include "core/base/tuning.h"
+#include "core/math/moments.h"
+#include "core/raw/bartlett.h"
+#include "core/summary/raw/state.h"
+
+#include <math.h>
+
+enum { DRAWS = 256 };
+
+/* The points are a row's own, and then a step each way for each of theta. A step moves the other
+ * parameters as they follow that one in the posterior, so that it tests that one's marginal. */
+static bool plan_tests(dlf_summary *self, const double *drawn)
+{
+    const dlf_prior *prior = self->problem->prior;
+    const size_t n = prior->n;
+    dlf_raw_work *w = &((dlf_raw_state *)self->state)->work;
+    double mean[DLF_MAX_PARAMETERS], *covariance = dlf_matrix(&w->arena, n, n);
+
+    w->n_points = 1 + 2 * prior->n_theta;
+    w->points = dlf_matrix(&w->arena, w->n_points, n);
+    self->claimed_sd = dlf_vector(&self->arena, prior->n_theta);
+    if (w->arena.failed || !self->claimed_sd)
+        return false;
+    dlf_moments(DRAWS, n, drawn, NULL, mean, covariance);
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        const double *column = covariance + prior->theta[a] * n, sd = sqrt(column[prior->theta[a]]);
+        double *ahead = w->points + (1 + 2 * a) * n;
+
+        for (size_t i = 0; sd > 0 && i < n; i++)
+            ahead[n + i] = -(ahead[i] = dlf_bartlett_step * column[i] / sd);
+        self->claimed_sd[a] = sd;
+    }
+    return true;
+}
+
+/* A likelihood that claims less than it knows is still safe. What it could have claimed is noted.
+ */
+static dlf_status judge(dlf_summary *self, dlf_error *err)
+{
+    const size_t k = self->problem->prior->n_theta;
+    const dlf_raw_work *w = &((const dlf_raw_state *)self->state)->work;
+    const double sigmas = sqrt(2 * log((double)k)) + 1;
+    double *errors = dlf_matrix(&self->arena, 2, k);
+
+    if (!errors)
+        return dlf_fail_memory(err);
+    self->direct = w->count >= DLF_FEWEST_JUDGING;
+    for (size_t a = 0; w->count >= DLF_FEWEST_JUDGING && a < k; a++) {
+        const dlf_bartlett b = dlf_bartlett_test(w->count, w->n_points, w->log_q, 1 + 2 * a);
+
+        errors[a] = hypot(b.shift, b.shift_error) / dlf_bartlett_step;
+        self->claimed_sd[a] *= exp(b.excess / 2);
+        self->direct &=
+            fabs(b.shift) - sigmas * b.shift_error < dlf_shift_allowed * dlf_bartlett_step &&
+            b.excess - sigmas * b.excess_error < dlf_excess_allowed;
+    }
+    self->errors = self->direct ? errors : errors + k;
+    self->claimed_sd = w->count >= DLF_FEWEST_JUDGING ? self->claimed_sd : NULL;
+    if (self->direct)
+        self->losses =
+            (dlf_losses){dlf_raw_fit_loss(w->fit, false), dlf_raw_fit_loss(w->fit, true)};
+    dlf_raw_end_work(self->state);
+    return DLF_OK;
+}
+
+static void copy_model(void *summary, dlf_record group)
+{
+    const dlf_problem *p = ((dlf_summary *)summary)->problem;
+    dlf_raw_state *s = ((dlf_summary *)summary)->state;
+
+    dlf_raw_model_record(dlf_record_loading(group) ? &s->live : &s->fixed, p->prior->n, &p->grid,
+                         p->n_data, group);
+}
+
+dlf_status dlf_raw_update(dlf_summary *self, const dlf_rows *rows, dlf_executor *executor,
+                          bool *done, dlf_error *err)
+{
+    const dlf_problem *p = self->problem;
+    dlf_raw_state *s = self->state;
+    const double *drawn = NULL;
+
+    /* Whoever chooses DELFI's networks gets them. */
+    *done = p->n_data * (1 + s->fixed->dependent) > DLF_MOST_FOR_DIRECT ||
+            !dlf_selection_is_default(&p->selection);
+    if (*done) {
+        self->direct = false;
+        return DLF_OK;
+    }
+    if (!s->live && !dlf_record_copy(copy_model, self, self, NULL))
+        return dlf_fail_memory(err);
+    if (!s->work.fitted)
+        return dlf_raw_train(self, rows, rows->count, executor, err);
+    if (!s->work.points && dlf_raw_draw(self, rows, DRAWS, 1, executor, &drawn, err))
+        return err->code;
+    if (!s->work.points)
+        return !drawn || plan_tests(self, drawn) ? DLF_OK : dlf_fail_memory(err);
+    *done = s->work.done == s->work.count;
+    return *done ? judge(self, err) : dlf_raw_scan(self, rows, true, executor, err);
+}
