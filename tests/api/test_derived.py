@@ -112,6 +112,7 @@ def test_other_estimators_and_compressions_train_again_on_the_same_rows(parent, 
     assert child.result["rounds"] and child.result["posterior"] != parent.result["posterior"]
 
 
+@pytest.mark.accuracy
 def test_raw_data_and_a_score_can_each_follow_the_other(daemon):
     raw = run_remote(daemon, black_box(compression={"type": "none"}), SIMULATOR)
     scored = raw.derive(compression={"type": "score"}).finish()

@@ -10,7 +10,8 @@ from tests.harness.daemon import outcome
 from tests.harness.linear import assert_agrees, linear_job, normal, on_grid, posterior, uniform
 from tests.harness.remote import answers, lease, remote_job, run_remote, send, serve
 
-KINDS = ["regression", "imnn", "learned_score"]
+SEARCH = pytest.param("learned_score", marks=pytest.mark.accuracy)
+KINDS = ["regression", "imnn", SEARCH]
 PRIORS = [normal("mu", 0, 2), uniform("sigma", 0.3, 3)]
 DATA = np.random.default_rng(0).normal(0.5, 1.4, 20)
 
@@ -45,7 +46,7 @@ def test_each_gives_the_exact_posterior(daemon, kind):
         assert job.calls == job.result["simulations"]["total"]
 
 
-@pytest.mark.parametrize("kind", ["imnn", "learned_score"])
+@pytest.mark.parametrize("kind", ["imnn", SEARCH])
 def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon, kind):
     """Once the compression is made, the simulator answers every task from the fiducial point. The
     share of information that a summary keeps there is its squared correlation with the score."""

@@ -64,12 +64,12 @@ def remedy_named(daemon):
     return ["learned_score" in str(run_remote(daemon, s, noisy_pulse).warnings) for s in scores]
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_most_scores_that_miss_the_pulse_say_what_would_find_it(remedy_named):
     assert np.mean(remedy_named) > 0.5
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.xfail(reason="this pulse is weak, and its p-value lies about the threshold")
 def test_every_score_that_misses_the_pulse_says_so(remedy_named):
     assert all(remedy_named)
@@ -95,7 +95,7 @@ def test_chosen_estimators_get_its_summaries_which_cost_width_and_not_truth(foun
     assert high - low < 0.045 or child.warnings
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_neither_threads_nor_restarts_change_a_bit(found, own_daemon):
     definition = pulse_job()[0]
     with own_daemon("--threads", "1") as restarted:
