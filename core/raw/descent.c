@@ -91,7 +91,7 @@ static void move_own(dlf_descent *self)
     memset(gradient, 0, self->n_own * sizeof *gradient);
     for (size_t t = 0; t < DLF_DESCENT_TASKS; t++)
         for (size_t b = 0; b < DLF_HEAD_BATCH; b++) {
-            const float *phi = self->lottery.rows->phi + self->tasks[t].batch.row[b] * 2 * m->n;
+            const float *phi = self->lottery.rows->phi + self->tasks[t].batch.row[b] * (2 * m->n);
             const float *pull = self->tasks[t].own + b;
             float *own = gradient + self->tasks[t].batch.datum[b];
 

@@ -76,7 +76,7 @@ bool dlf_layout_init(dlf_layout *self, dlf_arena *arena, const dlf_grid *grid, s
     const size_t total = shape[0] * shape[1] * shape[2];
     const bool marked = total > shape[2] && shape[2] <= FEW_COLUMNS;
     uint32_t *datum_at = DLF_NEW(&scratch, uint32_t, total); /* 1 more; 0 in a gap */
-    offset *offsets = DLF_NEW(&scratch, offset, 15 * 15 * 15);
+    offset *offsets = DLF_NEW(&scratch, offset, (size_t)15 * 15 * 15);
 
     if (scratch.failed)
         return false;

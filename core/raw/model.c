@@ -149,8 +149,11 @@ size_t dlf_raw_work_len(const dlf_raw_model *model)
 DLF_KERNEL static float *pick(size_t count, const uint32_t *index, uint32_t stride,
                               const float *table, float *restrict out)
 {
-    for (size_t b = 0; b < count; b++)
-        out[b] = table[index[b] * stride];
+    for (size_t b = 0; b < count; b++) {
+        const uint32_t place = index[b] * stride; /* 32 bits, for a gather instruction */
+
+        out[b] = table[place];
+    }
     return out + count;
 }
 

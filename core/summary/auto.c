@@ -93,7 +93,7 @@ static dlf_status read_probe(const dlf_summary *self, const dlf_rows *rows, dlf_
 {
     const dlf_prior *prior = self->problem->prior;
     const size_t n = prior->n, d = self->problem->n_data;
-    double *data = dlf_matrix(arena, 2 * DLF_PROBE_SETS, d);
+    double *data = dlf_matrix(arena, DLF_PROBE_SETS, 2 * d);
 
     *q = (probe){n,
                  d,

@@ -19,7 +19,7 @@ static double probability(const float *rows, double low, double width)
     dlf_head_result out;
 
     dlf_head(ATOMS, B, rows, lows, widths, &out, NULL);
-    return exp(out.log_q[0]);
+    return exp((double)out.log_q[0]);
 }
 
 TEST(a_heads_density_and_its_intervals_each_add_up_to_one_with_the_atoms)
