@@ -47,7 +47,17 @@ def refusal(job, **patch):
     return job.daemon.request("POST", "/jobs", 422, json={"from": job.id, **patch}).json()["detail"]
 
 
-@pytest.mark.parametrize("kind", ["auto", "score", "none", "regression", "imnn", "learned_score"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "auto",
+        "score",
+        "none",
+        "regression",
+        "imnn",
+        pytest.param("learned_score", marks=pytest.mark.slow),
+    ],
+)
 def test_every_compression_gives_the_posterior_of_the_kept_data(daemon, kind):
     job = run_remote(daemon, job_with(KEPT, kind, 3000), spoilt)
     assert_agrees(job.moments(NAMES), exact(KEPT), 0.3, 0.15)

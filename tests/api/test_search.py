@@ -10,6 +10,8 @@ from tests.harness.daemon import outcome
 from tests.harness.linear import assert_agrees, normal, on_grid, uniform
 from tests.harness.remote import answers, lease, remote_job, run_remote, send, serve
 
+pytestmark = pytest.mark.slow
+
 CALLS = {"simulations": 3000}
 TIMES = np.linspace(0, 1, 40)
 
@@ -84,7 +86,6 @@ def test_a_child_keeps_the_learned_likelihood_and_knows_where_it_holds(found):
     assert "observation_outside_simulations" in far.warnings
 
 
-@pytest.mark.slow
 def test_chosen_estimators_get_its_summaries_which_cost_width_and_not_truth(found):
     """One summary cannot tell a pulse at its centre from one that is far away."""
     child = found.derive(inference={"estimators": ["normal", "mdn"]}).finish()
