@@ -135,6 +135,10 @@ enum {
 static const double dlf_atom_share = 0.01, dlf_logarithm_nats_needed = 0.1,
                     dlf_least_share_of_scale = 0.02;
 
+/* The outermost 16 values span a twentieth of what 320 do at an edge, and a half in a normal tail.
+ */
+static const double dlf_edge_crowding = 0.15;
+
 /* The first layer learns faster, since only large weights there can draw a sharp edge. */
 static const double dlf_raw_rate = 0.01, dlf_raw_first_layer_rate = 3;
 static const double dlf_raw_momentum = 0.9, dlf_raw_variance_memory = 0.98;

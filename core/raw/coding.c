@@ -8,7 +8,7 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
-enum { MOST_VALUES = 20000 };
+enum { MOST_VALUES = 20000, AT_EDGE = 16, NEAR_EDGE = 320 };
 
 /* In standard units: where the tails start to be pulled in, and how far a whole tail reaches. */
 static const double tail_knee = 4, whole_tail = 60;
@@ -31,9 +31,13 @@ static size_t atom_of(const dlf_coding *self, double x)
     return k;
 }
 
-static double bend(double knee, double x)
+static double bend(const dlf_datum_map *map, double x)
 {
-    return knee > 0 ? asinh(x / knee) : x;
+    double y = map->knee[0] > 0 || map->knee[1] > 0 ? 0 : x;
+
+    for (size_t end = 0; end < 2; end++)
+        y += map->knee[end] > 0 ? asinh((x - map->origin[end]) / map->knee[end]) : 0;
+    return y;
 }
 
 /* Some values of the data at member[members], sorted, without the atoms. */
@@ -87,16 +91,44 @@ static double normality(const sample *s, size_t size, double knee)
     double log_slope = 0;
 
     for (size_t k = 0; k < size; k++) {
-        s->scratch[k] = bend(knee, s->values[k]);
+        s->scratch[k] = knee > 0 ? asinh(s->values[k] / knee) : s->values[k];
         log_slope -= knee > 0 ? log(hypot(s->values[k], knee)) / (double)size : 0;
     }
     return log_slope - log(gsl_stats_sd(s->scratch, 1, size));
 }
 
-static dlf_datum_map fit_map(const sample *s, size_t size)
+/* At an edge, such as zero or a survey's limit, the outermost values lie far closer together than
+ * in any tail. They must come from many rows: a row that lies at a bound of the prior is no edge.
+ */
+static void find_edge(const sample *s, size_t members, size_t size, size_t end, dlf_datum_map *map)
 {
+    const double *x = s->values + (end ? size - 1 : 0);
+    const ptrdiff_t inwards = end ? -1 : 1;
+    const double near = fabs(x[inwards * AT_EDGE] - x[0]);
+    size_t rows = 0;
+
+    if (!(near > 0 && near < dlf_edge_crowding * fabs(x[inwards * NEAR_EDGE] - x[0])))
+        return;
+    for (const double *row = s->data; row < s->data + s->count * s->coding->n_data;
+         row += s->coding->n_data) {
+        bool reaches = false;
+
+        for (size_t k = 0; k < members; k++)
+            reaches |= fabs(row[s->member[k]] - x[0]) <= near &&
+                       atom_of(s->coding, row[s->member[k]]) == s->coding->n_atoms;
+        rows += reaches;
+    }
+    if (rows >= AT_EDGE / 4) {
+        map->origin[end] = x[0];
+        map->knee[end] = near / 4;
+    }
+}
+
+static dlf_datum_map fit_map(const sample *s, size_t members)
+{
+    const size_t size = members ? pool(s, members) : 0;
     const double *x = s->values, levels[] = {0.9, 0.5, 0.1, 0.01};
-    dlf_datum_map map = {0, size ? x[0] : 0, 0, dlf_all_whole(size, x), -INFINITY, INFINITY};
+    dlf_datum_map map = {.centre = size ? x[0] : 0, 0, dlf_all_whole(size, x), -INFINITY, INFINITY};
 
     if (size < 2 || x[0] == x[size - 1]) {
         map.scale = map.whole;
@@ -108,15 +140,17 @@ static dlf_datum_map fit_map(const sample *s, size_t size)
         const double knee = fmax(x[(size_t)(levels[k] * (double)size)], map.whole);
         const double score = knee > 0 ? normality(s, size, knee) : -INFINITY;
 
-        map.knee = score > best ? knee : map.knee;
+        map.knee[0] = score > best ? knee : map.knee[0];
         best = fmax(best, score);
     }
+    for (size_t end = 0; !map.whole && size >= 4 * (size_t)NEAR_EDGE && end < 2; end++)
+        find_edge(s, members, size, end, &map);
     /* Without the outermost values, which in heavy tails would set the scale. */
     const size_t cut = x[size / 200] < x[size - 1 - size / 200] ? size / 200 : 0;
     const size_t common = (size_t)(dlf_atom_share * (double)size) + 1;
 
     for (size_t k = 0; k < size; k++)
-        s->scratch[k] = bend(map.knee, x[k]);
+        s->scratch[k] = bend(&map, x[k]);
     map.centre = gsl_stats_mean(s->scratch + cut, 1, size - 2 * cut);
     map.scale = gsl_stats_sd(s->scratch + cut, 1, size - 2 * cut);
     map.floor = x[0] == 0 ? 0 : -INFINITY;
@@ -138,7 +172,7 @@ static bool suits(const sample *s, const dlf_datum_map *map, size_t i)
     const bool whole = dlf_all_whole(size, x);
 
     for (size_t k = 0; k < size; k++)
-        x[k] = bend(map->knee, x[k]);
+        x[k] = bend(map, x[k]);
     return !whole && gsl_stats_sd(x, 1, size) > dlf_least_share_of_scale * map->scale;
 }
 
@@ -155,7 +189,7 @@ static bool fit_groups(dlf_coding *self, const sample *s, size_t groups)
                 s->member[varying++] = i;
         members = groups < self->n_data ? varying : 1;
         s->member[0] = groups < self->n_data ? s->member[0] : g;
-        const dlf_datum_map map = fit_map(s, members ? pool(s, members) : 0);
+        const dlf_datum_map map = fit_map(s, members);
 
         for (size_t i = groups < self->n_data ? 0 : g;
              i < (groups < self->n_data ? self->n_data : g + 1); i++)
@@ -206,7 +240,7 @@ bool dlf_coding_fit(dlf_coding *self, dlf_arena *arena, const dlf_grid *grid, si
 
 static double standardise(const dlf_datum_map *map, double x)
 {
-    const double z = (bend(map->knee, x) - map->centre) / map->scale;
+    const double z = (bend(map, x) - map->centre) / map->scale;
     const double beyond = fmin(fabs(z), 1e300) - tail_knee;
 
     return beyond > 0 ? copysign(tail_knee + fmin(2 * asinh(beyond / 2), 40), z) : z;

@@ -1,7 +1,8 @@
 /* Turns data of any units and kind into numbers of order one that a network can give a density to.
  *
- * A datum goes through an asinh if it is positive and spans decades, is standardised, and has its
- * far tails pulled in. Data share one such map wherever they can, so that what is learned of one
+ * A datum goes through an asinh if it is positive and spans decades, or if it crowds against an
+ * edge, which no smooth density could follow. It is then standardised, and has its far tails pulled
+ * in. Data share one such map wherever they can, so that what is learned of one
  * holds for all. A whole number stands for the interval about it. A value that many data take
  * exactly, such as a zero, a cap or a sentinel, is an *atom* with a probability of its own. */
 #pragma once
@@ -13,7 +14,8 @@ enum { DLF_MOST_ATOMS = 3 };
 
 /* All are doubles, so that an array of these is stored as a matrix. */
 typedef struct {
-    double knee;           /* of the asinh; 0 for none */
+    double origin[2],
+        knee[2];           /* of an asinh at the low end, and at the high; a knee of 0 is none */
     double centre, scale;  /* a scale of 0 leaves out a datum that never changed */
     double whole;          /* 1 if the data are whole numbers */
     double floor, ceiling; /* whole numbers at or beyond these take the whole tail */

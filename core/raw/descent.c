@@ -5,12 +5,7 @@
 
 #include <string.h>
 
-enum {
-
-    STEPS_PER_ADVANCE = 32,
-    WARM_UP = 40,
-    BATCHES_COMPARED = 64
-};
+enum { STEPS_PER_ADVANCE = 32, WARM_UP = 40, BATCHES_COMPARED = 64 };
 
 bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model, size_t network,
                       dlf_raw_lottery lottery, size_t steps, double decay, uint64_t seed)
@@ -19,9 +14,7 @@ bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model,
     const size_t n_own =
         network == DLF_MARGINAL && model->own ? (model->embedding + model->n) * model->n_data : 0;
 
-    *self =
-        (dlf_descent){model,   network,        0,           steps, dlf_mlp_n_weights(mlp), n_own,
-                      lottery, .decay = decay, .seed = seed};
+    *self = (dlf_descent){model, network, 0, steps, dlf_mlp_n_weights(mlp), n_own, .decay = decay};
     if (!model->weights[network]) {
         dlf_rng rng = dlf_stream(seed, DLF_FOR_ENCODER, 0);
         float *weights = model->weights[network] = DLF_NEW(&model->arena, float, self->n_weights);
@@ -33,6 +26,7 @@ bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model,
     }
     for (size_t k = 0; k <= mlp.layers; k++)
         dlf_soap_init(&self->layers[k], arena, mlp, k);
+    self->dealer = dlf_dealer_create(arena, lottery, model->n_data, seed);
     self->mean = DLF_NEW(arena, float, self->n_weights + n_own);
     self->own_gradient = DLF_NEW(arena, float, n_own);
     self->own_moments = DLF_NEW(arena, float, 2 * n_own);
@@ -43,26 +37,14 @@ bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model,
     return !arena->failed;
 }
 
-static void deal(const dlf_descent *self, size_t index, dlf_raw_batch *batch)
-{
-    dlf_rng rng = dlf_stream(self->seed, DLF_FOR_TRAINING, index);
-
-    batch->count = DLF_HEAD_BATCH;
-    for (size_t b = 0; b < batch->count; b++) {
-        batch->row[b] = self->lottery.tickets[dlf_below(&rng, self->lottery.n_tickets)];
-        batch->datum[b] = (uint32_t)dlf_below(&rng, self->model->n_data);
-    }
-}
-
 static void find_gradient(void *context, size_t t)
 {
     dlf_descent *self = context;
     dlf_head_result result;
 
-    deal(self, self->step * DLF_DESCENT_TASKS + t, &self->tasks[t].batch);
     self->tasks[t].own =
-        dlf_raw_pass(self->model, self->network, self->lottery.rows, &self->tasks[t].batch, &result,
-                     self->tasks[t].gradient, self->tasks[t].work);
+        dlf_raw_pass(self->model, self->network, self->dealer.lottery.rows, &self->tasks[t].batch,
+                     &result, self->tasks[t].gradient, self->tasks[t].work);
 }
 
 /* Adds the tasks' gradients into the first, and returns the norm. */
@@ -91,7 +73,8 @@ static void move_own(dlf_descent *self)
     memset(gradient, 0, self->n_own * sizeof *gradient);
     for (size_t t = 0; t < DLF_DESCENT_TASKS; t++)
         for (size_t b = 0; b < DLF_HEAD_BATCH; b++) {
-            const float *phi = self->lottery.rows->phi + self->tasks[t].batch.row[b] * (2 * m->n);
+            const float *phi =
+                self->dealer.lottery.rows->phi + self->tasks[t].batch.row[b] * (2 * m->n);
             const float *pull = self->tasks[t].own + b;
             float *own = gradient + self->tasks[t].batch.datum[b];
 
@@ -131,10 +114,11 @@ static double training_loss(dlf_descent *self)
     dlf_head_result result;
     double loss = 0;
 
+    dlf_dealer_restart(&self->dealer);
     for (size_t k = 0; k < BATCHES_COMPARED; k++) {
-        deal(self, k, &self->tasks[0].batch);
-        dlf_raw_pass(self->model, self->network, self->lottery.rows, &self->tasks[0].batch, &result,
-                     NULL, self->tasks[0].work);
+        dlf_deal(&self->dealer, &self->tasks[0].batch);
+        dlf_raw_pass(self->model, self->network, self->dealer.lottery.rows, &self->tasks[0].batch,
+                     &result, NULL, self->tasks[0].work);
         for (size_t b = 0; b < DLF_HEAD_BATCH; b++)
             loss -= result.log_q[b];
     }
@@ -184,6 +168,8 @@ bool dlf_descent_advance(dlf_descent *self, dlf_executor *executor)
                                 : dlf_raw_rate_floor * (1 - 0.95 * late / dlf_raw_averaged_share);
         const double share = fmin(step / WARM_UP, 1) * fall;
 
+        for (size_t t = 0; t < DLF_DESCENT_TASKS; t++)
+            dlf_deal(&self->dealer, &self->tasks[t].batch);
         dlf_parallel_for(executor, DLF_DESCENT_TASKS, find_gradient, self);
         const double norm = add_gradients(self);
 

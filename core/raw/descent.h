@@ -1,26 +1,18 @@
-/* Trains one of a raw model's networks on random pairs of a row and a datum, for a fixed number of
+/* Trains one of a raw model's networks on pairs of a row and a datum, for a fixed number of
  * steps over which the rate falls to zero. */
 #pragma once
 
 #include "core/base/parallel.h"
 #include "core/density/soap.h"
-#include "core/raw/model.h"
+#include "core/raw/dealer.h"
 
 enum { DLF_DESCENT_TASKS = DLF_RAW_BATCH / DLF_HEAD_BATCH };
-
-/* Which rows there are to train on. */
-typedef struct {
-    const dlf_raw_rows *rows;
-    size_t n_tickets;
-    const uint32_t *tickets; /* rows, each as often as its weight says */
-} dlf_raw_lottery;
 
 typedef struct {
     dlf_raw_model *model;
     size_t network, step, steps, n_weights, n_own;
-    dlf_raw_lottery lottery;
-    double decay; /* the share that each weight loses in a step at the full rate */
-    uint64_t seed;
+    dlf_dealer dealer;
+    double decay;            /* the share that each weight loses in a step at the full rate */
     float rate, kept, scale; /* of the present step */
     double usual_norm;
     dlf_soap layers[DLF_MOST_RAW_LAYERS];

@@ -7,7 +7,7 @@
 #include <string.h>
 
 enum { MOST_VALUES = 1600000, TICKETS_PER_ROW = 16, TASKS = 13, LAGS_TESTED = 4 };
-enum { TESTS = 2 * LAGS_TESTED + DLF_RUNNING };
+enum { TESTS = 2 * LAGS_TESTED + DLF_RECENT_SIZE + 1 };
 
 typedef enum { STARTING, DESCENDING, COMPARING, MEASURING } phase;
 
@@ -38,11 +38,11 @@ size_t dlf_raw_most_rows(size_t n_data)
     return dlf_max(MOST_VALUES / n_data, DLF_RAW_FEWEST_ROWS);
 }
 
-/* A value is eleven floats in a fit, and a double before it. A datum has its own numbers in a few
+/* A value is thirteen floats in a fit, and a double before it. A datum has its own numbers in a few
  * copies, and scratch in each task. */
 double dlf_raw_fit_bytes(size_t rows, size_t n, size_t n_data)
 {
-    return 8e6 + (double)n_data * (52 * (double)rows + 40 * (double)n + 2000);
+    return 8e6 + (double)n_data * (60 * (double)rows + 40 * (double)n + 2000);
 }
 
 void dlf_raw_fit_free(dlf_raw_fit *fit)
@@ -161,7 +161,7 @@ static void measure_rows(void *context, size_t task)
         float *rank = fit->network == DLF_MARGINAL ? fit->ranks + r * d : NULL;
 
         /* The conditional network is only judged, and a few rows show its training loss. */
-        if (!rank && !fit->held_out[r] && r % 8 != 1)
+        if (!rank && !fit->held_out[r] && r % 7)
             continue;
         fit->log_q[fit->network][r] =
             dlf_raw_row(fit->model, fit->network, &fit->rows, r, rank, work);

@@ -27,14 +27,30 @@ static inline float log_scale_within(float x)
     return smaller(larger(x, least_log_scale), most_log_scale);
 }
 
+/* With this bend a component is a normal, to 0.01 sd in its score. Four plain logistics together
+ * miss a normal's by 0.1 sd at best, and every posterior would be off by as much. */
+static const float normal_bend = 0.039F;
+
+typedef struct {
+    float g, slope, curve;
+} warped;
+
+static inline warped warp(float bend, float t)
+{
+    const float x = bend * t * t, inverse = 1 / sqrtf(1 + x);
+
+    return (warped){t * (1 + x) * inverse, (1 + 2 * x) * inverse,
+                    bend * t * (3 + 2 * x) * inverse * inverse * inverse};
+}
+
 void dlf_head_start(size_t n_atoms, float *biases)
 {
-    const float logits[K] = {0, 0.5F, 0, -2}, offsets[K] = {-0.8F, 0, 0.8F, 0.1F};
+    const float logits[K] = {0, 0.5F, 0, -3}, offsets[K] = {-0.3F, 0, 0.3F, 0.1F};
 
     for (size_t k = 0; k < K; k++) {
         biases[DLF_FIRST_COMPONENT + 3 * k] = logits[k];
         biases[DLF_FIRST_COMPONENT + 3 * k + 1] = offsets[k];
-        biases[DLF_FIRST_COMPONENT + 3 * k + 2] = k + 1 < K ? -0.9F : -0.4F;
+        biases[DLF_FIRST_COMPONENT + 3 * k + 2] = k + 1 < K ? -0.5F : -0.4F;
     }
     for (size_t k = 0; k < n_atoms; k++)
         biases[DLF_FIRST_ATOM + k] = 0;
@@ -72,36 +88,46 @@ DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, pa
             p->prior[k][b] /= p->total[b];
 }
 
-/* With A and B the distances to the interval's ends, in scales, the probability is
- * sigma(A) sigma(B) (1 - exp(-A - B)). For a real number the last factor is 1 / scale. */
+/* A component's distribution function is sigma(g(t)), where g(t) = t sqrt(1 + bend t^2) and t is in
+ * scales. With A and B the values of g at an interval's two ends, counted outwards, its probability
+ * is sigma(A) sigma(B) (1 - exp(-A - B)). For a real number the last factor is g' / scale. */
 DLF_KERNEL static void component(size_t k, size_t count, const float *rows, const float *low,
                                  const float *width, parts *restrict p,
                                  dlf_head_result *restrict out)
 {
     const float *own = rows + (DLF_FIRST_COMPONENT + 3 * k) * count;
+    const float bend = k + 1 < K ? normal_bend : 0, variance = k + 1 < K ? 2.55F : 3.29F;
 
     for (size_t b = 0; b < count; b++) {
         const float offset = p->scale[b] * own[count + b];
         const float log_scale = rows[DLF_LOG_SCALE * count + b] + own[2 * count + b];
         const float rate = expf(-log_scale_within(log_scale));
         const float span = larger(width[b], 0) * rate;
-        const float below = (rows[b] + offset - low[b]) * rate, above = span - below;
-        const float a = decay(-fabsf(above)), c = decay(-fabsf(below)), beyond = decay(-span);
-        const float inside = span > 0.02F ? 1 - beyond : span * (1 - span * (0.5F - span / 6));
-        const float over = (above > 0 ? a : 1) / (1 + a), under = (below > 0 ? c : 1) / (1 + c);
+        const float t = (rows[b] + offset - low[b]) * rate, u = span - t, middle = t - span / 2;
+        const warped below = warp(bend, t), above = warp(bend, u), mid = warp(bend, middle);
+        const float a = decay(-fabsf(above.g)), c = decay(-fabsf(below.g));
+        const float over = (u > 0 ? a : 1) / (1 + a), under = (t > 0 ? c : 1) / (1 + c);
+        /* A + B, and its logarithm's slopes in the mean and the scale. Across a short interval A
+         * and B nearly cancel, so these come from its middle. */
+        const bool brief = span < 0.1F + 0.1F * fabsf(middle);
+        const float sum = brief ? span * mid.slope : above.g + below.g;
+        const float shift = brief ? mid.curve / mid.slope : (below.slope - above.slope) / sum;
+        const float stretch =
+            brief ? 1 + middle * shift : (t * below.slope + u * above.slope) / sum;
+        const float beyond = decay(-sum);
+        const float inside = sum > 0.02F ? 1 - beyond : sum * (1 - sum * (0.5F - sum / 6));
+        const float share = sum > 0.02F ? sum * beyond / inside : 1 - sum / 2;
+        const float widen = -u * above.slope * over - t * below.slope * under - share * stretch;
 
         p->offset[k][b] = offset;
-        p->exponent[k][b] = smaller(above, 0) + smaller(below, 0);
-        p->rest[k][b] = (span > 0 ? inside : rate) / ((1 + a) * (1 + c));
-        p->to_mean[k][b] = (under - over) * rate;
-        const float widen =
-            -above * over - below * under - (span > 0.02F ? span * beyond / inside : 1 - span / 2);
-
+        p->exponent[k][b] = smaller(above.g, 0) + smaller(below.g, 0);
+        p->rest[k][b] = (span > 0 ? inside : rate * mid.slope) / ((1 + a) * (1 + c));
+        p->to_mean[k][b] = (under * below.slope - over * above.slope + share * shift) * rate;
         /* A scale that is at its limit is not pushed further. */
         p->to_scale[k][b] =
             (widen < 0 ? log_scale < least_log_scale : log_scale > most_log_scale) ? 0 : widen;
         out->mean[b] += p->prior[k][b] * offset;
-        out->sd[b] += p->prior[k][b] * (offset * offset + 3.29F / (rate * rate));
+        out->sd[b] += p->prior[k][b] * (offset * offset + variance / (rate * rate));
         out->rank[b] += p->prior[k][b] * (1 - over + under) / 2;
     }
 }

@@ -1,4 +1,5 @@
-/* The distribution of one coded datum: a mixture of logistics, and the atoms.
+/* The distribution of one coded datum: a mixture, and the atoms. Its last component is a logistic,
+ * and the others are logistics that are warped into normals.
  *
  * A network gives these rows, each as long as the batch: a location and a log scale that all the
  * components share; each component's logit, its offset in units of that scale, and its own log
@@ -14,7 +15,7 @@ enum { DLF_LOCATION, DLF_LOG_SCALE, DLF_FIRST_COMPONENT, DLF_FIRST_ATOM = 2 + 3 
 /* Each is [count]. */
 typedef struct {
     float log_q[DLF_HEAD_BATCH];
-    float mean[DLF_HEAD_BATCH], sd[DLF_HEAD_BATCH]; /* of the logistics together */
+    float mean[DLF_HEAD_BATCH], sd[DLF_HEAD_BATCH]; /* of the components together */
     float rank[DLF_HEAD_BATCH]; /* the middle of the datum's step in the distribution function */
 } dlf_head_result;
 

@@ -118,7 +118,8 @@ bool dlf_layout_init(dlf_layout *self, dlf_arena *arena, const dlf_grid *grid, s
 
 void dlf_running_statistics(const dlf_layout *self, const float *z, float *running, float *sums)
 {
-    float all = 0, row = 0, in_row = 0, size = 0, *counts = sums + self->columns;
+    float all = 0, row = 0, in_row = 0, size = 0, latest = 0, squares = 0,
+          *counts = sums + self->columns;
 
     memset(sums, 0, 2 * self->columns * sizeof *sums);
     for (size_t i = 0; i < self->n_data; i++, running += DLF_RUNNING) {
@@ -130,6 +131,10 @@ void dlf_running_statistics(const dlf_layout *self, const float *z, float *runni
         running[DLF_MEAN_OF_ROW] = row / (in_row + 1);
         running[DLF_MEAN_OF_COLUMN] = sums[c] / (counts[c] + 1);
         running[DLF_RECENT_SIZE] = 3 * size;
+        running[DLF_LATEST_SIZE] = logf(1.05F + latest);
+        running[DLF_SIZE_OF_ALL] = 3 * logf(1 + squares / ((float)i + 4));
+        latest += 0.4F * (z[i] * z[i] - 1 - latest);
+        squares += z[i] * z[i] - 1;
         all += z[i];
         row += z[i];
         in_row++;

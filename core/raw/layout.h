@@ -7,8 +7,16 @@
 #include <stdint.h>
 
 /* The running statistics of the residuals before a datum: their means over all, over its own row,
- * and over its own column; and their recent size. */
-enum { DLF_MEAN_OF_ALL, DLF_MEAN_OF_ROW, DLF_MEAN_OF_COLUMN, DLF_RECENT_SIZE, DLF_RUNNING };
+ * and over its own column; and their size over the last ten, the last few, and all. */
+enum {
+    DLF_MEAN_OF_ALL,
+    DLF_MEAN_OF_ROW,
+    DLF_MEAN_OF_COLUMN,
+    DLF_RECENT_SIZE,
+    DLF_LATEST_SIZE,
+    DLF_SIZE_OF_ALL,
+    DLF_RUNNING
+};
 
 typedef struct {
     size_t n_data, n_features, n_lags, columns;

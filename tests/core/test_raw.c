@@ -1,5 +1,6 @@
 #include "core/base/tuning.h"
 #include "core/raw/bartlett.h"
+#include "core/raw/dealer.h"
 #include "core/raw/fit.h"
 #include "tests/core/support.h"
 
@@ -72,6 +73,61 @@ TEST(a_heads_gradient_agrees_with_finite_differences)
     }
 }
 
+TEST(a_component_has_the_score_of_a_normal)
+{
+    float rows[ROWS * B] = {0}, gradient[ROWS * B], lows[B], widths[B] = {0};
+    dlf_head_result out;
+
+    for (size_t k = 0; k < (size_t)ROWS * B; k++)
+        rows[k] = k / B == DLF_FIRST_COMPONENT ? 30 : 0;
+    for (size_t b = 0; b < B; b++)
+        lows[b] = 0.25F * (float)b;
+    dlf_head(ATOMS, B, rows, lows, widths, &out, gradient);
+    for (size_t b = 0; b < B; b++)
+        assert_near(-gradient[DLF_LOCATION * B + b] * out.sd[b], lows[b] / out.sd[b], 0.05);
+}
+
+TEST(an_edge_is_stretched_away_and_a_tail_is_not)
+{
+    enum { COUNT = 200, D = 40 };
+    static double data[COUNT][D];
+    dlf_rng rng = test_rng(0);
+    DLF_SCRATCH(arena);
+    dlf_coding coding;
+
+    for (size_t r = 0; r < COUNT; r++)
+        for (size_t i = 0; i < D; i++)
+            data[r][i] = -3 - fabs(dlf_normal(&rng));
+    assert_true(dlf_coding_fit(&coding, &arena, &(dlf_grid){0}, COUNT, D, data[0]));
+    assert_true(coding.maps[0].knee[0] == 0 && coding.maps[0].knee[1] > 0);
+    assert_near(coding.maps[0].origin[1], -3, 0.01);
+}
+
+TEST(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn)
+{
+    const uint32_t tickets[] = {0, 2, 2, 2};
+    const dlf_raw_rows rows = {.count = 3};
+
+    for (size_t d = 1; d <= 64; d++) {
+        DLF_SCRATCH(arena);
+        dlf_dealer dealer = dlf_dealer_create(&arena, (dlf_raw_lottery){&rows, 4, tickets}, d, d);
+        double dealt[3][64] = {{0}}, totals[3] = {0};
+        dlf_raw_batch batch;
+
+        for (size_t k = 0; k < 100; k++) {
+            dlf_deal(&dealer, &batch);
+            for (size_t b = 0; b < batch.count; b++) {
+                dealt[batch.row[b]][batch.datum[b]]++;
+                totals[batch.row[b]]++;
+            }
+        }
+        assert_true(totals[1] == 0);
+        assert_near(totals[2] / totals[0], 3, 0.05);
+        for (size_t k = 0; k < 3 * d; k++)
+            assert_near(dealt[k / d][k % d], totals[k / d] / (double)d, 1);
+    }
+}
+
 TEST(a_catalogues_columns_get_their_own_kinds_and_a_sentinel_is_an_atom)
 {
     enum { COUNT = 200, D = 40 };
@@ -90,7 +146,7 @@ TEST(a_catalogues_columns_get_their_own_kinds_and_a_sentinel_is_an_atom)
         }
     assert_true(dlf_coding_fit(&coding, &arena, &(dlf_grid){2, {10, 4}, NULL}, COUNT, D, data[0]));
     assert_false(coding.unlike);
-    assert_true(coding.maps[0].knee > 0 && !coding.maps[0].whole && coding.maps[1].whole);
+    assert_true(coding.maps[0].knee[0] > 0 && !coding.maps[0].whole && coding.maps[1].whole);
     assert_near(coding.maps[2].scale, 1e-9, 1e-10);
     dlf_code(&coding, data[0], value, low, width);
     assert_true(width[0] == 0 && fabsf(value[0]) < 5 && width[1] > 0.5F);
@@ -211,6 +267,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_heads_density_and_its_intervals_each_add_up_to_one_with_the_atoms),
         cmocka_unit_test(a_heads_gradient_agrees_with_finite_differences),
+        cmocka_unit_test(a_component_has_the_score_of_a_normal),
+        cmocka_unit_test(an_edge_is_stretched_away_and_a_tail_is_not),
+        cmocka_unit_test(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn),
         cmocka_unit_test(a_catalogues_columns_get_their_own_kinds_and_a_sentinel_is_an_atom),
         cmocka_unit_test(neighbours_are_earlier_data_and_never_lie_across_an_edge_or_in_a_gap),
         cmocka_unit_test(bartletts_test_measures_a_shift_and_a_wrong_width),
