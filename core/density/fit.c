@@ -290,9 +290,10 @@ static dlf_status start_density(dlf_fit *fit, dlf_error *err)
         return dlf_fail_memory(err);
     dlf_asinh_apply(&family->transform, fit->n_valid, fit->y,
                     fit->held_out + q->n_families * fit->n_valid);
-    return start_family(fit, family, paper ? paper_schedule : usual_schedule(dlf_weight_decay),
-                        paper ? 1 : DLF_FOLDS, &q->trend.input, fit->n_valid, fit->theta, fit->y,
-                        err);
+    return start_family(
+        fit, family,
+        paper ? paper_schedule : usual_schedule(family->shape.layers ? dlf_weight_decay : 0),
+        paper ? 1 : DLF_FOLDS, &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
 }
 
 static dlf_status start_validity(dlf_fit *fit, dlf_error *err)
@@ -327,6 +328,27 @@ static void drop_laggards(const dlf_fit *fit, size_t count, double *weights)
         weights[k] *= !(means[k] < best - dlf_family_lag_allowed);
 }
 
+/* A mixture that follows theta only linearly has the surest tails, since all the rows bear on each
+ * of its few weights. So it stands alone, unless a network clearly beats it. True if it does. */
+static bool leave_to_linear(dlf_fit *fit)
+{
+    dlf_likelihood *q = fit->likelihood;
+    const size_t n = q->n_families;
+    double weights[1 + DLF_MOST_FAMILIES] = {0};
+
+    weights[n] = 1;
+    const double alone = dlf_stack(1 + n, fit->n_valid, fit->held_out, weights);
+
+    if (!q->family[n - 1].shape.layers && alone > fit->held_out_total - dlf_family_nats_needed) {
+        memcpy(q->weight, weights, sizeof weights);
+        fit->held_out_total = alone;
+    }
+    for (size_t k = 0; k < n; k++)
+        if (!q->family[k].shape.layers && q->weight[1 + k] == 1)
+            return !(alone > fit->held_out_total + dlf_family_nats_needed);
+    return false;
+}
+
 /* Offers the family just trained a place in the mixture. Its held-out densities start as the
  * Jacobians of its asinh. */
 static void weigh_family(dlf_fit *fit)
@@ -347,6 +369,8 @@ static void weigh_family(dlf_fit *fit)
         for (size_t r = member; r < fit->n_valid; r += DLF_FOLDS)
             held_out[r] += fit->x[r] + log_det;
     }
+    if (leave_to_linear(fit))
+        return;
     memcpy(weights, q->weight, sizeof weights);
     weights[n] = 1;
     /* Whoever lists the estimators gets those alone. */

@@ -10,7 +10,7 @@
 #include "core/density/network.h"
 #include "core/density/trend.h"
 
-enum { DLF_LIKELIHOOD_BATCH = 64, DLF_MOST_FAMILIES = 6 };
+enum { DLF_LIKELIHOOD_BATCH = 64, DLF_MOST_FAMILIES = 7 };
 
 /* Networks of one shape, whose densities are averaged. */
 typedef struct {

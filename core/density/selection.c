@@ -29,16 +29,20 @@ static const dlf_family *heaviest(const dlf_likelihood *q)
 static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t rows)
 {
     const dlf_family *best = heaviest(q), *last = q->family + dlf_max(q->n_families, 1) - 1;
-    dlf_estimator again = {best->type,        best->direct,           best->shape.layers,
-                           best->shape.units, best->shape.components, best->no_asinh};
+    dlf_estimator again = {
+        best->type,     best->direct, best->shape.layers, best->shape.units, best->shape.components,
+        best->no_asinh, false};
     const bool retried = last->no_asinh, enlarged = last->shape.layers > DLF_LAYERS;
 
     if (enlarged || (q->n_families > 0 && q->weight[0] == 1))
         return (dlf_estimator){0};
-    if (q->n_families < 2)
-        return (dlf_estimator){.type = &dlf_mixture_network, .direct = q->n_families == 1};
+    if (q->n_families < 3)
+        return (dlf_estimator){.type = &dlf_mixture_network,
+                               .direct = q->n_families == 2,
+                               .no_asinh = q->n_families == 1,
+                               .linear = q->n_families == 1};
     /* An affine flow in one dimension is only a normal. */
-    if (q->n_families == 2 && q->n_summaries > 1)
+    if (q->n_families == 3 && q->n_summaries > 1)
         return (dlf_estimator){.type = &dlf_flow_network, .direct = best->direct};
     /* An asinh makes every tail heavy, which is wrong for a peak on a wider but light base. */
     if (!retried && dlf_asinh_acts(&best->transform)) {
@@ -47,7 +51,8 @@ static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t row
     }
     again.layers++;
     again.units += again.units / 2;
-    return thorough && rows >= DLF_ROWS_FOR_LARGER ? again : (dlf_estimator){0};
+    return thorough && rows >= DLF_ROWS_FOR_LARGER && best->shape.layers ? again
+                                                                         : (dlf_estimator){0};
 }
 
 /* A result's selection ends with one normal whose covariance follows theta. On skewed summaries it
@@ -60,7 +65,7 @@ static dlf_estimator next_default(const dlf_likelihood *q, bool thorough, size_t
 
     if (e.type || !thorough || q->weight[0] == 1)
         return e;
-    return (dlf_estimator){&dlf_mixture_network, false, 1, 16, 1, true};
+    return (dlf_estimator){&dlf_mixture_network, false, 1, 16, 1, true, false};
 }
 
 bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likelihood, size_t rows)
@@ -70,7 +75,8 @@ bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likeliho
     dlf_estimator e = {0};
 
     if (selection->recipe == DLF_RECIPE_PAPER && q->n_families == 0)
-        e = (dlf_estimator){&dlf_mixture_network, true, 2, 5 * n, DLF_FEWEST_COMPONENTS, true};
+        e = (dlf_estimator){&dlf_mixture_network,  true, 2,    5 * n,
+                            DLF_FEWEST_COMPONENTS, true, false};
     else if (q->n_families < selection->count)
         e = selection->estimators[q->n_families];
     else if (dlf_selection_is_default(selection))
@@ -78,7 +84,7 @@ bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likeliho
     if (!e.type)
         return false;
     const bool flow = e.type == &dlf_flow_network;
-    const dlf_shape shape = {n, k, e.layers ? e.layers : DLF_LAYERS,
+    const dlf_shape shape = {n, k, e.layers || e.linear ? e.layers : DLF_LAYERS,
                              e.units ? e.units : dlf_default_units(flow ? dlf_max(n, k) : n),
                              e.components ? e.components
                              : flow       ? DLF_TRANSFORMS

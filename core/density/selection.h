@@ -18,7 +18,10 @@ typedef struct {
     bool direct;
     size_t layers, units, components;
     bool no_asinh;
+    bool linear; /* with no hidden layer */
 } dlf_estimator;
+
+enum { DLF_MOST_LISTED = 6 };
 
 typedef struct {
     dlf_recipe recipe;
@@ -26,7 +29,7 @@ typedef struct {
     /* The user's own list, in place of the recipe's if it has anything; and whether the plain
      * normal is on it. */
     size_t count;
-    dlf_estimator estimators[DLF_MOST_FAMILIES];
+    dlf_estimator estimators[DLF_MOST_LISTED];
     bool plain;
 } dlf_selection;
 

@@ -55,10 +55,10 @@ static void read_estimator(checker *c, const field *entry, dlf_selection *select
     e.direct = !trend;
     if (!e.type)
         selection->plain = true;
-    else if (selection->count < DLF_MOST_FAMILIES)
+    else if (selection->count < DLF_MOST_LISTED)
         selection->estimators[selection->count++] = e;
     else
-        check_fail(c, entry, "is past the limit of %d networks", DLF_MOST_FAMILIES);
+        check_fail(c, entry, "is past the limit of %d networks", DLF_MOST_LISTED);
 }
 
 void check_estimators(checker *c, const field *inference, dlf_problem *problem)

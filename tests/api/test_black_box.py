@@ -147,10 +147,9 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth):
     means, sds = np.transpose([job.moments(["level", "tilt"]) for job in jobs], (1, 0, 2))
     # A score that loses a twentieth of the information moves a mean by about 0.2 sd.
     assert np.all(np.median(np.abs(means - exact[0]), axis=0) < 0.4 * exact[1])
-    # Stray samples in the tails add 5% to an sd, and over 12% in one seed of eight. The intervals
-    # are free of them.
-    assert np.all(np.median(np.abs(sds / exact[1] - 1), axis=0) < 0.1)
-    for marginals in (job.result["nuisance"] | job.result["posterior"] for job in jobs[:5]):
+    assert np.all(np.abs(means - exact[0]) < 0.6 * exact[1])
+    assert np.all(np.abs(sds / exact[1] - 1) < 0.12)
+    for marginals in (job.result["nuisance"] | job.result["posterior"] for job in jobs):
         widths = np.ravel([np.diff(marginals[name]["interval68"]) for name in ("level", "tilt")])
         assert np.all(np.abs(widths / 2 / exact[1] - 1) < 0.12)
     # The level acts far from linearly over its prior, so hardening cannot cancel it.

@@ -97,9 +97,6 @@ def test_odd_sizes_still_run(daemon):
     assert_agrees(job.moments("ab"), exact.moments("ab"), 0.25, 0.15)
 
 
-HEAVY_TAILS = pytest.mark.xfail(reason="too much lies out here, as docs/method.md says")
-
-
 @pytest.fixture(scope="module")
 def radii(daemon):
     """For each of 15 seeds, of samples from an even mixture of two normals about the origin, of
@@ -116,26 +113,11 @@ def radii(daemon):
     return np.array([np.hypot(*job.samples().T) for job in jobs])
 
 
-def excess_beyond(edge, radii):
-    return np.mean(radii > edge, axis=1) - np.exp(-(edge**2) / 2) / 2
-
-
 @pytest.mark.accuracy
-@pytest.mark.parametrize(
-    "edge, tolerance",
-    [
-        (0.4, 0.06),
-        pytest.param(2, 0.025, marks=HEAVY_TAILS),
-        pytest.param(4, 0.003, marks=HEAVY_TAILS),
-    ],
-)
+@pytest.mark.parametrize("edge, tolerance", [(0.4, 0.06), (2, 0.025), (4, 0.003)])
 def test_a_wide_component_keeps_its_half_as_the_rounds_close_in(radii, edge, tolerance):
-    assert excess_beyond(edge, radii)[0] == pytest.approx(0, abs=tolerance)
-
-
-@pytest.mark.accuracy
-def test_a_wide_component_has_its_width_in_most_seeds(radii):
-    assert np.median(np.abs(excess_beyond(2, radii))) < 0.025
+    exact = np.exp(-(edge**2) / 2) / 2
+    assert np.mean(radii > edge, axis=1) == pytest.approx(exact, abs=tolerance)
 
 
 def test_many_rounds_narrow_a_wide_prior_and_survive_restarts(own_daemon, daemon):
