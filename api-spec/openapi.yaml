@@ -1076,7 +1076,7 @@ components:
           type: object
           additionalProperties: false
           properties:
-            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: "A stored definition has what auto chose, unless the choice rests on a remote simulator's first simulations. The result always has it."}
+            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: "A job's definition shows what auto chose, as soon as it has chosen. Where the choice rests on a remote simulator's first simulations, the provenance keeps auto."}
             hardening: {enum: [prior, flat, none], default: prior}
             refine_fiducial: {type: boolean, default: true}
             joint_fallback:

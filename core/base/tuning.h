@@ -105,12 +105,19 @@ enum {
     DLF_RAW_LAYERS = 3,
     DLF_RAW_UNITS = 48,
     DLF_RAW_EMBEDDING = 6,
+    /* With too many data for direct use, a smaller one halves the time, and its flaws cost only
+       width. */
+    DLF_RAW_LAYERS_FOR_MANY = 2,
+    DLF_RAW_UNITS_FOR_MANY = 32,
     /* Steps in the first batch, in later ones, and in a round, for the usual budget. They grow as
        its square root. The search needs only a rough fit, and the rounds a precise one. */
     DLF_RAW_FIRST_STEPS = 900,
     DLF_RAW_STEPS = 600,
     DLF_RAW_LAST_STEPS = 2200,
     DLF_RAW_USUAL_BUDGET = 3000,
+    /* Past so many data the steps grow with them, up to threefold, since they then cost little
+       beside the rest. */
+    DLF_RAW_DATA_FOR_USUAL_STEPS = 1500,
     /* More passes through few examples only learn them by heart; fewer steps would not fit at all.
      */
     DLF_RAW_MOST_PASSES = 30,
@@ -120,6 +127,7 @@ enum {
     /* A batch narrows the search by a few times, so five reach a peak in a vague prior. */
     DLF_SEARCH_BATCHES = 5,
     DLF_SEARCH_FEWEST_ROWS = 60,
+    DLF_SEARCH_USUAL_DATA = 256, /* with more, the early batches stay wider */
     /* One row in so many is held out. The rounds' must measure a shift to 0.06 sd, which takes 300;
        under 40 they would pass anything. */
     DLF_SEARCH_ROWS_PER_JUDGE = 8,
@@ -171,7 +179,13 @@ static const double dlf_search_last_power = 0.4, dlf_batch_weight_growth = 1.3;
  * width. */
 static const double dlf_bartlett_step = 0.5, dlf_shift_allowed = 0.15, dlf_excess_allowed = 0.25;
 
-/* ---- The choice between those two ---- */
+/* ---- The choice of a compression ---- */
+
+/* Raw data meet the learned likelihood on the first round's rows. Fewer would decide nothing, and
+ * more would only cost time. The second must win by so many nats a row, beyond twice the error. */
+enum { DLF_FEWEST_FOR_CONTEST = 150, DLF_MOST_FOR_CONTEST = 600 };
+static const double dlf_contest_nats_needed = 0.1;
+
 enum {
     DLF_PILOT_ROWS = 7,           /* enough for a majority, and a fiftieth of a score's rows */
     DLF_FEWEST_FOR_SEARCH = 300,  /* with fewer calls to spare, a search finds nothing */
@@ -267,15 +281,13 @@ static const double dlf_negligible_mass = 0.01;
 /* Each temperature keeps a share of the population's effective size. Walkers then make some moves,
  * and more until their correlation with where they started is below `dlf_forgotten`. A narrow mode
  * holds few walkers while the likelihood is still flat; haste here loses it. By dlf_effort, of
- * which the last two give up some care for a likelihood that costs a hundred times more. */
+ * which the last three give up some care for a likelihood that costs a hundred times more. */
 static const struct {
     double kept_share;
-    unsigned long fewest_moves, fewest_walkers, walkers_per_parameter, thinning;
-} dlf_pace[] = {{0.5, 4, 512, 16, 4},
-                {0.7, 6, 1024, 32, 1},
-                {0.5, 4, 128, 32, 12},
-                {0.5, 2, 192, 16, 2},
-                {0.5, 4, 512, 16, 1}};
+    unsigned long fewest_moves, most_moves; /* and two more for each parameter */
+    unsigned long fewest_walkers, walkers_per_parameter, thinning;
+} dlf_pace[] = {{0.5, 4, 24, 512, 16, 4}, {0.7, 6, 24, 1024, 32, 1}, {0.5, 4, 24, 128, 32, 12},
+                {0.5, 2, 8, 192, 16, 2},  {0.5, 4, 24, 512, 16, 1},  {0.5, 2, 4, 96, 16, 1}};
 static const double dlf_forgotten = 0.4;
 
 /* The chains stop once their draws are nearly independent, and agree as Vehtari et al. advise. */

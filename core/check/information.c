@@ -25,6 +25,18 @@ static spread spread_of(const dlf_prior *prior, size_t i, size_t count, const do
     return s;
 }
 
+static const char *explain_loss(const dlf_result *result)
+{
+    if (result->summary->direct)
+        return "Held-out simulations find it too cautious. " DLF_ADD_SIMULATIONS;
+    if (!dlf_selection_is_default(&result->problem->selection))
+        return "Only its summaries were used. Leave out \"inference.estimators\" to use all of it.";
+    if (!result->summary->too_large)
+        return "It was not yet calibrated, so only its summaries were used. " DLF_ADD_SIMULATIONS;
+    return "With so many data, only its summaries can be used. Have the simulator return fewer, "
+           "such as binned data or a power spectrum.";
+}
+
 /* The rounds' rows were drawn about the posterior as the search left it, and only they have tested
  * the likelihood. */
 static void check_search(const dlf_result *result, dlf_findings *findings, size_t a, double *u)
@@ -56,12 +68,9 @@ static void check_search(const dlf_result *result, dlf_findings *findings, size_
                  100 * within, p->names[i]);
     if (claimed && own.sd > dlf_width_lost_allowed * claimed[a])
         dlf_warn(findings, DLF_INFORMATION_LOST,
-                 "Held-out simulations suggest that the data could give %s a posterior %.1f times "
-                 "as narrow as this one. %s " DLF_ADD_SIMULATIONS,
-                 p->names[i], own.sd / claimed[a],
-                 result->summary->direct ? "The learned likelihood is still too cautious."
-                                         : "The learned likelihood was not yet calibrated, so only "
-                                           "its summaries were used.");
+                 "The learned likelihood suggests that the data could give %s a posterior %.1f "
+                 "times as narrow as this one. %s",
+                 p->names[i], own.sd / claimed[a], explain_loss(result));
 }
 
 /* A score keeps all that the data say only about the point where it was taken. */

@@ -43,6 +43,17 @@ static inline const double *dlf_row_digest(const dlf_rows *rows, size_t row)
 dlf_rows dlf_rows_of(const dlf_problem *problem, size_t digest_size, dlf_data_reader reader,
                      dlf_arena *arena);
 
+/* A black box that has no rows for a score gets its first point this many times. The rows serve for
+ * training like any others, and show whether it heeds its seed. */
+enum { DLF_REPEATS = 4 };
+
+/* Whether the next row is one of those. */
+static inline bool dlf_repeats_first(const dlf_rows *rows)
+{
+    return !rows->problem->simulator && !rows->problem->for_compression && rows->count &&
+           rows->count < DLF_REPEATS;
+}
+
 /* Adds a pending row at phi (values), with the seed that belongs to row `seeded_as`. */
 void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as);
 

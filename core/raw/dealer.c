@@ -1,7 +1,6 @@
 #include "core/raw/dealer.h"
 
-/* A row gives so many data in a turn, which keeps its values in the cache. */
-enum { RUN = 16 };
+#include "core/math/vector.h"
 
 /* Steps of this share of a circle, in units of 2^-64, cover it most evenly. */
 static const uint64_t golden_step = 0x9E3779B97F4A7C15U;
@@ -44,8 +43,9 @@ void dlf_deal(dlf_dealer *self, dlf_raw_batch *batch)
     uint32_t row = 0;
 
     batch->count = DLF_HEAD_BATCH;
+    batch->straight = false;
     for (size_t b = 0; b < DLF_HEAD_BATCH; b++) {
-        if (b % RUN == 0) {
+        if (b % DLF_LANES == 0) {
             self->turn += golden_step;
             row = self->lottery.tickets[(self->turn >> 32) * self->lottery.n_tickets >> 32];
         }

@@ -39,10 +39,10 @@ size_t dlf_raw_most_rows(size_t n_data)
 }
 
 /* A value is thirteen floats in a fit, and a double before it. A datum has its own numbers in a few
- * copies, and scratch in each task. */
+ * copies, its outputs at the secants, and scratch in each task. */
 double dlf_raw_fit_bytes(size_t rows, size_t n, size_t n_data)
 {
-    return 8e6 + (double)n_data * (60 * (double)rows + 40 * (double)n + 2000);
+    return 8e6 + (double)n_data * (60 * (double)rows + 180 * (double)n + 2000);
 }
 
 void dlf_raw_fit_free(dlf_raw_fit *fit)
@@ -60,7 +60,9 @@ dlf_raw_fit *dlf_raw_fit_create(dlf_raw_model *model, size_t count, size_t steps
     float *room = DLF_NEW(arena, float, dlf_raw_rows_size(model, count, true));
 
     fit->model = model;
-    fit->steps = steps;
+    fit->steps =
+        dlf_max(dlf_min(steps, DLF_RAW_MOST_PASSES * count * model->n_data / DLF_RAW_BATCH),
+                DLF_RAW_FEWEST_STEPS);
     fit->seed = seed;
     fit->weight = dlf_vector(arena, count);
     fit->held_out = DLF_NEW(arena, bool, count);
@@ -334,6 +336,11 @@ bool dlf_raw_fit_step(dlf_raw_fit *fit, dlf_executor *executor, bool *done)
     m->dependent = fit->network == DLF_CONDITIONAL && gain > fmax(dlf_dependence_gained, error);
     *done = true;
     return true;
+}
+
+double dlf_raw_fit_log_q(const dlf_raw_fit *fit, size_t row)
+{
+    return fit->log_q[fit->model->dependent][row];
 }
 
 double dlf_raw_fit_loss(const dlf_raw_fit *fit, bool held_out)

@@ -13,7 +13,8 @@ size_t dlf_raw_most_rows(size_t n_data);
 /* At most, of a fit and its models. */
 double dlf_raw_fit_bytes(size_t rows, size_t n, size_t n_data);
 
-/* Trains the model in place, on `count` rows that are all to be added. NULL if out of memory. */
+/* Trains the model in place, on `count` rows that are all to be added, for `steps` or as many as
+ * those can bear. NULL if out of memory. */
 dlf_raw_fit *dlf_raw_fit_create(dlf_raw_model *model, size_t count, size_t steps, uint64_t seed);
 void dlf_raw_fit_free(dlf_raw_fit *fit);
 
@@ -24,5 +25,8 @@ void dlf_raw_fit_add(dlf_raw_fit *fit, const double *u, const double *data, doub
 /* Does a bounded piece of work, and sets *done after the last. False if out of memory. */
 bool dlf_raw_fit_step(dlf_raw_fit *fit, dlf_executor *executor, bool *done);
 
-/* Of a finished fit: the weighted mean of -log q over the rows that are held out, or the others. */
+/* Of a finished fit: log q of a held-out row, by the order in which they were added. */
+double dlf_raw_fit_log_q(const dlf_raw_fit *fit, size_t row);
+
+/* And the weighted mean of -log q over the rows that are held out, or the others. */
 double dlf_raw_fit_loss(const dlf_raw_fit *fit, bool held_out);

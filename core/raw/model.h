@@ -15,6 +15,15 @@ enum { DLF_MARGINAL, DLF_CONDITIONAL, DLF_NETWORKS };
 enum { DLF_MOST_RAW_LAYERS = 8 };
 enum { DLF_RAW_BATCH = 4 * DLF_HEAD_BATCH }; /* of pairs, in a step of training */
 
+/* The conditional network sees the nearest residuals, the nearest values, the running statistics,
+ * and the marginal's mean and sd. It also gives the weights of a linear prediction from all the
+ * neighbours' residuals and the running means. */
+enum {
+    DLF_NEAR_RESIDUALS = 6,
+    DLF_NEAR_VALUES = 2,
+    DLF_CONTEXT = DLF_NEAR_RESIDUALS + DLF_NEAR_VALUES + DLF_RUNNING + 2
+};
+
 typedef struct {
     dlf_arena arena;
     size_t n, n_data;
@@ -43,11 +52,13 @@ typedef struct {
      * last one of 0, [count][n_data + 1]; and their running statistics. NULL if none are wanted.
      */
     float *mean, *sd, *z, *running;
+    const float *outputs; /* the marginal network's for a single row, if they are known already */
 } dlf_raw_rows;
 
-/* Pairs of a row and a datum. `count` is a multiple of DLF_LANES. */
+/* Pairs of a row and a datum. They come in whole runs of DLF_LANES from one row. */
 typedef struct {
     size_t count;
+    bool straight; /* whether they are all of one row, with its data in order */
     uint32_t row[DLF_HEAD_BATCH], datum[DLF_HEAD_BATCH];
 } dlf_raw_batch;
 
@@ -59,6 +70,11 @@ dlf_raw_model *dlf_raw_model_create(const dlf_prior *prior, const dlf_grid *grid
 /* Saves *model, which may be NULL; or loads a new one there. */
 void dlf_raw_model_record(dlf_raw_model **model, size_t n, const dlf_grid *grid, size_t n_data,
                           dlf_record group);
+
+static inline size_t dlf_raw_regressors(const dlf_raw_model *m)
+{
+    return m->layout.n_lags + DLF_RECENT_SIZE;
+}
 
 dlf_mlp dlf_raw_mlp(const dlf_raw_model *model, size_t network);
 
@@ -86,8 +102,13 @@ const float *dlf_raw_pass(const dlf_raw_model *model, size_t network, const dlf_
 double dlf_raw_row(const dlf_raw_model *model, size_t network, dlf_raw_rows *rows, size_t row,
                    float *rank, float *work);
 
+/* The marginal network does not see the data. So where many data sets meet the same u[count][n],
+ * its outputs there are worth keeping. NULL if out of memory. */
+const float *dlf_raw_outputs(const dlf_raw_model *model, size_t count, const double *u,
+                             dlf_arena *arena);
+
 /* out[count] = log q(data | u[count][n]), up to a constant, with scratch for dlf_raw_likelihood_len
- * doubles. */
+ * doubles. `outputs` are those at u, or NULL. */
 size_t dlf_raw_likelihood_len(const dlf_raw_model *model);
 void dlf_raw_likelihood(const dlf_raw_model *model, const double *data, size_t count,
-                        const double *u, double *out, double *work);
+                        const double *u, const float *outputs, double *out, double *work);

@@ -80,7 +80,7 @@ static bool fits_problem(const dlf_run *run)
     const size_t width = run->summary->type->encode ? p->prior->n : p->n_data;
 
     if (run->stage == DLF_COMPRESSING)
-        return run->rows.count <= dlf_round_start(p, 0);
+        return run->rows.count <= dlf_max(dlf_round_start(p, 0), p->round_end[0]);
     return run->rows.count <= p->simulations + p->mocks &&
            (p->compression->scored ? c->score.n == p->prior->n && c->score.n_data == width
                                    : !c->score.n) &&

@@ -3,10 +3,6 @@
 
 #include <math.h>
 
-/* A black box that has no rows for a score gets its first point this many times. The rows serve for
- * training like any others, and show whether it heeds its seed. */
-enum { REPEATS = 4 };
-
 static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
     dlf_rows *rows = &run->rows;
@@ -15,10 +11,12 @@ static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
     if (run->summary->type->step(run->summary, rows, executor, &done, err))
         return err->code;
     if (run->summary->successor) {
+        const size_t first = run->summary->first_row;
+
         dlf_plan_succession(&run->problem, run->summary->successor, rows->count);
         if (!dlf_run_replace_summary(run))
             return dlf_fail_memory(err);
-        run->summary->first_row = rows->count;
+        run->summary->first_row = first;
     }
     if (!done)
         return DLF_OK;
@@ -68,8 +66,7 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
         (proposal.preview && preview(run, proposal.preview, &enough, err)))
         return err->code;
     for (size_t r = 0; proposal.points && !enough && r < count; r++)
-        if (!problem->simulator && !problem->for_compression && rows->count &&
-            rows->count < REPEATS)
+        if (dlf_repeats_first(rows))
             dlf_rows_ask(rows, dlf_row_phi(rows, 0), rows->count);
         else
             dlf_rows_ask_at(rows, inputs, proposal.points + r * inputs->n);

@@ -47,13 +47,17 @@ static inline size_t dlf_run_rows_learned(const dlf_run *run)
                       : run->problem.heritage.rows;
 }
 
-/* Starts the summary again, after a change of the problem's compression. False if out of memory. */
+/* Starts the summary again, after a change of the problem's compression. No row has a digest yet.
+ * False if out of memory. */
 static inline bool dlf_run_replace_summary(dlf_run *run)
 {
     dlf_summary_free(run->summary);
     run->method.summary = run->summary = dlf_summary_create(&run->problem);
     run->replanned = true;
-    return run->summary != NULL;
+    run->rows.digest_size = dlf_digest_size(&run->problem);
+    run->rows.digests = dlf_matrix(&run->arena, run->problem.simulations + run->problem.mocks,
+                                   run->rows.digest_size);
+    return run->summary && run->rows.digests;
 }
 
 /* One step of the present stage. It moves run->stage on when the stage is over. */

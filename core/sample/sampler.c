@@ -284,7 +284,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
 
     move_and_tune(s, executor);
     if (s->moves < dlf_pace[s->effort].fewest_moves ||
-        (!has_forgotten(s) && s->moves < (s->effort == DLF_THRIFTY ? 8 : 24) + 2 * w->target.n))
+        (!has_forgotten(s) && s->moves < dlf_pace[s->effort].most_moves + 2 * w->target.n))
         return DLF_OK;
     if (w->power < 1) {
         s->phase = COOLING;

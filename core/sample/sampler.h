@@ -16,6 +16,7 @@ typedef enum {
     DLF_QUICK,    /* for a few hundred draws from each of many posteriors */
     DLF_THRIFTY,  /* as DLF_ROUGH, where the likelihood is costly */
     DLF_SPARING,  /* as DLF_THOROUGH, likewise: its draws are less independent */
+    DLF_FRUGAL,   /* as DLF_THRIFTY, where a point takes milliseconds */
 } dlf_effort;
 
 typedef struct dlf_sampler dlf_sampler;

@@ -8,6 +8,7 @@
 #include "core/density/fit.h"
 #include "core/problem/outputs.h"
 #include "core/problem/rows.h"
+#include "core/sample/sampler.h"
 #include "core/score/compression.h"
 
 /* A normal likelihood of theta: as the Fisher matrix sees it, at the posterior's peak. */
@@ -31,12 +32,12 @@ typedef struct {
     /* [n_theta], in sds: how far another estimate would move each mean. NULL until measured. */
     double *errors;
 
-    /* Of the type's own likelihood: whether it is calibrated; its losses; and the sds[n_theta] of
-     * the coordinates, as held-out rows say that they could be, or NULL. */
-    bool direct;
+    /* Of the type's own likelihood: whether it is calibrated, or too costly to use; its losses; and
+     * the sds[n_theta] of the coordinates, as it says that they could be, or NULL. */
+    bool direct, too_large;
     dlf_losses losses;
     double *claimed_sd;
-    /* A step sets this to give way to another type, which starts at the next row. */
+    /* A step sets this to give way to another type, whose rows start at `first_row`. */
     const dlf_summary_type *successor;
 
     double *joint_map; /* [joint_rank][n], once the whole score is learned; else NULL */
@@ -60,8 +61,9 @@ struct dlf_summary_type {
     const char *name; /* as the API spells it */
     const char *key;  /* as records spell it, if an earlier type has that name; else NULL */
     bool scored;
-    bool searches;   /* whether it proposes the nuisances as well as theta */
-    bool from_model; /* whether the score is a built-in model's own, and so exact */
+    bool searches;    /* whether it proposes the nuisances as well as theta */
+    bool provisional; /* whether it stands for "auto", and may give way to a search */
+    bool from_model;  /* whether the score is a built-in model's own, and so exact */
     size_t state_size;
     /* Whether this is the type for the problem, among those of its name. */
     bool (*serves)(const dlf_problem *problem);
@@ -101,7 +103,8 @@ const dlf_summary_type *dlf_find_summary_type(const char *name, const dlf_proble
 /* By the key that records have for it; or NULL. */
 const dlf_summary_type *dlf_summary_type_of(const char *key);
 
-/* Raw data if they are hardly more than their score would be, and a score otherwise. */
+/* What "auto" tries first: raw data if they are hardly more than their score would be, and a score
+ * otherwise. */
 const dlf_summary_type *dlf_default_summary_type(const dlf_problem *problem);
 
 static inline const char *dlf_key_of(const dlf_summary_type *type)
@@ -111,6 +114,9 @@ static inline const char *dlf_key_of(const dlf_summary_type *type)
 
 /* Also sets what follows from the type. */
 void dlf_set_compression(dlf_problem *problem, const dlf_summary_type *type);
+
+/* For drawing from a search's likelihood. */
+dlf_effort dlf_search_effort(const dlf_problem *problem);
 
 dlf_summary_needs dlf_needs_of(const dlf_problem *problem);
 size_t dlf_count_summaries(const dlf_problem *problem);

@@ -5,13 +5,19 @@
 
 extern const dlf_summary_type dlf_model_score, dlf_given_score, dlf_estimated_score, dlf_raw_data,
     dlf_regression_encoder, dlf_imnn_encoder, dlf_score_encoder, dlf_searched_score,
-    dlf_tested_score;
+    dlf_tested_score, dlf_tested_raw_data;
 
-const dlf_summary_type *const dlf_summary_types[] = {&dlf_model_score,     &dlf_given_score,
-                                                     &dlf_estimated_score, &dlf_tested_score,
-                                                     &dlf_raw_data,        &dlf_regression_encoder,
-                                                     &dlf_imnn_encoder,    &dlf_searched_score,
-                                                     &dlf_score_encoder,   NULL};
+const dlf_summary_type *const dlf_summary_types[] = {&dlf_model_score,
+                                                     &dlf_given_score,
+                                                     &dlf_estimated_score,
+                                                     &dlf_tested_score,
+                                                     &dlf_raw_data,
+                                                     &dlf_regression_encoder,
+                                                     &dlf_imnn_encoder,
+                                                     &dlf_searched_score,
+                                                     &dlf_score_encoder,
+                                                     &dlf_tested_raw_data,
+                                                     NULL};
 
 const dlf_summary_type *dlf_find_summary_type(const char *name, const dlf_problem *problem)
 {
@@ -29,15 +35,15 @@ const dlf_summary_type *dlf_default_summary_type(const dlf_problem *problem)
     const size_t most = dlf_clamp(dlf_max(2 * n, dlf_min(5 * n, DLF_EASILY_RAW)), DLF_ALWAYS_RAW,
                                   DLF_MAX_SUMMARIES);
 
+    /* Whoever sets up the score or the networks has chosen them. */
+    const bool settled = problem->simulator || problem->table || problem->known.factor ||
+                         problem->known.estimate_d_covariance != DLF_IF_NEEDED ||
+                         !dlf_selection_is_default(&problem->selection);
+
     if (!problem->simulator && !problem->known.factor && problem->n_data <= most &&
         problem->known.estimate_d_covariance != DLF_ALWAYS)
-        return &dlf_raw_data;
-    /* Whoever sets up the score or the networks has chosen them. */
-    return problem->simulator || problem->table || problem->known.factor ||
-                   problem->known.estimate_d_covariance != DLF_IF_NEEDED ||
-                   !dlf_selection_is_default(&problem->selection)
-               ? dlf_find_summary_type("score", problem)
-               : &dlf_tested_score;
+        return settled ? &dlf_raw_data : &dlf_tested_raw_data;
+    return settled ? dlf_find_summary_type("score", problem) : &dlf_tested_score;
 }
 
 const dlf_summary_type *dlf_summary_type_of(const char *key)

@@ -18,7 +18,8 @@ static bool answer_with_job(http_request *request, txn *t, unsigned status, job_
     json_decref(json);
     body.size -= body.size > 0;
     dlf_bytes_print(&body, ",\"definition\":");
-    documents_get(t, record->number, "definition", &body);
+    if (!documents_get(t, record->number, "settled", &body))
+        documents_get(t, record->number, "definition", &body);
     dlf_bytes_print(&body, "}\n");
     const bool committed = api_end(request, t);
 

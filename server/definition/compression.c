@@ -127,7 +127,7 @@ static const char *read_type(checker *c, const field *compression)
     return chosen ? names[chosen] : NULL;
 }
 
-/* "auto" is replaced by its choice, but for a remote simulator's score: that may yet give way. */
+/* "auto" is replaced by its choice, unless that may yet give way. */
 static void choose_type(checker *c, const field *compression, const char *name,
                         dlf_problem *problem)
 {
@@ -144,7 +144,7 @@ static void choose_type(checker *c, const field *compression, const char *name,
         check_fail(c, &f,
                    "%zu data are past the limit of %d summaries; compress them with \"score\"",
                    problem->n_data, DLF_MAX_SUMMARIES);
-    else if (!name && (problem->simulator || problem->table || !type->scored))
+    else if (!name && (problem->simulator || problem->table || !type->scored) && !type->provisional)
         json_object_set_new(compression->json, "type", json_string(problem->compression->name));
 }
 

@@ -101,7 +101,8 @@ static void follow_compression(dlf_problem *child, const job *parent, dlf_kept m
     if (!dlf_run_rows(parent->run)->count || !dlf_learns(child))
         return;
     if (most > DLF_KEEP_ROWS ||
-        (old->searched && child->compression == dlf_summary_type_of("auto")))
+        (child->compression->provisional &&
+         (old->searched || (old->compression->provisional && !old->compression->scored))))
         dlf_set_compression(child, old->compression);
     else if (child->searched && !old->searched)
         dlf_set_compression(child, dlf_summary_type_of("local_encoder"));

@@ -5,6 +5,8 @@
 #include "core/sample/marginal.h"
 #include "server/jobs/report_calibration.h"
 
+#include <string.h>
+
 /* The names at these positions; all of them if `positions` is NULL. */
 static json_t *names_at(const job *j, size_t count, const size_t *positions)
 {
@@ -43,6 +45,20 @@ json_t *report_compression(const job *j)
         json_of_vector(c->score.n, c->observed_score), "hardened_parameters",
         names_at(j, scored ? c->n_summaries : 0, c->n_summaries < n ? prior->theta : NULL),
         "hardened", json_of_vector(c->n_summaries, c->observed), "estimate", describe_estimate(j));
+}
+
+json_t *report_settled(const job *j)
+{
+    json_t *asked = json_object_get(j->definition->json, "compression");
+    const char *type = json_string_value(json_object_get(asked, "type"));
+
+    if (!type || strcmp(type, "auto") != 0)
+        return NULL;
+    json_t *settled = json_copy(j->definition->json), *chosen = json_copy(asked);
+
+    json_object_set_new(chosen, "type", json_string(j->definition->problem.compression->name));
+    json_object_set_new(settled, "compression", chosen);
+    return settled;
 }
 
 static json_t *marginals(const job *j, const dlf_posterior *posterior, size_t count,

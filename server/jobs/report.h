@@ -6,6 +6,9 @@
 json_t *report_compression(const job *j);
 json_t *report_result(const job *j);
 
+/* The definition with the compression that was chosen; NULL unless it still says "auto". */
+json_t *report_settled(const job *j);
+
 /* The latest round that has ended. Appends to `samples` a few of the preview's, of theta. */
 json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samples);
 

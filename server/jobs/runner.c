@@ -19,9 +19,10 @@ static size_t present_round(const runner *r)
 {
     const dlf_stage stage = dlf_run_stage(r->job.run);
 
-    return stage == DLF_COMPRESSING ? 0
-                                    : r->job.definition->lineage.rounds_before +
-                                          dlf_run_round(r->job.run) + (stage <= DLF_CALIBRATING);
+    return stage == DLF_COMPRESSING && dlf_run_problem(r->job.run)->for_compression
+               ? 0
+               : r->job.definition->lineage.rounds_before + dlf_run_round(r->job.run) +
+                     (stage <= DLF_CALIBRATING);
 }
 
 static void measure_progress(runner *r)
@@ -115,6 +116,7 @@ static dlf_status save(runner *r, dlf_error *err)
     const bool replanned = job_follow_run(&r->job);
     const bool compressed = !r->compression_stored && dlf_run_summary(r->job.run);
     json_t *compression = compressed ? report_compression(&r->job) : NULL;
+    json_t *settled = compressed ? report_settled(&r->job) : NULL;
     json_t *result = outcome ? report_result(&r->job) : NULL;
     txn t = begin(r, outcome != NULL, err);
 
@@ -123,6 +125,8 @@ static dlf_status save(runner *r, dlf_error *err)
         jobs_set_for_compression(&t, number, r->job.definition->problem.for_compression);
     if (compressed)
         documents_put_json(&t, number, "compression", compression);
+    if (settled)
+        documents_put_json(&t, number, "settled", settled);
     for (size_t row = r->rows_stored; row < rows->count; row++)
         simulations_ask(&t, number, row, present_round(r), rows->seeds[row], rows->n_parameters,
                         rows->parameters + row * rows->n_parameters);
@@ -137,6 +141,7 @@ static dlf_status save(runner *r, dlf_error *err)
     r->rows_stored = rows->count;
     r->compression_stored |= compressed;
     json_decref(compression);
+    json_decref(settled);
     json_decref(result);
     dlf_bytes_free(&checkpoint);
     return txn_end(&t);

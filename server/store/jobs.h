@@ -70,6 +70,8 @@ void jobs_set_progress(txn *t, int64_t job, const job_progress *progress);
 void jobs_end(txn *t, int64_t job, job_state state, const char *error);
 
 void jobs_count_simulations(txn *t, int64_t job, size_t added);
+
+/* Those first simulations then belong to round 0. */
 void jobs_set_for_compression(txn *t, int64_t number, size_t count);
 
 /* A job waits just while it has pending simulations. Each returns whether the job's state changed.

@@ -9,19 +9,12 @@ from scipy import special, stats
 from tests.harness.daemon import outcome
 from tests.harness.linear import assert_agrees, normal, on_grid, uniform
 from tests.harness.remote import answers, lease, remote_job, run_remote, send, serve
+from tests.harness.search import assert_right
 
 pytestmark = pytest.mark.slow
 
 CALLS = {"simulations": 3000}
 TIMES = np.linspace(0, 1, 40)
-
-
-def assert_right(job, axis, log_density, column=0):
-    """No quantile of the exact marginal is off by more than 0.15 in probability."""
-    exact = np.cumsum(special.softmax(log_density))
-    found = np.searchsorted(np.sort(job.samples()[:, column]), axis) / len(job.samples())
-    assert np.abs(found - exact).max() <= 0.15
-    assert job.result["compression"]["type"] == "learned_score"
 
 
 def pulse(when):
@@ -205,6 +198,17 @@ def test_one_parameter_under_a_flat_prior(daemon, case):
     job = run_remote(daemon, remote_job([prior], data, inference=CALLS), simulator)
     axis = np.linspace(*ends, 2000)
     assert_right(job, axis, log_likelihood(axis, data))
+
+
+@pytest.mark.accuracy
+@pytest.mark.parametrize("compression", ["regression", "imnn", "learned_score"])
+def test_each_learned_compression_finds_the_scale_of_laplace_draws(daemon, compression):
+    prior, truth, ends, simulator, log_likelihood = laplace_scale()
+    data, axis = simulator({"x": truth}, np.random.default_rng(0)), np.linspace(*ends, 2000)
+    settings = {"compression": {"type": compression}, "inference": {"simulations": 20000}}
+    job = run_remote(daemon, remote_job([prior], data, **settings), simulator)
+    exact = on_grid(axis, special.softmax(log_likelihood(axis, data)))
+    assert_agrees(job.moments("x"), exact, 0.2, 0.1)
 
 
 @pytest.mark.accuracy

@@ -103,6 +103,37 @@ TEST(an_edge_is_stretched_away_and_a_tail_is_not)
     assert_near(coding.maps[0].origin[1], -3, 0.01);
 }
 
+TEST(a_codings_slope_agrees_with_finite_differences)
+{
+    enum { COUNT = 400, D = 4 };
+    static double data[COUNT][D];
+    dlf_rng rng = test_rng(0);
+    DLF_SCRATCH(arena);
+    dlf_coding coding;
+
+    for (size_t r = 0; r < COUNT; r++) {
+        data[r][0] = 7 * dlf_normal(&rng);
+        data[r][1] = 1e3 * exp(2 * dlf_normal(&rng));
+        data[r][2] = -3 - fabs(dlf_normal(&rng));
+        data[r][3] = dlf_normal(&rng) / dlf_normal(&rng);
+    }
+    assert_true(dlf_coding_fit(&coding, &arena, &(dlf_grid){0}, COUNT, D, data[0]));
+    for (size_t r = 0; r < COUNT; r++) {
+        float ends[2][D], low[D], width[D];
+        double moved[D], log_slope = 0;
+
+        for (size_t side = 0; side < 2; side++) {
+            for (size_t i = 0; i < D; i++)
+                moved[i] = data[r][i] + (side ? 1e-3 : -1e-3) * (fabs(data[r][i]) + 0.5);
+            dlf_code(&coding, moved, ends[side], low, width);
+        }
+        for (size_t i = 0; i < D; i++)
+            log_slope += log((ends[1][i] - ends[0][i]) / (2e-3 * (fabs(data[r][i]) + 0.5)));
+        if (data[r][2] < -3.05)
+            assert_near(dlf_coding_log_slope(&coding, data[r]), log_slope, 0.02);
+    }
+}
+
 TEST(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn)
 {
     const uint32_t tickets[] = {0, 2, 2, 2};
@@ -242,14 +273,17 @@ TEST(a_fit_finds_dependence_just_where_there_is_some_and_learns_the_likelihood_r
         dlf_raw_model *model = learn_series(prior, memory);
         DLF_SCRATCH(arena);
         double *work = dlf_vector(&arena, dlf_raw_likelihood_len(model)), missed = 0, whole = 0;
+        const float *outputs = dlf_raw_outputs(model, 2, points, &arena);
         dlf_rng rng = test_rng(2);
 
         assert_true(model->dependent == dependent && !model->own);
         for (int trial = 0; trial < 200; trial++) {
-            double x[LENGTH], log_q[2];
+            double x[LENGTH], log_q[2], again[2];
 
             draw_series(0, memory, &rng, x);
-            dlf_raw_likelihood(model, x, 2, points, log_q, work);
+            dlf_raw_likelihood(model, x, 2, points, NULL, log_q, work);
+            dlf_raw_likelihood(model, x, 2, points, outputs, again, work);
+            assert_memory_equal(log_q, again, sizeof again);
             const double exact =
                 log_series(points[1], memory, x) - log_series(points[0], memory, x);
 
@@ -269,6 +303,7 @@ int main(void)
         cmocka_unit_test(a_heads_gradient_agrees_with_finite_differences),
         cmocka_unit_test(a_component_has_the_score_of_a_normal),
         cmocka_unit_test(an_edge_is_stretched_away_and_a_tail_is_not),
+        cmocka_unit_test(a_codings_slope_agrees_with_finite_differences),
         cmocka_unit_test(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn),
         cmocka_unit_test(a_catalogues_columns_get_their_own_kinds_and_a_sentinel_is_an_atom),
         cmocka_unit_test(neighbours_are_earlier_data_and_never_lie_across_an_edge_or_in_a_gap),

@@ -94,9 +94,10 @@ static bool start_sampler(dlf_method *self, size_t round, size_t count)
                                         : dlf_first_power;
     const dlf_target target = dlf_target_of(&s->proposal);
 
-    s->sampler = dlf_sampler_create(&target, dlf_max(count, 1),
-                                    raw && !s->likelihood ? DLF_THRIFTY : DLF_ROUGH,
-                                    dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
+    s->sampler =
+        dlf_sampler_create(&target, dlf_max(count, 1),
+                           raw && !s->likelihood ? dlf_search_effort(self->problem) : DLF_ROUGH,
+                           dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
     return s->sampler != NULL;
 }
 

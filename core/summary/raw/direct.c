@@ -1,10 +1,12 @@
 /* A copy of the raw model goes on learning from the rounds' rows. If those that it holds out find
  * it calibrated, it is used directly, since it keeps what any few summaries lose. */
 #include "core/base/tuning.h"
+#include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/raw/bartlett.h"
 #include "core/summary/raw/state.h"
 
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
 enum { DRAWS = 256 };
@@ -65,6 +67,34 @@ static dlf_status judge(dlf_summary *self, dlf_error *err)
     return DLF_OK;
 }
 
+/* Where the model cannot be tested, its own claim is noted. A first round was drawn from a power of
+ * it, so those rows can be weighted to its posterior. */
+static dlf_status note_claim(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
+{
+    const dlf_problem *p = self->problem;
+    const dlf_raw_model *model = ((const dlf_raw_state *)self->state)->fixed;
+    const size_t n = model->n, count = dlf_min(p->round_end[0] - p->for_compression, DRAWS);
+    DLF_SCRATCH(arena);
+    const double *u = dlf_raw_coordinates(rows, p->for_compression, count, &arena);
+    double *weights = dlf_vector(&arena, count), *covariance = dlf_matrix(&arena, n, n);
+    double *work = dlf_vector(&arena, dlf_raw_likelihood_len(model)), mean[DLF_MAX_PARAMETERS];
+    double *claimed = dlf_vector(&self->arena, p->prior->n_theta), total = 0;
+
+    if (arena.failed || !claimed)
+        return dlf_fail_memory(err);
+    dlf_raw_likelihood(model, p->observation, count, u, NULL, weights, work);
+    const double top = gsl_stats_max(weights, 1, count);
+
+    for (size_t r = 0; r < count; r++)
+        total += weights[r] = exp((1 - dlf_search_last_power) * (weights[r] - top));
+    dlf_moments(count, n, u, weights, mean, covariance);
+    for (size_t a = 0; a < p->prior->n_theta; a++)
+        claimed[a] = sqrt(covariance[p->prior->theta[a] * (n + 1)]);
+    if (total * total >= DLF_FEWEST_JUDGING * dlf_dot(count, weights, weights))
+        self->claimed_sd = claimed;
+    return DLF_OK;
+}
+
 static void copy_model(void *summary, dlf_record group)
 {
     const dlf_problem *p = ((dlf_summary *)summary)->problem;
@@ -81,12 +111,12 @@ dlf_status dlf_raw_update(dlf_summary *self, const dlf_rows *rows, dlf_executor 
     dlf_raw_state *s = self->state;
     const double *drawn = NULL;
 
+    self->too_large = p->n_data * (1 + s->fixed->dependent) > DLF_MOST_FOR_DIRECT;
     /* Whoever chooses DELFI's networks gets them. */
-    *done = p->n_data * (1 + s->fixed->dependent) > DLF_MOST_FOR_DIRECT ||
-            !dlf_selection_is_default(&p->selection);
+    *done = self->too_large || !dlf_selection_is_default(&p->selection);
     if (*done) {
         self->direct = false;
-        return DLF_OK;
+        return p->heritage.rows || self->claimed_sd ? DLF_OK : note_claim(self, rows, err);
     }
     if (!s->live && !dlf_record_copy(copy_model, self, self, NULL))
         return dlf_fail_memory(err);

@@ -41,7 +41,17 @@ static void release(dlf_summary *self)
     dlf_arena_free((dlf_arena *)s->live);
 }
 
-/* The power rises with the share of the search that is done. With no model yet, it is 0. */
+/* The power rises with the share of the search that is done. With many data it rises later: across
+ * a narrow batch, each of them would change too little to teach the network its slopes. */
+static double power_at(const dlf_problem *p, double share)
+{
+    const double dilution = fmin(DLF_SEARCH_USUAL_DATA / (double)p->n_data, 1);
+    const double to_come = (1 - share) * DLF_SEARCH_BATCHES / (DLF_SEARCH_BATCHES - 1);
+
+    return dlf_search_last_power * share * pow(dilution, to_come);
+}
+
+/* With no model yet, they come from the prior. */
 static dlf_status ask_batch(dlf_summary *self, dlf_rows *rows, dlf_executor *executor,
                             dlf_error *err)
 {
@@ -52,8 +62,7 @@ static dlf_status ask_batch(dlf_summary *self, dlf_rows *rows, dlf_executor *exe
     const double *drawn = NULL;
     double u[DLF_MAX_PARAMETERS];
 
-    if (s->fixed &&
-        dlf_raw_draw(self, rows, count, dlf_search_last_power * share, executor, &drawn, err))
+    if (s->fixed && dlf_raw_draw(self, rows, count, power_at(p, share), executor, &drawn, err))
         return err->code;
     if (s->fixed && !drawn)
         return DLF_OK;
@@ -89,7 +98,7 @@ static const double *encode(const dlf_summary *self, const double *data, double 
     const dlf_raw_state *s = self->state;
     const size_t n = s->fixed->n;
 
-    dlf_raw_likelihood(s->fixed, data, 2 * n, s->secants, work, work + 2 * n);
+    dlf_raw_likelihood(s->fixed, data, 2 * n, s->secants, s->outputs, work, work + 2 * n);
     return differences(n, work, features);
 }
 
@@ -115,12 +124,12 @@ static bool place_secants(dlf_summary *self, const dlf_rows *rows)
     s->secants = dlf_matrix(&self->arena, 2 * n, n);
     if (arena.failed || !order || !s->secants)
         return false;
-    dlf_raw_likelihood(s->fixed, p->observation, count, u, levels, work);
+    dlf_raw_likelihood(s->fixed, p->observation, count, u, NULL, levels, work);
     gsl_sort_largest_index(order, kept, levels, 1, count);
     for (size_t k = 0; k < kept; k++)
         weights[order[k]] = 1;
     dlf_moments(count, n, u, weights, mean, root);
-    dlf_raw_likelihood(s->fixed, p->observation, 1, mean, &level, work);
+    dlf_raw_likelihood(s->fixed, p->observation, 1, mean, NULL, &level, work);
     const double *centre = level < levels[order[kept - 1]] ? u + order[0] * n : mean;
 
     for (size_t k = 0; k < kept; k++)
@@ -134,7 +143,8 @@ static bool place_secants(dlf_summary *self, const dlf_rows *rows)
             fmin(fmax(centre[k % n] + (k / n % 2 ? -1 : 1) * root[k % n * n + k / n / 2],
                       p->prior->low[k % n]),
                  p->prior->high[k % n]);
-    return true;
+    s->outputs = dlf_raw_outputs(s->fixed, 2 * n, s->secants, &self->arena);
+    return s->outputs != NULL;
 }
 
 /* The secants' normal score, by regression on those rows, gives the Fisher matrix to harden
@@ -213,8 +223,12 @@ static void record(dlf_summary *self, dlf_record model, dlf_record resume)
     dlf_record_optional(model, "secants", 2 * p->prior->n, p->prior->n, &s->secants);
     dlf_raw_model_record(&s->live, p->prior->n, &p->grid, p->n_data, dlf_record_in(model, "live"));
     dlf_record_flag(model, "direct", &self->direct);
-    dlf_record_require(model, (!self->direct || s->live) &&
-                                  (!self->compression.score.n || (s->fixed && s->secants)));
+    dlf_record_flag(model, "too_large", &self->too_large);
+    /* Without the outputs, as when memory is short, the summaries only take longer. */
+    if (dlf_record_require(model, (!self->direct || s->live) &&
+                                      (!self->compression.score.n || (s->fixed && s->secants))) &&
+        dlf_record_loading(model) && self->compression.score.n)
+        s->outputs = dlf_raw_outputs(s->fixed, 2 * p->prior->n, s->secants, &self->arena);
 }
 
 const dlf_summary_type dlf_searched_score = {"learned_score",

@@ -24,6 +24,7 @@ typedef struct {
 typedef struct {
     dlf_raw_model *fixed, *live; /* the second is NULL until the rounds */
     double *secants;             /* [n][2][n], coordinates: the ends of each */
+    const float *outputs;        /* the fixed model's at those ends */
     bool begun;
     size_t first; /* the first row that it trains on, once it has begun */
     dlf_raw_work work;
@@ -50,7 +51,8 @@ dlf_status dlf_raw_train(dlf_summary *self, const dlf_rows *rows, size_t end,
 dlf_status dlf_raw_draw(dlf_summary *self, const dlf_rows *rows, size_t count, double power,
                         dlf_executor *executor, const double **drawn, dlf_error *err);
 
-/* Fills work.log_q. If the points are `relative`, each row adds its own coordinates to them. */
+/* Fills work.log_q. If the points are `relative`, each row adds its own coordinates to them;
+ * otherwise they are the secants' ends. */
 dlf_status dlf_raw_scan(dlf_summary *self, const dlf_rows *rows, bool relative,
                         dlf_executor *executor, dlf_error *err);
 

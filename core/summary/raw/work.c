@@ -43,6 +43,11 @@ size_t dlf_search_batch(const dlf_summary *self)
                       DLF_SEARCH_BATCHES);
 }
 
+dlf_effort dlf_search_effort(const dlf_problem *problem)
+{
+    return problem->n_data > DLF_MOST_FOR_DIRECT ? DLF_FRUGAL : DLF_THRIFTY;
+}
+
 static void evaluate(const dlf_tempered *self, size_t count, const double *phi, double *out,
                      double *work)
 {
@@ -52,7 +57,7 @@ static void evaluate(const dlf_tempered *self, size_t count, const double *phi, 
         const size_t size = dlf_min(DLF_TARGET_BATCH, count - first);
 
         dlf_raw_likelihood(self->model, self->observed, size,
-                           coordinates_of(self->space.prior, size, phi + first * n, work),
+                           coordinates_of(self->space.prior, size, phi + first * n, work), NULL,
                            out + first, work + DLF_TARGET_BATCH * n);
     }
 }
@@ -69,7 +74,9 @@ dlf_tempered dlf_raw_tempered(const dlf_summary *self, const double *data)
                           1};
 }
 
-static dlf_status create_model(dlf_summary *self, const dlf_rows *rows, size_t count,
+/* Makes the model, if there is none. Data that have not changed so far may only be rare counts, so
+ * they are looked at again each time. */
+static dlf_status examine_data(dlf_summary *self, const dlf_rows *rows, size_t count,
                                const size_t *valid, dlf_error *err)
 {
     const dlf_problem *p = self->problem;
@@ -80,7 +87,8 @@ static dlf_status create_model(dlf_summary *self, const dlf_rows *rows, size_t c
     if (dlf_rows_gather(rows, count, valid, true, &arena, &table, err))
         return err->code;
     self->constants = dlf_find_constants(count, p->n_data, table.data, p->observation);
-    s->fixed = dlf_raw_model_create(p->prior, &p->grid, count, p->n_data, table.data);
+    if (!s->fixed)
+        s->fixed = dlf_raw_model_create(p->prior, &p->grid, count, p->n_data, table.data);
     return s->fixed ? DLF_OK : dlf_fail_memory(err);
 }
 
@@ -102,7 +110,7 @@ static bool zoom(const dlf_summary *self, const dlf_rows *rows, size_t end)
     return true;
 }
 
-static size_t count_steps(const dlf_summary *self, size_t rows)
+static size_t count_steps(const dlf_summary *self)
 {
     const dlf_raw_state *s = self->state;
     const double usual = s->live                           ? DLF_RAW_LAST_STEPS
@@ -111,9 +119,10 @@ static size_t count_steps(const dlf_summary *self, size_t rows)
     const double budget =
         fmin(fmax((double)self->problem->simulations / DLF_RAW_USUAL_BUDGET, 0.25), 16);
 
-    return dlf_max(dlf_min((size_t)(usual * sqrt(budget)),
-                           DLF_RAW_MOST_PASSES * rows * s->fixed->n_data / DLF_RAW_BATCH),
-                   DLF_RAW_FEWEST_STEPS);
+    const double data =
+        fmin(fmax((double)self->problem->n_data / DLF_RAW_DATA_FOR_USUAL_STEPS, 1), 3);
+
+    return (size_t)(usual * sqrt(budget) * data);
 }
 
 /* If not all the rows can be held, they are taken evenly. */
@@ -129,7 +138,7 @@ static dlf_status start_fit(dlf_summary *self, const dlf_rows *rows, size_t end,
     double u[DLF_MAX_PARAMETERS], *data = dlf_vector(&w->arena, p->n_data);
 
     w->rows = DLF_NEW(&w->arena, size_t, taken);
-    w->fit = dlf_raw_fit_create(model_of(self), taken, count_steps(self, taken),
+    w->fit = dlf_raw_fit_create(model_of(self), taken, count_steps(self),
                                 dlf_subseed(p->seed, DLF_FOR_ENCODER, end));
     if (!w->fit || w->arena.failed || !zoom(self, rows, end))
         return dlf_fail_memory(err);
@@ -170,7 +179,7 @@ dlf_status dlf_raw_train(dlf_summary *self, const dlf_rows *rows, size_t end,
     s->work.fitted = count < DLF_RAW_FEWEST_VALID;
     if (s->work.fitted)
         return DLF_OK;
-    if (!s->fixed && create_model(self, rows, taken, valid, err))
+    if ((!s->fixed || self->constants.count) && examine_data(self, rows, taken, valid, err))
         return err->code;
     return start_fit(self, rows, end, count, valid, taken, err);
 }
@@ -186,7 +195,7 @@ dlf_status dlf_raw_draw(dlf_summary *self, const dlf_rows *rows, size_t count, d
         const dlf_target target = dlf_target_of(&w->target);
 
         w->sampler =
-            dlf_sampler_create(&target, count, DLF_THRIFTY,
+            dlf_sampler_create(&target, count, dlf_search_effort(self->problem),
                                dlf_subseed(self->problem->seed, DLF_FOR_DESIGN, rows->count));
         if (!w->sampler)
             return dlf_fail_memory(err);
@@ -202,6 +211,7 @@ typedef struct {
     const dlf_raw_work *work;
     const dlf_rows *rows;
     bool relative;
+    const float *outputs;
     const double *data; /* of this step's rows */
     atomic_bool failed;
 } scan;
@@ -222,7 +232,7 @@ static void scan_row(void *context, size_t k)
     }
     for (size_t i = 0; job->relative && i < w->n_points * n; i++)
         u[i] += own[i % n];
-    dlf_raw_likelihood(job->model, job->data + k * job->model->n_data, w->n_points, u,
+    dlf_raw_likelihood(job->model, job->data + k * job->model->n_data, w->n_points, u, job->outputs,
                        w->log_q + (w->done + k) * w->n_points, work);
 }
 
@@ -240,7 +250,13 @@ dlf_status dlf_raw_scan(dlf_summary *self, const dlf_rows *rows, bool relative,
     w->log_q = w->log_q ? w->log_q : dlf_matrix(&w->arena, w->count, w->n_points);
     if (dlf_rows_gather(rows, count, w->rows + w->done, true, &arena, &table, err))
         return err->code;
-    scan job = {model_of(self), w, rows, relative, table.data, !w->log_q};
+    scan job = {model_of(self),
+                w,
+                rows,
+                relative,
+                relative ? NULL : ((dlf_raw_state *)self->state)->outputs,
+                table.data,
+                !w->log_q};
 
     dlf_parallel_for(executor, w->log_q ? count : 0, scan_row, &job);
     w->done += count;

@@ -206,6 +206,7 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
         return DLF_OK;
     rows->count = before;
     rows->pending = 0;
+    self->first_row = before;
     self->successor = &dlf_searched_score;
     return DLF_OK;
 }
@@ -231,6 +232,7 @@ static void record(dlf_summary *self, dlf_record model, dlf_record resume)
 const dlf_summary_type dlf_tested_score = {"score",
                                            "auto",
                                            .scored = true,
+                                           .provisional = true,
                                            .state_size = sizeof(dlf_search),
                                            .needs = needs,
                                            step,
