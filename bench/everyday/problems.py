@@ -73,10 +73,11 @@ def values(model, z):
 
 
 def observe(name, model, index):
+    """The true parameters, and the data."""
     rng = np.random.default_rng([index, *name.encode()])
     n = len(model.priors)
     truth = model.truth(rng) if model.truth else values(model, rng.normal(size=(1, n)))[0]
-    return model.draw(dict(zip(model.priors, truth, strict=True)), rng)
+    return truth, model.draw(dict(zip(model.priors, truth, strict=True)), rng)
 
 
 def sample(model, data, rng, count=1500):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
 from bench.everyday.problems import exact_quantiles, judge, observe
 from bench.measure import fresh_daemon
@@ -14,6 +15,7 @@ from tests.harness.daemon import ROOT
 from tests.harness.remote import nested, remote_job, serve
 
 HERE = Path(__file__).parent
+ALL_MODELS = MODELS | FURTHER
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Outcome:
     width: float = np.nan
     compression: str = "-"
     warnings: list = field(default_factory=list)
+    calls: int = 0
+    rank: float = np.nan
     error: str = ""
 
 
@@ -36,34 +40,57 @@ def reference(name, index):
     with np.load(HERE / "exact.npz") as stored:
         if key in stored:
             return stored[f"{key}-data"], stored[key]
-    code = b"".join((HERE / source).read_bytes() for source in ("models.py", "problems.py"))
+    sources = "further.py" if name in FURTHER else "models.py", "problems.py"
+    code = b"".join((HERE / source).read_bytes() for source in sources)
     path = ROOT / "build" / "everyday" / hashlib.sha256(code).hexdigest()[:12] / f"{key}.npz"
     if not path.exists():
-        data = observe(name, MODELS[name], index)
+        data = observe(name, ALL_MODELS[name], index)[1]
         partial = path.with_suffix(f".{os.getpid()}.npz")
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(partial, data=data, quantiles=exact_quantiles(MODELS[name], data))
+        np.savez(partial, data=data, quantiles=exact_quantiles(ALL_MODELS[name], data))
         partial.rename(path)
     with np.load(path) as cached:
         return cached["data"], cached["quantiles"]
 
 
-def trial(name, index, calls, extra):
-    """A job that makes more calls than it was given counts as failed."""
-    model = MODELS[name]
-    data, quantiles = reference(name, index)
+def rank_of_truth(name, index, data, samples):
+    """The share of the samples below the truth, if that was drawn from the prior. It is of one
+    parameter, which the observations take in turn, so that all ranks are independent."""
+    model = ALL_MODELS[name]
+    truth, drawn = observe(name, model, index)
+    if model.truth or not np.allclose(drawn, data):
+        return np.nan
+    column = index % len(model.of_interest)
+    return np.mean(samples[:, column] < truth[model.of_interest[column]])
+
+
+def run_model(key, model, data, quantiles, settings):
+    """The outcome, and the samples unless it failed."""
     priors = [{"parameter": parameter} | prior for parameter, prior in model.priors.items()]
-    definition = remote_job(priors, data, nuisance=model.nuisance, seed=index)
-    definition |= {"observation": nested(data), "inference": {"simulations": calls}} | extra
+    definition = remote_job(priors, data, nuisance=model.nuisance)
+    definition |= {"observation": nested(data)} | settings
     with fresh_daemon("--threads", "1") as daemon:
         job = serve(daemon, definition, model.draw, daemon.submit(definition), max=200, wait=0.3)
-        cost = f"{name}-{index}", daemon.cpu_seconds(), daemon.peak_megabytes()
+        cost = key, daemon.cpu_seconds(), daemon.peak_megabytes()
         status = job.get()
         if status["state"] != "succeeded":
-            return Outcome(*cost, error=status["error"])
-        if job.calls > calls:
-            return Outcome(*cost, error=f"it made {job.calls} calls, of {calls}")
+            return Outcome(*cost, error=status["error"]), None
         compression = job.result.get("compression") or job.get("compression")
+        kind = compression["type"] + (", direct" if compression.get("direct") else "")
+        samples = job.samples()
         return Outcome(
-            *cost, *judge(quantiles, job.samples()), compression["type"], list(job.warnings)
-        )
+            *cost, *judge(quantiles, samples), kind, list(job.warnings), job.calls
+        ), samples
+
+
+def trial(name, index, calls, extra):
+    """A job that makes more calls than it was given counts as failed."""
+    data, quantiles = reference(name, index)
+    settings = {"seed": index, "inference": {"simulations": calls}} | extra
+    one, samples = run_model(f"{name}-{index}", ALL_MODELS[name], data, quantiles, settings)
+    if one.calls > calls:
+        error = f"it made {one.calls} calls, of {calls}"
+        return Outcome(one.key, one.seconds, one.megabytes, error=error)
+    if not one.error:
+        one.rank = rank_of_truth(name, index, data, samples)
+    return one
