@@ -187,7 +187,7 @@ def laplace_scale():
     "case",
     [
         decay,
-        pytest.param(epidemic, marks=pytest.mark.xfail(reason="the peak is found, 0.7 sd off")),
+        epidemic,
         zero_or_log_normal,
         laplace_scale,
     ],
