@@ -723,7 +723,8 @@ paths:
         A task's first result counts, even from a lease that has expired. A request is stored whole
         or not at all. The binary form is a .npy matrix with a row for each result: the task's id,
         then its data, flat. Null or NaN among the data makes the simulation invalid, except where
-        the observation has a gap: there a result may hold anything.
+        the observation has a gap: there a result may hold anything. A number beyond the range of a
+        double counts as null. A refusal also shows as the job's error.
       requestBody:
         required: true
         content:
@@ -744,6 +745,8 @@ paths:
                       data: {type: [array, number, "null"], description: "Nested to the lease's data_shape, or flat in row-major order."}
                       invalid: {type: [boolean, string], description: The model has no answer at these parameters.}
                       error: {type: string, description: The worker broke. The task goes out again after a delay.}
+                      failed: {type: boolean, description: "With the text of `invalid`: the simulator crashed, hung or raised. It then shows in the job's failures."}
+                      returned: {type: boolean, description: The worker gives the task back unstarted.}
           application/octet-stream: {}
       responses:
         "200":
@@ -954,6 +957,7 @@ components:
         type: {const: remote}
         simulator: {type: string, description: NAME or USER/NAME.}
         config: {description: Any JSON. It is handed to the workers.}
+        labels: {$ref: "#/components/schemas/Labels"}
     Prerun:
       type: object
       additionalProperties: false
@@ -963,6 +967,34 @@ components:
         parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets."}
         data: {$ref: "#/components/schemas/Array", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
         columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
+        labels: {$ref: "#/components/schemas/Labels"}
+    Labels:
+      description: What the data are called. The server only keeps this, for clients to put data in the observation's order.
+      type: object
+      properties:
+        stacked: {type: boolean, description: "Whether the parts are the columns of one array, or else follow each other."}
+        parts:
+          type: array
+          items:
+            type: object
+            properties:
+              name: {type: string, description: Empty for a lone array.}
+              shape: {type: array, items: {type: integer}}
+              axes: {type: array, description: "For each axis its labels, or none.", items: {type: array, items: {type: string}}}
+              dimensions: {type: array, description: "The axes' names, if they have any.", items: {type: string}}
+              complex: {type: boolean, description: Whether each value is a real and an imaginary part.}
+    Failures:
+      description: How the simulator has failed. Each kind is listed once, with its latest case; the tenth also counts any further kinds.
+      type: array
+      items:
+        type: object
+        required: [message, count, invalid, seed, parameters]
+        properties:
+          message: {type: string}
+          count: *count
+          invalid: {type: boolean, description: "Whether these simulations were kept as invalid, rather than tried again."}
+          seed: {type: integer}
+          parameters: {type: object, additionalProperties: {type: number}}
     Lease:
       type: object
       required: [id, job, expires_at, seconds, config, data_size, data_shape, tasks]
@@ -972,6 +1004,7 @@ components:
         expires_at: {type: string, format: date-time}
         seconds: {type: number}
         config: {description: The job's model.config.}
+        labels: {$ref: "#/components/schemas/Labels"}
         data_size: {type: integer, description: "How many numbers each result must have, gaps included."}
         data_shape:
           description: The observation's, without its axes of length 1.
@@ -998,13 +1031,14 @@ components:
         retrying: {type: integer, description: Tasks that wait out the delay after an error.}
         workers: {type: integer, description: Leases that hold tasks.}
         stragglers:
-          description: Once nothing is queued, the ten tasks that have been out the longest.
+          description: "The ten oldest tasks that went out and have no answer, whether they are held, lost or to be retried."
           type: array
           items:
             type: object
             required: [id, parameters, issued_at, attempts]
             properties:
               id: {type: integer}
+              seed: {type: integer}
               parameters: *values
               issued_at: {type: string, format: date-time}
               attempts: *count
@@ -1151,6 +1185,7 @@ components:
         waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
         simulator_version: {type: [string, "null"]}
         error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error or a full disk."}
+        failures: {$ref: "#/components/schemas/Failures"}
         created_at: {type: string, format: date-time}
         started_at: {type: [string, "null"], format: date-time}
         finished_at: {type: [string, "null"], format: date-time}
@@ -1218,6 +1253,7 @@ components:
         posterior: {$ref: "#/components/schemas/Marginals"}
         covariance: *matrix
         nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless `joint`."}
+        failures: {$ref: "#/components/schemas/Failures"}
         joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}
         compression:
           description: Absent from results of delfid 0.1.0.

@@ -81,6 +81,11 @@ static bool set_key(options *o, const char *value)
     return *(o->key = value);
 }
 
+static bool set_lifeline(options *o, const char *value)
+{
+    return *(o->lifeline = value);
+}
+
 /* A browser's Origin has a scheme and no path, so anything else would silently never match. */
 static bool set_origins(options *o, const char *value)
 {
@@ -113,6 +118,8 @@ static const struct {
     {"--tls-key", "DELFID_TLS_KEY", "FILE", "and this PEM key", "the path of a file", set_key},
     {"--cors-origins", "DELFID_CORS_ORIGINS", "LIST", "the sites whose pages may call it (none)",
      "origins such as https://example.org, with no path or *, between commas", set_origins},
+    {"--while-locked", "DELFID_WHILE_LOCKED", "FILE",
+     "stop once no process holds a POSIX lock on it", "the path of a file", set_lifeline},
 };
 
 /* The settings come first, and then the limits. */

@@ -23,6 +23,7 @@ typedef struct {
     bool no_auth;
     const char *backup;            /* the file to write, or to restore */
     const char *certificate, *key; /* both or neither */
+    const char *lifeline;          /* a file that others must keep locked; or NULL */
     const char *origins;           /* between commas; or NULL */
 } options;
 

@@ -6,6 +6,8 @@
 #include "server/base/crash.h"
 #include "server/base/log.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <malloc.h>
 #include <signal.h>
@@ -31,8 +33,14 @@ static void return_free_memory(void)
 #endif
 }
 
+/* The lock is then kept until the exit, so that a newcomer waits and starts a daemon of its own. */
+static bool is_abandoned(int lifeline)
+{
+    return lifeline >= 0 && fcntl(lifeline, F_SETLK, &(struct flock){.l_type = F_WRLCK}) == 0;
+}
+
 static void run_until_signalled(const options *o, api_context *api, http_server *server,
-                                const sigset_t *signals)
+                                const sigset_t *signals, int lifeline)
 {
     const bool bracketed = strchr(o->host, ':') != NULL;
 
@@ -40,7 +48,9 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
     printf("listening on %s://%s%s%s:%u\n", o->certificate ? "https" : "http", bracketed ? "[" : "",
            o->host, bracketed ? "]" : "", http_port(server));
     fflush(stdout);
-    for (size_t tick = 1; sigtimedwait(signals, NULL, &(struct timespec){0, TICK_NANOSECONDS}) < 0;
+    for (size_t tick = 1;
+         sigtimedwait(signals, NULL, &(struct timespec){0, TICK_NANOSECONDS}) < 0 &&
+         !is_abandoned(lifeline);
          tick++) {
         http_tick(server);
         scheduler_tick(api->scheduler);
@@ -104,6 +114,11 @@ dlf_status serve(const options *o, dlf_error *err)
     dlf_setup();
     json_object_seed(0);
 
+    const int lifeline = o->lifeline ? open(o->lifeline, O_RDWR | O_CLOEXEC) : -1;
+
+    if (o->lifeline && lifeline < 0)
+        return dlf_fail(err, DLF_EINVAL, "--while-locked cannot open %s: %s", o->lifeline,
+                        strerror(errno));
     if (store_open(o->database, &api.store, err))
         return err->code;
     watch_for_crashes(api.store, o->database);
@@ -115,7 +130,7 @@ dlf_status serve(const options *o, dlf_error *err)
                                : dlf_fail(err, DLF_ENOMEM, "cannot start the compute threads");
     }
     if (!status)
-        run_until_signalled(o, &api, server, &signals);
+        run_until_signalled(o, &api, server, &signals, lifeline);
     scheduler_destroy(api.scheduler);
     http_destroy(server);
     store_close(api.store);

@@ -1,5 +1,6 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
+#include "server/jobs/failures.h"
 #include "server/jobs/tasks.h"
 #include "server/store/shares.h"
 
@@ -67,15 +68,16 @@ json_t *api_describe_job(const api_context *api, txn *t, job_record *record)
         "calibration", (json_int_t)record->for_calibration);
 
     return json_pack(
-        "{s:s, s:o, s:o, s:o, s:s, s:s, s:f, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:f}", "id",
-        record->id, "name", json_of_text(record->name), "owner", json_of_text(record->owner),
+        "{s:s, s:o, s:o, s:o, s:s, s:s, s:f, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:f}",
+        "id", record->id, "name", json_of_text(record->name), "owner", json_of_text(record->owner),
         "from", json_of_text(*record->parent ? record->parent : NULL), "state",
         job_state_names[record->state], "stage", progress->stage, "progress",
         floor(1e4 * fmax(stored, progress->fraction)) / 1e4, "round", (json_int_t)progress->round,
         "simulations", simulations, "waiting",
         record->waiting ? tasks_waiting(t, record) : json_null(), "simulator_version",
         json_of_text(record->has_version ? record->version : NULL), "error",
-        json_of_text(*record->error ? record->error : NULL), "created_at",
+        json_of_text(*record->error ? record->error : NULL), "failures",
+        *record->simulator ? failures_of(t, record->number) : json_array(), "created_at",
         json_of_time(record->created_at), "started_at", json_of_time(record->started_at),
         "finished_at", json_of_time(record->finished_at), "cpu_seconds",
         round(1e3 * progress->cpu_seconds) / 1e3);

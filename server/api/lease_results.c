@@ -2,11 +2,11 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
 #include "server/formats/npy.h"
+#include "server/jobs/failures.h"
 #include "server/jobs/tasks.h"
 #include "server/store/simulations.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 typedef struct {
@@ -14,6 +14,8 @@ typedef struct {
     const double *data; /* NULL unless the simulation is valid */
     const char *reason; /* why it is invalid, or NULL */
     const char *error;  /* set if the worker broke */
+    bool failed;        /* whether it is invalid because the simulator crashed, hung or raised */
+    bool returned;      /* whether the worker gives it back unstarted */
 } result;
 
 typedef struct {
@@ -120,20 +122,26 @@ static void read_data(delivery *d, const field *data, result *out)
 
 static void read_result(delivery *d, const field *item, result *out)
 {
-    static const char *const keys[] = {"id", "data", "invalid", "error", NULL};
+    static const char *const keys[] = {"id",     "data",     "invalid", "error",
+                                       "failed", "returned", NULL};
     checker *c = &d->check;
     const field id = field_member(item, "id"), data = field_member(item, "data");
     const field invalid = field_member(item, "invalid"), error = field_member(item, "error");
+    const field failed = field_member(item, "failed"), returned = field_member(item, "returned");
     const bool is_invalid = invalid.json && !json_is_false(invalid.json);
     double number = 0;
 
     if (!check_object(c, item, keys) || !check_number(c, &id, &number) ||
-        !take_id(d, &id, number, out))
+        !take_id(d, &id, number, out) || (failed.json && !check_flag(c, &failed, &out->failed)) ||
+        (returned.json && !check_flag(c, &returned, &out->returned)))
         return;
-    const int given = (data.json != NULL) + is_invalid + (error.json != NULL);
+    const int given = (data.json != NULL) + is_invalid + (error.json != NULL) + out->returned;
 
     if (given > 1 || (given == 0 && !json_object_get(item->json, "data")))
-        check_fail(c, item, "must have just one of \"data\", \"invalid\" and \"error\"");
+        check_fail(c, item,
+                   "must have just one of \"data\", \"invalid\", \"error\" and \"returned\"");
+    else if (out->failed && !json_is_string(invalid.json))
+        check_fail(c, &failed, "needs the cause as the text of \"invalid\"");
     else if (error.json)
         check_text(c, &error, SIZE_MAX, &out->error);
     else if (is_invalid && !json_is_true(invalid.json))
@@ -188,39 +196,50 @@ static void read_array(delivery *d, const char *body, size_t size)
     }
 }
 
-/* False if it has answered. */
-static bool read_body(http_request *request, delivery *d)
+/* False if it has answered, with the cause in *err. */
+static bool read_body(http_request *request, delivery *d, dlf_error *err)
 {
     size_t size = 0;
     const char *body = http_body(request, &size);
-    dlf_error err;
 
     if (npy_recognise(body, size)) {
         read_array(d, body, size);
-    } else if ((d->json = json_read(body, size, &err))) {
+    } else if ((d->json = json_read_forgiving(body, size, err))) {
         read_json(d);
     } else {
-        http_problem(request, err.code == DLF_ELIMIT ? 413 : 400, NULL, "%s", err.message);
+        http_problem(request, err->code == DLF_ELIMIT ? 413 : 400, NULL, "%s", err->message);
         return false;
     }
-    return true;
+    *err = d->check.cause;
+    return api_accept(request, &d->check);
 }
 
-/* A traceback says most at its end, so that is what is kept of a long message. */
-static void note_error(txn *t, const delivery *d, const char *opening, const char *message)
-{
-    char text[sizeof d->job.error];
-    const size_t length = strlen(message), room = sizeof text - 100;
+typedef struct {
+    size_t accepted, repeated, errors, returned;
+} tally;
 
-    snprintf(text, sizeof text, "%.60s%s%.*s", opening, length > room ? "..." : "", (int)room,
-             message + (length > room ? length - room : 0));
-    jobs_note_worker_error(t, d->job.number, text);
+static void store_result(txn *t, const delivery *d, const result *r, failure_log *log, tally *n)
+{
+    if (r->returned) {
+        leases_return_task(t, &d->lease, r->id);
+        n->returned++;
+    } else if (r->error) {
+        if (leases_fail_task(t, &d->lease, r->id))
+            failures_add(log, r->id, r->error, false);
+        n->errors++;
+    } else if (simulations_answer(t, r->id, d->job.n_data, r->data, r->reason)) {
+        if (r->failed)
+            failures_add(log, r->id, r->reason, true);
+        n->accepted++;
+    } else {
+        n->repeated++;
+    }
 }
 
-static size_t store_results(txn *t, delivery *d, size_t *errors)
+static tally store_results(txn *t, delivery *d)
 {
-    const result *last_error = NULL;
-    size_t accepted = 0;
+    failure_log log = {t, d->lease.job, .kinds = NULL};
+    tally n = {0};
 
     jobs_get(t, d->lease.job, &d->job);
     if (d->job.has_version && strcmp(d->job.version, d->lease.version) != 0)
@@ -230,37 +249,28 @@ static size_t store_results(txn *t, delivery *d, size_t *errors)
             "from \"%s\"",
             d->job.version, d->lease.version);
     for (const result *r = d->results; r < d->results + d->count; r++)
-        if (r->error) {
-            leases_fail_task(t, &d->lease, r->id);
-            last_error = r;
-            ++*errors;
-        } else {
-            accepted += simulations_answer(t, r->id, d->job.n_data, r->data, r->reason);
-        }
-    if (last_error)
-        note_error(t, d, "a worker reported: ", last_error->error);
-    if (accepted) {
+        store_result(t, d, r, &log, &n);
+    failures_end(&log);
+    if (n.accepted) {
         leases_fix_version(t, &d->lease);
-        jobs_count_simulations(t, d->job.number, accepted);
+        jobs_count_simulations(t, d->job.number, n.accepted);
     }
-    return accepted;
+    return n;
 }
 
 static void accept_results(http_request *request, delivery *d)
 {
-    size_t errors = 0;
     dlf_error err;
     txn t = txn_write(api_of(request)->store, &err);
-    const size_t accepted = store_results(&t, d, &errors);
+    const tally n = store_results(&t, d);
     const bool round_done = jobs_stop_waiting(&t, d->job.number);
 
     if (!api_end(request, &t))
         return;
     http_answer_json(request, 200,
-                     json_pack("{s:I, s:I, s:I}", "accepted", (json_int_t)accepted, "repeated",
-                               (json_int_t)(d->count - accepted - errors), "errors",
-                               (json_int_t)errors));
-    if (errors || !d->job.has_version)
+                     json_pack("{s:I, s:I, s:I}", "accepted", (json_int_t)n.accepted, "repeated",
+                               (json_int_t)n.repeated, "errors", (json_int_t)n.errors));
+    if (n.errors || n.returned || !d->job.has_version)
         api_notify(request, leases_topic(d->job.simulator), true);
     api_notify(request, d->job.number, false);
     if (round_done)
@@ -270,20 +280,20 @@ static void accept_results(http_request *request, delivery *d)
 void api_lease_results(http_request *request)
 {
     delivery d = {0};
-    dlf_error err;
+    dlf_error err, refusal;
     txn t = txn_read(api_of(request)->store, &err);
 
     api_find_lease(request, &t, &d.lease, &d.job);
     d.layout = tasks_layout(&t, &d.job, &d.check.arena);
-    if (api_end(request, &t) && read_body(request, &d)) {
-        if (api_accept(request, &d.check)) {
-            accept_results(request, &d);
-        } else {
-            /* The job's owner may be watching the job, and not the worker's log. */
-            t = txn_write(t.store, &err);
-            note_error(&t, &d, "a worker's results were refused: ", d.check.cause.message);
-            txn_end(&t);
-        }
+    const bool found = api_end(request, &t);
+
+    if (found && read_body(request, &d, &refusal)) {
+        accept_results(request, &d);
+    } else if (found) {
+        /* The job's owner may be watching the job, and not the worker's log. */
+        t = txn_write(t.store, &err);
+        failures_note_refusal(&t, d.job.number, refusal.message);
+        txn_end(&t);
     }
     checker_free(&d.check);
     dlf_bytes_free(&d.lease.tasks);

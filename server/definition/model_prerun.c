@@ -145,7 +145,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     const table *parameters = check_table(c, &source), *data = check_array(c, &data_field);
     dlf_table *whole = DLF_NEW(&c->arena, dlf_table, 1);
 
-    if (!parameters || !data || !offered || !check_memory(c, whole))
+    if (!parameters || !data || !offered || !check_memory(c, whole) || !check_labels(c, settings))
         return false;
     if (data->rows != parameters->rows)
         return check_fail(c, &data_field,
@@ -169,6 +169,6 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 const model_type prerun_model = {
     .name = "prerun",
     .description = "Simulations that have been run already: a table of parameters and one of data.",
-    .settings = (const char *const[]){"type", "parameters", "data", "columns", NULL},
+    .settings = (const char *const[]){"type", "parameters", "data", "columns", "labels", NULL},
     .read = read_model,
 };

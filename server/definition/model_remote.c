@@ -19,6 +19,22 @@ bool check_simulator_name(checker *c, const field *f, const char *name)
                       LONGEST_NAME);
 }
 
+/* For JSON that goes out with every lease. */
+static bool check_passed_on(checker *c, const field *f)
+{
+    const size_t size = json_dumpb(f->json, NULL, 0, JSON_COMPACT | JSON_ENCODE_ANY);
+
+    return size <= LARGEST_CONFIG || c->stored ||
+           check_fail_limit(c, f, "its size in bytes", (double)size, LARGEST_CONFIG);
+}
+
+bool check_labels(checker *c, const field *settings)
+{
+    const field labels = field_member(settings, "labels");
+
+    return !labels.json || (check_object(c, &labels, NULL) && check_passed_on(c, &labels));
+}
+
 static bool read_model(checker *c, const field *settings, const name_list *offered,
                        built_model *out)
 {
@@ -27,11 +43,8 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     const char *name = "";
 
     field_default(&config, json_object());
-    const size_t size = json_dumpb(config.json, NULL, 0, JSON_COMPACT | JSON_ENCODE_ANY);
-
-    if (size > LARGEST_CONFIG && !c->stored)
-        return check_fail_limit(c, &config, "its size in bytes", (double)size, LARGEST_CONFIG);
-    if (!check_text(c, &simulator, SIZE_MAX, &name))
+    if (!check_passed_on(c, &config) || !check_labels(c, settings) ||
+        !check_text(c, &simulator, SIZE_MAX, &name))
         return false;
     const char *slash = strchr(name, '/');
 
@@ -47,6 +60,6 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 const model_type remote_model = {
     .name = "remote",
     .description = "Your own simulator, served by workers that lease its tasks.",
-    .settings = (const char *const[]){"type", "simulator", "config", NULL},
+    .settings = (const char *const[]){"type", "simulator", "config", "labels", NULL},
     .read = read_model,
 };

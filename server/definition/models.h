@@ -55,3 +55,6 @@ bool check_model(checker *c, const field *f, const name_list *offered, built_mod
 void built_model_free(built_model *built);
 
 bool check_simulator_name(checker *c, const field *f, const char *name);
+
+/* A black box's "labels" say what its data are called. Clients read them; the server keeps them. */
+bool check_labels(checker *c, const field *settings);

@@ -9,6 +9,13 @@
  * keys. NULL on error, which is DLF_ELIMIT if it is too large or too deep. */
 json_t *json_read(const char *data, size_t size, dlf_error *err);
 
+/* The same for a worker's results, which one odd value must not spoil: text that C cannot hold is
+ * replaced, and a number beyond a double's range is null. */
+json_t *json_read_forgiving(const char *data, size_t size, dlf_error *err);
+
+/* For those two: makes whole numbers past 64 bits real, in plain JSON that ends with a NUL. */
+void json_mend(dlf_bytes *text, bool forgiving);
+
 /* Compact, with numbers no longer than they need be. A NULL value fails `out`. */
 void json_write(dlf_bytes *out, const json_t *value);
 

@@ -54,12 +54,18 @@ static dlf_status make_plain(char *text, dlf_error *err)
     return DLF_OK;
 }
 
-static json_t *parse(const dlf_bytes *plain, dlf_error *err)
+static json_t *parse(dlf_bytes *plain, bool forgiving, dlf_error *err)
 {
+    const size_t flags = JSON_REJECT_DUPLICATES | JSON_DECODE_ANY;
     json_error_t error;
-    json_t *value = json_loads(plain->data, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &error);
+    json_t *value = json_loads(plain->data, flags, &error);
 
-    if (!value)
+    if (value)
+        return value;
+    json_mend(plain, forgiving);
+    if (plain->failed)
+        dlf_fail_memory(err);
+    else if (!(value = json_loads(plain->data, flags, &error)))
         dlf_fail(err, DLF_EINVAL, "the JSON is broken at line %d, column %d: %s%s", error.line,
                  error.column, error.text,
                  strstr(error.text, "NaN") || strstr(error.text, "Infinity")
@@ -68,7 +74,7 @@ static json_t *parse(const dlf_bytes *plain, dlf_error *err)
     return value;
 }
 
-json_t *json_read(const char *data, size_t size, dlf_error *err)
+static json_t *read_text(const char *data, size_t size, bool forgiving, dlf_error *err)
 {
     dlf_bytes storage = {0}, plain = {0};
     text_span text;
@@ -87,9 +93,19 @@ json_t *json_read(const char *data, size_t size, dlf_error *err)
         if (plain.failed)
             dlf_fail_memory(err);
         else if (make_plain(plain.data, err) == DLF_OK)
-            value = parse(&plain, err);
+            value = parse(&plain, forgiving, err);
     }
     dlf_bytes_free(&storage);
     dlf_bytes_free(&plain);
     return value;
+}
+
+json_t *json_read(const char *data, size_t size, dlf_error *err)
+{
+    return read_text(data, size, false, err);
+}
+
+json_t *json_read_forgiving(const char *data, size_t size, dlf_error *err)
+{
+    return read_text(data, size, true, err);
 }

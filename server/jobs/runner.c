@@ -4,6 +4,7 @@
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
+#include "server/jobs/failures.h"
 #include "server/jobs/report.h"
 #include "server/jobs/source.h"
 #include "server/store/documents.h"
@@ -132,6 +133,7 @@ static dlf_status save(runner *r, dlf_error *err)
                         rows->parameters + row * rows->n_parameters);
     save_round(r, &t);
     if (outcome) {
+        json_object_set_new(result, "failures", failures_of(&t, number));
         json_object_set_new(result, "provenance", report_provenance(&t, &r->job));
         samples_add(&t, number, outcome->posterior.count, rows->n_parameters,
                     outcome->posterior.samples);

@@ -10,6 +10,7 @@ typedef struct {
 json_t *tasks_describe(const definition *d)
 {
     json_t *names = json_array(), *fixed = json_object();
+    const json_t *model = json_object_get(d->json, "model");
 
     for (size_t i = 0; i < d->model.parameters.count; i++)
         if (i < d->parameters.count)
@@ -17,8 +18,8 @@ json_t *tasks_describe(const definition *d)
         else
             json_object_set_new(fixed, d->model.parameters.name[i],
                                 json_real(d->simulator.fixed[i]));
-    return json_pack("{s:o, s:o, s:O}", "parameters", names, "fixed", fixed, "config",
-                     json_object_get(json_object_get(d->json, "model"), "config"));
+    return json_pack("{s:o, s:o, s:O, s:O*}", "parameters", names, "fixed", fixed, "config",
+                     json_object_get(model, "config"), "labels", json_object_get(model, "labels"));
 }
 
 static json_t *named_parameters(const json_t *template, const task_record *task)
@@ -40,6 +41,17 @@ static void add_task(void *context, const task_record *task)
     json_array_append_new(tasks->list, json_pack("{s:I, s:I, s:o}", "id", (json_int_t)task->id,
                                                  "seed", (json_int_t)task->seed, "parameters",
                                                  named_parameters(tasks->template, task)));
+}
+
+json_t *tasks_find(txn *t, json_t *template, int64_t id)
+{
+    task_list tasks = {template, json_array()};
+
+    leases_visit_task(t, id, add_task, &tasks);
+    json_t *task = json_incref(json_array_get(tasks.list, 0));
+
+    json_decref(tasks.list);
+    return task;
 }
 
 data_layout tasks_layout(txn *t, const job_record *record, dlf_arena *arena)
@@ -81,11 +93,12 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
                                      dlf_max(record.n_data, 1),
                                  1));
     leases_grant(t, lease, most, add_task, &tasks);
-    json_t *json = json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:o}", "id", lease->id, "job",
-                             record.id, "expires_at", json_of_time(lease->expires_at), "seconds",
-                             lease->seconds, "config", json_object_get(tasks.template, "config"),
-                             "data_size", (json_int_t)record.n_data, "data_shape",
-                             data_shape(t, &record), "tasks", tasks.list);
+    json_t *json =
+        json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:O*, s:o}", "id", lease->id, "job",
+                  record.id, "expires_at", json_of_time(lease->expires_at), "seconds",
+                  lease->seconds, "config", json_object_get(tasks.template, "config"), "data_size",
+                  (json_int_t)record.n_data, "data_shape", data_shape(t, &record), "labels",
+                  json_object_get(tasks.template, "labels"), "tasks", tasks.list);
 
     json_decref(tasks.template);
     return json;
@@ -96,9 +109,10 @@ static void add_straggler(void *context, const task_record *task)
     const task_list *tasks = context;
 
     json_array_append_new(tasks->list,
-                          json_pack("{s:I, s:o, s:o, s:I}", "id", (json_int_t)task->id,
-                                    "parameters", named_parameters(tasks->template, task),
-                                    "issued_at", json_of_time(task->issued_at), "attempts",
+                          json_pack("{s:I, s:I, s:o, s:o, s:I}", "id", (json_int_t)task->id, "seed",
+                                    (json_int_t)task->seed, "parameters",
+                                    named_parameters(tasks->template, task), "issued_at",
+                                    json_of_time(task->issued_at), "attempts",
                                     (json_int_t)task->attempts));
 }
 
@@ -108,9 +122,6 @@ json_t *tasks_waiting(txn *t, const job_record *record)
     const task_counts counts = leases_survey(t, record->number, add_straggler, &tasks);
 
     json_decref(tasks.template);
-    /* While tasks are still queued, the round is not waiting for any one of those that are out. */
-    if (counts.queued)
-        json_array_clear(tasks.list);
     return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o}", "simulator", record->simulator,
                      "queued", (json_int_t)counts.queued, "leased", (json_int_t)counts.leased,
                      "retrying", (json_int_t)counts.retrying, "workers", (json_int_t)counts.workers,

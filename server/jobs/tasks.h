@@ -10,6 +10,9 @@ json_t *tasks_describe(const definition *d);
 /* Grants a lease on lease->job, and returns it as JSON. */
 json_t *tasks_lease(txn *t, lease_record *lease, size_t most);
 
+/* One task as a lease has it, given the job's "tasks" document; or NULL. */
+json_t *tasks_find(txn *t, json_t *template, int64_t id);
+
 /* What a waiting job waits for. */
 json_t *tasks_waiting(txn *t, const job_record *record);
 

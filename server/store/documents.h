@@ -1,5 +1,5 @@
-/* A job's documents, by the kinds that the schema lists, and "settled": a definition in which
- * "auto" has given way to its choice. Reading gives false or NULL for none. */
+/* A job's documents, by the kinds that the schema lists, and "failures", and "settled": a
+ * definition in which "auto" has given way to its choice. Reading gives false or NULL for none. */
 #pragma once
 
 #include "server/formats/json.h"

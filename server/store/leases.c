@@ -132,13 +132,28 @@ void leases_return(txn *t, const lease_record *lease)
     query_run(t);
 }
 
-void leases_fail_task(txn *t, const lease_record *lease, int64_t task)
+void leases_return_task(txn *t, const lease_record *lease, int64_t task)
+{
+    query(t,
+          "UPDATE simulations SET available_at = 0, lease = NULL, attempts = attempts - 1"
+          " WHERE id = ? AND lease = ? AND" PENDING,
+          "ii", task, lease->number);
+    query_run(t);
+}
+
+bool leases_fail_task(txn *t, const lease_record *lease, int64_t task)
 {
     query(t,
           "UPDATE simulations SET available_at = ? + min(? * (1 << min(errors, 20)), ?),"
           " errors = errors + 1, lease = NULL WHERE id = ? AND lease = ? AND" PENDING,
           "rrrii", clock_now(), first_delay, longest_delay, task, lease->number);
-    query_run(t);
+    return query_run(t) > 0;
+}
+
+void leases_visit_task(txn *t, int64_t task, task_visitor *visit, void *context)
+{
+    query(t, "SELECT" TASK "FROM simulations WHERE id = ?", "i", task);
+    visit_tasks(t, visit, context, NULL);
 }
 
 void leases_fix_version(txn *t, const lease_record *lease)
@@ -172,9 +187,9 @@ task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *contex
         counts.workers = (size_t)query_integer(t, 2);
     }
     query(t,
-          "SELECT" TASK "FROM simulations WHERE job = ? AND" PENDING
-          "AND available_at > ? AND lease IS NOT NULL ORDER BY issued_at, id LIMIT ?",
-          "irn", job, now, (size_t)MOST_STRAGGLERS);
+          "SELECT" TASK "FROM simulations INDEXED BY simulations_pending WHERE job = ? AND" PENDING
+          "AND available_at > 0 ORDER BY id LIMIT ?",
+          "in", job, (size_t)MOST_STRAGGLERS);
     visit_tasks(t, visit, context, NULL);
     return counts;
 }

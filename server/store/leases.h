@@ -47,9 +47,13 @@ bool lease_has_task(const lease_record *lease, int64_t task);
 /* These act on the tasks that the lease still holds. The first returns how many those are. */
 size_t leases_renew(txn *t, lease_record *lease);
 void leases_return(txn *t, const lease_record *lease);
+void leases_return_task(txn *t, const lease_record *lease, int64_t task);
 
-/* Sends the task out again after a delay that doubles with each of its errors. */
-void leases_fail_task(txn *t, const lease_record *lease, int64_t task);
+/* Sends the task out again after a delay that doubles with each of its errors. False if the lease
+ * no longer held it. */
+bool leases_fail_task(txn *t, const lease_record *lease, int64_t task);
+
+void leases_visit_task(txn *t, int64_t task, task_visitor *visit, void *context);
 
 /* Gives the job the lease's version if it has none, and takes back other versions' tasks. */
 void leases_fix_version(txn *t, const lease_record *lease);
@@ -58,5 +62,5 @@ typedef struct {
     size_t queued, leased, retrying, workers;
 } task_counts;
 
-/* Counts the job's pending tasks, and visits the leased ones that have been out the longest. */
+/* Counts the job's pending tasks, and visits the oldest that went out and were not given back. */
 task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *context);

@@ -36,7 +36,7 @@ function workers({ waiting, simulator_version: label }) {
     h("p", {}, `${count(waiting.workers, "worker")} on `, h("code", {}, waiting.simulator), `. ${tasks}`),
     waiting.workers === 0 && notice("plain", `The job waits for a worker. With one of ${owner}'s tokens, run:`,
       h("pre", { tabindex: 0 }, `delfi work ${shellWord(name)} MODULE:FUNCTION${version}`)),
-    waiting.stragglers.length > 0 && h("details", {}, h("summary", {}, "The round waits for these"),
+    waiting.stragglers.length > 0 && h("details", {}, h("summary", {}, "The oldest unanswered tasks"),
       h("ul", {}, waiting.stragglers.map((task) => h("li", {}, h("code", {}, JSON.stringify(task.parameters)))))),
   ];
 }

@@ -5,6 +5,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     table t = {0};
     dlf_error err;
+    json_decref(json_read_forgiving((const char *)data, size, &err));
     json_t *value = json_read((const char *)data, size, &err);
     json_t *plain =
         json_loadb((const char *)data, size, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, NULL);
