@@ -5,6 +5,7 @@ from delfi.connection import DelfiError, Unreachable
 from delfi.figure import Figure
 from delfi.job import Job, JobFailed, Result
 from delfi.priors import log_normal, log_uniform, normal, uniform
+from delfi.private import infer, private_client
 from delfi.simulators import Executable, Invalid
 
 __all__ = [
@@ -17,8 +18,10 @@ __all__ = [
     "JobFailed",
     "Result",
     "Unreachable",
+    "infer",
     "log_normal",
     "log_uniform",
     "normal",
+    "private_client",
     "uniform",
 ]

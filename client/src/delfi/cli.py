@@ -14,7 +14,8 @@ from pathlib import Path
 
 from delfi.client import Client
 from delfi.connection import DelfiError, log
-from delfi.executors import Processes, Threads
+from delfi.executors import MPI_POOL, Processes, closing, mpi_executor
+from delfi.reports import POLICIES
 from delfi.simulators import Executable, Imported, Simulator, load
 
 
@@ -89,26 +90,27 @@ def choose_simulator(options: argparse.Namespace) -> Simulator:
     if options.command:
         if not shutil.which(options.command[0]):
             raise ValueError(f'there is no program "{options.command[0]}"')
-        return Executable(options.command)
+        return Executable(options.command, options.output)
+    if options.output:
+        raise ValueError("--output is for a command; a function returns its data")
     load(options.function)
     return Imported(options.function)
 
 
 @contextlib.contextmanager
-def open_executor(options: argparse.Namespace) -> Iterator[Executor]:
+def open_executor(options: argparse.Namespace) -> Iterator[Executor | None]:
+    """None on a rank of MPI whose work is done."""
     if options.dask:
         with load("distributed:Client")(options.dask) as cluster:
             yield cluster.get_executor(pure=False)
-        return
-    if options.executor:
-        executor = load(options.executor)()
+    elif options.mpi or options.executor == MPI_POOL:
+        with mpi_executor() as executor:
+            yield executor
     else:
-        options.slots = options.slots or 1
-        executor = Threads() if options.command else Processes(options.slots)
-    try:
-        yield executor
-    finally:
-        executor.shutdown(wait=False, cancel_futures=True)
+        # Processes also keep a simulator that holds Python's lock for hours from stopping the
+        # renewal of its lease.
+        with closing(load(options.executor)() if options.executor else Processes(1)) as executor:
+            yield executor
 
 
 def terminate(*_: object) -> None:
@@ -120,9 +122,11 @@ def terminate(*_: object) -> None:
 def work(client: Client, options: argparse.Namespace) -> None:
     simulator = choose_simulator(options)
     signal.signal(signal.SIGTERM, terminate)
-    log.info("serving %s to %s", options.name, client.connection.url)
     try:
         with open_executor(options) as executor:
+            if executor is None:
+                return
+            log.info("serving %s to %s", options.name, client.connection.url)
             count = client.work(
                 options.name,
                 simulator,
@@ -131,10 +135,16 @@ def work(client: Client, options: argparse.Namespace) -> None:
                 version=options.simulator_version,
                 idle=options.idle,
                 lease_seconds=options.lease,
+                timeout=options.timeout,
+                on_failure=options.on_failure,
+                batch=options.batch,
             )
         log.info("idle; leaving after %d simulations", count)
     except Terminated:
         log.info("terminated; the open tasks have gone back")
+    except KeyboardInterrupt:
+        log.info("interrupted; the open tasks have gone back. To go on, run the same command again")
+        raise
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -199,8 +209,25 @@ def make_parser() -> argparse.ArgumentParser:
         "--lease", type=float, default=60, help="seconds before a lost task is reissued"
     )
     command.add_argument("--simulator-version", help="a label for the simulator's code")
+    command.add_argument("--timeout", type=float, help="seconds that one call may take")
+    command.add_argument(
+        "--on-failure",
+        choices=POLICIES,
+        help="whether a call that crashes, hangs or raises is tried again (the default), or is "
+        "kept as having no answer",
+    )
+    command.add_argument(
+        "--batch", type=int, metavar="N", help="give the function arrays of up to N tasks"
+    )
+    command.add_argument(
+        "--output",
+        metavar="FILE",
+        help="read the command's data from this file; {output} in the command becomes a path of "
+        "this name that no other call uses",
+    )
     engines = command.add_mutually_exclusive_group()
     engines.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
+    engines.add_argument("--mpi", action="store_true", help="run on the ranks of mpiexec")
     engines.add_argument(
         "--executor", metavar="MODULE:NAME", help="run on the executor that this makes"
     )

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-import os
+import sys
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -13,17 +13,24 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-import numpy.typing as npt
 
-from delfi.connection import Connection, DelfiError, Json, npy_bytes
-from delfi.executors import Threads
+from delfi import resume
+from delfi.calls import Outcome
+from delfi.connection import Connection, DelfiError, Json, log
+from delfi.datasets import columns_of, file_of, is_array, numbers_of
+from delfi.definitions import prepare
+from delfi.executors import Processes, Slots, Threads
 from delfi.job import ENDED, Job, JobFailed, Result
+from delfi.layout import MOST_DIMENSIONS, Layout
 from delfi.progress import ProgressBar
+from delfi.reports import Reporter
+from delfi.runner import Queue, Runner
 from delfi.simulators import Simulator
 from delfi.worker import Worker
 
 LARGEST_INLINE_ARRAY = 2000
-MOST_DIMENSIONS = 3
+# A killed script's tasks wait this long before the next run can have them.
+OWN_LEASE_SECONDS = 15
 
 
 class Client:
@@ -34,43 +41,58 @@ class Client:
     def __init__(self, url: str | None = None, token: str | None = None, patience: float = 600):
         self.connection = Connection(url, token, patience)
 
-    def upload(self, contents: Path | bytes | npt.ArrayLike, name: str | None = None) -> Json:
-        """Stores a file or an array, by default under its hash. Returns {"dataset": NAME}."""
-        if isinstance(contents, Path | str):
-            contents = Path(contents).read_bytes()
-        body = contents if isinstance(contents, bytes) else npy_bytes(contents)
+    def upload(self, contents: Any, name: str | None = None) -> Json:
+        """Stores a file, an array or a table with its columns' names, by default under its hash.
+        Returns {"dataset": NAME}. What the reader had to assume is logged as a warning."""
+        body = file_of(contents)
         name = name or f"sha256-{hashlib.sha256(body).hexdigest()[:32]}"
-        self.connection.request("PUT", f"/datasets/{quote(name, safe='')}", data=body)
+        about = self.connection.json("PUT", f"/datasets/{quote(name, safe='')}", data=body)
+        for note in about["notes"]:
+            log.warning("%s: %s", contents if isinstance(contents, Path | str) else name, note)
         return {"dataset": name}
 
     def plain(self, value: Any, uploads: bool = True) -> Any:
         """The value as JSON. Paths and large arrays are uploaded, but for a simulator's config."""
         if isinstance(value, Mapping):
+            columns = columns_of(value) if uploads and is_array(value) else None
+            if columns and sum(map(len, columns.values())) > LARGEST_INLINE_ARRAY:
+                return self.upload(value)
             return {
                 key: self.plain(item, uploads and key != "config") for key, item in value.items()
             }
         if isinstance(value, Path):
             return self.upload(value) if uploads else str(value)
         if hasattr(value, "__array__"):
+            if uploads and (columns := columns_of(value)):
+                large = sum(map(len, columns.values())) > LARGEST_INLINE_ARRAY
+                return self.upload(value) if large else columns
             array = np.asarray(value)
             large = uploads and array.size > LARGEST_INLINE_ARRAY and array.ndim <= MOST_DIMENSIONS
-            return self.upload(array) if large else self.plain(array.tolist(), uploads)
+            if large:
+                return self.upload(numbers_of(value))
+            items = value.tolist() if np.ma.isMaskedArray(value) else array.tolist()
+            return self.plain(items, uploads)
         if isinstance(value, list | tuple):
             return [self.plain(item, uploads) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     def submit(self, definition: Mapping[str, Any]) -> Job:
-        """The definition may hold numpy arrays and Paths, and its priors may be a dict by name."""
-        # In JSON it would become null, and so pass for a gap.
-        if has_infinity(definition.get("observation")):
-            detail = "has an infinite value; if that datum is missing, make it NaN"
-            raise DelfiError(f"/observation: {detail}", 422, {"/observation": detail})
-        body = self.plain(definition)
-        if isinstance(body.get("priors"), dict):
-            body["priors"] = [
-                {"parameter": name, **prior} for name, prior in body["priors"].items()
-            ]
-        return self.submit_file(json.dumps(body).encode())
+        """The definition may hold arrays, tables and Paths, and its priors may be a dict by name.
+        Data that have labels are matched by them."""
+        return self.submit_body(prepare(self, definition)[0])
+
+    def submit_body(self, body: Json) -> Job:
+        try:
+            return self.submit_file(json.dumps(body).encode())
+        except DelfiError as error:
+            # Release 0.1.0 keeps no labels. The data are in order all the same.
+            if "/model/labels" not in error.errors or self.release() != "0.1.0":
+                raise
+        model = {key: item for key, item in body["model"].items() if key != "labels"}
+        return self.submit_file(json.dumps(body | {"model": model}).encode())
+
+    def release(self) -> str:
+        return str(self.connection.json("GET", "/health")["version"])
 
     def submit_file(self, contents: bytes) -> Job:
         """A definition as it was saved, in any encoding, and perhaps with comments."""
@@ -112,16 +134,30 @@ class Client:
         idle: float = math.inf,
         lease_seconds: float = 60,
         until: Callable[[], bool] | None = None,
+        timeout: float | None = None,
+        on_failure: str | None = None,
+        batch: int | None = None,
     ) -> int:
         """Serves the simulator under this name, and returns how many results it sent.
 
         `simulator(parameters)` gets a dict, and returns the data. It may also take any of `rng`,
         `seed` and `config`. `slots` simulations run at once, on any concurrent.futures executor. It
         returns after `idle` seconds with nothing to do, or once `until()` is true.
+
+        A call may take `timeout` seconds. One that crashes, hangs or raises is tried again, or is
+        kept as invalid if `on_failure` is "invalid". Giving either runs the simulator in processes
+        of its own. With `batch`, it gets arrays of up to that many values, and returns a row for
+        each.
         """
-        slots = slots or (count_slots(executor) if executor else 1)
         worker = Worker(
-            self.connection, name, simulator, executor or Threads(), slots, version, lease_seconds
+            self.connection,
+            name,
+            make_runner(simulator, executor, timeout, on_failure, batch),
+            Reporter(self.connection, on_failure),
+            executor or Threads(),
+            Slots(slots, executor),
+            version,
+            lease_seconds,
         )
         return worker.run(idle, until)
 
@@ -129,35 +165,53 @@ class Client:
         self,
         simulator: Simulator,
         priors: Mapping[str, Json] | Sequence[Json],
-        observation: npt.ArrayLike,
+        observation: Any,
         *,
         simulations: int | None = None,
         config: Any = None,
         executor: Executor | None = None,
         slots: int | None = None,
         progress: bool = True,
+        timeout: float | None = None,
+        on_failure: str | None = None,
+        batch: int | None = None,
         **definition: Any,
     ) -> Result:
-        """Submits a job, serves its simulations from this process, and returns its result.
+        """Submits a job, serves its simulations from this process as `work` does, and returns its
+        result. If an earlier run left the same job unfinished, this goes on with that one.
 
-        The observation's shape is the data's, and a NaN in it is a missing datum. Other keywords,
-        such as `nuisance` and `seed`, go into the definition. If the simulator raises, this raises
-        JobFailed; the job keeps its simulations, and waits for a mended one.
+        The observation's shape and labels are the data's, and what is NaN or masked in it is
+        missing. Other keywords, such as `nuisance` and `seed`, go into the definition. If the
+        simulator raises, this raises JobFailed; the job keeps its simulations, and waits for a
+        mended one.
         """
-        if not isinstance(observation, Mapping | Path):
-            array = np.asarray(observation)
-            observation = array if 1 <= array.ndim <= MOST_DIMENSIONS else array.ravel()
-        name = f"python-{uuid.uuid4().hex[:12]}"
-        job = self.submit(
+        runner = make_runner(simulator, executor, timeout, on_failure, batch)
+        reporter = Reporter(self.connection, on_failure, quiet=True)
+        body, layout = prepare(
+            self,
             definition
             | {
-                "model": {"type": "remote", "simulator": name, "config": config},
+                "model": {"type": "remote", "config": config},
                 "priors": priors,
                 "observation": observation,
                 "inference": {"simulations": simulations, **definition.get("inference", {})},
-            }
+            },
         )
-        return self.serve(job, simulator, executor, slots, progress)
+        name = resume.simulator_name(body, simulator)
+
+        def simulate(job: Job, row: Json) -> Outcome:
+            config = job.status()["definition"]["model"]["config"]
+            task = {"id": 0, "seed": row["seed"], "parameters": row["parameters"]}
+            queue = Queue([task], config, layout or Layout.plain([np.size(row["data"])]))
+            return (executor or Threads()).submit(runner.run, queue, 0).result()[0]
+
+        try:
+            job = resume.find(self, name, simulate, bool(batch))
+            job = job or self.submit_body(body | {"model": body["model"] | {"simulator": name}})
+            advice = "run the same script again"
+            return self.attend(job, runner, reporter, executor, slots, progress, layout, advice)
+        finally:
+            runner.close()
 
     def derive(
         self,
@@ -169,6 +223,9 @@ class Client:
         executor: Executor | None = None,
         slots: int | None = None,
         progress: bool = True,
+        timeout: float | None = None,
+        on_failure: str | None = None,
+        batch: int | None = None,
         **changes: Any,
     ) -> Result:
         """Runs a job that starts from the parent's simulations, and returns its result.
@@ -184,11 +241,10 @@ class Client:
         if calibration is not None:
             patch["calibration"] = {"simulations": calibration}
         job = self.submit(patch)
-        return (
-            self.serve(job, simulator, executor, slots, progress)
-            if simulator
-            else job.wait(progress)
-        )
+        if not simulator:
+            return job.wait(progress)
+        options: Json = {"timeout": timeout, "on_failure": on_failure, "batch": batch}
+        return self.serve(job, simulator, executor, slots, progress, **options)
 
     def serve(
         self,
@@ -197,52 +253,77 @@ class Client:
         executor: Executor | None = None,
         slots: int | None = None,
         progress: bool = True,
+        *,
+        timeout: float | None = None,
+        on_failure: str | None = None,
+        batch: int | None = None,
     ) -> Result:
         """Serves a remote job's simulator from this process until the job ends."""
+        runner = make_runner(simulator, executor, timeout, on_failure, batch)
+        reporter = Reporter(self.connection, on_failure, quiet=True)
+        advice = f"call client.serve(client.job({job.id!r}), simulator)"
+        return self.attend(job, runner, reporter, executor, slots, progress, None, advice)
+
+    def attend(
+        self,
+        job: Job,
+        runner: Runner,
+        reporter: Reporter,
+        executor: Executor | None,
+        slots: int | None,
+        progress: bool,
+        layout: Layout | None,
+        advice: str,
+    ) -> Result:
         status = job.status()
         name = status["definition"]["model"]["simulator"].rpartition("/")[2]
-        bar = ProgressBar(progress)
+        bar = ProgressBar(progress, serving=True)
         next_look = 0.0
 
         def ended() -> bool:
             nonlocal next_look
+            if reporter.stuck:
+                raise JobFailed(
+                    f"{reporter.stuck}\nJob {job.id} keeps its simulations. To go on, mend the "
+                    f"simulator and {advice}, or call client.work({name!r}, simulator, idle=10)."
+                )
             if time.monotonic() < next_look:
                 return False
             next_look = time.monotonic() + 0.1
             status = job.status()
-            if status["waiting"] and status["error"]:
-                raise JobFailed(
-                    f"{status['error'].rstrip()}\nJob {job.id} keeps its simulations. To go on, "
-                    f"mend the simulator and call client.work({name!r}, simulator, idle=10)."
-                )
             bar.update(status)
             return status["state"] in ENDED
 
+        worker = Worker(
+            self.connection,
+            name,
+            runner,
+            reporter,
+            executor or Threads(),
+            Slots(slots, executor),
+            status["simulator_version"],
+            OWN_LEASE_SECONDS,
+            layout,
+            starts_singly=bool(runner.batch),
+        )
         try:
-            version = status["simulator_version"]
-            self.work(name, simulator, executor=executor, slots=slots, version=version, until=ended)
+            worker.run(math.inf, ended)
+        except KeyboardInterrupt:
+            bar.close()
+            story = f"Interrupted. Job {job.id} keeps its simulations. To go on, {advice}."
+            print(story, file=sys.stderr)
+            raise
         finally:
             bar.close()
         return job.wait(progress=False)
 
 
-def has_infinity(value: Any) -> bool:
-    if hasattr(value, "__array__"):
-        array = np.asarray(value)
-        if array.dtype.kind == "f":
-            return bool(np.isinf(array).any())
-        value = array.tolist()
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    if isinstance(value, list | tuple):
-        return any(map(has_infinity, value))
-    return isinstance(value, float) and math.isinf(value)
-
-
-def count_slots(executor: Executor) -> int:
-    """How many calls the executor runs at once. The interface has no way to ask, so this knows the
-    standard library's pools, mpi4py's and Dask's, and else guesses one for each core."""
-    if dask := getattr(executor, "_client", None):
-        return max(sum(dask.nthreads().values()), 1)
-    count = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
-    return int(count or os.cpu_count() or 1)
+def make_runner(
+    simulator: Simulator,
+    executor: Executor | None,
+    timeout: float | None,
+    on_failure: str | None,
+    batch: int | None,
+) -> Runner:
+    isolated = timeout is not None or on_failure is not None or isinstance(executor, Processes)
+    return Runner(simulator, isolated, timeout, batch)

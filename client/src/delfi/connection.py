@@ -132,6 +132,10 @@ class Connection:
                 raise Unreachable(f"cannot reach delfid at {self.url}: {detail}") from cause
             time.sleep(pause)
             pause = min(2 * pause, 3)
+            self.recover()
+
+    def recover(self) -> None:
+        """Called before each new try. Nothing here can start someone else's server."""
 
     def json(self, method: str, path: str, **options: Any) -> Json:
         answer: Json = self.request(method, path, **options).json()

@@ -1,15 +1,21 @@
-"""Executors that a worker can walk away from while a simulation is still running."""
+"""Where a worker's calls run, and how many at once."""
 
-import multiprocessing
+import contextlib
 import os
-import signal
+import sys
 import threading
-from collections.abc import Callable
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
+from delfi.connection import log
+from delfi.simulators import load
+
 T = TypeVar("T")
+
+RECOUNT_SECONDS = 1
+MPI_POOL = "mpi4py.futures:MPIPoolExecutor"
 
 
 class Threads(Executor):
@@ -29,39 +35,60 @@ class Threads(Executor):
         return future
 
 
-def follow_parent() -> None:
-    """Slurm and Ctrl-C signal every process. Only the parent must act, to return the tasks."""
-
-    def leave_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: None)
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-
-
-class Processes(Executor):
-    """A pool that outlives a crash of the simulator. Its processes also keep a simulator that holds
-    Python's lock for hours from stopping the renewal of its lease."""
+class Processes(Threads):
+    """Has a worker run its simulator in this many sandboxes, each of which a thread attends."""
 
     def __init__(self, count: int):
-        self.count = count
-        self.pool = self.new_pool()
+        self.num_workers = count
 
-    def new_pool(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(self.count, multiprocessing.get_context("spawn"), follow_parent)
 
-    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        try:
-            return self.pool.submit(fn, *args, **kwargs)
-        except BrokenProcessPool:
-            self.shutdown()
-            self.pool = self.new_pool()
-            return self.pool.submit(fn, *args, **kwargs)
+def count_slots(executor: Executor) -> int:
+    """How many calls the executor runs at once. The interface has no way to ask, so this knows the
+    standard library's pools, mpi4py's and Dask's, and else guesses one for each core."""
+    if dask := getattr(executor, "_client", None):
+        return max(sum(dask.nthreads().values()), 1)
+    count = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
+    return int(count or os.cpu_count() or 1)
 
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        for child in multiprocessing.active_children():
-            child.kill()
-        self.pool.shutdown(wait, cancel_futures=True)
+
+class Slots:
+    """The number that was given; or else the executor's, which changes as a cluster grows."""
+
+    def __init__(self, given: int | None, executor: Executor | None):
+        self.executor = None if given else executor
+        self.count = given or 1
+        self.recount_at = 0.0
+
+    def __call__(self) -> int:
+        if self.executor and time.monotonic() >= self.recount_at:
+            self.count = count_slots(self.executor)
+            self.recount_at = time.monotonic() + RECOUNT_SECONDS
+        return self.count
+
+
+@contextlib.contextmanager
+def closing(executor: Executor) -> Iterator[Executor]:
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextlib.contextmanager
+def mpi_executor() -> Iterator[Executor | None]:
+    """The ranks that mpiexec has started. It gives None on all but the first, once they have served
+    it. mpi4py's pool would spawn ranks instead, which on MPICH hangs."""
+    mpi = load("mpi4py.MPI:COMM_WORLD")
+    spawns = load("mpi4py.MPI:get_vendor")()[0] == "Open MPI" and (
+        (mpi.Get_attr(load("mpi4py.MPI:UNIVERSE_SIZE")) or 1) > 1
+        or {"MPI4PY_FUTURES_MAX_WORKERS", "MPI4PY_MAX_WORKERS"} & set(os.environ)
+    )
+    if "mpi4py.futures" in sys.orig_argv or (mpi.size == 1 and spawns):
+        with closing(load(MPI_POOL)()) as executor:
+            yield executor
+    elif mpi.size > 1:
+        with load("mpi4py.futures:MPICommExecutor")(mpi, root=0) as executor:
+            yield executor
+    else:
+        log.warning("this is MPI's only rank, so it simulates too; for more, use mpiexec -n N")
+        yield Processes(1)

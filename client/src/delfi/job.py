@@ -18,6 +18,7 @@ import numpy.typing as npt
 from delfi.connection import Array, Connection, DelfiError, Json
 from delfi.figure import Figure
 from delfi.progress import ProgressBar
+from delfi.reports import describe
 
 ENDED = ("succeeded", "failed", "cancelled")
 FORMATS = {"zip": "getdist", "tex": "latex"}  # where a suffix is not the format's name
@@ -25,6 +26,13 @@ FORMATS = {"zip": "getdist", "tex": "latex"}  # where a suffix is not the format
 
 class JobFailed(DelfiError):
     """The job failed, or was cancelled."""
+
+
+def describe_failure(kind: Json) -> str:
+    calls = "1 call" if kind["count"] == 1 else f"{kind['count']} calls"
+    fate = "kept as invalid" if kind["invalid"] else "tried again"
+    cause = (kind["message"].strip().splitlines() or [""])[-1]
+    return f"Failed and {fate}: {calls}, last at {describe(kind)}: {cause}"
 
 
 def optional(package: str) -> Any:
@@ -96,6 +104,7 @@ class Result:
     def __repr__(self) -> str:
         width = max(len("parameter"), *map(len, self.columns))
         lines = [f"Warning ({code}): {message}" for code, message in self.warnings.items()]
+        lines += map(describe_failure, self.raw.get("failures", []))
         lines.append(f"{'parameter':<{width}} {'mean':>12} {'sd':>10}  95% interval")
         for kind, note in (("posterior", ""), ("nuisance", "  (nuisance)")):
             for name, m in self.raw[kind].items():
@@ -139,7 +148,8 @@ class Job:
         finally:
             bar.close()
         if status["state"] != "succeeded":
-            raise JobFailed(f"job {self.id} {status['state']}: {status['error'] or 'no result'}")
+            lines = [f"job {self.id} {status['state']}: {status['error'] or 'no result'}"]
+            raise JobFailed("\n".join([*lines, *map(describe_failure, status.get("failures", []))]))
         return self.result()
 
     def result(self) -> Result:

@@ -3,6 +3,7 @@
 import sys
 
 from delfi.connection import Json
+from delfi.reports import kind_of
 
 WIDTH = 24
 
@@ -19,20 +20,24 @@ def describe(status: Json) -> str:
 class ProgressBar:
     """Redraws one line on a terminal or in a notebook. A log gets a line for each tenth."""
 
-    def __init__(self, shown: bool = True):
+    def __init__(self, shown: bool = True, serving: bool = False):
         self.shown = shown
+        self.serving = serving
         self.live = sys.stderr.isatty() or "ipykernel" in sys.modules
         self.line = ""
         self.mark: object = None
-        self.error = None
+        self.errors: set[str] = set()
 
     def update(self, status: Json) -> None:
         if not self.shown:
             return
-        if status["error"] != self.error and status["error"] and status["state"] == "running":
+        error = status["error"] if status["state"] == "running" else None
+        # A worker in this process has told of its own failures.
+        told = error and self.serving and error.startswith("a worker")
+        if error and not told and kind_of(error) not in self.errors:
+            self.errors.add(kind_of(error))
             self.close()
-            print(status["error"], file=sys.stderr)
-        self.error = status["error"]
+            print(error, file=sys.stderr)
         filled, counts = int(WIDTH * status["progress"]), status["simulations"]
         line = (
             f"[{'#' * filled:.<{WIDTH}}] {status['progress']:4.0%}  "

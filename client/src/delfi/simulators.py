@@ -1,9 +1,9 @@
-"""Runs a user's function or program on tasks. All of this can be pickled to another process."""
+"""A user's function or program. All of this can be pickled to another process."""
 
+import contextlib
 import importlib
 import inspect
 import json
-import math
 import os
 import random
 import re
@@ -11,22 +11,23 @@ import runpy
 import signal
 import subprocess
 import sys
-import time
-import traceback
-from collections.abc import Callable, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from delfi.connection import Array, Json
+from delfi.connection import Json
 
 Simulator = Callable[..., Any]
 
+LONGEST_LOG = 2000  # bytes of a failed program's output that are shown
+
 # The programs that this process is running, so that a worker that stops can end them.
-running: set["subprocess.Popen[str]"] = set()
+running: set["subprocess.Popen[bytes]"] = set()
 
 
 class Invalid(Exception):
@@ -37,15 +38,27 @@ class ProgramError(Exception):
     """A program's own failure, for which Python's traceback is of no interest."""
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """Just one of `data`, `invalid` and `error` is set."""
+class Crash(ProgramError):
+    """The simulator's process died, or ran out of time."""
 
-    id: int
-    seconds: float
-    data: Array | None = None
-    invalid: str | None = None
-    error: str | None = None
+    @classmethod
+    def of_status(cls, status: int, opening: str = "the simulator") -> "Crash":
+        if status >= 0:
+            return cls(f"{opening} ended its process with the status {status}")
+        names = {int(one): f" ({one.name})" for one in signal.Signals}
+        return cls(f"{opening} was killed by signal {-status}{names.get(-status, '')}")
+
+    @classmethod
+    def of_timeout(cls, seconds: float | None, opening: str = "the simulator") -> "Crash":
+        return cls(f"{opening} timed out: it gave no answer within the time-out of {seconds:g} s")
+
+
+class Lost(Crash):
+    """The executor failed. That is worth another try, and says nothing of the model."""
+
+
+class Misuse(ProgramError):
+    """The simulator's answer is not data. This never passes for a fact about the model."""
 
 
 @cache
@@ -62,8 +75,9 @@ def load(name: str) -> Any:
     return members[attribute]
 
 
-def call(function: Simulator, parameters: dict[str, float], seed: int, config: Any) -> Any:
-    """Gives the function whichever of `seed`, `rng` and `config` it takes."""
+def call(function: Simulator, parameters: Json, seed: Any, config: Any) -> Any:
+    """Gives the function whichever of `seed`, `rng` and `config` it takes. For a batch, `seed` is
+    an array, and one generator is seeded with all of it."""
     try:
         names = list(inspect.signature(function).parameters)[1:]
     except ValueError:
@@ -73,7 +87,7 @@ def call(function: Simulator, parameters: dict[str, float], seed: int, config: A
         offered["rng"] = np.random.default_rng(seed)
     elif "seed" not in names:
         np.random.seed(seed)
-        random.seed(seed)
+        random.seed(seed if isinstance(seed, int) else seed.tobytes())
     return function(parameters, **{name: offered[name] for name in names if name in offered})
 
 
@@ -83,7 +97,7 @@ class Imported:
 
     name: str
 
-    def __call__(self, parameters: dict[str, float], seed: int, config: Any) -> Any:
+    def __call__(self, parameters: Json, seed: Any, config: Any) -> Any:
         return call(load(self.name), parameters, seed, config)
 
 
@@ -95,35 +109,115 @@ class Executable:
     {"parameters", "seed", "config"} as JSON on its standard input. It prints the data as numbers;
     "nan" among them, but for the observation's gaps, or "invalid", says that the model has no
     answer.
+
+    With `output`, it writes that file instead, as text or .npy, and may print what it likes.
+    {output} in its arguments becomes a path of that name which no other call uses.
     """
 
     command: Sequence[str]
+    output: str | Path | None = None
+    timeout: float | None = None
 
-    def __call__(self, parameters: dict[str, float], seed: int, config: Any) -> list[float]:
-        values = {name: repr(float(value)) for name, value in parameters.items()} | {
-            "seed": str(seed)
-        }
-        command = [
-            re.sub("{([^{}]+)}", lambda match: values.get(match[1], match[0]), word)
-            for word in self.command
-        ]
+    def __call__(self, parameters: dict[str, float], seed: int, config: Any) -> Any:
+        values = {name: repr(float(value)) for name, value in parameters.items()}
+        values["seed"] = str(seed)
         task = json.dumps({"parameters": parameters, "seed": seed, "config": config})
-        pipe = subprocess.PIPE
-        with subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=pipe, errors="replace", start_new_session=True
-        ) as process:
+        if self.output is None:
+            return read_numbers(self.run(values, task).decode(errors="replace"))
+        with self.reserve(Path(filled(str(self.output), values))) as path:
+            self.run(values | {"output": str(path)}, task)
+            return read_file(path, self.command[0])
+
+    @contextlib.contextmanager
+    def reserve(self, path: Path) -> Iterator[Path]:
+        """A path with no file at it, where no other call will write meanwhile."""
+        if any("{output}" in word for word in self.command):
+            with tempfile.TemporaryDirectory(prefix="delfi-", dir=path.parent) as folder:
+                yield Path(folder).resolve() / path.name
+            return
+        with locked(path.with_name(f".{path.name}.lock")):
+            path.unlink(missing_ok=True)
+            try:
+                yield path
+            finally:
+                path.unlink(missing_ok=True)
+
+    def run(self, values: dict[str, str], task: str) -> bytes:
+        """Files stand in for pipes, which a program's own children could keep open."""
+        command = [filled(word, values) for word in self.command]
+        with contextlib.ExitStack() as files:
+            given, printed, logged = (files.enter_context(tempfile.TemporaryFile()) for _ in "ioe")
+            given.write(task.encode())
+            given.seek(0)
+            process = subprocess.Popen(
+                command,
+                stdin=given,
+                stdout=printed if self.output is None else logged,
+                stderr=logged,
+                start_new_session=True,
+            )
             running.add(process)
             try:
-                output, complaints = process.communicate(task)
+                status = process.wait(self.timeout)
+            except subprocess.TimeoutExpired:
+                raise Crash.of_timeout(self.timeout, ending(logged) + command[0]) from None
             finally:
                 running.discard(process)
-        if process.returncode:
-            raise ProgramError(f"{complaints[-2000:]}{command[0]} ended with {process.returncode}")
-        return read_numbers(output)
+                end_program(process)
+            if status < 0:
+                raise Crash.of_status(status, ending(logged) + command[0])
+            if status:
+                raise ProgramError(f"{ending(logged)}{command[0]} ended with {status}")
+            printed.seek(0)
+            return printed.read()
+
+
+def filled(word: str, values: dict[str, str]) -> str:
+    return re.sub("{([^{}]+)}", lambda match: values.get(match[1], match[0]), word)
+
+
+def ending(log: IO[bytes]) -> str:
+    log.seek(max(log.seek(0, os.SEEK_END) - LONGEST_LOG, 0))
+    text = log.read().decode(errors="replace").rstrip()
+    return f"{text}\n" if text else ""
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """The lock's file is removed on leaving, so a waiter checks that it has locked today's."""
+    import fcntl  # Windows has none, and needs only the rest of this module.
+
+    while True:
+        with path.open("a") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            try:
+                current = os.path.samestat(os.fstat(file.fileno()), path.stat())
+            except FileNotFoundError:
+                current = False
+            if current:
+                try:
+                    yield
+                finally:
+                    path.unlink(missing_ok=True)
+                return
+
+
+def read_file(path: Path, program: str) -> Any:
+    try:
+        contents = path.read_bytes()
+    except FileNotFoundError:
+        raise ProgramError(f"{program} ended, but wrote no {path.name}") from None
+    if not contents.startswith(b"\x93NUMPY"):
+        wide = contents[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return read_numbers(contents.decode("utf-16" if wide else "utf-8-sig", errors="replace"))
+    try:
+        return np.load(path, allow_pickle=False)
+    except (ValueError, EOFError) as error:
+        raise Misuse(f"cannot read {path.name}: {error}") from None
 
 
 def read_numbers(text: str) -> list[float]:
-    words = re.findall(r"[^\s,;\[\]]+", re.sub("#.*", "", text))
+    words = re.findall(r"[^\s,;\[\]]+", re.sub("#[^\r\n]*", "", text))
     if words and words[0].lower().rstrip(":") == "invalid":
         raise Invalid(" ".join(words[1:]))
     # Fortran writes 1.0D-3, and drops the letter from 1.0-300.
@@ -134,60 +228,17 @@ def read_numbers(text: str) -> list[float]:
     try:
         return [float(word) for word in spelt]
     except ValueError as error:
-        raise ProgramError(f"the program must print only numbers: {error}") from None
+        advice = "a program that logs can write its data to a file; see --output"
+        raise Misuse(f"the program must print only numbers ({advice}): {error}") from None
+
+
+def end_program(process: "subprocess.Popen[bytes]") -> None:
+    if process.poll() is None:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
 def end_programs() -> None:
     for process in list(running):
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-
-
-def flattened(data: Array, shape: Sequence[int]) -> Array:
-    """Row by row. Flat data fit any shape, and any fit a flat one; axes of 1 do not count."""
-    given, size = data.squeeze().shape, math.prod(shape)
-    if len(shape) > 1 and given not in (tuple(shape), (size,)):
-        own, wanted = (" x ".join(map(str, lengths)) for lengths in (given or [1], shape))
-        raise ProgramError(f"the simulator gave the shape {own}, but the observation has {wanted}")
-    if data.size != size:
-        raise ProgramError(
-            f"the simulator gave {data.size} numbers, but the observation has {size}"
-        )
-    return data.ravel()
-
-
-def run_task(simulator: Simulator, task: Json, config: Any, shape: Sequence[int]) -> Outcome:
-    start = time.monotonic()
-    parts: Json
-    try:
-        parameters = {name: float(value) for name, value in task["parameters"].items()}
-        answer = call(simulator, parameters, task["seed"], config)
-        # Not invalid: that would let a forgotten `return` pass for a fact about the model.
-        if answer is None:
-            raise ProgramError(
-                "the simulator returned None; return the data, or raise delfi.Invalid"
-            )
-        data = np.array(answer, dtype=float)
-        if data.size == 1 and np.isnan(data).all():
-            raise Invalid
-        parts = {"data": flattened(data, shape)}
-    except Invalid as reason:
-        parts = {"invalid": str(reason)}
-    except ProgramError as error:
-        parts = {"error": str(error)}
-    except (Exception, SystemExit):
-        parts = {"error": traceback.format_exc(limit=-3)}
-    return Outcome(task["id"], time.monotonic() - start, **parts)
-
-
-def run_tasks(
-    simulator: Simulator, tasks: list[Json], config: Any, shape: Sequence[int], seconds: float
-) -> list[Outcome]:
-    """Runs the first task, and the others until `seconds` have passed."""
-    deadline = time.monotonic() + seconds
-    outcomes = []
-    for task in tasks:
-        outcomes.append(run_task(simulator, task, config, shape))
-        if time.monotonic() > deadline:
-            break
-    return outcomes
+        end_program(process)

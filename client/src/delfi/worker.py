@@ -4,16 +4,19 @@ import contextlib
 import time
 from collections.abc import Callable
 from concurrent import futures
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from urllib.parse import quote
 
-import numpy as np
-
-from delfi.connection import Connection, DelfiError, Json, Unreachable, log, npy_bytes
-from delfi.simulators import Outcome, Simulator, end_programs, run_tasks
+from delfi.calls import Outcome
+from delfi.connection import Connection, DelfiError, Json, Unreachable
+from delfi.layout import Layout
+from delfi.reports import Reporter, is_modern
+from delfi.runner import Queue, Runner, take
+from delfi.simulators import Lost
 
 # Quick simulations go in chunks of about this long. Slow ones go singly, so none is hoarded.
 CHUNK_SECONDS = 0.5
+OVERDUE_SECONDS = 2
 LARGEST_CHUNK = 500
 LONGEST_POLL = 30
 BUSY_POLL = 0.25
@@ -22,6 +25,7 @@ BUSY_POLL = 0.25
 @dataclass
 class Lease:
     body: Json
+    layout: Layout
     renew_at: float
 
     @property
@@ -31,25 +35,37 @@ class Lease:
 
 @dataclass
 class Chunk:
+    """`tasks` are those that the server has not yet heard back about, by id."""
+
     lease: Lease
-    tasks: list[Json]
+    tasks: dict[int, Json]
+    queue: Queue
+    due_at: float
+    unsent: list[Outcome] = field(default_factory=list)
 
 
 @dataclass
 class Worker:
+    """`layout` is that of the one job that it serves, if it knows that better than a lease does.
+    With `starts_singly`, batches begin only once a task has given data alone, so that this one call
+    can be made again to recognise the simulator."""
+
     connection: Connection
     name: str
-    simulator: Simulator
+    runner: Runner
+    reporter: Reporter
     executor: futures.Executor
-    slots: int
+    slots: Callable[[], int]
     version: str | None
     lease_seconds: float
+    layout: Layout | None = None
+    starts_singly: bool = False
 
     def __post_init__(self) -> None:
         self.chunks: dict[futures.Future[list[Outcome]], Chunk] = {}
         self.leases: dict[str, Lease] = {}
-        self.chunk_size = 1
-        self.finished = 0
+        self.layouts: dict[str, Layout] = {}
+        self.calls_per_chunk = 1
 
     def run(self, idle: float, until: Callable[[], bool] | None) -> int:
         """Returns how many results it sent. However it ends, its open tasks go back."""
@@ -67,14 +83,15 @@ class Worker:
                     break
         finally:
             self.hand_back()
-        return self.finished
+        return self.reporter.sent
 
     def take_tasks(self, wait: float) -> None:
-        free = self.slots - len(self.chunks)
+        free = self.slots() - len(self.chunks)
         if free <= 0:
             return
+        step = 1 if self.starts_singly else self.runner.batch or 1
         wish = {
-            "max": free * self.chunk_size,
+            "max": min(free * self.calls_per_chunk * step, 1_000_000),
             "wait": wait,
             "seconds": self.lease_seconds,
             "version": self.version,
@@ -88,97 +105,101 @@ class Worker:
         )
         if response.status_code == 204:
             return
-        lease = Lease(response.json(), time.monotonic() + self.lease_seconds / 3)
+        body = response.json()
+        lease = Lease(body, self.layout_of(body), time.monotonic() + self.lease_seconds / 3)
         self.leases[lease.path] = lease
-        tasks = lease.body["tasks"]
-        for first in range(min(free, len(tasks))):
-            self.start(Chunk(lease, tasks[first::free]))
+        # A simulator that holds Python's lock can outlast its lease, and its task then comes again.
+        held = {number for chunk in self.chunks.values() for number in chunk.tasks}
+        tasks = [task for task in body["tasks"] if task["id"] not in held]
+        calls = [tasks[first : first + step] for first in range(0, len(tasks), step)]
+        for first in range(min(free, len(calls))):
+            self.start(lease, [task for call in calls[first::free] for task in call])
 
-    def start(self, chunk: Chunk) -> None:
-        body = chunk.lease.body
-        # Release 0.1.0 gives only the size.
-        shape = body.get("data_shape", [body["data_size"]])
-        future = self.executor.submit(
-            run_tasks, self.simulator, chunk.tasks, body["config"], shape, 4 * CHUNK_SECONDS
-        )
-        self.chunks[future] = chunk
+    def layout_of(self, lease: Json) -> Layout:
+        if self.layout:
+            return self.layout
+        if lease["job"] not in self.layouts:
+            shape = lease.get("data_shape", [lease["data_size"]])
+            labels = lease.get("labels")
+            try:
+                layout = Layout.from_json(labels) if labels else Layout.plain(shape)
+            except (KeyError, TypeError, ValueError, IndexError, AttributeError):
+                layout = Layout.plain(shape)  # Another client may keep anything there.
+            self.layouts = {lease["job"]: layout}
+        return self.layouts[lease["job"]]
+
+    def start(self, lease: Lease, tasks: list[Json]) -> None:
+        queue = Queue(tasks, lease.body["config"], lease.layout)
+        try:
+            future = self.executor.submit(self.runner.run, queue, OVERDUE_SECONDS)
+        except futures.BrokenExecutor as error:
+            advice = "if the simulator crashes, give on_failure, which isolates it"
+            raise DelfiError(f"the executor is broken; {advice}: {error}") from error
+        by_id = {task["id"]: task for task in tasks}
+        self.chunks[future] = Chunk(lease, by_id, queue, time.monotonic() + OVERDUE_SECONDS)
 
     def tend(self) -> None:
         """Waits a little for results, then sends what there is and renews what is due."""
         next_renewal = min(lease.renew_at for lease in self.leases.values())
         timeout = min(max(next_renewal - time.monotonic(), 0), BUSY_POLL)
         done, _ = futures.wait(self.chunks, timeout, futures.FIRST_COMPLETED)
-        for future in done:
-            chunk = self.chunks[future]
-            outcomes = self.outcomes(future)
-            wanted = self.send(chunk.lease, outcomes)
-            del self.chunks[future]
-            self.resize_chunks(outcomes)
-            if wanted and len(outcomes) < len(chunk.tasks):
-                self.start(Chunk(chunk.lease, chunk.tasks[len(outcomes) :]))
+        for future, chunk in list(self.chunks.items()):
+            if future in done:
+                self.collect(future)
+                self.resize_chunks(chunk.unsent)
+                wanted = self.send(chunk, [])
+                del self.chunks[future]
+                if wanted and chunk.tasks:
+                    self.start(chunk.lease, list(chunk.tasks.values()))
+            elif chunk.queue.begun and chunk.due_at <= time.monotonic():
+                # One call is slow, or hangs. It must hold up neither those before it nor after it.
+                chunk.unsent += take(chunk.queue.done)
+                self.send(chunk, take(chunk.queue.todo) if is_modern(chunk.lease.body) else [])
         self.leases = {chunk.lease.path: chunk.lease for chunk in self.chunks.values()}
         for lease in self.leases.values():
             if lease.renew_at <= time.monotonic():
-                self.post(f"{lease.path}/renew")
+                self.reporter.post(f"{lease.path}/renew")
                 lease.renew_at = time.monotonic() + self.lease_seconds / 3
 
-    def outcomes(self, future: futures.Future[list[Outcome]]) -> list[Outcome]:
+    def collect(self, future: futures.Future[list[Outcome]]) -> None:
+        chunk = self.chunks[future]
         try:
-            return future.result()
+            chunk.unsent = [*future.result()]
         except (Exception, futures.CancelledError) as error:
-            message = f"the executor lost the task: {error!r}"
-            return [
-                Outcome(task["id"], CHUNK_SECONDS, error=message)
-                for task in self.chunks[future].tasks
-            ]
+            lost = Lost(f"the executor lost the task: {error!r}")
+            chunk.unsent = [Outcome(number, CHUNK_SECONDS, error=lost) for number in chunk.tasks]
 
-    def resize_chunks(self, outcomes: list[Outcome]) -> None:
-        """An error is quick, and says nothing of how long a simulation takes."""
-        seconds = [outcome.seconds for outcome in outcomes if outcome.error is None]
-        if seconds:
-            fitting = int(CHUNK_SECONDS * len(seconds) / max(sum(seconds), 1e-9))
-            self.chunk_size = max(1, min(fitting, 8 * self.chunk_size, LARGEST_CHUNK))
-
-    def post(self, path: str, **options: object) -> bool:
-        """False if the job no longer wants this lease: it was deleted, or took another version."""
-        try:
-            self.connection.request("POST", path, **options)  # type: ignore[arg-type]
-        except DelfiError as error:
-            if error.status not in (404, 409):
-                raise
-            log.warning("%s", error)
-            return False
-        return True
-
-    def send(self, lease: Lease, outcomes: list[Outcome], patience: float | None = None) -> bool:
-        rows = [np.r_[outcome.id, outcome.data] for outcome in outcomes if outcome.data is not None]
-        others = [
-            {"id": o.id, "error": o.error.replace("\0", "")}
-            if o.error
-            else {"id": o.id, "invalid": o.invalid or True}
-            for o in outcomes
-            if o.data is None
-        ]
-        errors = [outcome.error for outcome in outcomes if outcome.error]
-        if errors:
-            log.warning("%d simulations failed; the last said: %s", len(errors), errors[-1].strip())
-        path = f"{lease.path}/results"
-        wanted = (not rows or self.post(path, data=npy_bytes(rows), patience=patience)) and (
-            not others or self.post(path, json={"results": others}, patience=patience)
-        )
-        self.finished += wanted * (len(outcomes) - len(errors))
+    def send(self, chunk: Chunk, returned: list[Json], patience: float | None = None) -> bool:
+        wanted = self.reporter.send(chunk.lease.body, chunk.unsent, returned, patience)
+        for number in [outcome.id for outcome in chunk.unsent] + [task["id"] for task in returned]:
+            chunk.tasks.pop(number, None)
+        chunk.unsent = []
         return wanted
 
+    def resize_chunks(self, outcomes: list[Outcome]) -> None:
+        """A failure says nothing of how long a simulation takes."""
+        seconds = [outcome.seconds for outcome in outcomes if outcome.error is None]
+        if self.starts_singly:
+            self.starts_singly = all(outcome.data is None for outcome in outcomes)
+        elif seconds:
+            fitting = min(CHUNK_SECONDS * len(seconds) / max(sum(seconds), 1e-9), LARGEST_CHUNK)
+            calls = int(fitting) // (self.runner.batch or 1)
+            self.calls_per_chunk = max(1, min(calls, 8 * self.calls_per_chunk))
+
     def hand_back(self) -> None:
-        """Errors are not sent, since whatever is stopping the worker may have caused them."""
-        ready = [future for future in self.chunks if future.done()]
-        for future in self.chunks:
-            future.cancel()
-        end_programs()
+        """Failures are not sent, since whatever is stopping the worker may have caused them."""
+        for future, chunk in self.chunks.items():
+            chunk.queue.begun = False
+            take(chunk.queue.todo)
+            chunk.unsent += take(chunk.queue.done)
+            if not future.cancel() and future.done() and not future.exception():
+                chunk.unsent += future.result()
+        self.runner.close()
         with contextlib.suppress(Unreachable):
-            for future in ready:
-                outcomes = [outcome for outcome in self.outcomes(future) if not outcome.error]
-                self.send(self.chunks[future].lease, outcomes, patience=2)
+            for chunk in self.chunks.values():
+                good = {o.id: o for o in chunk.unsent if not o.error and o.id in chunk.tasks}
+                chunk.unsent = list(good.values())
+                self.send(chunk, [], patience=2)
             for path in self.leases:
                 with contextlib.suppress(DelfiError):
                     self.connection.request("DELETE", path, patience=2)

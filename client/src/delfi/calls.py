@@ -1,0 +1,107 @@
+"""One call of a simulator, from its tasks to their outcomes."""
+
+import time
+import traceback
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from delfi.connection import Array, Json
+from delfi.layout import Layout, many_rows, one_row
+from delfi.parts import DataError, Part
+from delfi.simulators import Invalid, Misuse, ProgramError, Simulator, call
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Just one of `data`, `invalid` and `error` is set. `order` is Layout.order_by_place."""
+
+    id: int
+    seconds: float
+    data: Array | None = None
+    invalid: str | None = None
+    error: ProgramError | None = None
+    order: int | None = None
+
+
+@dataclass(frozen=True)
+class Call:
+    """One task; or, if it is `vectorised`, any number, which the simulator gets as arrays."""
+
+    tasks: Sequence[Json]
+    config: Any
+    layout: Layout
+    vectorised: bool
+
+    def arguments(self) -> tuple[Json, Any]:
+        first = self.tasks[0]
+        if not self.vectorised:
+            return {key: float(value) for key, value in first["parameters"].items()}, first["seed"]
+        columns = {
+            name: np.array([task["parameters"][name] for task in self.tasks], dtype=float)
+            for name in first["parameters"]
+        }
+        return columns, np.array([task["seed"] for task in self.tasks])
+
+    def read(self, answer: Any) -> list[list[Part]]:
+        """The answer in blocks of rows."""
+        # Not invalid: that would let a forgotten `return` pass for a fact about the model.
+        if answer is None:
+            raise Misuse("the simulator returned None; return the data, or raise delfi.Invalid")
+        if not self.vectorised:
+            return [one_row(answer)]
+        count = len(self.tasks)
+        if isinstance(answer, list) and len(answer) == count and is_labelled(answer[0]):
+            return [one_row(row) for row in answer]
+        if count == 1 and not has_one_row(answer):
+            return [one_row(answer)]
+        parts, rows = many_rows(answer)
+        if rows.length != count:
+            raise Misuse(f"the simulator gave {rows.length} rows for a batch of {count}")
+        return [parts]
+
+    def results(self, answer: Any) -> list[Json]:
+        results: list[Json] = []
+        try:
+            for parts in self.read(answer):
+                if len(parts) == 1 and parts[0].values.size == 1 and np.isnan(parts[0].values):
+                    results.append({"invalid": ""})
+                    continue
+                order = self.layout.order_by_place(parts)
+                results += [{"data": row, "order": order} for row in self.layout.arrange(parts)]
+        except DataError as error:
+            opening = "" if "the simulator" in str(error) else "in the simulator's answer, "
+            raise Misuse(f"{opening}{error}") from None
+        return results
+
+    def outcomes(self, results: Sequence[Json], seconds: float) -> list[Outcome]:
+        return [
+            Outcome(task["id"], seconds / len(self.tasks), **result)
+            for task, result in zip(self.tasks, results, strict=True)
+        ]
+
+    def failed(self, error: ProgramError, seconds: float) -> list[Outcome]:
+        return self.outcomes([{"error": error}] * len(self.tasks), seconds)
+
+    def run(self, simulator: Simulator) -> list[Outcome]:
+        start = time.monotonic()
+        try:
+            results = self.results(call(simulator, *self.arguments(), self.config))
+        except Invalid as reason:
+            results = [{"invalid": str(reason)}] * len(self.tasks)
+        except ProgramError as error:
+            return self.failed(error, time.monotonic() - start)
+        except (Exception, SystemExit):
+            raised = ProgramError(traceback.format_exc(limit=-3))
+            return self.failed(raised, time.monotonic() - start)
+        return self.outcomes(results, time.monotonic() - start)
+
+
+def is_labelled(value: Any) -> bool:
+    return isinstance(value, Mapping) or hasattr(value, "iloc") or hasattr(value, "dims")
+
+
+def has_one_row(answer: Any) -> bool:
+    return all(part.shape[:1] == (1,) for part in one_row(answer))
