@@ -19,7 +19,7 @@ PKG_CONFIG = pkg-config --define-variable=GSL_CBLAS_LIB=-lopenblas
 
 # -fno-math-errno lets loops call the vector maths library. -ffast-math would break NaN checks.
 LANGUAGE = -std=c11 -D_DEFAULT_SOURCE -D_XOPEN_SOURCE=700 -I. -pthread \
-	$(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(CORE_PACKAGES) $(SERVER_PACKAGES)))
+	$(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(CORE_PACKAGES) $(SERVER_PACKAGES) 2>/dev/null))
 INSTRUMENT = $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
 COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) -fno-math-errno -fno-trapping-math -ffp-contract=fast \
 	$(INSTRUMENT) $(CPPFLAGS) $(CFLAGS) -MMD -MP
@@ -32,7 +32,7 @@ CORE_TESTS = $(wildcard tests/core/test_*.c)
 TEST_SUPPORT = $(filter-out $(CORE_TESTS),$(wildcard tests/core/*.c))
 EMBEDDED = $(sort $(wildcard migrations/*.sql)) api-spec/openapi.yaml \
 	$(sort $(wildcard server/web/* examples/*.json))
-C_FILES = $(sort $(shell find $(wildcard bench core server tests) -name '*.[ch]'))
+C_FILES = $(sort $(shell find $(wildcard bench core scripts server tests) -name '*.[ch]'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 JOBS = -j$(shell nproc)
@@ -42,19 +42,22 @@ PYTHON = $(VENV)/bin/python
 MARKERS = not accuracy
 SANITIZED_MARKERS = not accuracy and not slow
 
-.PHONY: all install uninstall deb demo test test-core test-api test-accuracy test-browser test-system \
-	test-sanitized test-threads test-kills test-bare fuzz bench bench-peers bench-sbibm \
-	bench-everyday paper lint format clean
+.PHONY: all libraries install uninstall deb wheel demo test test-core test-api test-accuracy \
+	test-browser test-system test-sanitized test-threads test-kills test-bare fuzz bench \
+	bench-peers bench-sbibm bench-everyday paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
 
-$(BUILD)/%.o: %.c Makefile
+libraries:
+	@sh scripts/libraries $(CORE_PACKAGES) $(SERVER_PACKAGES)
+
+$(BUILD)/%.o: %.c Makefile | libraries
 	@mkdir -p $(@D)
 	@echo "cc $<"
 	@$(COMPILE) -c -o $@ $<
 
-$(BUILD)/embedded.o: scripts/embed $(EMBEDDED) server/base/embedded.h
+$(BUILD)/embedded.o: scripts/embed $(EMBEDDED) server/base/embedded.h | libraries
 	@mkdir -p $(@D)
 	@sh scripts/embed $(EMBEDDED) > $(BUILD)/embedded.c
 	@$(COMPILE) -c -o $@ $(BUILD)/embedded.c
@@ -63,9 +66,15 @@ $(BUILD)/libdelfi.a: $(call objects,$(CORE_SOURCES))
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
-$(BUILD)/delfid: $(call objects,$(SERVER_SOURCES)) $(BUILD)/embedded.o $(BUILD)/libdelfi.a
+DAEMON = $(call objects,$(SERVER_SOURCES)) $(BUILD)/embedded.o $(BUILD)/libdelfi.a
+
+$(BUILD)/delfid: $(DAEMON)
 	@echo "link $@"
 	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs $(SERVER_PACKAGES)) $(CORE_LIBS)
+
+$(BUILD)/static/delfid: scripts/packaging/static $(BUILD)/scripts/packaging/resolvers.o $(DAEMON)
+	@echo "link $@"
+	@sh $< $@ $(LINK) $(filter-out $<,$^) $(shell $(PKG_CONFIG) --static --libs $(SERVER_PACKAGES) $(CORE_PACKAGES))
 
 $(BUILD)/tests/core/test_%: $(BUILD)/tests/core/test_%.o $(call objects,$(TEST_SUPPORT)) $(BUILD)/libdelfi.a
 	@$(LINK) -o $@ $^ $(shell $(PKG_CONFIG) --libs cmocka) $(CORE_LIBS)
@@ -106,6 +115,17 @@ deb:
 	@$(MAKE) --no-print-directory --silent $(JOBS) install DESTDIR=$(BUILD)/deb PREFIX=/usr UNITDIR=/lib/systemd/system
 	@sh scripts/packaging/deb $(BUILD)/deb $(BUILD)
 
+build/packager/ready:
+	python3 -m venv $(@D)
+	@echo "Installing setuptools and wheel into $(@D)"
+	$(@D)/bin/pip install --quiet --disable-pip-version-check 'setuptools>=64' 'wheel>=0.41'
+	@touch $@
+
+wheel:
+	@sh scripts/packages build wheel
+	@$(MAKE) --no-print-directory $(JOBS) build/packager/ready $(BUILD)/static/delfid
+	@sh scripts/packaging/wheel $(BUILD)/static build/packager/bin/python $(BUILD)/dist
+
 demo:
 	@sh scripts/packages build demo
 	@$(MAKE) --no-print-directory $(JOBS) all
@@ -134,9 +154,9 @@ test-browser:
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/browser $(PYTEST_FLAGS)
 
-# Starts a Slurm and a Dask cluster of its own, on loopback; and builds the package and the image.
+# Starts Slurm, Dask and MPI on loopback; and builds the package, the wheels and the image.
 test-system:
-	@sh scripts/packages build demo deb test system
+	@sh scripts/packages build demo deb wheel test system
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/system $(PYTEST_FLAGS)
 
@@ -231,8 +251,8 @@ lint:
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/mypy
 	@echo eslint; $(ESLINT) build/eslint/node_modules/.bin/eslint -c tests/eslint.config.cjs server/web tests/*.cjs
-	shellcheck scripts/embed scripts/packages scripts/test-bare $(addprefix scripts/packaging/,deb postinst prerm) \
-		examples/demo examples/worker.* .ci/run
+	shellcheck $(addprefix scripts/,embed libraries packages test-bare) \
+		$(addprefix scripts/packaging/,deb postinst prerm static wheel) examples/demo examples/worker.* .ci/run
 
 format: $(VENV)/extra
 	@clang-format -i $(C_FILES)

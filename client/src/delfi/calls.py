@@ -4,6 +4,7 @@ import time
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -93,10 +94,17 @@ class Call:
             results = [{"invalid": str(reason)}] * len(self.tasks)
         except ProgramError as error:
             return self.failed(error, time.monotonic() - start)
-        except (Exception, SystemExit):
-            raised = ProgramError(traceback.format_exc(limit=-3))
-            return self.failed(raised, time.monotonic() - start)
+        except (Exception, SystemExit) as error:
+            return self.failed(ProgramError(story_of(error)), time.monotonic() - start)
         return self.outcomes(results, time.monotonic() - start)
+
+
+def story_of(error: BaseException) -> str:
+    """The end of its traceback, without this package's own frames."""
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
+    lines = traceback.format_list((theirs or frames)[-3:]) + traceback.format_exception_only(error)
+    return "".join(["Traceback (most recent call last):\n", *lines])
 
 
 def is_labelled(value: Any) -> bool:

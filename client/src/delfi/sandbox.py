@@ -8,11 +8,11 @@ import signal
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
+from multiprocessing.util import Finalize
 
-from delfi.calls import Call, Outcome
+from delfi.calls import Call, Outcome, story_of
 from delfi.simulators import Crash, Imported, Misuse, ProgramError, Simulator, load
 
 # In an executor's own processes nothing says that the worker has ended, so an idle one leaves.
@@ -57,8 +57,8 @@ def serve(simulator: Simulator, pipe: Connection, lifeline: Connection) -> None:
     try:
         if isinstance(simulator, Imported):
             load(simulator.name)
-    except (Exception, SystemExit):
-        pipe.send(traceback.format_exc(limit=-3))
+    except (Exception, SystemExit) as error:
+        pipe.send(story_of(error))
         return
     with contextlib.suppress(EOFError, OSError):
         pipe.send(None)
@@ -91,6 +91,8 @@ class Sandbox:
             host.daemon = was_daemon
             pipe.close()
             lifeline.close()
+        # At its exit, multiprocessing would send SIGTERM, and then wait for ever.
+        self.finaliser = Finalize(None, self.process.kill, exitpriority=0)
 
     def close_pipes(self) -> None:
         self.pipe.close()
@@ -113,6 +115,7 @@ class Sandbox:
         with lock:
             self.kill()
             self.close_pipes()
+            self.finaliser.cancel()
             if self in sandboxes:
                 sandboxes.remove(self)
 
