@@ -1,6 +1,6 @@
 """Runs the benchmarks named on the command line, or all of them."""
 
-from bench import black_box, cost, derived, jla, large, load, plots, workers
+from bench import black_box, cost, derived, jla, large, load, plots, wheel, workers
 from bench.measure import run_named
 
 BENCHMARKS = {
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "polls": load.polls,
     "memory": load.memory,
     "scale": workers.scale,
+    "wheel": wheel.cost,
 }
 
 run_named(BENCHMARKS)

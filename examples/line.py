@@ -1,6 +1,7 @@
 """A straight line through noisy points, with the intercept as a nuisance.
 
-Run it beside a server; or serve its simulator with `delfi work line examples/line.py:simulate`.
+Run it beside a server, or write `delfi.infer` for a private one; or serve its simulator with
+`delfi work line examples/line.py:simulate`.
 """
 
 import numpy as np

@@ -9,6 +9,12 @@ function warnings(result) {
   return result.warnings.map(({ code, message }) => notice("warning", h("strong", {}, code), h("p", {}, message)));
 }
 
+function failures(result) {
+  return (result.failures ?? []).map(({ count: calls, invalid, message, seed, parameters }) => notice("plain",
+    h("strong", {}, `${count(calls, "call")} of the simulator failed, and ${calls === 1 ? "was" : "were"} ${invalid ? "kept as invalid" : "tried again"}`),
+    h("pre", { tabindex: 0 }, `seed ${seed}, ${JSON.stringify(parameters)}\n${message}`)));
+}
+
 function constraints(result) {
   const rows = [...result.parameters.map((name) => [name, result.posterior[name], ""]),
     ...Object.entries(result.nuisance).map(([name, m]) => [name, m, m.approximate ? "nuisance, approximate" : "nuisance"])];
@@ -97,6 +103,7 @@ export async function resultCards(job, compared, signal) {
   const result = await get(`/jobs/${job.id}/result`);
   return [
     warnings(result),
+    failures(result),
     constraints(result),
     result.calibration && calibration(job, result, signal),
     await corner(job, result, compared, signal),

@@ -9,7 +9,7 @@ import pytest
 import requests
 
 import delfi
-from tests.harness.commands import eventually, refusal, run
+from tests.harness.commands import eventually, make_certificate, refusal, run
 from tests.harness.contract import OPERATIONS, SPECIFICATION
 from tests.harness.daemon import BINARY
 from tests.harness.data import merged
@@ -251,18 +251,6 @@ def test_no_auth_serves_this_machine_but_not_foreign_pages(own_daemon):
             {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"},
         ):
             daemon.request("POST", "/jobs", 403, json=small_job(), headers=headers)
-
-
-def make_certificate(folder, name):
-    key, certificate = folder / f"{name}.key", folder / f"{name}.pem"
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
-    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run(
-        [*command.split(), *names, "-keyout", key, "-out", certificate],
-        check=True,
-        capture_output=True,
-    )
-    return certificate, key
 
 
 def test_tls_serves_a_whole_job_and_no_plain_http(own_daemon, tmp_path, monkeypatch):

@@ -52,6 +52,18 @@ UNNAMED = {
 }
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_names_are_decoded_as_python_does_it(daemon, encoding):
+    letters = bytes(range(0x80, 0x100)).decode("cp1252", "ignore").replace("\xa0", "")
+    wide = encoding != "cp1252"
+    names = [f"a{letter}b" for letter in letters + "\u07ff\u0800\uffee\U00010000\U0010fffd" * wide]
+    text = "\ufeff" * wide + ",".join(names) + "\n" + ",".join("1" * len(names))
+    daemon.upload(encoding, text.encode(encoding))
+    assert daemon.get(f"/datasets/{encoding}")["columns"] == names
+    broken = (text + "\ud800x").encode(encoding, "surrogatepass") if wide else b"a\x81b\n1"
+    assert "not text" in daemon.request("PUT", "/datasets/broken", 422, data=broken).text
+
+
 @pytest.mark.parametrize("form", NAMED | UNNAMED)
 def test_one_table_in_many_forms(daemon, form):
     described, values = read_back(daemon, (NAMED | UNNAMED)[form])

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.harness.daemon import ROOT
+from tests.harness.daemon import BINARY, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -27,6 +27,7 @@ def run_page(own_daemon, tmp_path):
                 "token": daemon.token,
                 "DELFID_URL": daemon.url,
                 "no_proxy": "*",
+                "PATH": f"{BINARY.parent}:{os.environ['PATH']}",
             }
             variables["DELFID_TOKEN_FILE"] = "delfid.sqlite.token"
             return subprocess.check_output(
@@ -55,6 +56,7 @@ def test_the_tutorials_commands_run(run_page, tmp_path):
 
 def test_the_python_examples_run(run_page):
     assert r"\beta_1" in run_page("docs/results.md", "python")
+    assert "(nuisance)" in run_page("README.md", "python")
     assert "(nuisance)" in run_page("docs/simulators.md", "python", count=1)
 
 

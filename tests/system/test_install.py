@@ -6,18 +6,12 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from tests.harness.commands import environment
 from tests.harness.daemon import ROOT, Daemon
-
-
-def run(*command, **options):
-    done = subprocess.run(command, capture_output=True, text=True, timeout=1200, **options)
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
+from tests.system.tools import make_debian, run, without_make
 
 
 def assert_demo(output):
@@ -46,7 +40,7 @@ def installed(repository, tmp_path_factory):
     """The prefix of a `make install` from a clone, which is then gone."""
     folder = tmp_path_factory.mktemp("installed")
     run("git", "clone", repository, folder / "clone")
-    variables = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
+    variables = without_make()
     make = ["make", "-C", folder / "clone", f"-j{os.cpu_count()}", "CFLAGS=-O1", "PREFIX=/opt/d"]
     for target in ("install", "uninstall"):
         run(*make, target, f"DESTDIR={folder / 'undone'}", env=variables)
@@ -65,6 +59,22 @@ def test_make_install_gives_a_daemon_a_demo_and_a_manual_page(installed, tmp_pat
         text=True,
     )
     assert "reset-admin-token" in page.stdout and page.stderr == ""
+
+
+def test_make_names_the_packages_of_a_missing_library(tmp_path):
+    for folder in run("pkg-config", "--variable=pc_path", "pkg-config").strip().split(":"):
+        if os.path.isdir(folder):
+            shutil.copytree(folder, tmp_path, dirs_exist_ok=True, ignore_dangling_symlinks=True)
+    (tmp_path / "gsl.pc").unlink()
+    done = subprocess.run(
+        ["make", "-C", ROOT, "-j2", f"BUILD={tmp_path}/build"],
+        env=without_make() | {"PKG_CONFIG_LIBDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    for line in ("apt install libgsl-dev\n", "dnf install gsl-devel\n", "conda-forge gsl\n"):
+        assert line in done.stderr
+    assert done.returncode and "cc " not in done.stdout
 
 
 def test_the_unit_is_sound_and_hardened(installed, tmp_path):
@@ -100,19 +110,8 @@ def test_the_client_installs_and_runs_the_example(installed, repository, tmp_pat
 
 
 def make_base_image(buildah, folder):
-    """Stands in for Debian's own image, from this machine's sources of packages."""
-    lists = [Path("/etc/apt/sources.list"), *Path("/etc/apt/sources.list.d").glob("debian*")]
-    sources = [path for path in lists if path.exists()]
-    settings = [f"--aptopt={path}" for path in Path("/etc/apt/apt.conf.d").glob("*prox*")]
-    run(
-        "mmdebstrap",
-        "--variant=apt",
-        "--mode=root",
-        *settings,
-        "bookworm",
-        folder / "base.tar",
-        *sources,
-    )
+    """Stands in for Debian's own image."""
+    make_debian(folder / "base.tar")
     container = run(*buildah, "from", "scratch").strip()
     run(*buildah, "add", container, folder / "base.tar", "/")
     run(*buildah, "commit", "--rm", container, "debian:bookworm-slim")

@@ -119,6 +119,27 @@ def outliers(p, rng):
     return p["level"] + p["slope"] * X + p["sigma"] * rng.standard_t(2, 6)
 
 
+def bump(p, rng):
+    """Counts in a small map."""
+    x = np.linspace(-1, 1, 12)
+    return rng.poisson(p["level"] + 20 / (1 + ((x - p["centre"]) / 0.3) ** 2), (2, 12)) * 1.0
+
+
+def searched():
+    """Its posterior comes from the raw data's likelihood itself. It has a shape and a gap."""
+    kind = black_box(
+        "",
+        bump,
+        [uniform("centre", -0.8, 0.8), log_uniform("level", 2, 20)],
+        [0.2, 6],
+        nuisance=["level"],
+        compression={"type": "learned_score"},
+        inference={"simulations": 700, "samples": SAMPLES},
+    )
+    kind.definition["observation"][1][3] = None
+    return kind
+
+
 SCATTER = [normal("level"), normal("slope"), uniform("sigma", 0.3, 2)]
 
 
@@ -265,6 +286,7 @@ FINISHED = {
     "regression": learned("regression", "encoder squares perceptron", bent, 600),
     "imnn": learned("imnn", "encoder squares perceptron", bent, 480),
     "learned_score": learned("learned_score", "encoder encoder_squash", outliers, 300),
+    "searched": searched(),
     "table": Kind(
         "joint chain",
         LINEAR | {"model": TABLE, "compression": {"type": "score"}, "inference": {"samples": 200}},

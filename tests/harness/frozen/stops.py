@@ -53,6 +53,7 @@ UNFINISHED = {
     "in_encoder_training": Stop(
         "compressing", "black_box", learned("regression"), before="new.stage = 'proposing'"
     ),
+    "in_search": Stop("compressing", "searched", answers=200),
     "before_summaries": Stop("proposing", "black_box", before="old.stage = 'proposing'"),
     "proposing": Stop(
         "proposing", "black_box", before="new.stage = 'simulating' AND new.round = 2"
