@@ -897,6 +897,7 @@ components:
         - $ref: "#/components/schemas/LinearGaussian"
         - $ref: "#/components/schemas/Remote"
         - $ref: "#/components/schemas/Prerun"
+        - $ref: "#/components/schemas/Combined"
     Supernovae:
       type: object
       additionalProperties: false
@@ -968,6 +969,17 @@ components:
         data: {$ref: "#/components/schemas/Array", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
         columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
         labels: {$ref: "#/components/schemas/Labels"}
+    Combined:
+      description: |
+        The product of finished jobs' likelihoods, with their parameters of interest matched by name.
+        It has no observation and makes no simulations, and it keeps a copy of each part.
+      type: object
+      additionalProperties: false
+      required: [type, jobs]
+      properties:
+        type: {const: combined}
+        jobs: {type: array, minItems: 1, maxItems: 16, items: {type: string}, description: Their ids. A combined job stands for its parts.}
+        independent: {type: boolean, default: false, description: Says that parts with equal observations are different measurements.}
     Labels:
       description: What the data are called. The server only keeps this, for clients to put data in the observation's order.
       type: object
@@ -1020,7 +1032,7 @@ components:
             properties:
               id: {type: integer}
               seed: {type: integer, minimum: 1, maximum: 2147483647}
-              parameters: {$ref: "#/components/schemas/Values", description: The fixed ones too.}
+              parameters: {$ref: "#/components/schemas/Values", description: The fixed ones too. A discrete one is written as an integer.}
     Waiting:
       type: object
       required: [simulator, queued, leased, retrying, workers, stragglers, last_error]
@@ -1050,12 +1062,36 @@ components:
       properties:
         parameter: {type: string}
         parameters: *names
-        type: {enum: [uniform, log_uniform, normal, log_normal]}
+        type: {enum: [uniform, log_uniform, normal, log_normal, beta, gamma, inverse_gamma, exponential, student_t, quantiles, samples, integer, categorical]}
         mean: {$ref: "#/components/schemas/Numbers", description: "For log_normal, of the natural logarithm."}
         sd: {$ref: "#/components/schemas/Numbers", description: "For log_normal, of the natural logarithm."}
         covariance: *array
         min: *numbers
         max: *numbers
+        periodic: {type: boolean, default: false, description: Whether a uniform prior's bounds are one point of a circle.}
+        alpha: *numbers
+        beta: *numbers
+        shape: *numbers
+        scale: *numbers
+        df: *numbers
+        location: *numbers
+        probabilities: {$ref: "#/components/schemas/Array", description: "Of quantiles: the rising chances of lying below each of the values."}
+        values: *array
+        weights:
+          description: Of a categorical prior's values 0, 1 and so on. Or of the samples, as a list or as the name of their column.
+          anyOf: [*array, {type: string}]
+        samples: {$ref: "#/components/schemas/Array", description: "A table with a column for each parameter, by name if it has a header."}
+        job: {type: string, description: "In place of samples: the id of a finished job, whose posterior is taken."}
+        fit: {type: object, description: The server puts here the density that it fitted to the samples.}
+    Constraint:
+      description: A bound on a weighted sum of parameters, outside which the prior is zero.
+      type: object
+      additionalProperties: false
+      required: [terms]
+      properties:
+        terms: {$ref: "#/components/schemas/Values", description: Each parameter's factor.}
+        min: *number
+        max: *number
     Patch:
       description: |
         A JSON merge patch on the definition of a job that has ended. The new job starts from that
@@ -1085,6 +1121,9 @@ components:
           type: array
           minItems: 1
           items: {$ref: "#/components/schemas/Prior"}
+        constraints:
+          type: array
+          items: {$ref: "#/components/schemas/Constraint"}
         nuisance: {$ref: "#/components/schemas/Names", description: The parameters to marginalise.}
         fixed: *values
         fiducial: {$ref: "#/components/schemas/Values", description: A missing one is its prior's median.}
@@ -1197,13 +1236,16 @@ components:
         type: object
         required: [mean, sd, median, interval68, interval95, mean_error, sd_error]
         properties:
-          mean: {type: number}
-          sd: {type: number}
+          mean: {type: number, description: "Of a periodic parameter, the circular mean. Its median and intervals lie about that, and may pass a bound."}
+          sd: {type: number, description: "Of a periodic parameter, the circular sd."}
           median: {type: number}
           interval68: {$ref: "#/components/schemas/Vector", description: The 16% and 84% quantiles.}
           interval95: {$ref: "#/components/schemas/Vector", description: The 2.5% and 97.5% quantiles.}
           mean_error: {type: [number, "null"], description: The standard deviation of the mean across seeds.}
           sd_error: {type: [number, "null"], description: That of the sd.}
+          probabilities: {$ref: "#/components/schemas/Values", description: "Of a discrete parameter, by value. Of more than 1,000 values, only those that were sampled."}
+          probability_errors: {$ref: "#/components/schemas/Values", description: Their standard deviations across seeds.}
+          bayes_factors: {$ref: "#/components/schemas/Values", description: "Of a categorical parameter: each value's evidence, over that of the value with the most."}
           approximate: {type: boolean, description: "Of a nuisance: true unless it was sampled with the other parameters."}
     Round:
       type: object
@@ -1255,6 +1297,38 @@ components:
         nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless `joint`."}
         failures: {$ref: "#/components/schemas/Failures"}
         joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}
+        best_fit: {$ref: "#/components/schemas/Values", description: The parameters of interest at the posterior's peak. Absent from results of delfid 0.1.0.}
+        prior_fit:
+          description: For each samples prior, how well its density fits samples that it had not seen.
+          type: array
+          items:
+            type: object
+            required: [parameters, components, held_out, gap, gap_by_chance, gain]
+            properties:
+              parameters: *names
+              components: {type: integer, description: The normals in its mixture.}
+              held_out: {type: integer, description: The number of independent samples that the held-out ones are worth.}
+              gap: {type: number, description: The largest difference between their distribution function and the density's.}
+              gap_by_chance: {type: number, description: How large so few samples could make that gap.}
+              gain: {type: number, description: "Their mean log density, less that under a single normal."}
+        tension:
+          description: Between the parts of a combined job.
+          type: object
+          required: [p_value, sigmas, chi_square, degrees]
+          properties:
+            p_value: {type: number, description: The chance that consistent parts differ by more.}
+            sigmas: {type: number, description: The same as a two-sided normal deviation.}
+            chi_square: {type: number}
+            degrees: {type: number, description: The number of directions that more than one part constrains.}
+        parts:
+          description: Of a combined job.
+          type: array
+          items:
+            type: object
+            required: [job, outside]
+            properties:
+              job: {type: string}
+              outside: {type: number, description: The share of the joint posterior that lies outside the region where this part was trained.}
         compression:
           description: Absent from results of delfid 0.1.0.
           type: object
@@ -1313,7 +1387,7 @@ components:
             required: [code, message]
             properties:
               code:
-                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost]
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost, tension]
               message: {type: string}
     Compression:
       type: object

@@ -315,6 +315,9 @@ static const double dlf_outside_rows = 0.1, dlf_outside_origin = 0.02, dlf_outsi
 /* A prior's bulk reaches this many of its sds from its median, where a few thousand rows end. */
 static const double dlf_prior_bulk = 3.5;
 
+/* Parts that agree get a warning of tension this often. */
+static const double dlf_tension_improbable = 0.01;
+
 /* After a sound search, four fifths of the rounds' rows lie within two sds of the posterior's mean.
  * With less than this share, few have tested the likelihood there. */
 static const double dlf_rows_within_needed = 0.15;

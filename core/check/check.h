@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/check/calibration.h"
+#include "core/infer/combined.h"
 #include "core/infer/posterior.h"
 
 #define DLF_ADD_SIMULATIONS "Derive a job from this one with more \"inference.simulations\"."
@@ -36,6 +37,7 @@ typedef enum {
     DLF_REPEATED_OUTPUTS,
     DLF_DEGENERATE_FISHER,
     DLF_INFORMATION_LOST,
+    DLF_TENSION,
     DLF_WARNING_CODES,
 } dlf_warning_code;
 
@@ -43,11 +45,18 @@ typedef enum {
 extern const char *const dlf_warning_names[DLF_WARNING_CODES];
 
 typedef struct {
+    double p_value, chi_square, degrees, sigmas;
+} dlf_tension;
+
+typedef struct {
     /* Each is the chance of a worse fit if all is well, or NaN if it could not be tested: of the
      * likelihood to `held_out` rows; and of the observation to the simulator. */
     double p_likelihood, p_summaries, p_data;
     size_t held_out;
     dlf_calibration calibration; /* its count is 0 if there were no mocks */
+    /* Of a combination; and the share of its posterior where each part was not trained. */
+    dlf_tension tension;
+    double outside[DLF_MOST_PARTS];
     bool raised[DLF_WARNING_CODES];
     size_t n_warnings;
     struct {
@@ -89,7 +98,8 @@ static inline dlf_warning_code dlf_code_for_outside(const dlf_result *result)
 typedef struct {
     dlf_arena arena;
     void *state;
-    bool again;    /* set this to be called again, rather than work for long */
+    dlf_sampler *sampler; /* the check frees it, unless the run is freed first */
+    bool again;           /* set this to be called again, rather than work for long */
     dlf_error err; /* fill this to fail the run; a failure of the arena does that by itself */
 } dlf_check_scratch;
 

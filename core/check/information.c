@@ -1,6 +1,7 @@
 /* Whether a black box's compression found the posterior, and kept what the data say of it. */
 #include "core/base/tuning.h"
 #include "core/check/check.h"
+#include "core/math/circle.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -11,14 +12,15 @@ typedef struct {
     double low, high, mean, sd;
 } spread;
 
-/* Of parameter i's coordinate, in phi[count][n]. */
+/* Of parameter i's coordinate, in phi[count][n]. A periodic one is taken about the centre. */
 static spread spread_of(const dlf_prior *prior, size_t i, size_t count, const double *phi,
-                        double *u)
+                        double centre, double *u)
 {
     spread s;
 
     for (size_t r = 0; r < count; r++)
-        u[r] = dlf_prior_coordinate(prior, i, phi[r * prior->n + i]);
+        u[r] = prior->period[i] ? dlf_wrap_about(phi[r * prior->n + i], centre, prior->period[i])
+                                : dlf_prior_coordinate(prior, i, phi[r * prior->n + i]);
     gsl_stats_minmax(&s.low, &s.high, u, 1, count);
     s.mean = gsl_stats_mean(u, 1, count);
     s.sd = gsl_stats_sd_m(u, 1, count, s.mean);
@@ -43,19 +45,22 @@ static void check_search(const dlf_result *result, dlf_findings *findings, size_
 {
     const dlf_problem *p = result->problem;
     const size_t i = p->prior->theta[a], first = p->for_compression;
+    const size_t count = result->rows->count - first;
+    const dlf_posterior *posterior = result->posterior;
+    const double period = p->prior->period[i], *claimed = result->summary->claimed_sd;
+    const double centre = period ? dlf_circular_mean(posterior->count, posterior->samples + i,
+                                                     p->prior->n, period, NULL)
+                                 : 0;
+    double *made = u + posterior->count, outside = 0, within = 0;
     const spread rows =
-        spread_of(p->prior, i, result->rows->count - first, dlf_row_phi(result->rows, first), u);
-    const spread own =
-        spread_of(p->prior, i, result->posterior->count, result->posterior->samples, u);
-    const double *claimed = result->summary->claimed_sd;
-    double outside = 0, within = 0;
+        spread_of(p->prior, i, count, dlf_row_phi(result->rows, first), centre, made);
+    const spread own = spread_of(p->prior, i, posterior->count, posterior->samples, centre, u);
 
-    for (size_t r = first; r < result->rows->count; r++)
-        within += (fabs(dlf_prior_coordinate(p->prior, i, dlf_row_phi(result->rows, r)[i]) -
-                        own.mean) < 2 * own.sd) /
-                  (double)(result->rows->count - first);
-    for (size_t s = 0; s < result->posterior->count; s++)
-        outside += (u[s] < rows.low || u[s] > rows.high) / (double)result->posterior->count;
+    for (size_t r = 0; r < count; r++)
+        within +=
+            (fabs(made[r] - own.mean) < 2 * own.sd + p->prior->discrete[i] / 2.0) / (double)count;
+    for (size_t s = 0; s < posterior->count; s++)
+        outside += (u[s] < rows.low || u[s] > rows.high) / (double)posterior->count;
     if (outside > dlf_outside_rows)
         dlf_warn(findings, dlf_code_for_outside(result),
                  "%.0f%% of the posterior of %s lies beyond the latest simulations, where the "
@@ -99,7 +104,7 @@ void dlf_check_information(const dlf_result *result, dlf_findings *findings,
                            dlf_check_scratch *scratch)
 {
     const dlf_problem *p = result->problem;
-    double *u = dlf_vector(&scratch->arena, dlf_max(result->rows->count, result->posterior->count));
+    double *u = dlf_vector(&scratch->arena, result->rows->count + result->posterior->count);
 
     for (size_t a = 0; u && p->searched && a < p->prior->n_theta; a++)
         check_search(result, findings, a, u);

@@ -253,8 +253,10 @@ static void rank_mock(lane *self, const double *samples)
     double *theta = dlf_matrix(&arena, MOCK_SAMPLES, k);
 
     for (size_t a = 0; a < k; a++)
+        /* A whole number lies anywhere in its cell, as the samples do. That breaks the ties. */
         truth[a] = dlf_prior_coordinate(prior, prior->theta[a],
-                                        test->rows->parameters[row * prior->n + prior->theta[a]]);
+                                        test->rows->parameters[row * prior->n + prior->theta[a]]) +
+                   (prior->discrete[prior->theta[a]] ? dlf_uniform(&rng) - 0.5 : 0);
     draw_cut_prior(self, &rng, reference);
     keep_theta(test, reference, reference);
     for (size_t s = 0; samples && theta && s < MOCK_SAMPLES; s++)

@@ -43,7 +43,7 @@ void dlf_check_errors(const dlf_result *result, dlf_findings *findings, dlf_chec
                   "\"compression.simulations\"."
                 : dlf_remedy(result));
     for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
-        if (posterior->learning[*i].sd / posterior->sd[*i] > dlf_width_tolerance)
+        if (posterior->learning[*i].sd / dlf_width_of(posterior, prior, *i) > dlf_width_tolerance)
             dlf_warn(
                 findings, DLF_NOT_CONVERGED,
                 "The sd of %s is uncertain by %.0f%%, mostly through its tails; its intervals are "

@@ -12,7 +12,7 @@ dlf_check dlf_check_outputs, dlf_check_repeats;
 static dlf_constants find_constants(const dlf_result *result, dlf_check_scratch *scratch)
 {
     const dlf_problem *p = result->problem;
-    const size_t most = dlf_clamp(MOST_VALUES / p->n_data, 2, MOST_ROWS);
+    const size_t most = dlf_clamp(MOST_VALUES / dlf_max(p->n_data, 1), 2, MOST_ROWS);
     size_t count = 0;
     const size_t *valid =
         dlf_rows_valid(result->rows, p->for_compression, SIZE_MAX, &scratch->arena, &count);

@@ -12,7 +12,8 @@ const char *const dlf_warning_names[] = {"sampler_not_mixed",
                                          "poor_fit",
                                          "repeated_outputs",
                                          "degenerate_fisher",
-                                         "information_lost"};
+                                         "information_lost",
+                                         "tension"};
 
 void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
 {

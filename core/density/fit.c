@@ -7,6 +7,7 @@
 #include "core/density/stacking.h"
 #include "core/density/trainer.h"
 #include "core/density/trend_asinh.h"
+#include "core/math/circle.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 
@@ -125,6 +126,12 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *sele
         memcpy(fit->theta + fit->n_valid * n, set->theta + r * n, n * sizeof(double));
         memcpy(fit->summaries + fit->n_valid++ * k, set->summaries + r * k, k * sizeof(double));
     }
+    for (size_t j = 0; set->periods && j < n; j++)
+        if (set->periods[j] && !fit->likelihood->period[j]) {
+            fit->likelihood->period[j] = set->periods[j];
+            fit->likelihood->centre[j] =
+                dlf_circular_mean(fit->n_valid, fit->theta + j, n, set->periods[j], NULL);
+        }
     if (fit->n_valid < dlf_fit_fewest_rows(n, k)) {
         dlf_fail(err, DLF_ENUMERIC,
                  "only %zu of %zu simulations were valid, and training needs %zu; bound the "

@@ -16,6 +16,7 @@ typedef struct {
     const double *control;  /* as dlf_trend_rows has it, and only if every row is valid; or NULL */
     const double *observed; /* [n_summaries] if the summaries may need an asinh; or NULL */
     const bool *wanted;     /* [count]: the rows that the density is fitted to; or NULL for all */
+    const double *periods;  /* [n_theta], with 0 where there is none; or NULL */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

@@ -1,5 +1,6 @@
 #include "core/density/likelihood.h"
 
+#include "core/math/circle.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/math/vector.h"
@@ -62,7 +63,10 @@ void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const
     for (size_t r = 0; r < count; r++)
         for (size_t j = 0; j < n; j++)
             inputs[r * n + j] =
-                likelihood->logarithmic[j] ? log(theta[r * n + j]) : theta[r * n + j];
+                likelihood->logarithmic[j] ? log(theta[r * n + j])
+                : likelihood->period[j]
+                    ? dlf_wrap_about(theta[r * n + j], likelihood->centre[j], likelihood->period[j])
+                    : theta[r * n + j];
 }
 
 void dlf_likelihood_place(const dlf_likelihood *likelihood, size_t count, const double *theta,

@@ -43,8 +43,11 @@ struct dlf_likelihood {
     dlf_truncation truncation;           /* owned */
     size_t n_theta, n_summaries;         /* with no summaries, q is 1 */
     bool logarithmic[DLF_MAX_SUMMARIES]; /* which of theta enter by their logarithms */
-    bool fade;                           /* whether direct networks fade outside their rows */
-    dlf_asinh transform;                 /* of the summaries, before all else */
+    /* A periodic one enters within half its period of the centre, so the seam is opposite the rows.
+     */
+    double period[DLF_MAX_SUMMARIES], centre[DLF_MAX_SUMMARIES];
+    bool fade;           /* whether direct networks fade outside their rows */
+    dlf_asinh transform; /* of the summaries, before all else */
     dlf_trend trend;
     dlf_affine direct_output;
     size_t n_families;

@@ -2,6 +2,8 @@
 #include "core/density/likelihood.h"
 #include "core/density/regression.h"
 
+#include "core/math/linalg.h"
+
 #include <string.h>
 
 static void record_affine(dlf_affine *affine, size_t n, dlf_record r)
@@ -75,6 +77,10 @@ static void record_own(dlf_likelihood *q, dlf_record r)
     dlf_record_array(r, "logarithmic", DLF_SIZES, n, 1, logarithmic);
     for (size_t j = 0; j < n; j++)
         q->logarithmic[j] = logarithmic[j];
+    if (dlf_record_has(r, "period", dlf_dot(n, q->period, q->period) > 0)) {
+        dlf_record_array(r, "period", DLF_DOUBLES, n, 1, q->period);
+        dlf_record_array(r, "centre", DLF_DOUBLES, n, 1, q->centre);
+    }
     dlf_record_flag(r, "fade", &q->fade);
     if (k) {
         dlf_asinh_record(&q->transform, k, r);

@@ -32,6 +32,8 @@ static dlf_status fit_to_chain(integrator *in, dlf_arena *arena, dlf_error *err)
     double *precision = dlf_copy(arena, n * n, method->chain_covariance);
     double *factor = dlf_matrix(arena, m, m);
 
+    for (size_t i = 0; precision && i < n; i++)
+        precision[i * (n + 1)] += prior->discrete[i] / 4.0;
     if (arena->failed || !dlf_pseudo_invert(n, precision))
         return dlf_fail_memory(err);
     for (size_t i = 0; i < n * n; i++)
@@ -92,6 +94,9 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
         memcpy(point, phi, prior->n * sizeof *phi);
         for (size_t a = 0; a < m; a++)
             point[prior->eta[a]] = centre[a] + (b % 2 ? -z[a] : z[a]);
+        /* Each whole number's cell has a width of 1, so its probability is a density there. */
+        for (const size_t *i = prior->eta; i < prior->eta + m; i++)
+            point[*i] = prior->discrete[*i] ? floor(point[*i] + 0.5) : point[*i];
         log_weights[b] = dlf_prior_log_conditional_of_values(prior, point) - log_proposal;
     }
     in->likelihood.evaluate(&in->likelihood, BATCH, in->points, log_likelihood, in->work);

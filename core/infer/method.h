@@ -15,6 +15,7 @@ typedef struct {
     const dlf_rows *rows;
     /* Of the posterior's samples of phi, if the nuisances were learned too; else NULL. */
     double *chain_mean, *chain_covariance;
+    const double *drawn; /* the first of those samples, in the coordinates of its own target */
 } dlf_method;
 
 /* In the coordinates of the summary's inputs. The arrays belong to the method. */
@@ -55,6 +56,9 @@ struct dlf_method_type {
     const dlf_likelihood *(*density)(const dlf_method *self);
     void (*record)(void *self, dlf_record model);
     void (*release)(dlf_method *self);
+    /* What to sample in place of the prior times `likelihood`, if that is cheaper; or NULL. Its
+     * first coordinates are the likelihood's. */
+    dlf_target (*target)(dlf_method *self);
 };
 
 /* The default first. Ends with NULL. */

@@ -1,21 +1,36 @@
 #include "core/infer/posterior.h"
 
+#include "core/infer/combined.h"
+#include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/sample/peak.h"
 
 #include <math.h>
 
 enum { MOST_SAMPLES_FOR_ERRORS = 2048 };
 
-static bool keep_samples(dlf_method *method, const dlf_space *space, const double *drawn,
+static bool keep_samples(dlf_method *method, const dlf_sampling *sampling, const double *drawn,
                          dlf_posterior *out)
 {
+    const dlf_space *space = &sampling->likelihood.space;
+    const size_t width = sampling->target.n;
     const dlf_problem *problem = method->problem;
     const dlf_prior *prior = problem->prior;
     const dlf_summary *summary = method->summary;
     const double *point = dlf_summary_point(summary);
 
+    double best[DLF_MAX_PARAMETERS];
+
     out->count = problem->samples;
-    dlf_space_expand(space, out->count, drawn, point, out->samples);
+    for (size_t r = 0; r < out->count; r++)
+        dlf_space_expand(space, 1, drawn + r * width, point, out->samples + r * prior->n);
+    if (method->type->target)
+        method->drawn =
+            dlf_copy(&method->arena, dlf_min(out->count, MOST_SAMPLES_FOR_ERRORS) * width, drawn);
+    if (method->arena.failed || !dlf_find_peak(&sampling->target, space, out->count, drawn, best))
+        return false;
+    for (size_t a = 0; a < space->n; a++)
+        out->best[space->place[a]] = best[a];
     if (dlf_has_nuisances(&summary->inputs)) {
         method->chain_mean = dlf_vector(&method->arena, prior->n);
         method->chain_covariance = dlf_matrix(&method->arena, prior->n, prior->n);
@@ -34,15 +49,24 @@ static bool keep_samples(dlf_method *method, const dlf_space *space, const doubl
     return true;
 }
 
+static bool is_costly(const dlf_method *method)
+{
+    bool costly = method->summary->direct;
+
+    for (size_t k = 0; k < method->problem->n_parts; k++)
+        costly |= method->problem->parts[k].method->summary->direct;
+    return costly;
+}
+
 dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
                              dlf_posterior *out, dlf_error *err)
 {
     if (!self->sampler) {
         self->likelihood = dlf_observed_likelihood(method);
-        const dlf_target target = dlf_target_of(&self->likelihood);
-
+        self->target =
+            method->type->target ? method->type->target(method) : dlf_target_of(&self->likelihood);
         self->sampler = dlf_sampler_create(
-            &target, method->problem->samples, method->summary->direct ? DLF_SPARING : DLF_THOROUGH,
+            &self->target, method->problem->samples, is_costly(method) ? DLF_SPARING : DLF_THOROUGH,
             dlf_subseed(method->problem->seed, DLF_FOR_POSTERIOR, 0));
         if (!self->sampler)
             return dlf_fail_memory(err);
@@ -53,12 +77,23 @@ dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executo
 
     if (!drawn)
         return DLF_OK;
-    const bool kept = keep_samples(method, &self->likelihood.space, drawn, out);
+    const bool kept = keep_samples(method, self, drawn, out);
 
     out->convergence = dlf_sampler_convergence(self->sampler);
     dlf_sampler_free(self->sampler);
     self->sampler = NULL;
     return kept ? DLF_OK : dlf_fail_memory(err);
+}
+
+const double *dlf_unwrapped_samples(const dlf_posterior *posterior, const dlf_prior *prior,
+                                    dlf_arena *arena)
+{
+    if (dlf_dot(prior->n, prior->period, prior->period) == 0)
+        return posterior->samples;
+    double *samples = dlf_copy(arena, posterior->count * prior->n, posterior->samples);
+
+    dlf_prior_unwrap(prior, posterior->count, samples);
+    return samples;
 }
 
 /* The sd of x[count] with this stride, and its kurtosis. */
@@ -82,9 +117,13 @@ dlf_status dlf_measure_errors(dlf_posterior *posterior, const dlf_method *method
     const dlf_prior *prior = method->problem->prior;
     dlf_summary *summary = method->summary;
 
-    if (method->type->errors &&
-        !method->type->errors(method, dlf_min(posterior->count, MOST_SAMPLES_FOR_ERRORS),
-                              posterior->samples, posterior->learning))
+    DLF_SCRATCH(arena);
+    const double *samples = dlf_unwrapped_samples(posterior, prior, &arena);
+
+    if (!samples ||
+        (method->type->errors &&
+         !method->type->errors(method, dlf_min(posterior->count, MOST_SAMPLES_FOR_ERRORS), samples,
+                               posterior->learning)))
         return dlf_fail_memory(err);
     if (!summary->errors) {
         summary->errors = dlf_vector(&summary->arena, prior->n_theta);
@@ -98,7 +137,7 @@ dlf_status dlf_measure_errors(dlf_posterior *posterior, const dlf_method *method
         dlf_moment_errors *learning = &posterior->learning[i];
         double kurtosis = 0;
         const double sd = posterior->sd[i] =
-            spread_of(posterior->count, posterior->samples + i, prior->n, &kurtosis);
+            spread_of(posterior->count, samples + i, prior->n, &kurtosis);
 
         if (a < prior->n_theta && prior->theta[a] == i)
             learning->mean = hypot(learning->mean, sd * summary->errors[a++]);
@@ -115,7 +154,7 @@ double dlf_worst_error(const dlf_posterior *posterior, const dlf_prior *prior, d
     double worst = -1;
 
     for (size_t a = 0; a < prior->n_theta; a++) {
-        const double sd = posterior->sd[prior->theta[a]];
+        const double sd = dlf_width_of(posterior, prior, prior->theta[a]);
         const double error = sd > 0 ? posterior->learning[prior->theta[a]].mean / sd : INFINITY;
 
         if (!(error <= worst)) {

@@ -12,11 +12,13 @@ typedef struct {
     double sd[DLF_MAX_PARAMETERS];
     bool joint; /* whether the nuisances were sampled with theta, not recovered afterwards */
     dlf_convergence convergence;
+    double best[DLF_MAX_PARAMETERS]; /* phi at the peak, of which only theta is meant */
 } dlf_posterior;
 
 /* Start it zeroed, and free its sampler if it is abandoned. */
 typedef struct {
     dlf_tempered likelihood;
+    dlf_target target;
     dlf_sampler *sampler;
 } dlf_sampling;
 
@@ -24,6 +26,16 @@ typedef struct {
  * Unless those are `joint`, their nuisances are still at the fiducial point. */
 dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
                              dlf_posterior *out, dlf_error *err);
+
+/* With each periodic parameter about its mean. NULL if out of memory. */
+const double *dlf_unwrapped_samples(const dlf_posterior *posterior, const dlf_prior *prior,
+                                    dlf_arena *arena);
+
+/* The sd to hold errors against. A discrete parameter that is certain still has its cell. */
+static inline double dlf_width_of(const dlf_posterior *posterior, const dlf_prior *prior, size_t i)
+{
+    return prior->discrete[i] && posterior->sd[i] < 0.5 ? 0.5 : posterior->sd[i];
+}
 
 /* Sets the errors and sds, for samples that are worth `effective` independent ones. The estimate of
  * a score, the learning of the likelihood and the sampler each add their part. */

@@ -74,12 +74,13 @@ static void draw(const void *state, size_t given, dlf_rng *rng, double *x)
 }
 
 const dlf_prior_type dlf_normal_prior = {"normal",
-                                         {{"mean", false}, {"sd", true}},
+                                         {{"mean", DLF_ANY}, {"sd", DLF_POSITIVE}},
                                          .correlated = true,
-                                         init,
+                                         .init = init,
                                          log_marginal,
                                          log_conditional,
                                          draw};
-const dlf_prior_type dlf_log_normal_prior = {"log_normal",        {{"mean", false}, {"sd", true}},
-                                             .logarithmic = true, .init = init,
-                                             log_marginal,        .draw = draw};
+const dlf_prior_type dlf_log_normal_prior = {
+    "log_normal",        {{"mean", DLF_ANY}, {"sd", DLF_POSITIVE}},
+    .logarithmic = true, .init = init,
+    log_marginal,        .draw = draw};

@@ -1,5 +1,7 @@
 #include "core/prior/prior.h"
 
+#include "core/math/circle.h"
+
 #include <gsl/gsl_integration.h>
 #include <math.h>
 
@@ -26,6 +28,12 @@ void dlf_prior_free(dlf_prior *prior)
 
 double dlf_prior_value(const dlf_prior *prior, size_t i, double coordinate)
 {
+    if (prior->discrete[i])
+        return fmin(fmax(floor(coordinate + 0.5), prior->min[i]), prior->max[i]);
+    if (prior->period[i] && !(coordinate >= prior->min[i] && coordinate <= prior->max[i]))
+        return fmin(
+            fmax(dlf_wrap_about(coordinate, prior->mean[i], prior->period[i]), prior->min[i]),
+            prior->max[i]);
     /* exp(log(bound)) may round to just outside the bound. */
     return prior->logarithmic[i] ? fmin(fmax(exp(coordinate), prior->min[i]), prior->max[i])
                                  : coordinate;
@@ -107,8 +115,10 @@ dlf_status dlf_prior_add(dlf_prior *prior, const dlf_prior_spec *spec, dlf_error
         prior->logarithmic[i] = spec->type->logarithmic;
         prior->min[i] = spec->type->logarithmic ? fmax(spec->min[a], 0) : spec->min[a];
         prior->max[i] = spec->max[a];
-        prior->low[i] = dlf_prior_coordinate(prior, i, prior->min[i]);
-        prior->high[i] = dlf_prior_coordinate(prior, i, prior->max[i]);
+        prior->discrete[i] = spec->type->discrete;
+        prior->period[i] = spec->periodic ? prior->max[i] - prior->min[i] : 0;
+        prior->low[i] = dlf_prior_coordinate(prior, i, prior->min[i]) - 0.5 * prior->discrete[i];
+        prior->high[i] = dlf_prior_coordinate(prior, i, prior->max[i]) + 0.5 * prior->discrete[i];
         if (spec->nuisance[a])
             prior->eta[prior->n_eta++] = i;
         else
@@ -136,20 +146,45 @@ dlf_status dlf_prior_add(dlf_prior *prior, const dlf_prior_spec *spec, dlf_error
     return DLF_OK;
 }
 
-bool dlf_prior_equal(const dlf_prior *a, const dlf_prior *b)
+bool dlf_prior_is_smooth(const dlf_prior *prior)
 {
-    bool same = true;
+    for (size_t i = 0; i < prior->n; i++)
+        if (prior->discrete[i] || prior->period[i])
+            return false;
+    return !prior->constraints.count;
+}
 
-    for (size_t i = 0, n = a->n; i < n; i++) {
-        same &= a->block_of[i]->type == b->block_of[i]->type && a->min[i] == b->min[i] &&
-                a->max[i] == b->max[i] && a->centre[i] == b->centre[i];
-        for (size_t k = i * n; k < (i + 1) * n; k++)
-            same &= a->curvature[k] == b->curvature[k];
-        if (a->curvature[i * (n + 1)] == 0)
-            same &=
-                a->mean[i] == b->mean[i] && a->precision[i * (n + 1)] == b->precision[i * (n + 1)];
-    }
-    return same;
+void dlf_prior_unwrap(const dlf_prior *prior, size_t count, double *phi)
+{
+    for (size_t i = 0; phi && i < prior->n; i++)
+        if (prior->period[i])
+            dlf_unwrap(count, phi + i, prior->n, prior->min[i], prior->period[i]);
+}
+
+/* The log of the chance that the nuisances meet the constraints, at the theta of the values phi. */
+static double log_chance(const dlf_prior *prior, const double *phi)
+{
+    double theta[DLF_MAX_PARAMETERS] = {0};
+
+    if (!prior->constraints.any_on_nuisances)
+        return 0;
+    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
+        theta[*i] = phi[*i];
+    return log(dlf_cuts_chance(&prior->constraints, prior->n, theta, &(size_t){0}));
+}
+
+/* What the constraints add to the log density of the coordinates u, or of their theta alone. */
+static double log_cut(const dlf_prior *prior, const double *u, bool whole)
+{
+    const dlf_cuts *c = &prior->constraints;
+    double phi[DLF_MAX_PARAMETERS];
+
+    if (!c->count)
+        return 0;
+    dlf_prior_values(prior, u, phi);
+    if (!dlf_cuts_met(c, prior->n, phi, false) || (whole && !dlf_cuts_met(c, prior->n, phi, true)))
+        return -INFINITY;
+    return (whole ? 0 : log_chance(prior, phi)) - c->log_share;
 }
 
 /* The log density of the block's first `count` parameters. */
@@ -168,7 +203,7 @@ double dlf_prior_log_density(const dlf_prior *prior, const double *phi)
 
     for (size_t b = 0; b < prior->n_blocks; b++)
         sum += block_log_density(&prior->blocks[b], prior->blocks[b].count, phi);
-    return sum;
+    return sum + log_cut(prior, phi, true);
 }
 
 static double log_conditional(const dlf_prior *prior, const double *phi)
@@ -191,11 +226,13 @@ double dlf_prior_log_marginal(const dlf_prior *prior, const double *theta)
 {
     double phi[DLF_MAX_PARAMETERS], sum = 0;
 
+    for (size_t a = 0; a < prior->n_eta; a++)
+        phi[prior->eta[a]] = 0;
     for (size_t a = 0; a < prior->n_theta; a++)
         phi[prior->theta[a]] = theta[a];
     for (size_t b = 0; b < prior->n_blocks; b++)
         sum += block_log_density(&prior->blocks[b], prior->blocks[b].n_theta, phi);
-    return sum;
+    return isfinite(sum) ? sum + log_cut(prior, phi, false) : sum;
 }
 
 double dlf_prior_log_marginal_of_values(const dlf_prior *prior, const double *theta)
@@ -204,7 +241,8 @@ double dlf_prior_log_marginal_of_values(const dlf_prior *prior, const double *th
 
     for (size_t a = 0; a < prior->n_theta; a++) {
         coordinates[a] = dlf_prior_coordinate(prior, prior->theta[a], theta[a]);
-        if (!isfinite(coordinates[a]))
+        if (!isfinite(coordinates[a]) ||
+            (prior->discrete[prior->theta[a]] && theta[a] != floor(theta[a])))
             return -INFINITY;
         if (prior->logarithmic[prior->theta[a]])
             log_jacobian -= coordinates[a];
@@ -221,45 +259,9 @@ double dlf_prior_log_conditional_of_values(const dlf_prior *prior, const double 
     for (size_t a = 0; a < prior->n_eta; a++)
         sum -= prior->logarithmic[prior->eta[a]] ? u[prior->eta[a]] : 0;
     sum += log_conditional(prior, u);
+    if (prior->constraints.any_on_nuisances)
+        sum -= dlf_cuts_met(&prior->constraints, prior->n, phi, true)
+                   ? fmax(log_chance(prior, phi), -log(DLF_CONSTRAINT_DRAWS))
+                   : INFINITY;
     return isnan(sum) ? -INFINITY : sum;
-}
-
-static void block_draw(const dlf_prior_block *block, size_t given, dlf_rng *rng, double *phi)
-{
-    double x[DLF_MAX_PARAMETERS];
-
-    if (given == block->count)
-        return;
-    for (size_t a = 0; a < given; a++)
-        x[a] = phi[block->index[a]];
-    block->type->draw(block->state, given, rng, x);
-    for (size_t a = given; a < block->count; a++)
-        phi[block->index[a]] = x[a];
-}
-
-void dlf_prior_draw(const dlf_prior *prior, dlf_rng *rng, double *phi)
-{
-    for (size_t b = 0; b < prior->n_blocks; b++)
-        block_draw(&prior->blocks[b], 0, rng, phi);
-}
-
-void dlf_prior_draw_nuisances(const dlf_prior *prior, dlf_rng *rng, double *phi)
-{
-    for (size_t b = 0; b < prior->n_blocks; b++)
-        block_draw(&prior->blocks[b], prior->blocks[b].n_theta, rng, phi);
-}
-
-double dlf_prior_mass_outside(const dlf_prior *prior, size_t i, double low, double high)
-{
-    enum { DRAWS = 4000 };
-
-    dlf_rng rng = dlf_stream(0, DLF_FOR_MARGINAL, i);
-    double phi[DLF_MAX_PARAMETERS] = {0}, outside = 0;
-
-    for (int draw = 0; draw < DRAWS; draw++) {
-        block_draw(prior->block_of[i], 0, &rng, phi);
-        outside +=
-            dlf_prior_value(prior, i, phi[i]) < low || dlf_prior_value(prior, i, phi[i]) > high;
-    }
-    return outside / DRAWS;
 }

@@ -2,20 +2,24 @@
  *
  * It is a product of blocks, each a density inside a box in its parameters' *coordinates*: the
  * values themselves, or their logarithms. Densities and draws here are in coordinates, where
- * samplers do best; dlf_prior_value and dlf_prior_coordinate convert. */
+ * samplers do best; dlf_prior_value and dlf_prior_coordinate convert. A discrete value is its
+ * coordinate rounded, and a periodic one is its coordinate brought into the box. Constraints may
+ * cut that product. */
 #pragma once
 
 #include "core/base/arena.h"
 #include "core/base/error.h"
 #include "core/base/sizes.h"
 #include "core/math/random.h"
+#include "core/prior/constraints.h"
+#include "core/prior/mixture.h"
 
 enum { DLF_PRIOR_SETTINGS = 3 };
 
 typedef struct dlf_prior dlf_prior;
 typedef struct dlf_prior_type dlf_prior_type;
 
-/* One independent factor of the prior. It has count > 1 only with a covariance. */
+/* One independent factor of the prior. It has count > 1 only with a covariance or a mixture. */
 typedef struct {
     const dlf_prior_type *type;
     size_t count;
@@ -23,6 +27,9 @@ typedef struct {
     const double *covariance;                   /* in place of the setting "sd"; or NULL */
     const double *min, *max;                    /* of the values; infinite for no bound */
     const bool *nuisance;
+    size_t length; /* of the settings that are lists */
+    const dlf_mixture *mixture;
+    bool periodic;
 } dlf_prior_spec;
 
 typedef struct {
@@ -30,6 +37,7 @@ typedef struct {
     const void *state;
     size_t first, count, n_theta; /* it has `count` places in phi, from `first` */
     size_t *index;                /* [count]: those places, with the ones in theta first */
+    bool constrained;
 } dlf_prior_block;
 
 /* A family of priors. Its x are a block's coordinates, in the order of the block's index. */
@@ -37,9 +45,15 @@ struct dlf_prior_type {
     const char *name; /* as the API spells it */
     struct {
         const char *key; /* NULL after the last */
-        bool positive;
+        /* A number for each parameter, or one list that they share. */
+        enum { DLF_ANY, DLF_POSITIVE, DLF_LIST } kind;
     } settings[DLF_PRIOR_SETTINGS];
-    bool logarithmic, bounded, correlated; /* the last two: needs bounds; takes a covariance */
+    /* Bounds may be given; must be; are 0 and 1 by default; or are the places of its list. */
+    enum { DLF_ANY_BOX, DLF_NEEDED_BOX, DLF_UNIT_BOX, DLF_NO_BOX } box;
+    bool logarithmic, discrete;
+    bool circular, correlated,
+        fitted;  /* whether it may be periodic; or take a covariance; or a mixture */
+    bool robust; /* whether its mean and precision only stand in for moments */
     /* Sets the block's state; its parameters' median, mean and precision; and, if it is a normal,
      * their centre and curvature. The box is set already. */
     dlf_status (*init)(dlf_prior *prior, dlf_prior_block *block, const dlf_prior_spec *spec,
@@ -60,7 +74,9 @@ struct dlf_prior {
     size_t theta[DLF_MAX_PARAMETERS], eta[DLF_MAX_PARAMETERS]; /* positions in phi */
     dlf_prior_block blocks[DLF_MAX_PARAMETERS];
     const dlf_prior_block *block_of[DLF_MAX_PARAMETERS];
-    bool logarithmic[DLF_MAX_PARAMETERS];
+    bool logarithmic[DLF_MAX_PARAMETERS], discrete[DLF_MAX_PARAMETERS];
+    double period[DLF_MAX_PARAMETERS]; /* 0 unless it is periodic */
+    dlf_cuts constraints;
 
     /* Of the coordinates: the box, and the uncut normal, with precision 0 for other families. */
     double low[DLF_MAX_PARAMETERS], high[DLF_MAX_PARAMETERS], centre[DLF_MAX_PARAMETERS];
@@ -78,6 +94,23 @@ void dlf_prior_free(dlf_prior *prior);
 
 /* Appends a factor. Needs min < max, finite for the flat kinds and positive for log_uniform. */
 dlf_status dlf_prior_add(dlf_prior *prior, const dlf_prior_spec *spec, dlf_error *err);
+
+/* Once all are added. `given` has its count, terms and bounds. It moves the medians inside. */
+dlf_status dlf_prior_constrain(dlf_prior *prior, const dlf_cuts *given, const char *const *names,
+                               dlf_error *err);
+
+/* Whether the values phi meet the constraints. */
+bool dlf_prior_allows(const dlf_prior *prior, const double *phi);
+
+/* Rounds the discrete ones of the values phi. If they then break a constraint, it moves them
+ * towards the anchor, which meets them all. */
+void dlf_prior_admit(const dlf_prior *prior, const double *anchor, double *phi);
+
+/* Whether it has no whole numbers, periods or constraints, so that small steps are free. */
+bool dlf_prior_is_smooth(const dlf_prior *prior);
+
+/* In phi[count][n], moves each periodic column by whole periods to lie about its mean. */
+void dlf_prior_unwrap(const dlf_prior *prior, size_t count, double *phi);
 
 /* For a family's init: sets a lone parameter's median, which is at the coordinate `middle`; and its
  * mean and precision, by quadrature between the other two. */

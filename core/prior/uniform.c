@@ -31,7 +31,8 @@ static void draw(const void *state, size_t given, dlf_rng *rng, double *x)
     x[given] = fmin(box[LOW] + dlf_uniform(rng) * (box[HIGH] - box[LOW]), box[HIGH]);
 }
 
-const dlf_prior_type dlf_uniform_prior = {"uniform", .bounded = true, .init = init, log_marginal,
-                                          .draw = draw};
-const dlf_prior_type dlf_log_uniform_prior = {"log_uniform", .logarithmic = true, .bounded = true,
-                                              .init = init,  log_marginal,        .draw = draw};
+const dlf_prior_type dlf_uniform_prior = {"uniform",    .box = DLF_NEEDED_BOX, .circular = true,
+                                          .init = init, log_marginal,          .draw = draw};
+const dlf_prior_type dlf_log_uniform_prior = {"log_uniform",       .box = DLF_NEEDED_BOX,
+                                              .logarithmic = true, .init = init,
+                                              log_marginal,        .draw = draw};

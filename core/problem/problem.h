@@ -11,6 +11,7 @@ enum { DLF_MOST_ROUNDS = 100, DLF_MOST_REFITS = 2 };
 
 typedef struct dlf_summary_type dlf_summary_type;
 typedef struct dlf_method_type dlf_method_type;
+typedef struct dlf_part dlf_part;
 
 /* What a derived run starts with. It is all zero for any other. */
 typedef struct {
@@ -51,12 +52,16 @@ typedef struct {
     size_t mocks;     /* further simulations, to calibrate on */
     double tolerance; /* the rounds end once each mean is this sure, in sds; 0 for never */
     uint64_t seed;
+
+    /* The finished runs that it combines, in place of a model and data; or none. */
+    size_t n_parts;
+    const dlf_part *parts;
 } dlf_problem;
 
 /* Such nuisances cannot be latent: they are learned too, and are integrated out afterwards. */
 static inline bool dlf_nuisances_are_designed(const dlf_problem *problem)
 {
-    return problem->table || problem->heritage.joint || problem->searched;
+    return problem->table || problem->heritage.joint || problem->searched || problem->n_parts;
 }
 
 /* How many parameters a likelihood is learned in, unless hardening fails. */

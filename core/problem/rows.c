@@ -60,6 +60,10 @@ static void append(dlf_rows *rows, const double *phi, uint32_t seed)
 void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as)
 {
     append(rows, phi, seed_of(rows, seeded_as));
+    /* Every simulation passes here, so none can break a constraint, whatever design asked for it.
+     */
+    dlf_prior_admit(rows->problem->prior, rows->problem->fiducial,
+                    rows->parameters + (rows->count - 1) * rows->n_parameters);
 }
 
 void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x)

@@ -20,14 +20,16 @@ dlf_raw_model *dlf_raw_model_create(const dlf_prior *prior, const dlf_grid *grid
         m->units = DLF_RAW_UNITS_FOR_MANY;
     }
     m->frames = dlf_matrix(&m->arena, 4, n);
-    if (!m->frames || !dlf_layout_init(&m->layout, &m->arena, grid, n_data) ||
+    m->periods = dlf_copy(&m->arena, n, prior->period);
+    if (!m->frames || !m->periods || !dlf_layout_init(&m->layout, &m->arena, grid, n_data) ||
         !dlf_coding_fit(&m->coding, &m->arena, grid, count, n_data, data)) {
         dlf_arena_free(&m->arena);
         return NULL;
     }
     for (size_t a = 0; a < n; a++) {
         m->frames[a] = m->frames[2 * n + a] = dlf_prior_coordinate(prior, a, prior->median[a]);
-        m->frames[n + a] = m->frames[3 * n + a] = dlf_prior_scale(prior, a, 1);
+        m->frames[n + a] = m->frames[3 * n + a] =
+            prior->period[a] ? prior->period[a] / 10 : dlf_prior_scale(prior, a, 1);
     }
     return m;
 }
@@ -67,6 +69,7 @@ void dlf_raw_model_record(dlf_raw_model **model, size_t n, const dlf_grid *grid,
     m->n_data = n_data;
     dlf_coding_record(&m->coding, n_data, dlf_record_in(group, "coding"));
     dlf_record_doubles(group, "frames", 4, n, &m->frames);
+    dlf_record_optional(group, "periods", n, 1, &m->periods);
     dlf_record_size(group, "layers", &m->layers);
     dlf_record_size(group, "units", &m->units);
     dlf_record_size(group, "embedding", &m->embedding);
@@ -109,9 +112,16 @@ void dlf_raw_set_point(const dlf_raw_model *model, dlf_raw_rows *rows, size_t ro
     const double *f = model->frames;
 
     for (size_t a = 0; a < n; a++) {
-        rows->phi[row * 2 * n + a] = (float)fmin(fmax((u[a] - f[a]) / f[n + a], -1e3), 1e3);
-        rows->phi[row * 2 * n + n + a] =
-            (float)fmin(fmax(asinh((u[a] - f[2 * n + a]) / f[3 * n + a]), -30), 30);
+        double coarse = (u[a] - f[a]) / f[n + a], offset = u[a] - f[2 * n + a];
+
+        if (model->periods && model->periods[a]) {
+            const double rate = 2 * M_PI / model->periods[a];
+
+            coarse = M_SQRT2 * cos(rate * offset);
+            offset = sin(rate * offset) / rate;
+        }
+        rows->phi[row * 2 * n + a] = (float)fmin(fmax(coarse, -1e3), 1e3);
+        rows->phi[row * 2 * n + n + a] = (float)fmin(fmax(asinh(offset / f[3 * n + a]), -30), 30);
     }
 }
 

@@ -32,6 +32,8 @@ typedef struct {
     /* [4][n]: the centre and width of the prior's coordinates, and then of the latest rows'.
      * Through the second pair, inputs are fine near the posterior and logarithmic far from it. */
     double *frames;
+    /* [n], or NULL. A periodic parameter's inputs are the cosine and the sine about that centre. */
+    double *periods;
     size_t layers, units, embedding;
     float *weights[DLF_NETWORKS]; /* NULL until that network has been trained */
     double redundancy; /* the variance that dependence adds to a sum over the data, as a share */

@@ -15,8 +15,10 @@ static void describe_origin(dlf_run *run)
         const double middle = dlf_prior_coordinate(prior, i, prior->median[i]);
         const double reach = dlf_prior_bulk * dlf_prior_scale(prior, i, 1);
 
-        run->origin.low[i] = fmax(dlf_prior_value(prior, i, middle - reach), prior->min[i]);
-        run->origin.high[i] = fmin(dlf_prior_value(prior, i, middle + reach), prior->max[i]);
+        run->origin.low[i] =
+            fmax(dlf_prior_value(prior, i, fmax(middle - reach, prior->low[i])), prior->min[i]);
+        run->origin.high[i] =
+            fmin(dlf_prior_value(prior, i, fmin(middle + reach, prior->high[i])), prior->max[i]);
     }
 }
 
@@ -57,6 +59,7 @@ void dlf_run_free(dlf_run *run)
         run->method.type->release(&run->method);
     dlf_mock_test_free(run->mock_test);
     dlf_sampler_free(run->sampling.sampler);
+    dlf_sampler_free(run->scratch.sampler);
     dlf_summary_free(run->summary);
     dlf_arena_free(&run->method.arena);
     dlf_arena_free(&run->recovery.arena);

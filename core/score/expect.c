@@ -4,9 +4,13 @@
 
 #include <math.h>
 
-/* A bound on a nuisance that shares a normal with theta bends E[eta | theta]. */
+/* A bound on a nuisance that shares a normal with theta bends E[eta | theta]. So does a
+ * constraint, and some families give no true mean. */
 static bool conditional_mean_is_linear(const dlf_prior *prior)
 {
+    for (const size_t *i = prior->eta; i < prior->eta + prior->n_eta; i++)
+        if (prior->block_of[*i]->type->robust || prior->constraints.any_on_nuisances)
+            return false;
     for (const dlf_prior_block *b = prior->blocks; b < prior->blocks + prior->n_blocks; b++)
         for (size_t a = b->n_theta; b->n_theta && a < b->count; a++)
             if (isfinite(prior->low[b->index[a]]) || isfinite(prior->high[b->index[a]]))

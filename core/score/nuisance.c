@@ -23,6 +23,7 @@ dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf
         .prior_precision = dlf_copy(arena, n * n, prior->precision),
         .factor = dlf_matrix(arena, m, m),
         .normal = true,
+        .entangled = prior->constraints.any_on_nuisances,
     };
     if (arena->failed)
         return dlf_fail_memory(err);
@@ -36,6 +37,8 @@ dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf
         const size_t i = prior->eta[a];
 
         nuisance->normal &= !prior->logarithmic[i] && prior->curvature[i * n + i] > 0;
+        nuisance->entangled |= prior->block_of[i]->type->fitted || prior->discrete[i];
+        nuisance->discrete |= prior->discrete[i];
         for (size_t b = 0; b < m; b++)
             nuisance->factor[a * m + b] += nuisance->fisher[a * m + b];
     }
@@ -120,21 +123,41 @@ static double log_ratio_one(const dlf_nuisance *nuisance, size_t i, double value
            (prior->logarithmic[i] ? u : 0) + dlf_prior_log_excess(prior, i, u);
 }
 
-static double log_ratio(const dlf_nuisance *nuisance, const double *eta)
+/* The same for a prior that is no product of one factor for each nuisance and a normal. */
+static double log_ratio_whole(const dlf_nuisance *nuisance, const double *phi)
 {
+    const dlf_prior *prior = nuisance->prior;
+    double u[DLF_MAX_PARAMETERS], offset[DLF_MAX_PARAMETERS], sum = 0;
+
+    for (size_t i = 0; i < prior->n; i++) {
+        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
+        offset[i] = phi[i] - nuisance->prior_mean[i];
+        sum -= prior->logarithmic[i] ? u[i] : 0;
+    }
+    for (size_t i = 0; i < prior->n; i++)
+        sum += offset[i] * dlf_dot(prior->n, nuisance->prior_precision + i * prior->n, offset) / 2;
+    return isfinite(sum) ? sum + dlf_prior_log_density(prior, u) : -INFINITY;
+}
+
+/* `phi` has theta, and is scratch for the rest. */
+static double log_ratio(const dlf_nuisance *nuisance, const double *eta, double *phi)
+{
+    const dlf_prior *prior = nuisance->prior;
     double sum = 0;
 
-    for (size_t a = 0; a < nuisance->prior->n_eta; a++)
-        sum += log_ratio_one(nuisance, nuisance->prior->eta[a], eta[a]);
-    return sum;
+    for (size_t a = 0; a < prior->n_eta; a++) {
+        phi[prior->eta[a]] = eta[a];
+        sum += nuisance->entangled ? 0 : log_ratio_one(nuisance, prior->eta[a], eta[a]);
+    }
+    return nuisance->entangled ? log_ratio_whole(nuisance, phi) : sum;
 }
 
 /* Murray, Adams and MacKay (2010). */
 static void move_on_ellipse(const dlf_nuisance *nuisance, const double *centre, dlf_rng *rng,
-                            double *eta)
+                            double *eta, double *phi)
 {
     const size_t m = nuisance->prior->n_eta;
-    const double level = log_ratio(nuisance, eta) + log(dlf_uniform(rng));
+    const double level = log_ratio(nuisance, eta, phi) + log(dlf_uniform(rng));
     double other[DLF_MAX_PARAMETERS], trial[DLF_MAX_PARAMETERS];
     double high = 2 * M_PI * dlf_uniform(rng), low = high - 2 * M_PI, angle = high;
 
@@ -144,7 +167,7 @@ static void move_on_ellipse(const dlf_nuisance *nuisance, const double *centre, 
 
         for (size_t a = 0; a < m; a++)
             trial[a] = centre[a] + (eta[a] - centre[a]) * along + other[a] * across;
-        if (log_ratio(nuisance, trial) > level) {
+        if (log_ratio(nuisance, trial, phi) > level) {
             memcpy(eta, trial, m * sizeof *eta);
             return;
         }
@@ -155,19 +178,21 @@ static void move_on_ellipse(const dlf_nuisance *nuisance, const double *centre, 
 
 /* The log density along one axis, in its coordinate u, given a normal's mean and precision. */
 static double along_axis(const dlf_nuisance *nuisance, size_t i, double mean, double precision,
-                         double u)
+                         double u, double *phi)
 {
-    const double value = dlf_prior_value(nuisance->prior, i, u);
+    const double value = phi[i] = dlf_prior_value(nuisance->prior, i, u);
 
     if (u < nuisance->prior->low[i] || u > nuisance->prior->high[i])
         return -INFINITY;
-    return log_ratio_one(nuisance, i, value) - precision * (value - mean) * (value - mean) / 2 +
+    return (nuisance->entangled ? log_ratio_whole(nuisance, phi)
+                                : log_ratio_one(nuisance, i, value)) -
+           precision * (value - mean) * (value - mean) / 2 +
            (nuisance->prior->logarithmic[i] ? u : 0);
 }
 
 /* Neal (2003), shrinking from a window of a few prior sds that is placed at random. */
 static void move_on_axis(const dlf_nuisance *nuisance, const double *centre, size_t a, dlf_rng *rng,
-                         double *eta)
+                         double *eta, double *phi)
 {
     const dlf_prior *prior = nuisance->prior;
     const size_t m = prior->n_eta, i = prior->eta[a];
@@ -175,23 +200,38 @@ static void move_on_axis(const dlf_nuisance *nuisance, const double *centre, siz
     const double precision = nuisance->fisher[a * m + a] + of_prior[i];
     double pull = 0;
 
-    for (size_t b = 0; b < m; b++)
+    for (size_t b = 0; b < m; b++) {
         pull += (nuisance->fisher[a * m + b] + of_prior[prior->eta[b]]) * (eta[b] - centre[b]);
-    const double mean = eta[a] - pull / precision, u = dlf_prior_coordinate(prior, i, eta[a]);
-    const double level = along_axis(nuisance, i, mean, precision, u) + log(dlf_uniform(rng));
-    const double window =
-        8 * (prior->logarithmic[i] ? dlf_prior_scale(prior, i, 1) : 1 / sqrt(precision));
+        phi[prior->eta[b]] = eta[b];
+    }
+    const double mean = eta[a] - pull / precision;
+    const double u =
+        dlf_prior_coordinate(prior, i, eta[a]) + (prior->discrete[i] ? dlf_uniform(rng) - 0.5 : 0);
+    const double level = along_axis(nuisance, i, mean, precision, u, phi) + log(dlf_uniform(rng));
+    const double window = 8 * (prior->logarithmic[i] ? dlf_prior_scale(prior, i, 1)
+                                                     : 1 / sqrt(precision) + prior->discrete[i]);
     double low = u - window * dlf_uniform(rng), high = low + window;
 
     for (int attempt = 0; attempt < SHRINKS; attempt++) {
         const double trial = low + (high - low) * dlf_uniform(rng);
 
-        if (along_axis(nuisance, i, mean, precision, trial) > level) {
+        if (along_axis(nuisance, i, mean, precision, trial, phi) > level) {
             eta[a] = dlf_prior_value(prior, i, trial);
             return;
         }
         *(trial < u ? &low : &high) = trial;
     }
+}
+
+static void draw_from_prior(const dlf_prior *prior, dlf_rng *rng, const double *phi, double *eta)
+{
+    double u[DLF_MAX_PARAMETERS];
+
+    for (size_t i = 0; i < prior->n; i++)
+        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
+    dlf_prior_draw_nuisances(prior, rng, u);
+    for (size_t a = 0; a < prior->n_eta; a++)
+        eta[a] = dlf_prior_value(prior, prior->eta[a], u[prior->eta[a]]);
 }
 
 void dlf_nuisance_draw(const dlf_nuisance *nuisance, const double *gradient, dlf_rng *rng,
@@ -206,11 +246,15 @@ void dlf_nuisance_draw(const dlf_nuisance *nuisance, const double *gradient, dlf
     for (int attempt = 0; !inside && attempt < REJECTIONS; attempt++) {
         draw_offset(nuisance, rng, eta);
         for (size_t a = 0; a < m; a++)
-            eta[a] += centre[a];
-        inside = isfinite(log_ratio(nuisance, eta));
+            eta[a] = prior->discrete[prior->eta[a]]
+                         ? dlf_prior_value(prior, prior->eta[a], eta[a] + centre[a])
+                         : eta[a] + centre[a];
+        inside = isfinite(log_ratio(nuisance, eta, phi));
     }
+    if (!inside && nuisance->entangled)
+        draw_from_prior(prior, rng, phi, eta);
     /* With no draw inside, the chain starts from the bounds that the last one broke. */
-    for (size_t a = 0; !inside && a < m; a++) {
+    for (size_t a = 0; !inside && !nuisance->entangled && a < m; a++) {
         const size_t i = prior->eta[a];
 
         eta[a] = fmin(fmax(eta[a], prior->min[i]), prior->max[i]);
@@ -219,8 +263,9 @@ void dlf_nuisance_draw(const dlf_nuisance *nuisance, const double *gradient, dlf
     }
     for (int sweep = 0; !(inside && nuisance->normal) && sweep < SWEEPS; sweep++) {
         for (size_t a = 0; a < m; a++)
-            move_on_axis(nuisance, centre, a, rng, eta);
-        move_on_ellipse(nuisance, centre, rng, eta);
+            move_on_axis(nuisance, centre, a, rng, eta, phi);
+        if (!nuisance->discrete)
+            move_on_ellipse(nuisance, centre, rng, eta, phi);
     }
     for (size_t a = 0; a < m; a++)
         phi[prior->eta[a]] = eta[a];

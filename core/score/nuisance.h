@@ -13,10 +13,11 @@ typedef struct {
     const double *fiducial;
     double *fisher; /* [n_eta][n_eta] */
     /* A normal stand-in for the prior of the values: the uncut prior where that is normal. */
-    double *prior_mean;      /* [n] */
-    double *prior_precision; /* [n][n] */
-    double *factor;          /* [n_eta][n_eta], Cholesky of the fisher and that precision */
-    bool normal;             /* whether every nuisance has a plain normal prior */
+    double *prior_mean;       /* [n] */
+    double *prior_precision;  /* [n][n] */
+    double *factor;           /* [n_eta][n_eta], Cholesky of the fisher and that precision */
+    bool normal;              /* whether every nuisance has a plain normal prior */
+    bool entangled, discrete; /* whether the prior must be taken whole; and has whole numbers */
 } dlf_nuisance;
 
 /* Borrows fiducial[n]. fisher[n_eta][n_eta] is the likelihood's precision. */

@@ -29,6 +29,23 @@ static double log_posterior(const climb *c, const double *u, double *phi)
     return log_likelihood + dlf_prior_log_density(c->prior, u);
 }
 
+/* A family that is neither flat nor normal has its own slope, and its stand-in's curvature. */
+static void add_stand_in(climb *c, size_t a)
+{
+    const dlf_prior *prior = c->prior;
+    const double u = c->u[a], step = 1e-3 * dlf_prior_scale(prior, a, 1);
+    double ends[2];
+
+    for (int side = 0; side < 2; side++) {
+        c->u[a] = side ? u - step : u + step;
+        ends[side] = dlf_prior_log_density(prior, c->u);
+    }
+    c->u[a] = u;
+    c->gradient[a] += isfinite(ends[0] - ends[1]) ? (ends[0] - ends[1]) / (2 * step) : 0;
+    for (size_t b = 0; b < prior->n; b++)
+        c->metric[a * prior->n + b] += prior->precision[a * prior->n + b];
+}
+
 /* The gradient and the expected curvature of the log posterior at phi. */
 static void expand(climb *c, const dlf_score *score, const double *phi)
 {
@@ -51,6 +68,8 @@ static void expand(climb *c, const dlf_score *score, const double *phi)
             c->gradient[a] -= curvature * (c->u[b] - prior->centre[b]);
             c->metric[a * n + b] = slope[a] * score->fisher[a * n + b] * slope[b] + curvature;
         }
+        if (prior->block_of[a]->type->robust)
+            add_stand_in(c, a);
         /* The box's own precision keeps the step finite where the data say nothing. */
         c->metric[a * n + a] += 12 / (width * width);
         c->low[a] = prior->low[a] + dlf_climb_margin / sqrt(c->metric[a * n + a]);

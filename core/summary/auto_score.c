@@ -185,6 +185,12 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
     bool sound = true;
     probe q;
 
+    /* A score needs small steps, which whole numbers, a seam or a constraint stand in the way of.
+     */
+    if (!before && is_worth_testing(p) && !dlf_prior_is_smooth(p->prior)) {
+        self->successor = &dlf_searched_score;
+        return DLF_OK;
+    }
     for (size_t r = 0; !before && is_worth_testing(p) && r < DLF_PILOT_ROWS; r++) {
         dlf_rng rng = dlf_stream(p->seed, DLF_FOR_DESIGN, r);
 

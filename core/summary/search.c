@@ -130,7 +130,7 @@ static bool plan_steps(const searcher *s, const dlf_table *probe, dlf_arena *are
                        (roughness > 1e-3 ? dlf_longest_step : dlf_first_step) * width)
                 : fmin(dlf_encoder_spread * sd / slope, dlf_encoder_widest_spread * width);
 
-        s->plan->step[i] = fmax(step, 1e-6 * width);
+        s->plan->step[i] = fmax(step, prior->discrete[i] ? 1 : 1e-6 * width);
         s->plan->sets_wanted = fmax(s->plan->sets_wanted, dlf_derivative_clarity * roughness);
     }
     return covariance != NULL;
@@ -154,6 +154,7 @@ static dlf_status move_centre(const searcher *s, dlf_error *err)
     if (dlf_refine_jump(s->prior, &s->summary->compression.score, s->problem->observation, next,
                         &distance, err))
         return err->code;
+    dlf_prior_admit(s->prior, s->centre, next);
     /* Within a few sds of the peak a score loses nothing, and the jump is mostly noise. */
     plan->settled = !s->problem->refine_fiducial || distance < 4 + (double)n;
     if (plan->settled)
@@ -222,7 +223,8 @@ dlf_status dlf_search_step(dlf_search *search, dlf_layout layout, dlf_summary *s
 
     for (size_t i = 0; !started && i < p->prior->n; i++) {
         s.centre[i] = search->last_centre[i] = p->fiducial[i];
-        search->step[i] = dlf_first_step * dlf_prior_scale(p->prior, i, 1);
+        search->step[i] =
+            fmax(dlf_first_step * dlf_prior_scale(p->prior, i, 1), p->prior->discrete[i]);
     }
     if (started && use_batch(&s, &arena, err))
         return err->code;

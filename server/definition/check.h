@@ -27,11 +27,14 @@ void field_default(field *member, json_t *value);
 
 enum { CHECK_MOST_DATASETS = 300 };
 
+typedef struct part_list part_list;
+
 typedef struct {
     dlf_arena arena; /* for what is read; frees the tables too */
     store *store;
-    bool stored;    /* whether the job was accepted before, perhaps under other rules */
-    json_t *errors; /* [{"pointer", "detail"}] */
+    const part_list *parts; /* the jobs that a combined model names, opened; else NULL */
+    bool stored;            /* whether the job was accepted before, perhaps under other rules */
+    json_t *errors;         /* [{"pointer", "detail"}] */
     /* The first of them: DLF_EINVAL, or DLF_ELIMIT for one past a limit. Else what stopped the
      * check. */
     dlf_error cause;

@@ -58,6 +58,35 @@ static bool bind_parameters(definition *d, const field *root, const field *name_
     return ok;
 }
 
+/* A point that was only inherited is moved towards the medians, which meet them. */
+static bool meet_constraints(definition *d, const field *fiducial)
+{
+    const dlf_prior *prior = d->prior;
+    double given[DLF_MAX_PARAMETERS];
+    bool inherited = true;
+
+    for (size_t i = 0; i < prior->n; i++) {
+        const field member = field_member(fiducial, d->parameters.name[i]);
+
+        inherited &= d->parents_fiducial &&
+                     (json_equal(member.json, json_object_get(d->parents_fiducial, member.key)) ||
+                      d->fiducial[i] == prior->median[i]);
+        given[i] = d->fiducial[i];
+    }
+    dlf_prior_admit(prior, prior->median, d->fiducial);
+    for (size_t i = 0; i < prior->n; i++) {
+        if (given[i] == d->fiducial[i])
+            continue;
+        if (!inherited)
+            return check_rule(&d->check, fiducial,
+                              "must meet the constraints, and give each discrete parameter a whole "
+                              "number; \"%s\" is %g",
+                              d->parameters.name[i], given[i]);
+        json_object_set_new(fiducial->json, d->parameters.name[i], json_real(d->fiducial[i]));
+    }
+    return true;
+}
+
 /* Sets d->fiducial; without a prior, only checks the field. A fixed parameter's entry is ignored.
  */
 static bool read_fiducial(definition *d, const field *root, const name_list *offered)
@@ -84,7 +113,7 @@ static bool read_fiducial(definition *d, const field *root, const name_list *off
             ok = check_rule(c, &member, "%g is outside the bounds of its prior, %g to %g", value,
                             prior->min[i], prior->max[i]);
     }
-    return ok && prior;
+    return ok && prior && meet_constraints(d, &fiducial);
 }
 
 static void read_labels(definition *d, const field *root, const name_list *offered, bool bound)
@@ -107,6 +136,14 @@ static void read_labels(definition *d, const field *root, const name_list *offer
         if (member.json)
             check_text(c, &member, LIMIT_NAME_BYTES, &label);
     }
+    for (size_t k = 0; bound && d->model.parts && k < d->model.parts->count; k++)
+        for (size_t i = 0; i < d->parameters.count; i++) {
+            const json_t *own = json_object_get(d->model.parts->parts[k].definition, "labels");
+            field member = field_member(&labels, d->parameters.name[i]);
+
+            if (json_object_get(own, member.key))
+                field_default(&member, json_copy(json_object_get(own, member.key)));
+        }
     for (size_t i = 0; bound && d->model.type->label && i < d->parameters.count; i++) {
         field member = field_member(&labels, d->parameters.name[i]);
 
@@ -231,9 +268,10 @@ static void read_data(definition *d, const field *root, bool sound)
 
 static void read_all(definition *d)
 {
-    static const char *const keys[] = {
-        "name",        "model",       "priors",    "nuisance", "fixed", "fiducial",    "labels",
-        "observation", "compression", "inference", "seed",     "from",  "calibration", NULL};
+    static const char *const keys[] = {"name",        "model",       "priors", "nuisance",
+                                       "fixed",       "fiducial",    "labels", "observation",
+                                       "compression", "inference",   "seed",   "from",
+                                       "calibration", "constraints", NULL};
     checker *c = &d->check;
     const field root = field_root(d->json), model = field_member(&root, "model");
     const field priors = field_member(&root, "priors"), name = field_member(&root, "name");
@@ -249,17 +287,22 @@ static void read_all(definition *d)
         check_prior_names(c, &priors, &d->parameters, name_fields) ? &d->parameters : NULL;
     const name_list *offered = offered_names(c, &fixed, named);
 
-    d->problem.prior = d->prior = check_priors(c, &priors, &nuisance, named);
+    d->problem.prior = d->prior = check_priors(c, &root, &nuisance, named);
     const bool modelled = check_model(c, &model, offered, &d->model);
     const bool bound = modelled && offered && bind_parameters(d, &root, name_fields);
     const bool placed = offered && read_fiducial(d, &root, offered);
 
     if (d->model.type && !d->model.type->add_noise)
         d->problem.simulator = NULL;
-    if (modelled && d->model.type)
+    if (bound && placed && d->model.parts)
+        check_combination(c, &root, &d->model, &d->problem);
+    else if (modelled && d->model.type && !d->model.parts)
         read_data(d, &root, bound && placed);
     read_labels(d, &root, offered, bound);
-    if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation && !d->planned)
+    if (d->model.type == &combined_model)
+        check_combined_settings(c, &root, &d->problem);
+    else if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation &&
+             !d->planned)
         check_budget(c, &root, &d->problem);
 }
 
@@ -287,13 +330,14 @@ static void drop_nulls(json_t *json)
             drop_nulls(value);
 }
 
-static definition *create(const json_t *json, store *datasets, bool stored)
+static definition *create(const json_t *json, store *datasets, const part_list *parts, bool stored)
 {
     definition *d = calloc(1, sizeof *d);
 
     if (!d)
         return NULL;
     d->check.store = datasets;
+    d->check.parts = parts;
     d->check.stored = stored;
     d->json = json_deep_copy(json);
     drop_nulls(d->json);
@@ -312,9 +356,9 @@ static void plan_rounds(definition *d)
         dlf_plan_rounds(&d->problem);
 }
 
-definition *definition_read(const json_t *request, store *datasets)
+definition *definition_read(const json_t *request, store *datasets, const part_list *parts)
 {
-    definition *d = create(request, datasets, false);
+    definition *d = create(request, datasets, parts, false);
 
     if (d && check_memory(&d->check, d->json)) {
         read_all(d);
@@ -326,7 +370,7 @@ definition *definition_read(const json_t *request, store *datasets)
 definition *definition_read_derived(const json_t *json, store *datasets, const lineage *from,
                                     const definition *parent)
 {
-    definition *d = create(json, datasets, false);
+    definition *d = create(json, datasets, NULL, false);
 
     if (d && check_memory(&d->check, d->json)) {
         d->lineage = *from;
@@ -361,9 +405,9 @@ void definition_save_plan(definition *d, dlf_bytes *out)
 }
 
 definition *definition_open(const json_t *json, store *datasets, const lineage *from,
-                            const dlf_bytes *plan)
+                            const dlf_bytes *plan, const part_list *parts)
 {
-    definition *d = create(json, datasets, true);
+    definition *d = create(json, datasets, parts, true);
     dlf_record_file file = {.in = plan->data, .size = plan->size};
     dlf_grid grid = {0};
     size_t kept = 0;

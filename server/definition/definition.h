@@ -29,8 +29,9 @@ typedef struct {
     bool planned; /* whether its budget and its observation come from a stored plan */
 } definition;
 
-/* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. */
-definition *definition_read(const json_t *request, store *datasets);
+/* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. `parts` is
+ * NULL but for a combined model, and must then outlive it. */
+definition *definition_read(const json_t *request, store *datasets, const part_list *parts);
 
 /* Reads a derived job's whole definition, but for its budget. Its data keep the parent's shape. Of
  * the parent's fiducial point, a value that the new priors exclude gives way to their median. */
@@ -46,7 +47,7 @@ void definition_save_plan(definition *d, dlf_bytes *out);
 /* Reads a stored job, and holds it to no rule. A job of 0.1.0 has an empty plan, which is then
  * worked out from the sizes in its JSON. `from` is all zero unless the job is derived. */
 definition *definition_open(const json_t *json, store *datasets, const lineage *from,
-                            const dlf_bytes *plan);
+                            const dlf_bytes *plan, const part_list *parts);
 
 /* How many numbers a simulation has in the store: problem.n_data, and the gaps. */
 size_t definition_data_size(const definition *d);

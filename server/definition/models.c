@@ -1,8 +1,12 @@
 #include "server/definition/models.h"
 
-const model_type *const model_types[] = {&supernovae_model,      &cosmic_shear_model,
-                                         &linear_gaussian_model, &remote_model,
-                                         &prerun_model,          NULL};
+const model_type *const model_types[] = {&supernovae_model,
+                                         &cosmic_shear_model,
+                                         &linear_gaussian_model,
+                                         &remote_model,
+                                         &prerun_model,
+                                         &combined_model,
+                                         NULL};
 
 bool check_model(checker *c, const field *f, const name_list *offered, built_model *out)
 {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/sizes.h"
+#include "core/infer/combined.h"
 #include "core/model/model.h"
 #include "core/score/estimated/design.h"
 #include "server/definition/check.h"
@@ -9,6 +10,17 @@
 #include "server/formats/shape.h"
 
 typedef struct model_type model_type;
+
+typedef struct {
+    dlf_part part; /* but for its places */
+    const json_t *definition;
+    json_t *about; /* as parts_describe gives it */
+} opened_part;
+
+struct part_list {
+    size_t count;
+    opened_part parts[DLF_MOST_PARTS];
+};
 
 typedef struct {
     const model_type *type;
@@ -20,7 +32,8 @@ typedef struct {
     /* Just one of these three says where simulations come from. */
     const char *simulator; /* that workers serve: NAME, or USER/NAME */
     const dlf_table *table;
-    dlf_model *model; /* owned */
+    dlf_model *model;       /* owned */
+    const part_list *parts; /* or there are none, and it multiplies these */
 
     dlf_noise *noise;          /* owned */
     const double *observation; /* the model's own, if it comes with one */
@@ -46,13 +59,17 @@ struct model_type {
 };
 
 extern const model_type supernovae_model, cosmic_shear_model, linear_gaussian_model, remote_model,
-    prerun_model;
+    prerun_model, combined_model;
 
 /* Ends with NULL. */
 extern const model_type *const model_types[];
 
 bool check_model(checker *c, const field *f, const name_list *offered, built_model *out);
 void built_model_free(built_model *built);
+
+/* Gives the problem a combined model's parts, once it has its prior. */
+void check_combination(checker *c, const field *root, const built_model *model,
+                       dlf_problem *problem);
 
 bool check_simulator_name(checker *c, const field *f, const char *name);
 

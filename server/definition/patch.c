@@ -131,7 +131,6 @@ dlf_kept patch_keeps(const definition *parent, const definition *child, const js
 const dlf_prior *patch_parents_prior(const definition *parent, definition *child, dlf_prior **made)
 {
     const field old = field_root(parent->json), new = field_root(child->json);
-    const field priors = field_member(&old, "priors");
     const dlf_prior *was = parent->prior, *is = child->prior;
     field nuisance = field_member(&new, "nuisance");
     /* An exact job has no simulations, and a table's never followed any prior. */
@@ -150,5 +149,5 @@ const dlf_prior *patch_parents_prior(const definition *parent, definition *child
             }
     if (same_nuisances(was, is))
         return was;
-    return *made = check_priors(&child->check, &priors, &nuisance, &child->parameters);
+    return *made = check_priors(&child->check, &old, &nuisance, &child->parameters);
 }

@@ -1,25 +1,44 @@
 #include "server/definition/priors.h"
 
 #include "server/definition/arrays.h"
+#include "server/definition/constraints.h"
+#include "server/definition/prior_samples.h"
 
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { MOST_TYPES = 32, MOST_KEYS = 8 + MOST_TYPES * DLF_PRIOR_SETTINGS };
+enum { MOST_TYPES = 32, MOST_KEYS = 12 + MOST_TYPES * DLF_PRIOR_SETTINGS, LONGEST_LIST = 10000 };
 
 static const char per_parameter[] = "one for each parameter of this prior";
 
-/* The keys that some family takes and others do not. */
+/* Adds those of its keys that are not there yet, and that not every family has. */
+static size_t add_keys(const dlf_prior_type *type, const char **keys, size_t count)
+{
+    const char *own[] = {type->settings[0].key,
+                         type->settings[1].key,
+                         type->settings[2].key,
+                         type->correlated ? "covariance" : NULL,
+                         type->circular ? "periodic" : NULL,
+                         type->fitted ? "samples" : NULL,
+                         type->fitted ? "weights" : NULL,
+                         type->fitted ? "job" : NULL,
+                         type->fitted ? "fit" : NULL,
+                         type->box != DLF_NO_BOX ? "min" : NULL,
+                         type->box != DLF_NO_BOX ? "max" : NULL};
+
+    for (size_t k = 0; k < DLF_COUNT(own); k++)
+        if (own[k] && name_index(keys, count, own[k]) == count)
+            keys[count++] = own[k];
+    return count;
+}
+
 static size_t list_settings(const char **keys)
 {
     size_t count = 0;
 
     for (const dlf_prior_type *const *type = dlf_prior_types; *type; type++)
-        for (size_t k = 0; k < DLF_PRIOR_SETTINGS && (*type)->settings[k].key; k++)
-            if (name_index(keys, count, (*type)->settings[k].key) == count)
-                keys[count++] = (*type)->settings[k].key;
-    keys[count++] = "covariance";
+        count = add_keys(*type, keys, count);
     return count;
 }
 
@@ -51,10 +70,10 @@ static bool read_entry_names(checker *c, const field *entry, name_list *names, f
 
 bool check_prior_names(checker *c, const field *priors, name_list *names, field *fields)
 {
-    const char *keys[MOST_KEYS] = {"parameter", "parameters", "type", "min", "max"};
+    const char *keys[MOST_KEYS] = {"parameter", "parameters", "type"};
     bool ok = check_list(c, priors);
 
-    list_settings(keys + 5);
+    list_settings(keys + 3);
     if (ok && json_array_size(priors->json) == 0)
         return check_fail(c, priors, "must have at least one prior");
     for (size_t e = 0; e < dlf_min(json_array_size(priors->json), DLF_MAX_PARAMETERS + 1); e++) {
@@ -124,19 +143,19 @@ static bool read_box(checker *c, const field *entry, dlf_prior_spec *spec)
     const dlf_prior_type *type = spec->type;
     bool ok = true;
 
-    spec->min = read_bounds(c, &min, spec->count, -INFINITY);
-    spec->max = read_bounds(c, &max, spec->count, INFINITY);
+    spec->min = read_bounds(c, &min, spec->count, type->box == DLF_UNIT_BOX ? 0 : -INFINITY);
+    spec->max = read_bounds(c, &max, spec->count, type->box == DLF_UNIT_BOX ? 1 : INFINITY);
     if (!spec->min || !spec->max)
         return false;
     for (size_t k = 0; ok && k < spec->count; k++) {
         const field low = element(&min, k), high = element(&max, k);
         const double a = spec->min[k], b = spec->max[k];
 
-        if (type->bounded && isinf(a))
+        if (type->box == DLF_NEEDED_BOX && isinf(a))
             ok = check_fail(c, &low, "a %s prior needs \"min\"", type->name);
-        else if (type->logarithmic && isfinite(a) && (type->bounded ? a <= 0 : a < 0))
+        else if (type->logarithmic && isfinite(a) && (type->box == DLF_NEEDED_BOX ? a <= 0 : a < 0))
             ok = check_fail(c, &low, "must be positive for a %s prior, not %g", type->name, a);
-        if (type->bounded && isinf(b))
+        if (type->box == DLF_NEEDED_BOX && isinf(b))
             ok = check_fail(c, &high, "a %s prior needs \"max\"", type->name);
         else if (!(a < b))
             ok = check_fail(c, &high, "\"max\" (%g) must be above \"min\" (%g)", b, a);
@@ -164,7 +183,8 @@ static bool read_setting(checker *c, const field *entry, dlf_prior_spec *spec, s
     const double *values = spec->settings[place] =
         check_vector(c, &f, spec->count, true, per_parameter);
 
-    for (size_t k = 0; values && type->settings[place].positive && k < spec->count; k++) {
+    for (size_t k = 0; values && type->settings[place].kind == DLF_POSITIVE && k < spec->count;
+         k++) {
         const field item = element(&f, k);
 
         if (!(values[k] > 0))
@@ -177,22 +197,45 @@ static bool read_setting(checker *c, const field *entry, dlf_prior_spec *spec, s
     return values != NULL;
 }
 
+/* The lists of one entry have one length. */
+static bool read_list(checker *c, const field *entry, dlf_prior_spec *spec, size_t place)
+{
+    const field f = field_member(entry, spec->type->settings[place].key);
+
+    if (!f.json)
+        return check_fail(c, &f, "a %s prior needs \"%s\"", spec->type->name, f.key);
+    const table *t = check_table(c, &f);
+
+    if (!t)
+        return false;
+    spec->length = spec->length ? spec->length : t->rows * t->columns;
+    if (spec->length < 2)
+        return check_fail(c, &f, "must have at least two numbers");
+    if (spec->length > LONGEST_LIST)
+        return check_fail_limit(c, &f, "its length", (double)spec->length, LONGEST_LIST);
+    spec->settings[place] = check_vector_of(c, &f, t, spec->length, "as many as its other list");
+    return spec->settings[place] != NULL;
+}
+
 /* Refuses the settings of other families. */
 static bool takes_all_given(checker *c, const field *entry, const dlf_prior_type *type)
 {
-    const char *keys[MOST_KEYS],
-        *own[DLF_PRIOR_SETTINGS + 1] = {type->correlated ? "covariance" : NULL};
+    const char *keys[MOST_KEYS], *own[MOST_KEYS];
+    const size_t n_own = add_keys(type, own, 0);
     char list[200] = "";
     bool ok = true;
 
-    for (size_t k = 0; k < DLF_PRIOR_SETTINGS && (own[1 + k] = type->settings[k].key); k++)
-        snprintf(list + strlen(list), sizeof list - strlen(list), "\"%s\", ", own[1 + k]);
+    for (size_t k = 0; k < n_own; k++)
+        snprintf(list + strlen(list), sizeof list - strlen(list), "%s\"%s\"",
+                 k == 0          ? ""
+                 : k + 1 < n_own ? ", "
+                                 : " and ",
+                 own[k]);
     for (size_t k = 0, count = list_settings(keys); k < count; k++) {
         const field extra = field_member(entry, keys[k]);
 
-        if (extra.json && name_index(own, DLF_COUNT(own), keys[k]) == DLF_COUNT(own))
-            ok = check_rule(c, &extra, "a %s prior takes only %s\"min\" and \"max\"", type->name,
-                            list);
+        if (extra.json && name_index(own, n_own, keys[k]) == n_own)
+            ok = check_rule(c, &extra, "a %s prior takes only %s", type->name, list);
     }
     return ok;
 }
@@ -213,8 +256,12 @@ static bool read_entry(checker *c, const field *entry, dlf_prior_spec *spec)
     if (!takes_all_given(c, entry, spec->type))
         return false;
     for (size_t k = 0; k < DLF_PRIOR_SETTINGS && spec->type->settings[k].key; k++)
-        ok &= read_setting(c, entry, spec, k);
-    return ok;
+        ok &= (spec->type->settings[k].kind == DLF_LIST ? read_list : read_setting)(c, entry, spec,
+                                                                                    k);
+    const field periodic = field_member(entry, "periodic");
+
+    ok &= !periodic.json || check_flag(c, &periodic, &spec->periodic);
+    return ok && (!spec->type->fitted || check_samples_prior(c, entry, spec));
 }
 
 static bool add_entry(checker *c, const field *entry, dlf_prior *prior, dlf_prior_spec spec)
@@ -224,19 +271,29 @@ static bool add_entry(checker *c, const field *entry, dlf_prior *prior, dlf_prio
 
     if (spec.covariance)
         return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, &covariance, &err);
+    if (spec.mixture)
+        return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, entry, &err);
     for (size_t k = 0; k < spec.count; k++) {
-        dlf_prior_spec one = {spec.type, 1, .min = spec.min + k, spec.max + k, spec.nuisance + k};
+        const double places[] = {0, (double)spec.length - 1};
+        dlf_prior_spec one = spec;
 
+        one.count = 1;
+        one.min = spec.type->box == DLF_NO_BOX ? places : spec.min + k;
+        one.max = spec.type->box == DLF_NO_BOX ? places + 1 : spec.max + k;
+        one.nuisance += k;
         for (size_t s = 0; s < DLF_PRIOR_SETTINGS; s++)
-            one.settings[s] = spec.settings[s] ? spec.settings[s] + k : NULL;
+            if (spec.settings[s] && spec.type->settings[s].kind != DLF_LIST)
+                one.settings[s] += k;
         if (dlf_prior_add(prior, &one, &err))
             return check_fail_with(c, entry, &err);
     }
     return true;
 }
 
-dlf_prior *check_priors(checker *c, const field *priors, field *nuisance, const name_list *names)
+dlf_prior *check_priors(checker *c, const field *root, field *nuisance, const name_list *names)
 {
+    const field list = field_member(root, "priors"), *priors = &list;
+    const field constraints = field_member(root, "constraints");
     bool is_nuisance[DLF_MAX_PARAMETERS] = {0};
     dlf_prior *prior = dlf_prior_create(names ? names->count : DLF_MAX_PARAMETERS);
     size_t first = 0;
@@ -256,7 +313,7 @@ dlf_prior *check_priors(checker *c, const field *priors, field *nuisance, const 
         ok &= json_is_object(entry.json) && read_entry(c, &entry, &spec) &&
               add_entry(c, &entry, prior, spec);
     }
-    if (ok)
+    if (ok && check_constraints(c, &constraints, names, prior))
         return prior;
     dlf_prior_free(prior);
     return NULL;

@@ -1,4 +1,4 @@
-/* The "priors" and "nuisance" of a definition. */
+/* The "priors", "constraints" and "nuisance" of a definition. */
 #pragma once
 
 #include "core/prior/prior.h"
@@ -9,4 +9,4 @@ bool check_prior_names(checker *c, const field *priors, name_list *names, field 
 
 /* Reads the rest. `names` is NULL if those could not be read: the entries are then only checked.
  * Returns the prior, which the caller frees, or NULL. */
-dlf_prior *check_priors(checker *c, const field *priors, field *nuisance, const name_list *names);
+dlf_prior *check_priors(checker *c, const field *root, field *nuisance, const name_list *names);

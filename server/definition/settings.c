@@ -1,6 +1,7 @@
 #include "server/definition/settings.h"
 
 #include "core/check/calibration.h"
+#include "core/infer/combined.h"
 #include "server/base/limits.h"
 #include "server/definition/compression.h"
 #include "server/definition/estimators.h"
@@ -72,6 +73,42 @@ static void read_method(checker *c, const field *inference, dlf_problem *problem
     }
 }
 
+static void read_samples(checker *c, const field *inference, dlf_problem *problem)
+{
+    field samples = field_member(inference, "samples");
+
+    field_default(&samples,
+                  json_integer((json_int_t)dlf_min(DEFAULT_SAMPLES, limits[MAX_SAMPLES].value)));
+    check_limited_count(c, &samples, FEWEST_SAMPLES, MAX_SAMPLES, &problem->samples);
+}
+
+void check_combined_settings(checker *c, const field *root, dlf_problem *problem)
+{
+    static const char *const keys[] = {"samples", "simulations", NULL};
+    static const char *const of_parts[] = {"observation", "compression", "calibration"};
+    field inference = field_member(root, "inference"), seed = field_member(root, "seed");
+
+    problem->method = &dlf_combined;
+    dlf_set_compression(problem, dlf_summary_type_of("none"));
+    check_seed(c, &seed, &problem->seed);
+    for (size_t k = 0; k < DLF_COUNT(of_parts); k++) {
+        const field f = field_member(root, of_parts[k]);
+
+        if (f.json)
+            check_rule(c, &f, "belongs to each part, and a combined job has none of its own");
+    }
+    field_default(&inference, json_object());
+    if (!check_object(c, &inference, keys))
+        return;
+    const field simulations = field_member(&inference, "simulations");
+
+    if (json_number_value(simulations.json) != 0)
+        check_rule(c, &simulations,
+                   "a combined job makes none. To simulate where its posterior lies, derive a job "
+                   "from a part, with this one as a \"samples\" prior, and combine that");
+    read_samples(c, &inference, problem);
+}
+
 bool check_settings(checker *c, const field *root, dlf_problem *problem)
 {
     static const char *const keys[] = {"method",    "simulations", "rounds", "samples",
@@ -84,7 +121,6 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     const bool usable = check_object(c, &inference, keys);
     const field preset = field_member(&inference, "preset");
     const field nuisance = field_member(root, "nuisance");
-    field samples = field_member(&inference, "samples");
 
     if (preset.json && check_choice(c, &preset, presets, DLF_COUNT(presets), &chosen))
         problem->selection.recipe = DLF_RECIPE_PAPER;
@@ -97,9 +133,7 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     read_calibration(c, root, problem);
     if (!usable)
         return false;
-    field_default(&samples,
-                  json_integer((json_int_t)dlf_min(DEFAULT_SAMPLES, limits[MAX_SAMPLES].value)));
-    check_limited_count(c, &samples, FEWEST_SAMPLES, MAX_SAMPLES, &problem->samples);
+    read_samples(c, &inference, problem);
     read_tolerance(c, &inference, problem);
 
     const size_t learned =

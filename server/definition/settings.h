@@ -10,3 +10,6 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem);
 
 /* An absent seed is 0. */
 bool check_seed(checker *c, field *f, uint64_t *seed);
+
+/* The few that a combined job has. */
+void check_combined_settings(checker *c, const field *root, dlf_problem *problem);

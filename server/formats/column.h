@@ -9,5 +9,5 @@ typedef struct {
     size_t position;          /* in a stored row */
     double min, max;          /* the prior's bounds, or infinite */
     double truth;             /* a mock observation's; else NaN */
-    bool logarithmic, nuisance;
+    bool logarithmic, nuisance, discrete, periodic;
 } column;

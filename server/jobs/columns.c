@@ -17,12 +17,13 @@ void columns_put(txn *t, int64_t job, const definition *d)
         const bool nuisance = b < prior->n_eta && prior->eta[b] == i;
 
         b += nuisance;
-        json_array_append_new(list, json_pack("{s:s, s:O?, s:o, s:o, s:O?, s:b, s:b}", "name", name,
-                                              "label", json_object_get(labels, name), "min",
-                                              json_of_number(prior->min[i]), "max",
-                                              json_of_number(prior->max[i]), "truth",
-                                              json_object_get(mock, name), "logarithmic",
-                                              prior->logarithmic[i], "nuisance", nuisance));
+        json_array_append_new(
+            list,
+            json_pack("{s:s, s:O?, s:o, s:o, s:O?, s:b, s:b, s:b, s:b}", "name", name, "label",
+                      json_object_get(labels, name), "min", json_of_number(prior->min[i]), "max",
+                      json_of_number(prior->max[i]), "truth", json_object_get(mock, name),
+                      "logarithmic", prior->logarithmic[i], "nuisance", nuisance, "discrete",
+                      prior->discrete[i], "periodic", prior->period[i] > 0));
     }
     json_t *json = json_pack("{s:o, s:I, s:I}", "parameters", list, "summaries",
                              (json_int_t)dlf_count_summaries(&d->problem), "data",
@@ -52,7 +53,9 @@ void columns_get(txn *t, int64_t job, bool with_nuisances, job_columns *out)
                           .max = json_number_at(one, "max", INFINITY),
                           .truth = json_number_at(one, "truth", NAN),
                           .logarithmic = json_is_true(json_object_get(one, "logarithmic")),
-                          .nuisance = json_is_true(json_object_get(one, "nuisance"))};
+                          .nuisance = json_is_true(json_object_get(one, "nuisance")),
+                          .discrete = json_is_true(json_object_get(one, "discrete")),
+                          .periodic = json_is_true(json_object_get(one, "periodic"))};
 
         if (with_nuisances || !c.nuisance)
             out->chosen[out->count++] = c;

@@ -168,10 +168,31 @@ static const checker *derive(submission *self, store *s, const job *parent)
     return &d->check;
 }
 
+/* It inherits only the parts, which it takes from the parent. */
+static const checker *recombine(submission *self, store *s, job *parent)
+{
+    json_t *json = patch_apply(parent->definition, self->request);
+
+    if (!json_object_get(self->request, "fiducial"))
+        json_object_del(json, "fiducial");
+    self->parts = parent->parts;
+    parent->parts = NULL;
+    definition *d = self->definition = json ? definition_read(json, s, &self->parts->list) : NULL;
+    const field root = field_root(json), model = field_member(&root, "model");
+
+    if (check_memory(&self->check, d) &&
+        !json_equal(model.json, json_object_get(parent->definition->json, "model")))
+        check_fail(&self->check, &model, "cannot change in a derived job; submit a new one");
+    json_decref(json);
+    return !d || self->check.cause.code ? &self->check : &d->check;
+}
+
 const checker *submission_derive(submission *self, store *s)
 {
     job parent = {0};
-    const checker *result = open_parent(self, s, &parent) ? derive(self, s, &parent) : &self->check;
+    const checker *result = !open_parent(self, s, &parent) ? &self->check
+                            : parent.parts                 ? recombine(self, s, &parent)
+                                                           : derive(self, s, &parent);
 
     job_close(&parent);
     return result;

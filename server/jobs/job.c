@@ -59,24 +59,27 @@ bool job_follow_run(job *j)
     return true;
 }
 
-dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
+/* `out` comes with its store, its number and any parts. */
+static dlf_status open_documents(job *out, const char *prefix, dlf_error *err)
 {
+    const int64_t number = out->number;
     dlf_bytes checkpoint = {0}, plan = {0};
-    txn t = txn_read(s, err);
-    json_t *json = documents_get_json(&t, number, "definition"),
-           *kept = documents_get_json(&t, number, "lineage");
-    const bool saved = documents_get(&t, number, "checkpoint", &checkpoint);
+    txn t = txn_read(out->store, err);
+    json_t *json = documents_get_json(&t, number, document_kind(prefix, "definition").text),
+           *kept = documents_get_json(&t, number, document_kind(prefix, "lineage").text);
+    const bool saved =
+        documents_get(&t, number, document_kind(prefix, "checkpoint").text, &checkpoint);
     const lineage from = read_lineage(kept);
 
-    documents_get(&t, number, "plan", &plan);
-    *out = (job){.store = s, .number = number};
+    documents_get(&t, number, document_kind(prefix, "plan").text, &plan);
     if (!json)
         txn_fail(&t, DLF_ENOTFOUND, "the job has been deleted");
     dlf_status status = txn_end(&t);
 
     if (status)
         goto done;
-    out->definition = definition_open(json, s, &from, &plan);
+    out->definition =
+        definition_open(json, out->store, &from, &plan, out->parts ? &out->parts->list : NULL);
     if (!out->definition) {
         status = dlf_fail_memory(err);
     } else if (out->definition->check.cause.code) {
@@ -96,6 +99,69 @@ done:
     dlf_bytes_free(&checkpoint);
     dlf_bytes_free(&plan);
     return status;
+}
+
+static dlf_status open_part(store *s, job_parts *parts, size_t k, dlf_error *err)
+{
+    const part_source *source = &parts->sources[k];
+    opened_part *part = &parts->list.parts[k];
+    job *j = &parts->jobs[k];
+
+    *j = (job){.store = s, .number = source->job};
+    if (open_documents(j, source->prefix, err))
+        return err->code;
+    txn t = txn_read(s, err);
+
+    part->about = parts_describe(&t, source, &j->definition->problem);
+    const json_t *list = json_object_get(part->about, "rows");
+    double *rows = dlf_vector(&parts->arena, json_array_size(list));
+
+    if (txn_end(&t) || !part->about || !rows)
+        return t.status ? t.status : dlf_fail_memory(err);
+    for (size_t i = 0; i < json_array_size(list); i++)
+        rows[i] = json_number_value(json_array_get(list, i));
+    part->definition = j->definition->json;
+    part->part =
+        (dlf_part){json_string_value(json_object_get(part->about, "job")), dlf_run_method(j->run),
+                   .n_rows = json_array_size(list) / j->definition->prior->n_theta, rows};
+    return DLF_OK;
+}
+
+dlf_status job_open_parts(store *s, size_t count, const part_source *sources, job_parts **out,
+                          dlf_error *err)
+{
+    job_parts *parts = *out = dlf_arena_object(sizeof *parts);
+
+    if (!parts)
+        return dlf_fail_memory(err);
+    for (size_t k = 0; k < count; k++) {
+        parts->sources[parts->list.count++] = sources[k];
+        if (open_part(s, parts, k, err))
+            return err->code;
+    }
+    return DLF_OK;
+}
+
+void job_close_parts(job_parts *parts)
+{
+    for (size_t k = 0; parts && k < parts->list.count; k++) {
+        dlf_run_free(parts->jobs[k].run);
+        definition_free(parts->jobs[k].definition);
+        json_decref(parts->list.parts[k].about);
+    }
+    dlf_arena_free((dlf_arena *)parts);
+}
+
+dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
+{
+    part_source sources[DLF_MOST_PARTS];
+    txn t = txn_read(s, err);
+    const size_t count = parts_kept(&t, number, sources);
+
+    *out = (job){.store = s, .number = number};
+    if (txn_end(&t) || (count && job_open_parts(s, count, sources, &out->parts, err)))
+        return err->code;
+    return open_documents(out, "", err);
 }
 
 dlf_status job_restore_simulations(job *j, dlf_error *err)
@@ -127,5 +193,6 @@ void job_close(job *j)
 {
     dlf_run_free(j->run);
     definition_free(j->definition);
+    job_close_parts(j->parts);
     *j = (job){0};
 }

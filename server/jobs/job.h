@@ -3,14 +3,30 @@
 
 #include "core/run/run.h"
 #include "server/definition/definition.h"
+#include "server/jobs/parts.h"
 #include "server/store/jobs.h"
+
+typedef struct job_parts job_parts;
 
 typedef struct {
     store *store;
     int64_t number;
     definition *definition;
     dlf_run *run;
+    job_parts *parts; /* NULL unless it is combined */
 } job;
+
+struct job_parts {
+    dlf_arena arena;
+    part_list list;
+    part_source sources[DLF_MOST_PARTS];
+    job jobs[DLF_MOST_PARTS];
+};
+
+/* Sets *out, which the caller closes even if this fails. */
+dlf_status job_open_parts(store *s, size_t count, const part_source *sources, job_parts **out,
+                          dlf_error *err);
+void job_close_parts(job_parts *parts);
 
 void job_put_lineage(txn *t, int64_t number, const lineage *l);
 

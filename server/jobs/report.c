@@ -2,8 +2,9 @@
 
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
-#include "core/sample/marginal.h"
 #include "server/jobs/report_calibration.h"
+#include "server/jobs/report_marginals.h"
+#include "server/jobs/report_sources.h"
 
 #include <string.h>
 
@@ -61,35 +62,10 @@ json_t *report_settled(const job *j)
     return settled;
 }
 
-static json_t *marginals(const job *j, const dlf_posterior *posterior, size_t count,
-                         const size_t *positions)
-{
-    json_t *all = json_object();
-
-    for (const size_t *i = positions; i < positions + count; i++) {
-        dlf_marginal m;
-
-        if (!dlf_marginal_of(posterior->count, posterior->samples + *i, j->definition->prior->n,
-                             &m)) {
-            json_decref(all);
-            return NULL;
-        }
-        json_object_set_new(all, j->definition->parameters.name[*i],
-                            json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "mean",
-                                      json_of_number(m.mean), "sd", json_of_number(m.sd), "median",
-                                      json_of_number(m.median), "interval68",
-                                      json_of_vector(2, m.interval68), "interval95",
-                                      json_of_vector(2, m.interval95), "mean_error",
-                                      json_of_number(posterior->errors[*i].mean), "sd_error",
-                                      json_of_number(posterior->errors[*i].sd)));
-    }
-    return all;
-}
-
 static json_t *nuisances(const job *j, const dlf_outcome *outcome)
 {
     const dlf_prior *prior = j->definition->prior;
-    json_t *all = marginals(j, &outcome->posterior, prior->n_eta, prior->eta), *one = NULL;
+    json_t *all = report_marginals(j, &outcome->posterior, prior->n_eta, prior->eta), *one = NULL;
     const char *name = NULL;
 
     json_object_foreach (all, name, one)
@@ -104,10 +80,11 @@ static json_t *covariance(const job *j, dlf_arena *arena)
     const size_t k = prior->n_theta;
     double mean[DLF_MAX_PARAMETERS];
     double *whole = dlf_matrix(arena, prior->n, prior->n), *part = dlf_matrix(arena, k, k);
+    const double *samples = dlf_unwrapped_samples(posterior, prior, arena);
 
     if (arena->failed)
         return NULL;
-    dlf_moments(posterior->count, prior->n, posterior->samples, NULL, mean, whole);
+    dlf_moments(posterior->count, prior->n, samples, NULL, mean, whole);
     dlf_submatrix(whole, prior->n, k, prior->theta, k, prior->theta, part);
     for (size_t i = 0; i < k * k; i++)
         part[i] *= (double)posterior->count / (double)(posterior->count - 1);
@@ -141,7 +118,7 @@ json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samp
     json_t *json = losses(j, dlf_run_round(j->run) - 1);
 
     json_object_set_new(json, "posterior",
-                        preview ? marginals(j, preview, prior->n_theta, prior->theta)
+                        preview ? report_marginals(j, preview, prior->n_theta, prior->theta)
                                 : json_null());
     for (size_t s = 0; s < count; s++)
         for (size_t a = 0; a < prior->n_theta; a++)
@@ -186,6 +163,17 @@ static json_t *diagnostics(const dlf_outcome *outcome)
                      "data_p_value", json_of_number(p->p_data));
 }
 
+static json_t *best_fit(const job *j, const dlf_posterior *posterior)
+{
+    const dlf_prior *prior = j->definition->prior;
+    json_t *point = json_object();
+
+    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
+        json_object_set_new(point, j->definition->parameters.name[*i],
+                            json_of_number(posterior->best[*i]));
+    return point;
+}
+
 json_t *report_result(const job *j)
 {
     const dlf_outcome *outcome = dlf_run_outcome(j->run);
@@ -194,14 +182,17 @@ json_t *report_result(const job *j)
     json_t *result =
         json_pack("{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
                   names_at(j, prior->n_theta, prior->theta), "posterior",
-                  marginals(j, &outcome->posterior, prior->n_theta, prior->theta), "covariance",
-                  covariance(j, &arena), "nuisance", nuisances(j, outcome), "joint",
+                  report_marginals(j, &outcome->posterior, prior->n_theta, prior->theta),
+                  "covariance", covariance(j, &arena), "nuisance", nuisances(j, outcome), "joint",
                   outcome->posterior.joint, "simulations", simulation_counts(j), "rounds",
                   rounds(j), "diagnostics", diagnostics(outcome), "warnings", warnings(outcome));
 
     json_object_set_new(result, "compression",
                         json_pack("{s:s, s:b}", "type", j->definition->problem.compression->name,
                                   "direct", dlf_run_summary(j->run)->direct));
+    json_object_set_new(result, "best_fit", best_fit(j, &outcome->posterior));
+    report_prior_fits(j, result);
+    report_parts(j, result);
     if (outcome->findings.calibration.count)
         json_object_set_new(result, "calibration",
                             report_calibration(&outcome->findings.calibration,

@@ -40,6 +40,25 @@ static void claim_simulator(submission *self, store *s)
         check_fail_with(&d->check, &f, &err);
 }
 
+/* False with an error, if the request's model is combined and its jobs cannot be. */
+static bool open_parts(submission *self, store *s)
+{
+    const field root = field_root((json_t *)self->request), model = field_member(&root, "model");
+    const field jobs = field_member(&model, "jobs");
+    const char *type = json_string_value(json_object_get(model.json, "type"));
+    part_source sources[DLF_MOST_PARTS];
+    dlf_error err;
+
+    if (!type || strcmp(type, combined_model.name) != 0)
+        return true;
+    self->check.store = s;
+    const size_t count = parts_find(&self->check, &jobs, sources);
+
+    if (count && job_open_parts(s, count, sources, &self->parts, &err))
+        check_fail_with(&self->check, &jobs, &err);
+    return !self->check.cause.code;
+}
+
 const checker *submission_read(submission *self, store *s, const json_t *request, const char *user)
 {
     const json_t *from = json_object_get(request, "from");
@@ -48,7 +67,10 @@ const checker *submission_read(submission *self, store *s, const json_t *request
     *self = (submission){.request = request, .user = user};
     if (from && !json_is_null(from))
         result = submission_derive(self, s);
-    else if ((self->definition = definition_read(request, s)))
+    else if (!open_parts(self, s))
+        return result;
+    else if ((self->definition =
+                  definition_read(request, s, self->parts ? &self->parts->list : NULL)))
         result = &self->definition->check;
     else
         dlf_fail_memory(&self->check.cause);
@@ -59,6 +81,8 @@ const checker *submission_read(submission *self, store *s, const json_t *request
     const field root = field_root(d->json), inference = field_member(&root, "inference");
 
     self->memory = definition_memory(d);
+    for (size_t k = 0; self->parts && k < self->parts->list.count; k++)
+        self->memory += definition_memory(self->parts->jobs[k].definition);
     check_within(
         &d->check, &inference, MAX_MEMORY,
         "with so many simulations and samples, the memory that the job may need, in bytes,",
@@ -114,6 +138,12 @@ static void store_inheritance(txn *t, const submission *self, int64_t number)
                         plan->kept >= DLF_KEEP_SUMMARIES);
 }
 
+static void use_datasets(txn *t, int64_t number, const checker *c)
+{
+    for (size_t k = 0; k < c->n_datasets; k++)
+        jobs_use_dataset(t, number, c->datasets[k]);
+}
+
 void submission_store(txn *t, const submission *self, const char *idempotency_key,
                       job_record *record)
 {
@@ -133,9 +163,13 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     columns_put(t, record->number, d);
     if (d->model.simulator)
         documents_put_json(t, record->number, "tasks", tasks);
-    for (size_t k = 0; k < d->check.n_datasets; k++)
-        jobs_use_dataset(t, record->number, d->check.datasets[k]);
-    if (*self->parent.id)
+    use_datasets(t, record->number, &d->check);
+    for (size_t k = 0; self->parts && k < self->parts->list.count; k++) {
+        parts_copy(t, &self->parts->sources[k], self->parts->list.parts[k].about, record->number,
+                   k);
+        use_datasets(t, record->number, &self->parts->jobs[k].definition->check);
+    }
+    if (*self->parent.id && !self->parts)
         store_inheritance(t, self, record->number);
     json_decref(tasks);
     dlf_bytes_free(&plan);
@@ -144,6 +178,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
 void submission_free(submission *self)
 {
     definition_free(self->definition);
+    job_close_parts(self->parts);
     checker_free(&self->check);
     dlf_bytes_free(&self->checkpoint);
 }

@@ -12,6 +12,8 @@ typedef struct {
     size_t memory;
     checker check; /* for what is wrong before there is a definition */
 
+    job_parts *parts; /* of a combined job */
+
     /* Of a derived job. */
     job_record parent;
     dlf_inheritance plan;

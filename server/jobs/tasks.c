@@ -9,7 +9,7 @@ typedef struct {
 
 json_t *tasks_describe(const definition *d)
 {
-    json_t *names = json_array(), *fixed = json_object();
+    json_t *names = json_array(), *fixed = json_object(), *discrete = json_array();
     const json_t *model = json_object_get(d->json, "model");
 
     for (size_t i = 0; i < d->model.parameters.count; i++)
@@ -18,18 +18,24 @@ json_t *tasks_describe(const definition *d)
         else
             json_object_set_new(fixed, d->model.parameters.name[i],
                                 json_real(d->simulator.fixed[i]));
-    return json_pack("{s:o, s:o, s:O, s:O*}", "parameters", names, "fixed", fixed, "config",
-                     json_object_get(model, "config"), "labels", json_object_get(model, "labels"));
+    for (size_t i = 0; i < d->parameters.count; i++)
+        json_array_append_new(discrete, json_boolean(d->prior->discrete[i]));
+    return json_pack("{s:o, s:o, s:o, s:O, s:O*}", "parameters", names, "discrete", discrete,
+                     "fixed", fixed, "config", json_object_get(model, "config"), "labels",
+                     json_object_get(model, "labels"));
 }
 
 static json_t *named_parameters(const json_t *template, const task_record *task)
 {
     const json_t *names = json_object_get(template, "parameters");
+    const json_t *discrete = json_object_get(template, "discrete");
     json_t *parameters = json_object();
 
     for (size_t i = 0; i < json_array_size(names); i++)
         json_object_set_new(parameters, json_string_value(json_array_get(names, i)),
-                            json_real(task->parameters[i]));
+                            json_is_true(json_array_get(discrete, i))
+                                ? json_integer((json_int_t)task->parameters[i])
+                                : json_real(task->parameters[i]));
     json_object_update(parameters, json_object_get(template, "fixed"));
     return parameters;
 }

@@ -1,3 +1,6 @@
+#include "core/math/circle.h"
+#include "core/math/random.h"
+#include "server/plot/bars.h"
 #include "server/plot/contour.h"
 #include "server/plot/figure.h"
 
@@ -12,8 +15,30 @@ typedef struct {
     double left, top, side;
     axis axes[FIGURE_MOST_PARAMETERS];
     sampled samples[FIGURE_MOST_LAYERS][FIGURE_MOST_PARAMETERS]; /* count is 0 if there are none */
+    double centres[FIGURE_MOST_PARAMETERS];                      /* of the periodic ones */
     char colours[FIGURE_MOST_LAYERS][8];
 } corner;
+
+/* Whole numbers are spread over their cells, so that they have contours. A periodic axis is centred
+ * on the first layer, so that its seam lies opposite. */
+static void rearrange(corner *c, size_t i, size_t layer, sampled *x)
+{
+    const column *parameter = &c->f->parameters[i];
+    const double period = parameter->max - parameter->min;
+    double *moved = dlf_copy(&c->arena, x->count, x->values);
+    dlf_rng rng = dlf_stream(0, DLF_FOR_DEQUANTISATION, i);
+
+    if (!moved)
+        return;
+    if (parameter->periodic && layer == 0)
+        c->centres[i] = dlf_unwrap(x->count, moved, 1, parameter->min, period);
+    for (size_t s = 0; s < x->count; s++)
+        moved[s] = parameter->periodic ? dlf_wrap_about(moved[s], c->centres[i], period)
+                                       : moved[s] + dlf_uniform(&rng) - 0.5;
+    x->values = moved;
+    x->min = parameter->periodic ? c->centres[i] - period / 2 : x->min - 0.5;
+    x->max = parameter->periodic ? c->centres[i] + period / 2 : x->max + 0.5;
+}
 
 /* Fills in parameter i of every layer, and gives the range that holds them all. */
 static bool measure(corner *c, size_t i, bool logarithmic, double range[2])
@@ -34,8 +59,12 @@ static bool measure(corner *c, size_t i, bool logarithmic, double range[2])
                 logs[s] = log10(x->values[s]);
             *x = (sampled){x->count, logs, log10(fmax(x->min, 0)), log10(x->max), 0, 0};
         }
+        if (c->f->parameters[i].periodic || c->f->parameters[i].discrete)
+            rearrange(c, i, k, x);
         if (c->arena.failed || !sampled_measure(x))
             return false;
+        if (c->f->parameters[i].discrete)
+            bars_widen(x);
         range[0] = fmin(range[0], x->low);
         range[1] = fmax(range[1], x->high);
     }
@@ -53,8 +82,11 @@ static bool is_positive(const figure *f, size_t i)
 
 static double truth_on(const corner *c, size_t i)
 {
-    const double truth = c->f->parameters[i].truth;
+    const column *parameter = &c->f->parameters[i];
+    const double truth = parameter->truth;
 
+    if (parameter->periodic)
+        return dlf_wrap_about(truth, c->centres[i], parameter->max - parameter->min);
     return c->axes[i].logarithmic ? log10(truth) : truth;
 }
 
@@ -81,6 +113,8 @@ static bool set_axis(corner *c, size_t i)
         range[1] = truth + margin;
     axis_set(a, range[0], range[1], a->logarithmic, c->side, c->f->n > 1 ? GAP / 2.0 : EDGE,
              parameter->label, parameter->name);
+    if (parameter->discrete)
+        bars_mend_ticks(a);
     return true;
 }
 
@@ -168,6 +202,22 @@ static void draw_marginals(const corner *c, const panel *p, size_t i, axis *heig
     }
 }
 
+static void draw_bars(const corner *c, const panel *p, size_t i, axis *heights)
+{
+    bars all[FIGURE_MOST_LAYERS];
+
+    for (size_t k = 0; k < c->f->n_layers; k++) {
+        bars_count(&c->samples[k][i], p->x, &all[k]);
+        heights->high = fmax(heights->high, 1.08 * all[k].tallest);
+    }
+    for (size_t turn = 0; turn < c->f->n_layers; turn++) {
+        const size_t k = layer_in_turn(c, turn);
+        const svg_pen pen = k ? pen_of(c, k) : filled(pen_of(c, k), 0.28);
+
+        bars_draw(&c->svg, p, &pen, &all[k]);
+    }
+}
+
 static void draw_panel(const corner *c, size_t i, size_t j, double beside)
 {
     const column *parameters = c->f->parameters;
@@ -180,7 +230,9 @@ static void draw_panel(const corner *c, size_t i, size_t j, double beside)
                      i == j ? &heights : &c->axes[j]};
 
     panel_open(&c->svg, parameters[i].name, i == j ? NULL : parameters[j].name);
-    if (i == j)
+    if (i == j && parameters[i].discrete)
+        draw_bars(c, &p, i, &heights);
+    else if (i == j)
         draw_marginals(c, &p, i, &heights);
     else
         draw_contours(c, &p, i, j);

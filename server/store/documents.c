@@ -3,6 +3,8 @@
 #include "core/base/sizes.h"
 #include "server/store/query.h"
 
+#include <stdio.h>
+
 enum { CHUNK_BYTES = 1 << 15 };
 
 void documents_put(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes)
@@ -56,4 +58,28 @@ json_t *documents_get_json(txn *t, int64_t job, const char *kind)
     }
     dlf_bytes_free(&text);
     return value;
+}
+
+bool documents_exist(txn *t, int64_t job, const char *kind)
+{
+    query(t, "SELECT 1 FROM job_documents WHERE job = ? AND kind = ? AND position = 0", "it", job,
+          kind);
+    return query_next(t);
+}
+
+void documents_copy(txn *t, int64_t from, const char *kind, int64_t to, const char *as)
+{
+    query(t,
+          "INSERT INTO job_documents SELECT ?, ?, position, bytes FROM job_documents"
+          " WHERE job = ? AND kind = ?",
+          "itit", to, as, from, kind);
+    query_run(t);
+}
+
+prefixed_kind document_kind(const char *prefix, const char *kind)
+{
+    prefixed_kind whole;
+
+    snprintf(whole.text, sizeof whole.text, "%s%s", prefix, kind);
+    return whole;
 }

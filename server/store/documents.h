@@ -11,3 +11,13 @@ void documents_put_json(txn *t, int64_t job, const char *kind, const json_t *val
 /* Appends it to `out`. */
 bool documents_get(txn *t, int64_t job, const char *kind, dlf_bytes *out);
 json_t *documents_get_json(txn *t, int64_t job, const char *kind);
+
+bool documents_exist(txn *t, int64_t job, const char *kind);
+void documents_copy(txn *t, int64_t from, const char *kind, int64_t to, const char *as);
+
+typedef struct {
+    char text[48];
+} prefixed_kind;
+
+/* A combined job keeps its parts' documents too, each part's under a prefix. */
+prefixed_kind document_kind(const char *prefix, const char *kind);

@@ -25,7 +25,8 @@ static store *empty_store(void)
 static void check_accepted(const definition *d, const json_t *request)
 {
     json_t *stored = json_as_stored(d->json), *patched = patch_apply(d, request);
-    definition *again = definition_open(stored, empty_store(), &(lineage){0}, &(dlf_bytes){0});
+    definition *again =
+        definition_open(stored, empty_store(), &(lineage){0}, &(dlf_bytes){0}, NULL);
     const dlf_problem *p = &d->problem;
     checker c = {0};
 
@@ -48,7 +49,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     dlf_error err;
     json_t *request = json_read((const char *)data, size, &err);
-    definition *d = request ? definition_read(request, empty_store()) : NULL;
+    definition *d = request ? definition_read(request, empty_store(), NULL) : NULL;
 
     if (d && d->check.cause.code == DLF_OK)
         check_accepted(d, request);

@@ -4,8 +4,22 @@ from delfi.client import Client
 from delfi.connection import DelfiError, Unreachable
 from delfi.figure import Figure
 from delfi.job import Job, JobFailed, Result
-from delfi.priors import log_normal, log_uniform, normal, uniform
-from delfi.private import infer, private_client
+from delfi.priors import (
+    beta,
+    categorical,
+    exponential,
+    gamma,
+    integer,
+    inverse_gamma,
+    log_normal,
+    log_uniform,
+    normal,
+    quantiles,
+    samples,
+    student_t,
+    uniform,
+)
+from delfi.private import combine, infer, private_client
 from delfi.simulators import Executable, Invalid
 
 __all__ = [
@@ -18,10 +32,20 @@ __all__ = [
     "JobFailed",
     "Result",
     "Unreachable",
+    "beta",
+    "categorical",
+    "combine",
+    "exponential",
+    "gamma",
     "infer",
+    "integer",
+    "inverse_gamma",
     "log_normal",
     "log_uniform",
     "normal",
     "private_client",
+    "quantiles",
+    "samples",
+    "student_t",
     "uniform",
 ]

@@ -27,6 +27,11 @@ class Outcome:
     order: int | None = None
 
 
+def typed(value: float) -> float:
+    """A discrete parameter stays an int. A real one may also come as bare digits, if it is huge."""
+    return value if isinstance(value, int) and abs(value) <= 1e12 else float(value)
+
+
 @dataclass(frozen=True)
 class Call:
     """One task; or, if it is `vectorised`, any number, which the simulator gets as arrays."""
@@ -39,9 +44,9 @@ class Call:
     def arguments(self) -> tuple[Json, Any]:
         first = self.tasks[0]
         if not self.vectorised:
-            return {key: float(value) for key, value in first["parameters"].items()}, first["seed"]
+            return {key: typed(value) for key, value in first["parameters"].items()}, first["seed"]
         columns = {
-            name: np.array([task["parameters"][name] for task in self.tasks], dtype=float)
+            name: np.array([typed(task["parameters"][name]) for task in self.tasks])
             for name in first["parameters"]
         }
         return columns, np.array([task["seed"] for task in self.tasks])

@@ -6,7 +6,7 @@ import math
 import sys
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,9 @@ from delfi.connection import Connection, DelfiError, Json, log
 from delfi.datasets import columns_of, file_of, is_array, numbers_of
 from delfi.definitions import prepare
 from delfi.executors import Processes, Slots, Threads
-from delfi.job import ENDED, Job, JobFailed, Result
+from delfi.job import ENDED, Job, JobFailed, Result, id_of
 from delfi.layout import MOST_DIMENSIONS, Layout
+from delfi.prior_list import discrete_names
 from delfi.progress import ProgressBar
 from delfi.reports import Reporter
 from delfi.runner import Queue, Runner
@@ -164,7 +165,7 @@ class Client:
     def infer(
         self,
         simulator: Simulator,
-        priors: Mapping[str, Json] | Sequence[Json],
+        priors: Any,
         observation: Any,
         *,
         simulations: int | None = None,
@@ -179,6 +180,9 @@ class Client:
     ) -> Result:
         """Submits a job, serves its simulations from this process as `work` does, and returns its
         result. If an earlier run left the same job unfinished, this goes on with that one.
+
+        `priors` is a dict by name, or by tuple of names. Each is one of delfi's priors, a frozen
+        scipy distribution, a table of samples or an earlier result.
 
         The observation's shape and labels are the data's, and what is NaN or masked in it is
         missing. Other keywords, such as `nuisance` and `seed`, go into the definition. If the
@@ -201,7 +205,9 @@ class Client:
 
         def simulate(job: Job, row: Json) -> Outcome:
             config = job.status()["definition"]["model"]["config"]
-            task = {"id": 0, "seed": row["seed"], "parameters": row["parameters"]}
+            whole = discrete_names(body["priors"])
+            values = {k: (int if k in whole else float)(v) for k, v in row["parameters"].items()}
+            task = {"id": 0, "seed": row["seed"], "parameters": values}
             queue = Queue([task], config, layout or Layout.plain([np.size(row["data"])]))
             return (executor or Threads()).submit(runner.run, queue, 0).result()[0]
 
@@ -234,8 +240,7 @@ class Client:
         `simulations` are additional ones to train on, and `calibration` is a number of mocks to
         test on. With a `simulator`, this process serves them.
         """
-        parent = parent.job if isinstance(parent, Result) else parent
-        patch = changes | {"from": parent.id if isinstance(parent, Job) else parent}
+        patch = changes | {"from": id_of(parent)}
         if simulations is not None:
             patch["inference"] = {"simulations": simulations, **changes.get("inference", {})}
         if calibration is not None:
@@ -245,6 +250,23 @@ class Client:
             return job.wait(progress)
         options: Json = {"timeout": timeout, "on_failure": on_failure, "batch": batch}
         return self.serve(job, simulator, executor, slots, progress, **options)
+
+    def combine(
+        self,
+        parts: Iterable[Result | Job | str],
+        priors: Any,
+        *,
+        independent: bool = False,
+        progress: bool = True,
+        **definition: Any,
+    ) -> Result:
+        """Multiplies finished jobs' likelihoods under new priors, with no new simulations.
+
+        Parameters are matched by name. Parts with equal observations are refused, unless they are
+        `independent` measurements. Other keywords go into the definition.
+        """
+        model = {"type": "combined", "jobs": list(map(id_of, parts)), "independent": independent}
+        return self.submit(definition | {"model": model, "priors": priors}).wait(progress)
 
     def serve(
         self,

@@ -12,6 +12,7 @@ import numpy as np
 from delfi.connection import Array, DelfiError, Json
 from delfi.layout import MOST_DIMENSIONS, Layout, Sides, many_rows, match, one_row
 from delfi.parts import Axis, DataError, Part, is_plain, labelled, named_items, read_parts
+from delfi.prior_list import listed, names_of
 
 if TYPE_CHECKING:
     from delfi.client import Client
@@ -137,7 +138,7 @@ def by_datum(value: Any, layout: Layout, square: bool) -> Any:
 
 def by_parameter(frame: Any, priors: Any) -> Array:
     """Derivatives, with their columns in the order of the priors."""
-    names = [n for prior in priors for n in prior.get("parameters") or [prior.get("parameter")]]
+    names = [name for prior in priors for name in names_of(prior)]
     part = read_parts(frame)[0]
     order = match(part.axes[1], labelled(names), Sides("its columns have", "the priors have"))
     return part.values if order is None else part.values[:, order]
@@ -169,8 +170,8 @@ def copied(client: "Client", definition: Mapping[str, Any]) -> Json:
         for key, item in holder.items() if isinstance(holder, dict) else ():
             if isinstance(item, Path) and key != "config":
                 holder[key] = client.upload(item)  # type: ignore[index]
-    if isinstance(body.get("priors"), Mapping):
-        body["priors"] = [{"parameter": name, **prior} for name, prior in body["priors"].items()]
+    if "priors" in body:
+        body["priors"] = at("/priors", listed, body["priors"], client.connection)
     for key in ("fiducial", "fixed"):
         if hasattr(body.get(key), "iloc"):
             body[key] = dict(body[key])

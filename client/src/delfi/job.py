@@ -35,6 +35,18 @@ def describe_failure(kind: Json) -> str:
     return f"Failed and {fate}: {calls}, last at {describe(kind)}: {cause}"
 
 
+def describe_values(name: str, marginal: Json) -> str:
+    """A discrete parameter's likeliest values."""
+    chances, factors = marginal["probabilities"], marginal.get("bayes_factors", {})
+    values = sorted(chances, key=lambda value: -chances[value])[:5]
+    return "\n".join(
+        f"P({name} = {value}) = {chances[value]:.3f} ± {marginal['probability_errors'][value]:.3f}"
+        + (f", Bayes factor {factors[value]:.3g}" if factors.get(value) is not None else "")
+        for value in values
+        if chances[value] >= 0.001 or factors
+    )
+
+
 def optional(package: str) -> Any:
     try:
         return importlib.import_module(package)
@@ -62,6 +74,16 @@ class Result:
     @property
     def warnings(self) -> dict[str, str]:
         return {warning["code"]: warning["message"] for warning in self.raw["warnings"]}
+
+    @property
+    def best_fit(self) -> dict[str, float]:
+        """The parameters of interest at the posterior's peak."""
+        return dict(self.raw["best_fit"])
+
+    def probabilities(self, name: str) -> dict[int, float]:
+        """Of each value of a discrete parameter."""
+        marginal = (self.raw["posterior"] | self.raw["nuisance"])[name]
+        return {int(value): p for value, p in marginal["probabilities"].items()}
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
@@ -115,6 +137,16 @@ class Result:
                     f"{name:<{width}} {m['mean']:>12.{digits}g} {m['sd']:>10.3g}  "
                     f"{low:.{digits}g} to {high:.{digits}g}{note}"
                 )
+        lines += [
+            describe_values(name, m)
+            for name, m in self.raw["posterior"].items()
+            if "probabilities" in m
+        ]
+        if tension := self.raw.get("tension"):
+            lines.append(
+                f"Tension between the parts: {tension['sigmas']:.1f} sigma "
+                f"(p = {tension['p_value']:.2g})"
+            )
         return "\n".join(lines)
 
 
@@ -191,11 +223,7 @@ class Job:
     ) -> Figure:
         """The `corner`, `convergence` or `coverage` plot. Other options are the route's, such as
         `nuisance=True`."""
-        jobs = [one.job if isinstance(one, Result) else one for one in compare]
-        lists = {
-            "parameters": ",".join(parameters),
-            "compare": ",".join(one.id if isinstance(one, Job) else one for one in jobs),
-        }
+        lists = {"parameters": ",".join(parameters), "compare": ",".join(map(id_of, compare))}
         query = {key: str(value) for key, value in (lists | options).items() if value != ""}
         path = f"{self.path}/plots/{quote(kind, safe='')}.svg"
         return Figure(self.connection.request("GET", path, params=query).content.decode())
@@ -221,3 +249,8 @@ class Job:
 
     def delete(self) -> None:
         self.connection.request("DELETE", self.path)
+
+
+def id_of(job: Result | Job | str) -> str:
+    job = job.job if isinstance(job, Result) else job
+    return job.id if isinstance(job, Job) else job

@@ -170,3 +170,8 @@ def infer(
     """As `Client.infer`, on a private server that keeps its data in `folder`."""
     observation = options.pop("observation", data)
     return private_client(folder).infer(simulate, priors, observation, **options)
+
+
+def combine(parts: Any, priors: Any, *, folder: str | Path = FOLDER, **options: Any) -> Result:
+    """As `Client.combine`, for results of `infer` with the same `folder`."""
+    return private_client(folder).combine(parts, priors, **options)

@@ -119,7 +119,7 @@ class Executable:
     timeout: float | None = None
 
     def __call__(self, parameters: dict[str, float], seed: int, config: Any) -> Any:
-        values = {name: repr(float(value)) for name, value in parameters.items()}
+        values = {name: str(value) for name, value in parameters.items()}
         values["seed"] = str(seed)
         task = json.dumps({"parameters": parameters, "seed": seed, "config": config})
         if self.output is None:

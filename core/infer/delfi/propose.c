@@ -54,9 +54,13 @@ static dlf_status propose_as_paper(dlf_method *self, size_t round, size_t count,
                               "the Fisher matrix is too close to singular for the paper's "
                               "first proposal; narrow the priors or drop \"preset\"");
     for (double *theta = points; theta < points + count * k; theta += k) {
-        dlf_truncated_draw(&proposal, 0, &rng, theta);
-        for (size_t a = 0; a < k; a++)
-            theta[a] = dlf_prior_coordinate(prior, prior->theta[a], theta[a]);
+        int tries = 0;
+
+        do {
+            dlf_truncated_draw(&proposal, 0, &rng, theta);
+            for (size_t a = 0; a < k; a++)
+                theta[a] = dlf_prior_coordinate(prior, prior->theta[a], theta[a]);
+        } while (!isfinite(dlf_prior_log_marginal(prior, theta)) && ++tries < 1000);
     }
     out->points = points;
     return DLF_OK;

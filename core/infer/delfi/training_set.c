@@ -96,6 +96,7 @@ static bool gather(const dlf_method *self, dlf_arena *arena, const double *laten
     const double *inputs = dlf_space_pick(&summary->inputs, arena, count, dlf_row_phi(rows, first));
     double offset[DLF_MAX_PARAMETERS], *features = dlf_matrix(arena, count, k);
     double *control = latent ? dlf_matrix(arena, count, k) : NULL;
+    const double *periods = dlf_space_pick(&summary->inputs, arena, 1, prior->period);
     bool *valid = DLF_NEW(arena, bool, count), *logarithmic = DLF_NEW(arena, bool, n);
 
     if (arena->failed)
@@ -108,7 +109,8 @@ static bool gather(const dlf_method *self, dlf_arena *arena, const double *laten
                               valid,
                               logarithmic,
                               .control = control,
-                              .observed = summary->type->from_model ? NULL : summary->observed};
+                              .observed = summary->type->from_model ? NULL : summary->observed,
+                              .periods = periods};
     for (size_t a = 0; a < n; a++)
         logarithmic[a] = prior->logarithmic[summary->inputs.place[a]];
     for (size_t r = 0; r < count; r++) {

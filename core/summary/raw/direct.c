@@ -23,15 +23,20 @@ static bool plan_tests(dlf_summary *self, const double *drawn)
     w->n_points = 1 + 2 * prior->n_theta;
     w->points = dlf_matrix(&w->arena, w->n_points, n);
     self->claimed_sd = dlf_vector(&self->arena, prior->n_theta);
+    double *unwrapped = dlf_copy(&w->arena, DRAWS * n, drawn);
+
     if (w->arena.failed || !self->claimed_sd)
         return false;
-    dlf_moments(DRAWS, n, drawn, NULL, mean, covariance);
+    dlf_prior_unwrap(prior, DRAWS, unwrapped);
+    dlf_moments(DRAWS, n, unwrapped, NULL, mean, covariance);
     for (size_t a = 0; a < prior->n_theta; a++) {
         const double *column = covariance + prior->theta[a] * n, sd = sqrt(column[prior->theta[a]]);
         double *ahead = w->points + (1 + 2 * a) * n;
 
         for (size_t i = 0; sd > 0 && i < n; i++)
-            ahead[n + i] = -(ahead[i] = dlf_bartlett_step * column[i] / sd);
+            ahead[n + i] = -(ahead[i] = prior->discrete[i] && i != prior->theta[a]
+                                            ? 0
+                                            : dlf_bartlett_step * column[i] / sd);
         self->claimed_sd[a] = sd;
     }
     return true;

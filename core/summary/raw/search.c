@@ -4,6 +4,7 @@
  * prior times a power of the likelihood learned so far. That model is then fixed, and its secants
  * about the last batch are the score. It never sees the rounds' rows, so they can train DELFI. */
 #include "core/base/tuning.h"
+#include "core/math/circle.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/summary/raw/state.h"
@@ -102,6 +103,16 @@ static const double *encode(const dlf_summary *self, const double *data, double 
     return differences(n, work, features);
 }
 
+/* A discrete parameter's own secant joins different values, and no other secant changes it. */
+static double secant_end(const dlf_prior *prior, size_t i, double centre, double step, bool own)
+{
+    if (prior->discrete[i])
+        return dlf_prior_value(prior, i,
+                               own ? centre + copysign(fmax(fabs(step), 1), step) : centre);
+    return prior->period[i] ? centre + step
+                            : fmin(fmax(centre + step, prior->low[i]), prior->high[i]);
+}
+
 /* They span the half of the last batch that fits the observation best, which leaves out lesser
  * modes, along the columns of its covariance's Cholesky factor. They cross at its mean; or at its
  * best row, if the mean fits worse than that half does. The work's rows are the valid ones of that
@@ -140,9 +151,8 @@ static bool place_secants(dlf_summary *self, const dlf_rows *rows)
         return false;
     for (size_t k = 0; k < 2 * n * n; k++)
         s->secants[k] =
-            fmin(fmax(centre[k % n] + (k / n % 2 ? -1 : 1) * root[k % n * n + k / n / 2],
-                      p->prior->low[k % n]),
-                 p->prior->high[k % n]);
+            secant_end(p->prior, k % n, centre[k % n],
+                       (k / n % 2 ? -1 : 1) * root[k % n * n + k / n / 2], k % n == k / n / 2);
     s->outputs = dlf_raw_outputs(s->fixed, 2 * n, s->secants, &self->arena);
     return s->outputs != NULL;
 }
@@ -183,6 +193,15 @@ static dlf_status end_score(dlf_summary *self, const dlf_rows *rows, dlf_error *
 
     if (dlf_rows_gather(rows, w->count, w->rows, false, &w->arena, &table, err))
         return err->code;
+    double *phi = dlf_copy(&w->arena, table.count * prior->n, table.phi);
+
+    if (!phi)
+        return dlf_fail_memory(err);
+    for (size_t k = 0; k < table.count * prior->n; k++)
+        if (prior->period[k % prior->n])
+            phi[k] =
+                dlf_wrap_about(phi[k], self->centre[k % prior->n], prior->period[k % prior->n]);
+    table.phi = phi;
     table.n_data = prior->n;
     table.data = differences(w->count * prior->n, w->log_q, w->log_q);
     if (dlf_estimate_score(&table, &nothing, prior, self->centre, &self->arena,

@@ -32,7 +32,7 @@ typedef struct {
 
 void dlf_raw_end_work(dlf_raw_state *s);
 
-/* u[count][n] of the rows from `first` on. NULL if out of memory. */
+/* u[count][n] of the rows from `first` on, unwrapped. NULL if out of memory. */
 double *dlf_raw_coordinates(const dlf_rows *rows, size_t first, size_t count, dlf_arena *arena);
 
 size_t dlf_search_batch(const dlf_summary *self);

@@ -33,8 +33,11 @@ static double *coordinates_of(const dlf_prior *prior, size_t count, const double
 
 double *dlf_raw_coordinates(const dlf_rows *rows, size_t first, size_t count, dlf_arena *arena)
 {
-    return coordinates_of(rows->problem->prior, count, dlf_row_phi(rows, first),
-                          dlf_matrix(arena, count, rows->n_parameters));
+    double *u = coordinates_of(rows->problem->prior, count, dlf_row_phi(rows, first),
+                               dlf_matrix(arena, count, rows->n_parameters));
+
+    dlf_prior_unwrap(rows->problem->prior, count, u);
+    return u;
 }
 
 size_t dlf_search_batch(const dlf_summary *self)
@@ -100,13 +103,22 @@ static bool zoom(const dlf_summary *self, const dlf_rows *rows, size_t end)
                                                end - ((const dlf_raw_state *)self->state)->first);
     DLF_SCRATCH(arena);
     const double *u = dlf_raw_coordinates(rows, end - count, count, &arena);
-    double *covariance = dlf_matrix(&arena, n, n);
+    const dlf_prior *prior = self->problem->prior;
+    double mean[DLF_MAX_PARAMETERS], *covariance = dlf_matrix(&arena, n, n);
 
     if (arena.failed)
         return false;
-    dlf_moments(count, n, u, NULL, model->frames + 2 * n, covariance);
-    for (size_t a = 0; a < n; a++)
-        model->frames[3 * n + a] = fmax(sqrt(covariance[a * (n + 1)]), 1e-6 * model->frames[n + a]);
+    dlf_moments(count, n, u, NULL, mean, covariance);
+    for (size_t a = 0; a < n; a++) {
+        const double sd = sqrt(covariance[a * (n + 1)]);
+
+        /* Angles that are nearly uniform have no mean to follow. */
+        if (prior->period[a] && sd > prior->period[a] / 4)
+            continue;
+        model->frames[2 * n + a] = mean[a];
+        model->frames[3 * n + a] = fmax(prior->period[a] ? fmin(sd, model->frames[n + a]) : sd,
+                                        prior->discrete[a] ? 0.5 : 1e-6 * model->frames[n + a]);
+    }
     return true;
 }
 
