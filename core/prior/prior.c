@@ -151,7 +151,15 @@ bool dlf_prior_is_smooth(const dlf_prior *prior)
     for (size_t i = 0; i < prior->n; i++)
         if (prior->discrete[i] || prior->period[i])
             return false;
-    return !prior->constraints.count;
+    return true;
+}
+
+bool dlf_prior_suits_hardening(const dlf_prior *prior)
+{
+    for (const size_t *i = prior->eta; i < prior->eta + prior->n_eta; i++)
+        if (prior->block_of[*i]->type->robust || prior->discrete[*i] || prior->period[*i])
+            return false;
+    return !prior->constraints.any_on_nuisances;
 }
 
 void dlf_prior_unwrap(const dlf_prior *prior, size_t count, double *phi)

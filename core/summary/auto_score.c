@@ -185,8 +185,7 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
     bool sound = true;
     probe q;
 
-    /* A score needs small steps, which whole numbers, a seam or a constraint stand in the way of.
-     */
+    /* A score is one slope. Whole numbers have none, and on a circle its sign comes round again. */
     if (!before && is_worth_testing(p) && !dlf_prior_is_smooth(p->prior)) {
         self->successor = &dlf_searched_score;
         return DLF_OK;

@@ -24,8 +24,8 @@ size_t dlf_count_summaries(const dlf_problem *problem)
 
 bool dlf_keeps_scores(const dlf_problem *problem)
 {
-    return problem->compression->scored && !problem->compression->from_model &&
-           problem->prior->n_eta;
+    return problem->compression->scored && problem->prior->n_eta &&
+           !(problem->compression->from_model && dlf_prior_suits_hardening(problem->prior));
 }
 
 size_t dlf_digest_size(const dlf_problem *problem)

@@ -164,14 +164,17 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
     const bool learned = name && dlf_find_summary_type(name, problem)->encode;
     const bool estimated = !problem->simulator && (!name || strcmp(name, "score") == 0);
     field fallback = field_member(&compression, "joint_fallback");
+    const bool may_fail = learned || (problem->prior && !dlf_prior_suits_hardening(problem->prior));
 
     /* Whoever names a hardening gets it. */
-    if (!problem->simulator || (learned && dlf_learns(problem)))
+    if (!problem->simulator || (may_fail && dlf_learns(problem)))
         field_default(&fallback,
                       json_boolean(!paper && !json_object_get(compression.json, "hardening")));
-    if (fallback.json && check_flag(c, &fallback, &problem->joint_fallback) && problem->simulator &&
-        !learned)
-        check_rule(c, &fallback, "is only for a remote or prerun model, or a learned compression");
+    if (fallback.json && check_flag(c, &fallback, &problem->joint_fallback) &&
+        problem->joint_fallback && problem->simulator && !may_fail)
+        check_rule(c, &fallback,
+                   "is only for a remote or prerun model, a learned compression, or nuisances "
+                   "whose priors are far from normal");
     problem->hardening =
         check_choice_or(c, &compression, "hardening", hardenings, DLF_COUNT(hardenings),
                         paper ? DLF_HARDEN_FLAT : DLF_HARDEN_PRIOR);

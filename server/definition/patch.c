@@ -28,8 +28,9 @@ json_t *patch_apply(const definition *parent, const json_t *patch)
     /* A table's is no budget: it says how the rows are shared. */
     if (!parent->problem.table)
         json_object_del(compression, "simulations");
-    /* Its default follows these two. */
-    if (member(patch, "compression", "type") || member(patch, "compression", "hardening"))
+    /* Its default follows these two; and, for a model's own score, the nuisances' priors. */
+    if (member(patch, "compression", "type") || member(patch, "compression", "hardening") ||
+        (parent->problem.compression->from_model && parent->problem.joint_fallback))
         json_object_del(compression, "joint_fallback");
     if (changes_kind(json_object_get(json, "observation"), json_object_get(patch, "observation")))
         json_object_del(json, "observation");
@@ -122,7 +123,8 @@ dlf_kept patch_keeps(const definition *parent, const definition *child, const js
         (share && !same(share, member(parent->json, "compression", "simulations"))))
         return DLF_KEEP_ROWS;
     if (!same_members(parent, child, "compression", of_summaries) ||
-        !same_nuisances(parent->prior, child->prior))
+        !same_nuisances(parent->prior, child->prior) ||
+        dlf_keeps_scores(&parent->problem) != dlf_keeps_scores(&child->problem))
         return DLF_KEEP_SCORE;
     return same_members(parent, child, "inference", of_likelihood) ? DLF_KEEP_LIKELIHOOD
                                                                    : DLF_KEEP_SUMMARIES;

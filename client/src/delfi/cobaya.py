@@ -7,13 +7,14 @@ likelihood:
 import math
 from typing import Any
 
-import cobaya.likelihood
+from cobaya.likelihood import Likelihood as Base
 
 from delfi.client import Client
 from delfi.private import private_client
 
 
-class Likelihood(cobaya.likelihood.Likelihood):  # type: ignore[misc]
+# For an input that names just a module, Cobaya takes the class that has the module's name.
+class Cobaya(Base):  # type: ignore[misc]
     """A function of the job's parameters of interest. Its nuisances are marginalised, and its own
     priors on the others play no part.
 
@@ -59,6 +60,4 @@ class Likelihood(cobaya.likelihood.Likelihood):  # type: ignore[misc]
         return float(likelihood[0])
 
 
-def get_cobaya_class() -> type[Likelihood]:
-    """Lets an input file name just this module."""
-    return Likelihood
+Likelihood = Cobaya

@@ -77,8 +77,8 @@ static dlf_status choose_features(dlf_method *self, dlf_arena *arena, dlf_expect
     if (!designed &&
         !dlf_compression_expect(&summary->compression, problem->prior, arena, expected))
         return dlf_fail_memory(err);
-    if (!may_go_joint(problem) ||
-        !(designed || hardening_has_failed(self, expected->latent, arena)))
+    if (!may_go_joint(problem) || !(designed || !dlf_prior_suits_hardening(problem->prior) ||
+                                    hardening_has_failed(self, expected->latent, arena)))
         return DLF_OK;
     *expected = (dlf_expectation){0};
     return dlf_summary_go_joint(summary, err);

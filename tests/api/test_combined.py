@@ -1,0 +1,218 @@
+"""Products of finished jobs' likelihoods, against closed forms and DESI with JLA."""
+
+import signal
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import delfi
+from tests.harness import bao, supernovae
+from tests.harness.daemon import outcome
+from tests.harness.data import example
+from tests.harness.linear import assert_agrees, linear_job, normal, on_grid, posterior, uniform
+from tests.harness.remote import linear_simulator, remote_job, run_remote, serve
+
+FIRST = np.array([[1, 0.5, 1], [0, 1, 0.3], [1, 1, 0], [0.5, 0, 1]])  # a, b, and the nuisance m
+SECOND = np.array([[1, 1, 0], [-1, 0, 1], [2, 0.5, 0.5], [0, 1, 1]])  # a, c, and the nuisance n
+SEEN = np.array([1.2, 0.3, 0.9, 0.8]), np.array([0.2, -0.5, 1.1, -0.2])
+WIDE = [normal(name, 0, 2) for name in "abc"]
+
+
+def combined(jobs, priors=WIDE, **rest):
+    model = {"type": "combined", "jobs": [job.id for job in jobs], **rest.pop("model", {})}
+    return {"model": model, "priors": priors, **rest}
+
+
+def part(daemon, k, kind="delfi", names=None, **rest):
+    names = names or ("abm", "acn")[k]
+    priors = [normal(names[0], 0.3, 1), uniform(names[1], -4, 4), normal(names[2], 0, 0.5)]
+    design, rest = (FIRST, SECOND)[k], {"nuisance": [names[2]]} | rest
+    if kind in ("delfi", "exact"):
+        inference = {"method": kind, "simulations": 2000}
+        return daemon.run(linear_job(design, SEEN[k], priors, 0.4, inference=inference, **rest))
+    rest |= {"compression": {"type": kind}, "inference": {"simulations": 3000}}
+    return run_remote(daemon, remote_job(priors, SEEN[k], **rest), linear_simulator(design, 0.4))
+
+
+def exact():
+    design = np.zeros((8, 5))
+    design[:4, [0, 1, 3]], design[4:, [0, 2, 4]] = FIRST, SECOND
+    spread = np.diag([4, 4, 4, 0.25, 0.25])
+    mean, sd = posterior(design, 0.16 * np.eye(8), np.concatenate(SEEN), np.zeros(5), spread)
+    return mean[:3], sd[:3]
+
+
+def refusal(daemon, definition):
+    errors = daemon.request("POST", "/jobs", 422, json=definition).json()["errors"]
+    return {error["pointer"]: error["detail"] for error in errors}
+
+
+@pytest.fixture(scope="module")
+def parts(daemon):
+    return [part(daemon, 0), part(daemon, 1)]
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        ("delfi", "delfi"),
+        ("exact", "exact"),
+        ("score", "none"),
+        pytest.param(("learned_score", "exact"), marks=pytest.mark.slow),
+    ],
+    ids="-".join,
+)
+def test_shared_and_private_parameters_get_the_joint_posterior_under_the_new_priors(daemon, kinds):
+    job = daemon.run(combined([part(daemon, k, kind) for k, kind in enumerate(kinds)]))
+    assert_agrees(job.moments("abc"), exact(), 0.2, 0.1)
+    result = job.result
+    assert result["simulations"]["total"] == 0 and not result["warnings"]
+    assert result["tension"]["p_value"] > 0.05
+    assert np.all(np.abs(list(result["best_fit"].values()) - exact()[0]) < 0.4 * exact()[1])
+
+
+def test_its_likelihood_is_the_sum_of_the_parts(daemon, parts):
+    points = np.random.default_rng(0).normal(0.3, 0.3, (5, 3))
+    both = parts[0].evaluate(points[:, :2])[0] + parts[1].evaluate(points[:, ::2])[0]
+    likelihood, prior = daemon.run(combined(parts)).evaluate(points)
+    assert likelihood == pytest.approx(both)
+    assert prior == pytest.approx(stats.norm(0, 2).logpdf(points).sum(1))
+
+
+def test_every_route_of_a_job_answers(daemon, parts):
+    job = daemon.run(combined(parts, nuisance=["c"]))
+    assert_agrees(job.moments("abc"), exact(), 0.2, 0.1)
+    assert job.result["parameters"] == ["a", "b"] and job.result["joint"]
+    assert job.get("simulations")["simulations"] == [] and job.get("rounds")["rounds"] == []
+    assert np.isfinite(job.evaluate([exact()[0][:2]])[0]).all()
+    for path in ("result?format=latex", "samples?format=getdist", "simulations?format=csv"):
+        daemon.request("GET", f"{job.path}/{path}", 200)
+    daemon.request("GET", f"{job.path}/plots/corner.svg?compare={parts[0].id}", 200)
+    assert job.get("compression")["hardened"] == []
+    for path in ("plots/convergence.svg", "plots/coverage.svg"):
+        assert daemon.request("GET", f"{job.path}/{path}").status_code in (404, 409), path
+    daemon.request("POST", "/validations", 200, json=combined(parts))
+
+
+def test_it_outlives_its_parts_and_a_restart(own_daemon):
+    with own_daemon() as daemon:
+        parts = [part(daemon, 0), part(daemon, 1, "score")]
+        before = outcome(daemon.submit(combined(parts)))
+        job = daemon.submit(combined(parts))
+        for one in parts:
+            daemon.request("DELETE", one.path, 204)
+        daemon.stop(signal.SIGKILL)
+        daemon.start()
+        assert outcome(job) == before
+        assert np.isfinite(job.evaluate([exact()[0]])[0]).all()
+        narrow = job.derive(priors=[uniform("a", 0.6, 2), *WIDE[1:]]).finish()
+        assert narrow.samples()[:, 0].min() >= 0.6
+        nested = daemon.run(combined([job]))
+        assert [one["job"] for one in nested.result["parts"]] == [one.id for one in parts]
+
+
+def test_what_would_count_twice_is_refused_with_the_reason(daemon, parts):
+    def reason(*jobs):
+        return refusal(daemon, combined(jobs))["/model/jobs"]
+
+    assert "same observation" in reason(parts[0], parts[0])
+    assert "same observation" in reason(parts[0], parts[0].derive(seed=3).finish())
+    assert "comes twice" in reason(parts[0], daemon.run(combined(parts)))
+    assert 'marginalised "m"' in reason(parts[0], part(daemon, 1, names="acm"))
+    assert 'marginalised "m"' in reason(parts[0], part(daemon, 1, names="amn"))
+    twin = part(daemon, 0, names="acn")
+    assert "independent" in reason(parts[0], twin)
+    daemon.run(combined([parts[0], twin], model={"independent": True}))
+
+
+def test_other_mistakes_are_refused_with_their_cause(daemon, parts):
+    waiting = daemon.submit(remote_job([normal("a")], [0]))
+    assert "succeeded" in refusal(daemon, combined([parts[0], waiting]))["/model/jobs/1"]
+    daemon.request("DELETE", waiting.path, 204)
+    assert "/model/jobs/1" in refusal(daemon, combined([parts[0], waiting]))
+    assert "/model/jobs" in refusal(daemon, combined([]))
+    assert '"c"' in str(refusal(daemon, combined(parts, WIDE[:2])))
+    assert '"m"' in str(refusal(daemon, combined(parts, [*WIDE, normal("m")])))
+    assert "/observation" in refusal(daemon, combined(parts, observation=[1]))
+    more = {"from": daemon.run(combined(parts)).id, "inference": {"simulations": 100}}
+    assert "derive a job from a part" in refusal(daemon, more)["/inference/simulations"]
+
+
+def test_a_part_is_warned_of_where_it_was_not_trained_and_can_then_simulate_there(daemon):
+    """The second part is far sharper, and pulls the product beyond the first one's prior."""
+
+    def simulator(p, rng):
+        return p["a"] + 0.3 * np.sin(2 * p["a"]) + rng.normal(size=1)
+
+    definition = remote_job([uniform("a", -1.5, 1.5)], [0.5], inference={"simulations": 1000})
+    first = run_remote(daemon, definition, simulator)
+    second = daemon.run(linear_job([[1]], [2.2], [uniform("a", -5, 5)], 0.3))
+    priors = [uniform("a", -5, 5)]
+    job = daemon.run(combined([first, second], priors))
+    assert first.id in job.warnings["prior_outside_simulations"]
+    assert [one["outside"] > 0.5 for one in job.result["parts"]] == [True, False]
+
+    there = [{"parameter": "a", "type": "samples", "job": job.id}]
+    mended = first.derive(priors=there, inference={"simulations": 1000})
+    serve(daemon, definition, simulator, mended).finish()
+    job = daemon.run(combined([mended, second], priors))
+    axis = np.linspace(0, 4, 1000)
+    misfit = (axis + 0.3 * np.sin(2 * axis) - 0.5) ** 2 + ((axis - 2.2) / 0.3) ** 2
+    assert_agrees(job.moments("a"), on_grid(axis, np.exp(-misfit / 2)), 0.3, 0.2)
+    assert not job.warnings
+
+
+def tension(daemon, seed, offset=None):
+    """Two measurements of (a, b), whose difference has unit variance in each."""
+    rng = np.random.default_rng(seed)
+    priors = [uniform(name, -12, 12) for name in "ab"]
+    seen = rng.normal(0, np.sqrt(0.5), (2, 2))
+    if offset:
+        seen[1] = seen[0] + offset * (seen[1] - seen[0]) / np.linalg.norm(seen[1] - seen[0])
+    settings = {"seed": seed, "inference": {"simulations": 1000, "samples": 1000}}
+    jobs = [daemon.run(linear_job(np.eye(2), x, priors, np.sqrt(0.5), **settings)) for x in seen]
+    job = daemon.run(combined(jobs, priors, seed=seed, inference={"samples": 1000}))
+    return job, ((seen[0] - seen[1]) ** 2).sum()
+
+
+def test_the_tension_of_normal_parts_is_their_chi_square(daemon):
+    for seed, offset in enumerate([1.0, 2.0, 4.5]):
+        job, chi_square = tension(daemon, seed, offset)
+        found = job.result["tension"]
+        assert found["chi_square"] == pytest.approx(chi_square, abs=0.5, rel=0.15)
+        assert found["degrees"] == pytest.approx(2, abs=0.5)
+        assert ("tension" in job.warnings) == (offset > 4)
+
+
+@pytest.mark.accuracy
+def test_few_consistent_pairs_are_warned_of_and_nearly_all_at_four_sigma(daemon):
+    jobs = [tension(daemon, seed)[0] for seed in range(100)]
+    assert sum("tension" in job.warnings for job in jobs) <= 3
+    assert stats.kstest([job.result["tension"]["p_value"] for job in jobs], "uniform").pvalue > 0.01
+    assert sum("tension" in tension(daemon, seed, 4)[0].warnings for seed in range(40)) >= 38
+
+
+@pytest.mark.slow
+def test_desi_alone_and_with_jla(daemon, public):
+    client, desi = delfi.Client(daemon.url, daemon.token), bao.Bao(public)
+    priors = {"omega_m": delfi.uniform(0.1, 0.6), "w0": delfi.uniform(-2, -0.3)}
+    alone = client.infer(
+        desi.simulate,
+        priors | {"h_rd": delfi.uniform(80, 120)},
+        desi.data,
+        nuisance=["h_rd"],
+        simulations=2000,
+        progress=False,
+    )
+    catalogue = (public / "supernovae" / "jla_lcparams.txt").read_bytes()
+    definition = example("jla", model={"catalogue": client.upload(catalogue)})
+    both = client.combine([alone, client.submit(definition).wait(False)], priors, progress=False)
+    of_desi = desi.log_likelihood()
+    of_jla = bao.jla_log_likelihood(supernovae.read_catalogue(catalogue), definition)
+    for result, level in [(alone, of_desi), (both, of_desi + of_jla)]:
+        assert_agrees(
+            (result.samples.mean(0), result.samples.std(0)), bao.moments(level), 0.15, 0.1
+        )
+        assert not result.warnings
+    assert "Tension between the parts" in repr(both)
