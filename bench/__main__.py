@@ -1,6 +1,6 @@
 """Runs the benchmarks named on the command line, or all of them."""
 
-from bench import black_box, cost, derived, jla, large, load, plots, wheel, workers
+from bench import black_box, cost, derived, jla, large, load, plots, priors, wheel, workers
 from bench.measure import run_named
 
 BENCHMARKS = {
@@ -8,6 +8,8 @@ BENCHMARKS = {
     "jla-accuracy": jla.accuracy,
     "black-box": black_box.jla,
     "nuisances": black_box.nuisances,
+    "priors": priors.gaps,
+    "combined": priors.combined,
     "large": large.cost,
     "derived": derived.cost,
     "errors": derived.errors,

@@ -73,7 +73,7 @@ static void climb(const contest *c, double *shares)
     double gradient[MOST_PARTS], best = score(c, shares, gradient), rate = 1 / (double)c->rows;
 
     for (int iteration = 0; iteration < ITERATIONS; iteration++) {
-        double trial[MOST_PARTS], slope[MOST_PARTS], sum = 1;
+        double trial[MOST_PARTS] = {0}, slope[MOST_PARTS], sum = 1;
 
         for (size_t k = 0; k < c->parts; k++) {
             trial[k] = shares[k] * exp(fmin(rate * gradient[k], 2));

@@ -75,6 +75,7 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
     *event = DLF_WAITING;
     if (run->rows.pending)
         return DLF_OK;
+    run->answered = rows_before;
     if (dlf_step_stage(run, executor, err))
         return err->code;
     const bool moved_on = run->stage != before && run->stage != DLF_TRAINING &&
@@ -121,7 +122,7 @@ double dlf_run_progress_per_row(const dlf_run *run)
 double dlf_run_progress(const dlf_run *run)
 {
     const dlf_problem *problem = &run->problem;
-    const size_t made = dlf_max(run->rows.count - run->rows.pending,
+    const size_t made = dlf_max(dlf_max(run->rows.count - run->rows.pending, run->answered),
                                 run->stage == DLF_COMPRESSING ? 0 : problem->for_compression);
     const double parts = (double)(problem->rounds + (problem->mocks > 0));
     const double start = parts > 0 ? rounds_end : 0;

@@ -23,6 +23,7 @@ struct dlf_run {
     double *ranks; /* as dlf_result has them */
 
     /* The work in hand, which a checkpoint does not hold. */
+    size_t answered; /* rows, counting those that are only asked for again to be digested */
     dlf_posterior preview;
     dlf_mock_test *mock_test;
     dlf_sampling sampling;

@@ -47,7 +47,7 @@ async function derivations(job, report) {
     simulates && succeeded &&
       button("Calibrate on 500 mocks", () => derive(job, "calibration", { calibration: { simulations: 500 } }), report),
     simulates && succeeded && model.type !== "remote" && button("Compare with exact", () => compareWithExact(job), report),
-    learns && link("Change and reuse", "from"),
+    (learns || model.type === "combined") && link("Change and reuse", "from"),
     !job.from && link("Edit a copy", "copy"),
   ];
 }

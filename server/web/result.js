@@ -36,6 +36,21 @@ function constraints(result) {
     h("dl", { class: "facts" }, facts.map(([name, value]) => value && h("div", {}, h("dt", {}, name), h("dd", {}, value)))));
 }
 
+/** The likeliest values of each discrete parameter. */
+function probabilities(result) {
+  const rows = Object.entries(result.posterior).flatMap(([name, m]) => Object.entries(m.probabilities ?? {})
+    .filter(([, p]) => p >= 0.001 || m.bayes_factors).sort((a, b) => b[1] - a[1]).slice(0, 10)
+    .map(([value, p]) => [h("code", {}, `${name} = ${value}`), p.toFixed(3), m.probability_errors[value]?.toFixed(3) ?? "",
+      m.bayes_factors?.[value]?.toPrecision(3) ?? ""]));
+  return rows.length > 0 && card("Probabilities", table("Probabilities", ["Value", "Probability", "Error", "Bayes factor"], rows));
+}
+
+function parts({ parts: list, tension }) {
+  return card("Parts", h("p", {}, `The tension between them is ${tension.sigmas.toFixed(1)} sigma (p = ${tension.p_value.toPrecision(2)}).`),
+    table("Parts", ["Job", "Posterior outside its trained region"],
+      list.map(({ job, outside }) => [h("a", { href: `#/jobs/${job}` }, job), percent(outside)])));
+}
+
 function calibration(job, result, signal) {
   const { passed, mocks, failed, coverage68, coverage95, bands } = result.calibration;
   const plot = new Plot(job, "coverage", "Coverage and ranks of the mocks' true values.", signal);
@@ -105,6 +120,8 @@ export async function resultCards(job, compared, signal) {
     warnings(result),
     failures(result),
     constraints(result),
+    probabilities(result),
+    result.parts && parts(result),
     result.calibration && calibration(job, result, signal),
     await corner(job, result, compared, signal),
     result.rounds.length > 0 && convergence(job, result, signal),

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import delfi
-from tests.harness import bao, supernovae
+from tests.harness import bao
 from tests.harness.daemon import outcome
-from tests.harness.data import example
 from tests.harness.linear import assert_agrees, linear_job, normal, on_grid, posterior, uniform
+from tests.harness.priors import tension
 from tests.harness.remote import linear_simulator, remote_job, run_remote, serve
 
 FIRST = np.array([[1, 0.5, 1], [0, 1, 0.3], [1, 1, 0], [0.5, 0, 1]])  # a, b, and the nuisance m
@@ -163,19 +163,6 @@ def test_a_part_is_warned_of_where_it_was_not_trained_and_can_then_simulate_ther
     assert not job.warnings
 
 
-def tension(daemon, seed, offset=None):
-    """Two measurements of (a, b), whose difference has unit variance in each."""
-    rng = np.random.default_rng(seed)
-    priors = [uniform(name, -12, 12) for name in "ab"]
-    seen = rng.normal(0, np.sqrt(0.5), (2, 2))
-    if offset:
-        seen[1] = seen[0] + offset * (seen[1] - seen[0]) / np.linalg.norm(seen[1] - seen[0])
-    settings = {"seed": seed, "inference": {"simulations": 1000, "samples": 1000}}
-    jobs = [daemon.run(linear_job(np.eye(2), x, priors, np.sqrt(0.5), **settings)) for x in seen]
-    job = daemon.run(combined(jobs, priors, seed=seed, inference={"samples": 1000}))
-    return job, ((seen[0] - seen[1]) ** 2).sum()
-
-
 def test_the_tension_of_normal_parts_is_their_chi_square(daemon):
     for seed, offset in enumerate([1.0, 2.0, 4.5]):
         job, chi_square = tension(daemon, seed, offset)
@@ -195,21 +182,8 @@ def test_few_consistent_pairs_are_warned_of_and_nearly_all_at_four_sigma(daemon)
 
 @pytest.mark.slow
 def test_desi_alone_and_with_jla(daemon, public):
-    client, desi = delfi.Client(daemon.url, daemon.token), bao.Bao(public)
-    priors = {"omega_m": delfi.uniform(0.1, 0.6), "w0": delfi.uniform(-2, -0.3)}
-    alone = client.infer(
-        desi.simulate,
-        priors | {"h_rd": delfi.uniform(80, 120)},
-        desi.data,
-        nuisance=["h_rd"],
-        simulations=2000,
-        progress=False,
-    )
-    catalogue = (public / "supernovae" / "jla_lcparams.txt").read_bytes()
-    definition = example("jla", model={"catalogue": client.upload(catalogue)})
-    both = client.combine([alone, client.submit(definition).wait(False)], priors, progress=False)
-    of_desi = desi.log_likelihood()
-    of_jla = bao.jla_log_likelihood(supernovae.read_catalogue(catalogue), definition)
+    alone, both = bao.run(delfi.Client(daemon.url, daemon.token), public)
+    of_desi, of_jla = bao.log_likelihoods(public)
     for result, level in [(alone, of_desi), (both, of_desi + of_jla)]:
         assert_agrees(
             (result.samples.mean(0), result.samples.std(0)), bao.moments(level), 0.15, 0.1

@@ -60,6 +60,14 @@ def test_the_python_examples_run(run_page):
     assert "(nuisance)" in run_page("docs/simulators.md", "python", count=1)
 
 
+@pytest.mark.slow
+def test_the_combination_of_desi_and_jla_runs(run_page, tmp_path, public):
+    for path in [*(public / "bao").glob("*.txt"), public / "supernovae" / "jla_lcparams.txt"]:
+        (tmp_path / path.name).symlink_to(path.resolve())
+    output = run_page("docs/combining.md", "python")
+    assert re.search(r"w0 +-0\.9[456]\d* +0\.04", output) and "Warning" not in output
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):

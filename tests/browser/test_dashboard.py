@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from tests.harness import supernovae
 from tests.harness.commands import environment
 from tests.harness.daemon import ROOT, Job
-from tests.harness.linear import endless_job, normal, small_job
+from tests.harness.linear import endless_job, linear_job, normal, small_job
 from tests.harness.remote import answers, lease, linear_simulator, remote_job, send, serve
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -258,3 +258,19 @@ def test_every_view_on_a_phone_and_in_the_dark(daemon, visit, shoot, look):
     click(page, "Light or dark")
     expect(page.locator("header")).not_to_have_css("background-color", paper)
     expect(page.locator("figure.corner img")).not_to_have_attribute("src", before)
+
+
+def test_a_combined_job_shows_its_parts_and_its_probabilities(daemon, visit, shoot):
+    priors = [{"parameter": "k", "type": "categorical", "weights": [1, 1]}]
+    parts = [daemon.run(linear_job([[1]], [x], priors)) for x in (0.6, 0.9)]
+    job = daemon.run(
+        {"model": {"type": "combined", "jobs": [p.id for p in parts]}, "priors": priors}
+    )
+    page = visit(daemon)
+    page.goto(f"{daemon.url}/#/jobs/{job.id}")
+    expect_plot(page, "corner")
+    expect(page.get_by_role("row", name="k = 1")).to_contain_text("0.6")
+    expect(page.get_by_text("The tension between them is")).to_be_visible()
+    shoot(page, "combined")
+    page.get_by_role("link", name=parts[0].id).click()
+    expect(page).to_have_url(re.compile(parts[0].id))

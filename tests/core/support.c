@@ -24,7 +24,8 @@ dlf_prior *make_prior(size_t n, const scalar_prior *parts)
             type++;
         assert_ok(dlf_prior_add(
             prior,
-            &(dlf_prior_spec){*type, 1, {&p->a, &p->b}, NULL, &p->min, &p->max, &p->nuisance},
+            &(dlf_prior_spec){
+                *type, 1, {&p->a, &p->b, &(double){1}}, .min = &p->min, &p->max, &p->nuisance},
             &err));
     }
     return prior;
@@ -34,7 +35,8 @@ dlf_prior *make_joint_prior(size_t n, const double *mean, const double *covarian
                             const double *min, const double *max, const bool *nuisance)
 {
     dlf_prior *prior = dlf_prior_create(n);
-    const dlf_prior_spec spec = {dlf_prior_types[2], n, {mean}, covariance, min, max, nuisance};
+    const dlf_prior_spec spec = {dlf_prior_types[2],  n, {mean}, covariance, min, max,
+                                 .nuisance = nuisance};
     dlf_error err;
 
     assert_non_null(prior);

@@ -109,6 +109,8 @@ TEST(networks_take_over_where_the_summary_has_two_modes)
     assert_near(log_q(q, 0.5, 0, 3.5), log(0.7) + peak, 0.15);
     assert_near(log_q(q, 0.5, 0, -3.5), log(0.3) + peak, 0.25);
     assert_true(log_q(q, 0.5, 0, 0.5) < -6);
+    /* The stack is a density. Its pool with the families is a geometric mean, which is not. */
+    memset(q->pool, 0, sizeof q->pool);
     for (int k = -400; k < 400; k++)
         mass += 0.05 * exp(log_q(q, 0.5, 0, 0.05 * k));
     assert_near(mass, 1, 1e-3);

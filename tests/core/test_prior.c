@@ -16,7 +16,16 @@ static const struct {
     {{"normal", 0, 1e12, 0, 1, false}, 0, 1},
     {{"log_normal", 0.3, 0.4, -INFINITY, INFINITY, false}, 0, 30},
     {{"log_normal", 0, 2, 0.1, 3, false}, 0.1, 3},
+    {{"beta", 2, 3.5, -1, 3, false}, -1, 3},
+    {{"gamma", 3, 2e-9, -INFINITY, INFINITY, false}, 0, 8e-8},
+    {{"gamma", 2, 1, 60, INFINITY, false}, 60, 80},
+    {{"inverse_gamma", 3, 2, -INFINITY, 9, false}, 0, 9},
+    {{"exponential", 0.5, 0, 0.2, INFINITY, false}, 0.2, 10},
+    {{"student_t", 1, 0.5, -4, 30, false}, -4, 30},
 };
+
+/* These take lists or samples, and tests/api/test_priors.py holds them against scipy. */
+static const char *const tested_apart[] = {"quantiles", "samples", "integer", "categorical"};
 
 TEST(every_kind_has_a_case)
 {
@@ -25,6 +34,8 @@ TEST(every_kind_has_a_case)
 
         for (size_t k = 0; k < DLF_COUNT(cases); k++)
             found += strcmp(cases[k].prior.type, (*type)->name) == 0;
+        for (size_t k = 0; k < DLF_COUNT(tested_apart); k++)
+            found += strcmp(tested_apart[k], (*type)->name) == 0;
         assert_true(found);
     }
 }
@@ -48,8 +59,10 @@ TEST(every_kind_agrees_with_quadrature_of_its_density)
         }
         assert_near(mass, 1, 1e-5);
         assert_near(below_median, 0.5, 1e-3);
-        assert_near(first, 0, 1e-4);
-        assert_near(second, 1, 1e-4);
+        if (!prior->blocks->type->robust) {
+            assert_near(first, 0, 1e-4);
+            assert_near(second, 1, 1e-4);
+        }
         dlf_prior_free(prior);
     }
 }
@@ -72,8 +85,10 @@ TEST(every_kind_draws_from_its_density_inside_its_bounds)
             second += pow(x - prior->mean[0], 2) * prior->precision[0];
         }
         assert_near(below_median / DRAWS, 0.5, 0.01);
-        assert_near(first / DRAWS, 0, 0.02);
-        assert_near(second / DRAWS, 1, 0.05);
+        if (!prior->blocks->type->robust) {
+            assert_near(first / DRAWS, 0, 0.02);
+            assert_near(second / DRAWS, 1, 0.05);
+        }
         dlf_prior_free(prior);
     }
 }

@@ -87,6 +87,23 @@ TEST(so_does_every_method)
     }
 }
 
+/* Makes the run a combination of itself, with rows that lie far from its posterior. */
+static dlf_warning_code add_distant_part(dlf_run *run, dlf_arena *arena)
+{
+    enum { ROWS = 50 };
+
+    dlf_part *part = DLF_NEW(arena, dlf_part, 1);
+    double *rows = dlf_matrix(arena, ROWS, N - 1);
+    dlf_rng rng = test_rng(0);
+
+    for (double *x = rows; x < rows + (size_t)ROWS * (N - 1); x++)
+        *x = 50 + dlf_normal(&rng);
+    *part = (dlf_part){"part", &run->method, {0, 2}, .n_rows = ROWS, rows};
+    run->problem.parts = part;
+    run->problem.n_parts = 1;
+    return DLF_PRIOR_OUTSIDE;
+}
+
 /* Each spoils one thing in a finished run on a black box, and returns the warning that is due. */
 static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
 {
@@ -128,6 +145,8 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
     case 9:
         run->outcome.posterior.sd[0] *= 5;
         return DLF_INFORMATION_LOST;
+    case 10:
+        return add_distant_part(run, arena);
     default:
         return DLF_WARNING_CODES;
     }

@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import integrate, special
 
+import delfi
 from tests.harness import supernovae
+from tests.harness.data import example
 
 OMEGA_M, W0 = np.linspace(0.24, 0.36, 61), np.linspace(-1.4, -0.5, 61)
 
@@ -59,3 +61,22 @@ def moments(log_likelihood):
     weights = special.softmax(log_likelihood.ravel())
     mean = weights @ points
     return mean, np.sqrt(weights @ (points - mean) ** 2)
+
+
+def log_likelihoods(public):
+    """Of DESI, and of JLA."""
+    table = supernovae.read_catalogue((public / "supernovae" / "jla_lcparams.txt").read_bytes())
+    return Bao(public).log_likelihood(), jla_log_likelihood(table, example("jla"))
+
+
+def run(client, public, seed=0):
+    """The results of DESI alone, as a black box, and of its product with JLA."""
+    desi, options = Bao(public), {"seed": seed, "progress": False}
+    priors = {"omega_m": delfi.uniform(0.1, 0.6), "w0": delfi.uniform(-2, -0.3)}
+    whole = priors | {"h_rd": delfi.uniform(80, 120)}
+    alone = client.infer(
+        desi.simulate, whole, desi.data, nuisance=["h_rd"], simulations=2000, **options
+    )
+    catalogue = client.upload(public / "supernovae" / "jla_lcparams.txt")
+    jla = client.submit(example("jla", model={"catalogue": catalogue}, seed=seed)).wait(False)
+    return alone, client.combine([alone, jla], priors, **options)

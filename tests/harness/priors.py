@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 import delfi
+from tests.harness.linear import linear_job, uniform
 
 
 @dataclass
@@ -177,3 +178,27 @@ CASES = {
     "ordered": ordered(),
     "line_or_curve": line_or_curve(),
 }
+
+
+def tension(daemon, seed, offset=None):
+    """Two measurements of (a, b), whose difference has unit variance in each."""
+    rng = np.random.default_rng(seed)
+    priors = [uniform(name, -12, 12) for name in "ab"]
+    seen = rng.normal(0, np.sqrt(0.5), (2, 2))
+    if offset:
+        seen[1] = seen[0] + offset * (seen[1] - seen[0]) / np.linalg.norm(seen[1] - seen[0])
+    settings = {"seed": seed, "inference": {"simulations": 1000, "samples": 1000}}
+    jobs = [daemon.run(linear_job(np.eye(2), x, priors, np.sqrt(0.5), **settings)) for x in seen]
+    model = {"type": "combined", "jobs": [job.id for job in jobs]}
+    job = daemon.run(
+        {"model": model, "priors": priors, "seed": seed, "inference": {"samples": 1000}}
+    )
+    return job, ((seen[0] - seen[1]) ** 2).sum()
+
+
+def model_probability_miss(client, seed):
+    """Of a line or a curve that is drawn from the prior."""
+    rng = np.random.default_rng(1000 + seed)
+    truth = dict(zip(["offset", "slope", "bend"], rng.normal(size=3), strict=True))
+    case = line_or_curve(truth | {"curved": seed % 2})
+    return case.gap(case.run(client, seed), seed)

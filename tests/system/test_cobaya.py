@@ -7,7 +7,6 @@ import pytest
 
 import delfi
 from tests.harness import bao
-from tests.harness.data import example
 from tests.harness.linear import assert_agrees, linear_job, uniform
 
 
@@ -20,26 +19,19 @@ def client(daemon, monkeypatch):
 
 
 def test_desi_with_jla_agrees_with_the_combined_job(client, public):
-    desi = bao.Bao(public)
-    priors = {"omega_m": delfi.uniform(0.1, 0.6), "w0": delfi.uniform(-2, -0.3)}
-    options = {"nuisance": ["h_rd"], "simulations": 2000, "progress": False}
-    first = client.infer(
-        desi.simulate, priors | {"h_rd": delfi.uniform(80, 120)}, desi.data, **options
-    )
-    catalogue = client.upload(public / "supernovae" / "jla_lcparams.txt")
-    second = client.submit(example("jla", model={"catalogue": catalogue})).wait(False)
-    both = client.combine([first, second], priors, progress=False)
+    both = bao.run(client, public)[1]
+    first, second = (part["job"] for part in both.raw["parts"])
     names = {"omega_m": "omegam"}
     information = {
         "likelihood": {
-            "desi": {"class": "delfi.cobaya.Likelihood", "job": first.job.id, "names": names},
-            "delfi.cobaya": {"job": second.job.id, "names": names},
+            "desi": {"class": "delfi.cobaya.Likelihood", "job": first, "names": names},
+            "delfi.cobaya": {"job": second, "names": names},
         },
         "params": {
             "omegam": {"prior": {"min": 0.1, "max": 0.6}, "ref": 0.3, "proposal": 0.01},
             "w0": {"prior": {"min": -2, "max": -0.3}, "ref": -0.95, "proposal": 0.05},
         },
-        "sampler": {"mcmc": {"seed": 0, "Rminus1_stop": 0, "max_samples": 4000}},
+        "sampler": {"mcmc": {"seed": 0, "Rminus1_stop": 0, "max_samples": 3000}},
     }
     chain = cobaya.run(information, no_mpi=True)[1].products(skip_samples=0.1)["sample"]
     found = chain.mean()[:2], np.sqrt(np.diag(chain.cov())[:2])

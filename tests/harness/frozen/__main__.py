@@ -37,7 +37,11 @@ def another_observation(job):
         return np.linalg.norm(([row["parameters"][name] for name in names] - mean) / sd)
 
     valid = [row for row in rows if row["status"] == "valid"]
-    return min(valid, key=distance)["data"] if valid else (jobs.DATA + 0.1).tolist()
+    if not valid:
+        return (jobs.DATA + 0.1).tolist()
+    data, own = min(valid, key=distance)["data"], job.get()["definition"].get("observation")
+    gaps = np.isnan(np.array(own, float)).ravel() if isinstance(own, list) else False
+    return np.where(gaps, None, data).tolist()
 
 
 def describe_child(job, points, **patch):
@@ -56,6 +60,7 @@ def describe_child(job, points, **patch):
 
 def describe_finished(job):
     points = points_about(job)
+    other = {"seed": 1} if "parts" in job.result else {"observation": another_observation(job)}
     return {
         "id": job.id,
         "contents": frozen.contents_of(job),
@@ -63,7 +68,7 @@ def describe_finished(job):
         "values": np.array(job.evaluate(points)).tolist(),
         "children": {
             "more_samples": describe_child(job, points),
-            "new_observation": describe_child(job, points, observation=another_observation(job)),
+            "new_observation": describe_child(job, points, **other),
         },
     }
 

@@ -22,6 +22,7 @@ class Kind:
     definition: dict  # a patch, if there is a parent
     simulator: Callable | None = None
     parent: str | None = None
+    parts: tuple = ()  # of a combined job
 
 
 def budget(simulations, rounds=2, **rest):
@@ -169,6 +170,7 @@ def datasets():
 
 
 TABLE = {"type": "prerun", "parameters": {"dataset": "design"}, "data": {"dataset": "outputs"}}
+CHAIN = np.random.default_rng(0).gamma(3, 0.3, 400) - 1
 SMALL = {"units": 8, "layers": 1}
 
 FINISHED = {
@@ -311,11 +313,36 @@ FINISHED = {
         parent="linear",
     ),
     "calibration": Kind("ranks", {"calibration": {"simulations": 20}}, parent="linear"),
+    "other_families": Kind(
+        "",
+        LINEAR
+        | {
+            "priors": [
+                {"parameter": "a", "type": "integer", "min": -1, "max": 2},
+                {"parameter": "b", "type": "samples", "samples": CHAIN.tolist()},
+                uniform("c", -2, 2) | {"periodic": True},
+                {"parameter": "d", "type": "gamma", "shape": 2, "scale": 0.5},
+            ],
+            "constraints": [{"terms": {"b": 1, "d": -1}, "max": 0}],
+            "inference": budget(600),
+        },
+    ),
+    "combined": Kind(
+        "",
+        {
+            "priors": [normal("a"), normal("c"), uniform("centre", -0.8, 0.8)],
+            "inference": {"samples": SAMPLES},
+        },
+        parts=("linear", "searched"),
+    ),
 }
 
 
 def submit(daemon, name, kind, jobs):
     """Returns the job, and the definition that its simulator serves."""
+    if kind.parts:
+        model = {"type": "combined", "jobs": [jobs[part].id for part in kind.parts]}
+        return daemon.submit(kind.definition | {"name": name, "model": model}), None
     if not kind.parent:
         return daemon.submit(kind.definition | {"name": name}), kind.definition
     job = jobs[kind.parent].derive(**kind.definition, name=name)
