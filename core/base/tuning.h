@@ -211,6 +211,10 @@ enum {
 /* The polynomial is trusted this much further out than its outermost rows. */
 static const double dlf_trend_reach = 1.1;
 
+/* It stops short of that where its error's variance is so many times the noise's, but leaves at
+ * most this share of its rows outside. */
+static const double dlf_trend_doubt_allowed = 4, dlf_trend_rows_beyond = 0.01;
+
 /* Pseudo-counts that pull each variable's scale towards 1, against fitting them to noise. */
 static const double dlf_variable_prior = 0.5;
 

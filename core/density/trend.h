@@ -42,6 +42,10 @@ typedef struct {
 dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_rows *rows,
                          double *residuals, double *optimism, dlf_error *err);
 
+/* Shrinks the covered region of a trend that has its errors, until it is known on the edge, or too
+ * many of the rows whitened[count][n_x] would lie beyond. False if out of memory. */
+bool dlf_trend_draw_in(dlf_trend *trend, size_t count, const double *whitened);
+
 /* The nearest point of the covered region to each of whitened[count][n_x]. */
 void dlf_trend_confine(const dlf_trend *trend, size_t count, const double *whitened,
                        double *confined);

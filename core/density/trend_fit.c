@@ -409,7 +409,10 @@ static bool run_passes(fitter *f, size_t top, double *optimism)
     *optimism = whiten_residuals(f);
     whiten_outputs(f);
     set_slope(f);
-    return isfinite(*optimism) && (!f->trend->errors || whiten_errors(f));
+    if (!isfinite(*optimism) || !f->trend->errors)
+        return isfinite(*optimism);
+    f->scratch.failed |= !whiten_errors(f) || !dlf_trend_draw_in(f->trend, f->count, f->x);
+    return !f->scratch.failed;
 }
 
 dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_rows *rows,

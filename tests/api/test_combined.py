@@ -180,6 +180,15 @@ def test_few_consistent_pairs_are_warned_of_and_nearly_all_at_four_sigma(daemon)
     assert sum("tension" in tension(daemon, seed, 4)[0].warnings for seed in range(40)) >= 38
 
 
+@pytest.mark.accuracy
+def test_no_seed_of_twenty_gives_desi_a_false_mode(daemon, public):
+    """A trend of high degree is free in the corners of its rows, and could turn back there."""
+    exact = bao.moments(bao.log_likelihoods(public)[0])
+    for seed in range(20):
+        samples = bao.run(delfi.Client(daemon.url, daemon.token), public, seed)[0].samples
+        assert_agrees((samples.mean(0), samples.std(0)), exact, 0.5, 0.1)
+
+
 @pytest.mark.slow
 def test_desi_alone_and_with_jla(daemon, public):
     alone, both = bao.run(delfi.Client(daemon.url, daemon.token), public)
