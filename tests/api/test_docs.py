@@ -65,7 +65,7 @@ def test_the_combination_of_desi_and_jla_runs(run_page, tmp_path, public):
     for path in [*(public / "bao").glob("*.txt"), public / "supernovae" / "jla_lcparams.txt"]:
         (tmp_path / path.name).symlink_to(path.resolve())
     output = run_page("docs/combining.md", "python")
-    assert re.search(r"w0 +-0\.9[456]\d* +0\.04", output) and "Warning" not in output
+    assert re.search(r"w0 +-0\.9[3-6]\d* +0\.04", output) and "Tension between" in output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

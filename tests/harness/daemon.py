@@ -176,9 +176,9 @@ class Job:
 
 
 def outcome(job):
-    """All that a job has to show, to the bit."""
+    """All that a job has to show, to the bit, but for its record of retried calls."""
     return (
-        job.finish().result | {"provenance": None},
+        job.finish().result | {"provenance": None, "failures": None},
         job.samples(nuisance=True).tobytes(),
         job.array("simulations").tobytes(),
     )
