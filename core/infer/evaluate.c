@@ -32,9 +32,11 @@ static dlf_status fit_to_chain(integrator *in, dlf_arena *arena, dlf_error *err)
     double *precision = dlf_copy(arena, n * n, method->chain_covariance);
     double *factor = dlf_matrix(arena, m, m);
 
-    for (size_t i = 0; precision && i < n; i++)
+    if (arena->failed)
+        return dlf_fail_memory(err);
+    for (size_t i = 0; i < n; i++)
         precision[i * (n + 1)] += prior->discrete[i] / 4.0;
-    if (arena->failed || !dlf_pseudo_invert(n, precision))
+    if (!dlf_pseudo_invert(n, precision))
         return dlf_fail_memory(err);
     for (size_t i = 0; i < n * n; i++)
         precision[i] /= widening * widening;

@@ -135,7 +135,7 @@ static dlf_status survey(dlf_prior *prior, dlf_error *err)
 {
     dlf_cuts *c = &prior->constraints;
     dlf_rng rng = dlf_stream(0, DLF_FOR_MARGINAL, 0);
-    double u[DLF_MAX_PARAMETERS], phi[DLF_MAX_PARAMETERS], last[DLF_MAX_PARAMETERS];
+    double u[DLF_MAX_PARAMETERS], phi[DLF_MAX_PARAMETERS], last[DLF_MAX_PARAMETERS] = {0};
     double sum[DLF_MAX_PARAMETERS] = {0}, tries = 0, kept = 0;
 
     for (size_t i = 0; i < prior->n; i++)

@@ -193,7 +193,7 @@ static dlf_status init(dlf_prior *prior, dlf_prior_block *block, const dlf_prior
                        dlf_error *err)
 {
     const size_t n = block->count, components = spec->mixture->components;
-    size_t order[DLF_MOST_SAMPLED];
+    size_t order[DLF_MOST_SAMPLED] = {0};
     state *s = DLF_NEW(&prior->arena, state, 1);
     double *means = dlf_matrix(&prior->arena, components, n);
     double *factors = dlf_matrix(&prior->arena, components, n * n);

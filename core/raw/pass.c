@@ -233,7 +233,7 @@ double dlf_raw_row(const dlf_raw_model *model, size_t network, dlf_raw_rows *row
     const size_t d = model->n_data, at = row * d;
     const bool residuals = network == DLF_MARGINAL && rows->z;
     dlf_head_result result;
-    dlf_raw_batch batch;
+    dlf_raw_batch batch = {0};
     double total = 0;
 
     for (size_t first = 0; first < d; first += DLF_HEAD_BATCH) {

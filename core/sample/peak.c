@@ -68,7 +68,7 @@ static bool look_around(search *s, double step)
 
     memcpy(vertex, s->x, n * sizeof *vertex);
     for (size_t k = 0; k < 4 * n; k++) {
-        const size_t j = k / 2 % n;
+        const size_t j = (k < 2 * n ? k : k - 2 * n) / 2;
         const double sign = k % 2 ? -1 : 1;
         double *point = memcpy(s->points + k * n, s->x, n * sizeof *point);
 

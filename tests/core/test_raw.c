@@ -84,7 +84,7 @@ TEST(a_component_has_the_score_of_a_normal)
         lows[b] = 0.25F * (float)b;
     dlf_head(ATOMS, B, rows, lows, widths, &out, gradient);
     for (size_t b = 0; b < B; b++)
-        assert_near(-gradient[DLF_LOCATION * B + b] * out.sd[b], lows[b] / out.sd[b], 0.05);
+        assert_near(-gradient[(size_t)DLF_LOCATION * B + b] * out.sd[b], lows[b] / out.sd[b], 0.05);
 }
 
 TEST(an_edge_is_stretched_away_and_a_tail_is_not)
