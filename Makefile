@@ -39,10 +39,10 @@ JOBS = -j$(shell nproc)
 VENV = build/venv
 PYTHON = $(VENV)/bin/python
 # Which tests of tests/api run, by their markers. pyproject.toml describes those.
-MARKERS = not accuracy
-SANITIZED_MARKERS = not accuracy and not slow
+MARKERS = not accuracy and not study
+SANITIZED_MARKERS = not accuracy and not study and not slow
 
-.PHONY: all libraries install uninstall deb wheel demo test test-core test-api test-accuracy \
+.PHONY: all libraries install uninstall deb wheel demo test test-core test-api test-accuracy test-studies \
 	test-browser test-system test-sanitized test-threads test-kills test-bare fuzz bench \
 	bench-peers bench-sbibm bench-everyday paper lint format clean
 .SECONDARY:
@@ -140,14 +140,17 @@ test:
 test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
 
+# Many tests wait on purpose, so even two cores serve four workers.
 test-api: $(BUILD)/delfid $(VENV)/ready
-	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n auto --maxprocesses 4 --dist loadfile -m "$(MARKERS)" \
+	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n 4 --dist loadfile -m "$(MARKERS)" \
 		$(PYTEST_FLAGS)
 
-test-accuracy:
+test-accuracy: MARKER = accuracy
+test-studies: MARKER = study
+test-accuracy test-studies:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) $(VENV)/ready all
-	@$(MAKE) --no-print-directory test-api MARKERS=accuracy
+	@$(MAKE) --no-print-directory test-api MARKERS=$(MARKER)
 
 test-browser:
 	@sh scripts/packages build demo test browser

@@ -479,6 +479,43 @@ paths:
         "404": *problem
         "409": *problem
         default: *problem
+  /jobs/{id}/posteriors:
+    parameters: [*id]
+    get:
+      operationId: getPosteriors
+      x-roles: [admin, member, viewer]
+      summary: The posteriors of a job's many observations, or of the table's rows that it was calibrated on
+      description: |
+        Each member has a row for each observation, which is null if that has missing data. The
+        columns of `csv` and `npy` are the same members in order, with one column for each
+        parameter, or two for an interval.
+      parameters:
+        - {name: format, in: query, schema: {enum: [json, csv, npy], default: json}}
+      responses:
+        "200":
+          description: The marginals of each observation's posterior, from at most 1,000 samples.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [parameters, mean, sd, median, interval68, interval95, p_value, outside]
+                properties:
+                  parameters: *names
+                  mean: *matrix
+                  sd: *matrix
+                  median: *matrix
+                  interval68: {type: array, items: *matrix}
+                  interval95: {type: array, items: *matrix}
+                  p_value: {$ref: "#/components/schemas/Vector", description: The chance that a simulation is more unusual than this observation.}
+                  outside: {type: array, items: {type: [boolean, "null"]}, description: Whether its posterior lies beyond what the job was trained on.}
+                  truth: {$ref: "#/components/schemas/Matrix", description: Only of a calibration.}
+                  row: {type: array, items: {type: integer}, description: "Only of a calibration: its place in its table, from 0."}
+            text/csv: {}
+            application/octet-stream: {}
+        "400": *problem
+        "404": *problem
+        "409": *problem
+        default: *problem
   /jobs/{id}/simulations:
     parameters: [*id]
     get:
@@ -606,6 +643,14 @@ paths:
       operationId: plotCoverage
       x-roles: [admin, member, viewer]
       summary: A calibration's coverage curves and ranks, with their bands
+      parameters: [*shown, *theme]
+      responses: *figure
+  /jobs/{id}/plots/estimates.svg:
+    parameters: [*id]
+    get:
+      operationId: plotEstimates
+      x-roles: [admin, member, viewer]
+      summary: The posteriors of a table's held-out rows, against their true values
       parameters: [*shown, *theme]
       responses: *figure
   /simulators:
@@ -848,6 +893,15 @@ components:
         - description: One list for each named column.
           type: object
           additionalProperties: {type: array}
+    Rows:
+      description: An array; or several datasets with the same columns, whose rows follow each other.
+      anyOf:
+        - {$ref: "#/components/schemas/Array"}
+        - type: object
+          additionalProperties: false
+          required: [datasets]
+          properties:
+            datasets: {type: array, minItems: 1, maxItems: 300, items: {type: string}}
     Numbers:
       description: An array, or one number that serves for all.
       anyOf: [*number, *array]
@@ -965,8 +1019,8 @@ components:
       required: [type, parameters, data]
       properties:
         type: {const: prerun}
-        parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets."}
-        data: {$ref: "#/components/schemas/Array", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
+        parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets, and one named group marks rows from one underlying simulation."}
+        data: {$ref: "#/components/schemas/Rows", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
         columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
         labels: {$ref: "#/components/schemas/Labels"}
     Combined:
@@ -1109,11 +1163,19 @@ components:
         name: {type: string, maxLength: 200}
         from: {type: string, description: See Patch.}
         calibration:
-          description: With `from`, tests the likelihood on fresh mock observations.
+          description: |
+            With `from`, tests the posteriors of mock observations. These are fresh simulations; or
+            a table's own rows, which the job is then trained without; or the rows of another table.
           type: object
           additionalProperties: false
           properties:
-            simulations: {type: integer, minimum: 20, maximum: 10000, default: 500}
+            simulations: {type: integer, minimum: 20, maximum: 10000, description: "By default 500, a fifth of the job's own table if that is less, or all of another."}
+            parameters: {$ref: "#/components/schemas/Array", description: "Of another table, as a prerun model has them."}
+            data: {$ref: "#/components/schemas/Rows"}
+            columns: *names
+        observations:
+          $ref: "#/components/schemas/Rows"
+          description: A row for each of many observations, whose posteriors take the place of the job's own. A column with no numbers is a gap.
         seed: &seed {$ref: "#/components/schemas/Seed"}
         model: {$ref: "#/components/schemas/Model"}
         priors:
@@ -1170,7 +1232,7 @@ components:
           type: object
           additionalProperties: false
           properties:
-            method: {enum: [delfi, exact], default: delfi}
+            method: {enum: [delfi, exact, npe], default: delfi, description: "With npe, a table needs no observation."}
             estimators:
               description: The density estimators to stack, in place of those that would be chosen.
               type: array
@@ -1292,8 +1354,17 @@ components:
       required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, warnings, provenance]
       properties:
         parameters: *names
-        posterior: {$ref: "#/components/schemas/Marginals"}
+        posterior: {$ref: "#/components/schemas/Marginals", description: "Empty if the job has no observation of its own; so are covariance, nuisance and best_fit."}
         covariance: *matrix
+        observations:
+          description: Counts of the job's posteriors, if it has many.
+          type: object
+          required: [count, missing, improbable, outside]
+          properties:
+            count: *count
+            missing: {type: integer, description: "Those with missing data, which have no posterior."}
+            improbable: {type: integer, description: Those with a p-value under 0.003.}
+            outside: {type: integer, description: Those beyond what the job was trained on.}
         nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless `joint`."}
         failures: {$ref: "#/components/schemas/Failures"}
         joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}
@@ -1393,7 +1464,7 @@ components:
       type: object
       required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened, estimate]
       properties:
-        type: {enum: [score, none, regression, imnn, learned_score], description: "With none, hardened is the observation without its gaps, and fisher and score are empty."}
+        type: {enum: [score, none, regression, imnn, learned_score], description: "With none, or the regression of npe, hardened has the observation's summaries, and fisher and score are empty."}
         parameters: *names
         fiducial: {$ref: "#/components/schemas/Vector", description: After any refinement.}
         fisher: *matrix

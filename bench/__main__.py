@@ -1,6 +1,6 @@
 """Runs the benchmarks named on the command line, or all of them."""
 
-from bench import black_box, cost, derived, jla, large, load, plots, priors, wheel, workers
+from bench import black_box, cost, derived, jla, large, load, plots, priors, suites, wheel, workers
 from bench.measure import run_named
 
 BENCHMARKS = {
@@ -11,6 +11,10 @@ BENCHMARKS = {
     "priors": priors.gaps,
     "combined": priors.combined,
     "large": large.cost,
+    "camels": suites.camels_split,
+    "groups": suites.groups,
+    "catalogue": suites.catalogue,
+    "large-table": suites.large_table,
     "derived": derived.cost,
     "errors": derived.errors,
     "corner": plots.corner,

@@ -69,7 +69,7 @@ int main(int argc, char **argv)
                                    .folds = 10};
     const float *values = read_floats(&arena, argv[8], &floats);
     const size_t rows = floats / (shape.n_x + shape.n_y), n = type->n_weights(&shape);
-    const dlf_examples examples = {rows, values, values + rows * shape.n_x, NULL};
+    const dlf_examples examples = {rows, values, values + rows * shape.n_x, .group = NULL};
     float *weights = DLF_NEW(&arena, float, n);
 
     type->init(&shape, &rng, weights);

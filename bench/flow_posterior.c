@@ -63,7 +63,7 @@ static void train(flow *f, dlf_arena *arena)
     size_t floats = 0;
     const float *values = read_floats(arena, "rows", &floats);
     const size_t rows = floats / (f->shape.n_x + f->shape.n_y);
-    const dlf_examples examples = {rows, values, values + rows * f->shape.n_x, NULL};
+    const dlf_examples examples = {rows, values, values + rows * f->shape.n_x, .group = NULL};
     dlf_trainer trainer;
 
     dlf_flow_network.init(&f->shape, &rng, f->weights);

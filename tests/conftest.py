@@ -1,10 +1,14 @@
 import os
+import signal
 
 import pytest
 
 from tests.harness.contract import check_response
 from tests.harness.daemon import Daemon
 from tests.harness.data import PUBLIC
+
+# A shell's background job ignores Ctrl-C, and the scripts that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from bench.measure import run_named
-from bench.peers import comparisons
+from bench.peers import comparisons, npe
 from bench.peers.programs import sbi
 
 NAMES = ["jla", "epochs", "flops", "sampling", "band-powers", "threads", "growth"]
@@ -17,4 +17,5 @@ with tempfile.TemporaryDirectory() as folder:
             name: functools.partial(getattr(comparisons, name.replace("-", "_")), Path(folder))
             for name in NAMES
         }
+        | {"npe": functools.partial(npe.compare, Path(folder))}
     )

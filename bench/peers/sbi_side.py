@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import sbi
 import torch
-from sbi.inference import NLE, MCMCPosterior, likelihood_estimator_based_potential
+from sbi.inference import NLE, NPE, MCMCPosterior, likelihood_estimator_based_potential
 from sbi.neural_nets import likelihood_nn
 from sbi.utils import BoxUniform
 
@@ -112,12 +112,36 @@ def sample(folder, count, warm_up, thin):
     return {"seconds": seconds, "log_density_at_ones": check}
 
 
+def npe(folder, batch):
+    """sbi's default posterior flow, trained to its own stop. Sampling is timed at the best of three
+    numbers of observations in a batch."""
+    given = {
+        key: torch.tensor(v, dtype=torch.float32) for key, v in np.load(folder / "npe.npz").items()
+    }
+    torch.manual_seed(1)
+    inference, start = (
+        NPE(BoxUniform(given["low"], given["high"]), show_progress_bars=False),
+        time.process_time(),
+    )
+    inference.append_simulations(given["theta"], given["x"])
+    estimator = inference.train(training_batch_size=int(batch))
+    seconds, posterior, paces = time.process_time() - start, inference.build_posterior(), []
+    for count in (1, 10, 50):
+        start = time.process_time()
+        for x in given["test_x"][:50].split(count):
+            posterior.sample_batched((1000,), x, show_progress_bars=False)
+        paces.append((time.process_time() - start) / 50)
+    with torch.no_grad():
+        loss = estimator.loss(given["test_theta"], given["test_x"]).mean().item()
+    return {"seconds": seconds, "sampling": min(paces), "loss": loss}
+
+
 def versions(_):
     return {"sbi": sbi.__version__, "torch": torch.__version__}
 
 
 torch.set_num_threads(1)
-measure = {one.__name__: one for one in (jla, epoch, sample, versions)}[sys.argv[1]]
+measure = {one.__name__: one for one in (jla, epoch, sample, npe, versions)}[sys.argv[1]]
 with contextlib.redirect_stdout(sys.stderr), contextlib.chdir(sys.argv[2]):
     answer = measure(Path(), *sys.argv[3:])
 print(json.dumps(answer))

@@ -201,11 +201,60 @@ static const double dlf_roughness_allowed = 0.05, dlf_curvature_allowed = 0.015;
  * by less than this times the furthest draw, whose own noise set the units. */
 static const double dlf_shape_allowed = 0.15, dlf_miss_allowed = 2;
 
+/* ---- Estimates over a whole design, and posteriors learned from them ---- */
+enum {
+    /* Longer rows are cut to so many principal directions, and to fewer if their basis would be
+       larger than this. Regression costs the cube of the width. */
+    DLF_GLOBAL_WIDTH = 256,
+    DLF_MOST_BASIS_VALUES = 1 << 21,
+    DLF_FEWEST_FOR_GLOBAL = 24, /* valid rows: six for each fold to be judged on */
+    /* Past so many parameters, importance sampling cannot judge the raw data's likelihood. */
+    DLF_MOST_FOR_RIVAL = 12,
+    DLF_RIVAL_STEPS =
+        5000, /* more than a search's last fit, as it must hold over the whole design */
+    DLF_USUAL_FOR_POSTERIOR = 10000,      /* simulations: these too must cover the whole prior */
+    DLF_MOST_LATENT = 32,                 /* nuisances whose posterior is learned beside theta's */
+    DLF_FEWEST_VALUES_FOR_POSTERIOR = 20, /* with fewer, a posterior would be spikes on a grid */
+    DLF_ROWS_HELD_OUT_PER_MOCK = 5,       /* by default, a table calibrates on a fifth of itself */
+};
+
+/* A table with this share of its rows at one point was designed for a score there. */
+static const double dlf_share_at_one_point = 0.1;
+
+/* The networks that estimate are wider than their rows can pin down, and do best at a lower rate.
+ */
+static const double dlf_global_learning_rate = 0.003;
+
+/* Blending on held-out rows explains a few over their number by chance, so less than this over that
+ * number is nothing learned. A square's estimate must lower its error by this share to be kept. */
+static const double dlf_explained_by_chance = 8, dlf_square_share_gained = 0.05;
+
+/* The raw data's likelihood must lower the log of the squared errors by this: a tenth of a width.
+ */
+static const double dlf_rival_gain_needed = 0.2;
+
+/* A design's fitted range gains two nats on the true one, and seldom more than this. Two of its
+ * parameters are dependent at so many sds, which chance gives in one table of some thousands. */
+static const double dlf_design_nats_needed = 8, dlf_dependence_sigmas = 4.5;
+
+/* A bound is stretched away over so many of the posterior's sds. A whole number's blur keeps its
+ * neighbours three sds away. */
+static const double dlf_stretch_of_sd = 1, dlf_whole_number_blur = 0.15;
+
+/* If a smaller share of a learned posterior's draws passes the prior, the sampler takes over. */
+static const double dlf_least_share_drawn = 0.03;
+
+/* Draws within so many sds of the end of a design stand for those that it cut off. */
+static const double dlf_crowding_reach = 0.25;
+
 /* ---- The trend ---- */
 enum {
     DLF_TREND_MOST_TERMS = 256,  /* a fit costs their cube */
     DLF_TREND_ROWS_PER_TERM = 2, /* shrinkage makes do with so few */
-    DLF_TREND_ERRORS = 48,       /* draws of its error, whose sd they give to a tenth */
+    /* Where the rows are all that there will be, and no Fisher matrix steadies the fit. With two,
+       60 rows left 95% intervals that held 90%. */
+    DLF_CAUTIOUS_ROWS_PER_TERM = 6,
+    DLF_TREND_ERRORS = 48, /* draws of its error, whose sd they give to a tenth */
 };
 
 /* The polynomial is trusted this much further out than its outermost rows. */
@@ -285,13 +334,15 @@ static const double dlf_negligible_mass = 0.01;
 /* Each temperature keeps a share of the population's effective size. Walkers then make some moves,
  * and more until their correlation with where they started is below `dlf_forgotten`. A narrow mode
  * holds few walkers while the likelihood is still flat; haste here loses it. By dlf_effort, of
- * which the last three give up some care for a likelihood that costs a hundred times more. */
+ * which the fourth to the sixth give up some care for a likelihood that costs a hundred times more.
+ */
 static const struct {
     double kept_share;
     unsigned long fewest_moves, most_moves; /* and two more for each parameter */
     unsigned long fewest_walkers, walkers_per_parameter, thinning;
 } dlf_pace[] = {{0.5, 4, 24, 512, 16, 4}, {0.7, 6, 24, 1024, 32, 1}, {0.5, 4, 24, 128, 32, 12},
-                {0.5, 2, 8, 192, 16, 2},  {0.5, 4, 24, 512, 16, 1},  {0.5, 2, 4, 96, 16, 1}};
+                {0.5, 2, 8, 192, 16, 2},  {0.5, 4, 24, 512, 16, 1},  {0.5, 2, 4, 96, 16, 1},
+                {0.5, 4, 24, 256, 32, 6}};
 static const double dlf_forgotten = 0.4;
 
 /* The chains stop once their draws are nearly independent, and agree as Vehtari et al. advise. */

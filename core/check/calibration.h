@@ -6,7 +6,7 @@
 
 #include <stdbool.h>
 
-enum { DLF_FEWEST_MOCKS = 20, DLF_MOST_MOCKS = 10000 };
+enum { DLF_FEWEST_MOCKS = 20, DLF_USUAL_MOCKS = 500, DLF_MOST_MOCKS = 10000 };
 enum { DLF_RANK_BINS = 10, DLF_LEVELS = 20, DLF_LEVEL_68 = 13, DLF_LEVEL_95 = 19 };
 
 /* The credible levels at which coverage is measured. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/check/calibration.h"
+#include "core/check/catalogue.h"
 #include "core/infer/combined.h"
 #include "core/infer/posterior.h"
 
@@ -24,6 +25,8 @@ typedef struct {
     size_t n_ranks;
     const double *ranks; /* [n_ranks][n_theta + 1] of the valid mocks; or NULL */
     dlf_executor *executor;
+    const dlf_method *method;
+    const dlf_catalogue_tally *tally;
 } dlf_result;
 
 typedef enum {
@@ -71,7 +74,9 @@ void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format,
 
 static inline const char *dlf_remedy(const dlf_result *result)
 {
-    return result->problem->table ? "Add rows to the table, near this posterior."
+    return result->problem->table ? (result->problem->amortised || result->problem->unobserved
+                                         ? "Add rows to the table."
+                                         : "Add rows to the table, near this posterior.")
                                   : DLF_ADD_SIMULATIONS;
 }
 
@@ -81,7 +86,7 @@ static inline const char *dlf_remedy(const dlf_result *result)
 
 static inline bool dlf_could_search_instead(const dlf_problem *p)
 {
-    return !p->searched && !p->simulator && !p->table && p->compression->scored;
+    return !p->searched && !p->simulator && !p->table && !p->amortised && p->compression->scored;
 }
 
 /* For a posterior that lies beyond the rows. If none were made since the prior or the observation
@@ -107,5 +112,5 @@ typedef struct {
 typedef void dlf_check(const dlf_result *result, dlf_findings *findings,
                        dlf_check_scratch *scratch);
 
-/* In the order of their warnings. Ends with NULL. */
-extern dlf_check *const dlf_checks[];
+/* In the order of their warnings; and those that need no observation. Each ends with NULL. */
+extern dlf_check *const dlf_checks[], *const dlf_checks_of_training[];

@@ -1,6 +1,7 @@
 /* Tests the observation itself, since a compression can hide all that is wrong with a model. */
 #include "core/base/tuning.h"
 #include "core/check/check.h"
+#include "core/check/novelty.h"
 #include "core/check/observation.h"
 #include "core/math/linalg.h"
 #include "core/score/linearise.h"
@@ -132,14 +133,41 @@ static void check_peak(const dlf_result *result, dlf_findings *findings, dlf_che
                  p_value);
 }
 
+/* Where the rows span a whole design, the observation is held against them all. */
+static void test_by_design(const dlf_result *result, dlf_findings *findings,
+                           dlf_check_scratch *scratch)
+{
+    const dlf_novelty *novelty = NULL;
+    dlf_novelty_chances chances;
+
+    if (dlf_novelty_create(result->summary, result->rows, &scratch->arena, &novelty, &scratch->err))
+        return;
+    scratch->arena.failed |= !dlf_novelty_of(novelty, result->problem->observation,
+                                             result->summary->observed_digest, &chances);
+    findings->p_data = chances.data;
+    if (!isnan(findings->p_summaries))
+        return;
+    findings->p_summaries = chances.features;
+    if (chances.features < dlf_improbable)
+        dlf_warn(
+            findings, DLF_OBSERVATION_OUTSIDE,
+            "No simulations have summaries like the observation's (p = %.1g), so this posterior "
+            "is an extrapolation. Check the observation's units and order, and whether the "
+            "simulations reach its best fit.",
+            chances.features);
+}
+
 void dlf_check_data(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
-    if (result->problem->simulator)
+    if (result->problem->amortised || result->summary->type->global)
+        test_by_design(result, findings, scratch);
+    else if (result->problem->simulator)
         test_by_model(result, scratch, &findings->p_data);
     else if (result->summary->type->scored)
         test_by_rows(result, find_nearest, scratch, &findings->p_data);
     /* Where nothing was compressed away, the two tests are one. */
-    if (!scratch->again && isnan(findings->p_data) && !result->summary->type->scored)
+    if (!scratch->again && isnan(findings->p_data) && !result->summary->type->scored &&
+        !result->summary->type->global)
         findings->p_data = findings->p_summaries;
     if (findings->p_data < dlf_improbable)
         dlf_warn(findings, DLF_OBSERVATION_OUTSIDE,

@@ -1,45 +1,46 @@
 /* Whether the posterior, the prior or the observation lies beyond the simulations. */
 #include "core/base/tuning.h"
 #include "core/check/check.h"
+#include "core/check/extent.h"
 
+#include <gsl/gsl_cdf.h>
 #include <math.h>
 
 enum { SAMPLES_CHECKED = 512 };
 
-dlf_check dlf_check_extrapolation;
+dlf_check dlf_check_extrapolation, dlf_check_entries;
 
-/* Of one column of the training rows; perhaps of the valid ones alone. */
-static void find_range(const dlf_rows *rows, const double *column, size_t stride, bool valid_only,
-                       double *low, double *high)
+/* Of one summary, over the valid training rows. */
+static void find_range(const dlf_rows *rows, size_t j, double *low, double *high)
 {
     *low = INFINITY;
     *high = -INFINITY;
     for (size_t r = rows->problem->for_compression; r < rows->count; r++)
-        if (!valid_only || rows->status[r] == DLF_ROW_VALID) {
-            *low = fmin(*low, column[r * stride]);
-            *high = fmax(*high, column[r * stride]);
+        if (rows->status[r] == DLF_ROW_VALID) {
+            *low = fmin(*low, dlf_row_digest(rows, r)[j]);
+            *high = fmax(*high, dlf_row_digest(rows, r)[j]);
         }
 }
 
-static void check_table(const dlf_result *result, dlf_findings *findings, size_t i)
+static void check_table(const dlf_result *result, dlf_findings *findings)
 {
-    const dlf_rows *rows = result->rows;
-    const size_t n = rows->n_parameters, count = result->posterior->count;
-    const double *x = result->posterior->samples + i;
-    double low = 0, high = 0, outside = 0;
+    const dlf_prior *prior = result->problem->prior;
+    const dlf_extent extent = dlf_extent_of(result->rows);
 
-    find_range(rows, rows->parameters + i, n, false, &low, &high);
-    /* A table that fills the prior still stops a few of its spacings short of the bounds. */
-    const double gap = 5 * (high - low) / (double)(rows->count - result->problem->for_compression);
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        const double outside =
+            dlf_share_beyond(&extent, a, result->posterior->count,
+                             result->posterior->samples + prior->theta[a], prior->n);
 
-    for (size_t s = 0; s < count; s++)
-        outside += (x[s * n] < low - gap || x[s * n] > high + gap) / (double)count;
-    if (outside > dlf_outside_table)
-        dlf_warn(
-            findings, DLF_PRIOR_OUTSIDE,
-            "%.0f%% of the posterior lies outside the table's range of %s, %g to %g, and is an "
-            "extrapolation. Add rows there, or bound the prior to that range.",
-            100 * outside, result->problem->names[i], low, high);
+        if (outside > dlf_outside_table)
+            dlf_warn(
+                findings, DLF_PRIOR_OUTSIDE,
+                "%.0f%% of the posterior lies %s the table's range of %s, %g to %g, and is %s. Add "
+                "rows there, or bound the prior to that range.",
+                100 * outside, result->problem->amortised ? "at an end of" : "outside",
+                result->problem->names[prior->theta[a]], extent.ends[a][0], extent.ends[a][1],
+                result->problem->amortised ? "cut short there" : "an extrapolation");
+    }
 }
 
 static void check_origin(const dlf_result *result, dlf_findings *findings, size_t i)
@@ -61,8 +62,7 @@ static void check_summary(const dlf_result *result, dlf_findings *findings, size
     const double observed = result->summary->observed_digest[j];
     double low = 0, high = 0;
 
-    find_range(result->rows, result->rows->digests + j, result->rows->digest_size, true, &low,
-               &high);
+    find_range(result->rows, j, &low, &high);
     if (high > low && fabs(observed - (low + high) / 2) > high - low)
         dlf_warn(findings, DLF_OBSERVATION_OUTSIDE,
                  "Summary %zu (from 0) of the observation is %g, but the simulations span only %g "
@@ -75,17 +75,9 @@ static void check_region(const dlf_result *result, dlf_findings *findings, dlf_a
 {
     const dlf_space *inputs = &result->summary->inputs;
     const size_t count = dlf_min(SAMPLES_CHECKED, result->posterior->count);
-    double *x = dlf_space_pick(inputs, arena, count, result->posterior->samples);
-    double confined[DLF_MAX_SUMMARIES], outside = 0;
+    const double *x = dlf_space_pick(inputs, arena, count, result->posterior->samples);
+    const double outside = x ? dlf_share_uncovered(result->density, count, x) : 0;
 
-    for (size_t r = 0; x && r < count; r++, x += inputs->n) {
-        bool moved = false;
-
-        dlf_likelihood_place(result->density, 1, x, x, confined);
-        for (size_t a = 0; a < inputs->n; a++)
-            moved |= x[a] != confined[a];
-        outside += moved / (double)count;
-    }
     if (outside > dlf_outside_rows)
         dlf_warn(findings, dlf_code_for_outside(result),
                  "%.0f%% of the posterior lies outside the region that was simulated, and is an "
@@ -98,9 +90,10 @@ void dlf_check_extrapolation(const dlf_result *result, dlf_findings *findings,
 {
     const dlf_problem *problem = result->problem;
 
-    for (size_t a = 0; problem->table && a < problem->prior->n_theta; a++)
-        check_table(result, findings, problem->prior->theta[a]);
-    for (size_t a = 0; result->origin->other_prior && a < result->summary->inputs.n; a++)
+    if (problem->table)
+        check_table(result, findings);
+    for (size_t a = 0;
+         result->origin->other_prior && !problem->table && a < result->summary->inputs.n; a++)
         check_origin(result, findings, result->summary->inputs.place[a]);
     if (!result->density || !result->density->n_summaries)
         return;
@@ -109,4 +102,32 @@ void dlf_check_extrapolation(const dlf_result *result, dlf_findings *findings,
     /* The paper's network keeps the trend of its first round, whose region says nothing. */
     if (result->density->fade && !problem->table)
         check_region(result, findings, &scratch->arena);
+}
+
+/* Some of a large catalogue are flagged by chance. */
+static bool is_beyond_chance(size_t flagged, size_t count, double chance)
+{
+    return flagged &&
+           gsl_cdf_binomial_Q((unsigned)flagged - 1, chance, (unsigned)count) < 10 * dlf_improbable;
+}
+
+void dlf_check_entries(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
+{
+    const dlf_catalogue_tally *t = result->tally;
+
+    (void)scratch;
+    if (is_beyond_chance(t->improbable, t->count, 2 * dlf_improbable) ||
+        is_beyond_chance(t->outside, t->count, 2 * dlf_improbable))
+        dlf_warn(
+            findings, DLF_OBSERVATION_OUTSIDE,
+            "Of the %zu observations, %zu have a p-value under %g, and %zu lie outside what was "
+            "simulated. Their posteriors cannot be trusted: see \"p_value\" and \"outside\" "
+            "among the posteriors.",
+            t->count, t->improbable, dlf_improbable, t->outside);
+    else if (t->missing && !result->problem->catalogue.phi)
+        dlf_warn(
+            findings, DLF_OBSERVATION_OUTSIDE,
+            "%zu of the %zu observations have missing data, and so no posterior. Give those that "
+            "miss the same data a job of their own.",
+            t->missing, t->count);
 }

@@ -20,14 +20,17 @@ void dlf_check_calibration(const dlf_result *result, dlf_findings *findings,
     while (a < c->n && !c->failed[a])
         a++;
     if (!c->passed)
-        dlf_warn(findings, DLF_POOR_FIT,
-                 "Calibration failed for %s: see \"calibration\". Check that the simulator has not "
-                 "changed since it was trained on. " DLF_ADD_SIMULATIONS,
-                 a < c->n ? result->problem->names[prior->theta[a]] : "the joint posterior");
+        dlf_warn(findings, DLF_POOR_FIT, "Calibration failed for %s: see \"calibration\". %s %s",
+                 a < c->n ? result->problem->names[prior->theta[a]] : "the joint posterior",
+                 result->problem->catalogue.phi
+                     ? "If the rows come from another code or suite, the two differ in a way that "
+                       "matters here. Otherwise:"
+                     : "Check that the simulator has not changed since it was trained on.",
+                 dlf_remedy(result));
 }
 
-void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
-                        dlf_check_scratch *scratch)
+static void test_likelihood(const dlf_result *result, dlf_findings *findings,
+                            dlf_check_scratch *scratch)
 {
     const dlf_problem *problem = result->problem;
     const dlf_likelihood *q = result->density;
@@ -35,8 +38,6 @@ void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
     const size_t count = dlf_min(SAMPLES_TESTED, result->posterior->count);
     dlf_nearby nearby = {0};
 
-    if (!q || !q->n_summaries)
-        return;
     const double *theta = dlf_space_pick(&result->summary->inputs, &scratch->arena, count,
                                          result->posterior->samples);
 
@@ -45,6 +46,32 @@ void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
           dlf_test_fit(q, &nearby, problem->seed, result->executor, &findings->p_likelihood) &&
           dlf_test_summaries(q, &nearby, observed, count, theta, &findings->p_summaries));
     findings->held_out = nearby.count;
+}
+
+/* On the held-out rows whose features are nearest the observation's. */
+static void test_posterior(const dlf_result *result, dlf_findings *findings,
+                           dlf_check_scratch *scratch)
+{
+    double inputs[DLF_MAX_SUMMARIES];
+    const dlf_likelihood *q =
+        result->method->type->posterior(result->method, result->summary->observed, inputs);
+    dlf_nearby nearby = {0};
+
+    scratch->arena.failed |= !(
+        dlf_find_neighbours(q, inputs, &scratch->arena, &nearby) &&
+        dlf_test_fit(q, &nearby, result->problem->seed, result->executor, &findings->p_likelihood));
+    findings->held_out = nearby.count;
+}
+
+void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
+                        dlf_check_scratch *scratch)
+{
+    const dlf_problem *problem = result->problem;
+
+    if (problem->amortised)
+        test_posterior(result, findings, scratch);
+    else if (result->density && result->density->n_summaries)
+        test_likelihood(result, findings, scratch);
     if (findings->p_summaries < dlf_improbable)
         dlf_warn(
             findings, DLF_OBSERVATION_OUTSIDE,
@@ -53,12 +80,12 @@ void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
             "priors exclude its best fit.",
             findings->p_summaries);
     if (findings->p_likelihood < dlf_improbable)
-        dlf_warn(
-            findings, DLF_POOR_FIT,
-            "The learned likelihood does not describe %zu held-out simulations near the posterior "
-            "(p = %.1g). %s",
-            findings->held_out, findings->p_likelihood,
-            problem->selection.count || problem->selection.plain
-                ? "Leave out \"inference.estimators\", or list larger ones."
-                : dlf_remedy(result));
+        dlf_warn(findings, DLF_POOR_FIT,
+                 "The learned %s does not describe %zu held-out simulations near the posterior "
+                 "(p = %.1g). %s",
+                 problem->amortised ? "posterior" : "likelihood", findings->held_out,
+                 findings->p_likelihood,
+                 problem->selection.count || problem->selection.plain
+                     ? "Leave out \"inference.estimators\", or list larger ones."
+                     : dlf_remedy(result));
 }

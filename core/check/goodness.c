@@ -134,6 +134,24 @@ bool dlf_test_fit(const dlf_likelihood *likelihood, const dlf_nearby *nearby, ui
     return !job.failed;
 }
 
+bool dlf_find_neighbours(const dlf_likelihood *density, const double *inputs, dlf_arena *arena,
+                         dlf_nearby *out)
+{
+    const dlf_held_out *held = &density->held_out;
+    const size_t n = density->n_theta;
+    const size_t count =
+        dlf_min(held->count, dlf_clamp(held->count / 8, DLF_FEWEST_NEARBY, DLF_MOST_NEARBY));
+    double *distances = dlf_vector(arena, held->count);
+
+    *out = (dlf_nearby){count, DLF_NEW(arena, size_t, count), NULL};
+    if (arena->failed)
+        return false;
+    for (size_t k = 0; k < held->count * n; k++)
+        distances[k / n] += pow(held->theta[k] - inputs[k % n], 2);
+    gsl_sort_smallest_index(out->rows, count, distances, 1, held->count);
+    return true;
+}
+
 bool dlf_find_nearby(const dlf_likelihood *likelihood, const double *observed, dlf_arena *arena,
                      dlf_nearby *out)
 {

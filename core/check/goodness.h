@@ -15,6 +15,10 @@ typedef struct {
 bool dlf_find_nearby(const dlf_likelihood *likelihood, const double *observed, dlf_arena *arena,
                      dlf_nearby *out);
 
+/* For a learned posterior: those whose inputs are nearest these. It sets no densities. */
+bool dlf_find_neighbours(const dlf_likelihood *density, const double *inputs, dlf_arena *arena,
+                         dlf_nearby *out);
+
 /* Whether they look like draws from the likelihood that was learned without them. Sets *p_value, to
  * NaN if there are too few. */
 bool dlf_test_fit(const dlf_likelihood *likelihood, const dlf_nearby *nearby, uint64_t seed,

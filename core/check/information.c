@@ -108,6 +108,14 @@ void dlf_check_information(const dlf_result *result, dlf_findings *findings,
 
     for (size_t a = 0; u && p->searched && a < p->prior->n_theta; a++)
         check_search(result, findings, a, u);
+    if (result->summary->forgone > dlf_width_lost_allowed)
+        dlf_warn(
+            findings, DLF_INFORMATION_LOST,
+            "On held-out rows, a learned likelihood of the raw data gave estimates %.1f times as "
+            "close as the summaries do, but it was not calibrated, or has too many data to be "
+            "sampled. So this posterior is wider than the data allow. Add rows to the table, or "
+            "give it fewer data that say as much, such as moments or binned data.",
+            result->summary->forgone);
     if (dlf_could_search_instead(p))
         check_score(result, findings, &scratch->arena);
 }

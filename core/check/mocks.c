@@ -119,8 +119,8 @@ static void log_likelihood_of_mock(const void *context, size_t count, const doub
     log_walls(context, count, x, walls, work);
     dlf_tempered own = self->test->likelihood;
 
-    own.observed = self->data;
-    if (self->data)
+    own.observed = self->data ? self->data : self->observed;
+    if (self->data || self->test->problem->amortised)
         own.evaluate(&own, count, work, out, work + DLF_TARGET_BATCH * own.space.n);
     else
         dlf_likelihood_evaluate(&self->test->plain, count, work, self->observed, out,
@@ -136,15 +136,12 @@ dlf_mock_test *dlf_mock_test_create(const dlf_method *method, dlf_rows *rows, si
 
     if (!test)
         return NULL;
-    *test = (dlf_mock_test){test->arena,
-                            problem,
-                            method->summary,
-                            rows,
-                            first,
-                            dlf_observed_likelihood(method),
-                            .plain = *dlf_density_of(method),
+    *test = (dlf_mock_test){test->arena, problem, method->summary,
+                            rows,        first,   dlf_observed_likelihood(method),
                             .floor = NAN};
     test->base = dlf_target_of(&test->likelihood);
+    if (dlf_density_of(method))
+        test->plain = *dlf_density_of(method);
     test->plain.truncation.likelihood = NULL;
     test->ranks = dlf_matrix(&test->arena, problem->mocks, problem->prior->n_theta + 1);
     for (size_t k = 0; k < LANES; k++)
@@ -191,7 +188,8 @@ static dlf_status set_floor(dlf_mock_test *test, const double *posterior, dlf_er
     if (!levels)
         return dlf_fail_memory(err);
     gsl_sort(levels, 1, FLOOR_SAMPLES);
-    test->floor = levels[FLOOR_RANK];
+    /* A learned posterior is meant for the whole prior. */
+    test->floor = test->problem->amortised ? -INFINITY : levels[FLOOR_RANK];
     dlf_sampler_free(test->sampler);
     test->sampler = dlf_sampler_create(&target, draws_wanted(test),
                                        test->summary->direct ? DLF_SPARING : DLF_THOROUGH,
@@ -205,7 +203,7 @@ static void keep_theta(const dlf_mock_test *test, const double *x, double *theta
     const dlf_prior *prior = test->problem->prior;
 
     for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = x[dlf_has_nuisances(&test->summary->inputs) ? prior->theta[a] : a];
+        theta[a] = x[dlf_has_nuisances(&test->likelihood.space) ? prior->theta[a] : a];
 }
 
 /* Shuffles the draws that are inside the walls, so that neighbours in a chain are parted. */
@@ -341,7 +339,7 @@ dlf_status dlf_mock_test_step(dlf_mock_test *test, dlf_executor *executor, const
     }
     if (test->rows->count == test->first) {
         for (size_t mock = 0; mock < test->problem->mocks; mock++)
-            dlf_rows_ask_at(test->rows, &test->summary->inputs, test->draws + mock * test->base.n);
+            dlf_rows_ask_at(test->rows, &test->likelihood.space, test->draws + mock * test->base.n);
         return DLF_OK;
     }
     for (const lane *l = test->lanes; l < test->lanes + LANES; l++)

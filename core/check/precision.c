@@ -38,7 +38,8 @@ void dlf_check_errors(const dlf_result *result, dlf_findings *findings, dlf_chec
             findings, DLF_NOT_CONVERGED,
             "The mean of %s is uncertain by %.2g of its sd, against a tolerance of %g. %s",
             problem->names[prior->theta[a]], error, tolerance,
-            result->summary->errors[a] > error / M_SQRT2
+            result->summary->errors[a] > error / M_SQRT2 && !problem->table &&
+                    !result->summary->direct
                 ? "Most of that comes from the estimate of the score: submit a new job with more "
                   "\"compression.simulations\"."
                 : dlf_remedy(result));
@@ -59,7 +60,7 @@ void dlf_check_fisher(const dlf_result *result, dlf_findings *findings, dlf_chec
     bool degenerate[DLF_MAX_PARAMETERS], matters = false;
     dlf_bytes names = {0};
 
-    if (!score->n || result->problem->searched ||
+    if (!score->n || result->problem->searched || result->summary->type->global ||
         dlf_find_degenerate(prior->n, score->fisher, degenerate, &scratch->err))
         return;
     for (size_t a = 0; a < prior->n_theta; a++)

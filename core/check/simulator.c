@@ -33,21 +33,23 @@ void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_che
     char list[DLF_CONSTANTS_NAMED * 24] = "";
 
     if (result->rows->invalid)
-        dlf_warn(
-            findings, DLF_INVALID_SIMULATIONS,
-            "The model had no answer for %zu of %zu simulations. The posterior includes the "
-            "learned chance of an answer. Bounding the priors to where there is one would save "
-            "simulations.",
-            result->rows->invalid, result->rows->count);
+        dlf_warn(findings, DLF_INVALID_SIMULATIONS,
+                 "The model had no answer for %zu of %zu simulations. The posterior includes the "
+                 "learned chance of an answer. %s",
+                 result->rows->invalid, result->rows->count,
+                 result->problem->table
+                     ? "If those rows only lack some columns, leave gaps there in the observation."
+                     : "Bounding the priors to where there is one would save simulations.");
     for (size_t k = 0; k < c.named; k++)
         snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", dlf_grid_place(grid, c.first[k]));
     if (c.count)
         dlf_warn(
             findings, DLF_CONSTANT_DATA,
             "%zu of the data never changed, and were left out: column %s%s (counting from 0). If "
-            "they should vary, check the simulator.",
-            c.count, list, c.count > c.named ? " and more" : "");
-    if (c.missed)
+            "they should vary, check the %s.",
+            c.count, list, c.count > c.named ? " and more" : "",
+            result->problem->table ? "table" : "simulator");
+    if (c.missed && !result->problem->unobserved)
         dlf_warn(
             findings, DLF_OBSERVATION_OUTSIDE,
             "Column %zu (from 0) is the same in every simulation, but the observation has another "

@@ -76,6 +76,16 @@ static dlf_likelihood *duplicate(dlf_likelihood *likelihood)
     return NULL;
 }
 
+/* The share by which a posterior's variance falls short of its mean's squared error, if a linear
+ * normal likelihood is fitted to so many rows. The first factor is from the noise in the covariance
+ * (Dodelson and Schneider 2013; Percival et al. 2022), and the second from that in the trend. */
+static double caution_for(size_t rows, size_t n, size_t k)
+{
+    const double spare = (double)(rows - n - k - 1);
+
+    return pow(1 + (double)(k - dlf_min(n, k)) / spare, 2) * (1 + (double)(n + k + 4) / spare) - 1;
+}
+
 dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *selection,
                           dlf_likelihood *previous, uint64_t seed, dlf_fit **out, dlf_error *err)
 {
@@ -140,6 +150,8 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *sele
         dlf_fit_free(fit);
         return err->code;
     }
+    if (set->cautious)
+        fit->likelihood->caution = caution_for(fit->n_valid, n, k);
     *out = fit;
     return DLF_OK;
 }
@@ -159,7 +171,8 @@ static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
                                  fit->target.point ? &target : NULL,
                                  fit->control,
                                  true,
-                                 fit->executor};
+                                 fit->executor,
+                                 q->caution > 0};
 
     if (!slope)
         return dlf_fail_memory(err);
@@ -258,7 +271,7 @@ static dlf_status start_family(dlf_fit *fit, dlf_family *family, dlf_schedule sc
     dlf_likelihood_inputs(q, count, theta, fit->x);
     dlf_affine_apply(input, count, fit->x, fit->x);
     const dlf_examples examples = {count, narrow(fit, count * family->shape.n_x, fit->x),
-                                   narrow(fit, count * family->shape.n_y, y), NULL};
+                                   narrow(fit, count * family->shape.n_y, y), .group = NULL};
 
     if (fresh)
         family->weights = dlf_arena_take(&q->arena, members, n_weights, sizeof(float));
@@ -471,7 +484,7 @@ static dlf_status finish(dlf_fit *fit, dlf_losses *losses, dlf_error *err)
     dlf_likelihood *q = fit->likelihood;
     const dlf_selection *selection = &fit->selection;
     const bool pooled = selection->recipe == DLF_RECIPE_DEFAULT && selection->thorough &&
-                        !selection->count && q->weight[0] < 1;
+                        !selection->for_drawing && !selection->count && q->weight[0] < 1;
 
     if (q->n_summaries && (!keep_held_out(fit) || (pooled && !dlf_pool(q, fit->executor))))
         return dlf_fail_memory(err);

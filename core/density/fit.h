@@ -17,6 +17,8 @@ typedef struct {
     const double *observed; /* [n_summaries] if the summaries may need an asinh; or NULL */
     const bool *wanted;     /* [count]: the rows that the density is fitted to; or NULL for all */
     const double *periods;  /* [n_theta], with 0 where there is none; or NULL */
+    bool cautious; /* whether the trend is kept simpler, and the likelihood is widened by its error
+                    */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

@@ -197,5 +197,5 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
     }
 }
 
-const dlf_network_type dlf_flow_network = {"maf", "transforms", n_weights, work_len,
-                                           init,  evaluate,     draw};
+const dlf_network_type dlf_flow_network = {"maf", "transforms", n_weights,   work_len,
+                                           init,  evaluate,     .draw = draw};

@@ -294,6 +294,8 @@ static void add_pooled(const dlf_likelihood *q, const workspace *w, size_t count
     for (size_t k = 0; k <= q->n_families; k++)
         for (size_t r = 0; q->pool[k] > 0 && r < count; r++)
             out[r] += q->pool[k] * dlf_pool_offset(parts[k * count + r], mixture[r]);
+    for (size_t r = 0; r < count; r++)
+        out[r] /= 1 + q->caution;
 }
 
 static void add_validity(const dlf_likelihood *q, const workspace *w, size_t count,

@@ -54,6 +54,8 @@ struct dlf_likelihood {
     dlf_family family[DLF_MOST_FAMILIES]; /* one with no weight or share has no members */
     double weight[1 + DLF_MOST_FAMILIES]; /* the plain normal's, then each family's */
     double pool[1 + DLF_MOST_FAMILIES];   /* their shares of the log likelihood; q has the rest */
+    double
+        caution; /* the log likelihood is divided by one more than this, for the error of its fit */
     dlf_affine validity_input;
     dlf_family validity; /* no members if every simulation was valid */
     dlf_held_out held_out;

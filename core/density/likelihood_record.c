@@ -82,6 +82,8 @@ static void record_own(dlf_likelihood *q, dlf_record r)
         dlf_record_array(r, "centre", DLF_DOUBLES, n, 1, q->centre);
     }
     dlf_record_flag(r, "fade", &q->fade);
+    if (dlf_record_has(r, "caution", q->caution > 0))
+        dlf_record_real(r, "caution", &q->caution);
     if (k) {
         dlf_asinh_record(&q->transform, k, r);
         record_trend(&q->trend, n, k, dlf_record_in(r, "trend"));

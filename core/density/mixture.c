@@ -232,5 +232,41 @@ static void draw(const dlf_shape *shape, const float *weights, size_t count, con
     }
 }
 
+/* The other lanes are spare, so the second keeps each weight and each sd. */
+static void draw_at(const dlf_shape *shape, const float *weights, const float *x, size_t count,
+                    dlf_rng *rng, double *y, float *work)
+{
+    const size_t d = shape->n_y, n = shape->components, lanes = DLF_LANES;
+    const size_t size = outputs_per_component(shape) * lanes;
+    float *out = dlf_mlp_forward(trunk(shape), weights, lanes, x, work), top = -INFINITY, total = 0;
+
+    for (size_t c = 0; c < n; c++)
+        top = fmaxf(top, out[c * size]);
+    for (float *own = out; own < out + n * size; own += size) {
+        own[1] = total += expf(own[0] - top);
+        for (float *log_diagonal = own + (1 + d) * lanes; log_diagonal < own + (1 + 2 * d) * lanes;
+             log_diagonal += lanes)
+            log_diagonal[1] = expf(-fminf(*log_diagonal, largest_log_scale));
+    }
+    for (const double *end = y + count * d; y < end; y += d) {
+        const double share = dlf_uniform(rng) * total;
+        const float *own = out;
+
+        while (own < out + (n - 1) * size && own[1] < share)
+            own += size;
+        const float *upper = own + size;
+
+        for (size_t i = d; i-- > 0;) {
+            double z = dlf_normal(rng);
+
+            for (size_t j = d - 1; j > i; j--)
+                z -= *(upper -= lanes) * y[j];
+            y[i] = z * own[(1 + d + i) * lanes + 1];
+        }
+        for (size_t i = 0; i < d; i++)
+            y[i] += own[(1 + i) * lanes];
+    }
+}
+
 const dlf_network_type dlf_mixture_network = {"mdn", "components", n_weights, work_len,
-                                              init,  evaluate,     draw};
+                                              init,  evaluate,     draw,      draw_at};

@@ -34,6 +34,10 @@ typedef struct {
     /* Draws y[n_y][count] given x. NULL if `parts` is. */
     void (*draw)(const dlf_shape *shape, const float *weights, size_t count, const float *x,
                  dlf_rng *rng, float *y, float *work);
+    /* Draws y[count][n_y] at one point, which fills x[n_x][DLF_LANES]. NULL if that is no faster.
+     */
+    void (*draw_at)(const dlf_shape *shape, const float *weights, const float *x, size_t count,
+                    dlf_rng *rng, double *y, float *work);
 } dlf_network_type;
 
 /* A mixture of full-covariance normals; a masked autoregressive flow; the odds of y = 1 against

@@ -64,7 +64,7 @@ static void evaluate_squares(const dlf_shape *shape, const float *weights, const
         dlf_mlp_backward(mlp, weights, count, batch->x, gradient, work);
 }
 
-const dlf_network_type dlf_classifier_network = {"classifier", NULL,          n_weights, work_len,
-                                                 init,         evaluate_odds, NULL};
-const dlf_network_type dlf_regressor_network = {"regressor",      NULL, n_weights, work_len, init,
-                                                evaluate_squares, NULL};
+const dlf_network_type dlf_classifier_network = {"classifier", NULL,          n_weights,   work_len,
+                                                 init,         evaluate_odds, .draw = NULL};
+const dlf_network_type dlf_regressor_network = {
+    "regressor", NULL, n_weights, work_len, init, evaluate_squares, .draw = NULL};

@@ -26,7 +26,7 @@ static const dlf_family *heaviest(const dlf_likelihood *q)
 }
 
 /* Each family costs more than the last, so an easy problem stops at the first. */
-static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t rows)
+static dlf_estimator escalate(const dlf_likelihood *q, const dlf_selection *selection, size_t rows)
 {
     const dlf_family *best = heaviest(q), *last = q->family + dlf_max(q->n_families, 1) - 1;
     dlf_estimator again = {
@@ -42,7 +42,7 @@ static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t row
                                .no_asinh = q->n_families == 1,
                                .linear = q->n_families == 1};
     /* An affine flow in one dimension is only a normal. */
-    if (q->n_families == 3 && q->n_summaries > 1)
+    if (q->n_families == 3 && q->n_summaries > 1 && !selection->for_drawing)
         return (dlf_estimator){.type = &dlf_flow_network, .direct = best->direct};
     /* An asinh makes every tail heavy, which is wrong for a peak on a wider but light base. */
     if (!retried && dlf_asinh_acts(&best->transform)) {
@@ -51,19 +51,21 @@ static dlf_estimator escalate(const dlf_likelihood *q, bool thorough, size_t row
     }
     again.layers++;
     again.units += again.units / 2;
-    return thorough && rows >= DLF_ROWS_FOR_LARGER && best->shape.layers ? again
-                                                                         : (dlf_estimator){0};
+    return selection->thorough && rows >= DLF_ROWS_FOR_LARGER && best->shape.layers
+               ? again
+               : (dlf_estimator){0};
 }
 
 /* A result's selection ends with one normal whose covariance follows theta. On skewed summaries it
  * and the plain normal err in opposite ways, which pooling can use. */
-static dlf_estimator next_default(const dlf_likelihood *q, bool thorough, size_t rows)
+static dlf_estimator next_default(const dlf_likelihood *q, const dlf_selection *selection,
+                                  size_t rows)
 {
     if (q->n_families && q->family[q->n_families - 1].shape.components == 1)
         return (dlf_estimator){0};
-    const dlf_estimator e = escalate(q, thorough, rows);
+    const dlf_estimator e = escalate(q, selection, rows);
 
-    if (e.type || !thorough || q->weight[0] == 1)
+    if (e.type || !selection->thorough || selection->for_drawing || q->weight[0] == 1)
         return e;
     return (dlf_estimator){&dlf_mixture_network, false, 1, 16, 1, true, false};
 }
@@ -80,7 +82,7 @@ bool dlf_selection_next(const dlf_selection *selection, dlf_likelihood *likeliho
     else if (q->n_families < selection->count)
         e = selection->estimators[q->n_families];
     else if (dlf_selection_is_default(selection))
-        e = next_default(q, selection->thorough, rows);
+        e = next_default(q, selection, rows);
     if (!e.type)
         return false;
     const bool flow = e.type == &dlf_flow_network;

@@ -26,6 +26,9 @@ enum { DLF_MOST_LISTED = 6 };
 typedef struct {
     dlf_recipe recipe;
     bool thorough; /* whether this likelihood is for the result, not just for a proposal */
+    /* Whether it is a posterior, to be drawn from: so it is not pooled, and tries no flow unasked,
+     * whose every draw would run the network. */
+    bool for_drawing;
     /* The user's own list, in place of the recipe's if it has anything; and whether the plain
      * normal is on it. */
     size_t count;

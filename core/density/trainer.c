@@ -20,12 +20,13 @@ static size_t padded(size_t count)
 static dlf_batch gather(dlf_trainer *t, const size_t *rows, size_t count)
 {
     const size_t width = padded(count), n_x = t->shape.n_x, n_y = t->shape.n_y;
+    const size_t stride = dlf_max(t->examples.stride, n_x);
 
     for (size_t b = 0; b < width; b++) {
         const size_t row = rows[b < count ? b : 0];
 
         for (size_t i = 0; i < n_x; i++)
-            t->x[i * width + b] = t->examples.x[row * n_x + i];
+            t->x[i * width + b] = t->examples.x[row * stride + i];
         for (size_t i = 0; i < n_y; i++)
             t->y[i * width + b] = t->examples.y[row * n_y + i];
         t->row_weight[b] = b < count ? 1 / (float)count : 0;

@@ -19,7 +19,8 @@ typedef struct {
     size_t count;
     const float *x, *y; /* [count][n_x], [count][n_y] */
     const size_t
-        *group; /* [count]: rows of one group are held out together; NULL if each is alone */
+        *group;    /* [count]: rows of one group are held out together; NULL if each is alone */
+    size_t stride; /* between the rows of x, if they are longer than n_x; else 0 */
 } dlf_examples;
 
 typedef struct {

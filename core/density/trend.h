@@ -35,6 +35,7 @@ typedef struct {
     const double *control;
     bool draw_errors;
     dlf_executor *executor; /* or NULL */
+    bool cautious;          /* whether to allow fewer terms for so many rows */
 } dlf_trend_rows;
 
 /* residuals[count][n_y] are scaled for each row's leverage, so that they have the noise's own

@@ -41,9 +41,10 @@ typedef struct {
     double *square;      /* [n_y][n_y] or [n_x][n_x] */
 } fitter;
 
-static size_t highest_degree(size_t count, size_t n_x)
+static size_t highest_degree(size_t count, size_t n_x, bool cautious)
 {
-    const double most = (double)dlf_min(count / DLF_TREND_ROWS_PER_TERM, DLF_TREND_MOST_TERMS);
+    const size_t each = cautious ? DLF_CAUTIOUS_ROWS_PER_TERM : DLF_TREND_ROWS_PER_TERM;
+    const double most = (double)dlf_min(count / each, DLF_TREND_MOST_TERMS);
     size_t degree = 1;
 
     while (degree < DLF_HIGHEST_DEGREE && dlf_polynomial_size(n_x, degree + 1) <= most)
@@ -420,7 +421,8 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
 {
     const size_t count = rows->count, n_x = rows->n_x, n_y = rows->n_y;
     const double *x = rows->x, *y = rows->y;
-    const size_t top = highest_degree(count, n_x), m = (size_t)dlf_polynomial_size(n_x, top);
+    const size_t top = highest_degree(count, n_x, rows->cautious),
+                 m = (size_t)dlf_polynomial_size(n_x, top);
     fitter f = {trend,
                 arena,
                 {0},

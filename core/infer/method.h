@@ -59,10 +59,29 @@ struct dlf_method_type {
     /* What to sample in place of the prior times `likelihood`, if that is cheaper; or NULL. Its
      * first coordinates are the likelihood's. */
     dlf_target (*target)(dlf_method *self);
+
+    /* Only a method that learns the posterior itself has the rest. Its `likelihood` is that over
+     * the rows' density, and is good only for sampling. */
+    /* The density that it has learned, or NULL. Sets what that takes of the features, if asked. */
+    const dlf_likelihood *(*posterior)(const dlf_method *self, const double *features,
+                                       double *inputs);
+    /* Sets *drawn if it could make independent draws x[count], in the coordinates of that
+     * likelihood; else the sampler must. False if out of memory. */
+    bool (*draw)(const dlf_method *self, const double *features, size_t count, dlf_rng *rng,
+                 double *x, bool *drawn);
+    /* Gives the observation's samples phi[count][n] the nuisances that it did not draw. */
+    bool (*complete)(const dlf_method *self, size_t count, dlf_rng *rng, double *phi);
 };
 
 /* The default first. Ends with NULL. */
 extern const dlf_method_type *const dlf_method_types[];
+
+/* Also sets what follows from the type. */
+static inline void dlf_set_method(dlf_problem *problem, const dlf_method_type *type)
+{
+    problem->method = type;
+    problem->amortised = type->posterior != NULL;
+}
 
 static inline bool dlf_learns(const dlf_problem *problem)
 {
@@ -86,7 +105,8 @@ static inline const dlf_likelihood *dlf_density_of(const dlf_method *method)
     return method->type->density ? method->type->density(method) : NULL;
 }
 
-/* Of a finished method: out[count] = the log likelihood at theta[count][n_theta] (values), with the
- * nuisances marginalised. A learned one is that of the features. */
+/* Of a finished method that is not amortised: out[count] = the log likelihood at
+ * theta[count][n_theta] (values), with the nuisances marginalised. A learned one is that of the
+ * features. */
 dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta, double *out,
                         dlf_error *err);

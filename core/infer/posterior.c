@@ -40,10 +40,10 @@ static bool keep_samples(dlf_method *method, const dlf_sampling *sampling, const
                     method->chain_covariance);
     }
     /* Hardened summaries forget the nuisances, so a chain's draws of them are the prior's. */
-    out->joint = dlf_has_nuisances(space) &&
+    out->joint = dlf_has_nuisances(space) && !problem->amortised &&
                  (!dlf_learns(problem) || !summary->type->scored ||
                   problem->hardening == DLF_HARDEN_NONE || summary->joint_map || summary->direct);
-    for (size_t r = 0; !out->joint && r < out->count; r++)
+    for (size_t r = 0; !out->joint && !problem->amortised && r < out->count; r++)
         for (size_t a = 0; a < prior->n_eta; a++)
             out->samples[r * prior->n + prior->eta[a]] = point[prior->eta[a]];
     return true;
@@ -58,6 +58,20 @@ static bool is_costly(const dlf_method *method)
     return costly;
 }
 
+/* Sets *drawn, unless the method leaves it to the sampler. False if out of memory. */
+static bool draw_directly(const dlf_sampling *self, dlf_method *method, dlf_posterior *out,
+                          bool *drawn)
+{
+    const dlf_problem *p = method->problem;
+    dlf_rng rng = dlf_stream(p->seed, DLF_FOR_POSTERIOR, 0);
+    DLF_SCRATCH(arena);
+    double *x = dlf_matrix(&arena, p->samples, self->target.n);
+
+    out->convergence = (dlf_convergence){(double)p->samples, 1};
+    return x && method->type->draw(method, method->summary->observed, p->samples, &rng, x, drawn) &&
+           (!*drawn || keep_samples(method, self, x, out));
+}
+
 dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
                              dlf_posterior *out, dlf_error *err)
 {
@@ -65,6 +79,12 @@ dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executo
         self->likelihood = dlf_observed_likelihood(method);
         self->target =
             method->type->target ? method->type->target(method) : dlf_target_of(&self->likelihood);
+        bool drawn = false;
+
+        if (method->type->draw && !draw_directly(self, method, out, &drawn))
+            return dlf_fail_memory(err);
+        if (drawn)
+            return DLF_OK;
         self->sampler = dlf_sampler_create(
             &self->target, method->problem->samples, is_costly(method) ? DLF_SPARING : DLF_THOROUGH,
             dlf_subseed(method->problem->seed, DLF_FOR_POSTERIOR, 0));

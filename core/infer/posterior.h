@@ -23,7 +23,7 @@ typedef struct {
 } dlf_sampling;
 
 /* When it has ended, its sampler is NULL again, and *out has samples in the room that it came with.
- * Unless those are `joint`, their nuisances are still at the fiducial point. */
+ * Unless those are `joint`, their nuisances are still to be recovered. */
 dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
                              dlf_posterior *out, dlf_error *err);
 

@@ -57,6 +57,12 @@ void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y)
         y[i] = dlf_dot(n, a + i * n, x);
 }
 
+void dlf_sgemv(size_t m, size_t n, const float *a, const float *x, float *y)
+{
+    cblas_sgemv(CblasRowMajor, CblasNoTrans, (blasint)m, (blasint)n, 1, a, leading(n), x, 1, 0, y,
+                1);
+}
+
 double dlf_long_dot(size_t n, const double *x, const double *y)
 {
     return cblas_ddot((blasint)n, x, 1, y, 1);

@@ -17,6 +17,7 @@ void dlf_sgemm(dlf_transpose form, size_t m, size_t n, size_t k, float alpha, co
 
 /* y[m] = a[m][n] x[n] */
 void dlf_gemv(size_t m, size_t n, const double *a, const double *x, double *y);
+void dlf_sgemv(size_t m, size_t n, const float *a, const float *x, float *y);
 
 /* Below this order a plain loop beats the cost of a call. */
 enum { DLF_SMALL = 16 };

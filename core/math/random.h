@@ -26,6 +26,7 @@ typedef enum {
     DLF_FOR_GENERATION,
     DLF_FOR_THINNING,
     DLF_FOR_CALIBRATION,
+    DLF_FOR_CATALOGUE,
 } dlf_purpose;
 
 typedef struct {

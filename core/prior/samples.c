@@ -41,13 +41,23 @@ double dlf_mixture_stretch(const dlf_mixture *m, size_t a, double x, double *log
     return t > out_of_reach ? y : top - m->scale[a] * open_up(t, log_slope);
 }
 
+void dlf_mixture_shrink_all(const dlf_mixture *m, size_t a, size_t count, size_t stride, double *y)
+{
+    const double s = m->scale[a], top = stretch_low(m, a, m->max[a], &(double){0}), min = m->min[a];
+    const double least = nextafter(min, INFINITY), most = nextafter(m->max[a], -INFINITY);
+
+    for (size_t i = 0; i < count * stride; i += stride) {
+        double x = (top - y[i]) / s > out_of_reach ? y[i] : top - s * close_up((top - y[i]) / s);
+
+        x = (x - min) / s > out_of_reach ? x : min + s * close_up((x - min) / s);
+        y[i] = x > most ? most : x > least ? x : least;
+    }
+}
+
 double dlf_mixture_shrink(const dlf_mixture *m, size_t a, double y)
 {
-    const double s = m->scale[a], top = stretch_low(m, a, m->max[a], &(double){0});
-
-    y = (top - y) / s > out_of_reach ? y : top - s * close_up((top - y) / s);
-    y = (y - m->min[a]) / s > out_of_reach ? y : m->min[a] + s * close_up((y - m->min[a]) / s);
-    return fmin(fmax(y, nextafter(m->min[a], INFINITY)), nextafter(m->max[a], -INFINITY));
+    dlf_mixture_shrink_all(m, a, 1, 1, &y);
+    return y;
 }
 
 /* In the block's order, with Cholesky factors in place of the covariances. */

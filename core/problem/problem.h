@@ -4,6 +4,7 @@
 #include "core/density/selection.h"
 #include "core/math/grid.h"
 #include "core/model/simulator.h"
+#include "core/problem/catalogue.h"
 #include "core/score/estimated/estimate.h"
 #include "core/score/harden.h"
 
@@ -21,6 +22,19 @@ typedef struct {
     bool joint;          /* whether their nuisances came from a proposal, and not from the prior */
 } dlf_heritage;
 
+/* A table of finished simulations, but for their data. */
+typedef struct {
+    size_t count, n;
+    const double *phi;   /* [count][n] */
+    const double *seeds; /* [count]; 0 where it is not known */
+    /* [count] each, and never 0. Rows of one group come from one underlying simulation, or share
+     * their point. Those of one family share a group or a seed, and so stay together in any split.
+     */
+    const double *groups, *families;
+    bool grouped;   /* whether its owner named the groups */
+    bool at_points; /* whether many rows share one point, as a design for a score has them */
+} dlf_suite;
+
 typedef struct {
     const dlf_prior *prior;
     const char *const *names; /* [prior->n], for messages */
@@ -31,9 +45,10 @@ typedef struct {
     const double *observation; /* [n_data] */
     const double *fiducial;    /* [prior->n], values */
     dlf_grid grid;
+    bool unobserved; /* whether the observation only stands in for one, and gets no posterior */
 
     /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
-    const dlf_table *table;
+    const dlf_suite *table;
     const size_t *table_order;
 
     const dlf_summary_type *compression;
@@ -43,6 +58,7 @@ typedef struct {
     bool joint_fallback; /* whether a black box may give up hardening if that fails */
     dlf_known known;
     const dlf_method_type *method;
+    bool amortised; /* whether that learns the posterior itself, from one round over the prior */
     dlf_selection selection; /* but for `thorough`, which each round sets */
     dlf_heritage heritage;
     /* At most, inherited ones included; the first `for_compression` of them make the summaries. */
@@ -52,6 +68,7 @@ typedef struct {
     size_t mocks;     /* further simulations, to calibrate on */
     double tolerance; /* the rounds end once each mean is this sure, in sds; 0 for never */
     uint64_t seed;
+    dlf_catalogue catalogue;
 
     /* The finished runs that it combines, in place of a model and data; or none. */
     size_t n_parts;

@@ -81,12 +81,27 @@ void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x)
 
 void dlf_rows_ask_table(dlf_rows *rows, size_t count)
 {
-    const dlf_table *table = rows->problem->table;
+    const dlf_suite *table = rows->problem->table;
 
     while (count-- > 0) {
         const size_t row = rows->problem->table_order[rows->count];
 
         append(rows, table->phi + row * table->n, (uint32_t)table->seeds[row]);
+    }
+}
+
+void dlf_rows_ask_from_prior(dlf_rows *rows, size_t count)
+{
+    const dlf_problem *p = rows->problem;
+    double phi[DLF_MAX_PARAMETERS];
+
+    while (count-- > 0) {
+        dlf_rng rng = dlf_stream(p->seed, DLF_FOR_DESIGN,
+                                 !p->heritage.rows && dlf_repeats_first(rows) ? 0 : rows->count);
+
+        dlf_prior_draw(p->prior, &rng, phi);
+        dlf_prior_values(p->prior, phi, phi);
+        dlf_rows_ask(rows, phi, rows->count);
     }
 }
 
@@ -103,13 +118,7 @@ void dlf_rows_tell(dlf_rows *rows, size_t row, bool valid, const double *digest)
 
 dlf_status dlf_rows_read(const dlf_rows *rows, size_t row, double *data, dlf_error *err)
 {
-    const dlf_problem *problem = rows->problem;
-
-    if (!problem->table)
-        return rows->reader.read(rows->reader.context, row, data, err);
-    memcpy(data, problem->table->data + problem->table_order[row] * problem->n_data,
-           problem->n_data * sizeof *data);
-    return DLF_OK;
+    return rows->reader.read(rows->reader.context, row, data, err);
 }
 
 dlf_status dlf_rows_gather(const dlf_rows *rows, size_t count, const size_t *chosen, bool read,

@@ -7,7 +7,7 @@
 
 typedef enum { DLF_ROW_PENDING, DLF_ROW_VALID, DLF_ROW_INVALID } dlf_row_status;
 
-/* Gives back the data[n_data] of a valid row that a simulator made. It is called only within a
+/* Gives back the data[n_data] of a valid row. It is called only within a
  * step, on the thread that drives the run. */
 typedef struct {
     dlf_status (*read)(void *context, size_t row, double *data, dlf_error *err);
@@ -60,8 +60,9 @@ void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as);
 /* The same at x[space->n] (coordinates), with any other parameters drawn from their prior. */
 void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x);
 
-/* Adds the table's next rows. */
+/* These add the table's next rows, or draws from the prior. */
 void dlf_rows_ask_table(dlf_rows *rows, size_t count);
+void dlf_rows_ask_from_prior(dlf_rows *rows, size_t count);
 
 /* Gives a pending row its result; the first one counts. `digest` is NULL while there are none. */
 void dlf_rows_tell(dlf_rows *rows, size_t row, bool valid, const double *digest);

@@ -3,6 +3,8 @@
  * has a power of 1 and no tilt. Rows with a great lead count for little, so none can dominate. */
 #include "core/raw/bartlett.h"
 
+#include "core/base/tuning.h"
+
 #include <math.h>
 
 enum { ITERATIONS = 40 };
@@ -43,4 +45,37 @@ dlf_bartlett dlf_bartlett_test(size_t count, size_t width, const double *log_q, 
     }
     return (dlf_bartlett){x[1] / x[0], sqrt(spread[1]) / curvature[1] / x[0], -log(x[0]),
                           sqrt(spread[0]) / curvature[0] / x[0]};
+}
+
+void dlf_bartlett_steps(const dlf_prior *prior, const double *covariance, double *steps)
+{
+    const size_t n = prior->n;
+
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        const double *column = covariance + prior->theta[a] * n, sd = sqrt(column[prior->theta[a]]);
+        double *ahead = steps + (1 + 2 * a) * n;
+
+        for (size_t i = 0; sd > 0 && i < n; i++)
+            ahead[n + i] = -(ahead[i] = prior->discrete[i] && i != prior->theta[a]
+                                            ? 0
+                                            : dlf_bartlett_step * column[i] / sd);
+    }
+}
+
+bool dlf_bartlett_passes(size_t count, size_t n_theta, const double *log_q, double *shifts,
+                         double *sds)
+{
+    const double sigmas = sqrt(2 * log((double)n_theta)) + 1;
+    bool passes = true;
+
+    for (size_t a = 0; a < n_theta; a++) {
+        const dlf_bartlett b = dlf_bartlett_test(count, 1 + 2 * n_theta, log_q, 1 + 2 * a);
+
+        shifts[a] = hypot(b.shift, b.shift_error) / dlf_bartlett_step;
+        if (sds)
+            sds[a] *= exp(b.excess / 2);
+        passes &= fabs(b.shift) - sigmas * b.shift_error < dlf_shift_allowed * dlf_bartlett_step &&
+                  b.excess - sigmas * b.excess_error < dlf_excess_allowed;
+    }
+    return passes;
 }

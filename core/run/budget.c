@@ -6,7 +6,7 @@
 
 size_t dlf_default_simulations(const dlf_problem *problem)
 {
-    return dlf_max(DLF_USUAL_TRAINING_ROWS,
+    return dlf_max(problem->amortised ? DLF_USUAL_FOR_POSTERIOR : DLF_USUAL_TRAINING_ROWS,
                    DLF_USUAL_ROWS_PER_SUMMARY * dlf_count_summaries(problem)) +
            dlf_needs_of(problem).usual;
 }
@@ -50,7 +50,7 @@ size_t dlf_most_rounds(const dlf_problem *problem)
     const size_t held = inherited_for_training(problem);
 
     return dlf_min(for_training(problem) - (held ? held : dlf_fewest_for_training(problem) - 1),
-                   DLF_MOST_ROUNDS);
+                   problem->amortised ? 1 : DLF_MOST_ROUNDS);
 }
 
 size_t dlf_default_rounds(const dlf_problem *problem)
@@ -138,6 +138,12 @@ void dlf_plan_record(dlf_problem *problem, dlf_record group)
     if (p->table)
         p->table_order =
             dlf_record_take(group, "table_order", DLF_SIZES, p->simulations, 1, p->table_order);
+    if (dlf_record_has(group, "mock_rows", p->catalogue.rows != NULL)) {
+        dlf_catalogue *c = &p->catalogue;
+
+        c->count = dlf_record_rows(group, "mock_rows", c->count);
+        c->rows = dlf_record_take(group, "mock_rows", DLF_SIZES, c->count, 1, c->rows);
+    }
     p->observation =
         dlf_record_take(group, "observation", DLF_DOUBLES, p->n_data, 1, p->observation);
 }
@@ -154,7 +160,10 @@ size_t dlf_memory_needed(const dlf_problem *problem)
     const double summary =
         fmax((double)(needs.held * problem->for_compression) * d, needs.bytes / sizeof(double)) +
         (8 * n + 64) * d + 8 * quadratic;
-    const double doubles = 1e6 + 600 * n * n + (double)problem->samples * (2 * n + 8) + summary;
+    const double doubles = 1e6 + 600 * n * n + (double)problem->samples * (2 * n + 8) + summary +
+                           ((problem->catalogue.count || problem->compression->global)
+                                ? 1.5e6 + 100 * d + 2000 * fmin(d, 4000)
+                                : 0);
 
     return (size_t)(doubles * sizeof(double) +
                     (dlf_learns(problem) ? problem->method->memory(problem) : 0));

@@ -18,7 +18,8 @@ void dlf_plan_rounds(dlf_problem *problem);
 void dlf_plan_succession(dlf_problem *problem, const dlf_summary_type *type, size_t rows);
 
 /* All that was worked out for a problem when it was accepted, and is never worked out again: its
- * budget, its rounds, the order of its table, and its observation. */
+ * budget, its rounds, the order of its table, the rows that it calibrates on, and its observation.
+ */
 void dlf_plan_record(dlf_problem *problem, dlf_record group);
 
 /* In bytes, at most; but for the model and the table, which the caller holds. */

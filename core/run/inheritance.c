@@ -170,17 +170,22 @@ static dlf_status choose_design(planner *p, dlf_error *err)
 static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
 {
     const dlf_run *run = p->from->parent;
-    const dlf_likelihood *density = dlf_density_of(&run->method);
+    const bool amortised = p->parent->amortised, grows = p->from->budget && !p->child->table;
+    const dlf_likelihood *density = amortised
+                                        ? run->method.type->posterior(&run->method, NULL, NULL)
+                                        : dlf_density_of(&run->method);
     /* Mocks are rows like any others, but alone they are no reason to train again. */
     const bool has_learned_all =
         run->stage > DLF_TRAINING || p->plan->count == dlf_run_rows_learned(run);
     dlf_kept kept = run->stage == DLF_COMPRESSING ? DLF_KEEP_ROWS : p->from->most;
 
+    /* A learned posterior has the prior in it. */
     if (kept == DLF_KEEP_LIKELIHOOD &&
         (p->parent->method != p->child->method || !density || !has_learned_all ||
-         (density->truncation.likelihood && p->plan->other_observation)))
+         (density->truncation.likelihood && p->plan->other_observation) ||
+         (amortised && (p->plan->other_prior || grows))))
         kept = DLF_KEEP_SUMMARIES;
-    if (reweighted && kept > DLF_KEEP_SCORE)
+    if ((reweighted || (grows && p->child->compression->global)) && kept > DLF_KEEP_SCORE)
         kept = DLF_KEEP_SCORE;
     return kept == DLF_KEEP_SCORE && !dlf_needs_of(p->child).most ? DLF_KEEP_ROWS : kept;
 }
@@ -209,8 +214,12 @@ static dlf_status plan_training(planner *p, dlf_error *err)
     take_rows(p, 0, p->rows->count, true, reweighted ? 0 : p->from->budget);
     if (plan->count > heritage->reused && plan->kept == DLF_KEEP_LIKELIHOOD)
         plan->kept = DLF_KEEP_SUMMARIES;
-    /* With no score to lean on, a second fit closes in on what the first has found. */
-    if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->for_score)
+    /* A posterior is trained once, on all its rows. For a likelihood with no score to lean on, a
+     * second fit closes in on what the first has found. */
+    if (p->child->amortised)
+        heritage->refits = plan->kept != DLF_KEEP_LIKELIHOOD &&
+                           (p->child->table || plan->count == heritage->reused + p->from->budget);
+    else if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->for_score)
         heritage->refits =
             1 + (plan->count == heritage->reused + p->from->budget && !p->child->table &&
                  (!p->child->compression->scored || heritage->joint));

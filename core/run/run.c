@@ -42,7 +42,9 @@ dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dl
                                run->summary,
                                &run->rows};
     run->preview.samples = dlf_matrix(&run->arena, DLF_PREVIEW_SAMPLES, problem->prior->n);
-    if (run->arena.failed || !run->summary) {
+    if (problem->catalogue.count)
+        run->catalogue = dlf_catalogue_work_create(&run->method);
+    if (run->arena.failed || !run->summary || (problem->catalogue.count && !run->catalogue)) {
         dlf_run_free(run);
         return dlf_fail_memory(err);
     }
@@ -58,6 +60,7 @@ void dlf_run_free(dlf_run *run)
     if (run->method.state && run->method.type->release)
         run->method.type->release(&run->method);
     dlf_mock_test_free(run->mock_test);
+    dlf_catalogue_work_free(run->catalogue);
     dlf_sampler_free(run->sampling.sampler);
     dlf_sampler_free(run->scratch.sampler);
     dlf_summary_free(run->summary);
@@ -76,15 +79,29 @@ dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, 
     if (run->rows.pending)
         return DLF_OK;
     run->answered = rows_before;
+    run->entries = NULL;
     if (dlf_step_stage(run, executor, err))
         return err->code;
     const bool moved_on = run->stage != before && run->stage != DLF_TRAINING &&
                           run->stage != DLF_RECOVERING_NUISANCES && run->stage != DLF_CHECKING;
 
     *event = run->stage == DLF_FINISHED                  ? DLF_DONE
+             : run->entries                              ? DLF_ENTRIES
              : moved_on || run->rows.count > rows_before ? DLF_CHECKPOINT
                                                          : DLF_WORKED;
     return DLF_OK;
+}
+
+const double *dlf_run_entries(const dlf_run *run, size_t *first, size_t *count)
+{
+    *count = run->n_entries;
+    *first = dlf_catalogue_tally_of(run->catalogue)->count - *count;
+    return run->entries;
+}
+
+bool dlf_run_restore_entries(dlf_run *run, size_t count, const double *entries)
+{
+    return run->catalogue && dlf_catalogue_restore(run->catalogue, count, entries);
 }
 
 dlf_stage dlf_run_stage(const dlf_run *run)
@@ -119,6 +136,14 @@ double dlf_run_progress_per_row(const dlf_run *run)
            (double)dlf_max(problem->simulations + problem->mocks - problem->heritage.reused, 1);
 }
 
+static double share_sampled(const dlf_run *run)
+{
+    if (run->catalogue)
+        return (double)dlf_catalogue_tally_of(run->catalogue)->count /
+               (double)run->problem.catalogue.count;
+    return run->sampling.sampler ? dlf_sampler_progress(run->sampling.sampler) : 0;
+}
+
 double dlf_run_progress(const dlf_run *run)
 {
     const dlf_problem *problem = &run->problem;
@@ -129,9 +154,7 @@ double dlf_run_progress(const dlf_run *run)
 
     switch (run->stage) {
     case DLF_SAMPLING:
-        return start +
-               (sampling_end - start) *
-                   (run->sampling.sampler ? dlf_sampler_progress(run->sampling.sampler) : 0);
+        return start + (sampling_end - start) * share_sampled(run);
     case DLF_RECOVERING_NUISANCES:
         return sampling_end + (nuisances_end - sampling_end) * (double)run->recovery.done /
                                   (double)problem->samples;
@@ -169,5 +192,5 @@ const dlf_method *dlf_run_method(const dlf_run *run)
 
 const dlf_outcome *dlf_run_outcome(const dlf_run *run)
 {
-    return run->stage == DLF_FINISHED && run->outcome.posterior.samples ? &run->outcome : NULL;
+    return run->stage == DLF_FINISHED && run->check ? &run->outcome : NULL;
 }

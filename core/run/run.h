@@ -27,6 +27,7 @@ typedef enum {
     DLF_WORKED,     /* step again */
     DLF_CHECKPOINT, /* the run may be saved now; it may also have new, pending rows */
     DLF_WAITING,    /* it can do nothing until it has been told every pending row */
+    DLF_ENTRIES,    /* a chunk of its catalogue is ready, for the caller to keep */
     DLF_DONE,       /* the outcome is ready, and the run may be saved */
 } dlf_event;
 
@@ -36,7 +37,8 @@ typedef struct {
 } dlf_round;
 
 typedef struct {
-    dlf_posterior posterior;
+    dlf_posterior posterior; /* it has no samples if the problem is unobserved */
+    dlf_catalogue_tally tally;
     dlf_findings findings;
 } dlf_outcome;
 
@@ -72,6 +74,13 @@ const dlf_round *dlf_run_rounds(const dlf_run *run);
 /* A few samples of theta as the latest of those left it; or NULL. A checkpoint follows each new
  * preview, but does not hold it. */
 const dlf_posterior *dlf_run_preview(const dlf_run *run);
+
+/* After DLF_ENTRIES: [*count][dlf_entry_size], of which the first is the catalogue's *first. */
+const double *dlf_run_entries(const dlf_run *run, size_t *first, size_t *count);
+
+/* Gives a loaded run back the next of the chunks that its caller has kept. False if it is not one.
+ */
+bool dlf_run_restore_entries(dlf_run *run, size_t count, const double *entries);
 
 /* A checkpoint holds all but the rows, which the caller keeps. To resume: create, load, then
  * restore each row and tell its result. The run then ends as it would have unbroken. */

@@ -117,6 +117,16 @@ static dlf_status sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
     const dlf_problem *problem = &run->problem;
     dlf_posterior *posterior = &run->outcome.posterior;
 
+    if (run->catalogue)
+        run->outcome.tally = *dlf_catalogue_tally_of(run->catalogue);
+    if (run->outcome.tally.count < problem->catalogue.count)
+        return dlf_catalogue_step(run->catalogue, executor, &run->entries, &run->n_entries, err);
+    run->check = 0;
+    if (problem->unobserved) {
+        posterior->convergence = (dlf_convergence){NAN, NAN};
+        run->stage = DLF_CHECKING;
+        return DLF_OK;
+    }
     if (!posterior->samples)
         posterior->samples = dlf_matrix(&run->arena, problem->samples, problem->prior->n);
     if (!posterior->samples)
@@ -129,15 +139,32 @@ static dlf_status sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
     run->recovery = (dlf_recovery){
         run->summary, &run->rows, posterior,
         .first_round_end = run->round > 1 && !problem->heritage.rows ? problem->round_end[0] : 0};
-    run->check = 0;
     run->stage =
         problem->prior->n_eta && !posterior->joint ? DLF_RECOVERING_NUISANCES : DLF_CHECKING;
     return DLF_OK;
 }
 
+static dlf_status complete(dlf_run *run, dlf_error *err)
+{
+    enum { SAMPLES_PER_STEP = 4096 };
+
+    const size_t first = run->recovery.done,
+                 count = dlf_min(SAMPLES_PER_STEP, run->problem.samples - first);
+    dlf_rng rng = dlf_stream(run->problem.seed, DLF_FOR_NUISANCE, first);
+
+    run->recovery.done += count;
+    return run->method.type->complete(&run->method, count, &rng,
+                                      run->outcome.posterior.samples +
+                                          first * run->problem.prior->n)
+               ? DLF_OK
+               : dlf_fail_memory(err);
+}
+
 static dlf_status recover(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
-    const dlf_status status = dlf_recovery_step(&run->recovery, executor, err);
+    const dlf_status status = run->method.type->complete
+                                  ? complete(run, err)
+                                  : dlf_recovery_step(&run->recovery, executor, err);
 
     if (run->recovery.done == run->problem.samples)
         run->stage = DLF_CHECKING;
@@ -149,6 +176,7 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
     dlf_posterior *posterior = &run->outcome.posterior;
     dlf_findings *findings = &run->outcome.findings;
     dlf_check_scratch *scratch = &run->scratch;
+    const dlf_catalogue_tally *tally = &run->outcome.tally;
     const dlf_result result = {&run->problem,
                                &run->rows,
                                run->summary,
@@ -156,17 +184,21 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
                                posterior,
                                &run->origin,
                                dlf_run_rows_learned(run) > run->problem.heritage.rows,
-                               run->n_ranks,
-                               run->ranks,
-                               executor};
+                               tally->ranks ? tally->n_ranks : run->n_ranks,
+                               tally->ranks ? tally->ranks : run->ranks,
+                               executor,
+                               &run->method,
+                               tally};
+    dlf_check *const *checks = run->problem.unobserved ? dlf_checks_of_training : dlf_checks;
 
     if (run->check == 0 && !scratch->again) {
         *findings = (dlf_findings){NAN, NAN, .p_data = NAN};
-        if (dlf_measure_errors(posterior, &run->method, fmax(posterior->convergence.ess, 1), err))
+        if (posterior->count &&
+            dlf_measure_errors(posterior, &run->method, fmax(posterior->convergence.ess, 1), err))
             return err->code;
     }
     scratch->again = false;
-    dlf_checks[run->check](&result, findings, scratch);
+    checks[run->check](&result, findings, scratch);
     *err = scratch->err;
     if (err->code || scratch->arena.failed)
         return err->code ? err->code : dlf_fail_memory(err);
@@ -174,7 +206,7 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
         return DLF_OK;
     dlf_arena_free(&scratch->arena);
     scratch->state = NULL;
-    if (dlf_checks[++run->check])
+    if (checks[++run->check])
         return DLF_OK;
     /* A run that met its tolerance by a preview goes on if more simulations could mend its result.
      */

@@ -1,6 +1,7 @@
 /* The inside of a run, for the files of this folder alone. */
 #pragma once
 
+#include "core/check/catalogue.h"
 #include "core/check/mocks.h"
 #include "core/infer/recover.h"
 #include "core/run/budget.h"
@@ -26,6 +27,9 @@ struct dlf_run {
     size_t answered; /* rows, counting those that are only asked for again to be digested */
     dlf_posterior preview;
     dlf_mock_test *mock_test;
+    dlf_catalogue_work *catalogue; /* NULL if the problem has none */
+    const double *entries;         /* the chunk that the last step ended, or NULL */
+    size_t n_entries;
     dlf_sampling sampling;
     dlf_recovery recovery;
     size_t check;

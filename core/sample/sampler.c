@@ -288,7 +288,7 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
         return DLF_OK;
     if (w->power < 1) {
         s->phase = COOLING;
-    } else if (s->effort == DLF_QUICK) {
+    } else if (s->effort == DLF_QUICK || s->effort == DLF_BULK) {
         /* So few walkers are too narrow at first, enough for thousands of mocks to show it. */
         s->phase = COLLECTING;
         s->moves = 0;

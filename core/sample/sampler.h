@@ -17,6 +17,7 @@ typedef enum {
     DLF_THRIFTY,  /* as DLF_ROUGH, where the likelihood is costly */
     DLF_SPARING,  /* as DLF_THOROUGH, likewise: its draws are less independent */
     DLF_FRUGAL,   /* as DLF_THRIFTY, where a point takes milliseconds */
+    DLF_BULK,     /* as DLF_QUICK, for a thousand draws */
 } dlf_effort;
 
 typedef struct dlf_sampler dlf_sampler;

@@ -56,20 +56,6 @@ static void release(dlf_summary *self)
     *c = (contest){0};
 }
 
-static void ask_rows(const dlf_problem *p, dlf_rows *rows)
-{
-    double phi[DLF_MAX_PARAMETERS];
-
-    while (rows->count < count_rows(p)) {
-        dlf_rng rng =
-            dlf_stream(p->seed, DLF_FOR_DESIGN, dlf_repeats_first(rows) ? 0 : rows->count);
-
-        dlf_prior_draw(p->prior, &rng, phi);
-        dlf_prior_values(p->prior, phi, phi);
-        dlf_rows_ask(rows, phi, rows->count);
-    }
-}
-
 /* Fills c->spread. Data that have no noise, or that repeat others, have no density to compare; then
  * this is false. */
 static bool spread_data(const dlf_problem *p, contest *c)
@@ -212,7 +198,7 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
     bool over = !is_worth_holding(self->problem);
 
     if (!over && !rows->count)
-        ask_rows(self->problem, rows);
+        dlf_rows_ask_from_prior(rows, count_rows(self->problem));
     else if (!over && hold(self, rows, executor, &over, err))
         return err->code;
     if (!over)

@@ -18,14 +18,18 @@ dlf_summary_needs dlf_needs_of(const dlf_problem *problem)
 
 size_t dlf_count_summaries(const dlf_problem *problem)
 {
-    return problem->compression->scored ? dlf_hardened_size(problem->prior, problem->hardening)
-                                        : problem->n_data;
+    const dlf_summary_type *type = problem->compression;
+
+    return type->scored  ? dlf_hardened_size(problem->prior, problem->hardening)
+           : type->width ? type->width(problem)
+                         : problem->n_data;
 }
 
 bool dlf_keeps_scores(const dlf_problem *problem)
 {
     return problem->compression->scored && problem->prior->n_eta &&
-           !(problem->compression->from_model && dlf_prior_suits_hardening(problem->prior));
+           (problem->amortised ||
+            !(problem->compression->from_model && dlf_prior_suits_hardening(problem->prior)));
 }
 
 size_t dlf_digest_size(const dlf_problem *problem)
@@ -107,7 +111,8 @@ dlf_status dlf_summary_adopt_score(dlf_summary *self, const double *fiducial, dl
                       : DLF_OK;
 }
 
-bool dlf_summary_digest(const dlf_summary *self, const double *data, double *digest, double *work)
+static bool digest_by(dlf_encode_function *encoder, const dlf_summary *self, const double *data,
+                      double *digest, double *work)
 {
     const dlf_problem *problem = self->problem;
     double t[DLF_MAX_PARAMETERS], features[DLF_MAX_PARAMETERS];
@@ -115,15 +120,28 @@ bool dlf_summary_digest(const dlf_summary *self, const double *data, double *dig
     if (!problem->simulator)
         digest[dlf_digest_size(problem) - 1] = dlf_fingerprint(problem->n_data, data);
     if (!self->type->scored) {
-        memcpy(digest, data, problem->n_data * sizeof *data);
-        return true;
+        memcpy(digest, encoder(self, data, features, work),
+               dlf_count_summaries(problem) * sizeof *data);
+        return dlf_all_finite(dlf_count_summaries(problem), digest);
     }
-    dlf_score_apply(&self->compression.score, encode(self, data, features, work), t, work);
+    dlf_score_apply(&self->compression.score, encoder(self, data, features, work), t, work);
     if (self->type->correct)
         self->type->correct(self, data, t, work);
     if (dlf_keeps_scores(problem))
         memcpy(digest + self->compression.n_summaries, t, problem->prior->n * sizeof *t);
     return dlf_compression_harden(&self->compression, t, digest);
+}
+
+bool dlf_summary_digest(const dlf_summary *self, const double *data, double *digest, double *work)
+{
+    return digest_by(encode, self, data, digest, work);
+}
+
+bool dlf_summary_digest_as_row(const dlf_summary *self, const double *data, double *digest,
+                               double *work)
+{
+    return digest_by(self->type->encode_as_row ? self->type->encode_as_row : encode, self, data,
+                     digest, work);
 }
 
 size_t dlf_count_features(const dlf_summary *self)

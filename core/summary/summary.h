@@ -37,6 +37,7 @@ typedef struct {
     bool direct, too_large;
     dlf_losses losses;
     double *claimed_sd;
+    double forgone; /* how many times as narrow it would have been, if it could not be used; or 0 */
     /* A step sets this to give way to another type, whose rows start at `first_row`. */
     const dlf_summary_type *successor;
 
@@ -56,6 +57,10 @@ typedef struct {
     double bytes;                /* ...or how much it needs in all, if that is more */
 } dlf_summary_needs;
 
+/* Returns what the score is taken of, which it may put in features[n]; by default, the data. */
+typedef const double *dlf_encode_function(const dlf_summary *self, const double *data,
+                                          double *features, double *work);
+
 /* Every function but `step` may be NULL. */
 struct dlf_summary_type {
     const char *name; /* as the API spells it */
@@ -64,6 +69,7 @@ struct dlf_summary_type {
     bool searches;    /* whether it proposes the nuisances as well as theta */
     bool provisional; /* whether it stands for "auto", and may give way to a search */
     bool from_model;  /* whether the score is a built-in model's own, and so exact */
+    bool global;      /* whether it learns from all the rows, and they go on to train the method */
     size_t state_size;
     /* Whether this is the type for the problem, among those of its name. */
     bool (*serves)(const dlf_problem *problem);
@@ -72,9 +78,7 @@ struct dlf_summary_type {
      * likes. Once self->compression is complete, it sets *done. */
     dlf_status (*step)(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
                        dlf_error *err);
-    /* Returns what the score is taken of, which it may put in features[n]; by default, the data. */
-    const double *(*encode)(const dlf_summary *self, const double *data, double *features,
-                            double *work);
+    dlf_encode_function *encode;
     /* Changes the data's score t[n] before it is hardened. */
     void (*correct)(const dlf_summary *self, const double *data, double *t, double *work);
     size_t (*work_len)(const dlf_summary *self); /* of those two, beyond n_data */
@@ -92,6 +96,10 @@ struct dlf_summary_type {
     /* What it has fitted, which must open for good; and what only resumes `step`. */
     void (*record)(dlf_summary *self, dlf_record model, dlf_record resume);
     void (*release)(dlf_summary *self);
+    /* How many numbers `encode` gives, if it is not scored. They are then the summaries. */
+    size_t (*width)(const dlf_problem *problem);
+    /* If `encode` does better for new data than for the run's rows: this does no better. */
+    dlf_encode_function *encode_as_row;
 };
 
 /* Ends with NULL. */
@@ -103,8 +111,8 @@ const dlf_summary_type *dlf_find_summary_type(const char *name, const dlf_proble
 /* By the key that records have for it; or NULL. */
 const dlf_summary_type *dlf_summary_type_of(const char *key);
 
-/* What "auto" tries first: raw data if they are hardly more than their score would be, and a score
- * otherwise. */
+/* What "auto" tries first: raw data if they are hardly more than their score would be. Otherwise it
+ * is a score; or, where the rows span a whole design, estimates that hold across it. */
 const dlf_summary_type *dlf_default_summary_type(const dlf_problem *problem);
 
 static inline const char *dlf_key_of(const dlf_summary_type *type)
@@ -145,6 +153,10 @@ dlf_status dlf_summary_go_joint(dlf_summary *self, dlf_error *err);
 /* Turns a simulation's finite data into their digest. False if that is not finite. */
 size_t dlf_summary_work_len(const dlf_summary *self);
 bool dlf_summary_digest(const dlf_summary *self, const double *data, double *digest, double *work);
+
+/* The same, for new data that are to be compared with the rows. */
+bool dlf_summary_digest_as_row(const dlf_summary *self, const double *data, double *digest,
+                               double *work);
 
 size_t dlf_count_features(const dlf_summary *self);
 void dlf_features(const dlf_summary *self, const double *digest, double *features);

@@ -57,12 +57,14 @@ void api_job_result(http_request *request);
 void api_job_compression(http_request *request);
 void api_job_rounds(http_request *request);
 void api_job_samples(http_request *request);
+void api_job_posteriors(http_request *request);
 void api_job_simulations(http_request *request);
 void api_job_evaluate(http_request *request);
 
 void api_plot_corner(http_request *request);
 void api_plot_convergence(http_request *request);
 void api_plot_coverage(http_request *request);
+void api_plot_estimates(http_request *request);
 
 void api_simulator_list(http_request *request);
 void api_simulator_share(http_request *request);
@@ -95,6 +97,9 @@ bool api_check_user(checker *c, const field *f, const char **name);
 /* Finds the job that the path names. */
 void api_find_job(http_request *request, txn *t, job_record *record);
 void api_require_result(txn *t, const job_record *record);
+
+/* Also that the result has a posterior of its own. */
+void api_require_posterior(txn *t, const job_record *record);
 
 /* Finds the lease that the path names, and its job; it must be of the caller's own simulator. The
  * caller frees the lease's tasks. */

@@ -2,6 +2,7 @@
 #include "server/api/api.h"
 #include "server/jobs/failures.h"
 #include "server/jobs/tasks.h"
+#include "server/store/samples.h"
 #include "server/store/shares.h"
 
 #include <math.h>
@@ -49,6 +50,16 @@ void api_require_result(txn *t, const job_record *record)
     else if (record->state != JOB_SUCCEEDED)
         txn_fail(t, DLF_ECONFLICT, "the job is %s; GET /v1/jobs/%s?wait=60 answers when it ends",
                  job_state_names[record->state], record->id);
+}
+
+void api_require_posterior(txn *t, const job_record *record)
+{
+    api_require_result(t, record);
+    if (!samples_exist(t, record->number))
+        txn_fail(t, DLF_ECONFLICT,
+                 "job %s has no observation of its own, and so no samples; derive a job from it "
+                 "with an \"observation\". If it has \"observations\", GET /v1/jobs/%s/posteriors",
+                 record->id, record->id);
 }
 
 json_t *api_describe_job(const api_context *api, txn *t, job_record *record)

@@ -34,7 +34,10 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
                            double *log_likelihood, double *log_prior, dlf_error *err)
 {
     const dlf_problem *problem = &j->definition->problem;
-    const size_t chunk = dlf_learns(problem) && !problem->searched ? LEARNED_CHUNK : EXACT_CHUNK;
+    const size_t chunk =
+        dlf_learns(problem) && !problem->searched && !dlf_run_summary(j->run)->direct
+            ? LEARNED_CHUNK
+            : EXACT_CHUNK;
     const double deadline = clock_steady() + LIMIT_EVALUATE_SECONDS;
 
     for (size_t first = 0; first < points->rows; first += chunk) {
@@ -90,11 +93,15 @@ void api_job_evaluate(http_request *request)
     txn t = txn_read(api_of(request)->store, &err);
 
     api_find_job(request, &t, &record);
-    api_require_result(&t, &record);
+    api_require_posterior(&t, &record);
     if (!api_end(request, &t))
         return;
     if (job_open(t.store, record.number, &j, &err))
         http_fail(request, &err);
+    else if (j.definition->problem.amortised)
+        http_problem(request, 409, NULL,
+                     "an \"npe\" job learns the posterior, and has no likelihood to evaluate; use "
+                     "its samples, or run it with the method \"delfi\"");
     else
         answer(request, &j);
     job_close(&j);

@@ -37,7 +37,7 @@ static void read_corner(txn *t, layers *l, const plot_query *query)
     if (query->rounds && (query->nuisance || l->n_jobs > 1))
         txn_fail(t, DLF_EINVAL, "rounds=true cannot go with nuisance or compare");
     for (size_t k = 0; k < l->n_jobs && !query->rounds; k++)
-        api_require_result(t, &l->jobs[k]);
+        api_require_posterior(t, &l->jobs[k]);
     layers_choose(t, l, query->parameters,
                   !query->rounds && (query->nuisance || query->parameters));
     (query->rounds ? layers_read_previews : layers_read_samples)(t, l);
@@ -70,6 +70,20 @@ static void read_coverage(txn *t, layers *l, const plot_query *query)
         txn_fail(t, DLF_ECONFLICT,
                  "the job has no calibration; POST {\"from\": \"%s\", \"calibration\": {}} to "
                  "/v1/jobs, and ask for that job's plot",
+                 l->jobs->id);
+}
+
+static void read_estimates(txn *t, layers *l, const plot_query *query)
+{
+    if (l->n_jobs > 1)
+        txn_fail(t, DLF_EINVAL, "a plot of estimates shows one job, so it takes no compare");
+    api_require_result(t, l->jobs);
+    layers_choose(t, l, query->parameters, false);
+    if (!layers_read_estimates(t, l))
+        txn_fail(t, DLF_ECONFLICT,
+                 "the job was not calibrated on a table; POST {\"from\": \"%s\", \"calibration\": "
+                 "{}} to /v1/jobs, with \"parameters\" and \"data\" in that unless the job has a "
+                 "table of its own",
                  l->jobs->id);
 }
 
@@ -121,4 +135,9 @@ void api_plot_convergence(http_request *request)
 void api_plot_coverage(http_request *request)
 {
     answer_with_plot(request, &(plot_kind){read_coverage, figure_coverage});
+}
+
+void api_plot_estimates(http_request *request)
+{
+    answer_with_plot(request, &(plot_kind){read_estimates, figure_estimates});
 }

@@ -51,7 +51,7 @@ void api_job_result(http_request *request)
     txn t = txn_read(api_of(request)->store, &err);
 
     api_find_job(request, &t, &record);
-    api_require_result(&t, &record);
+    (latex ? api_require_posterior : api_require_result)(&t, &record);
     if (latex)
         answer_with_latex(request, &t, &record, with_nuisances);
     else

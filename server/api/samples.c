@@ -113,7 +113,7 @@ void api_job_samples(http_request *request)
     txn t = txn_read(s.store, &err);
 
     api_find_job(request, &t, &s.job);
-    api_require_result(&t, &s.job);
+    api_require_posterior(&t, &s.job);
     columns_get(&t, s.job.number, with_nuisances, &s.columns);
     s.total = samples_count(&t, s.job.number, s.columns.stored);
     if (s.format == FORMAT_GETDIST &&

@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 
+#include <jansson.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -28,9 +29,12 @@ void log_line(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
+    json_t *as_utf8 = json_string(line);
+
     for (char *c = line; *c; c++)
-        if ((unsigned char)*c < ' ' || *c == '\x7f')
+        if ((unsigned char)*c < ' ' || *c == '\x7f' || (!as_utf8 && (unsigned char)*c > 0x7f))
             *c = '?';
+    json_decref(as_utf8);
     hide_secrets(line);
     fprintf(stderr, "%s %s\n", clock_format(clock_now(), time), line);
 }

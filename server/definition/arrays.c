@@ -7,32 +7,34 @@
 #include <math.h>
 #include <string.h>
 
-static bool load_dataset(checker *c, const field *f, table *out)
+bool check_dataset(checker *c, const field *name_field, bool with_values, table *out, int64_t *id)
 {
-    static const char *const keys[] = {"dataset", NULL};
-    const field name_field = field_member(f, "dataset");
     const char *name = NULL;
     dataset_record record;
     dlf_error err;
 
-    if (!check_object(c, f, keys) || !check_text(c, &name_field, DATASET_NAME_SIZE - 1, &name))
+    if (!check_text(c, name_field, DATASET_NAME_SIZE - 1, &name))
         return false;
     txn t = txn_read(c->store, &err);
 
-    if (datasets_find(&t, name, &record))
-        datasets_load(&t, &record, out);
-    else
+    /* The table borrows the checker's arena, and hands it back with its blocks added. */
+    out->arena = c->arena;
+    if (!datasets_find(&t, name, &record))
         txn_fail(&t, DLF_EINVAL, "there is no dataset \"%s\"; upload it with PUT /v1/datasets/%s",
                  name, name);
+    else if (!(t.status = table_from_layout(record.layout, out, &err)) && with_values)
+        datasets_load(&t, &record, out);
+    c->arena = out->arena;
     json_decref(record.layout);
     if (txn_end(&t))
-        return check_fail_with(c, &name_field, &err);
-    c->dataset_values += out->rows * out->columns;
+        return check_fail_with(c, name_field, &err);
+    *id = record.id;
+    c->dataset_values += with_values ? out->rows * out->columns : 0;
     for (size_t k = 0; k < c->n_datasets; k++)
         if (c->datasets[k] == record.id)
             return true;
     if (c->n_datasets == CHECK_MOST_DATASETS)
-        return check_fail_limit(c, f, "the number of datasets", CHECK_MOST_DATASETS + 1,
+        return check_fail_limit(c, name_field, "the number of datasets", CHECK_MOST_DATASETS + 1,
                                 CHECK_MOST_DATASETS);
     c->datasets[c->n_datasets++] = record.id;
     return true;
@@ -40,24 +42,27 @@ static bool load_dataset(checker *c, const field *f, table *out)
 
 const table *check_array(checker *c, const field *f)
 {
+    static const char *const keys[] = {"dataset", NULL};
     table *t = DLF_NEW(&c->arena, table, 1);
     const json_t *first_member = json_object_iter_value(json_object_iter(f->json));
+    const field name = field_member(f, "dataset");
     dlf_error err;
-    bool ok = false;
 
     if (!check_memory(c, t))
         return NULL;
-    /* The table borrows the checker's arena, and hands it back with its blocks added. */
-    t->arena = c->arena;
-    if (json_is_array(f->json) || json_is_array(first_member))
-        ok = !table_from_json(f->json, t, &err) || check_fail_with(c, f, &err);
-    else if (json_is_object(f->json))
-        ok = load_dataset(c, f, t);
-    else
-        check_fail(c, f, "%s a list of numbers, or {\"dataset\": NAME}",
-                   f->json ? "must be" : "is required, and must be");
-    c->arena = t->arena;
-    return ok ? t : NULL;
+    if (json_is_array(f->json) || json_is_array(first_member)) {
+        t->arena = c->arena;
+        const dlf_status status = table_from_json(f->json, t, &err);
+
+        c->arena = t->arena;
+        return !status || check_fail_with(c, f, &err) ? t : NULL;
+    }
+    if (json_is_object(f->json))
+        return check_object(c, f, keys) && check_dataset(c, &name, true, t, &(int64_t){0}) ? t
+                                                                                           : NULL;
+    check_fail(c, f, "%s a list of numbers, or {\"dataset\": NAME}",
+               f->json ? "must be" : "is required, and must be");
+    return NULL;
 }
 
 const table *check_table(checker *c, const field *f)

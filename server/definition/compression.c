@@ -137,12 +137,23 @@ static void choose_type(checker *c, const field *compression, const char *name,
         name ? dlf_find_summary_type(dlf_learns(problem) ? name : "score", problem)
              : dlf_default_summary_type(problem);
 
-    /* A job's plan names its type. One of 0.1.0 has no plan, and had an encoder by this name. */
-    dlf_set_compression(problem,
-                        c->stored && type->searches ? dlf_summary_type_of("local_encoder") : type);
-    if (!problem->compression->scored && problem->n_data > DLF_MAX_SUMMARIES)
+    const bool sized = !problem->amortised && field_member(compression, "simulations").json;
+
+    if (problem->amortised && name && strcmp(name, "learned_score") == 0)
+        check_rule(c, &f,
+                   "\"learned_score\" learns a likelihood, which \"npe\" cannot use; leave the "
+                   "type out, or use the method \"delfi\"");
+    /* A job's plan names its type. One of 0.1.0 has no plan, and had an encoder by this name.
+     * Whoever sets aside rows for a compression also gets one that is made from those alone. */
+    if ((c->stored && type->searches) || (type->global && (c->stored || sized)))
+        type = !name
+                   ? dlf_find_summary_type("score", problem)
+                   : dlf_summary_type_of(strcmp(name, "regression") == 0 ? name : "local_encoder");
+    dlf_set_compression(problem, type);
+    if (dlf_count_summaries(problem) > DLF_MAX_SUMMARIES && !type->scored)
         check_fail(c, &f,
-                   "%zu data are past the limit of %d summaries; compress them with \"score\"",
+                   "%zu data are past the limit of %d summaries; leave the type out to have them "
+                   "compressed",
                    problem->n_data, DLF_MAX_SUMMARIES);
     else if (!name && (problem->simulator || problem->table || !type->scored) && !type->provisional)
         json_object_set_new(compression->json, "type", json_string(problem->compression->name));

@@ -196,15 +196,28 @@ static const double *read_mock(definition *d, const field *observation, const do
     return simulate(d, &mock, truth, noisy ? &rng : NULL);
 }
 
-static const double *read_given(definition *d, const field *observation)
+static const double *read_given(definition *d, const field *observation, const catalogue *many)
 {
     if (d->model.model)
         return check_built_in_observation(&d->check, observation, &d->model);
-    check_black_box_observation(&d->check, observation, &d->model, d->settled_grid, &d->problem);
+    check_black_box_observation(&d->check, observation, &d->model, d->settled_grid, many,
+                                &d->problem);
     return d->problem.observation;
 }
 
-static const double *read_observation(definition *d, const field *root, const double *fiducial)
+/* A table's learned posterior, and its calibration, are of use with no observation. */
+static bool needs_observation(const definition *d, const field *root)
+{
+    const field inference = field_member(root, "inference");
+    const char *method = json_string_value(field_member(&inference, "method").json);
+
+    return !field_member(root, "observations").json &&
+           !(d->model.table &&
+             (field_member(root, "calibration").json || (method && strcmp(method, "npe") == 0)));
+}
+
+static const double *read_observation(definition *d, const field *root, const double *fiducial,
+                                      const catalogue *many)
 {
     const field observation = field_member(root, "observation");
     const json_t *json = observation.json;
@@ -213,8 +226,10 @@ static const double *read_observation(definition *d, const field *root, const do
 
     if (mock && d->model.model)
         return read_mock(d, &observation, fiducial);
-    if (json && !mock)
-        return read_given(d, &observation);
+    if (json ? !mock : !d->model.model && !needs_observation(d, root))
+        return read_given(d, &observation, many);
+    if (many && d->model.model && !d->model.observation)
+        return d->model.noise ? simulate(d, &observation, fiducial, NULL) : NULL;
     if (!d->model.model) {
         check_fail(&d->check, &observation,
                    "give the observed data, as a list of numbers or {\"dataset\": NAME}; only a "
@@ -233,7 +248,8 @@ static const double *read_observation(definition *d, const field *root, const do
 static void read_data(definition *d, const field *root, bool sound)
 {
     const field model = field_member(root, "model"), fiducial = field_member(root, "fiducial");
-    const field observation = field_member(root, "observation");
+    const field observation = field_member(root, "observation"),
+                observations = field_member(root, "observations");
     double point[DLF_MAX_PARAMETERS], noise_point[DLF_MAX_PARAMETERS];
 
     memcpy(point, d->simulator.fixed, sizeof point);
@@ -245,7 +261,8 @@ static void read_data(definition *d, const field *root, bool sound)
         noise_point[d->simulator.slot[i]] = first ? json_number_value(first) : d->fiducial[i];
     }
     d->problem.n_data = d->model.n_data;
-    d->problem.table = d->model.table;
+    if (d->model.table && d->prior && suite_relate_rows(&d->check, d->model.table, d->prior))
+        d->problem.table = &d->model.table->rows;
     if (d->model.model && d->model.type->add_noise &&
         (!d->model.type->add_noise(&d->check, &model, noise_point, &d->model) || !sound ||
          (!d->check.stored && !simulate(d, &fiducial, point, NULL)))) {
@@ -253,9 +270,23 @@ static void read_data(definition *d, const field *root, bool sound)
         d->model.noise = NULL;
     }
     d->simulator.noise = d->model.noise;
+    catalogue *many = observations.json
+                          ? check_catalogue(&d->check, &observations,
+                                            check_rows(&d->check, &observations), &d->model)
+                          : NULL;
+
+    d->problem.unobserved = many || (!observation.json && !needs_observation(d, root));
+    if (observations.json && !many)
+        return;
+    if (!d->planned || !d->model.model)
+        d->problem.observation = read_observation(d, root, point, many);
+    if (many && d->problem.n_data &&
+        catalogue_attach(&d->check, &observations, many, &d->problem) &&
+        check_within(&d->check, &observations, MAX_SAMPLES, "the number of observations",
+                     (double)many->source->layout.rows))
+        d->problem.catalogue.count = many->source->layout.rows;
     if (d->planned && d->model.model)
         return;
-    d->problem.observation = read_observation(d, root, point);
     if (!d->check.stored && d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
     if (check_within(&d->check, &observation, MAX_DATA, "the length of the data",
@@ -268,10 +299,10 @@ static void read_data(definition *d, const field *root, bool sound)
 
 static void read_all(definition *d)
 {
-    static const char *const keys[] = {"name",        "model",       "priors", "nuisance",
-                                       "fixed",       "fiducial",    "labels", "observation",
-                                       "compression", "inference",   "seed",   "from",
-                                       "calibration", "constraints", NULL};
+    static const char *const keys[] = {"name",        "model",       "priors",       "nuisance",
+                                       "fixed",       "fiducial",    "labels",       "observation",
+                                       "compression", "inference",   "seed",         "from",
+                                       "calibration", "constraints", "observations", NULL};
     checker *c = &d->check;
     const field root = field_root(d->json), model = field_member(&root, "model");
     const field priors = field_member(&root, "priors"), name = field_member(&root, "name");
@@ -299,10 +330,14 @@ static void read_all(definition *d)
     else if (modelled && d->model.type && !d->model.parts)
         read_data(d, &root, bound && placed);
     read_labels(d, &root, offered, bound);
-    if (d->model.type == &combined_model)
+    if (d->model.type == &combined_model) {
         check_combined_settings(c, &root, &d->problem);
-    else if (check_settings(c, &root, &d->problem) && !d->lineage.heritage.generation &&
-             !d->planned)
+        return;
+    }
+    const bool settled = check_settings(c, &root, &d->problem);
+
+    check_calibration(c, &root, &d->model, bound ? offered : NULL, &d->problem);
+    if (settled && !d->lineage.heritage.generation && !d->planned)
         check_budget(c, &root, &d->problem);
 }
 
@@ -311,7 +346,8 @@ static void read_all(definition *d)
 static bool keeps_nulls(const char *key, const json_t *value)
 {
     return strcmp(key, "config") == 0 || strcmp(key, "columns") == 0 ||
-           (json_is_array(value) && (strcmp(key, "observation") == 0 || strcmp(key, "data") == 0));
+           (json_is_array(value) && (strcmp(key, "observation") == 0 ||
+                                     strcmp(key, "observations") == 0 || strcmp(key, "data") == 0));
 }
 
 /* A null member counts as absent, so it is not kept. */

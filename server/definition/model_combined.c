@@ -102,6 +102,13 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
         for (const opened_part *b = list->parts; b < a; b++)
             if (!check_pair(c, &jobs, b, a, independent))
                 return false;
+        if (problem_of(a)->amortised || problem_of(a)->unobserved)
+            return check_fail(c, &jobs, "job %s %s", a->part.name,
+                              problem_of(a)->amortised
+                                  ? "learned a posterior, which has its prior in it, and no "
+                                    "likelihood to multiply; run it with the method \"delfi\", or "
+                                    "give it to the other job as a \"samples\" prior"
+                                  : "has no observation of its own; derive a job that has one");
         if (!add_names(c, &jobs, problem_of(a), &out->parameters))
             return false;
         hidden += dlf_count_hidden(a->part.method);

@@ -4,9 +4,9 @@
 #include "core/base/sizes.h"
 #include "core/infer/combined.h"
 #include "core/model/model.h"
-#include "core/score/estimated/design.h"
 #include "server/definition/check.h"
 #include "server/definition/names.h"
+#include "server/definition/suite.h"
 #include "server/formats/shape.h"
 
 typedef struct model_type model_type;
@@ -31,7 +31,7 @@ typedef struct {
 
     /* Just one of these three says where simulations come from. */
     const char *simulator; /* that workers serve: NAME, or USER/NAME */
-    const dlf_table *table;
+    suite *table;
     dlf_model *model;       /* owned */
     const part_list *parts; /* or there are none, and it multiplies these */
 

@@ -123,23 +123,20 @@ static bool lay_out(checker *c, const field *f, array_shape shape, double *whole
     return true;
 }
 
-static bool has_numbers(const dlf_table *whole, size_t size, size_t column)
-{
-    for (size_t r = 0; r < whole->count; r++)
-        if (isfinite(whole->data[r * size + column]))
-            return true;
-    return false;
-}
-
 /* Whether each of the table's `count` columns that the grid keeps has any numbers. */
 static bool check_columns(checker *c, const field *f, const built_model *model,
                           const dlf_grid *grid, size_t count)
 {
     const field root = field_root(f->parent), settings = field_member(&root, "model");
     const field source = field_member(&settings, "data");
+    bool *empty = DLF_NEW(&c->arena, bool, model->n_data);
 
+    if (c->stored)
+        return true;
+    if (!check_memory(c, empty) || !check_empty_columns(c, &source, model->table->data, empty))
+        return false;
     for (size_t i = 0; i < count; i++)
-        if (!has_numbers(model->table, model->n_data, dlf_grid_place(grid, i)))
+        if (empty[dlf_grid_place(grid, i)])
             return check_rule(
                 c, &source,
                 "column %zu has no numbers, which makes every row invalid; remove it, or "
@@ -148,28 +145,11 @@ static bool check_columns(checker *c, const field *f, const built_model *model,
     return true;
 }
 
-static void cut_table(checker *c, const field *f, const built_model *model, dlf_problem *problem)
-{
-    const dlf_table *whole = model->table;
-    const size_t d = problem->n_data;
-
-    if (!check_columns(c, f, model, &problem->grid, d) || !problem->grid.place)
-        return;
-    dlf_table *cut = DLF_NEW(&c->arena, dlf_table, 1);
-    double *data = dlf_matrix(&c->arena, whole->count, d);
-
-    if (!check_memory(c, cut) || !check_memory(c, data))
-        return;
-    for (size_t r = 0; r < whole->count; r++)
-        dlf_grid_gather(&problem->grid, d, whole->data + r * model->n_data, data + r * d);
-    *cut = (dlf_table){whole->count, whole->n, d, whole->phi, whole->seeds, data};
-    problem->table = cut;
-}
-
 void check_black_box_observation(checker *c, const field *f, const built_model *model,
-                                 const dlf_grid *settled, dlf_problem *problem)
+                                 const dlf_grid *settled, const catalogue *observations,
+                                 dlf_problem *problem)
 {
-    const table *t = check_array(c, f);
+    const table *t = f->json ? check_array(c, f) : check_stand_in(c, f, model, observations);
 
     if (!t || !check_cells(c, f, t))
         return;
@@ -180,10 +160,14 @@ void check_black_box_observation(checker *c, const field *f, const built_model *
         !check_columns(c, f, model, &(dlf_grid){0}, model->n_data))
         return;
     double *whole = model->table ? match_table(c, f, t, model, &shape) : t->values;
+    const bool cut =
+        whole && observations && observations->source->layout.columns == shape_size(shape);
 
+    for (size_t k = 0; cut && k < shape_size(shape); k++)
+        whole[k] = observations->empty[k] ? NAN : whole[k];
     if (whole && (!settled || keep_shape(c, f, settled, &shape)) &&
         lay_out(c, f, shape, whole, problem) && model->table)
-        cut_table(c, f, model, problem);
+        check_columns(c, f, model, &problem->grid, problem->n_data);
 }
 
 void observation_record_grid(dlf_record plan, dlf_grid *grid, size_t *n_data)

@@ -4,15 +4,17 @@
 
 #include "core/problem/problem.h"
 #include "core/record/record.h"
-#include "server/definition/models.h"
+#include "server/definition/catalogue.h"
 
 /* NULL if an error was added. */
 const double *check_built_in_observation(checker *c, const field *f, const built_model *model);
 
-/* Sets the problem's observation, n_data, grid and table, all without the gaps. Unless it is NULL,
- * `settled` is the grid of the stored job or of its parent, whose shape the data keep. */
+/* Sets the problem's observation, n_data and grid, all without the gaps. Unless it is NULL,
+ * `settled` is the grid of the stored job or of its parent, whose shape the data keep. Data that
+ * all of any `observations` miss are gaps too. If the field is absent, a row stands in for it. */
 void check_black_box_observation(checker *c, const field *f, const built_model *model,
-                                 const dlf_grid *settled, dlf_problem *problem);
+                                 const dlf_grid *settled, const catalogue *observations,
+                                 dlf_problem *problem);
 
 /* Saves or loads a grid, in a job's plan. A plan with none leaves both as they are. */
 void observation_record_grid(dlf_record plan, dlf_grid *grid, size_t *n_data);

@@ -21,13 +21,20 @@ json_t *patch_apply(const definition *parent, const json_t *patch)
 {
     json_t *json = json_deep_copy(parent->json), *changes = json_as_stored(patch);
     json_t *compression = json_object_get(json, "compression");
+    const char *method = json_string_value(member(patch, "inference", "method"));
 
     json_object_del(json, "calibration");
+    json_object_del(json, "observations");
     json_object_del(json_object_get(json, "inference"), "simulations");
     json_object_del(json_object_get(json, "inference"), "rounds");
     /* A table's is no budget: it says how the rows are shared. */
     if (!parent->problem.table)
         json_object_del(compression, "simulations");
+    /* A learned posterior and a learned likelihood each have their own usual compression. */
+    if (method && (strcmp(method, "npe") == 0) != parent->problem.amortised) {
+        json_object_del(compression, "type");
+        json_object_del(compression, "simulations");
+    }
     /* Its default follows these two; and, for a model's own score, the nuisances' priors. */
     if (member(patch, "compression", "type") || member(patch, "compression", "hardening") ||
         (parent->problem.compression->from_model && parent->problem.joint_fallback))
@@ -110,6 +117,11 @@ static bool same_nuisances(const dlf_prior *a, const dlf_prior *b)
     return a->n_eta == b->n_eta && memcmp(a->eta, b->eta, a->n_eta * sizeof *a->eta) == 0;
 }
 
+static bool holds_rows_out(const dlf_problem *problem)
+{
+    return problem->table && problem->catalogue.phi == problem->table->phi;
+}
+
 dlf_kept patch_keeps(const definition *parent, const definition *child, const json_t *patch)
 {
     static const char *const of_score[] = {
@@ -119,7 +131,9 @@ dlf_kept patch_keeps(const definition *parent, const definition *child, const js
     static const char *const of_likelihood[] = {"estimators", "preset", NULL};
     const json_t *share = member(patch, "compression", "simulations");
 
-    if (!same_members(parent, child, "compression", of_score) || moves_fiducial(parent, patch) ||
+    if (parent->problem.amortised != child->problem.amortised || holds_rows_out(&parent->problem) ||
+        holds_rows_out(&child->problem) || !same_members(parent, child, "compression", of_score) ||
+        moves_fiducial(parent, patch) ||
         (share && !same(share, member(parent->json, "compression", "simulations"))))
         return DLF_KEEP_ROWS;
     if (!same_members(parent, child, "compression", of_summaries) ||

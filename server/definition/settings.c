@@ -1,6 +1,5 @@
 #include "server/definition/settings.h"
 
-#include "core/check/calibration.h"
 #include "core/infer/combined.h"
 #include "server/base/limits.h"
 #include "server/definition/compression.h"
@@ -8,7 +7,7 @@
 
 #include <math.h>
 
-enum { DEFAULT_SAMPLES = 10000, DEFAULT_MOCKS = 500, FEWEST_SAMPLES = 10 };
+enum { DEFAULT_SAMPLES = 10000, FEWEST_SAMPLES = 10 };
 
 bool check_seed(checker *c, field *f, uint64_t *seed)
 {
@@ -36,27 +35,6 @@ static void read_tolerance(checker *c, const field *inference, dlf_problem *prob
                    problem->samples, least * 1.05);
 }
 
-static void read_calibration(checker *c, const field *root, dlf_problem *problem)
-{
-    static const char *const keys[] = {"simulations", NULL};
-    const field f = field_member(root, "calibration");
-    field mocks = field_member(&f, "simulations");
-
-    if (!f.json || !check_object(c, &f, keys))
-        return;
-    field_default(&mocks, json_integer(DEFAULT_MOCKS));
-    check_count(c, &mocks, DLF_FEWEST_MOCKS, DLF_MOST_MOCKS, &problem->mocks);
-    if (!field_member(root, "from").json)
-        check_rule(c, &f, "tests a finished job: give that job's id as \"from\"");
-    else if (!dlf_learns(problem))
-        check_rule(c, &f, "tests a learned likelihood, and an \"exact\" job has none");
-    else if (problem->table)
-        check_rule(
-            c, &f,
-            "needs fresh simulations, which a \"prerun\" table cannot give; see the result's "
-            "\"diagnostics\" for its tests on held-out rows");
-}
-
 static void read_method(checker *c, const field *inference, dlf_problem *problem)
 {
     const field f = field_member(inference, "method");
@@ -65,12 +43,40 @@ static void read_method(checker *c, const field *inference, dlf_problem *problem
 
     for (; dlf_method_types[count] && count < DLF_COUNT(names); count++)
         names[count] = dlf_method_types[count]->name;
-    problem->method = dlf_method_types[check_choice_or(c, inference, "method", names, count, 0)];
+    dlf_set_method(problem,
+                   dlf_method_types[check_choice_or(c, inference, "method", names, count, 0)]);
     if (!dlf_learns(problem) && !problem->simulator) {
         check_fail(c, &f, "\"%s\" needs a built-in model, whose likelihood is known",
                    problem->method->name);
-        problem->method = dlf_method_types[0];
+        dlf_set_method(problem, dlf_method_types[0]);
     }
+}
+
+/* What the method cannot do. */
+static void check_method(checker *c, const field *root, const dlf_problem *problem)
+{
+    const field inference = field_member(root, "inference"),
+                nuisance = field_member(root, "nuisance");
+    const field rounds = field_member(&inference, "rounds"),
+                preset = field_member(&inference, "preset");
+    const field observations = field_member(root, "observations");
+
+    if (observations.json && !dlf_learns(problem))
+        check_rule(c, &observations,
+                   "are each tested against simulations, and an \"exact\" job has none; choose "
+                   "another method");
+    if (!problem->amortised)
+        return;
+    if (json_number_value(rounds.json) > 1 && !problem->table)
+        check_rule(c, &rounds,
+                   "must be 1, since \"npe\" learns from draws over the whole prior; \"delfi\" is "
+                   "the sequential method");
+    if (preset.json)
+        check_rule(c, &preset, "is for the method \"delfi\"");
+    if (problem->prior && problem->prior->n_theta > DLF_MAX_SUMMARIES / 2)
+        check_fail(c, &nuisance,
+                   "\"npe\" learns at most %d parameters of interest; make more of them nuisances",
+                   DLF_MAX_SUMMARIES / 2);
 }
 
 static void read_samples(checker *c, const field *inference, dlf_problem *problem)
@@ -85,7 +91,8 @@ static void read_samples(checker *c, const field *inference, dlf_problem *proble
 void check_combined_settings(checker *c, const field *root, dlf_problem *problem)
 {
     static const char *const keys[] = {"samples", "simulations", NULL};
-    static const char *const of_parts[] = {"observation", "compression", "calibration"};
+    static const char *const of_parts[] = {"observation", "observations", "compression",
+                                           "calibration"};
     field inference = field_member(root, "inference"), seed = field_member(root, "seed");
 
     problem->method = &dlf_combined;
@@ -129,8 +136,8 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
         read_method(c, &inference, problem);
     if (usable)
         check_estimators(c, &inference, problem);
+    check_method(c, root, problem);
     check_compression(c, root, problem);
-    read_calibration(c, root, problem);
     if (!usable)
         return false;
     read_samples(c, &inference, problem);
@@ -138,14 +145,14 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
 
     const size_t learned =
         problem->prior && dlf_learns(problem)
-            ? dlf_max(dlf_count_inputs(problem),
+            ? dlf_max(problem->amortised ? 0 : dlf_count_inputs(problem),
                       problem->compression->scored ? dlf_count_summaries(problem) : 0)
             : 0;
 
     return learned <= DLF_MAX_SUMMARIES ||
            check_fail(
                c, &nuisance,
-               "DELFI would have to learn in %zu dimensions, past the limit of %d; make more "
+               "the method would have to learn in %zu dimensions, past the limit of %d; make more "
                "parameters nuisances, and harden against them (a table's must be fixed)",
                learned, DLF_MAX_SUMMARIES);
 }

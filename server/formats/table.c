@@ -17,7 +17,8 @@ dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
         return dlf_fail(err, DLF_EINVAL, "there are no numbers in it");
     if (columns > LIMIT_TABLE_COLUMNS || rows > LIMIT_TABLE_VALUES / columns)
         return dlf_fail(err, DLF_ELIMIT,
-                        "a table of %zu x %zu is past the limit of %d values, or of %d columns",
+                        "a table of %zu x %zu is past the limit of %d values, or of %d columns; "
+                        "upload its rows in parts, and name those in {\"datasets\": [...]}",
                         rows, columns, LIMIT_TABLE_VALUES, LIMIT_TABLE_COLUMNS);
     t->rows = rows;
     t->columns = columns;
@@ -101,11 +102,13 @@ dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err)
     const json_t *names = json_object_get(layout, "columns");
 
     out->is_vector = json_array_size(shape) == 1;
-    if (table_allocate_deep(out, (size_t)json_integer_value(json_array_get(shape, 0)),
-                            out->is_vector ? 1
-                                           : (size_t)json_integer_value(json_array_get(shape, 1)),
-                            (size_t)json_integer_value(json_array_get(shape, 2)), err))
-        return err->code;
+    out->rows = (size_t)json_integer_value(json_array_get(shape, 0));
+    out->depth = (size_t)json_integer_value(json_array_get(shape, 2));
+    out->columns = out->is_vector ? 1
+                                  : (size_t)json_integer_value(json_array_get(shape, 1)) *
+                                        dlf_max(out->depth, 1);
+    if (!out->rows || !out->columns || out->columns > LIMIT_TABLE_COLUMNS)
+        return dlf_fail(err, DLF_ESTORAGE, "the record of a dataset's shape is damaged");
     out->format = copy_string(out, json_object_get(layout, "format"));
     if (json_array_size(names))
         out->names = DLF_NEW(&out->arena, const char *, out->columns);

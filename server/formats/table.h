@@ -38,7 +38,6 @@ size_t table_find_column(const table *t, const char *name);
 
 void table_free(table *t);
 
-/* Everything but the values, as {"format", "shape", "columns", "notes"}; and the way back, which
- * leaves room for them. */
+/* Everything but the values, as {"format", "shape", "columns", "notes"}; and the way back. */
 json_t *table_layout(const table *t);
 dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err);

@@ -40,7 +40,10 @@ static void refuse_size(http_request *request)
     http_problem(request, MHD_HTTP_CONTENT_TOO_LARGE, NULL,
                  "the body is past this server's limit of %zu bytes (%s)%s",
                  size_limit(request)->value, size_limit(request)->flag,
-                 request->route->flags & HTTP_UPLOAD ? "" : "; upload large arrays as datasets");
+                 request->route->flags & HTTP_UPLOAD
+                     ? "; send its rows in parts. A job takes a table's data, or its observations, "
+                       "as {\"datasets\": [...]}"
+                     : "; upload large arrays as datasets");
 }
 
 static void answer_preflight(http_request *request, const char *methods)

@@ -122,6 +122,16 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
                    definition_data_size(d), self->parent.n_data);
         return;
     }
+    if (d->problem.amortised && !d->problem.table && !parent->definition->problem.amortised &&
+        dlf_run_rows(parent->run)->count) {
+        const field inference = field_member(&root, "inference"),
+                    method = field_member(&inference, "method");
+
+        check_fail(&d->check, &method,
+                   "\"npe\" learns from draws over the whole prior, and the parent's simulations "
+                   "were chosen for its own observation; submit a new job");
+        return;
+    }
     follow_compression(&d->problem, parent, parentage.most);
     if (!check_new_calls(&d->check, &root, &parentage.budget) ||
         !read_share(d, &parentage.for_score))

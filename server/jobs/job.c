@@ -189,6 +189,20 @@ dlf_status job_restore_simulations(job *j, dlf_error *err)
     return txn_end(&t);
 }
 
+dlf_status job_restore_entries(job *j, dlf_error *err)
+{
+    const size_t size = dlf_entry_size(j->definition->prior->n_theta) * sizeof(double);
+    dlf_bytes chunk = {0};
+    txn t = txn_read(j->store, err);
+
+    for (size_t k = 0; documents_get_piece(&t, j->number, "posteriors", k, &chunk);
+         k++, chunk.size = 0)
+        if (!dlf_run_restore_entries(j->run, chunk.size / size, (const double *)chunk.data))
+            txn_fail(&t, DLF_ESTORAGE, "the job's stored posteriors do not match its observations");
+    dlf_bytes_free(&chunk);
+    return txn_end(&t);
+}
+
 void job_close(job *j)
 {
     dlf_run_free(j->run);

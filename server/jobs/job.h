@@ -34,8 +34,9 @@ void job_put_lineage(txn *t, int64_t number, const lineage *l);
  * and do not move it. */
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
 
-/* Gives the run back its simulations, so that it can go on. */
+/* These give the run back its simulations, and its catalogue's rows, so that it can go on. */
 dlf_status job_restore_simulations(job *j, dlf_error *err);
+dlf_status job_restore_entries(job *j, dlf_error *err);
 
 /* Brings the definition's problem up to date with a run whose compression has given way to another.
  * Returns whether it had. */

@@ -4,11 +4,12 @@
 #include "server/store/rounds.h"
 #include "server/store/samples.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
 /* More would not change a figure. */
-enum { MOST_SAMPLES = 50000 };
+enum { MOST_SAMPLES = 50000, MOST_ESTIMATES = 1024 };
 
 void layers_free(layers *l)
 {
@@ -146,6 +147,16 @@ void layers_read_documents(txn *t, layers *l)
     }
 }
 
+/* Among the first job's parameters before this position. */
+static size_t count_of_interest(const layers *l, size_t position)
+{
+    size_t count = 0;
+
+    for (size_t j = 0; j < position; j++)
+        count += !l->columns->chosen[j].nuisance;
+    return count;
+}
+
 /* A preview's rows hold only the parameters of interest. */
 static void read_preview(txn *t, layers *l, const json_t *round)
 {
@@ -160,10 +171,8 @@ static void read_preview(txn *t, layers *l, const json_t *round)
     layer->count = rows.size / sizeof(double) / n;
     for (size_t i = 0; i < l->figure.n; i++) {
         double *values = take_column(t, l, layer->count);
-        size_t place = 0;
+        const size_t place = count_of_interest(l, l->figure.parameters[i].position);
 
-        for (size_t j = 0; j < l->figure.parameters[i].position; j++)
-            place += !l->columns->chosen[j].nuisance;
         for (size_t s = 0; values && s < layer->count; s++)
             values[s] = ((const double *)rows.data)[s * n + place];
         layer->samples[i] = values;
@@ -188,4 +197,42 @@ void layers_read_previews(txn *t, layers *l)
     for (size_t k = 0; k < shown && !t->status; k++)
         read_preview(t, l,
                      json_array_get(previewed, dlf_pieces(k * (total - 1), dlf_max(shown - 1, 1))));
+}
+
+static void add_estimate(layers *l, const double *entry, double *const *values)
+{
+    static const size_t offsets[] = {DLF_ENTRY_TRUTH, DLF_ENTRY_MEDIAN, DLF_ENTRY_68,
+                                     DLF_ENTRY_68 + 1};
+
+    for (size_t k = 0; k < FIGURE_ESTIMATE_PARTS; l->figure.layers[k++].count++)
+        for (size_t i = 0; i < l->figure.n; i++)
+            values[k * l->figure.n + i][l->figure.layers[k].count] =
+                entry[count_of_interest(l, l->figure.parameters[i].position) *
+                          DLF_ENTRY_PER_PARAMETER +
+                      offsets[k]];
+}
+
+bool layers_read_estimates(txn *t, layers *l)
+{
+    const size_t size = dlf_entry_size(count_of_interest(l, l->columns->count));
+    double *values[FIGURE_ESTIMATE_PARTS * FIGURE_MOST_PARAMETERS];
+    dlf_bytes chunk = {0};
+    bool calibrating = true;
+
+    for (size_t j = 0; j < FIGURE_ESTIMATE_PARTS * l->figure.n; j++)
+        l->figure.layers[j / l->figure.n].samples[j % l->figure.n] = values[j] =
+            take_column(t, l, MOST_ESTIMATES);
+    for (size_t k = 0; calibrating && k < MOST_ESTIMATES / DLF_CATALOGUE_CHUNK &&
+                       documents_get_piece(t, l->jobs->number, "posteriors", k, &chunk);
+         k++, chunk.size = 0) {
+        const double *entries = (const double *)chunk.data;
+
+        calibrating = !isnan(entries[DLF_ENTRY_TRUTH]);
+        for (size_t r = 0;
+             calibrating && r < dlf_min(chunk.size / sizeof(double) / size, DLF_CATALOGUE_CHUNK);
+             r++)
+            add_estimate(l, entries + r * size, values);
+    }
+    dlf_bytes_free(&chunk);
+    return l->figure.layers->count > 0;
 }

@@ -26,3 +26,6 @@ void layers_read_documents(txn *t, layers *l);
 
 /* Makes layers of some of the first job's rounds, from the latest to the first. */
 void layers_read_previews(txn *t, layers *l);
+
+/* Makes the layers that figure_estimates takes. False unless the first job has them. */
+bool layers_read_estimates(txn *t, layers *l);

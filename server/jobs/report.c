@@ -23,7 +23,7 @@ static json_t *describe_estimate(const job *j)
 {
     const dlf_estimate_notes *notes = &dlf_run_summary(j->run)->notes;
 
-    if (!j->definition->problem.compression->needs)
+    if (!j->definition->problem.compression->needs || j->definition->problem.compression->global)
         return json_null();
     return json_pack(
         "{s:I, s:o, s:I, s:b}", "simulations", (json_int_t)j->definition->problem.for_compression,
@@ -36,16 +36,17 @@ json_t *report_compression(const job *j)
     const dlf_compression *c = &dlf_run_summary(j->run)->compression;
     const dlf_prior *prior = j->definition->prior;
     const size_t n = prior->n;
-    const bool scored = c->score.n > 0;
+    const bool scored = c->score.n > 0, observed = !j->definition->problem.unobserved;
 
     return json_pack(
         "{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "type",
         j->definition->problem.compression->name, "parameters", names_at(j, n, NULL), "fiducial",
         json_of_vector(n, scored ? c->fiducial : j->definition->fiducial), "fisher",
         json_of_matrix(c->score.n, n, c->score.fisher), "score",
-        json_of_vector(c->score.n, c->observed_score), "hardened_parameters",
+        json_of_vector(observed ? c->score.n : 0, c->observed_score), "hardened_parameters",
         names_at(j, scored ? c->n_summaries : 0, c->n_summaries < n ? prior->theta : NULL),
-        "hardened", json_of_vector(c->n_summaries, c->observed), "estimate", describe_estimate(j));
+        "hardened", json_of_vector(observed ? c->n_summaries : 0, c->observed), "estimate",
+        describe_estimate(j));
 }
 
 json_t *report_settled(const job *j)
@@ -178,19 +179,29 @@ json_t *report_result(const job *j)
 {
     const dlf_outcome *outcome = dlf_run_outcome(j->run);
     const dlf_prior *prior = j->definition->prior;
+    const dlf_catalogue_tally *tally = &outcome->tally;
+    const bool observed = outcome->posterior.count > 0;
     dlf_arena arena = {0};
-    json_t *result =
-        json_pack("{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
-                  names_at(j, prior->n_theta, prior->theta), "posterior",
-                  report_marginals(j, &outcome->posterior, prior->n_theta, prior->theta),
-                  "covariance", covariance(j, &arena), "nuisance", nuisances(j, outcome), "joint",
-                  outcome->posterior.joint, "simulations", simulation_counts(j), "rounds",
-                  rounds(j), "diagnostics", diagnostics(outcome), "warnings", warnings(outcome));
+    json_t *result = json_pack(
+        "{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
+        names_at(j, prior->n_theta, prior->theta), "posterior",
+        report_marginals(j, &outcome->posterior, observed ? prior->n_theta : 0, prior->theta),
+        "covariance", observed ? covariance(j, &arena) : json_array(), "nuisance",
+        observed ? nuisances(j, outcome) : json_object(), "joint", outcome->posterior.joint,
+        "simulations", simulation_counts(j), "rounds", rounds(j), "diagnostics",
+        diagnostics(outcome), "warnings", warnings(outcome));
 
+    if (tally->count)
+        json_object_set_new(result, "observations",
+                            json_pack("{s:I, s:I, s:I, s:I}", "count", (json_int_t)tally->count,
+                                      "missing", (json_int_t)tally->missing, "improbable",
+                                      (json_int_t)tally->improbable, "outside",
+                                      (json_int_t)tally->outside));
     json_object_set_new(result, "compression",
                         json_pack("{s:s, s:b}", "type", j->definition->problem.compression->name,
                                   "direct", dlf_run_summary(j->run)->direct));
-    json_object_set_new(result, "best_fit", best_fit(j, &outcome->posterior));
+    json_object_set_new(result, "best_fit",
+                        observed ? best_fit(j, &outcome->posterior) : json_object());
     report_prior_fits(j, result);
     report_parts(j, result);
     if (outcome->findings.calibration.count)

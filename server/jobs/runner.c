@@ -54,7 +54,8 @@ static txn begin(runner *r, bool ending, dlf_error *err)
 
 static dlf_status start(runner *r, dlf_error *err)
 {
-    if (job_open(r->store, r->record.number, &r->job, err) || job_restore_simulations(&r->job, err))
+    if (job_open(r->store, r->record.number, &r->job, err) ||
+        job_restore_simulations(&r->job, err) || job_restore_entries(&r->job, err))
         return err->code;
     r->rows_stored = dlf_run_rows(r->job.run)->count;
     r->rounds_stored = dlf_run_round(r->job.run);
@@ -89,7 +90,8 @@ static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
 static void save_round(runner *r, txn *t)
 {
     const dlf_outcome *outcome = dlf_run_outcome(r->job.run);
-    const dlf_posterior *preview = outcome ? &outcome->posterior : dlf_run_preview(r->job.run);
+    const dlf_posterior *preview =
+        outcome && outcome->posterior.count ? &outcome->posterior : dlf_run_preview(r->job.run);
     const size_t round = dlf_run_round(r->job.run);
     dlf_bytes samples = {0};
 
@@ -149,6 +151,18 @@ static dlf_status save(runner *r, dlf_error *err)
     return txn_end(&t);
 }
 
+static dlf_status save_entries(runner *r, dlf_error *err)
+{
+    size_t first = 0, count = 0;
+    const double *entries = dlf_run_entries(r->job.run, &first, &count);
+    txn t = begin(r, false, err);
+
+    documents_put_piece(&t, r->record.number, "posteriors", first / DLF_CATALOGUE_CHUNK, entries,
+                        count * dlf_entry_size(r->job.definition->prior->n_theta) *
+                            sizeof *entries);
+    return txn_end(&t);
+}
+
 /* A full disk is not the job's failure. */
 static runner_state fail(runner *r, const dlf_error *cause)
 {
@@ -179,7 +193,7 @@ runner_state runner_step(runner *r)
     if (!status && event == DLF_WAITING)
         status = fetch_rows(r, &waiting, &err);
     else if (!status && event != DLF_WORKED)
-        status = save(r, &err);
+        status = (event == DLF_ENTRIES ? save_entries : save)(r, &err);
     if (status)
         return fail(r, &err);
     if (event == DLF_DONE)

@@ -30,9 +30,6 @@ static bool make_row(row_batch *batch, size_t k, double *data, double *work)
         memcpy(whole, data, size * sizeof *data);
         return valid;
     }
-    if (problem->table)
-        memcpy(whole, d->model.table->data + problem->table_order[position] * size,
-               size * sizeof *whole);
     dlf_grid_gather(&problem->grid, problem->n_data, whole, data);
     return problem->table ? dlf_all_finite(problem->n_data, data) : batch->valid[k];
 }
@@ -71,6 +68,17 @@ static dlf_status load_answers(row_batch *batch, dlf_error *err)
     return txn_end(&t);
 }
 
+static dlf_status load_table_rows(row_batch *batch, dlf_error *err)
+{
+    const definition *d = batch->job->definition;
+
+    for (size_t k = 0; k < batch->count; k++)
+        if (row_source_read(d->model.table->data, d->problem.table_order[batch->positions[k]],
+                            batch->data + k * definition_data_size(d), err))
+            return err->code;
+    return DLF_OK;
+}
+
 dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dlf_error *err)
 {
     const dlf_problem *problem = &j->definition->problem;
@@ -96,7 +104,7 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
     for (size_t position = 0; out->count < count; position++)
         if (rows->status[position] == DLF_ROW_PENDING)
             out->positions[out->count++] = position;
-    if (!problem->table && load_answers(out, err))
+    if ((problem->table ? load_table_rows : load_answers)(out, err))
         return err->code;
     dlf_parallel_for(executor, dlf_min(TASKS, out->count), complete_some, &work);
     return DLF_OK;

@@ -33,3 +33,7 @@ void figure_convergence(const figure *f, dlf_bytes *out);
 
 /* From the calibration in the first layer's result. */
 void figure_coverage(const figure *f, dlf_bytes *out);
+
+/* From four layers, whose samples are these numbers for each of the same simulations. */
+enum { FIGURE_TRUTH, FIGURE_MEDIAN, FIGURE_LOW, FIGURE_HIGH, FIGURE_ESTIMATE_PARTS };
+void figure_estimates(const figure *f, dlf_bytes *out);

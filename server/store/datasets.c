@@ -5,8 +5,6 @@
 
 #include <string.h>
 
-enum { CHUNK_BYTES = 1 << 20 };
-
 #define SELECT_RECORD "SELECT id, name, owner, sha256, bytes, created_at, layout FROM datasets "
 
 static bool read_record(txn *t, dataset_record *out)
@@ -41,9 +39,9 @@ bool datasets_next(txn *t, const char *after, dataset_record *out)
 
 static void add_chunks(txn *t, int64_t id, const char *kind, const char *bytes, size_t size)
 {
-    for (size_t at = 0; at < size; at += CHUNK_BYTES) {
+    for (size_t at = 0; at < size; at += DATASET_CHUNK_BYTES) {
         query(t, "INSERT INTO dataset_chunks VALUES (?, ?, ?, ?)", "itnb", id, kind,
-              at / CHUNK_BYTES, bytes + at, dlf_min(CHUNK_BYTES, size - at));
+              at / DATASET_CHUNK_BYTES, bytes + at, dlf_min(DATASET_CHUNK_BYTES, size - at));
         query_run(t);
     }
 }
@@ -84,7 +82,7 @@ void datasets_load(txn *t, const dataset_record *record, table *out)
 {
     size_t filled = 0;
 
-    if (t->status || (t->status = table_from_layout(record->layout, out, t->err)))
+    if (t->status || (t->status = table_allocate(out, out->rows, out->columns, t->err)))
         return;
     const size_t size = out->rows * out->columns * sizeof(double);
 
@@ -93,10 +91,20 @@ void datasets_load(txn *t, const dataset_record *record, table *out)
         "SELECT bytes FROM dataset_chunks WHERE dataset = ? AND kind = 'values' ORDER BY position",
         "i", record->id);
     while (filled < size && query_next(t) &&
-           query_copy_blob(t, 0, (char *)out->values + filled, dlf_min(CHUNK_BYTES, size - filled)))
-        filled += dlf_min(CHUNK_BYTES, size - filled);
+           query_copy_blob(t, 0, (char *)out->values + filled,
+                           dlf_min(DATASET_CHUNK_BYTES, size - filled)))
+        filled += dlf_min(DATASET_CHUNK_BYTES, size - filled);
     if (filled != size)
         txn_fail(t, DLF_ESTORAGE, "the values of dataset \"%s\" are damaged", record->name);
+}
+
+void datasets_values_chunk(txn *t, int64_t id, size_t position, size_t count, double *values)
+{
+    query(t,
+          "SELECT bytes FROM dataset_chunks WHERE dataset = ? AND kind = 'values' AND position = ?",
+          "in", id, position);
+    if (!query_next(t) || !query_copy_blob(t, 0, values, count * sizeof *values))
+        txn_fail(t, DLF_ESTORAGE, "the values of one of the job's datasets are missing or damaged");
 }
 
 bool datasets_file_chunk(txn *t, int64_t id, size_t position, dlf_bytes *out)

@@ -4,7 +4,7 @@
 #include "server/formats/table.h"
 #include "server/store/tokens.h"
 
-enum { DATASET_NAME_SIZE = 129 };
+enum { DATASET_NAME_SIZE = 129, DATASET_CHUNK_BYTES = 1 << 20 };
 
 typedef struct {
     int64_t id;
@@ -25,8 +25,11 @@ void datasets_add(txn *t, const dataset_record *record, const char *file, const 
 /* Fails with DLF_ECONFLICT while a job names the dataset. */
 void datasets_delete(txn *t, const dataset_record *record);
 
-/* Fills a zeroed table, which the caller frees. */
+/* Gives its values to a table that has its layout. */
 void datasets_load(txn *t, const dataset_record *record, table *out);
+
+/* One chunk of those values, which has `count` of them. */
+void datasets_values_chunk(txn *t, int64_t id, size_t position, size_t count, double *values);
 
 /* Appends one chunk of the file as it was sent; false past the last. */
 bool datasets_file_chunk(txn *t, int64_t id, size_t position, dlf_bytes *out);

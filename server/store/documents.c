@@ -7,20 +7,42 @@
 
 enum { CHUNK_BYTES = 1 << 15 };
 
+void documents_put_piece(txn *t, int64_t job, const char *kind, size_t position, const void *bytes,
+                         size_t size)
+{
+    query(t,
+          "INSERT INTO job_documents VALUES (?, ?, ?, ?)"
+          " ON CONFLICT DO UPDATE SET bytes = excluded.bytes WHERE bytes != excluded.bytes",
+          "itnb", job, kind, position, bytes, size);
+    query_run(t);
+}
+
+bool documents_get_piece(txn *t, int64_t job, const char *kind, size_t position, dlf_bytes *out)
+{
+    query(t, "SELECT bytes FROM job_documents WHERE job = ? AND kind = ? AND position = ?", "itn",
+          job, kind, position);
+    if (!query_next(t))
+        return false;
+    query_append_blob(t, 0, out);
+    return !t->status;
+}
+
+size_t documents_size(txn *t, int64_t job, const char *kind)
+{
+    query(t, "SELECT sum(length(bytes)) FROM job_documents WHERE job = ? AND kind = ?", "it", job,
+          kind);
+    return query_count(t);
+}
+
 void documents_put(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes)
 {
     const size_t chunks = dlf_pieces(bytes->size, CHUNK_BYTES);
 
     if (bytes->failed && !t->status)
         t->status = dlf_fail_memory(t->err);
-    for (size_t k = 0; k < chunks; k++) {
-        query(t,
-              "INSERT INTO job_documents VALUES (?, ?, ?, ?)"
-              " ON CONFLICT DO UPDATE SET bytes = excluded.bytes WHERE bytes != excluded.bytes",
-              "itnb", job, kind, k, bytes->data + k * CHUNK_BYTES,
-              dlf_min(CHUNK_BYTES, bytes->size - k * CHUNK_BYTES));
-        query_run(t);
-    }
+    for (size_t k = 0; k < chunks; k++)
+        documents_put_piece(t, job, kind, k, bytes->data + k * CHUNK_BYTES,
+                            dlf_min(CHUNK_BYTES, bytes->size - k * CHUNK_BYTES));
     query(t, "DELETE FROM job_documents WHERE job = ? AND kind = ? AND position >= ?", "itn", job,
           kind, chunks);
     query_run(t);

@@ -25,6 +25,12 @@ bool samples_chunk(txn *t, int64_t job, size_t position, dlf_bytes *out)
     return true;
 }
 
+bool samples_exist(txn *t, int64_t job)
+{
+    query(t, "SELECT 1 FROM samples WHERE job = ? AND position = 0", "i", job);
+    return query_next(t);
+}
+
 size_t samples_count(txn *t, int64_t job, size_t n)
 {
     query(t, "SELECT sum(length(bytes)) FROM samples WHERE job = ?", "i", job);

@@ -36,7 +36,7 @@ async function remove(job) {
 
 async function derivations(job, report) {
   const { model, inference } = job.definition;
-  const learns = inference.method === "delfi";
+  const learns = inference.method === "delfi" || inference.method === "npe";
   const simulates = learns && model.type !== "prerun";
   const succeeded = job.state === "succeeded";
   const simulations = simulates ? await furtherBudget(job) : 0;
@@ -46,6 +46,8 @@ async function derivations(job, report) {
       () => derive(job, "continued", simulates ? { inference: { simulations } } : {}), report, !succeeded && "primary"),
     simulates && succeeded &&
       button("Calibrate on 500 mocks", () => derive(job, "calibration", { calibration: { simulations: 500 } }), report),
+    model.type === "prerun" && succeeded &&
+      button("Calibrate on held-out rows", () => derive(job, "calibration", { calibration: {} }), report),
     simulates && succeeded && model.type !== "remote" && button("Compare with exact", () => compareWithExact(job), report),
     (learns || model.type === "combined") && link("Change and reuse", "from"),
     !job.from && link("Edit a copy", "copy"),

@@ -51,6 +51,18 @@ function parts({ parts: list, tension }) {
       list.map(({ job, outside }) => [h("a", { href: `#/jobs/${job}` }, job), percent(outside)])));
 }
 
+function observations({ observations: many }) {
+  const facts = [["With a p-value under 0.003", many.improbable], ["Outside the simulations", many.outside], ["With missing data", many.missing]];
+  return card(`Posteriors of ${count(many.count, "observation")}`,
+    h("dl", { class: "facts" }, facts.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value.toLocaleString("en"))))));
+}
+
+function estimates(job, result, signal) {
+  const plot = new Plot(job, "estimates", "The posteriors of held-out simulations, against their true values.", signal);
+  plot.draw({ parameters: firstFew(result.parameters) });
+  return card("Estimates", plot.element);
+}
+
 function calibration(job, result, signal) {
   const { passed, mocks, failed, coverage68, coverage95, bands } = result.calibration;
   const plot = new Plot(job, "coverage", "Coverage and ranks of the mocks' true values.", signal);
@@ -58,7 +70,7 @@ function calibration(job, result, signal) {
   plot.draw({ parameters: firstFew([...new Set([...failed, ...result.parameters])]) });
   return card("Calibration",
     passed ? notice("good", `Passed, on ${count(mocks, "mock")}.`)
-      : notice("warning", `Failed for ${failed.join(", ") || "the joint posterior"}. Continue the job with more simulations, and calibrate again.`),
+      : notice("warning", `Failed for ${failed.join(", ") || "the joint posterior"}.`),
     table("Coverage", ["Parameter", `In 68% ${band(bands.coverage68)}`, `In 95% ${band(bands.coverage95)}`],
       result.parameters.map((name) => [h("code", {}, name), percent(coverage68[name]), percent(coverage95[name])])),
     plot.element);
@@ -100,16 +112,22 @@ function convergence(job, result, signal) {
   return card("Convergence", plot.element);
 }
 
-export function downloads(job) {
+const hasPosterior = (result) => Object.keys(result?.posterior ?? {}).length > 0;
+
+export function downloads(job, result) {
   const report = h("div");
-  const ofResult = [
+  const ofPosterior = [
     ["Samples, CSV", "samples?format=csv&nuisance=true", "samples.csv"],
     ["Samples, .npy", "samples?format=npy&nuisance=true", "samples.npy"],
     ["GetDist chain", "samples?format=getdist&nuisance=true", "getdist.zip"],
     ["LaTeX table", "result?format=latex", "table.tex"],
-    ["Result, JSON", "result", "result.json"],
   ];
-  const files = [...(job.state === "succeeded" ? ofResult : []), ["Simulations, CSV", "simulations?format=csv", "simulations.csv"]];
+  const files = [
+    ...(hasPosterior(result) ? ofPosterior : []),
+    result?.observations && ["Posteriors, CSV", "posteriors?format=csv", "posteriors.csv"],
+    result && ["Result, JSON", "result", "result.json"],
+    ["Simulations, CSV", "simulations?format=csv", "simulations.csv"],
+  ].filter(Boolean);
   return card("Downloads", h("div", { class: "controls" }, files.map(([text, part, name]) =>
     button(text, () => download(`/jobs/${job.id}/${part}`, `${job.id}-${name}`), report))), report);
 }
@@ -119,12 +137,16 @@ export async function resultCards(job, compared, signal) {
   return [
     warnings(result),
     failures(result),
-    constraints(result),
+    hasPosterior(result) && constraints(result),
+    !hasPosterior(result) && !result.observations &&
+      notice("plain", "The job is trained, and has no observation yet. Give it one, or many, with “Change and reuse”."),
+    result.observations && observations(result),
     probabilities(result),
     result.parts && parts(result),
     result.calibration && calibration(job, result, signal),
-    await corner(job, result, compared, signal),
-    result.rounds.length > 0 && convergence(job, result, signal),
-    downloads(job),
+    result.calibration && result.observations && estimates(job, result, signal),
+    hasPosterior(result) && await corner(job, result, compared, signal),
+    hasPosterior(result) && result.rounds.length > 0 && convergence(job, result, signal),
+    downloads(job, result),
   ];
 }

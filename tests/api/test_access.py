@@ -5,6 +5,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 import requests
 
@@ -57,6 +58,10 @@ class Belongings:
         job = self.finished if method == "GET" or "evaluate" in path else self.waiting
         if "coverage" in path:
             job = job.derive(calibration={"simulations": 20}).finish()
+        if "posteriors" in path or "estimates" in path:
+            points = np.random.default_rng(0).normal(size=(20, 2)).tolist()
+            other = {"parameters": points, "data": [[a, a + b, 2 * b] for a, b in points]}
+            job = job.derive(calibration=other).finish()
         names = {
             "datasets": self.dataset,
             "jobs": job.id,

@@ -115,6 +115,7 @@ def test_a_simulator_with_global_randomness_is_seeded(client):
     assert np.array_equal(infer(client, simulator).samples, infer(client, simulator).samples)
 
 
+@pytest.mark.accuracy
 def test_invalid_points_are_kept(client):
     def simulator(p, rng, config):
         if p["slope"] > config["steepest"]:

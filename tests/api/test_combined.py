@@ -53,6 +53,7 @@ def parts(daemon):
     return [part(daemon, 0), part(daemon, 1)]
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "kinds",
     [
@@ -172,7 +173,7 @@ def test_the_tension_of_normal_parts_is_their_chi_square(daemon):
         assert ("tension" in job.warnings) == (offset > 4)
 
 
-@pytest.mark.accuracy
+@pytest.mark.study
 def test_few_consistent_pairs_are_warned_of_and_nearly_all_at_four_sigma(daemon):
     jobs = [tension(daemon, seed)[0] for seed in range(100)]
     assert sum("tension" in job.warnings for job in jobs) <= 3

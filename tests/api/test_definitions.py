@@ -185,6 +185,7 @@ def places(value):
 ODD_VALUES = [None, True, 0, -1, 0.5, 1e-300, 1e15, 1e150, -1e308, "", "a", "normal", [], {}, [[]]]
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("name", ["linear", "supernovae"])
 def test_a_mangled_definition_is_refused_or_ends_cleanly(daemon, name):
     rng = random.Random(0)

@@ -47,7 +47,15 @@ def black_box(**changes):
     return merged(definition, **changes)
 
 
-@pytest.fixture(scope="module", params=["built-in", "remote", "prerun"])
+@pytest.fixture(
+    scope="module",
+    params=[
+        "built-in",
+        "remote",
+        "prerun",
+        pytest.param("default table", marks=pytest.mark.accuracy),
+    ],
+)
 def parent(request, daemon):
     if request.param == "remote":
         return run_remote(daemon, black_box(), SIMULATOR)
@@ -58,7 +66,10 @@ def parent(request, daemon):
     phi = rng.uniform(-2, 2, (4000, 3))
     data = daemon.upload("derived-data", phi @ DESIGN.T + rng.normal(size=(4000, 30)))
     model = {"type": "prerun", "parameters": dict(zip(NAMES, phi.T.tolist(), strict=True))}
-    return daemon.run(black_box(inference=None) | {"model": model | {"data": data}})
+    definition = black_box(
+        inference=None, compression={"type": "score" if request.param == "prerun" else "auto"}
+    )
+    return daemon.run(definition | {"model": model | {"data": data}})
 
 
 def keys_of(job):
@@ -95,6 +106,7 @@ def test_a_narrower_prior_on_a_nuisance_is_reached_by_reweighting(parent):
     assert_free(child, parent)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "patch",
     [
@@ -181,7 +193,7 @@ def test_a_new_observation_far_from_the_focus_of_the_first_is_learned_again(daem
         ({"inference": {"simulations": -1}}, "/inference/simulations", "whole number"),
         ({"calibration": {"simulations": 3}}, "/calibration/simulations", "20"),
         ({"calibration": {}, "inference": {"method": "exact"}}, "/calibration", "exact"),
-        ({"observations": [1, 2, 3]}, "/observations", '"observation"'),
+        ({"observatio": [1, 2, 3]}, "/observatio", '"observation"'),
     ],
 )
 def test_what_the_simulations_cannot_support_is_refused(daemon, patch, pointer, words):

@@ -13,6 +13,7 @@ def distance(job, axis, density):
     return job.distance(axis[:, None], np.asarray(density))
 
 
+@pytest.mark.accuracy
 def test_a_skewed_summary(daemon):
     def run(**settings):
         definition = remote_job(
@@ -37,6 +38,7 @@ def test_both_modes_survive_each_round(daemon):
         assert 0.15 < np.mean(rows[rows[:, 1] == number, 4] < 0) < 0.5
 
 
+@pytest.mark.accuracy
 def test_heavy_tails(daemon):
     definition = remote_job([uniform("theta", -10, 10)], [1.0], inference={"simulations": 4000})
     job = run_remote(daemon, definition, lambda p, rng: p["theta"] + rng.standard_cauchy())

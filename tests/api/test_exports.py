@@ -114,7 +114,7 @@ def test_the_client_gives_getdist_and_arviz_objects_and_shows_a_plot(daemon, job
     assert (tmp_path / "table.tex").read_text() == result.latex()
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_files_stream_in_constant_memory(tmp_path):
     priors = [normal(f"p{k}") for k in range(4)]
     definition = linear_job(

@@ -90,6 +90,7 @@ def test_infer_isolates_its_simulator(daemon, infer, tmp_path, caplog, pooled):
     assert caplog.text.count("SIGSEGV") == 1 and "SIGSEGV" in repr(result)
 
 
+@pytest.mark.accuracy
 def test_by_default_a_hang_and_a_crash_hold_only_their_tasks_and_show(daemon, definition, tmp_path):
     definition["inference"]["rounds"] = 1
     job = daemon.submit(definition)

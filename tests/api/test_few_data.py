@@ -11,7 +11,7 @@ from tests.harness.linear import uniform
 from tests.harness.remote import answers, lease, remote_job, run_remote, send, serve
 from tests.harness.search import assert_right
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.accuracy
 
 CALLS = 3000
 AXIS = np.linspace(-3, 3, 2000)
@@ -78,7 +78,6 @@ def test_whoever_sets_up_delfi_keeps_the_data(daemon, inference):
     assert job.result["compression"]["type"] == "none"
 
 
-@pytest.mark.accuracy
 def test_neither_threads_nor_restarts_change_the_choice_or_a_bit(switched, own_daemon):
     definition = job_for(DATA)
     with own_daemon("--threads", "1") as restarted:

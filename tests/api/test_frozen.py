@@ -52,7 +52,8 @@ def assert_keeps(found, stored, rel=0):
 
 def assert_evaluates(job, points, values, atol=1e-3):
     """The networks work in single precision, whose last bits depend on the processor."""
-    np.testing.assert_allclose(job.evaluate(points), values, atol=atol, rtol=1e-4)
+    if np.size(values):
+        np.testing.assert_allclose(job.evaluate(points), values, atol=atol, rtol=1e-4)
 
 
 def assert_derives(job, stored, change):
@@ -106,6 +107,7 @@ def test_a_finished_job_reads_back_whole_and_evaluates_as_it_did(daemons, databa
     assert_evaluates(job, stored["points"], stored["values"])
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("change", ["more_samples", "new_observation"])
 @each("finished")
 def test_a_finished_job_can_be_derived_from(daemons, database, name, change):

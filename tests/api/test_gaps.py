@@ -47,6 +47,7 @@ def refusal(job, **patch):
     return job.daemon.request("POST", "/jobs", 422, json={"from": job.id, **patch}).json()["detail"]
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "kind",
     [

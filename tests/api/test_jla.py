@@ -82,6 +82,7 @@ def test_every_seed_of_the_example_has_the_nuisances_right_and_no_warning(daemon
         assert job.warnings == {}
 
 
+@pytest.mark.accuracy
 def test_a_tight_nuisance_prior_is_used_by_prior_hardening_and_wasted_by_flat(daemon, catalogue):
     priors = example("jla")["priors"]
     priors[1]["sd"] = 0.005

@@ -46,14 +46,13 @@ def test_each_gives_the_exact_posterior(daemon, kind):
         assert job.calls == job.result["simulations"]["total"]
 
 
-@pytest.mark.parametrize("kind", ["imnn", SEARCH])
-def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon, kind):
+def fisher_over_exact(daemon, kind, seed):
     """Once the compression is made, the simulator answers every task from the fiducial point. The
     share of information that a summary keeps there is its squared correlation with the score."""
     definition = new_job(
         kind, inference={"simulations": 7000, "rounds": 1, "samples": 10, "estimators": ["normal"]}
     )
-    definition["compression"]["simulations"] = 3000
+    definition["compression"]["simulations"], definition["seed"] = 3000, seed
     job, done = daemon.submit(definition), 0
     while done < 3000:
         taken = lease(daemon, definition, max=5000, wait=60)
@@ -67,7 +66,16 @@ def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon, k
     summary, residuals = rows[:, -21], rows[:, -20:] - mu
     assert np.corrcoef(summary, (residuals**2).sum(axis=1))[0, 1] ** 2 > 0.85
     assert np.corrcoef(summary, residuals.sum(axis=1))[0, 1] ** 2 < 0.03
-    assert np.diag(compression["fisher"]) == pytest.approx(np.array([20, 40]) / sigma**2, rel=0.3)
+    return np.diag(compression["fisher"]) / (np.array([20, 40]) / sigma**2)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seeds"), [("imnn", 1), pytest.param("learned_score", 5, marks=pytest.mark.accuracy)]
+)
+def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon, kind, seeds):
+    """In every seed. A search's Fisher matrix is noisy, so that is judged by their median."""
+    ratios = [fisher_over_exact(daemon, kind, seed) for seed in range(seeds)]
+    assert np.median(ratios, axis=0) == pytest.approx([1, 1], rel=0.3), ratios
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -130,6 +138,7 @@ def test_a_table(daemon, kind):
     assert_near_exact([job.finish() for job in [daemon.submit(table) for table in tables]])
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("kind", ["regression", "imnn"])
 def test_a_small_table_gives_a_rough_posterior(daemon, kind):
     job = daemon.run(table_job(daemon, kind, 2000, matched=kind == "imnn"))
@@ -139,7 +148,7 @@ def test_a_small_table_gives_a_rough_posterior(daemon, kind):
 
 @pytest.mark.parametrize(
     "kind, count, advice",
-    [("imnn", 1000, 'add a column \\"seed\\"'), ("regression", 100, "add rows")],
+    [("imnn", 1000, 'add a column \\"seed\\"'), ("regression", 20, "add rows")],
 )
 def test_a_table_that_lacks_the_rows_is_refused(daemon, kind, count, advice):
     assert advice in daemon.request("POST", "/jobs", 422, json=table_job(daemon, kind, count)).text

@@ -119,7 +119,7 @@ def test_the_queue_is_limited_for_each_user(own_daemon):
         daemon.run(small_job())
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("kind", ["rows", "samples", "suite"])
 def test_the_memory_that_a_job_is_said_to_need_bounds_what_it_takes(own_daemon, kind):
     definition = {

@@ -92,6 +92,7 @@ def test_each_prior_on_a_parameter_of_interest(daemon, method, prior, reference)
     )
 
 
+@pytest.mark.accuracy
 @METHODS
 @EACH_KIND
 def test_each_prior_on_a_nuisance(daemon, method, prior, reference):

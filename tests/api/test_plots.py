@@ -25,6 +25,7 @@ def misses(figure, names, samples):
     ]
 
 
+@pytest.mark.accuracy
 def test_jla_contours_hold_their_share_of_independent_exact_samples(daemon, public):
     catalogue = daemon.upload("plots-jla", public / "supernovae" / "jla_lcparams.txt")
     definition = example("jla", model={"catalogue": catalogue})

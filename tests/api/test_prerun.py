@@ -66,11 +66,15 @@ def linear_table(daemon, name, points, seeds):
     )
 
 
-def test_scattered_rows_give_a_score_by_regression(daemon):
+def test_scattered_rows_all_train_the_estimates_or_give_a_score_by_regression(daemon):
     job = linear_table(
         daemon, "scattered", np.random.default_rng(0).uniform(-2, 2, (2000, 3)), range(2000)
     )
-    assert job.get("compression")["type"] == "score"
+    assert job.result["compression"] == {"type": "learned_score", "direct": False}
+    assert job.get()["simulations"]["training"] == 2000
+    assert_agrees(job.moments("abc"), EXACT, 0.35, 0.1)
+    np.testing.assert_allclose(job.get("compression")["fisher"], DESIGN.T @ DESIGN, atol=5)
+    job = job.derive(compression={"type": "score"}).finish()
     assert_agrees(job.moments("abc"), EXACT, 0.35, 0.1)
     rounds = job.array("simulations", data=False)[:, 1]
     assert 0 < np.sum(rounds == 0) < np.sum(rounds == 1)

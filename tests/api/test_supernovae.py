@@ -25,6 +25,7 @@ def test_predictions_match_numpy(daemon, model):
     np.testing.assert_allclose(mean, expected, atol=1e-6)
 
 
+@pytest.mark.accuracy
 def test_six_matrices_of_jlas_size_and_format(daemon, model):
     n = len(TABLE)
     rng = np.random.default_rng(0)

@@ -45,10 +45,10 @@ def assert_errors_match_scatter(jobs, factor):
 @pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("inference", "seeds"),
-    [({}, 30), ({"simulations": 150}, 90), ({"method": "exact", "samples": 300}, 30)],
+    [({}, 120), ({"simulations": 150}, 90), ({"method": "exact", "samples": 300}, 30)],
 )
 def test_the_errors_are_the_scatter_over_seeds(daemon, catalogue, inference, seeds):
-    """With few simulations, rare seeds make most of the scatter, so it takes more to measure."""
+    """Rare seeds make much of a learned likelihood's scatter, so it takes many to measure."""
     jobs = run_all(
         daemon, [example("jla", seed=seed, inference=inference) for seed in range(seeds)]
     )
@@ -246,6 +246,7 @@ def test_the_calibration_itself_is_unbiased_in_six_dimensions(daemon):
     )
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(("centre", "sd"), [(1000, 0.01), (2e-9, 1e-11)])
 def test_calibration_fails_for_a_shifted_narrow_or_wide_posterior_in_any_units(daemon, centre, sd):
     """The mocks come from another simulator, for which the posterior is wrong by so much."""

@@ -21,6 +21,25 @@ static void solve(fixture *f)
         f->sd[i] = sqrt(covariance[i * (N + 1)]);
 }
 
+static void make_table(fixture *f)
+{
+    enum { ROWS = 3000 };
+
+    double *phi = dlf_matrix(&f->arena, ROWS, N), *seeds = dlf_vector(&f->arena, ROWS);
+    size_t *order = DLF_NEW(&f->arena, size_t, ROWS);
+    dlf_rng rng = test_rng(0);
+
+    for (size_t r = 0; r < ROWS; r++) {
+        dlf_prior_draw(f->prior, &rng, phi + r * N);
+        seeds[r] = (double)r + 1;
+        order[r] = r;
+    }
+    f->table = (dlf_suite){ROWS, N, phi, seeds, seeds, .families = seeds};
+    f->problem.table = &f->table;
+    f->problem.table_order = order;
+    f->problem.joint_fallback = true;
+}
+
 void set_up(fixture *f, source from)
 {
     static const char *const names[] = {"a", "b", "c"};
@@ -52,6 +71,8 @@ void set_up(fixture *f, source from)
                                .seed = 5};
     if (from == KNOWN_SCORE)
         f->problem.known = (dlf_known){f->factor, zeros, .derivatives = f->derivatives};
+    if (from == TABLE)
+        make_table(f);
     f->problem.compression = dlf_find_summary_type("score", &f->problem);
     dlf_plan_rounds(&f->problem);
     solve(f);
@@ -62,6 +83,7 @@ void tear_down(fixture *f)
     dlf_model_free(f->model);
     dlf_noise_free(f->noise);
     dlf_prior_free(f->prior);
+    dlf_arena_free(&f->arena);
 }
 
 void set_budget(fixture *f, size_t simulations)
@@ -70,7 +92,7 @@ void set_budget(fixture *f, size_t simulations)
 
     p->simulations = dlf_learns(p) ? simulations : 0;
     p->for_compression = dlf_default_for_compression(p);
-    p->rounds = dlf_default_rounds(p);
+    p->rounds = p->table ? 1 : dlf_default_rounds(p);
     dlf_plan_rounds(p);
 }
 

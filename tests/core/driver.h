@@ -1,4 +1,5 @@
-/* Drives runs on a linear model whose posterior is known, as a built-in model or as a black box. */
+/* Drives runs on a linear model whose posterior is known, as a built-in model, a black box or a
+ * table. */
 #pragma once
 
 #include "core/run/budget.h"
@@ -6,7 +7,7 @@
 
 enum { N = 3, D = 6, SAMPLES = 1000 };
 
-typedef enum { BLACK_BOX, BUILT_IN, KNOWN_SCORE, SOURCES } source;
+typedef enum { BLACK_BOX, BUILT_IN, KNOWN_SCORE, TABLE, SOURCES } source;
 
 typedef struct {
     dlf_model *model;
@@ -18,6 +19,8 @@ typedef struct {
     double mean[N], sd[N]; /* of the exact posterior */
     size_t invalid_every;  /* 0 if every simulation has an answer */
     dlf_run *run;
+    dlf_arena arena;
+    dlf_suite table;
 } fixture;
 
 /* With the default method, the source's "score", and a budget of 150 in three rounds. */

@@ -170,7 +170,7 @@ TEST(training_reaches_the_entropy_and_stops_by_itself)
     }
     dlf_mixture_network.init(&shape, &rng, weights);
     assert_true(dlf_trainer_init(&trainer, &arena, &dlf_mixture_network, &shape, schedule,
-                                 &(dlf_examples){ROWS, x, y, NULL}, 0, rng, weights));
+                                 &(dlf_examples){ROWS, x, y, .group = NULL}, 0, rng, weights));
     while (!trainer.finished)
         dlf_trainer_advance(&trainer);
     assert_near(trainer.best_loss, M_LN2 + log(0.1) + (1 + DLF_LOG_2PI) / 2, 0.08);

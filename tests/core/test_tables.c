@@ -4,6 +4,8 @@
 #include "tests/core/driver.h"
 #include "tests/core/support.h"
 
+extern const dlf_method_type dlf_npe;
+
 static void assert_posterior(const fixture *f, const dlf_run *run)
 {
     double mean[N], covariance[N * N];
@@ -60,10 +62,12 @@ TEST(every_compression_finds_a_known_posterior_whatever_the_order_and_restarts)
     for (const dlf_summary_type *const *type = dlf_summary_types; *type; type++) {
         size_t served = 0;
 
-        for (source from = BLACK_BOX; from < SOURCES; from++) {
+        for (size_t k = 0; k <= SOURCES; k++) {
             fixture f;
 
-            set_up(&f, from);
+            set_up(&f, k % SOURCES);
+            if (k == SOURCES)
+                dlf_set_method(&f.problem, &dlf_npe);
             if (!served && (!(*type)->serves || (*type)->serves(&f.problem))) {
                 dlf_set_compression(&f.problem, *type);
                 assert_conforms(&f);
@@ -81,7 +85,7 @@ TEST(so_does_every_method)
         fixture f;
 
         set_up(&f, BUILT_IN);
-        f.problem.method = *type;
+        dlf_set_method(&f.problem, *type);
         assert_conforms(&f);
         tear_down(&f);
     }
@@ -163,7 +167,9 @@ static dlf_findings findings_of(dlf_check *check, const dlf_run *run)
                                true,
                                run->n_ranks,
                                run->ranks,
-                               NULL};
+                               NULL,
+                               &run->method,
+                               &run->outcome.tally};
     dlf_findings findings = {NAN, NAN, .p_data = NAN};
     dlf_check_scratch scratch = {.again = true};
 

@@ -4,6 +4,7 @@ from delfi.client import Client
 from delfi.connection import DelfiError, Unreachable
 from delfi.figure import Figure
 from delfi.job import Job, JobFailed, Result
+from delfi.posteriors import Posteriors
 from delfi.priors import (
     beta,
     categorical,
@@ -30,6 +31,7 @@ __all__ = [
     "Invalid",
     "Job",
     "JobFailed",
+    "Posteriors",
     "Result",
     "Unreachable",
     "beta",

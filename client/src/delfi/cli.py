@@ -28,7 +28,8 @@ def printable(text: str) -> str:
 
 
 def upload(client: Client, options: argparse.Namespace) -> None:
-    print(client.upload(options.file, options.name or options.file.name)["dataset"])
+    stored = client.upload(options.file, options.name or options.file.name)
+    print(stored.get("dataset") or json.dumps(stored))
 
 
 def submit(client: Client, options: argparse.Namespace) -> None:
@@ -161,7 +162,7 @@ def make_parser() -> argparse.ArgumentParser:
         command.set_defaults(action=action)
         return command
 
-    command = add(upload, "store a dataset")
+    command = add(upload, "store a dataset; or, of a large .npy file, its parts")
     command.add_argument("file", type=Path)
     command.add_argument("name", nargs="?", help="by default, the file's")
     command = add(submit, "submit a definition, and print the job's id")
@@ -173,7 +174,7 @@ def make_parser() -> argparse.ArgumentParser:
     command = add(download, "save part of a job")
     command.add_argument("job")
     command.add_argument(
-        "what", choices=["result", "compression", "rounds", "samples", "simulations"]
+        "what", choices=["result", "compression", "rounds", "samples", "posteriors", "simulations"]
     )
     command.add_argument(
         "file",
@@ -183,7 +184,7 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument("--nuisance", action="store_true", help="add the nuisances to the samples")
     command = add(plot, "save a figure as SVG")
     command.add_argument("job")
-    command.add_argument("kind", choices=["corner", "convergence", "coverage"])
+    command.add_argument("kind", choices=["corner", "convergence", "coverage", "estimates"])
     command.add_argument("file", type=Path)
     command.add_argument("--nuisance", action="store_true", help="show the nuisances too")
     command.add_argument("--compare", nargs="+", default=[], metavar="JOB", help="overlay these")

@@ -17,7 +17,7 @@ import numpy as np
 from delfi import resume
 from delfi.calls import Outcome
 from delfi.connection import Connection, DelfiError, Json, log
-from delfi.datasets import columns_of, file_of, is_array, numbers_of
+from delfi.datasets import columns_of, file_of, is_array, large_array, numbers_of, parts_of
 from delfi.definitions import prepare
 from delfi.executors import Processes, Slots, Threads
 from delfi.job import ENDED, Job, JobFailed, Result, id_of
@@ -44,7 +44,14 @@ class Client:
 
     def upload(self, contents: Any, name: str | None = None) -> Json:
         """Stores a file, an array or a table with its columns' names, by default under its hash.
-        Returns {"dataset": NAME}. What the reader had to assume is logged as a warning."""
+        Returns {"dataset": NAME}. What the reader had to assume is logged as a warning.
+
+        An array that is too large for one dataset is stored in parts, and this then returns
+        {"datasets": [NAME, ...]}, which serves as a table's data or as many observations."""
+        if (array := large_array(contents)) is not None:
+            parts = enumerate(parts_of(array))
+            stored = [self.upload(part, name and f"{name}.part{k}") for k, part in parts]
+            return {"datasets": [part["dataset"] for part in stored]}
         body = file_of(contents)
         name = name or f"sha256-{hashlib.sha256(body).hexdigest()[:32]}"
         about = self.connection.json("PUT", f"/datasets/{quote(name, safe='')}", data=body)
@@ -225,7 +232,7 @@ class Client:
         simulator: Simulator | None = None,
         *,
         simulations: int | None = None,
-        calibration: int | None = None,
+        calibration: bool | int | Mapping[str, Any] | None = None,
         executor: Executor | None = None,
         slots: int | None = None,
         progress: bool = True,
@@ -238,13 +245,19 @@ class Client:
 
         The other keywords, such as `observation` or `priors`, change the parent's definition.
         `simulations` are additional ones to train on, and `calibration` is a number of mocks to
-        test on. With a `simulator`, this process serves them.
+        test on. With a `simulator`, this process serves them. A table's mocks are rows that it
+        holds out; `calibration=True` takes the usual number, and a dict with `parameters` and
+        `data` is another table to test on.
+
+        `observations` has a row for each of many, whose posteriors `Result.posteriors` gives.
         """
         patch = changes | {"from": id_of(parent)}
         if simulations is not None:
             patch["inference"] = {"simulations": simulations, **changes.get("inference", {})}
-        if calibration is not None:
-            patch["calibration"] = {"simulations": calibration}
+        if isinstance(calibration, Mapping):
+            patch["calibration"] = calibration
+        elif calibration is not None and calibration is not False:
+            patch["calibration"] = {} if calibration is True else {"simulations": calibration}
         job = self.submit(patch)
         if not simulator:
             return job.wait(progress)

@@ -1,16 +1,20 @@
 """Python's arrays and tables as the files that the server reads."""
 
+import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from delfi.connection import Array, npy_bytes
-from delfi.layout import Layout, many_rows, one_row
+from delfi.layout import MOST_DIMENSIONS, Layout, many_rows, one_row
 from delfi.parts import DataError, labelled, named_items, read_array
+
+# An array is sent in parts if it has more numbers than one dataset may.
+MOST_VALUES, VALUES_IN_A_PART = 25_000_000, 4_000_000
 
 
 def is_array(value: Mapping[str, Any]) -> bool:
@@ -67,3 +71,24 @@ def file_of(contents: Any) -> bytes:
         contents = contents.to_frame().T
     columns = columns_of(contents)
     return json.dumps(columns).encode() if columns else npy_bytes(numbers_of(contents))
+
+
+def large_array(contents: Any) -> Any:
+    """A plain array or a .npy file that is too large for one dataset, unread; else None."""
+    if isinstance(contents, Path | str) and Path(contents).suffix == ".npy":
+        try:
+            contents = np.load(contents, mmap_mode="r")
+        except (ValueError, EOFError):
+            return None  # The server says what is wrong with it.
+    plain = isinstance(contents, np.ndarray) and not np.ma.isMaskedArray(contents)
+    plain = plain and contents.dtype.kind in "fiub" and contents.itemsize <= 8
+    return contents if plain and contents.size > MOST_VALUES and len(contents) > 1 else None
+
+
+def parts_of(array: Any) -> Iterator[bytes]:
+    """Its rows as several .npy files, in its own precision."""
+    rows = max(max(VALUES_IN_A_PART, array.size // 100) * len(array) // array.size, 1)
+    for first in range(0, len(array), rows):
+        part, file = array[first : first + rows], io.BytesIO()
+        np.save(file, part if part.ndim <= MOST_DIMENSIONS else part.reshape(len(part), -1))
+        yield file.getvalue()

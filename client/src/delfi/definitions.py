@@ -10,6 +10,7 @@ from urllib.parse import quote
 import numpy as np
 
 from delfi.connection import Array, DelfiError, Json
+from delfi.datasets import large_array
 from delfi.layout import MOST_DIMENSIONS, Layout, Sides, many_rows, match, one_row
 from delfi.parts import Axis, DataError, Part, is_plain, labelled, named_items, read_parts
 from delfi.prior_list import listed, names_of
@@ -32,7 +33,15 @@ def at(pointer: str, read: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def is_dataset(value: Any) -> bool:
-    return isinstance(value, Mapping) and isinstance(value.get("dataset"), str)
+    return first_dataset(value) is not None
+
+
+def first_dataset(value: Any) -> str | None:
+    if not isinstance(value, Mapping):
+        return None
+    parts = value.get("datasets")
+    name = parts[0] if isinstance(parts, list) and parts else value.get("dataset")
+    return name if isinstance(name, str) else None
 
 
 def in_memory(value: Any) -> bool:
@@ -42,10 +51,10 @@ def in_memory(value: Any) -> bool:
 
 def describe(client: "Client", value: Any) -> Json:
     """The `shape` and the `columns` of an array in a definition."""
-    if not is_dataset(value):
+    if (name := first_dataset(value)) is None:
         return {"shape": np.shape(value), "columns": []}
     try:
-        return client.connection.json("GET", f"/datasets/{quote(value['dataset'], safe='')}")
+        return client.connection.json("GET", f"/datasets/{quote(name, safe='')}")
     except DelfiError as error:
         if error.status != 404:
             raise
@@ -67,7 +76,7 @@ def settled_layout(client: "Client", definition: Json, observation: Any) -> Layo
     if model.get("labels"):
         return Layout.from_json(model["labels"])
     rows = model["type"] == "prerun"
-    source = model.get("data") if rows else definition["observation"]
+    source = model.get("data") if rows else definition.get("observation")
     about = describe(client, source)
     if layout := header_layout(about, rows):
         return layout
@@ -107,14 +116,29 @@ def read_table(client: "Client", model: Json, observation: Any) -> Layout | None
     stored = describe(client, observation) if is_dataset(observation) else None
     layout = (stored and header_layout(stored, rows=False)) or Layout.of(parts)
     values = layout.arrange(parts, Sides("each row has", "the observation has"))
-    if hasattr(model.get("parameters"), "iloc"):
-        wanted = labelled(model["parameters"].index)
+    model["data"] = as_table(values, rows, layout, model.get("parameters"))
+    return layout
+
+
+def as_table(values: Array, rows: Axis, layout: Layout, parameters: Any) -> Array:
+    """Flat rows of data in their own shape, and in the order of the parameters' index."""
+    if hasattr(parameters, "iloc"):
+        wanted = labelled(parameters.index)
         if wanted.length == rows.length:
             order = match(rows, wanted, Sides("its rows have", "the parameters' have"))
             values = values if order is None else values[order]
     shape = [length for length in layout.shape if length != 1]
-    model["data"] = values.reshape(len(values), *shape) if len(shape) == 2 else values
-    return layout
+    return values.reshape(len(values), *shape) if len(shape) == 2 else values
+
+
+def observe_many(value: Any, layout: Layout | None, parameters: Any = None) -> Any:
+    """Observations, or another table's data, in the layout of the job's own."""
+    if not in_memory(value):
+        return value
+    parts, rows = many_rows(value)
+    layout = layout or Layout.of(parts)
+    values = layout.arrange(parts, Sides("each row has", "the simulations have"))
+    return as_table(values, rows, layout, parameters)
 
 
 def by_datum(value: Any, layout: Layout, square: bool) -> Any:
@@ -160,15 +184,20 @@ def order_arrays(body: Json, layout: Layout) -> None:
                 body[section][name] = value
 
 
+def is_large(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and large_array(value) is not None
+
+
 def copied(client: "Client", definition: Mapping[str, Any]) -> Json:
     """One that may be changed, with its priors as a list and its files uploaded."""
+    sections = ("model", "compression", "calibration")
     body = {
-        key: dict(item) if key in ("model", "compression") and isinstance(item, Mapping) else item
+        key: dict(item) if key in sections and isinstance(item, Mapping) else item
         for key, item in definition.items()
     }
-    for holder in (body, body.get("model"), body.get("compression")):
+    for holder in (body, *map(body.get, sections)):
         for key, item in holder.items() if isinstance(holder, dict) else ():
-            if isinstance(item, Path) and key != "config":
+            if key != "config" and (isinstance(item, Path) or is_large(item)):
                 holder[key] = client.upload(item)  # type: ignore[index]
     if "priors" in body:
         body["priors"] = at("/priors", listed, body["priors"], client.connection)
@@ -194,10 +223,12 @@ def prepare(client: "Client", definition: Mapping[str, Any]) -> tuple[Json, Layo
     """The definition as JSON, and the layout of its data if that is known."""
     body = copied(client, definition)
     model = body["model"] if isinstance(body.get("model"), dict) else {}
-    observation, layout = body.get("observation"), None
+    other = body["calibration"] if isinstance(body.get("calibration"), dict) else {}
+    observation, many, layout = body.get("observation"), body.get("observations"), None
     if isinstance(body.get("from"), str) and not model:
-        if in_memory(observation) or "compression" in body:
-            layout = parents_layout(client, body["from"], observation)
+        given = [item for item in (observation, many, other.get("data")) if in_memory(item)]
+        if given or "compression" in body:
+            layout = parents_layout(client, body["from"], given[0] if given else None)
     elif model.get("labels"):
         layout = Layout.from_json(model["labels"])
     elif model.get("type") == "prerun":
@@ -209,9 +240,14 @@ def prepare(client: "Client", definition: Mapping[str, Any]) -> tuple[Json, Layo
         layout = header_layout(describe(client, observation), rows=False)
     if in_memory(observation):
         # A covariance of several arrays has a block for each, so they must follow each other.
-        given = body["compression"] if isinstance(body.get("compression"), dict) else {}
-        may_stack = all(given.get(key) is None for key in ("derivatives", "covariance"))
+        known = body["compression"] if isinstance(body.get("compression"), dict) else {}
+        may_stack = all(known.get(key) is None for key in ("derivatives", "covariance"))
         body["observation"], layout = at("/observation", observe, observation, layout, may_stack)
+    if many is not None:
+        body["observations"] = at("/observations", observe_many, many, layout)
+    if "data" in other:
+        pointer, parameters = "/calibration/data", other.get("parameters")
+        other["data"] = at(pointer, observe_many, other["data"], layout, parameters)
     if layout:
         order_arrays(body, layout)
         if model.get("type") in ("remote", "prerun") and (labels := storable(layout)):

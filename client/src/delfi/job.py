@@ -1,7 +1,6 @@
 """A job on the server, and its result."""
 
 import html
-import importlib
 import io
 import tempfile
 import time
@@ -16,7 +15,9 @@ import numpy as np
 import numpy.typing as npt
 
 from delfi.connection import Array, Connection, DelfiError, Json
+from delfi.extras import optional
 from delfi.figure import Figure
+from delfi.posteriors import Posteriors
 from delfi.progress import ProgressBar
 from delfi.reports import describe
 
@@ -47,13 +48,6 @@ def describe_values(name: str, marginal: Json) -> str:
     )
 
 
-def optional(package: str) -> Any:
-    try:
-        return importlib.import_module(package)
-    except ImportError as error:
-        raise ImportError(f"this needs {package}: pip install {package}") from error
-
-
 @dataclass(frozen=True, repr=False)
 class Result:
     """`result["name"]` gives a parameter's samples, and `raw` is the server's whole answer."""
@@ -69,7 +63,7 @@ class Result:
     @property
     def samples(self) -> Array:
         """One row for each sample, and one column for each parameter of interest."""
-        return np.column_stack([self.columns[name] for name in self.parameters])
+        return np.column_stack([self[name] for name in self.parameters])
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -86,7 +80,16 @@ class Result:
         return {int(value): p for value, p in marginal["probabilities"].items()}
 
     def __getitem__(self, name: str) -> Array:
+        if not self.columns:
+            raise DelfiError(
+                f"job {self.job.id} has no observation of its own, and so no samples; derive a job "
+                "with one, or call posteriors() if it has many"
+            )
         return self.columns[name]
+
+    def posteriors(self) -> Posteriors:
+        """Of the job's many `observations`, or of the table's rows that it was calibrated on."""
+        return Posteriors.of(self.parameters, self.job.array("posteriors?format=npy"))
 
     def plot(self, kind: str = "corner", **options: Any) -> Figure:
         """As `Job.plot`."""
@@ -118,15 +121,27 @@ class Result:
     def _repr_html_(self) -> str:
         """In a notebook: the warnings and the table, and then the corner plot."""
         text = f"<pre>{html.escape(repr(self))}</pre>"
+        if not self.columns:
+            return text
         try:
             return text + self.plot(parameters=self.parameters[:8]).image()
         except DelfiError as error:
             return f"{text}<p>No plot: {html.escape(str(error))}</p>"
 
     def __repr__(self) -> str:
-        width = max(len("parameter"), *map(len, self.columns))
         lines = [f"Warning ({code}): {message}" for code, message in self.warnings.items()]
         lines += map(describe_failure, self.raw.get("failures", []))
+        if many := self.raw.get("observations"):
+            lines.append(
+                "Posteriors of {count} observations: {improbable} improbable, {outside} outside "
+                "the simulations, {missing} with missing data".format(**many)
+            )
+        if calibration := self.raw.get("calibration"):
+            verdict = "passed" if calibration["passed"] else "failed"
+            lines.append(f"Calibration on {calibration['mocks']} mocks {verdict}")
+        if not self.columns:
+            return "\n".join(lines or ["Trained, and ready for observations"])
+        width = max(len("parameter"), *map(len, self.columns))
         lines.append(f"{'parameter':<{width}} {'mean':>12} {'sd':>10}  95% interval")
         for kind, note in (("posterior", ""), ("nuisance", "  (nuisance)")):
             for name, m in self.raw[kind].items():
@@ -186,6 +201,8 @@ class Job:
 
     def result(self) -> Result:
         raw = self.connection.json("GET", f"{self.path}/result")
+        if not raw["posterior"]:
+            return Result(self, raw, {})
         names = self.connection.json("GET", f"{self.path}/simulations?limit=1&data=false")
         samples = self.array("samples?nuisance=true&format=npy")
         return Result(self, raw, dict(zip(names["parameters"], samples.T, strict=True)))
@@ -221,15 +238,15 @@ class Job:
         compare: Iterable["Job | Result | str"] = (),
         **options: bool | str,
     ) -> Figure:
-        """The `corner`, `convergence` or `coverage` plot. Other options are the route's, such as
-        `nuisance=True`."""
+        """The `corner`, `convergence`, `coverage` or `estimates` plot. Other options are the
+        route's, such as `nuisance=True`."""
         lists = {"parameters": ",".join(parameters), "compare": ",".join(map(id_of, compare))}
         query = {key: str(value) for key, value in (lists | options).items() if value != ""}
         path = f"{self.path}/plots/{quote(kind, safe='')}.svg"
         return Figure(self.connection.request("GET", path, params=query).content.decode())
 
     def download(self, what: str, path: str | Path, **query: str) -> None:
-        """Saves `result`, `samples` or `simulations`; the path's suffix names the format.
+        """Saves `result`, `samples`, `posteriors` or `simulations`; the suffix names the format.
 
         Samples as .zip are GetDist's files, and a result as .tex is a table."""
         path = Path(path)

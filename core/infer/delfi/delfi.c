@@ -152,4 +152,4 @@ static void release(dlf_method *self)
 const dlf_method_type dlf_delfi = {"delfi",     likelihood,       sizeof(dlf_delfi_state),
                                    fewest_rows, memory,           dlf_delfi_propose,
                                    train,       dlf_delfi_errors, density,
-                                   record,      release,          NULL};
+                                   record,      release,          .target = NULL};

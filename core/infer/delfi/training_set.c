@@ -110,7 +110,8 @@ static bool gather(const dlf_method *self, dlf_arena *arena, const double *laten
                               logarithmic,
                               .control = control,
                               .observed = summary->type->from_model ? NULL : summary->observed,
-                              .periods = periods};
+                              .periods = periods,
+                              .cautious = self->problem->table != NULL};
     for (size_t a = 0; a < n; a++)
         logarithmic[a] = prior->logarithmic[summary->inputs.place[a]];
     for (size_t r = 0; r < count; r++) {

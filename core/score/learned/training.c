@@ -224,9 +224,10 @@ static bool start_rival(dlf_encoder_training *self, const dlf_examples *examples
     for (size_t r = 0; r < examples->count; r++)
         memcpy(x + r * n, examples->x + r * (d + n) + d, n * sizeof *x);
     dlf_regressor_network.init(&shape, &rng, weights);
-    return dlf_trainer_init(&self->rival, &self->arena, &dlf_regressor_network, &shape, schedule(),
-                            &(dlf_examples){examples->count, x, examples->y, examples->group}, 0,
-                            rng, weights);
+    return dlf_trainer_init(
+        &self->rival, &self->arena, &dlf_regressor_network, &shape, schedule(),
+        &(dlf_examples){examples->count, x, examples->y, .group = examples->group}, 0, rng,
+        weights);
 }
 
 static dlf_status start_training(dlf_encoder_training *self, uint64_t seed, dlf_error *err)
@@ -258,7 +259,7 @@ static dlf_status start_training(dlf_encoder_training *self, uint64_t seed, dlf_
     make_examples(self, e, terms, x, y);
     e->weights = weights;
     dlf_regressor_network.init(&shape, &rng, weights);
-    const dlf_examples examples = {count, x, y, self->group};
+    const dlf_examples examples = {count, x, y, .group = self->group};
     const bool ok = dlf_trainer_init(&self->trainer, &self->arena, &dlf_regressor_network, &shape,
                                      schedule(), &examples, 0, rng, weights) &&
                     start_rival(self, &examples, rng);

@@ -11,8 +11,6 @@
 
 enum { DRAWS = 256 };
 
-/* The points are a row's own, and then a step each way for each of theta. A step moves the other
- * parameters as they follow that one in the posterior, so that it tests that one's marginal. */
 static bool plan_tests(dlf_summary *self, const double *drawn)
 {
     const dlf_prior *prior = self->problem->prior;
@@ -29,16 +27,9 @@ static bool plan_tests(dlf_summary *self, const double *drawn)
         return false;
     dlf_prior_unwrap(prior, DRAWS, unwrapped);
     dlf_moments(DRAWS, n, unwrapped, NULL, mean, covariance);
-    for (size_t a = 0; a < prior->n_theta; a++) {
-        const double *column = covariance + prior->theta[a] * n, sd = sqrt(column[prior->theta[a]]);
-        double *ahead = w->points + (1 + 2 * a) * n;
-
-        for (size_t i = 0; sd > 0 && i < n; i++)
-            ahead[n + i] = -(ahead[i] = prior->discrete[i] && i != prior->theta[a]
-                                            ? 0
-                                            : dlf_bartlett_step * column[i] / sd);
-        self->claimed_sd[a] = sd;
-    }
+    dlf_bartlett_steps(prior, covariance, w->points);
+    for (size_t a = 0; a < prior->n_theta; a++)
+        self->claimed_sd[a] = sqrt(covariance[prior->theta[a] * (n + 1)]);
     return true;
 }
 
@@ -48,21 +39,12 @@ static dlf_status judge(dlf_summary *self, dlf_error *err)
 {
     const size_t k = self->problem->prior->n_theta;
     const dlf_raw_work *w = &((const dlf_raw_state *)self->state)->work;
-    const double sigmas = sqrt(2 * log((double)k)) + 1;
     double *errors = dlf_matrix(&self->arena, 2, k);
 
     if (!errors)
         return dlf_fail_memory(err);
-    self->direct = w->count >= DLF_FEWEST_JUDGING;
-    for (size_t a = 0; w->count >= DLF_FEWEST_JUDGING && a < k; a++) {
-        const dlf_bartlett b = dlf_bartlett_test(w->count, w->n_points, w->log_q, 1 + 2 * a);
-
-        errors[a] = hypot(b.shift, b.shift_error) / dlf_bartlett_step;
-        self->claimed_sd[a] *= exp(b.excess / 2);
-        self->direct &=
-            fabs(b.shift) - sigmas * b.shift_error < dlf_shift_allowed * dlf_bartlett_step &&
-            b.excess - sigmas * b.excess_error < dlf_excess_allowed;
-    }
+    self->direct = w->count >= DLF_FEWEST_JUDGING &&
+                   dlf_bartlett_passes(w->count, k, w->log_q, errors, self->claimed_sd);
     self->errors = self->direct ? errors : errors + k;
     self->claimed_sd = w->count >= DLF_FEWEST_JUDGING ? self->claimed_sd : NULL;
     if (self->direct)

@@ -37,7 +37,9 @@ double *dlf_raw_coordinates(const dlf_rows *rows, size_t first, size_t count, dl
 
 size_t dlf_search_batch(const dlf_summary *self);
 
-/* That of the live model, or else of the fixed one. */
+/* The second is that of the live model, or else of the fixed one. */
+dlf_tempered dlf_raw_tempered_of(const dlf_raw_model *model, const dlf_space *space,
+                                 const double *data);
 dlf_tempered dlf_raw_tempered(const dlf_summary *self, const double *data);
 
 /* These three each do a bounded piece of work, on that same model. */

@@ -65,16 +65,17 @@ static void evaluate(const dlf_tempered *self, size_t count, const double *phi, 
     }
 }
 
+dlf_tempered dlf_raw_tempered_of(const dlf_raw_model *model, const dlf_space *space,
+                                 const double *data)
+{
+    return (dlf_tempered){
+        *space, model, data, evaluate, DLF_TARGET_BATCH * model->n + dlf_raw_likelihood_len(model),
+        1};
+}
+
 dlf_tempered dlf_raw_tempered(const dlf_summary *self, const double *data)
 {
-    const dlf_raw_model *model = model_of(self);
-
-    return (dlf_tempered){self->inputs,
-                          model,
-                          data,
-                          evaluate,
-                          DLF_TARGET_BATCH * model->n + dlf_raw_likelihood_len(model),
-                          1};
+    return dlf_raw_tempered_of(model_of(self), &self->inputs, data);
 }
 
 /* Makes the model, if there is none. Data that have not changed so far may only be rare counts, so

@@ -55,7 +55,9 @@ def contents_of(job):
         "samples": fingerprint(job.samples(nuisance=True)),
         "simulations": fingerprint(job.array("simulations")),
         "first_simulations": job.get("simulations", limit=3),
-    }
+    } | (
+        {"posteriors": fingerprint(job.array("posteriors"))} if "observations" in job.result else {}
+    )
 
 
 def bulk_of(result):

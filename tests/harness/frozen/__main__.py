@@ -44,6 +44,12 @@ def another_observation(job):
     return np.where(gaps, None, data).tolist()
 
 
+def values_at(job, points):
+    """A learned posterior has no likelihood to evaluate."""
+    amortised = job.get()["definition"]["inference"].get("method") == "npe"
+    return [[], []] if amortised else np.array(job.evaluate(points)).tolist()
+
+
 def describe_child(job, points, **patch):
     """The child is not kept."""
     patch["inference"] = {"samples": 2000}
@@ -52,7 +58,7 @@ def describe_child(job, points, **patch):
         "patch": patch,
         "result": child.result,
         "compression": child.get("compression"),
-        "values": np.array(child.evaluate(points)).tolist(),
+        "values": values_at(child, points),
     }
     job.daemon.request("DELETE", child.path, 204)
     return known
@@ -65,7 +71,7 @@ def describe_finished(job):
         "id": job.id,
         "contents": frozen.contents_of(job),
         "points": points,
-        "values": np.array(job.evaluate(points)).tolist(),
+        "values": values_at(job, points),
         "children": {
             "more_samples": describe_child(job, points),
             "new_observation": describe_child(job, points, **other),
@@ -150,6 +156,8 @@ def check_parts(path, known):
     for name, kind in jobs.FINISHED.items():
         parts = checkpoint.load(path, known["finished"][name]).parts
         assert parts >= set(kind.holds.split()), (name, parts)
+    for name in {"searched", "table_likelihood"} & set(known["finished"]):
+        assert known["finished"][name]["contents"]["result"]["compression"]["direct"], name
 
 
 def freeze(version):

@@ -160,16 +160,22 @@ def datasets():
     rng = np.random.default_rng(0)
     rows = 1.2 * rng.normal(size=(300, 4))
     outputs = rows @ DESIGN.T + rng.multivariate_normal(np.zeros(6), NOISE, len(rows))
+    spreads = rng.uniform([-1, 0.3], [1, 2], (600, 2))
     lines = supernovae.synthetic_catalogue().splitlines(keepends=True)
     return {
         "observation": b"x\n" + "".join(f"{value}\n" for value in DATA).encode(),
         "design": rows,
         "outputs": outputs,
+        "long_outputs": np.exp(np.tile(outputs, 2) + rng.normal(size=(300, 12))).astype("f"),
+        "spreads": spreads,
+        "draws": rng.laplace(spreads[:, :1], spreads[:, 1:], (600, 24)).astype("f"),
         "catalogue": b"".join(lines[:2] + lines[2::40]),
     }
 
 
 TABLE = {"type": "prerun", "parameters": {"dataset": "design"}, "data": {"dataset": "outputs"}}
+LONG_TABLE = TABLE | {"data": {"dataset": "long_outputs"}}
+ON_TABLE = LINEAR | {"model": LONG_TABLE, "observation": np.exp(np.tile(DATA, 2)).tolist()}
 CHAIN = np.random.default_rng(0).gamma(3, 0.3, 400) - 1
 SMALL = {"units": 8, "layers": 1}
 
@@ -292,6 +298,35 @@ FINISHED = {
     "table": Kind(
         "joint chain",
         LINEAR | {"model": TABLE, "compression": {"type": "score"}, "inference": {"samples": 200}},
+    ),
+    "table_estimates": Kind(
+        "", ON_TABLE | {"compression": {"type": "regression"}, "inference": {"samples": SAMPLES}}
+    ),
+    "table_likelihood": Kind(
+        "",
+        {
+            "model": {
+                "type": "prerun",
+                "parameters": {"dataset": "spreads"},
+                "data": {"dataset": "draws"},
+            },
+            "priors": [uniform("level", -1, 1), uniform("scale", 0.3, 2)],
+            "observation": np.random.default_rng(1).laplace(0.2, 1, 24).tolist(),
+            "inference": {"samples": SAMPLES},
+        },
+    ),
+    "npe": Kind(
+        "",
+        ON_TABLE
+        | {
+            "priors": [normal(name, 0, 1.2 if name in "bd" else 0.6) for name in "abcd"],
+            "inference": {"method": "npe", "samples": SAMPLES},
+        },
+    ),
+    "tested_on_a_table": Kind(
+        "",
+        {"calibration": {"parameters": TABLE["parameters"], "data": LONG_TABLE["data"]}},
+        parent="npe",
     ),
     "new_observation": Kind(
         "other_observation", {"observation": (DATA + 0.2).tolist()}, parent="linear"

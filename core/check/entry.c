@@ -1,0 +1,219 @@
+#include "core/check/entry.h"
+
+#include "core/base/tuning.h"
+#include "core/check/calibration.h"
+#include "core/math/circle.h"
+#include "core/math/linalg.h"
+#include "core/sample/marginal.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { SAMPLES_PLACED = 64 };
+
+void dlf_entry_release(dlf_entry *self)
+{
+    dlf_sampler_free(self->sampler);
+    self->sampler = NULL;
+    dlf_arena_free(&self->arena);
+}
+
+static const dlf_problem *problem_of(const dlf_entry *self)
+{
+    return self->context->method->problem;
+}
+
+static size_t count_samples(const dlf_entry *self)
+{
+    return dlf_min(problem_of(self)->samples, DLF_ENTRY_SAMPLES);
+}
+
+static double *shared_of(const dlf_entry *self)
+{
+    return self->out + problem_of(self)->prior->n_theta * DLF_ENTRY_PER_PARAMETER;
+}
+
+/* NULL unless it calibrates. */
+static const double *truth_of(const dlf_entry *self, size_t index)
+{
+    const dlf_problem *p = problem_of(self);
+
+    return p->catalogue.phi ? p->catalogue.phi + p->catalogue.rows[index] * p->prior->n : NULL;
+}
+
+/* Whole numbers lie anywhere in their cells, which breaks the ties. */
+static void to_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rng, double *theta)
+{
+    for (size_t a = 0; a < prior->n_theta; a++)
+        theta[a] = dlf_prior_coordinate(prior, prior->theta[a], phi[prior->theta[a]]) +
+                   (prior->discrete[prior->theta[a]] ? dlf_uniform(rng) - 0.5 : 0);
+}
+
+/* With no samples, the truth ranks as badly as can be. */
+static bool rank(dlf_entry *self, size_t count, const double *phi)
+{
+    const dlf_entry_context *c = self->context;
+    const dlf_prior *prior = problem_of(self)->prior;
+    const size_t k = prior->n_theta;
+    dlf_rng rng = dlf_stream(problem_of(self)->seed, DLF_FOR_REPLICATES, self->index);
+    double truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES],
+        ranks[DLF_MAX_SUMMARIES + 1] = {0};
+    double *theta = dlf_matrix(&self->arena, count, k);
+    size_t other = dlf_below(&rng, c->n_kept - 1);
+
+    if (!theta)
+        return false;
+    other += c->kept[other] >= self->index;
+    to_coordinates(prior, truth_of(self, self->index), &rng, truth);
+    to_coordinates(prior, truth_of(self, c->kept[other]), &rng, reference);
+    for (size_t s = 0; s < count; s++)
+        to_coordinates(prior, phi + s * prior->n, &rng, theta + s * k);
+    if (count)
+        dlf_rank_truth(count, k, theta, truth, reference, c->scale, &rng, ranks);
+    for (size_t a = 0; a < k; a++)
+        self->out[a * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_RANK] = ranks[a];
+    shared_of(self)[DLF_ENTRY_TARP] = ranks[k];
+    return true;
+}
+
+/* Whether much of the posterior lies where a sequential run did not train. False too if out of
+ * memory, which the arena then says. */
+static bool is_untrained(dlf_entry *self, size_t count, const double *phi)
+{
+    const dlf_method *method = self->context->method;
+    const dlf_likelihood *q = dlf_density_of(method);
+    const size_t taken = dlf_min(count, SAMPLES_PLACED);
+    double *x = dlf_space_pick(&method->summary->inputs, &self->arena, taken, phi), below = 0;
+    double cut[SAMPLES_PLACED], whole[SAMPLES_PLACED];
+
+    if (!x || !q || !q->n_summaries || method->problem->table)
+        return false;
+    double *work = dlf_vector(&self->arena, dlf_likelihood_work_len(q));
+
+    if (work && q->truncation.likelihood) {
+        dlf_likelihood_evaluate(q, taken, x, self->features, cut, work);
+        dlf_likelihood_evaluate(&self->context->plain, taken, x, self->features, whole, work);
+        for (size_t s = 0; s < taken; s++)
+            below += (cut[s] < whole[s]) / (double)taken;
+    }
+    return fmax(below, q->fade ? dlf_share_uncovered(q, taken, x) : 0) > dlf_outside_rows;
+}
+
+/* Unwraps any periodic column of phi. */
+static bool describe(dlf_entry *self, size_t count, double *phi)
+{
+    const dlf_prior *prior = problem_of(self)->prior;
+    bool outside = self->chances.features < dlf_improbable || is_untrained(self, count, phi);
+
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        const size_t i = prior->theta[a];
+        const double period = prior->period[i];
+        double *own = self->out + a * DLF_ENTRY_PER_PARAMETER;
+        dlf_marginal m;
+
+        outside |= dlf_share_beyond(&self->context->extent, a, count, phi + i, prior->n) >
+                   dlf_outside_rows;
+        const double centre =
+            period ? dlf_unwrap(count, phi + i, prior->n, prior->min[i], period) : 0;
+
+        if (!dlf_marginal_of(count, phi + i, prior->n, &m))
+            return false;
+        if (period) {
+            m.mean = centre;
+            dlf_circular_mean(count, phi + i, prior->n, period, &m.sd);
+        }
+        own[DLF_ENTRY_MEAN] = m.mean;
+        own[DLF_ENTRY_SD] = m.sd;
+        own[DLF_ENTRY_MEDIAN] = m.median;
+        memcpy(own + DLF_ENTRY_68, m.interval68, sizeof m.interval68);
+        memcpy(own + DLF_ENTRY_95, m.interval95, sizeof m.interval95);
+    }
+    shared_of(self)[DLF_ENTRY_OUTSIDE] = outside;
+    return !self->arena.failed;
+}
+
+/* `x` is NULL if there is no posterior to be found. */
+static bool conclude(dlf_entry *self, const double *x)
+{
+    const dlf_problem *p = problem_of(self);
+    const size_t count = x ? count_samples(self) : 0;
+    double *phi = dlf_matrix(&self->arena, count, p->prior->n);
+
+    if (!phi)
+        return false;
+    dlf_space_expand(&self->likelihood.space, count, x, p->fiducial, phi);
+    shared_of(self)[DLF_ENTRY_P_VALUE] = self->chances.both;
+    shared_of(self)[DLF_ENTRY_OUTSIDE] = 1;
+    return (!p->catalogue.phi || !self->context->counts[self->index] || rank(self, count, phi)) &&
+           (!x || describe(self, count, phi));
+}
+
+/* False if it has missing data; or if memory ran out, which the arena then says. */
+static bool digest(dlf_entry *self)
+{
+    const dlf_problem *p = problem_of(self);
+    const dlf_summary *summary = self->context->method->summary;
+    const double *truth = truth_of(self, self->index);
+    double *digest = dlf_vector(&self->arena, dlf_digest_size(p));
+    double *work = dlf_vector(&self->arena, dlf_summary_work_len(summary));
+
+    for (size_t j = 0; j < dlf_entry_size(p->prior->n_theta); j++)
+        self->out[j] = NAN;
+    for (size_t a = 0; truth && a < p->prior->n_theta; a++)
+        self->out[a * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_TRUTH] = truth[p->prior->theta[a]];
+    shared_of(self)[DLF_ENTRY_ROW] = (double)(truth ? p->catalogue.rows[self->index] : self->index);
+    if (self->arena.failed || !dlf_all_finite(p->n_data, self->data))
+        return false;
+    if (!dlf_summary_digest(summary, self->data, digest, work)) {
+        shared_of(self)[DLF_ENTRY_P_VALUE] = 0;
+        shared_of(self)[DLF_ENTRY_OUTSIDE] = 1;
+        return false;
+    }
+    dlf_features(summary, digest, self->features);
+    self->arena.failed |=
+        !dlf_novelty_of(self->context->novelty, self->data, digest, &self->chances);
+    return !self->arena.failed;
+}
+
+static bool start(dlf_entry *self, bool *done)
+{
+    const dlf_method *method = self->context->method;
+    const uint64_t seed = dlf_subseed(method->problem->seed, DLF_FOR_CATALOGUE, self->index);
+    dlf_rng rng = dlf_stream(seed, DLF_FOR_POSTERIOR, 0);
+
+    *done = !digest(self);
+    if (*done)
+        return !self->arena.failed;
+    self->likelihood = method->type->likelihood(method, self->data, self->features);
+    if (self->likelihood.model == dlf_density_of(method))
+        self->likelihood.model = &self->context->plain;
+    double *x = dlf_matrix(&self->arena, count_samples(self), self->likelihood.space.n);
+
+    if (!x || (method->type->draw &&
+               !method->type->draw(method, self->features, count_samples(self), &rng, x, done)))
+        return false;
+    if (*done)
+        return conclude(self, x);
+    self->target = dlf_target_of(&self->likelihood);
+    self->sampler = dlf_sampler_create(&self->target, count_samples(self), DLF_BULK, seed);
+    return self->sampler != NULL;
+}
+
+static bool sample(dlf_entry *self, bool *done)
+{
+    dlf_error err;
+    const dlf_status status = dlf_sampler_step(self->sampler, NULL, &err);
+
+    *done = status || dlf_sampler_samples(self->sampler);
+    return status != DLF_ENOMEM &&
+           (!*done || conclude(self, status ? NULL : dlf_sampler_samples(self->sampler)));
+}
+
+bool dlf_entry_step(dlf_entry *self, bool *done)
+{
+    const bool ok = (self->sampler ? sample : start)(self, done);
+
+    if (*done || !ok)
+        dlf_entry_release(self);
+    return ok;
+}

@@ -1,0 +1,40 @@
+/* One observation of a catalogue, from its data to its row of numbers. */
+#pragma once
+
+#include "core/check/extent.h"
+#include "core/check/novelty.h"
+
+enum { DLF_ENTRY_SAMPLES = 1000 };
+
+/* What the observations share. */
+typedef struct {
+    const dlf_method *method;
+    const dlf_novelty *novelty;
+    dlf_extent extent;
+    dlf_likelihood
+        plain; /* a view of DELFI's, without the truncation that its own observation gave it */
+    /* To calibrate: the catalogue's rows whose truths count, and the sd of each of theta there. */
+    size_t n_kept, *kept;
+    bool *counts; /* [catalogue.count] */
+    double scale[DLF_MAX_SUMMARIES];
+} dlf_entry_context;
+
+/* Set the first four, and zero the rest. */
+typedef struct {
+    const dlf_entry_context *context;
+    size_t index;
+    const double *data;
+    double *out; /* [dlf_entry_size] */
+
+    dlf_arena arena;
+    double features[DLF_MAX_PARAMETERS];
+    dlf_novelty_chances chances;
+    dlf_tempered likelihood;
+    dlf_target target;
+    dlf_sampler *sampler;
+} dlf_entry;
+
+/* Does a bounded piece of work, on any thread. It has released the entry once it sets *done. False
+ * if out of memory. */
+bool dlf_entry_step(dlf_entry *self, bool *done);
+void dlf_entry_release(dlf_entry *self);

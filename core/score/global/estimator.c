@@ -1,0 +1,132 @@
+#include "core/score/global/estimator.h"
+
+#include "core/base/sizes.h"
+#include "core/density/mlp.h"
+#include "core/math/group.h"
+#include "core/math/linalg.h"
+#include "core/math/vector.h"
+#include "core/score/global/ridge.h"
+
+#include <string.h>
+
+size_t dlf_global_key(size_t n_data, const double *data)
+{
+    return (size_t)dlf_fingerprint(n_data, data) * DLF_FOLDS;
+}
+
+dlf_shape dlf_global_shape(const dlf_global_estimator *self, size_t network)
+{
+    return (dlf_shape){self->width + (network == DLF_RESIDUAL_NETWORK ? self->n_targets : 0),
+                       self->n_targets, DLF_ENCODER_LAYERS, self->units, 0};
+}
+
+static dlf_mlp mlp_of(const dlf_global_estimator *self, size_t network)
+{
+    const dlf_shape shape = dlf_global_shape(self, network);
+
+    return (dlf_mlp){shape.n_x, shape.layers, shape.units, shape.n_y, {NULL}};
+}
+
+/* DLF_FOLDS if they are not among its rows'. */
+static size_t fold_of(const dlf_global_estimator *self, const double *data)
+{
+    const size_t key = dlf_global_key(self->n_data, data);
+    size_t low = 0, high = self->n_known;
+
+    while (low < high) {
+        const size_t middle = (low + high) / 2;
+
+        if (self->known[middle] < key)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < self->n_known ? dlf_min(self->known[low] - key, DLF_FOLDS) : DLF_FOLDS;
+}
+
+size_t dlf_global_work_len(const dlf_global_estimator *self)
+{
+    const dlf_mlp mlp = mlp_of(self, DLF_RESIDUAL_NETWORK);
+    const size_t floats =
+        self->n_data + mlp.inputs * (1 + DLF_LANES) + dlf_mlp_work_len(mlp, DLF_LANES);
+
+    return self->n_data + self->n_targets + dlf_pieces(floats, 2);
+}
+
+static void add_member(const dlf_global_estimator *self, const dlf_global_member *member,
+                       double share, const float *scaled, double *out, double *linear, float *x)
+{
+    const size_t k = self->n_targets, inputs = self->width + k;
+    float *batch = x + inputs;
+
+    if (member->basis)
+        dlf_sgemv(self->width, self->n_data, member->basis, scaled, x);
+    else
+        memcpy(x, scaled, self->width * sizeof *x);
+    dlf_ridge_predict(self->width, k, member->linear, x, linear);
+    for (size_t t = 0; t < k; t++) {
+        out[t] += share * self->blend[t] * linear[t];
+        x[self->width + t] = (float)linear[t];
+    }
+    for (size_t j = 0; j < inputs * DLF_LANES; j++)
+        batch[j] = x[j / DLF_LANES];
+    for (size_t network = 0; network < DLF_BLENDED_NETWORKS; network++) {
+        if (!member->networks[network])
+            continue;
+        const float *y = dlf_mlp_forward(mlp_of(self, network), member->networks[network],
+                                         DLF_LANES, batch, batch + inputs * DLF_LANES);
+
+        for (size_t t = 0; t < k; t++)
+            out[t] += share * self->blend[(1 + network) * k + t] * y[t * DLF_LANES];
+    }
+}
+
+void dlf_global_estimate(const dlf_global_estimator *self, const double *data, bool singly,
+                         double *out, double *work)
+{
+    const size_t d = self->n_data, known = fold_of(self, data);
+    const size_t own =
+        singly && known == DLF_FOLDS ? (size_t)dlf_fingerprint(d, data) % DLF_FOLDS : known;
+    float *scaled = (float *)(work + d + self->n_targets);
+
+    dlf_scale(&self->scaling, 1, data, work);
+    for (size_t i = 0; i < d; i++)
+        scaled[i] = (float)work[i];
+    memset(out, 0, self->n_targets * sizeof *out);
+    for (size_t f = 0; f < DLF_FOLDS; f++)
+        if (own == f || own == DLF_FOLDS)
+            add_member(self, &self->members[f], own == f ? 1 : 1.0 / DLF_FOLDS, scaled, out,
+                       work + d, scaled + d);
+}
+
+static void record_floats(dlf_record group, const char *name, size_t rows, size_t columns,
+                          float **values)
+{
+    if (dlf_record_has(group, name, *values != NULL))
+        *values = dlf_record_take(group, name, DLF_FLOATS, rows, columns, *values);
+}
+
+void dlf_global_record(dlf_global_estimator *self, size_t n_data, dlf_record group)
+{
+    static const char *const names[] = {"direct", "residual"};
+
+    self->n_data = self->scaling.n = n_data;
+    dlf_record_size(group, "width", &self->width);
+    dlf_record_size(group, "targets", &self->n_targets);
+    dlf_record_size(group, "units", &self->units);
+    dlf_record_doubles(group, "scaling", DLF_SCALING_TERMS, n_data, &self->scaling.terms);
+    dlf_record_doubles(group, "blend", 1 + DLF_BLENDED_NETWORKS, self->n_targets, &self->blend);
+    self->n_known = dlf_record_rows(group, "known", self->n_known);
+    self->known = dlf_record_take(group, "known", DLF_SIZES, self->n_known, 1, self->known);
+    for (size_t f = 0; f < DLF_FOLDS; f++) {
+        const dlf_record part = dlf_record_in(group, "member%zu", f);
+        dlf_global_member *member = &self->members[f];
+
+        record_floats(part, "basis", self->width, n_data, &member->basis);
+        dlf_record_require(part, member->basis || self->width == n_data);
+        dlf_record_doubles(part, "linear", self->n_targets, self->width + 1, &member->linear);
+        for (size_t network = 0; network < DLF_BLENDED_NETWORKS; network++)
+            record_floats(part, names[network], dlf_mlp_n_weights(mlp_of(self, network)), 1,
+                          &member->networks[network]);
+    }
+}

@@ -1,0 +1,42 @@
+/* Estimates of functions of the parameters from the data, which hold over a whole design.
+ *
+ * It has a member for each fold of its rows, trained without that fold. A member blends three
+ * estimates: ridge regression, a perceptron, and a perceptron of what the ridge leaves. Data that
+ * it was trained on get the estimate of the member that never saw them, so the same rows can go on
+ * to train a density. Any other data get the members' mean. */
+#pragma once
+
+#include "core/base/tuning.h"
+#include "core/density/network.h"
+#include "core/math/scaling.h"
+#include "core/record/record.h"
+
+enum { DLF_DIRECT_NETWORK, DLF_RESIDUAL_NETWORK, DLF_BLENDED_NETWORKS };
+
+typedef struct {
+    float *basis;   /* [width][n_data]; NULL if the data are few enough to take as they are */
+    double *linear; /* [n_targets][width + 1] */
+    float *networks[DLF_BLENDED_NETWORKS]; /* NULL for one that has no share in any target */
+} dlf_global_member;
+
+typedef struct {
+    size_t n_data, width, n_targets, units;
+    dlf_scaling scaling;
+    dlf_global_member members[DLF_FOLDS];
+    double *blend; /* [1 + DLF_BLENDED_NETWORKS][n_targets]: the ridge's factors, then theirs */
+    size_t n_known;
+    size_t *known; /* rising: dlf_global_key of each row's data, plus its fold */
+} dlf_global_estimator;
+
+size_t dlf_global_key(size_t n_data, const double *data);
+
+/* The second network also takes the ridge's estimates, after the first one's inputs. */
+dlf_shape dlf_global_shape(const dlf_global_estimator *self, size_t network);
+
+/* out[n_targets], with scratch for dlf_global_work_len doubles. If `singly`, even other data get
+ * one member's, so that they are no better than the rows'. */
+size_t dlf_global_work_len(const dlf_global_estimator *self);
+void dlf_global_estimate(const dlf_global_estimator *self, const double *data, bool singly,
+                         double *out, double *work);
+
+void dlf_global_record(dlf_global_estimator *self, size_t n_data, dlf_record group);

@@ -1,0 +1,31 @@
+/* The rows that a global estimator learns from, and a sample of them that settles their scaling. */
+#pragma once
+
+#include "core/base/error.h"
+#include "core/base/parallel.h"
+#include "core/math/scaling.h"
+
+/* All is borrowed until the fit is freed. */
+typedef struct {
+    size_t count, n_data, n_targets;
+    size_t independent;    /* how many groups the rows are in */
+    const double *targets; /* [count][n_targets], each with a mean of 0 and a variance of 1 */
+    const size_t *fold;    /* [count] */
+    dlf_status (*read)(void *context, size_t row, double *data, dlf_error *err);
+    void *context;
+} dlf_global_rows;
+
+typedef struct {
+    dlf_arena arena;
+    size_t count;
+    double *data, *targets; /* the first are scaled */
+    size_t *fold;
+} dlf_global_sample;
+
+size_t dlf_global_sample_size(size_t count, size_t n_data);
+
+/* Takes rows evenly. Of the kinds of scaling, it keeps the one under which ridge regression best
+ * estimates the targets of held-out rows. */
+dlf_status dlf_global_sample_take(dlf_global_sample *self, const dlf_global_rows *rows,
+                                  dlf_executor *executor, dlf_arena *keep, dlf_scaling *scaling,
+                                  dlf_error *err);

@@ -1,0 +1,179 @@
+#include "server/definition/catalogue.h"
+
+#include "core/check/calibration.h"
+#include "core/infer/method.h"
+
+#include <math.h>
+
+static bool match_names(checker *c, const field *f, catalogue *self, const built_model *model)
+{
+    const table *t = &self->source->layout;
+
+    if (!t->names || !model->data_names || t->columns != model->n_data)
+        return true;
+    self->columns = DLF_NEW(&c->arena, size_t, t->columns);
+    for (size_t j = 0; check_memory(c, self->columns) && j < t->columns; j++) {
+        self->columns[j] = table_find_column(t, model->data_names[j]);
+        if (self->columns[j] == t->columns)
+            return check_fail_unknown(c, f, "column for the table's", model->data_names[j],
+                                      t->names, t->columns);
+    }
+    return self->columns != NULL;
+}
+
+static bool check_width(checker *c, const field *f, const row_source *source, size_t size)
+{
+    return source->layout.columns == size ||
+           check_fail(c, f, "must have a row of %zu numbers for each observation, but is %zu x %zu",
+                      size, source->layout.rows, source->layout.columns);
+}
+
+catalogue *check_catalogue(checker *c, const field *f, row_source *source, const built_model *model)
+{
+    if (!source || (model->n_data && !check_width(c, f, source, model->n_data)))
+        return NULL;
+    const size_t d = source->layout.columns;
+    catalogue *self = DLF_NEW(&c->arena, catalogue, 1);
+    bool *empty = DLF_NEW(&c->arena, bool, 2 * d);
+    double *row = dlf_matrix(&c->arena, 2, d);
+
+    if (!check_memory(c, self) || !check_memory(c, empty) || !check_memory(c, row))
+        return NULL;
+    *self = (catalogue){source, NULL, empty + d, row, .whole = row + d};
+    if (!match_names(c, f, self, model) || !check_empty_columns(c, f, source, empty))
+        return NULL;
+    for (size_t j = 0; j < d; j++)
+        self->empty[j] = empty[self->columns ? self->columns[j] : j];
+    return self;
+}
+
+const table *check_stand_in(checker *c, const field *f, const built_model *model,
+                            const catalogue *observations)
+{
+    row_source *source = model->table ? model->table->data : observations->source;
+    const size_t d = source->layout.columns;
+    table *t = DLF_NEW(&c->arena, table, 1);
+    double *row = dlf_vector(&c->arena, d);
+    dlf_error err;
+
+    if (!check_memory(c, t) || !check_memory(c, row))
+        return NULL;
+    *t = (table){.format = "json", .rows = 1, d, source->layout.depth, .values = row};
+    for (size_t r = 0; r < source->layout.rows; r++) {
+        bool complete = true;
+
+        if (row_source_read(source, r, row, &err)) {
+            check_fail_with(c, f, &err);
+            return NULL;
+        }
+        for (size_t j = 0; j < d; j++) {
+            const bool wanted = !observations || !observations->empty[j];
+
+            complete &= !wanted || isfinite(row[j]);
+            row[j] = wanted ? row[j] : NAN;
+        }
+        if (complete)
+            return t;
+    }
+    check_fail(c, f,
+               "is needed to say which data to leave out, since every row of the %s has some that "
+               "are missing; give one with gaps in those columns",
+               model->table ? "table" : "observations");
+    return NULL;
+}
+
+static dlf_status read_entry(void *context, size_t index, double *data, dlf_error *err)
+{
+    catalogue *self = context;
+    const dlf_problem *p = self->problem;
+
+    if (row_source_read(self->source, p->catalogue.rows ? p->catalogue.rows[index] : index,
+                        self->row, err))
+        return err->code;
+    for (size_t j = 0; j < self->source->layout.columns; j++)
+        self->whole[j] = self->row[self->columns ? self->columns[j] : j];
+    dlf_grid_gather(&p->grid, p->n_data, self->whole, data);
+    return DLF_OK;
+}
+
+bool catalogue_attach(checker *c, const field *f, catalogue *self, dlf_problem *problem)
+{
+    self->problem = problem;
+    problem->catalogue.read = read_entry;
+    problem->catalogue.context = self;
+    return check_width(c, f, self->source, dlf_grid_size(&problem->grid, problem->n_data));
+}
+
+static bool attach_suite(checker *c, const field *f, const suite *rows, const built_model *model,
+                         dlf_problem *problem)
+{
+    catalogue *self = check_catalogue(c, f, rows->data, model);
+
+    problem->catalogue.phi = rows->rows.phi;
+    problem->catalogue.table_rows = rows->rows.count;
+    return self && catalogue_attach(c, f, self, problem);
+}
+
+/* The first row of each group is a mock. If they are too many, they are taken evenly. */
+static void read_other_suite(checker *c, const field *f, const built_model *model,
+                             const name_list *offered, dlf_problem *problem)
+{
+    const field data = field_member(f, "data");
+    field mocks = field_member(f, "simulations");
+    suite *other = check_suite(c, f, offered);
+    size_t count = 0, wanted = 0;
+    dlf_groups groups;
+
+    if (!other || !suite_relate_rows(c, other, problem->prior) ||
+        !attach_suite(c, &data, other, model, problem))
+        return;
+    size_t *rows = DLF_NEW(&c->arena, size_t, other->rows.count);
+    bool *seen = DLF_NEW(&c->arena, bool, other->rows.count);
+
+    if (!dlf_group(&groups, &c->arena, other->rows.count, other->rows.groups)) {
+        check_memory(c, NULL);
+        return;
+    }
+    for (size_t r = 0; r < other->rows.count; seen[groups.of[r++]] = true)
+        if (!seen[groups.of[r]])
+            rows[count++] = r;
+    if (count < DLF_FEWEST_MOCKS) {
+        check_fail(c, &data, "has %zu independent simulations, and calibration needs %d", count,
+                   DLF_FEWEST_MOCKS);
+        return;
+    }
+    field_default(&mocks, json_integer((json_int_t)dlf_min(count, DLF_MOST_MOCKS)));
+    if (!check_count(c, &mocks, DLF_FEWEST_MOCKS, dlf_min(count, DLF_MOST_MOCKS), &wanted))
+        return;
+    for (size_t k = 0; k < wanted; k++)
+        rows[k] = rows[k * count / wanted];
+    problem->catalogue.count = wanted;
+    problem->catalogue.rows = rows;
+}
+
+void check_calibration(checker *c, const field *root, const built_model *model,
+                       const name_list *offered, dlf_problem *problem)
+{
+    static const char *const keys[] = {"simulations", "parameters", "data", "columns", NULL};
+    const field f = field_member(root, "calibration");
+    field mocks = field_member(&f, "simulations");
+    const bool elsewhere = field_member(&f, "parameters").json || field_member(&f, "data").json;
+    const bool known = problem->prior && problem->n_data && offered;
+
+    if (!f.json || !check_object(c, &f, keys))
+        return;
+    if (!field_member(root, "from").json)
+        check_rule(c, &f, "tests a finished job: give that job's id as \"from\"");
+    else if (!dlf_learns(problem))
+        check_rule(c, &f, "tests a learned likelihood, and an \"exact\" job has none");
+    else if (field_member(root, "observations").json)
+        check_rule(c, &f, "cannot go with \"observations\"; derive a job for each");
+    if (elsewhere && known) {
+        read_other_suite(c, &f, model, offered, problem);
+    } else if (model->table && known) {
+        attach_suite(c, &f, model->table, model, problem);
+    } else if (!elsewhere && !model->table) {
+        field_default(&mocks, json_integer(DLF_USUAL_MOCKS));
+        check_count(c, &mocks, DLF_FEWEST_MOCKS, DLF_MOST_MOCKS, &problem->mocks);
+    }
+}
