@@ -237,6 +237,9 @@ static const double dlf_rival_gain_needed = 0.2;
  * parameters are dependent at so many sds, which chance gives in one table of some thousands. */
 static const double dlf_design_nats_needed = 8, dlf_dependence_sigmas = 4.5;
 
+/* Nuisances whose rows are within so many sds of their prior lose next to nothing by hardening. */
+static const double dlf_design_mismatch_allowed = 0.2;
+
 /* A bound is stretched away over so many of the posterior's sds. A whole number's blur keeps its
  * neighbours three sds away. */
 static const double dlf_stretch_of_sd = 1, dlf_whole_number_blur = 0.15;

@@ -4,6 +4,7 @@
 #include "core/math/linalg.h"
 #include "core/score/expect.h"
 
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
@@ -64,6 +65,25 @@ static bool may_go_joint(const dlf_problem *problem)
            problem->simulations - problem->for_compression >= DLF_AMPLE * dlf_fit_fewest_rows(n, n);
 }
 
+/* Whether the rows' nuisances have about the prior's means and sds. Estimates of theta over such a
+ * design have marginalised them already, so the other estimates would only be more to learn. */
+static bool nuisances_follow_prior(const dlf_rows *rows)
+{
+    const dlf_prior *prior = rows->problem->prior;
+    bool follow = dlf_prior_suits_hardening(prior);
+
+    for (const size_t *i = prior->eta; i < prior->eta + prior->n_eta; i++) {
+        const double *values = rows->parameters + *i,
+                     root = sqrt(prior->precision[*i * (prior->n + 1)]);
+
+        follow &= fabs(gsl_stats_mean(values, prior->n, rows->count) - prior->mean[*i]) * root <
+                      dlf_design_mismatch_allowed &&
+                  fabs(gsl_stats_sd(values, prior->n, rows->count) * root - 1) <
+                      dlf_design_mismatch_allowed;
+    }
+    return follow;
+}
+
 /* Settles what the features are, and sets what the Fisher matrix expects of them, if anything. */
 static dlf_status choose_features(dlf_method *self, dlf_arena *arena, dlf_expectation *expected,
                                   dlf_error *err)
@@ -77,6 +97,8 @@ static dlf_status choose_features(dlf_method *self, dlf_arena *arena, dlf_expect
     if (!designed &&
         !dlf_compression_expect(&summary->compression, problem->prior, arena, expected))
         return dlf_fail_memory(err);
+    if (summary->type->global && nuisances_follow_prior(self->rows))
+        return DLF_OK;
     if (!may_go_joint(problem) || !(designed || !dlf_prior_suits_hardening(problem->prior) ||
                                     hardening_has_failed(self, expected->latent, arena)))
         return DLF_OK;
