@@ -174,7 +174,7 @@ static void describe(txn *t, posterior_stream *s)
                  "the job has no list of observations; POST {\"from\": \"%s\", \"observations\": "
                  "ARRAY} to /v1/jobs, and ask for that job's posteriors",
                  s->job.id);
-    const bool calibrating = !t->status && !isnan(((const double *)first.data)[DLF_ENTRY_TRUTH]);
+    const bool calibrating = first.data && !isnan(((const double *)first.data)[DLF_ENTRY_TRUTH]);
 
     for (size_t k = 0; k < DLF_COUNT(quantities); k++)
         s->n_quantities += calibrating || !quantities[k].calibrating;

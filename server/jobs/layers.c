@@ -205,7 +205,7 @@ static void add_estimate(layers *l, const double *entry, double *const *values)
                                      DLF_ENTRY_68 + 1};
 
     for (size_t k = 0; k < FIGURE_ESTIMATE_PARTS; l->figure.layers[k++].count++)
-        for (size_t i = 0; i < l->figure.n; i++)
+        for (size_t i = 0; i < l->figure.n && values[k * l->figure.n + i]; i++)
             values[k * l->figure.n + i][l->figure.layers[k].count] =
                 entry[count_of_interest(l, l->figure.parameters[i].position) *
                           DLF_ENTRY_PER_PARAMETER +
@@ -215,7 +215,7 @@ static void add_estimate(layers *l, const double *entry, double *const *values)
 bool layers_read_estimates(txn *t, layers *l)
 {
     const size_t size = dlf_entry_size(count_of_interest(l, l->columns->count));
-    double *values[FIGURE_ESTIMATE_PARTS * FIGURE_MOST_PARAMETERS];
+    double *values[FIGURE_ESTIMATE_PARTS * FIGURE_MOST_PARAMETERS] = {0};
     dlf_bytes chunk = {0};
     bool calibrating = true;
 

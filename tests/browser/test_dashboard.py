@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.harness import supernovae
+from tests.harness import suites, supernovae
 from tests.harness.commands import environment
 from tests.harness.daemon import ROOT, Job
 from tests.harness.linear import endless_job, linear_job, normal, small_job
@@ -258,6 +258,20 @@ def test_every_view_on_a_phone_and_in_the_dark(daemon, visit, shoot, look):
     click(page, "Light or dark")
     expect(page.locator("header")).not_to_have_css("background-color", paper)
     expect(page.locator("figure.corner img")).not_to_have_attribute("src", before)
+
+
+def test_a_table_with_no_observation_is_calibrated_and_shows_its_estimates(daemon, visit, shoot):
+    points, data = suites.simulate(np.random.default_rng(0), 500)
+    job = daemon.run(suites.table_job(daemon, points, data, "npe"))
+    page = visit(daemon)
+    page.goto(f"{daemon.url}/#/jobs/{job.id}")
+    expect(page.get_by_text("has no observation yet")).to_be_visible()
+    page.get_by_role("button", name="Calibrate on held-out rows").click()
+    expect_plot(page, "estimates")
+    expect(page.get_by_text("Posteriors of 100 observations")).to_be_visible()
+    expect(page.get_by_role("button", name="Posteriors, CSV")).to_be_visible()
+    expect(page.get_by_role("button", name="Samples, CSV")).to_have_count(0)
+    shoot(page, "estimates")
 
 
 def test_a_combined_job_shows_its_parts_and_its_probabilities(daemon, visit, shoot):

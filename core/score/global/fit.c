@@ -161,7 +161,7 @@ static dlf_schedule schedule_for(size_t count)
                           dlf_weight_decay,
                           DLF_BATCHES,
                           DLF_LARGEST_BATCH,
-                          dlf_clamp(DLF_PATIENCE * DLF_BATCHES / steps, 4, DLF_PATIENCE),
+                          dlf_clamp((size_t)DLF_PATIENCE * DLF_BATCHES / steps, 4, DLF_PATIENCE),
                           1 - 1 / (double)dlf_min(2 * steps, 200),
                           DLF_FOLDS};
 }
