@@ -5,15 +5,15 @@
 
 #include <math.h>
 
+/* Other named columns, such as the objects' own numbers, are passed over. */
 static bool match_names(checker *c, const field *f, catalogue *self, const built_model *model)
 {
     const table *t = &self->source->layout;
 
-    if (!t->names || !model->data_names || t->columns != model->n_data)
-        return true;
-    self->columns = DLF_NEW(&c->arena, size_t, t->columns);
-    for (size_t j = 0; check_memory(c, self->columns) && j < t->columns; j++) {
-        self->columns[j] = table_find_column(t, model->data_names[j]);
+    self->columns = DLF_NEW(&c->arena, size_t, self->size);
+    for (size_t j = 0; check_memory(c, self->columns) && j < self->size; j++) {
+        self->columns[j] =
+            t->names && model->data_names ? table_find_column(t, model->data_names[j]) : j;
         if (self->columns[j] == t->columns)
             return check_fail_unknown(c, f, "column for the table's", model->data_names[j],
                                       t->names, t->columns);
@@ -21,30 +21,51 @@ static bool match_names(checker *c, const field *f, catalogue *self, const built
     return self->columns != NULL;
 }
 
-static bool check_width(checker *c, const field *f, const row_source *source, size_t size)
+static bool fail_width(checker *c, const field *f, const row_source *source, size_t size)
 {
-    return source->layout.columns == size ||
-           check_fail(c, f, "must have a row of %zu numbers for each observation, but is %zu x %zu",
+    return check_fail(c, f, "must have a row of %zu numbers for each observation, but is %zu x %zu",
                       size, source->layout.rows, source->layout.columns);
+}
+
+/* A column of text is a slip, and must not pass for a cut. */
+static bool find_cuts(checker *c, const field *f, catalogue *self)
+{
+    bool *empty = DLF_NEW(&c->arena, bool, self->source->layout.columns);
+    dlf_error err;
+
+    if (!check_memory(c, empty) || !check_empty_columns(c, f, self->source, empty))
+        return false;
+    if (row_source_read(self->source, 0, self->row, &err))
+        return check_fail_with(c, f, &err);
+    for (size_t j = 0; j < self->size; j++) {
+        self->empty[j] = empty[self->columns[j]];
+        if (self->empty[j] && table_is_text(self->row[self->columns[j]]) &&
+            !check_rule(c, f,
+                        "column %zu has text, and no numbers; to leave that datum out, write NaN",
+                        self->columns[j] + 1))
+            return false;
+    }
+    return true;
 }
 
 catalogue *check_catalogue(checker *c, const field *f, row_source *source, const built_model *model)
 {
-    if (!source || (model->n_data && !check_width(c, f, source, model->n_data)))
+    if (!source)
         return NULL;
-    const size_t d = source->layout.columns;
+    const size_t d = source->layout.columns, size = model->n_data ? model->n_data : d;
+
+    if (d != size && !(source->layout.names && model->data_names)) {
+        fail_width(c, f, source, size);
+        return NULL;
+    }
     catalogue *self = DLF_NEW(&c->arena, catalogue, 1);
-    bool *empty = DLF_NEW(&c->arena, bool, 2 * d);
-    double *row = dlf_matrix(&c->arena, 2, d);
+    bool *empty = DLF_NEW(&c->arena, bool, size);
+    double *row = dlf_vector(&c->arena, d + size);
 
     if (!check_memory(c, self) || !check_memory(c, empty) || !check_memory(c, row))
         return NULL;
-    *self = (catalogue){source, NULL, empty + d, row, .whole = row + d};
-    if (!match_names(c, f, self, model) || !check_empty_columns(c, f, source, empty))
-        return NULL;
-    for (size_t j = 0; j < d; j++)
-        self->empty[j] = empty[self->columns ? self->columns[j] : j];
-    return self;
+    *self = (catalogue){source, size, NULL, empty, row, .whole = row + d};
+    return match_names(c, f, self, model) && find_cuts(c, f, self) ? self : NULL;
 }
 
 const table *check_stand_in(checker *c, const field *f, const built_model *model,
@@ -90,8 +111,8 @@ static dlf_status read_entry(void *context, size_t index, double *data, dlf_erro
     if (row_source_read(self->source, p->catalogue.rows ? p->catalogue.rows[index] : index,
                         self->row, err))
         return err->code;
-    for (size_t j = 0; j < self->source->layout.columns; j++)
-        self->whole[j] = self->row[self->columns ? self->columns[j] : j];
+    for (size_t j = 0; j < self->size; j++)
+        self->whole[j] = self->row[self->columns[j]];
     dlf_grid_gather(&p->grid, p->n_data, self->whole, data);
     return DLF_OK;
 }
@@ -101,7 +122,9 @@ bool catalogue_attach(checker *c, const field *f, catalogue *self, dlf_problem *
     self->problem = problem;
     problem->catalogue.read = read_entry;
     problem->catalogue.context = self;
-    return check_width(c, f, self->source, dlf_grid_size(&problem->grid, problem->n_data));
+    const size_t size = dlf_grid_size(&problem->grid, problem->n_data);
+
+    return self->size == size || fail_width(c, f, self->source, size);
 }
 
 static bool attach_suite(checker *c, const field *f, const suite *rows, const built_model *model,

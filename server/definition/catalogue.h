@@ -5,7 +5,8 @@
 
 typedef struct {
     row_source *source;
-    size_t *columns; /* where each of the model's data is in that source; NULL if in order */
+    size_t size;     /* of the model's data, gaps included */
+    size_t *columns; /* where each of those is in that source */
     bool *empty;     /* in the model's order: the data that no observation has */
     double *row, *whole;
     const dlf_problem *problem;

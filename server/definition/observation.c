@@ -160,8 +160,7 @@ void check_black_box_observation(checker *c, const field *f, const built_model *
         !check_columns(c, f, model, &(dlf_grid){0}, model->n_data))
         return;
     double *whole = model->table ? match_table(c, f, t, model, &shape) : t->values;
-    const bool cut =
-        whole && observations && observations->source->layout.columns == shape_size(shape);
+    const bool cut = whole && observations && observations->size == shape_size(shape);
 
     for (size_t k = 0; cut && k < shape_size(shape); k++)
         whole[k] = observations->empty[k] ? NAN : whole[k];

@@ -124,7 +124,13 @@ static bool read_groups(checker *c, const field *source, const table *t, size_t 
                         dlf_suite *whole)
 {
     double *groups = dlf_vector(&c->arena, t->rows);
+    dlf_groups points;
 
+    if (!dlf_group_rows(&points, &c->arena, t->rows, whole->n, whole->phi))
+        return check_memory(c, NULL);
+    /* Text cannot be read, but where no point repeats it is only a label. */
+    if (isnan(t->values[column]) && points.count == t->rows)
+        return true;
     for (size_t r = 0; check_memory(c, groups) && r < t->rows; r++) {
         const double *label = t->values + r * t->columns + column;
 

@@ -131,7 +131,9 @@ def test_named_columns_are_matched_by_name(daemon):
     assert "2 observations" in repr(result)
 
     model = {"type": "prerun", "parameters": {"a": a.tolist()}, "data": data.to_dict("list")}
-    job = daemon.run(definition | {"model": model, "observations": objects.to_dict("list")})
+    job = daemon.run(
+        definition | {"model": model, "observations": {"id": [7, 8]} | objects.to_dict("list")}
+    )
     assert np.allclose(job.get("posteriors")["mean"], [[1], [-1]], atol=0.05)
 
 
@@ -141,6 +143,7 @@ def test_observations_that_cannot_serve_are_refused(daemon):
     for patch, words in [
         ({"observations": [[1, 2]]}, "/observations: must have a row of 3 numbers"),
         ({"observations": []}, "/observations"),
+        ({"observations": [[1, "2-", 3]]}, "column 2 has text"),
         ({"observations": {"datasets": []}}, "at least one"),
         ({"observations": {"datasets": [three, four]}}, "/observations/datasets/1"),
         ({"observations": {"datasets": [three, "none"]}}, "there is no dataset"),
