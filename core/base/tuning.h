@@ -292,6 +292,10 @@ enum {
     /* An epoch makes several steps however few the rows are, and its batches fit the cache. */
     DLF_BATCHES = 8,
     DLF_LARGEST_BATCH = 256,
+    /* Steps, for a brisk schedule. Twice as many gained under 0.04 nats a row, for half as much
+       time again. */
+    DLF_BRISK_PATIENCE = 80,
+    DLF_FEWEST_PATIENT_EPOCHS = 4,
     DLF_PATIENCE = 20, /* epochs, as in the paper */
 };
 

@@ -310,10 +310,13 @@ static dlf_status start_density(dlf_fit *fit, dlf_error *err)
         return dlf_fail_memory(err);
     dlf_asinh_apply(&family->transform, fit->n_valid, fit->y,
                     fit->held_out + q->n_families * fit->n_valid);
-    return start_family(
-        fit, family,
-        paper ? paper_schedule : usual_schedule(family->shape.layers ? dlf_weight_decay : 0),
-        paper ? 1 : DLF_FOLDS, &q->trend.input, fit->n_valid, fit->theta, fit->y, err);
+    dlf_schedule schedule =
+        paper ? paper_schedule : usual_schedule(family->shape.layers ? dlf_weight_decay : 0);
+
+    if (fit->selection.for_drawing)
+        schedule = dlf_brisk_schedule(schedule, fit->n_valid);
+    return start_family(fit, family, schedule, paper ? 1 : DLF_FOLDS, &q->trend.input, fit->n_valid,
+                        fit->theta, fit->y, err);
 }
 
 static dlf_status start_validity(dlf_fit *fit, dlf_error *err)

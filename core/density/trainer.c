@@ -54,6 +54,15 @@ static double measure(dlf_trainer *t, const float *weights, size_t first, double
     return -sum / (double)(end - first);
 }
 
+dlf_schedule dlf_brisk_schedule(dlf_schedule usual, size_t rows)
+{
+    const size_t steps = dlf_max(rows / usual.largest_batch, usual.batches);
+
+    usual.patience = dlf_max(DLF_BRISK_PATIENCE / steps, DLF_FEWEST_PATIENT_EPOCHS);
+    usual.averaging = 1 - 1 / (double)dlf_min(2 * steps, DLF_BRISK_PATIENCE);
+    return usual;
+}
+
 bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_type *type,
                       const dlf_shape *shape, dlf_schedule schedule, const dlf_examples *examples,
                       size_t fold, dlf_rng rng, float *weights)

@@ -40,6 +40,10 @@ typedef struct {
     float *x, *y, *row_weight, *log_q, *work;
 } dlf_trainer;
 
+/* For rows that come all at once. With many, an epoch has many steps, so the weights are averaged
+ * over more of those, and fewer epochs show that the loss has settled. */
+dlf_schedule dlf_brisk_schedule(dlf_schedule usual, size_t rows);
+
 /* Starts from `weights`, which always hold the best so far. Row or group i is held out if
  * i % folds == fold, so it stays held out as later rounds add rows. False if out of memory. */
 bool dlf_trainer_init(dlf_trainer *trainer, dlf_arena *arena, const dlf_network_type *type,

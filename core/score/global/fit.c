@@ -152,18 +152,11 @@ static dlf_status read_some(dlf_global_fit *fit, dlf_error *err)
     return DLF_OK;
 }
 
-/* With many rows an epoch has many steps, so fewer epochs show that the loss has settled. */
 static dlf_schedule schedule_for(size_t count)
 {
-    const size_t steps = dlf_max(count / DLF_LARGEST_BATCH, DLF_BATCHES);
-
-    return (dlf_schedule){dlf_global_learning_rate,
-                          dlf_weight_decay,
-                          DLF_BATCHES,
-                          DLF_LARGEST_BATCH,
-                          dlf_clamp((size_t)DLF_PATIENCE * DLF_BATCHES / steps, 4, DLF_PATIENCE),
-                          1 - 1 / (double)dlf_min(2 * steps, 200),
-                          DLF_FOLDS};
+    return dlf_brisk_schedule((dlf_schedule){dlf_global_learning_rate, dlf_weight_decay,
+                                             DLF_BATCHES, DLF_LARGEST_BATCH, .folds = DLF_FOLDS},
+                              count);
 }
 
 static bool start_member(dlf_global_fit *fit, size_t fold, const float *targets)
