@@ -50,6 +50,7 @@ def test_no_sample_breaks_a_constraint(client):
         assert gap(result["a"], *exact_pair(distribution, lambda a, b: a > b)["a"]) < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observed", [-0.1, 0.03, 0.5])
 def test_a_posterior_against_a_bound_keeps_its_shape(daemon, observed):
     rng = np.random.default_rng(0)
@@ -168,6 +169,7 @@ def test_data_that_say_nothing_leave_the_prior(daemon):
         assert stats.kstest(job.samples()[:, 0], "uniform").statistic < 0.06
 
 
+@pytest.mark.slow
 def test_its_loss_is_the_posteriors_entropy(daemon):
     points, data = suites.simulate(np.random.default_rng(0), 4000)
     job = daemon.run(table_job(daemon, points, data, "npe"))
@@ -204,6 +206,7 @@ def test_what_it_cannot_do_is_refused_with_the_reason(daemon):
     assert "only 5 values" in refusal(daemon, table_job(daemon, grid, np.ones(100), "npe", priors))
 
 
+@pytest.mark.slow
 def test_a_kill_changes_no_result(own_daemon):
     points, data = suites.simulate(np.random.default_rng(0), 3000)
     with own_daemon() as first:
