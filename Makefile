@@ -131,17 +131,16 @@ demo:
 	@$(MAKE) --no-print-directory $(JOBS) all
 	@bash examples/demo $(BUILD)/delfid $(JLA)
 
-# pip takes longest and uses one core, so it starts first, and the build and the core's tests run beside it.
+# pip and the core's tests each use one core, so the build and the daemon's tests run beside them.
 test:
 	@sh scripts/packages build demo test
-	@$(MAKE) --no-print-directory $(JOBS) $(VENV)/ready all test-core
-	@$(MAKE) --no-print-directory test-api
+	@$(MAKE) --no-print-directory $(JOBS) test-api test-core
 
 test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
 
 # Many tests wait on purpose, so even two cores serve four workers.
-test-api: $(BUILD)/delfid $(VENV)/ready
+test-api: $(VENV)/ready $(BUILD)/delfid
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n 4 --dist loadfile -m "$(MARKERS)" \
 		$(PYTEST_FLAGS)
 

@@ -53,7 +53,10 @@ def cost():
     jobs = {
         "JLA": (example("jla"), None),
         "shear": (example("shear"), None),
-        "a search of 700 calls": (FINISHED["searched"].definition, FINISHED["searched"].simulator),
+        "a search of 1,500 calls": (
+            FINISHED["searched"].definition,
+            FINISHED["searched"].simulator,
+        ),
     }
     rows = []
     for name, (definition, simulator) in jobs.items():

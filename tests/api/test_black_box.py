@@ -351,6 +351,7 @@ def test_a_simulator_that_always_uses_its_own_seed_is_found_out(daemon, size):
     assert "repeated_outputs" in job.warnings
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_a_simulator_with_no_noise_is_inverted_and_found_out(daemon, seed):
     definition = remote_job(

@@ -48,6 +48,7 @@ def test_the_example_goes_from_a_function_to_a_posterior(daemon):
     assert "100%" in done.stderr
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("shape", [(5, 10), (2, 5, 5), (50, 1), (50,)], ids=str)
 def test_an_observation_keeps_its_shape_and_its_gaps(client, shape):
     kept = X < 0.6
@@ -98,6 +99,7 @@ def test_a_result_leads_to_a_new_observation_more_simulations_and_a_calibration(
     assert np.shape(longer.job.rounds(samples=True)[-1]["samples"]) == (512, 1)
 
 
+@pytest.mark.accuracy
 def test_the_executor_changes_no_sample(client):
     alone = infer(client, line)
     assert_agrees(moments(alone), EXACT, 0.3, 0.1)

@@ -54,7 +54,7 @@ def test_the_tutorials_commands_run(run_page, tmp_path):
     assert (tmp_path / "corner.svg").read_text().count("level95") == 30
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_the_python_examples_run(run_page):
     assert r"\beta_1" in run_page("docs/results.md", "python")
     assert "(nuisance)" in run_page("README.md", "python")

@@ -46,6 +46,7 @@ def test_heavy_tails(daemon):
     assert distance(job, axis, stats.cauchy.pdf(1 - axis)) < 0.08
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("seeds", "shift", "width"),
     [(1, 0.6, 0.4), pytest.param(3, 0.3, 0.15, marks=pytest.mark.accuracy)],

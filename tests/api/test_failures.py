@@ -69,6 +69,7 @@ def assert_each_failure_cost_its_task(job, folder):
     assert not any(map(is_running, hung(folder)))
 
 
+@pytest.mark.accuracy
 def test_crashes_and_hangs_cost_a_worker_only_their_own_tasks(daemon, definition, tmp_path):
     job = daemon.submit(definition)
     flags = ["--slots", "3", "--timeout", "1", "--on-failure", "invalid"]
@@ -76,6 +77,7 @@ def test_crashes_and_hangs_cost_a_worker_only_their_own_tasks(daemon, definition
         assert_each_failure_cost_its_task(job, tmp_path)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("pooled", [False, True], ids=["closure", "pool"])
 def test_infer_isolates_its_simulator(daemon, infer, tmp_path, caplog, pooled):
     with ProcessPoolExecutor(3) as pool:
@@ -124,6 +126,7 @@ def test_a_passing_crash_is_tried_again_and_a_lasting_one_ends_infer(infer, tmp_
         infer(lambda p: os.kill(os.getpid(), signal.SIGKILL), on_failure="retry", simulations=100)
 
 
+@pytest.mark.accuracy
 def test_a_mistake_never_passes_for_an_invalid_point(infer):
     with pytest.raises(delfi.JobFailed, match="returned None"):
         infer(lambda p: None, on_failure="invalid")
@@ -217,6 +220,7 @@ NOISY = """BEGIN {srand({seed}); print "starting, step 1"; print "hm" > "/dev/st
     print {theta} + sqrt(-2 * log(1 - rand())) * cos(6.2831853 * rand()) > "PLACE"}"""
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "output, place",
     [("out.txt", "{output}"), ("out.txt", "{}/out.txt"), ("o{seed}.txt", "{}/o{seed}.txt")],

@@ -156,6 +156,7 @@ def test_a_job_keeps_its_shape_and_its_gaps_through_a_kill(own_daemon):
         assert outcome(serve(daemon, definition, whole, job)) == unbroken
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("kind", ["score", "none", "regression"])
 def test_more_gaps_make_a_cut_with_no_new_simulations(daemon, kind):
     definition = job_with(KEPT, kind, 3000)

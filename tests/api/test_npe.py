@@ -206,7 +206,7 @@ def test_what_it_cannot_do_is_refused_with_the_reason(daemon):
     assert "only 5 values" in refusal(daemon, table_job(daemon, grid, np.ones(100), "npe", priors))
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_a_kill_changes_no_result(own_daemon):
     points, data = suites.simulate(np.random.default_rng(0), 3000)
     with own_daemon() as first:

@@ -88,7 +88,7 @@ def test_what_the_simulator_cannot_make_stands_out(daemon, parent):
     assert "4 have a p-value under" in job.warnings["observation_outside_simulations"]
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_a_column_that_none_has_is_a_cut(daemon, parent):
     kept = np.arange(30) >= 12
     assert_exact(posteriors(parent, np.where(kept, FRESH[:100], np.nan)), FRESH[:100], kept)
@@ -154,7 +154,7 @@ def test_observations_that_cannot_serve_are_refused(daemon):
         assert words in refusal(daemon, {"from": job.id} | patch)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_a_kill_loses_none_that_were_done_and_changes_none(own_daemon):
     with own_daemon() as first:
         parent = first.run(table_job(first, POINTS, DATA, "npe"))

@@ -66,7 +66,7 @@ def linear_table(daemon, name, points, seeds):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_scattered_rows_all_train_the_estimates_or_give_a_score_by_regression(daemon):
     job = linear_table(
         daemon, "scattered", np.random.default_rng(0).uniform(-2, 2, (2000, 3)), range(2000)

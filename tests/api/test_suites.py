@@ -32,7 +32,7 @@ def observed(data):
     return {"observation": np.ravel(data).tolist()}
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("unit", [1e-30, 1e30])
 def test_positive_data_that_span_decades_get_their_logarithm(daemon, method, unit):

@@ -121,9 +121,8 @@ static bool needs_no_weights(const dlf_method *self)
 }
 
 /* Fills phi[count][n] and log_weights[count], and returns the largest; NaN if out of memory. */
-static double draw_batch(const dlf_method *self, const dlf_likelihood *density,
-                         const double *inputs, size_t count, dlf_rng *rng, double *phi,
-                         double *log_weights)
+static double draw_batch(const dlf_method *self, const double *inputs, size_t count, dlf_rng *rng,
+                         double *phi, double *log_weights)
 {
     const dlf_npe_state *s = self->state;
     const dlf_prior *prior = self->problem->prior;
@@ -133,7 +132,7 @@ static double draw_batch(const dlf_method *self, const dlf_likelihood *density,
     for (size_t r = 0; r < count; r++)
         for (size_t a = 0; a < prior->n_eta; a++)
             phi[r * prior->n + prior->eta[a]] = prior->median[prior->eta[a]];
-    if (!dlf_conditional_draw(&s->main, density, prior, inputs, count, rng, phi))
+    if (!dlf_conditional_draw(&s->main, s->main.density, prior, inputs, count, rng, phi))
         return NAN;
     for (size_t r = 0; r < count; r++) {
         const double *own = phi + r * prior->n;
@@ -163,7 +162,7 @@ bool dlf_npe_draw(const dlf_method *self, const double *features, size_t count, 
     *drawn = false;
     dlf_npe_inputs(s, features, inputs);
     for (size_t tried = size; !arena.failed && kept < count; tried += size) {
-        const double top = draw_batch(self, s->main.density, inputs, size, rng, phi, log_weights);
+        const double top = draw_batch(self, inputs, size, rng, phi, log_weights);
 
         if (isnan(top))
             return false;
@@ -216,47 +215,58 @@ bool dlf_npe_complete(const dlf_method *self, size_t count, dlf_rng *rng, double
     return true;
 }
 
-/* The members' scatter, and what so many rows leave unknown of a regression on the inputs. */
+/* Sets moments[2][DLF_FOLDS] of each parameter, from each member's draws under the rows' design. */
+static bool measure_members(const dlf_method *self, size_t members, double *moments)
+{
+    const dlf_npe_state *s = self->state;
+    const dlf_prior *prior = self->problem->prior;
+    DLF_SCRATCH(arena);
+    double inputs[DLF_MAX_SUMMARIES], centres[DLF_MAX_PARAMETERS] = {0};
+    double *phi = dlf_matrix(&arena, DRAWS_FOR_ERRORS, prior->n);
+
+    dlf_npe_inputs(s, self->summary->observed, inputs);
+    for (size_t m = 0; m < members; m++) {
+        const dlf_likelihood member = dlf_likelihood_member(s->main.density, m);
+        dlf_rng rng = dlf_stream(self->problem->seed, DLF_FOR_ERRORS, 0);
+
+        if (!phi ||
+            !dlf_conditional_draw(&s->main, &member, prior, inputs, DRAWS_FOR_ERRORS, &rng, phi))
+            return false;
+        for (const size_t *i = s->main.place; i < s->main.place + s->main.stretch.n; i++) {
+            const double period = prior->period[*i];
+            double *x = phi + *i, *own = moments + 2 * *i * DLF_FOLDS + m;
+
+            if (period && m == 0)
+                centres[*i] = dlf_circular_mean(DRAWS_FOR_ERRORS, x, prior->n, period, NULL);
+            for (size_t r = 0; period && r < DRAWS_FOR_ERRORS; r++)
+                x[r * prior->n] = dlf_wrap_about(x[r * prior->n], centres[*i], period);
+            own[0] = gsl_stats_mean(x, prior->n, DRAWS_FOR_ERRORS);
+            own[DLF_FOLDS] = gsl_stats_sd_m(x, prior->n, DRAWS_FOR_ERRORS, own[0]);
+        }
+    }
+    return true;
+}
+
+/* The members' scatter as a share of their width, and what so many rows leave unknown of a
+ * regression on the inputs. */
 bool dlf_npe_errors(const dlf_method *self, size_t count, const double *samples,
                     dlf_moment_errors *out)
 {
     const dlf_npe_state *s = self->state;
-    const dlf_prior *prior = self->problem->prior;
-    const size_t n = prior->n, members = dlf_likelihood_members(s->main.density);
-    DLF_SCRATCH(arena);
-    double inputs[DLF_MAX_SUMMARIES], *phi = dlf_matrix(&arena, DRAWS_FOR_ERRORS, n);
-    double *weights = dlf_vector(&arena, DRAWS_FOR_ERRORS),
-           *moments = dlf_matrix(&arena, 2 * n, DLF_FOLDS);
+    const size_t n = self->problem->prior->n, members = dlf_likelihood_members(s->main.density);
+    double moments[2 * DLF_MAX_PARAMETERS * DLF_FOLDS] = {0};
 
-    dlf_npe_inputs(s, self->summary->observed, inputs);
-    for (size_t m = 0; !arena.failed && m < members; m++) {
-        const dlf_likelihood member = dlf_likelihood_member(s->main.density, m);
-        dlf_rng rng = dlf_stream(self->problem->seed, DLF_FOR_ERRORS, 0);
-        const double top = draw_batch(self, &member, inputs, DRAWS_FOR_ERRORS, &rng, phi, weights);
-
-        arena.failed |= isnan(top);
-        for (size_t r = 0; r < DRAWS_FOR_ERRORS; r++)
-            weights[r] = isfinite(top) ? exp(weights[r] - top) : 1;
-        for (const size_t *i = s->main.place; i < s->main.place + s->main.stretch.n; i++) {
-            const double centre = gsl_stats_mean(samples + *i, n, count);
-
-            for (size_t r = 0; prior->period[*i] && r < DRAWS_FOR_ERRORS; r++)
-                phi[r * n + *i] = dlf_wrap_about(phi[r * n + *i], centre, prior->period[*i]);
-            moments[2 * *i * DLF_FOLDS + m] =
-                gsl_stats_wmean(weights, 1, phi + *i, n, DRAWS_FOR_ERRORS);
-            moments[(2 * *i + 1) * DLF_FOLDS + m] = gsl_stats_wsd_with_fixed_mean(
-                weights, 1, phi + *i, n, DRAWS_FOR_ERRORS, moments[2 * *i * DLF_FOLDS + m]);
-        }
-    }
-    for (size_t i = 0; !arena.failed && i < n; i++) {
+    if (!measure_members(self, members, moments))
+        return false;
+    for (size_t i = 0; i < n; i++) {
+        const double *means = moments + 2 * i * DLF_FOLDS, *sds = means + DLF_FOLDS;
+        const double width = members > 1 ? gsl_stats_mean(sds, 1, members) : 0;
         const double sd = gsl_stats_sd(samples + i, n, count), rows = (double)s->count;
-        const double *own = moments + 2 * i * DLF_FOLDS;
 
-        out[i] =
-            (dlf_moment_errors){hypot(members > 1 ? gsl_stats_sd(own, 1, members) : 0,
-                                      sd * sqrt((double)(s->main.n_inputs + 1) / rows)),
-                                hypot(members > 1 ? gsl_stats_sd(own + DLF_FOLDS, 1, members) : 0,
-                                      sd / sqrt(2 * rows))};
+        out[i] = (dlf_moment_errors){
+            sd * hypot(width > 0 ? gsl_stats_sd(means, 1, members) / width : 0,
+                       sqrt((double)(s->main.n_inputs + 1) / rows)),
+            sd * hypot(width > 0 ? gsl_stats_sd(sds, 1, members) / width : 0, 1 / sqrt(2 * rows))};
     }
-    return !arena.failed;
+    return true;
 }

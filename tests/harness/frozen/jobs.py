@@ -135,7 +135,7 @@ def searched():
         [0.2, 6],
         nuisance=["level"],
         compression={"type": "learned_score"},
-        inference={"simulations": 700, "samples": SAMPLES},
+        inference={"simulations": 1500, "samples": SAMPLES},
     )
     kind.definition["observation"][1][3] = None
     return kind
