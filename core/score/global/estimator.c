@@ -6,6 +6,7 @@
 #include "core/math/linalg.h"
 #include "core/math/vector.h"
 #include "core/score/global/ridge.h"
+#include "core/score/global/sample.h"
 
 #include <string.h>
 
@@ -62,7 +63,9 @@ static void add_member(const dlf_global_estimator *self, const dlf_global_member
     if (member->basis)
         dlf_sgemv(self->width, self->n_data, member->basis, scaled, x);
     else
-        memcpy(x, scaled, self->width * sizeof *x);
+        memcpy(x, scaled, self->n_data * sizeof *x);
+    if (self->width > self->n_data)
+        dlf_append_squares(self->n_data, x);
     dlf_ridge_predict(self->width, k, member->linear, x, linear);
     for (size_t t = 0; t < k; t++) {
         out[t] += share * self->blend[t] * linear[t];
@@ -123,7 +126,9 @@ void dlf_global_record(dlf_global_estimator *self, size_t n_data, dlf_record gro
         dlf_global_member *member = &self->members[f];
 
         record_floats(part, "basis", self->width, n_data, &member->basis);
-        dlf_record_require(part, member->basis || self->width == n_data);
+        dlf_record_require(part, member->basis
+                                     ? self->width < n_data
+                                     : self->width == n_data || self->width == 2 * n_data);
         dlf_record_doubles(part, "linear", self->n_targets, self->width + 1, &member->linear);
         for (size_t network = 0; network < DLF_BLENDED_NETWORKS; network++)
             record_floats(part, names[network], dlf_mlp_n_weights(mlp_of(self, network)), 1,

@@ -20,7 +20,8 @@ typedef struct {
 } dlf_global_member;
 
 typedef struct {
-    size_t n_data, width, n_targets, units;
+    size_t n_data, n_targets, units;
+    size_t width; /* of the inputs: principal directions; the data; or those and their squares */
     dlf_scaling scaling;
     dlf_global_member members[DLF_FOLDS];
     double *blend; /* [1 + DLF_BLENDED_NETWORKS][n_targets]: the ridge's factors, then theirs */

@@ -42,7 +42,9 @@ static size_t width_for(size_t n_data)
 
 double dlf_global_fit_bytes(size_t count, size_t n_data, size_t n_targets)
 {
-    const double width = (double)width_for(n_data), d = (double)n_data, k = (double)n_targets;
+    const double width = (double)dlf_max(width_for(n_data), dlf_min(2 * n_data, DLF_GLOBAL_WIDTH) *
+                                                                (n_data < DLF_GLOBAL_WIDTH)),
+                 d = (double)n_data, k = (double)n_targets;
     const double sample = (double)dlf_global_sample_size(count, n_data) * d;
 
     return 8e6 + 20 * sample + 40 * DLF_FOLDS * width * d * (width < d) +
@@ -60,10 +62,10 @@ dlf_global_fit *dlf_global_fit_create(const dlf_global_rows *rows, uint64_t seed
     fit->seed = seed;
     fit->estimator = estimator;
     fit->keep = keep;
-    *estimator =
-        (dlf_global_estimator){rows->n_data, width_for(rows->n_data), rows->n_targets,
-                               dlf_max(DLF_ENCODER_UNITS, rows->n_targets), .n_known = rows->count};
-    fit->stride = estimator->width + rows->n_targets;
+    *estimator = (dlf_global_estimator){rows->n_data, rows->n_targets,
+                                        dlf_max(DLF_ENCODER_UNITS, rows->n_targets),
+                                        width_for(rows->n_data), .n_known = rows->count};
+
     return fit;
 }
 
@@ -101,6 +103,8 @@ static bool take_room(dlf_global_fit *fit, dlf_executor *executor)
     dlf_global_estimator *e = fit->estimator;
     const size_t count = fit->rows.count, k = e->n_targets;
 
+    e->width = fit->sample.squares ? 2 * e->n_data : e->width;
+    fit->stride = e->width + k;
     for (dlf_global_member *m = e->members; m < e->members + DLF_FOLDS; m++) {
         m->basis = e->width < e->n_data ? DLF_NEW(fit->keep, float, e->width * e->n_data) : NULL;
         m->linear = dlf_matrix(fit->keep, k, e->width + 1);
@@ -143,9 +147,13 @@ static dlf_status read_some(dlf_global_fit *fit, dlf_error *err)
 
         if (basis)
             dlf_sgemm(DLF_NT, count, e->width, d, 1, scaled, basis, 0, reduced);
-        for (size_t r = 0; r < count; r++)
-            memcpy(fit->x[f] + (first + r) * fit->stride, (basis ? reduced : scaled) + r * e->width,
-                   e->width * sizeof(float));
+        for (size_t r = 0, taken = dlf_min(e->width, d); r < count; r++) {
+            float *x = fit->x[f] + (first + r) * fit->stride;
+
+            memcpy(x, (basis ? reduced : scaled) + r * taken, taken * sizeof *x);
+            if (e->width > d)
+                dlf_append_squares(d, x);
+        }
     }
     fit->read += count;
     fit->phase = fit->read < fit->rows.count ? READING : REGRESSING;

@@ -13,14 +13,21 @@ size_t dlf_global_sample_size(size_t count, size_t n_data)
     return dlf_min(count, dlf_clamp(MOST_VALUES / n_data, FEWEST_ROWS, MOST_ROWS));
 }
 
+void dlf_append_squares(size_t n, float *x)
+{
+    for (size_t i = 0; i < n; i++)
+        x[n + i] = (x[i] * x[i] - 1) * (float)M_SQRT1_2;
+}
+
 /* The held-out loss for each row in nats, up to a constant; NaN if out of memory. */
-static double loss_under(dlf_scaling_kind kind, const dlf_global_sample *s, size_t n_targets,
-                         size_t n, const double *columns, dlf_executor *executor)
+static double loss_under(dlf_scaling_kind kind, bool squares, const dlf_global_sample *s,
+                         size_t n_targets, size_t n, const double *columns, dlf_executor *executor)
 {
     DLF_SCRATCH(arena);
     double *scaled = dlf_matrix(&arena, s->count, n), *errors = dlf_vector(&arena, n_targets);
-    float *x = DLF_NEW(&arena, float, s->count *n);
-    dlf_ridge_rows rows = {s->count, n, n, n_targets, .y = s->targets, s->fold};
+    float *x = DLF_NEW(&arena, float, s->count * 2 * n);
+    dlf_ridge_rows rows = {s->count,  squares ? 2 * n : n, 2 * n,
+                           n_targets, .y = s->targets,     s->fold};
     dlf_scaling scaling;
     double loss = 0;
 
@@ -28,7 +35,9 @@ static double loss_under(dlf_scaling_kind kind, const dlf_global_sample *s, size
         return NAN;
     dlf_scale(&scaling, s->count, columns, scaled);
     for (size_t j = 0; j < s->count * n; j++)
-        x[j] = (float)scaled[j];
+        x[j / n * 2 * n + j % n] = (float)scaled[j];
+    for (size_t r = 0; r < s->count; r++)
+        dlf_append_squares(n, x + r * 2 * n);
     for (size_t f = 0; f < DLF_FOLDS; f++)
         rows.x[f] = x;
     if (!dlf_ridge(&rows, executor, NULL, errors))
@@ -39,7 +48,7 @@ static double loss_under(dlf_scaling_kind kind, const dlf_global_sample *s, size
 }
 
 /* DLF_SCALINGS if out of memory. */
-static dlf_scaling_kind choose_kind(const dlf_global_sample *s, const dlf_global_rows *rows,
+static dlf_scaling_kind choose_kind(dlf_global_sample *s, const dlf_global_rows *rows,
                                     dlf_executor *executor)
 {
     const size_t d = rows->n_data, n = dlf_min(d, COLUMNS_JUDGED);
@@ -53,7 +62,7 @@ static dlf_scaling_kind choose_kind(const dlf_global_sample *s, const dlf_global
     for (size_t j = 0; j < s->count * n; j++)
         columns[j] = s->data[j / n * d + j % n * d / n];
     for (dlf_scaling_kind kind = DLF_AS_THEY_ARE; kind < DLF_SCALINGS; kind++) {
-        const double loss = loss_under(kind, s, rows->n_targets, n, columns, executor);
+        const double loss = loss_under(kind, false, s, rows->n_targets, n, columns, executor);
 
         if (isnan(loss))
             return DLF_SCALINGS;
@@ -62,6 +71,8 @@ static dlf_scaling_kind choose_kind(const dlf_global_sample *s, const dlf_global
             best = kind;
         }
     }
+    s->squares = n == d && loss_under(best, true, s, rows->n_targets, n, columns, executor) <
+                               least - fmax(needed, dlf_squares_nats_needed);
     return best;
 }
 

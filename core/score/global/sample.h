@@ -20,9 +20,13 @@ typedef struct {
     size_t count;
     double *data, *targets; /* the first are scaled */
     size_t *fold;
+    bool squares; /* whether the squares of the scaled data are worth taking too */
 } dlf_global_sample;
 
 size_t dlf_global_sample_size(size_t count, size_t n_data);
+
+/* Follows the scaled data x[n] with their squares, which get about the same mean and variance. */
+void dlf_append_squares(size_t n, float *x);
 
 /* Takes rows evenly. Of the kinds of scaling, it keeps the one under which ridge regression best
  * estimates the targets of held-out rows. */

@@ -63,7 +63,9 @@ def contents_of(job):
 def bulk_of(result):
     """Each parameter's median, and half its 68% interval. Stray samples would swamp an sd."""
     marginals = dict(sorted((result["posterior"] | result["nuisance"]).items())).values()
-    return np.array([[m["median"], np.diff(m["interval68"])[0] / 2] for m in marginals]).T
+    # A whole number's interval takes in the cells at its ends.
+    widths = [(np.diff(m["interval68"])[0] + ("probabilities" in m)) / 2 for m in marginals]
+    return np.array([[m["median"] for m in marginals], widths])
 
 
 def rows_of(job, count, answered):
