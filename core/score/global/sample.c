@@ -19,9 +19,11 @@ void dlf_append_squares(size_t n, float *x)
         x[n + i] = (x[i] * x[i] - 1) * (float)M_SQRT1_2;
 }
 
-/* The held-out loss for each row in nats, up to a constant; NaN if out of memory. */
+/* The held-out loss for each row in nats, up to a constant; NaN if out of memory. Sets *of_first to
+ * that of the first target of each pair. */
 static double loss_under(dlf_scaling_kind kind, bool squares, const dlf_global_sample *s,
-                         size_t n_targets, size_t n, const double *columns, dlf_executor *executor)
+                         size_t n_targets, size_t n, const double *columns, dlf_executor *executor,
+                         double *of_first)
 {
     DLF_SCRATCH(arena);
     double *scaled = dlf_matrix(&arena, s->count, n), *errors = dlf_vector(&arena, n_targets);
@@ -42,8 +44,11 @@ static double loss_under(dlf_scaling_kind kind, bool squares, const dlf_global_s
         rows.x[f] = x;
     if (!dlf_ridge(&rows, executor, NULL, errors))
         return NAN;
-    for (size_t t = 0; t < n_targets; t++)
-        loss += log(fmax(errors[t], 1e-14)) / 2;
+    *of_first = 0;
+    for (size_t t = 0; t < n_targets; t++) {
+        loss += errors[t] = log(fmax(errors[t], 1e-14)) / 2;
+        *of_first += t % 2 ? 0 : errors[t];
+    }
     return loss;
 }
 
@@ -54,7 +59,7 @@ static dlf_scaling_kind choose_kind(dlf_global_sample *s, const dlf_global_rows 
     const size_t d = rows->n_data, n = dlf_min(d, COLUMNS_JUDGED);
     const double needed = dlf_asinh_nats_needed / (double)dlf_min(s->count, rows->independent);
     DLF_SCRATCH(arena);
-    double *columns = dlf_matrix(&arena, s->count, n), least = INFINITY;
+    double *columns = dlf_matrix(&arena, s->count, n), least = INFINITY, plain = 0, own = 0;
     dlf_scaling_kind best = DLF_AS_THEY_ARE;
 
     if (!columns)
@@ -62,17 +67,20 @@ static dlf_scaling_kind choose_kind(dlf_global_sample *s, const dlf_global_rows 
     for (size_t j = 0; j < s->count * n; j++)
         columns[j] = s->data[j / n * d + j % n * d / n];
     for (dlf_scaling_kind kind = DLF_AS_THEY_ARE; kind < DLF_SCALINGS; kind++) {
-        const double loss = loss_under(kind, false, s, rows->n_targets, n, columns, executor);
+        const double loss = loss_under(kind, false, s, rows->n_targets, n, columns, executor, &own);
 
         if (isnan(loss))
             return DLF_SCALINGS;
         if (loss < least - needed) {
             least = loss;
             best = kind;
+            plain = own;
         }
     }
-    s->squares = n == d && loss_under(best, true, s, rows->n_targets, n, columns, executor) <
-                               least - fmax(needed, dlf_squares_nats_needed);
+    /* Squares would always help with a parameter's own square, which is no reason to take them. */
+    s->squares = n == d &&
+                 !isnan(loss_under(best, true, s, rows->n_targets, n, columns, executor, &own)) &&
+                 own < plain - fmax(needed, dlf_squares_nats_needed);
     return best;
 }
 

@@ -9,7 +9,7 @@
 typedef struct {
     size_t count, n_data, n_targets;
     size_t independent;    /* how many groups the rows are in */
-    const double *targets; /* [count][n_targets], each with a mean of 0 and a variance of 1 */
+    const double *targets; /* [count][n_targets], standardised; a parameter, then its square */
     const size_t *fold;    /* [count] */
     dlf_status (*read)(void *context, size_t row, double *data, dlf_error *err);
     void *context;
