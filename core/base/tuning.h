@@ -221,9 +221,9 @@ enum {
 /* A table with this share of its rows at one point was designed for a score there. */
 static const double dlf_share_at_one_point = 0.1;
 
-/* The squares of the data double their number, so they must gain so many nats a row. A parameter of
- * the noise gains more, and mild curvature, which the networks follow anyway, gains less. */
-static const double dlf_squares_nats_needed = 0.3;
+/* The squares of the data double their number, so they must gain so many nats a row: a twentieth of
+ * one width. */
+static const double dlf_squares_nats_needed = 0.05;
 
 /* The networks that estimate are wider than their rows can pin down, and do best at a lower rate.
  */

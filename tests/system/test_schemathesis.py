@@ -7,9 +7,12 @@ import sys
 from pathlib import Path
 from subprocess import run
 
+import numpy as np
+
+from tests.harness import suites
 from tests.harness.contract import OPERATIONS
 from tests.harness.daemon import Daemon
-from tests.harness.linear import normal, small_job
+from tests.harness.linear import normal
 from tests.harness.remote import lease, remote_job
 
 CHECKS = (
@@ -23,10 +26,14 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_specification(t
         tmp_path, "--max-simulations=2000", "--max-samples=10000", "--max-queued=20"
     ) as daemon:
         definition = remote_job([normal("x")], 1)
+        points, data = suites.simulate(np.random.default_rng(0), 200, 4)
+        rest = {"nuisance": ["b", "c"], "observation": data[0].tolist()}
+        table = suites.table_job(daemon, points, data, "delfi", **rest)
+        table["inference"]["samples"] = 200
         objects = {
             "leased job": daemon.submit(definition).id,
             "waiting job": daemon.submit(remote_job([normal("x")], 1)).id,
-            "jobs": daemon.run(small_job()).derive(calibration={"simulations": 20}).finish().id,
+            "jobs": daemon.run(table).derive(calibration={}).finish().id,
             "leases": lease(daemon, definition, wait=10)["id"],
             "datasets": daemon.upload("some", b"1 2\n")["dataset"],
         }
