@@ -215,7 +215,7 @@ paths:
       summary: Upload a dataset
       description: |
         The body is the file, whatever its content type: a text table, a matrix that opens with its
-        size, .npy or JSON. A dataset never changes; other bytes under its name get 409.
+        size, .npy, .npz or JSON, perhaps packed with gzip or zip. A dataset never changes; other bytes under its name get 409.
       requestBody:
         required: true
         content:
@@ -262,6 +262,7 @@ paths:
       operationId: createJob
       x-roles: [admin, member]
       summary: Submit a job, or derive one from another
+      description: The definition may also be written as YAML, whatever its content type.
       parameters:
         - name: Idempotency-Key
           in: header
@@ -327,7 +328,7 @@ paths:
                 required: [valid, parsed, errors]
                 properties:
                   valid: {type: boolean}
-                  parsed: {type: boolean, description: False if the body is not JSON; the one error then names the line.}
+                  parsed: {type: boolean, description: False if the body is neither JSON nor YAML; the one error then names the line.}
                   errors: &errors {$ref: "#/components/schemas/Errors"}
         default: *problem
   /jobs/{id}:
@@ -890,6 +891,8 @@ components:
           required: [dataset]
           properties:
             dataset: {type: string}
+            header: &header {type: boolean, description: Whether the first row of a text with no names is a header. Where that is in doubt it is filled in from the job's other arrays.}
+            index: &index {type: boolean, description: "Whether the first column only labels the rows. By default it does if it has no name."}
         - description: One list for each named column.
           type: object
           additionalProperties: {type: array}
@@ -902,6 +905,8 @@ components:
           required: [datasets]
           properties:
             datasets: {type: array, minItems: 1, maxItems: 300, items: {type: string}}
+            header: *header
+            index: *index
     Numbers:
       description: An array, or one number that serves for all.
       anyOf: [*number, *array]
@@ -936,14 +941,22 @@ components:
         created_at: {type: string, format: date-time}
         bytes: *count
         sha256: {type: string}
-        format: {enum: [text, matrix, npy, json]}
+        format: {enum: [text, matrix, npy, npz, json]}
         shape:
           type: array
           items: *count
           minItems: 1
-          maxItems: 3
+          maxItems: 4
         columns: {$ref: "#/components/schemas/Names", description: Empty if there is no header.}
         notes: {$ref: "#/components/schemas/Names", description: What the reader had to assume.}
+        index_columns: {type: integer, description: "How many leading columns of the file only label its rows, if any. The shape and the columns leave them out."}
+        rows: {$ref: "#/components/schemas/Names", description: "The rows' labels, if they are text and there is one column."}
+        header:
+          description: |
+            Present if the header is not plain. With `possible` and `likely`, the first row could be the
+            columns' numbers; the shape counts it, and each job decides. With `numbers`, it certainly was
+            those. With `guessed`, the names come from a comment that may be prose.
+          enum: [possible, likely, numbers, guessed]
     Model:
       oneOf:
         - $ref: "#/components/schemas/Supernovae"
@@ -962,8 +975,8 @@ components:
         columns:
           description: |
             The column, by name or by position from 0, for each of z, magnitude, error, stretch,
-            stretch_error, colour, colour_error, host_mass, cov_mag_stretch, cov_mag_colour and
-            cov_stretch_colour. If this is given, only these are read.
+            stretch_error, colour, colour_error, host_mass, cov_mag_stretch, cov_mag_colour,
+            cov_stretch_colour, amplitude, cov_amplitude_stretch and cov_amplitude_colour. If this is given, only these are read.
           type: object
           additionalProperties: {type: [string, integer, "null"]}
         covariance:
@@ -1369,6 +1382,8 @@ components:
         failures: {$ref: "#/components/schemas/Failures"}
         joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}
         best_fit: {$ref: "#/components/schemas/Values", description: The parameters of interest at the posterior's peak. Absent from results of delfid 0.1.0.}
+        columns: {type: object, description: The column of a supernova catalogue that was used for each role.}
+        notes: {$ref: "#/components/schemas/Names", description: "What had to be assumed in reading the job's arrays, if anything."}
         prior_fit:
           description: For each samples prior, how well its density fits samples that it had not seen.
           type: array

@@ -1,6 +1,19 @@
 """Runs the benchmarks named on the command line, or all of them."""
 
-from bench import black_box, cost, derived, jla, large, load, plots, priors, suites, wheel, workers
+from bench import (
+    black_box,
+    cost,
+    derived,
+    files,
+    jla,
+    large,
+    load,
+    plots,
+    priors,
+    suites,
+    wheel,
+    workers,
+)
 from bench.measure import run_named
 
 BENCHMARKS = {
@@ -15,6 +28,7 @@ BENCHMARKS = {
     "groups": suites.groups,
     "catalogue": suites.catalogue,
     "large-table": suites.large_table,
+    "csv": files.csv,
     "derived": derived.cost,
     "errors": derived.errors,
     "corner": plots.corner,

@@ -14,8 +14,9 @@ void api_health(http_request *request)
 void api_openapi(http_request *request)
 {
     const embedded_file *file = embedded_find("api-spec/openapi.yaml");
+    const text_span text = {file->text, file->text + file->size};
 
-    http_answer_json(request, 200, yaml_to_json(file->text, file->size));
+    http_answer_json(request, 200, yaml_read(text, SIZE_MAX, SIZE_MAX, &(dlf_error){0}));
 }
 
 static json_t *list_of(const char *const *names)

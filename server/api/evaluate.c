@@ -16,7 +16,7 @@ static const table *read_points(checker *c, const field *root, size_t n_theta)
         return NULL;
     if (json_is_array(points.json) && json_array_size(points.json) == 0)
         return &none;
-    const table *t = check_table(c, &points);
+    const table *t = check_table(c, &points, (array_wish){0});
 
     if (!t || !check_finite(c, &points, t))
         return NULL;

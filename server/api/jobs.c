@@ -1,4 +1,5 @@
 #include "server/api/api.h"
+#include "server/formats/yaml.h"
 #include "server/jobs/submission.h"
 #include "server/store/documents.h"
 
@@ -85,7 +86,7 @@ void api_job_validate(http_request *request)
     size_t size = 0;
     const char *text = http_body(request, &size);
     dlf_error err;
-    json_t *json = json_read(text, size, &err);
+    json_t *json = json_or_yaml_read(text, size, &err);
     submission s;
 
     if (!json) {

@@ -22,7 +22,7 @@ const http_route api_routes[] = {
     {"DELETE", "/v1/datasets/{name}", api_dataset_delete, MEMBERS, HTTP_BRIEF, 0},
     {"GET", "/v1/datasets/{name}/file", api_dataset_file, READERS, HTTP_AT_ONCE, 0},
 
-    {"POST", "/v1/jobs", api_job_create, MEMBERS, HTTP_INGESTING, HTTP_JSON},
+    {"POST", "/v1/jobs", api_job_create, MEMBERS, HTTP_INGESTING, HTTP_JSON | HTTP_OR_YAML},
     {"POST", "/v1/validations", api_job_validate, MEMBERS, HTTP_INGESTING, HTTP_TEXT},
     {"GET", "/v1/jobs", api_job_list, READERS, HTTP_BRIEF, 0},
     {"GET", "/v1/jobs/{id}", api_job_get, READERS, HTTP_AT_ONCE, 0},

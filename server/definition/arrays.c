@@ -2,54 +2,24 @@
 
 #include "core/base/sizes.h"
 #include "server/base/limits.h"
-#include "server/store/datasets.h"
+#include "server/formats/shape.h"
 
 #include <math.h>
 #include <string.h>
 
-bool check_dataset(checker *c, const field *name_field, bool with_values, table *out, int64_t *id)
+static const table *read_array(checker *c, const field *f, array_wish wish)
 {
-    const char *name = NULL;
-    dataset_record record;
-    dlf_error err;
-
-    if (!check_text(c, name_field, DATASET_NAME_SIZE - 1, &name))
-        return false;
-    txn t = txn_read(c->store, &err);
-
-    /* The table borrows the checker's arena, and hands it back with its blocks added. */
-    out->arena = c->arena;
-    if (!datasets_find(&t, name, &record))
-        txn_fail(&t, DLF_EINVAL, "there is no dataset \"%s\"; upload it with PUT /v1/datasets/%s",
-                 name, name);
-    else if (!(t.status = table_from_layout(record.layout, out, &err)) && with_values)
-        datasets_load(&t, &record, out);
-    c->arena = out->arena;
-    json_decref(record.layout);
-    if (txn_end(&t))
-        return check_fail_with(c, name_field, &err);
-    *id = record.id;
-    c->dataset_values += with_values ? out->rows * out->columns : 0;
-    for (size_t k = 0; k < c->n_datasets; k++)
-        if (c->datasets[k] == record.id)
-            return true;
-    if (c->n_datasets == CHECK_MOST_DATASETS)
-        return check_fail_limit(c, name_field, "the number of datasets", CHECK_MOST_DATASETS + 1,
-                                CHECK_MOST_DATASETS);
-    c->datasets[c->n_datasets++] = record.id;
-    return true;
-}
-
-const table *check_array(checker *c, const field *f)
-{
-    static const char *const keys[] = {"dataset", NULL};
     table *t = DLF_NEW(&c->arena, table, 1);
     const json_t *first_member = json_object_iter_value(json_object_iter(f->json));
-    const field name = field_member(f, "dataset");
     dlf_error err;
 
     if (!check_memory(c, t))
         return NULL;
+    if (datasets_named(f) && json_object_get(f->json, "datasets")) {
+        check_fail(c, f,
+                   "must be one dataset; only a table's data and \"observations\" have parts");
+        return NULL;
+    }
     if (json_is_array(f->json) || json_is_array(first_member)) {
         t->arena = c->arena;
         const dlf_status status = table_from_json(f->json, t, &err);
@@ -58,16 +28,29 @@ const table *check_array(checker *c, const field *f)
         return !status || check_fail_with(c, f, &err) ? t : NULL;
     }
     if (json_is_object(f->json))
-        return check_object(c, f, keys) && check_dataset(c, &name, true, t, &(int64_t){0}) ? t
-                                                                                           : NULL;
+        return check_reference(c, f, wish) &&
+                       check_dataset(c, f, 0, wish, true, t, &(dataset_view){0})
+                   ? t
+                   : NULL;
     check_fail(c, f, "%s a list of numbers, or {\"dataset\": NAME}",
                f->json ? "must be" : "is required, and must be");
     return NULL;
 }
 
-const table *check_table(checker *c, const field *f)
+const table *check_array(checker *c, const field *f, array_wish wish)
 {
-    const table *t = check_array(c, f);
+    const table *t = read_array(c, f, wish);
+
+    if (!t || t->rows == 1 || shape_of_row(t).axes < DLF_MOST_AXES)
+        return t;
+    check_fail(c, f, "must have at most three dimensions, but is %zu x %s", t->rows,
+               shape_describe(shape_of_row(t)).text);
+    return NULL;
+}
+
+const table *check_table(checker *c, const field *f, array_wish wish)
+{
+    const table *t = check_array(c, f, wish);
 
     if (!t || !t->depth)
         return t;
@@ -121,7 +104,7 @@ double *check_vector_of(checker *c, const field *f, const table *t, size_t count
 double *check_vector(checker *c, const field *f, size_t count, bool scalar, const char *reason)
 {
     if (!scalar || !json_is_number(f->json)) {
-        const table *t = check_table(c, f);
+        const table *t = check_table(c, f, (array_wish){.size = count});
 
         return t ? check_vector_of(c, f, t, count, reason) : NULL;
     }
@@ -138,7 +121,7 @@ const table *check_square_table(checker *c, const field *f, size_t n, const char
         check_fail_limit(c, f, "the order of this matrix", (double)n, LIMIT_COVARIANCE_ORDER);
         return NULL;
     }
-    const table *t = check_table(c, f);
+    const table *t = check_table(c, f, (array_wish){.rows = n});
 
     if (!t)
         return NULL;

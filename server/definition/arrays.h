@@ -2,14 +2,11 @@
  * lies in the checker's arena; NULL means that an error was added. */
 #pragma once
 
-#include "server/definition/check.h"
+#include "server/definition/datasets.h"
 
 /* The first may have three dimensions, and the second may not. */
-const table *check_array(checker *c, const field *f);
-const table *check_table(checker *c, const field *f);
-
-/* Fills a zeroed table from the dataset that this field names, and notes that the job uses it. */
-bool check_dataset(checker *c, const field *name_field, bool with_values, table *out, int64_t *id);
+const table *check_array(checker *c, const field *f, array_wish wish);
+const table *check_table(checker *c, const field *f, array_wish wish);
 
 /* Adds an error that names the k-th cell and goes on with `fault`. Returns false. */
 bool check_fail_cell(checker *c, const field *f, const table *t, size_t k, const char *fault);

@@ -79,7 +79,8 @@ const table *check_stand_in(checker *c, const field *f, const built_model *model
 
     if (!check_memory(c, t) || !check_memory(c, row))
         return NULL;
-    *t = (table){.format = "json", .rows = 1, d, source->layout.depth, .values = row};
+    *t = (table){
+        .format = "json", .rows = 1, d, source->layout.depth, .values = row, source->layout.fourth};
     for (size_t r = 0; r < source->layout.rows; r++) {
         bool complete = true;
 

@@ -57,6 +57,7 @@ void field_default(field *member, json_t *value)
 void checker_free(checker *c)
 {
     json_decref(c->errors);
+    json_decref(c->notes);
     dlf_arena_free(&c->arena);
 }
 
@@ -95,6 +96,19 @@ bool check_rule(checker *c, const field *f, const char *format, ...)
         add_error(c, f, format, arguments);
     va_end(arguments);
     return c->stored;
+}
+
+void check_note(checker *c, const char *format, ...)
+{
+    char note[sizeof c->cause.message];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(note, sizeof note, format, arguments);
+    va_end(arguments);
+    if (!c->notes)
+        c->notes = json_array();
+    json_array_append_new(c->notes, json_of_text(note));
 }
 
 bool check_fail_with(checker *c, const field *f, const dlf_error *err)

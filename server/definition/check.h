@@ -35,6 +35,7 @@ typedef struct {
     const part_list *parts; /* the jobs that a combined model names, opened; else NULL */
     bool stored;            /* whether the job was accepted before, perhaps under other rules */
     json_t *errors;         /* [{"pointer", "detail"}] */
+    json_t *notes;          /* of what had to be assumed, for the job's result; or NULL */
     /* The first of them: DLF_EINVAL, or DLF_ELIMIT for one past a limit. Else what stopped the
      * check. */
     dlf_error cause;
@@ -52,6 +53,8 @@ bool check_fail_limit(checker *c, const field *f, const char *what, double size,
 
 /* Adds an error and returns false, unless the job is stored. */
 bool check_rule(checker *c, const field *f, const char *format, ...) DLF_PRINTF(3, 4);
+
+void check_note(checker *c, const char *format, ...) DLF_PRINTF(2, 3);
 
 /* Whether `size` is within a limit that an administrator sets. */
 bool check_within(checker *c, const field *f, limit_kind kind, const char *what, double size);

@@ -17,7 +17,7 @@ static const double *read_derivatives(checker *c, const field *f, const dlf_prob
 {
     const size_t n = problem->prior->n, d = problem->n_data;
     const size_t size = dlf_grid_size(&problem->grid, d);
-    const table *t = check_table(c, f);
+    const table *t = check_table(c, f, (array_wish){.rows = size});
     double *slopes = dlf_matrix(&c->arena, n, d);
 
     if (t)

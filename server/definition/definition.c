@@ -270,10 +270,11 @@ static void read_data(definition *d, const field *root, bool sound)
         d->model.noise = NULL;
     }
     d->simulator.noise = d->model.noise;
-    catalogue *many = observations.json
-                          ? check_catalogue(&d->check, &observations,
-                                            check_rows(&d->check, &observations), &d->model)
-                          : NULL;
+    catalogue *many =
+        observations.json
+            ? check_catalogue(&d->check, &observations,
+                              check_rows(&d->check, &observations, (array_wish){0}), &d->model)
+            : NULL;
 
     d->problem.unobserved = many || (!observation.json && !needs_observation(d, root));
     if (observations.json && !many)

@@ -34,7 +34,7 @@ void gaps_clear_rows(const dlf_problem *problem, const table *t)
 const double *check_kept_vector(checker *c, const field *f, const dlf_problem *problem)
 {
     const array_shape wanted = shape_of_grid(&problem->grid, problem->n_data);
-    const table *t = check_array(c, f);
+    const table *t = check_array(c, f, (array_wish){.size = shape_size(wanted)});
     double *values = NULL;
 
     if (!t)

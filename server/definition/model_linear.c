@@ -32,13 +32,26 @@ static bool read_names(checker *c, const field *f, name_list *names)
     return ok;
 }
 
+static array_wish expected_rows(checker *c, const field *settings)
+{
+    const field root = field_root(settings->parent);
+    const field vectors[] = {field_member(&root, "observation"), field_member(settings, "sd"),
+                             field_member(settings, "offset")};
+    const field covariance = field_member(settings, "covariance");
+    array_wish wish = {.rows = check_census(c, &covariance).columns};
+
+    for (size_t k = 0; !wish.rows && k < DLF_COUNT(vectors); k++)
+        wish.rows = census_size(check_census(c, &vectors[k]));
+    return wish;
+}
+
 static bool read_model(checker *c, const field *settings, const name_list *offered,
                        built_model *out)
 {
     const field design_field = field_member(settings, "design");
     field offset_field = field_member(settings, "offset");
     field names_field = field_member(settings, "parameters");
-    const table *design = check_table(c, &design_field);
+    const table *design = check_table(c, &design_field, expected_rows(c, settings));
 
     if (!design || !check_finite(c, &design_field, design))
         return false;

@@ -11,8 +11,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 
     out->parameters = *offered;
     out->n_data = data->columns;
-    out->data_shape =
-        shape_of_table(&(table){.rows = 1, .columns = data->columns, .depth = data->depth});
+    out->data_shape = shape_of_row(data);
     out->data_names = data->names;
     out->table = whole;
     return true;

@@ -41,7 +41,7 @@ static bool read_between(checker *c, const field *object, const char *key, doubl
 static const double *read_rising(checker *c, const field *f, size_t fewest, size_t most,
                                  size_t *count)
 {
-    const table *t = check_table(c, f);
+    const table *t = check_table(c, f, (array_wish){.trusting = true});
 
     if (!t || !check_finite(c, f, t))
         return NULL;
@@ -111,7 +111,7 @@ static bool read_bands(checker *c, const field *settings, survey_settings *s)
 
 static bool read_nz(checker *c, const field *f, dlf_nz_table *out)
 {
-    const table *t = check_table(c, f);
+    const table *t = check_table(c, f, (array_wish){0});
 
     if (!t || !check_finite(c, f, t))
         return false;

@@ -3,30 +3,13 @@
 #include "server/base/limits.h"
 #include "server/definition/arrays.h"
 #include "server/definition/models.h"
+#include "server/definition/supernova_columns.h"
 
 #include <math.h>
 #include <string.h>
 
-enum { SPELLINGS = 8 };
-
-/* A role's own name, then the names that catalogues use for it, best first. Any of them serves as
- * a key of "columns". zHD is zcmb corrected for peculiar velocities, so it comes before it. */
-static const char *const column_names[DLF_SN_COLUMNS][SPELLINGS] = {
-    [DLF_SN_Z] = {"z", "zHD", "zcmb", "redshift"},
-    [DLF_SN_MAGNITUDE] = {"magnitude", "mb", "mu", "mag"},
-    [DLF_SN_ERROR] = {"error", "dmb", "MUERR_FINAL", "muerr", "mu_err", "dmu"},
-    [DLF_SN_STRETCH] = {"stretch", "x1"},
-    [DLF_SN_STRETCH_ERROR] = {"stretch_error", "dx1"},
-    [DLF_SN_COLOUR] = {"colour", "color"},
-    [DLF_SN_COLOUR_ERROR] = {"colour_error", "dcolor", "dcolour", "color_error"},
-    [DLF_SN_HOST_MASS] = {"host_mass", "3rdvar"},
-    [DLF_SN_COV_MAG_STRETCH] = {"cov_mag_stretch", "cov_m_s"},
-    [DLF_SN_COV_MAG_COLOUR] = {"cov_mag_colour", "cov_m_c"},
-    [DLF_SN_COV_STRETCH_COLOUR] = {"cov_stretch_colour", "cov_s_c"},
-};
-
-/* The same for JLA's matrices; the short names are those of its files. */
-static const char *const term_names[DLF_SN_TERMS][SPELLINGS] = {
+/* As supernova_roles, for JLA's matrices; the short names are those of its files. */
+static const char *const term_names[DLF_SN_TERMS][SN_SPELLINGS] = {
     {"mag", "v0"},
     {"stretch", "va"},
     {"colour", "vb", "color"},
@@ -39,10 +22,10 @@ static const char *const parameter_names[] = {"omega_m", "w0",      "M_B", "alph
                                               "beta",    "delta_M", NULL};
 
 /* Sets members[role] from the object's keys, each of which must be a spelling of one role. */
-static bool sort_by_role(checker *c, const field *object, const char *const names[][SPELLINGS],
+static bool sort_by_role(checker *c, const field *object, const char *const names[][SN_SPELLINGS],
                          size_t roles, field *members)
 {
-    const char *key = NULL, *own_names[DLF_SN_COLUMNS];
+    const char *key = NULL, *own_names[SN_ROLES];
     json_t *value = NULL;
     bool ok = check_object(c, object, NULL);
 
@@ -54,7 +37,7 @@ static bool sort_by_role(checker *c, const field *object, const char *const name
         const field member = field_member(object, key);
         size_t role = 0;
 
-        while (role < roles && name_index(names[role], SPELLINGS, key) == SPELLINGS)
+        while (role < roles && name_index(names[role], SN_SPELLINGS, key) == SN_SPELLINGS)
             role++;
         if (role == roles)
             ok = check_fail_unknown(c, &member, "key", key, own_names, roles);
@@ -64,23 +47,6 @@ static bool sort_by_role(checker *c, const field *object, const char *const name
             members[role] = member;
     }
     return ok;
-}
-
-static json_t *usual_columns(const table *t)
-{
-    json_t *columns = json_object();
-
-    for (size_t role = 0; role < DLF_SN_COLUMNS; role++) {
-        size_t column = t->columns;
-
-        /* The role's own name is the last resort: a plain "z" beside "zcmb" may be heliocentric. */
-        for (size_t k = 1; k <= SPELLINGS && column == t->columns; k++)
-            if (column_names[role][k % SPELLINGS])
-                column = table_find_column(t, column_names[role][k % SPELLINGS]);
-        if (column < t->columns)
-            json_object_set_new(columns, column_names[role][0], json_of_text(t->names[column]));
-    }
-    return columns;
 }
 
 static bool choose_column(checker *c, const field *f, const table *t, size_t *column)
@@ -103,7 +69,7 @@ static bool choose_column(checker *c, const field *f, const table *t, size_t *co
 }
 
 static const double *read_column(checker *c, const field *catalogue, const table *t, size_t column,
-                                 dlf_sn_column role)
+                                 size_t role)
 {
     const bool is_error =
         role == DLF_SN_ERROR || role == DLF_SN_STRETCH_ERROR || role == DLF_SN_COLOUR_ERROR;
@@ -116,7 +82,7 @@ static const double *read_column(checker *c, const field *catalogue, const table
         if (isfinite(values[i]) && !(is_error && values[i] < 0))
             continue;
         check_fail(c, catalogue, "row %zu, column \"%.60s\" %s", i + 1,
-                   t->names ? t->names[column] : column_names[role][0],
+                   t->names ? t->names[column] : supernova_roles[role][0],
                    isfinite(values[i]) ? "is an error, and must not be negative"
                                        : "is missing, or is not a finite number");
         return NULL;
@@ -124,33 +90,63 @@ static const double *read_column(checker *c, const field *catalogue, const table
     return values;
 }
 
-static bool read_catalogue(checker *c, const field *settings, dlf_sn_catalogue *catalogue)
+/* The magnitude is -2.5 log10 of the amplitude, plus a constant. */
+static bool convert_covariances(checker *c, const field *f, size_t n, const double **values)
+{
+    for (size_t k = 0; k < 2; k++) {
+        const double *given = values[SN_COV_AMPLITUDE_STRETCH + k], *x0 = values[SN_AMPLITUDE];
+        double *converted = given ? dlf_vector(&c->arena, n) : NULL;
+
+        if (!given)
+            continue;
+        if (!x0 || values[DLF_SN_COV_MAG_STRETCH + k])
+            return check_fail(c, f, "\"%s\" needs \"amplitude\", and takes the place of \"%s\"",
+                              supernova_roles[SN_COV_AMPLITUDE_STRETCH + k][0],
+                              supernova_roles[DLF_SN_COV_MAG_STRETCH + k][0]);
+        if (!check_memory(c, values[DLF_SN_COV_MAG_STRETCH + k] = converted))
+            return false;
+        for (size_t i = 0; i < n; i++) {
+            if (!(x0[i] > 0))
+                return check_fail(c, f, "the amplitude in row %zu must be positive", i + 1);
+            converted[i] = -2.5 / M_LN10 * given[i] / x0[i];
+        }
+    }
+    return true;
+}
+
+/* Positions count the file's own columns, so an index stays among them. */
+static bool read_catalogue(checker *c, const field *settings, const name_list *offered,
+                           dlf_sn_catalogue *catalogue)
 {
     const field source = field_member(settings, "catalogue");
-    field columns = field_member(settings, "columns"), members[DLF_SN_COLUMNS];
+    field columns = field_member(settings, "columns"), members[SN_ROLES];
     const field *blamed = columns.json ? &columns : &source;
-    const table *t = check_table(c, &source);
+    const table *t = check_table(c, &source, (array_wish){.with_index = true});
+    const double *values[SN_ROLES] = {0};
+    size_t used[SN_ROLES];
 
     if (!t)
         return false;
     if (!check_within(c, &source, MAX_DATA, "the number of rows", (double)t->rows))
         return false;
-    field_default(&columns, usual_columns(t));
-    if (!sort_by_role(c, &columns, column_names, DLF_SN_COLUMNS, members))
+    field_default(&columns, supernova_columns_usual(t, settings, offered));
+    if (!sort_by_role(c, &columns, supernova_roles, SN_ROLES, members))
         return false;
     bool ok = members[DLF_SN_Z].json ||
               check_fail(c, blamed,
                          "no redshift column (zHD, zcmb or z) was found; name the columns, as in "
                          "\"columns\": {\"z\": ..., \"magnitude\": ..., \"error\": ...}");
 
-    catalogue->n = t->rows;
-    for (dlf_sn_column role = 0; role < DLF_SN_COLUMNS; role++) {
-        size_t column = 0;
-
-        if (members[role].json && choose_column(c, &members[role], t, &column))
-            catalogue->column[role] = read_column(c, &source, t, column, role);
-        ok &= !members[role].json || catalogue->column[role];
+    for (size_t role = 0; role < SN_ROLES; role++) {
+        used[role] = t->columns;
+        if (members[role].json && choose_column(c, &members[role], t, &used[role]))
+            values[role] = read_column(c, &source, t, used[role], role);
+        ok &= !members[role].json || values[role];
     }
+    ok = ok && convert_covariances(c, blamed, t->rows, values);
+    catalogue->n = t->rows;
+    memcpy(catalogue->column, values, sizeof catalogue->column);
+    supernova_columns_note(c, t, used);
     return ok;
 }
 
@@ -170,8 +166,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     dlf_sn_catalogue *catalogue = DLF_NEW(&c->arena, dlf_sn_catalogue, 1);
     dlf_error err;
 
-    (void)offered;
-    if (!check_memory(c, catalogue) || !read_catalogue(c, settings, catalogue))
+    if (!check_memory(c, catalogue) || !read_catalogue(c, settings, offered, catalogue))
         return false;
     if (dlf_supernovae_create(catalogue, &out->model, &err))
         return check_fail_with(c, &source, &err);
@@ -223,9 +218,10 @@ static bool add_noise(checker *c, const field *settings, const double *fiducial,
     dlf_error err;
 
     if (!covariance.json && !catalogue->column[DLF_SN_ERROR])
-        return check_fail(c, &covariance,
-                          "the catalogue has no error column (such as dmb), so give a "
-                          "\"covariance\", or name an \"error\" in \"columns\"");
+        return check_fail(
+            c, &covariance,
+            "the catalogue has no error column for its magnitude (such as dmb for mb), so give a "
+            "\"covariance\", or name an \"error\" in \"columns\"");
     if (covariance.json && !read_matrices(c, &covariance, catalogue->n, matrices))
         return false;
     return !dlf_supernovae_noise(catalogue, matrices, fiducial[DLF_SN_ALPHA], fiducial[DLF_SN_BETA],

@@ -10,7 +10,7 @@ static const char per_datum[] = "as the model has that many data";
 
 const double *check_built_in_observation(checker *c, const field *f, const built_model *model)
 {
-    const table *t = check_table(c, f);
+    const table *t = check_table(c, f, (array_wish){.size = model->n_data});
 
     if (!t)
         return NULL;
@@ -53,8 +53,9 @@ static double *read_by_name(checker *c, const field *f, const table *t, const ch
     return values;
 }
 
-/* The whole observation in the order of a table's data. One row under a header is matched to them
- * by name. `shape` comes as the observation's own, and leaves as the data's. */
+/* The whole observation in the order of a table's data. One row under a header, or one column
+ * beside labels, is matched to them by name. `shape` comes as the observation's own, and leaves as
+ * the data's. */
 static double *match_table(checker *c, const field *f, const table *t, const built_model *model,
                            array_shape *shape)
 {
@@ -62,6 +63,10 @@ static double *match_table(checker *c, const field *f, const table *t, const bui
 
     if (t->names && model->data_names && t->rows == 1 && t->columns == model->n_data)
         return read_by_name(c, f, t, model->data_names);
+    if (t->row_names && model->data_names && t->columns == 1 && t->rows == model->n_data)
+        return read_by_name(
+            c, f, &(table){.rows = 1, .columns = t->rows, .names = t->row_names, t->values},
+            model->data_names);
     if (shape_fits(given, rows) || shape_fits(rows, given)) {
         *shape = given.axes > 1 ? given : rows;
         return t->values;
@@ -145,11 +150,46 @@ static bool check_columns(checker *c, const field *f, const built_model *model,
     return true;
 }
 
+/* A column that only counts a table's rows is no datum, and in a sorted table it would pass for a
+ * perfect one. It becomes a gap in `whole`; or, if the observation is too short to be whole, an
+ * error. */
+static bool leave_out_counters(checker *c, const field *f, const built_model *model, double *whole)
+{
+    bool *counters = DLF_NEW(&c->arena, bool, model->n_data);
+
+    if (!check_memory(c, counters) || !check_counters(c, f, model->table->data, counters))
+        return false;
+    if (!whole)
+        return !counters[0] ||
+               check_rule(c, f,
+                          "is narrower than the table's data, whose first column only counts the "
+                          "rows; to pass that over, put \"index\": true beside their \"dataset\"");
+    for (size_t j = 0; j < model->n_data; j++)
+        if (counters[j] && !isnan(whole[j])) {
+            whole[j] = NAN;
+            check_note(c, "Column %zu of the table's data only counts the rows, and was left out.",
+                       j + 1);
+        }
+    return true;
+}
+
+static array_wish expected_size(checker *c, const field *f, const built_model *model,
+                                const dlf_grid *settled)
+{
+    const field root = field_root(f->parent), compression = field_member(&root, "compression");
+    const field mean = field_member(&compression, "mean");
+
+    if (model->table || (settled && settled->axes))
+        return (array_wish){.size = model->table ? model->n_data : dlf_grid_size(settled, 0)};
+    return (array_wish){.size = census_size(check_census(c, &mean))};
+}
+
 void check_black_box_observation(checker *c, const field *f, const built_model *model,
                                  const dlf_grid *settled, const catalogue *observations,
                                  dlf_problem *problem)
 {
-    const table *t = f->json ? check_array(c, f) : check_stand_in(c, f, model, observations);
+    const table *t = f->json ? check_array(c, f, expected_size(c, f, model, settled))
+                             : check_stand_in(c, f, model, observations);
 
     if (!t || !check_cells(c, f, t))
         return;
@@ -157,9 +197,15 @@ void check_black_box_observation(checker *c, const field *f, const built_model *
 
     /* A column of labels is the likeliest reason for a table to be the wider. */
     if (model->table && shape_size(shape) < model->n_data &&
-        !check_columns(c, f, model, &(dlf_grid){0}, model->n_data))
+        !(check_columns(c, f, model, &(dlf_grid){0}, model->n_data) &&
+          leave_out_counters(c, f, model, NULL)))
         return;
     double *whole = model->table ? match_table(c, f, t, model, &shape) : t->values;
+
+    /* A stored job with no gaps was planned with all its columns. */
+    if (whole && model->table && !(c->stored && settled && !settled->place) &&
+        !leave_out_counters(c, f, model, whole))
+        return;
     const bool cut = whole && observations && observations->size == shape_size(shape);
 
     for (size_t k = 0; cut && k < shape_size(shape); k++)

@@ -17,6 +17,23 @@ static bool changes_kind(const json_t *old, const json_t *new)
            !json_object_get(old, "dataset") != !json_object_get(new, "dataset");
 }
 
+/* What was said of one dataset's first row and column does not hold for another. */
+static void forget_choices(json_t *old, const json_t *new)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+
+    json_object_foreach ((json_t *)new, key, value) {
+        if (strcmp(key, "dataset") == 0 && json_is_string(json_object_get(old, key)) &&
+            !json_equal(value, json_object_get(old, key))) {
+            json_object_del(old, "header");
+            json_object_del(old, "index");
+        } else if (strcmp(key, "config") != 0) {
+            forget_choices(json_object_get(old, key), value);
+        }
+    }
+}
+
 json_t *patch_apply(const definition *parent, const json_t *patch)
 {
     json_t *json = json_deep_copy(parent->json), *changes = json_as_stored(patch);
@@ -41,6 +58,7 @@ json_t *patch_apply(const definition *parent, const json_t *patch)
         json_object_del(compression, "joint_fallback");
     if (changes_kind(json_object_get(json, "observation"), json_object_get(patch, "observation")))
         json_object_del(json, "observation");
+    forget_choices(json, patch);
     if (!json || !changes || !json_merge(json, changes)) {
         json_decref(json);
         json = NULL;

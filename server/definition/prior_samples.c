@@ -155,7 +155,8 @@ static bool take_samples(checker *c, const field *entry, sample_set *set, dlf_mi
     if (job.json)
         return weights.json ? check_fail(c, &weights, "go with \"samples\", and not with \"job\"")
                             : take_job(c, &job, set, m);
-    const table *t = check_table(c, &samples);
+    const table *t =
+        check_table(c, &samples, (array_wish){.rows = census_size(check_census(c, &weights))});
 
     return t && take_columns(c, &samples, t, set) && take_weights(c, &weights, t, set);
 }

@@ -204,7 +204,7 @@ static bool read_list(checker *c, const field *entry, dlf_prior_spec *spec, size
 
     if (!f.json)
         return check_fail(c, &f, "a %s prior needs \"%s\"", spec->type->name, f.key);
-    const table *t = check_table(c, &f);
+    const table *t = check_table(c, &f, (array_wish){.trusting = true});
 
     if (!t)
         return false;

@@ -7,79 +7,75 @@
 #include <math.h>
 #include <string.h>
 
-enum { CHUNK_VALUES = DATASET_CHUNK_BYTES / sizeof(double) };
+enum { CHUNK_VALUES = DATASET_CHUNK_BYTES / sizeof(double), FEWEST_COUNTED = 20 };
 
 static bool same_columns(const table *a, const table *b)
 {
-    bool same = a->columns == b->columns && a->depth == b->depth && !a->names == !b->names;
+    bool same = a->columns == b->columns && a->depth == b->depth && a->fourth == b->fourth &&
+                !a->names == !b->names;
 
     for (size_t j = 0; same && a->names && j < a->columns; j++)
         same = strcmp(a->names[j], b->names[j]) == 0;
     return same;
 }
 
-static bool add_part(checker *c, const field *name, row_source *self)
+static bool add_part(checker *c, const field *f, row_source *self)
 {
+    const field name = datasets_name(f, self->n_parts);
     table own = {0};
-    source_part *part = &self->parts[self->n_parts++];
 
-    if (!check_dataset(c, name, false, &own, &part->id))
+    if (!check_dataset(c, f, self->n_parts, (array_wish){0}, false, &own,
+                       &self->parts[self->n_parts]))
         return false;
-    part->rows = own.rows;
-    if (self->n_parts == 1)
+    if (++self->n_parts == 1)
         self->layout = own;
     else if (same_columns(&own, &self->layout))
         self->layout.rows += own.rows;
     else
-        return check_fail(c, name,
+        return check_fail(c, &name,
                           "must have the columns of the first part, with the same names; it has "
                           "%zu, and that has %zu",
                           own.columns, self->layout.columns);
     return true;
 }
 
-static bool add_parts(checker *c, const field *f, row_source *self)
+static bool add_parts(checker *c, const field *f, array_wish wish, row_source *self)
 {
-    const field one = field_member(f, "dataset"), list = field_member(f, "datasets");
-    const char *const keys[] = {list.json ? list.key : one.key, NULL};
-    const size_t count = list.json ? json_array_size(list.json) : 1;
+    size_t largest = 0;
 
-    self->parts = DLF_NEW(&c->arena, source_part, count + 1);
-    if (!check_object(c, f, keys) || !check_memory(c, self->parts) ||
-        (list.json && !check_list(c, &list)))
+    self->parts = DLF_NEW(&c->arena, dataset_view, datasets_named(f));
+    if (!check_memory(c, self->parts) || !check_reference(c, f, wish))
         return false;
-    for (size_t k = 0; k < count; k++) {
-        const field name = list.json ? field_item(&list, k) : one;
-
-        if (!add_part(c, &name, self))
+    for (size_t k = 0; k < datasets_named(f); k++) {
+        if (!add_part(c, f, self))
             return false;
+        largest = dlf_max(largest, self->parts[k].rows * self->parts[k].columns);
     }
-    self->chunk =
-        dlf_vector(&c->arena, dlf_min(self->layout.rows * self->layout.columns, CHUNK_VALUES));
-    return count ? check_memory(c, self->chunk)
-                 : check_fail(c, &list, "must name at least one dataset");
+    return check_memory(c, self->chunk = dlf_vector(&c->arena, dlf_min(largest, CHUNK_VALUES)));
 }
 
-row_source *check_rows(checker *c, const field *f)
+row_source *check_rows(checker *c, const field *f, array_wish wish)
 {
-    const json_t *parts = json_object_get(f->json, "datasets");
+    const field list = field_member(f, "datasets");
     row_source *self = DLF_NEW(&c->arena, row_source, 1);
 
     if (!check_memory(c, self))
         return NULL;
     self->store = c->store;
-    /* A list of numbers under either key is a column of that name. */
-    if (json_is_string(json_object_get(f->json, "dataset")) ||
-        (parts && !json_is_number(json_array_get(parts, 0))))
-        return add_parts(c, f, self) ? self : NULL;
-    const table *t = check_array(c, f);
+    if (datasets_named(f))
+        return add_parts(c, f, wish, self) ? self : NULL;
+    if (list.json && !json_is_number(json_array_get(list.json, 0))) {
+        check_fail(c, &list, "must be a list that names at least one dataset");
+        return NULL;
+    }
+    const table *t = check_array(c, f, wish);
 
     if (t)
         self->layout = *t;
     return t ? self : NULL;
 }
 
-static dlf_status load_chunk(row_source *self, const source_part *part, size_t position,
+static dlf_status load_chunk(row_source *self, const dataset_view *part, size_t position,
                              dlf_error *err)
 {
     if (self->size && self->id == part->id && self->position == position)
@@ -88,32 +84,87 @@ static dlf_status load_chunk(row_source *self, const source_part *part, size_t p
 
     self->id = part->id;
     self->position = position;
-    self->size = dlf_min(part->rows * self->layout.columns - position * CHUNK_VALUES, CHUNK_VALUES);
+    self->size = dlf_min(part->rows * part->columns - position * CHUNK_VALUES, CHUNK_VALUES);
     datasets_values_chunk(&t, part->id, position, self->size, self->chunk);
     self->size = t.status ? 0 : self->size;
     return txn_end(&t);
 }
 
-dlf_status row_source_read(row_source *self, size_t row, double *out, dlf_error *err)
+/* The part that has the row, which becomes its number among those stored there. */
+static const dataset_view *find_row(const row_source *self, size_t *row)
 {
-    const size_t d = self->layout.columns;
-    const source_part *part = self->parts;
+    const dataset_view *part = self->parts;
 
-    if (row >= self->layout.rows)
-        return dlf_fail(err, DLF_ESTORAGE, "the job's plan names a row that its table lacks");
-    if (!part) {
-        memcpy(out, self->layout.values + row * d, d * sizeof *out);
-        return DLF_OK;
-    }
-    for (; row >= part->rows; part++)
-        row -= part->rows;
-    for (size_t at = row * d, end = at + d, count = 0; at < end; at += count, out += count) {
+    for (*row += part->first_row; *row >= part->rows; *row += part->first_row)
+        *row -= part++->rows;
+    return part;
+}
+
+static dlf_status read_values(row_source *self, const dataset_view *part, size_t at, size_t end,
+                              double *out, dlf_error *err)
+{
+    for (size_t count = 0; at < end; at += count, out += count) {
         if (load_chunk(self, part, at / CHUNK_VALUES, err))
             return err->code;
         count = dlf_min(end - at, CHUNK_VALUES - at % CHUNK_VALUES);
         memcpy(out, self->chunk + at % CHUNK_VALUES, count * sizeof *out);
     }
     return DLF_OK;
+}
+
+dlf_status row_source_read(row_source *self, size_t row, double *out, dlf_error *err)
+{
+    const size_t d = self->layout.columns;
+
+    if (row >= self->layout.rows)
+        return dlf_fail(err, DLF_ESTORAGE, "the job's plan names a row that its table lacks");
+    if (!self->parts) {
+        memcpy(out, self->layout.values + row * d, d * sizeof *out);
+        return DLF_OK;
+    }
+    const dataset_view *part = find_row(self, &row);
+
+    return read_values(self, part, row * part->columns + part->first_column,
+                       (row + 1) * part->columns, out, err);
+}
+
+dlf_status row_source_label(row_source *self, size_t row, double *label, dlf_error *err)
+{
+    const dataset_view *part = self->parts ? find_row(self, &row) : NULL;
+
+    *label = NAN;
+    if (!part || !part->first_column)
+        return DLF_OK;
+    const size_t at = row * part->columns + part->first_column - 1;
+
+    return read_values(self, part, at, at + 1, label, err);
+}
+
+bool check_counters(checker *c, const field *f, row_source *source, bool *counters)
+{
+    const size_t d = source->layout.columns;
+    size_t left = source->layout.rows >= FEWEST_COUNTED && d > 1 ? d : 0;
+    DLF_SCRATCH(arena);
+    double *first = dlf_vector(&arena, 2 * d);
+    dlf_error err;
+
+    if (!check_memory(c, first))
+        return false;
+    for (size_t j = 0; j < d; j++)
+        counters[j] = left > 0;
+    for (size_t r = 0; left && r < source->layout.rows; r++) {
+        double *row = r ? first + d : first;
+
+        if (row_source_read(source, r, row, &err))
+            return check_fail_with(c, f, &err);
+        for (size_t j = 0; j < d; j++)
+            if (counters[j] &&
+                !((first[j] == 0 || first[j] == 1) && row[j] == first[j] + (double)r)) {
+                counters[j] = false;
+                left--;
+            }
+    }
+    return true;
 }
 
 bool check_empty_columns(checker *c, const field *f, row_source *source, bool *empty)

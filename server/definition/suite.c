@@ -21,6 +21,16 @@ static json_t *default_columns(const table *t, const name_list *offered)
     return names;
 }
 
+/* Words from a comment are names only if one is a parameter's. */
+static bool has_names(const table *t, const name_list *offered)
+{
+    bool named = t->header != HEADER_GUESSED;
+
+    for (size_t i = 0; i < offered->count; i++)
+        named |= table_find_column(t, offered->name[i]) < t->columns;
+    return named;
+}
+
 /* The parameter table, with a name for each column. */
 static bool name_columns(checker *c, const field *settings, const name_list *offered, table *t)
 {
@@ -31,6 +41,10 @@ static bool name_columns(checker *c, const field *settings, const name_list *off
     if (t->columns > 2 * (size_t)DLF_MAX_PARAMETERS)
         return check_fail_limit(c, &source, "the number of columns", (double)t->columns,
                                 2 * DLF_MAX_PARAMETERS);
+    /* A list of names may count the index as a column. */
+    if (json_array_size(columns.json) != t->columns)
+        table_trim(t, 0, t->index);
+    t->names = has_names(t, offered) ? t->names : NULL;
     field_default(&columns, default_columns(t, offered));
     if (!check_list(c, &columns))
         return false;
@@ -180,23 +194,58 @@ static bool read_parameters(checker *c, const field *source, const table *t,
            (group_column == t->columns || read_groups(c, source, t, group_column, whole));
 }
 
+/* Rows are paired in order. Two indexes that were each sorted or sampled show if that is wrong. */
+static bool check_row_order(checker *c, const field *f, const table *t, row_source *data)
+{
+    size_t differing = t->rows;
+    double label = 0, last = 0, seen = 0;
+    bool counts = true;
+    dlf_error err;
+
+    if (c->stored || !t->index || is_counter(t, t->index - 1))
+        return true;
+    for (size_t r = 0; r < t->rows; r++, last = label) {
+        if (row_source_label(data, r, &label, &err))
+            return check_fail_with(c, f, &err);
+        counts &= r == 0 || label == last + 1 || label == 0;
+        if (r < differing && fabs(label - t->values[r * t->columns + t->index - 1]) > 0) {
+            differing = r;
+            seen = label;
+        }
+    }
+    return counts || differing == t->rows ||
+           check_rule(
+               c, f,
+               "row %zu has the label %.15g, but that of the parameters has %.15g; sort both "
+               "tables alike or, if their rows do pair in order, save them with no index",
+               differing + 1, seen, t->values[differing * t->columns + t->index - 1]);
+}
+
 suite *check_suite(checker *c, const field *settings, const name_list *offered)
 {
     const field source = field_member(settings, "parameters"),
                 data = field_member(settings, "data");
-    const table *parameters = check_table(c, &source);
+    const size_t rows = census_common_rows(check_census(c, &source), check_census(c, &data));
+    const table *parameters =
+        check_table(c, &source, (array_wish){.rows = rows, .with_index = true});
     suite *self = DLF_NEW(&c->arena, suite, 1);
 
-    if (!check_memory(c, self) || !(self->data = check_rows(c, &data)) || !parameters || !offered)
+    if (!check_memory(c, self) ||
+        !(self->data = check_rows(c, &data, (array_wish){.rows = rows, .trusting = true})) ||
+        !parameters || !offered)
         return NULL;
     const table *layout = &self->data->layout;
     table named = *parameters;
 
     self->rows = (dlf_suite){.count = named.rows, offered->with_priors};
     if (layout->rows != named.rows)
-        check_fail(c, &data, "must have a row for each of the %zu simulations, but is %zu x %zu",
-                   named.rows, layout->rows, layout->columns);
+        check_fail(c, &data, "must have a row for each of the %zu simulations, but is %zu x %zu%s",
+                   named.rows, layout->rows, layout->columns,
+                   layout->rows == named.rows + 1 && self->data->parts && !layout->names
+                       ? "; if its first row is a header, put \"header\": true beside \"dataset\""
+                       : "");
     else if (check_within(c, &source, MAX_SIMULATIONS, "the number of rows", (double)named.rows) &&
+             check_row_order(c, &data, &named, self->data) &&
              name_columns(c, settings, offered, &named) &&
              read_parameters(c, &source, &named, offered, &self->rows))
         return self;

@@ -1,21 +1,15 @@
 #include "server/formats/npy.h"
 
-#include <ctype.h>
+#include "core/base/sizes.h"
+#include "server/formats/npy_header.h"
+
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
-enum { MAGIC_SIZE = 6, LONGEST_HEADER = 4096, ALIGNMENT = 64 };
+enum { MAGIC_SIZE = 6, ALIGNMENT = 64, LONGEST_NAME = 200 };
 
 static const char magic[] = "\x93NUMPY";
-
-typedef struct {
-    char kind; /* f, i, u or b */
-    bool big_endian, fortran;
-    size_t width, rank, shape[3];
-} header;
 
 bool npy_recognise(const char *data, size_t size)
 {
@@ -31,39 +25,6 @@ static uint64_t read_unsigned(const char *data, size_t width, bool big_endian)
     return value;
 }
 
-/* The text after `key` and its colon in a Python dict, or "". */
-static const char *value_of(const char *dict, const char *key)
-{
-    const char *at = strstr(dict, key);
-
-    at = at ? strchr(at, ':') : NULL;
-    return at ? at + 1 + strspn(at + 1, " ") : "";
-}
-
-static dlf_status parse_header(const char *dict, header *h, dlf_error *err)
-{
-    const char *type = value_of(dict, "descr"), *shape = value_of(dict, "shape");
-
-    if (strlen(type) < 5 || !strchr("'\"", type[0]) || !strchr("<>|=", type[1]) ||
-        !strchr("fiub", type[2]) || !strchr(type[2] == 'f' ? "248" : "1248", type[3]) ||
-        type[4] != type[0])
-        return dlf_fail(err, DLF_EINVAL,
-                        "the .npy file must hold plain floats or integers; save "
-                        "numpy.asarray(x, dtype=float), or use CSV for named columns");
-    *h = (header){
-        type[2], type[1] == '>', *value_of(dict, "fortran_order") == 'T', (size_t)(type[3] - '0'),
-        0,       {1, 1, 1}};
-    if (*shape == '(')
-        shape++;
-    for (char *end = NULL; isdigit((unsigned char)*shape); shape = end + strspn(end, "L, ")) {
-        if (h->rank == 3)
-            return dlf_fail(err, DLF_EINVAL,
-                            "the .npy file has more than three dimensions; reshape it to fewer");
-        h->shape[h->rank++] = strtoul(shape, &end, 10);
-    }
-    return *shape == ')' ? DLF_OK : dlf_fail(err, DLF_EINVAL, "the .npy file's shape is damaged");
-}
-
 static double from_half(uint64_t bits)
 {
     const int exponent = (int)(bits >> 10 & 31);
@@ -74,8 +35,10 @@ static double from_half(uint64_t bits)
     return sign * (exponent ? ldexp(1024 + fraction, exponent - 25) : ldexp(fraction, -24));
 }
 
-static double read_value(const header *h, const char *data)
+static double read_value(const npy_field *h, const char *data)
 {
+    if (!strchr("fiub", h->kind))
+        return table_unread_cell(text_of("text"));
     const uint64_t bits = read_unsigned(data, h->width, h->big_endian);
     const uint64_t sign = (uint64_t)1 << (8 * h->width - 1);
     double wide = 0;
@@ -95,39 +58,156 @@ static double read_value(const header *h, const char *data)
 /* The place, row by row, of the value that is k-th when the first index runs fastest. */
 static size_t from_fortran(const size_t *shape, size_t k)
 {
-    const size_t rest = k / shape[0];
+    size_t place = 0;
 
-    return (k % shape[0] * shape[1] + rest % shape[1]) * shape[2] + rest / shape[1];
+    for (size_t a = 0; a < NPY_MOST_AXES; k /= shape[a++])
+        place = place * shape[a] + k % shape[a];
+    return place;
+}
+
+static dlf_status require_bytes(const npy_header *h, size_t items, text_span values, dlf_error *err)
+{
+    if (text_length(values) == items * h->item_size)
+        return DLF_OK;
+    return dlf_fail(err, DLF_EINVAL,
+                    "the .npy file has %zu bytes of values, but its shape needs %zu; was it "
+                    "cut short, or sent with curl -d rather than -T?",
+                    text_length(values), items * h->item_size);
+}
+
+static dlf_status read_array(const npy_header *h, text_span values, table *out, dlf_error *err)
+{
+    const npy_field *f = (const npy_field *)h->fields.data;
+    const size_t depth = h->shape[2] * h->shape[3];
+
+    out->is_vector = h->rank < 2;
+    out->fourth = h->rank > 3 ? h->shape[3] : 0;
+    if (table_allocate_deep(out, h->shape[0], depth ? h->shape[1] : 0, h->rank > 2 ? depth : 0,
+                            err) ||
+        require_bytes(h, out->rows * out->columns, values, err))
+        return err->code;
+    for (size_t k = 0; k < out->rows * out->columns; k++)
+        out->values[h->fortran ? from_fortran(h->shape, k) : k] =
+            read_value(f, values.start + k * f->width);
+    return DLF_OK;
+}
+
+/* The values of a field that is an array are named x[0], x[1] and so on. */
+static const char *column_name(const npy_field *f, size_t k, dlf_arena *arena)
+{
+    const size_t length = dlf_min(text_length(f->name), LONGEST_NAME);
+    dlf_bytes storage = {0}, name = {0};
+    text_span text = text_of("?");
+
+    text_decode(f->name.start, length, &storage, &text, &(dlf_error){0});
+    dlf_bytes_append(&name, text.start, text_length(text));
+    if (f->count > 1)
+        dlf_bytes_print(&name, "[%zu]", k);
+    const char *copy = dlf_copy_text(arena, name.data, name.size);
+
+    dlf_bytes_free(&storage);
+    dlf_bytes_free(&name);
+    return copy;
+}
+
+static dlf_status read_records(const npy_header *h, text_span values, table *out, dlf_error *err)
+{
+    const npy_field *fields = (const npy_field *)h->fields.data, *end = fields + h->n_fields;
+    size_t columns = 0, j = 0, offset = 0;
+
+    for (const npy_field *f = fields; f < end; f++)
+        columns += f->kind == 'V' ? 0 : f->count;
+    if (table_allocate(out, h->shape[0], columns, err) || require_bytes(h, out->rows, values, err))
+        return err->code;
+    out->names = DLF_NEW(&out->arena, const char *, columns);
+    for (const npy_field *f = fields; out->names && f < end; offset += f->width * f->count, f++)
+        for (size_t k = 0; f->kind != 'V' && k < f->count; k++, j++) {
+            out->names[j] = column_name(f, k, &out->arena);
+            for (size_t r = 0; r < out->rows; r++)
+                out->values[r * columns + j] =
+                    read_value(f, values.start + r * h->item_size + offset + k * f->width);
+        }
+    return out->arena.failed ? dlf_fail_memory(err) : DLF_OK;
+}
+
+/* An array of text is of use only as one of a table's columns. */
+static dlf_status read_file(text_span file, bool as_column, table *out, dlf_error *err)
+{
+    const size_t size = text_length(file);
+    const size_t opening = size > MAGIC_SIZE && file.start[MAGIC_SIZE] == 1 ? 10 : 12;
+    const size_t length = size < opening ? 0 : read_unsigned(file.start + 8, opening - 8, false);
+    npy_header h;
+
+    if (length == 0 || length > size - opening || !npy_recognise(file.start, size))
+        return dlf_fail(err, DLF_EINVAL, "the .npy file ends inside its header");
+    const text_span values = {file.start + opening + length, file.end};
+    dlf_status status = npy_parse_header((text_span){file.start + opening, values.start}, &h, err);
+
+    out->format = "npy";
+    if (!status && !h.structured && !as_column &&
+        !strchr("fiub", ((const npy_field *)h.fields.data)->kind))
+        status = dlf_fail(err, DLF_EINVAL,
+                          "the .npy file must hold plain floats or integers, not text or dates");
+    if (!status)
+        status = (h.structured ? read_records : read_array)(&h, values, out, err);
+    dlf_bytes_free(&h.fields);
+    return status;
 }
 
 dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err)
 {
-    const size_t opening = size > MAGIC_SIZE && data[MAGIC_SIZE] == 1 ? 10 : 12;
-    const size_t length = size < opening ? 0 : read_unsigned(data + 8, opening - 8, false);
-    char dict[LONGEST_HEADER];
-    header h = {.width = 1};
+    return read_file((text_span){data, data + size}, false, out, err);
+}
 
-    if (length == 0 || length > size - opening)
-        return dlf_fail(err, DLF_EINVAL, "the .npy file ends inside its header");
-    snprintf(dict, sizeof dict, "%.*s", (int)(length < sizeof dict ? length : sizeof dict - 1),
-             data + opening);
-    if (parse_header(dict, &h, err) ||
-        table_allocate_deep(out, h.shape[0], h.shape[2] ? h.shape[1] : 0,
-                            h.rank == 3 ? h.shape[2] : 0, err))
-        return err->code;
-    const size_t rows = out->rows, columns = out->columns, present = size - opening - length;
+static dlf_status read_member(const zip_member *member, bool as_column, table *out, dlf_error *err)
+{
+    dlf_bytes contents = {0};
+    dlf_status status = zip_unpack(member, &contents, err);
 
-    if (present != rows * columns * h.width)
-        return dlf_fail(err, DLF_EINVAL,
-                        "the .npy file has %zu bytes of values, but its shape needs %zu; was it "
-                        "cut short, or sent with curl -d rather than -T?",
-                        present, rows * columns * h.width);
-    out->format = "npy";
-    out->is_vector = h.rank < 2;
-    data += opening + length;
-    for (size_t k = 0; k < rows * columns; k++)
-        out->values[h.fortran ? from_fortran(h.shape, k) : k] = read_value(&h, data + k * h.width);
-    return DLF_OK;
+    if (!status)
+        status = read_file((text_span){contents.data, contents.data + contents.size}, as_column,
+                           out, err);
+    dlf_bytes_free(&contents);
+    return status;
+}
+
+static dlf_status refuse_members(const zip_member *members, size_t count, dlf_error *err)
+{
+    char names[300] = "";
+
+    for (size_t k = 0; k < count; k++)
+        snprintf(names + strlen(names), sizeof names - strlen(names), "%s%.*s", k ? ", " : "",
+                 (int)text_length(members[k].name) - 4, members[k].name.start);
+    return dlf_fail(err, DLF_EINVAL,
+                    "the arrays of this .npz file (%s) are not columns of one length; choose one "
+                    "with the command: delfi upload FILE NAME --key ARRAY",
+                    names);
+}
+
+dlf_status npz_read(const zip_member *members, size_t count, table *out, dlf_error *err)
+{
+    dlf_status status = count == 1 ? read_member(members, false, out, err) : DLF_OK;
+    const bool named = count > 1 || (!status && out->is_vector);
+
+    out->format = "npz";
+    if (named && !(out->names = DLF_NEW(&out->arena, const char *, count)))
+        return dlf_fail_memory(err);
+    for (size_t j = 0; named && j < count; j++)
+        out->names[j] =
+            dlf_copy_text(&out->arena, members[j].name.start, text_length(members[j].name) - 4);
+    for (size_t j = 0; !status && count > 1 && j < count; j++) {
+        table column = {0};
+
+        if (!(status = read_member(members + j, true, &column, err)) && j == 0)
+            status = table_allocate(out, column.rows, count, err);
+        if (status == DLF_EINVAL ? column.format && !column.values
+                                 : !status && (column.columns != 1 || column.rows != out->rows))
+            status = refuse_members(members, count, err);
+        for (size_t r = 0; !status && r < out->rows; r++)
+            out->values[r * count + j] = column.values[r];
+        table_free(&column);
+    }
+    return status;
 }
 
 void npy_write_header(dlf_bytes *out, size_t rows, size_t columns)

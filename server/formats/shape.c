@@ -13,11 +13,21 @@ array_shape shape_of(size_t axes, const size_t *lengths)
     return shape.axes ? shape : (array_shape){1, {1}};
 }
 
+static array_shape shape_of_rows(const table *t, size_t rows)
+{
+    const size_t depth = t->depth ? t->depth : 1, fourth = t->fourth ? t->fourth : 1;
+
+    return shape_of(4, (const size_t[]){rows, t->columns / depth, depth / fourth, fourth});
+}
+
 array_shape shape_of_table(const table *t)
 {
-    const size_t depth = t->depth ? t->depth : 1;
+    return shape_of_rows(t, t->rows);
+}
 
-    return shape_of(3, (const size_t[]){t->rows, t->columns / depth, depth});
+array_shape shape_of_row(const table *t)
+{
+    return shape_of_rows(t, 1);
 }
 
 array_shape shape_of_grid(const dlf_grid *grid, size_t n_data)

@@ -9,9 +9,10 @@ typedef struct {
     size_t axes, length[DLF_MOST_AXES];
 } array_shape;
 
-/* `axes` is at most DLF_MOST_AXES. */
+/* At most DLF_MOST_AXES of the lengths may be other than 1. */
 array_shape shape_of(size_t axes, const size_t *lengths);
 array_shape shape_of_table(const table *t);
+array_shape shape_of_row(const table *t);
 
 /* Of the whole data, of which `n_data` are kept. */
 array_shape shape_of_grid(const dlf_grid *grid, size_t n_data);

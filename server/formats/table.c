@@ -4,7 +4,9 @@
 #include "server/base/limits.h"
 
 #include <math.h>
+#include <stdarg.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
@@ -30,25 +32,58 @@ dlf_status table_allocate_deep(table *t, size_t rows, size_t columns, size_t dep
 {
     if (depth && columns > LIMIT_TABLE_COLUMNS / depth)
         return dlf_fail(err, DLF_ELIMIT,
-                        "an array of %zu x %zu x %zu is past the limit of %d values in its last "
-                        "two dimensions",
+                        "an array of %zu x %zu x %zu is past the limit of %d values in each row",
                         rows, columns, depth, LIMIT_TABLE_COLUMNS);
     t->depth = depth;
     return table_allocate(t, rows, depth ? columns * depth : columns, err);
 }
 
-double table_unread_cell(text_span text)
+void table_note(table *t, const char *format, ...)
+{
+    char note[400];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(note, sizeof note, format, arguments);
+    va_end(arguments);
+    const char *copy = dlf_copy_text(&t->arena, note, strlen(note));
+
+    if (copy && t->n_notes < TABLE_MOST_NOTES)
+        t->notes[t->n_notes++] = copy;
+}
+
+bool table_is_missing(text_span text)
 {
     static const char *const missing[] = {"", "NA", "N/A", "#N/A", "<NA>", "null", "None", "--"};
-    double marked = 0;
 
     text = text_trim(text);
     for (size_t k = 0; k < DLF_COUNT(missing); k++)
-        if (text_length(text) == strlen(missing[k]) &&
-            strncasecmp(text.start, missing[k], text_length(text)) == 0)
-            return NAN;
+        if (text_is(text, missing[k]))
+            return true;
+    return false;
+}
+
+double table_unread_cell(text_span text)
+{
+    double marked = 0;
+
     memcpy(&marked, &text_bits, sizeof marked);
-    return marked;
+    return table_is_missing(text) ? NAN : marked;
+}
+
+void table_trim(table *t, size_t rows, size_t columns)
+{
+    const size_t width = t->columns - columns;
+
+    t->rows -= rows;
+    for (size_t r = 0; t->values && rows + columns && r < t->rows; r++)
+        memmove(t->values + r * width, t->values + (r + rows) * t->columns + columns,
+                width * sizeof *t->values);
+    t->columns = width;
+    t->names = t->names ? t->names + columns : NULL;
+    t->row_names = t->row_names ? t->row_names + rows : NULL;
+    t->index -= dlf_min(t->index, columns);
+    t->is_vector |= columns && width == 1;
 }
 
 bool table_is_text(double value)
@@ -76,19 +111,43 @@ void table_free(table *t)
     dlf_arena_free(&t->arena);
 }
 
+static const char *const header_names[] = {"", "possible", "likely", "numbers", "guessed"};
+
+static json_t *list_of(const char *const *texts, size_t first, size_t end)
+{
+    json_t *list = json_array();
+
+    for (size_t k = first; texts && k < end; k++)
+        json_array_append_new(list, json_of_text(texts[k]));
+    return list;
+}
+
+static json_t *shape_list(const table *t)
+{
+    const size_t columns = t->columns - t->index;
+    const size_t lengths[] = {t->rows, columns / dlf_max(t->depth, 1),
+                              t->depth / dlf_max(t->fourth, 1), t->fourth};
+    const bool flat = t->is_vector || (t->index && columns == 1);
+    json_t *list = json_array();
+
+    for (size_t a = 0; a < (flat ? 1 : DLF_COUNT(lengths)) && lengths[a]; a++)
+        json_array_append_new(list, json_integer((json_int_t)lengths[a]));
+    return list;
+}
+
 json_t *table_layout(const table *t)
 {
-    const json_int_t rows = (json_int_t)t->rows, columns = (json_int_t)t->columns;
-    const json_int_t depth = (json_int_t)t->depth;
-    json_t *names = json_array();
-    json_t *shape = depth          ? json_pack("[I, I, I]", rows, columns / depth, depth)
-                    : t->is_vector ? json_pack("[I]", rows)
-                                   : json_pack("[I, I]", rows, columns);
+    json_t *layout = json_pack("{s:s, s:o, s:o, s:o}", "format", t->format, "shape", shape_list(t),
+                               "columns", list_of(t->names, t->index, t->columns), "notes",
+                               list_of(t->notes, 0, t->n_notes));
 
-    for (size_t j = 0; t->names && j < t->columns; j++)
-        json_array_append_new(names, json_of_text(t->names[j]));
-    return json_pack("{s:s, s:o, s:o, s:o}", "format", t->format, "shape", shape, "columns", names,
-                     "notes", *t->note ? json_pack("[o]", json_of_text(t->note)) : json_array());
+    if (t->index)
+        json_object_set_new(layout, "index_columns", json_integer((json_int_t)t->index));
+    if (t->row_names)
+        json_object_set_new(layout, "rows", list_of(t->row_names, 0, t->rows));
+    if (t->header)
+        json_object_set_new(layout, "header", json_string(header_names[t->header]));
+    return layout;
 }
 
 static const char *copy_string(table *t, const json_t *string)
@@ -96,23 +155,37 @@ static const char *copy_string(table *t, const json_t *string)
     return dlf_copy_text(&t->arena, json_string_value(string), json_string_length(string));
 }
 
+/* `count` names, of which the first `unnamed` are empty. NULL if the list is. */
+static const char **copy_list(table *t, const json_t *list, size_t unnamed, size_t count)
+{
+    const char **names = json_array_size(list) ? DLF_NEW(&t->arena, const char *, count) : NULL;
+
+    for (size_t k = 0; names && k < count; k++)
+        names[k] = k < unnamed ? "" : copy_string(t, json_array_get(list, k - unnamed));
+    return names;
+}
+
 dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err)
 {
     const json_t *shape = json_object_get(layout, "shape");
-    const json_t *names = json_object_get(layout, "columns");
+    const char *header = json_string_value(json_object_get(layout, "header"));
+    size_t lengths[4];
 
-    out->is_vector = json_array_size(shape) == 1;
-    out->rows = (size_t)json_integer_value(json_array_get(shape, 0));
-    out->depth = (size_t)json_integer_value(json_array_get(shape, 2));
-    out->columns = out->is_vector ? 1
-                                  : (size_t)json_integer_value(json_array_get(shape, 1)) *
-                                        dlf_max(out->depth, 1);
-    if (!out->rows || !out->columns || out->columns > LIMIT_TABLE_COLUMNS)
+    for (size_t a = 0; a < DLF_COUNT(lengths); a++)
+        lengths[a] = (size_t)json_integer_value(json_array_get(shape, a));
+    out->index = json_count_at(layout, "index_columns");
+    out->is_vector = json_array_size(shape) == 1 && !out->index;
+    out->rows = lengths[0];
+    out->fourth = lengths[3];
+    out->depth = lengths[2] * dlf_max(out->fourth, 1);
+    out->columns =
+        out->index + (json_array_size(shape) == 1 ? 1 : lengths[1] * dlf_max(out->depth, 1));
+    if (!out->rows || out->columns <= out->index || out->columns > LIMIT_TABLE_COLUMNS)
         return dlf_fail(err, DLF_ESTORAGE, "the record of a dataset's shape is damaged");
     out->format = copy_string(out, json_object_get(layout, "format"));
-    if (json_array_size(names))
-        out->names = DLF_NEW(&out->arena, const char *, out->columns);
-    for (size_t j = 0; out->names && j < out->columns; j++)
-        out->names[j] = copy_string(out, json_array_get(names, j));
+    out->names = copy_list(out, json_object_get(layout, "columns"), out->index, out->columns);
+    out->row_names = copy_list(out, json_object_get(layout, "rows"), 0, out->rows);
+    for (table_header kind = 0; header && kind < DLF_COUNT(header_names); kind++)
+        out->header = strcmp(header, header_names[kind]) == 0 ? kind : out->header;
     return out->arena.failed ? dlf_fail_memory(err) : DLF_OK;
 }

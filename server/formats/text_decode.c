@@ -18,6 +18,14 @@ size_t text_valid_utf8(const char *data, size_t size)
     size_t at = 0;
 
     while (at < size) {
+        uint64_t eight = UINT64_MAX;
+
+        if (size - at >= sizeof eight)
+            memcpy(&eight, data + at, sizeof eight);
+        if (!(eight & 0x8080808080808080)) {
+            at += sizeof eight;
+            continue;
+        }
         const size_t extra = bytes[at] < 0x80 ? 0 : bytes[at] < 0xe0 ? 1 : bytes[at] < 0xf0 ? 2 : 3;
         uint32_t code = bytes[at] & (0x3fU >> extra);
 
@@ -128,8 +136,8 @@ dlf_status text_decode(const char *data, size_t size, dlf_bytes *storage, text_s
     }
     if ((e.width && !converted) || (size && memchr(data, 0, size)))
         return dlf_fail(err, DLF_EINVAL,
-                        "this is not text in UTF-8, UTF-16 or Windows-1252; if it is compressed "
-                        "or a spreadsheet, unpack it or save it as CSV first");
+                        "this is not text in UTF-8, UTF-16 or Windows-1252; if it is a "
+                        "spreadsheet or another program's own format, save it as CSV first");
     *text = (text_span){data + (opens_with(data, size, "\xef\xbb\xbf", 3) ? 3 : 0), data + size};
     return DLF_OK;
 }

@@ -14,6 +14,7 @@ enum {
     HTTP_MAYBE_EMPTY = 2, /* which may be absent; http_json is then NULL */
     HTTP_UPLOAD = 4,      /* takes a file */
     HTTP_TEXT = 8,        /* takes a body within the limit on JSON, and reads it itself */
+    HTTP_OR_YAML = 16,    /* whose JSON may be written as YAML */
 };
 
 /* Which threads run a handler. Each kind has its own, so none can hold up another. */

@@ -2,6 +2,7 @@
 #include "server/base/clock.h"
 #include "server/base/limits.h"
 #include "server/formats/text.h"
+#include "server/formats/yaml.h"
 #include "server/http/internal.h"
 
 #include <errno.h>
@@ -149,7 +150,8 @@ void http_handle(http_request *request)
         dlf_fail_memory(&err);
     else if (!request->status && request->route->flags & HTTP_JSON && !request->json &&
              (size || !(request->route->flags & HTTP_MAYBE_EMPTY)))
-        request->json = json_read(body, size, &err);
+        request->json = (request->route->flags & HTTP_OR_YAML ? json_or_yaml_read
+                                                              : json_read)(body, size, &err);
     if (err.code == DLF_EINVAL)
         http_problem(request, MHD_HTTP_BAD_REQUEST, NULL, "%s", err.message);
     else if (err.code)

@@ -204,6 +204,7 @@ json_t *report_result(const job *j)
                         observed ? best_fit(j, &outcome->posterior) : json_object());
     report_prior_fits(j, result);
     report_parts(j, result);
+    report_reading(j, result);
     if (outcome->findings.calibration.count)
         json_object_set_new(result, "calibration",
                             report_calibration(&outcome->findings.calibration,

@@ -96,3 +96,14 @@ void report_parts(const job *j, json_t *result)
                                   json_of_number(t->chi_square), "degrees",
                                   json_of_number(t->degrees)));
 }
+
+void report_reading(const job *j, json_t *result)
+{
+    const definition *d = j->definition;
+
+    if (d->model.type == &supernovae_model)
+        json_object_set(result, "columns",
+                        json_object_get(json_object_get(d->json, "model"), "columns"));
+    if (d->check.notes)
+        json_object_set(result, "notes", d->check.notes);
+}

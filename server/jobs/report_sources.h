@@ -8,3 +8,6 @@ void report_prior_fits(const job *j, json_t *result);
 
 /* "tension" and "parts", of a combined job. */
 void report_parts(const job *j, json_t *result);
+
+/* Adds a catalogue's "columns", and any "notes" on how the job's arrays were read. */
+void report_reading(const job *j, json_t *result);

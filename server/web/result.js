@@ -136,6 +136,7 @@ export async function resultCards(job, compared, signal) {
   const result = await get(`/jobs/${job.id}/result`);
   return [
     warnings(result),
+    (result.notes ?? []).map((note) => h("p", { class: "quiet" }, note)),
     failures(result),
     hasPosterior(result) && constraints(result),
     !hasPosterior(result) && !result.observations &&

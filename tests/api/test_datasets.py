@@ -1,3 +1,5 @@
+import bz2
+import gzip
 import hashlib
 import itertools
 import json
@@ -7,6 +9,7 @@ import numpy as np
 import pytest
 
 from tests.harness.daemon import npy_bytes
+from tests.harness.files import npz_bytes, values_of
 from tests.harness.linear import small_job
 
 VALUES = np.array([[1.5, -0.002], [30.0, 0.25], [0.125, 7.0]])
@@ -17,10 +20,7 @@ def read_back(daemon, contents):
     """The dataset's description, and its values as a job would see them."""
     name = next(names)
     described = daemon.request("PUT", f"/datasets/{name}", 201, data=contents).json()
-    columns = [f"c{j}" for j in range([*described["shape"], 1][1])]
-    model = {"type": "linear_gaussian", "design": {"dataset": name}}
-    picks = [{other: float(other == column) for other in columns} for column in columns]
-    return described, np.array([daemon.predict(model, pick) for pick in picks]).T
+    return described, values_of(daemon, described)
 
 
 CSV = "x,y\n1.5,-0.002\n30,0.25\n0.125,7\n"
@@ -40,6 +40,10 @@ NAMED = {
     "decimal commas": CSV.replace(",", ";").replace(".", ",").encode(),
     "blanks": b"# from a paper\n#  x   y\n\n 1.5  -2.0D-3 # odd\n 3e1 .25\n# gap\n0.125 +7.\n",
     "shouted comments": CSV.replace("30", "#NOTE! not 31\n#TODO\n#N/A means none\n30").encode(),
+    "a line break in a cell": b',x,y\n"a\nb",1.5,-0.002\n"c ""\r\n1,2",30,0.25\nd,0.125,7\n',
+    "markdown": b"| x | y |\n|---|---:|\n| 1.5 | -0.002 |\n| 30 | 0.25 |\n| 0.125 | 7 |\n",
+    "underlined by eye": b"x y\n--- ---\n1.5 -0.002\n30 0.25\n0.125 7\n",
+    "gzip, in two pieces": gzip.compress(CSV[:9].encode()) + gzip.compress(CSV[9:].encode()),
     "records": json.dumps([{"x": x, "y": y} for x, y in VALUES]).encode(),
     "columns": json.dumps({"x": VALUES[:, 0].tolist(), "y": VALUES[:, 1].tolist()}).encode(),
 }
@@ -125,7 +129,7 @@ def test_a_spreadsheets_error_is_a_missing_cell_and_no_comment(daemon, error, de
         (b"just some words\n", "no rows of numbers"),
         (b"a b\n1 2\n3\n4 5\n", "line 3 has 1 values"),
         (b"a,b\n1,2\n3,4,5\n", "line 3 has 3 values"),
-        (b'a,b,note\n1,2,ok\n3,4,"two\nlines"\n5,6,ok\n', "quote on line 3"),
+        (b'a,b,note\n1,2,ok\n3,"4,two\n5,6,ok,7\n', "quote on line 3"),
         (b"a,b\n1,2,3\n", "header on line 1"),
         (b"a;b\n1,234;2\n5,678;3\n", "thousands"),
         (b"a;b\n1,5;2\n1.234;3\n", "one decimal mark"),
@@ -135,9 +139,19 @@ def test_a_spreadsheets_error_is_a_missing_cell_and_no_comment(daemon, error, de
         (b"[[[[1]]]]", "three dimensions"),
         (npy_bytes(np.zeros((2, 2, 0))), "no numbers"),
         (b'{"a": [1], "b": [1, 2]}', 'column "b"'),
-        (b"PK\x03\x04\x00\x00\x00", "spreadsheet"),
+        (b"PK\x03\x04\x00\x00\x00", "cut short"),
+        (gzip.compress(CSV.encode())[:-3], "cut short"),
+        (gzip.compress(gzip.compress(CSV.encode())), "packed twice"),
+        (bz2.compress(CSV.encode()), "bzip2"),
+        (npz_bytes(theta=VALUES, x=VALUES[:, 0]), "(theta, x) are not columns of one length"),
+        (npz_bytes(x=VALUES).replace(VALUES[1].tobytes(), bytes(16)), "damaged"),
+        (b"|  a|  b|\n 1.234  2\n", "line 2 has a value under a bar"),
+        (b"VARNAMES: a b\nSN: 1 2\nSN: 3\n", "line 3 has 1 values"),
+        (b"VARNAMES: a b\nSN: 1 2\nVARNAMES: b a\nSN: 3 4\n", "line 3 differ"),
+        (b'{"a": {"0": 1, "1": 2}, "b": {"0": 1, "2": 2}}', '"b" must be an object with the same'),
+        (npy_bytes(np.array(["a"])), "not text"),
         (npy_bytes(VALUES)[:-1], "cut short"),
-        (npy_bytes(np.zeros((2, 2, 2, 2))), "three dimensions"),
+        (npy_bytes(np.zeros((2, 2, 2, 2, 2))), "four dimensions"),
         (npy_bytes(np.zeros(2, complex)), "floats or integers"),
         (npy_bytes(np.zeros((0, 2))), "no numbers"),
     ],

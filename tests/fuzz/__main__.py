@@ -6,12 +6,16 @@ import re
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import yaml
 
 from tests.api.test_datasets import NAMED, UNNAMED
 from tests.harness.daemon import ROOT, npy_bytes
 from tests.harness.data import example, merged
+from tests.harness.files import ANY_NAMES, PLAIN_NAMES
 from tests.harness.linear import normal, small_job, uniform
 from tests.harness.remote import remote_job
 
@@ -46,15 +50,39 @@ def definitions():
     ]
 
 
+def written(*forms):
+    """A small table, as each writer whose name starts with one of these saves it."""
+    frame = pd.DataFrame({"a": [1.5, -2, np.nan], "b_1": [3, 4, 5]})
+    files = []
+    with tempfile.TemporaryDirectory() as folder:
+        for form, write in (ANY_NAMES | PLAIN_NAMES).items():
+            if form.startswith(forms):
+                write(frame, path := Path(folder) / "table")
+                files.append(path.read_bytes())
+    return files
+
+
 def seeds(target):
+    if target == "packed":
+        return written("gzip", "zip", "npz")
+    if target == "fixed":
+        return written("ipac", "mrt", "rst", "fixed_width_two_line", "snana")
+    if target == "yaml":
+        aliases = b"a: &a {x: [1e-3, .nan, ~]}\nb: {<<: [*a], c: !!str 1, d: *a}\ne: |\n  text"
+        return [aliases, *(yaml.safe_dump(one).encode() for one in definitions()[:3])]
     if target == "npy":
         kinds = ["<f8", ">f4", "<f2", "i1", ">u8", "?"]
-        return [npy_bytes(np.ones((2, 3), kind, order)) for kind in kinds for order in "CF"]
+        records = np.zeros(
+            2, np.dtype([("n", "U2"), (("t", "v"), ">i2", 2), ("x", "f8")], align=True)
+        )
+        plain = [np.ones((2, 3), kind, order) for kind in kinds for order in "CF"]
+        return list(map(npy_bytes, [*plain, records, np.ones((2, 1, 2, 2), order="F")]))
     if target == "label":
         return [rb"\Omega_{\rm b} h^2", rb"A $\frac{\hat x}{\sqrt{y'}}$", "\\text{a θ}\\!".encode()]
     texts = [json.dumps(one).encode() for one in definitions()]
     tables = [*NAMED.values(), *UNNAMED.values(), b"2\n1\n.5\n.5\n4", b'[1D0, /* a */ "\\""] # b']
-    tables += [b'a,b\n#N/A,1\n2,#DIV/0!\n3,"x\ny"']
+    tables += [b'a,b\n#N/A,1\n2,#DIV/0!\n3,"x\ny"', b",0\nu,1\nv,2", b"0,1\n.5,.5", b'{"u": 1}']
+    tables += written("csv", "tsv", "write", "savetxt", "json", "printed", "fixed_width")
     return {"definition": texts, "json": texts + tables, "text": tables}[target]
 
 

@@ -28,8 +28,10 @@ static inline void finish_table(dlf_status status, table *t, const dlf_error *er
     if (!status) {
         require(table_from_layout(stored, &again, &ignored) == DLF_OK);
         require(again.rows == t->rows && again.columns == t->columns && again.depth == t->depth &&
-                !again.names == !t->names);
+                !again.names == !t->names && again.index == t->index && again.fourth == t->fourth);
+        require(table_allocate(&again, t->rows, t->columns, &ignored) == DLF_OK);
         memcpy(again.values, t->values, t->rows * t->columns * sizeof(double));
+        table_trim(&again, t->rows > 1, t->index);
     }
     json_decref(layout);
     json_decref(stored);

@@ -28,7 +28,7 @@ def printable(text: str) -> str:
 
 
 def upload(client: Client, options: argparse.Namespace) -> None:
-    stored = client.upload(options.file, options.name or options.file.name)
+    stored = client.upload(options.file, options.name or options.file.name, key=options.key)
     print(stored.get("dataset") or json.dumps(stored))
 
 
@@ -162,11 +162,17 @@ def make_parser() -> argparse.ArgumentParser:
         command.set_defaults(action=action)
         return command
 
-    command = add(upload, "store a dataset; or, of a large .npy file, its parts")
+    command = add(upload, "store a dataset; or, of a large array, its parts")
     command.add_argument("file", type=Path)
     command.add_argument("name", nargs="?", help="by default, the file's")
+    command.add_argument(
+        "--key",
+        metavar="PATH",
+        help="the array or table inside an HDF5, FITS, Excel, VOTable or .npz file; with /COLUMN "
+        "after it, one column",
+    )
     command = add(submit, "submit a definition, and print the job's id")
-    command.add_argument("file", type=Path, help="JSON; - for standard input")
+    command.add_argument("file", type=Path, help="JSON or YAML; - for standard input")
     command.add_argument("--watch", action="store_true", help="then do as watch does")
     add(watch, "show a job's progress, then its posterior").add_argument("job")
     add(status, "show one job, or list the newest").add_argument("job", nargs="?")

@@ -20,8 +20,10 @@ from delfi.connection import Connection, DelfiError, Json, log
 from delfi.datasets import columns_of, file_of, is_array, large_array, numbers_of, parts_of
 from delfi.definitions import prepare
 from delfi.executors import Processes, Slots, Threads
+from delfi.files import read_file
 from delfi.job import ENDED, Job, JobFailed, Result, id_of
 from delfi.layout import MOST_DIMENSIONS, Layout
+from delfi.parts import DataError
 from delfi.prior_list import discrete_names
 from delfi.progress import ProgressBar
 from delfi.reports import Reporter
@@ -42,12 +44,20 @@ class Client:
     def __init__(self, url: str | None = None, token: str | None = None, patience: float = 600):
         self.connection = Connection(url, token, patience)
 
-    def upload(self, contents: Any, name: str | None = None) -> Json:
+    def upload(self, contents: Any, name: str | None = None, *, key: str | None = None) -> Json:
         """Stores a file, an array or a table with its columns' names, by default under its hash.
         Returns {"dataset": NAME}. What the reader had to assume is logged as a warning.
 
+        `key` names the array or table inside an HDF5, FITS, Excel, VOTable or .npz file that has
+        several, and may end in a slash and one of its columns.
+
         An array that is too large for one dataset is stored in parts, and this then returns
         {"datasets": [NAME, ...]}, which serves as a table's data or as many observations."""
+        source = contents if isinstance(contents, Path | str) else None
+        if source is not None:
+            contents = read_file(Path(source), key)
+        elif key is not None:
+            raise DataError("a key needs a file's path to look in")
         if (array := large_array(contents)) is not None:
             parts = enumerate(parts_of(array))
             stored = [self.upload(part, name and f"{name}.part{k}") for k, part in parts]
@@ -56,7 +66,7 @@ class Client:
         name = name or f"sha256-{hashlib.sha256(body).hexdigest()[:32]}"
         about = self.connection.json("PUT", f"/datasets/{quote(name, safe='')}", data=body)
         for note in about["notes"]:
-            log.warning("%s: %s", contents if isinstance(contents, Path | str) else name, note)
+            log.warning("%s: %s", source or name, note)
         return {"dataset": name}
 
     def plain(self, value: Any, uploads: bool = True) -> Any:
@@ -103,7 +113,7 @@ class Client:
         return str(self.connection.json("GET", "/health")["version"])
 
     def submit_file(self, contents: bytes) -> Job:
-        """A definition as it was saved, in any encoding, and perhaps with comments."""
+        """A definition as it was saved: JSON or YAML in any encoding, and perhaps with comments."""
         headers = {"Idempotency-Key": uuid.uuid4().hex}
         return self.job(self.connection.json("POST", "/jobs", data=contents, headers=headers)["id"])
 

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from delfi.parts import DataError, labelled, named_items, read_array
 
 # An array is sent in parts if it has more numbers than one dataset may.
 MOST_VALUES, VALUES_IN_A_PART = 25_000_000, 4_000_000
+# A larger table would be past the server's limit on JSON, and goes as a structured array.
+MOST_VALUES_AS_JSON = 600_000
 
 
 def is_array(value: Mapping[str, Any]) -> bool:
@@ -60,6 +63,13 @@ def numbers_of(value: Any) -> Array:
     return layout.arrange(parts).reshape(layout.shape)
 
 
+def packed(column: list[float | str | None]) -> Any:
+    try:
+        return np.array(column, dtype=float)
+    except ValueError:
+        return np.full(len(column), b"?")
+
+
 def file_of(contents: Any) -> bytes:
     """A Series with names for labels becomes one row under a header."""
     if isinstance(contents, Path | str):
@@ -69,8 +79,15 @@ def file_of(contents: Any) -> bytes:
     is_series = hasattr(contents, "iloc") and contents.ndim == 1
     if is_series and all(isinstance(label, str) for label in contents.index):
         contents = contents.to_frame().T
-    columns = columns_of(contents)
-    return json.dumps(columns).encode() if columns else npy_bytes(numbers_of(contents))
+    if not (columns := columns_of(contents)):
+        return npy_bytes(numbers_of(contents))
+    if sum(map(len, columns.values())) <= MOST_VALUES_AS_JSON:
+        return json.dumps(columns).encode()
+    arrays, file = list(map(packed, columns.values())), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of the format's version
+        np.save(file, np.rec.fromarrays(arrays, names=list(columns)))
+    return file.getvalue()
 
 
 def large_array(contents: Any) -> Any:

@@ -54,11 +54,19 @@ def describe(client: "Client", value: Any) -> Json:
     if (name := first_dataset(value)) is None:
         return {"shape": np.shape(value), "columns": []}
     try:
-        return client.connection.json("GET", f"/datasets/{quote(name, safe='')}")
+        about = client.connection.json("GET", f"/datasets/{quote(name, safe='')}")
     except DelfiError as error:
         if error.status != 404:
             raise
         return {"shape": [], "columns": []}  # The job's own refusal will say where it was named.
+    if value.get("index") is False and about.get("index_columns"):
+        return {"shape": [], "columns": []}
+    if value.get("index") is True and not about.get("index_columns") and about["shape"][1:]:
+        return {
+            "shape": [about["shape"][0], about["shape"][1] - 1],
+            "columns": about["columns"][1:],
+        }
+    return about
 
 
 def header_layout(about: Json, rows: bool) -> Layout | None:

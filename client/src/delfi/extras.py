@@ -4,8 +4,9 @@ import importlib
 from typing import Any
 
 
-def optional(package: str) -> Any:
+def optional(module: str) -> Any:
     try:
-        return importlib.import_module(package)
+        return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
         raise ImportError(f"this needs {package}: pip install {package}") from error

@@ -66,6 +66,11 @@ class Result:
         return np.column_stack([self[name] for name in self.parameters])
 
     @property
+    def notes(self) -> list[str]:
+        """What had to be assumed in reading the job's arrays."""
+        return list(self.raw.get("notes", []))
+
+    @property
     def warnings(self) -> dict[str, str]:
         return {warning["code"]: warning["message"] for warning in self.raw["warnings"]}
 

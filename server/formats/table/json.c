@@ -1,21 +1,16 @@
 /* JSON tables: a list of numbers, a list of rows, a list of lists of rows, a list of records, or an
  * object of columns. */
-#include "server/formats/table.h"
+#include "server/formats/table/readers.h"
 
 #include <math.h>
 #include <string.h>
 
+/* A spreadsheet's export quotes its numbers. */
 static double read_cell(const json_t *cell)
 {
     const char *text = json_is_boolean(cell) ? "true or false" : json_string_value(cell);
-    double value = json_is_number(cell) ? json_number_value(cell) : NAN;
 
-    if (!text)
-        return value;
-    const text_span span = {text, text + strlen(text)};
-
-    /* A spreadsheet's export quotes its numbers. "1,234" could mean two things, so it is text. */
-    return !strchr(text, ',') && text_number(span, &value) ? value : table_unread_cell(span);
+    return text ? table_cell(text_of(text)) : json_is_number(cell) ? json_number_value(cell) : NAN;
 }
 
 static dlf_status set_cell(table *t, size_t row, size_t column, const json_t *cell, dlf_error *err)
@@ -40,8 +35,8 @@ static dlf_status set_deep_cell(table *t, size_t row, size_t column, const json_
 
         if (json_is_array(cell) || json_is_object(cell))
             return dlf_fail(err, DLF_EINVAL,
-                            "row %zu, column %zu must hold only numbers, since an array has at "
-                            "most three dimensions",
+                            "row %zu, column %zu must hold only numbers, since JSON may have at "
+                            "most three dimensions; .npy may have four",
                             row + 1, column + 1);
         t->values[row * t->columns + column * t->depth + k] = read_cell(cell);
     }
