@@ -1,6 +1,5 @@
 #include "server/formats/text.h"
 
-#include <float.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -53,33 +52,67 @@ text_span text_trim(text_span span)
     return span;
 }
 
+/* The value of eight digits, if they all are digits. Neighbours are merged in pairs, three times.
+ */
+static bool eight_digits(const char *c, uint64_t *value)
+{
+    uint64_t bytes = 0;
+
+    memcpy(&bytes, c, sizeof bytes);
+    bytes ^= 0x3030303030303030;
+    if ((bytes | (bytes + 0x0606060606060606)) & 0xf0f0f0f0f0f0f0f0)
+        return false;
+    bytes = (10 * bytes + (bytes >> 8)) & 0x00ff00ff00ff00ff;
+    bytes = (100 * bytes + (bytes >> 16)) & 0x0000ffff0000ffff;
+    *value = (10000 * bytes + (bytes >> 32)) & 0xffffffff;
+    return true;
+}
+
 /* Appends the digits to *number, which may overflow, and returns their end. */
-static const char *take_digits(const char *c, const char *end, uint64_t *number)
+static inline const char *take_digits(const char *c, const char *end, uint64_t *number)
 {
     uint64_t value = *number;
 
+    for (uint64_t eight = 0; end - c >= 8 && eight_digits(c, &eight); c += 8)
+        value = 100000000 * value + eight;
     for (; c < end && is_digit(*c); c++)
         value = 10 * value + (uint64_t)(*c - '0');
     *number = value;
     return c;
 }
 
-/* Both factors are exact in a long double, so the product is rounded once there. Rounding that
- * again gives the nearest double, unless it lies just half way between two. */
+static double two_to_the(long power)
+{
+    const uint64_t bits = (uint64_t)(1023 + power) << 52;
+    double value = 0;
+
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+/* The double nearest to digits x 10^power. Only the power of 5 needs rounding. A quotient is taken
+ * to 62 bits or more, and its last bit records any remainder, so it is rounded just once. */
 static bool scale_exactly(uint64_t digits, long power, double *value)
 {
-    static const long double tens[] = {1e0L,  1e1L,  1e2L,  1e3L,  1e4L,  1e5L,  1e6L,
-                                       1e7L,  1e8L,  1e9L,  1e10L, 1e11L, 1e12L, 1e13L,
-                                       1e14L, 1e15L, 1e16L, 1e17L, 1e18L, 1e19L, 1e20L,
-                                       1e21L, 1e22L, 1e23L, 1e24L, 1e25L, 1e26L, 1e27L};
+    __extension__ typedef unsigned __int128 wide;
+    static const uint64_t low[] = {1, 5, 25, 125, 625, 3125, 15625};
+    static const uint64_t high[] = {1, 78125, 6103515625, 476837158203125};
 
-    if (LDBL_MANT_DIG < 64 || labs(power) >= (long)(sizeof tens / sizeof *tens))
+    if (labs(power) > 27)
         return false;
-    const long double wide =
-        power < 0 ? (long double)digits / tens[-power] : (long double)digits * tens[power];
-    const long double mirrored = wide + (wide - (*value = (double)wide));
+    const uint64_t fives = low[labs(power) % 7] * high[labs(power) / 7];
 
-    return mirrored == wide || mirrored != (double)mirrored;
+    if (power >= 0 || !digits) {
+        *value = (double)((wide)digits * fives) * two_to_the(power);
+        return true;
+    }
+    const int shift = 62 + __builtin_clzll(digits) - __builtin_clzll(fives);
+    const wide dividend = (wide)digits << shift;
+    const uint64_t quotient = (uint64_t)(dividend / fives);
+
+    *value = (double)(int64_t)(quotient | ((wide)quotient * fives != dividend)) *
+             two_to_the(power - shift);
+    return true;
 }
 
 const char *text_quick_number(text_span span, double *value)
@@ -112,7 +145,7 @@ const char *text_quick_number(text_span span, double *value)
     }
     if (!scale_exactly(digits, power, value))
         return NULL;
-    *value = negative ? -*value : *value;
+    *value *= 1 - 2 * negative;
     return c;
 }
 
