@@ -158,7 +158,7 @@ test-browser:
 
 # Starts Slurm, Dask and MPI on loopback; and builds the package, the wheels and the image.
 test-system:
-	@sh scripts/packages build demo deb wheel test system
+	@sh scripts/packages build demo deb wheel test system browser
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/system $(PYTEST_FLAGS)
 
@@ -167,7 +167,7 @@ test-sanitized:
 		MARKERS='$(SANITIZED_MARKERS)'
 
 # The tests in which threads meet, under ThreadSanitizer. It cannot run under full address randomisation.
-THREADED = access faults jobs leases limits restart
+THREADED = access faults jobs leases limits restart users platform
 test-threads:
 	@sh scripts/packages build demo test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
@@ -177,7 +177,7 @@ test-threads:
 test-kills:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
-	DELFID=$(BUILD)/delfid DELFID_TEST_KILLS=200 $(PYTHON) -m pytest -s tests/api/test_kills.py
+	DELFID=$(BUILD)/delfid DELFID_TEST_KILLS=1000 $(PYTHON) -m pytest -s tests/api/test_kills.py $(PYTEST_FLAGS)
 
 test-bare:
 	@sh scripts/packages system
@@ -254,7 +254,7 @@ lint:
 	$(VENV)/bin/mypy
 	@echo eslint; $(ESLINT) build/eslint/node_modules/.bin/eslint -c tests/eslint.config.cjs server/web tests/*.cjs
 	shellcheck $(addprefix scripts/,embed libraries packages test-bare) \
-		$(addprefix scripts/packaging/,deb postinst prerm static wheel) examples/demo examples/worker.* .ci/run
+		$(addprefix scripts/packaging/,deb postinst postrm prerm static wheel) examples/demo examples/worker.* .ci/run
 
 format: $(VENV)/extra
 	@clang-format -i $(C_FILES)

@@ -106,6 +106,11 @@ paths:
       x-roles: [admin, member]
       summary: Make a token
       description: An admin makes any. A member makes workers and viewers for themselves.
+      parameters:
+        - name: Idempotency-Key
+          in: header
+          description: A repeat by the same token with the same key gives the first token again. Another request gets 409.
+          schema: {type: string, minLength: 1, maxLength: 255}
       requestBody:
         required: true
         content:
@@ -125,6 +130,7 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Token"}
         "400": *problem
+        "409": *problem
         "422": *problem
         default: *problem
     get:
@@ -153,6 +159,64 @@ paths:
       summary: Revoke a token at once, even for requests that are waiting
       responses:
         "204": {description: Revoked.}
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /users:
+    get:
+      operationId: listUsers
+      x-roles: [admin, member]
+      summary: What the caller stores; for an admin, what everyone does
+      responses:
+        "200":
+          description: Whoever has a token, something stored or a cap of their own, by name.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [users]
+                properties:
+                  users:
+                    type: array
+                    items: {$ref: "#/components/schemas/Account"}
+        default: *problem
+  /users/{name}:
+    parameters:
+      - name: name
+        in: path
+        required: true
+        schema: {$ref: "#/components/schemas/User"}
+    put:
+      operationId: capUser
+      x-roles: [admin]
+      summary: Cap a user's storage
+      description: Past it, their uploads and submissions get 413, and their unfinished jobs pause.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                max_storage: {type: [integer, "null"], minimum: 0, maximum: 17592186044416, description: Bytes. Null gives them the server's default.}
+      responses:
+        "200":
+          description: The user.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Account"}
+        "400": *problem
+        "404": *problem
+        "422": *problem
+        default: *problem
+    delete:
+      operationId: removeUser
+      x-roles: [admin]
+      summary: End all of a user's tokens at once
+      description: Their jobs and datasets stay. The last admin cannot be removed.
+      responses:
+        "204": {description: They have no token now.}
         "404": *problem
         "409": *problem
         default: *problem
@@ -941,6 +1005,8 @@ components:
         created_at: {type: string, format: date-time}
         bytes: *count
         sha256: {type: string}
+        storage: {type: integer, description: The bytes that count against its owner's cap.}
+        jobs: {type: integer, description: How many jobs use it.}
         format: {enum: [text, matrix, npy, npz, json]}
         shape:
           type: array
@@ -1100,6 +1166,17 @@ components:
               id: {type: integer}
               seed: {type: integer, minimum: 1, maximum: 2147483647}
               parameters: {$ref: "#/components/schemas/Values", description: The fixed ones too. A discrete one is written as an integer.}
+    Account:
+      type: object
+      required: [name, tokens, jobs, datasets, storage, max_storage, has_own_cap]
+      properties:
+        name: {type: string}
+        tokens: *count
+        jobs: *count
+        datasets: *count
+        storage: {type: integer, description: The bytes of their jobs and datasets.}
+        max_storage: *count
+        has_own_cap: {type: boolean, description: False if max_storage is the server's default.}
     Waiting:
       type: object
       required: [simulator, queued, leased, retrying, workers, stragglers, last_error]
@@ -1122,6 +1199,8 @@ components:
               issued_at: {type: string, format: date-time}
               attempts: *count
         last_error: {type: [string, "null"]}
+        served_at: {type: [string, "null"], format: date-time, description: "When a worker last took, renewed or answered its tasks; or when this wait began."}
+        abandoned: {type: boolean, description: "Whether no task is out, and served_at is longer ago than the server's --abandoned-after."}
     Prior:
       type: object
       additionalProperties: false
@@ -1298,12 +1377,13 @@ components:
             calibration: *count
         waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
         simulator_version: {type: [string, "null"]}
-        error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error or a full disk."}
+        error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error, a want of workers, a cap on storage or a full disk."}
         failures: {$ref: "#/components/schemas/Failures"}
         created_at: {type: string, format: date-time}
         started_at: {type: [string, "null"], format: date-time}
         finished_at: {type: [string, "null"], format: date-time}
         cpu_seconds: {type: number}
+        storage: {type: integer, description: The bytes that count against its owner's cap.}
         definition: {$ref: "#/components/schemas/Definition", description: With its defaults filled in.}
     Marginals:
       type: object
@@ -1473,7 +1553,7 @@ components:
             required: [code, message]
             properties:
               code:
-                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost, tension]
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost, tension, dropped_tasks]
               message: {type: string}
     Compression:
       type: object

@@ -4,17 +4,20 @@ import contextlib
 import re
 import resource
 import socket
+import ssl
 import subprocess
+import tempfile
 import time
+from pathlib import Path
 
 from bench.jla import catalogue
 from bench.measure import fresh_daemon, print_table
-from tests.harness.commands import eventually
+from tests.harness.commands import eventually, make_certificate
 from tests.harness.data import example
 from tests.harness.linear import endless_job, normal, small_job
 from tests.harness.remote import remote_job
 
-STORED, WAITING, SECONDS = 10000, 1000, 10
+STORED, WAITING, STALLED, SECONDS = 10000, 1000, 500, 10
 MILLISECONDS = {"us": 1e-3, "ms": 1, "s": 1e3}
 
 
@@ -42,9 +45,19 @@ def wrk(daemon, path):
     return f"{rate:,.0f}", f"{float(value) * MILLISECONDS[unit]:.1f}"
 
 
-def polls():
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    with fresh_daemon() as daemon, contextlib.ExitStack() as stack:
+def connect(daemon, certificate):
+    link = socket.create_connection(("127.0.0.1", daemon.port))
+    if not certificate:
+        return link
+    return ssl.create_default_context(cafile=certificate).wrap_socket(
+        link, server_hostname="127.0.0.1"
+    )
+
+
+def measure_polls(certificate=None, key=None):
+    flags = ["--tls-cert", certificate, "--tls-key", key] if certificate else []
+    with fresh_daemon(*flags) as daemon, contextlib.ExitStack() as stack:
+        daemon.session.verify = certificate or True
         daemon.upload("jla", catalogue())
         finished = daemon.run(example("jla"))
         for seed in range(STORED):
@@ -55,18 +68,34 @@ def polls():
         request = f"GET /v1{parked.path}?wait=600 HTTP/1.1\r\nHost: localhost\r\n"
         request += f"Authorization: Bearer {daemon.token}\r\n\r\n"
         for _ in range(WAITING):
-            stack.enter_context(socket.create_connection(("127.0.0.1", daemon.port))).sendall(
-                request.encode()
-            )
+            stack.enter_context(connect(daemon, certificate)).sendall(request.encode())
+        over = "HTTPS" if certificate else "HTTP"
         rows = [
-            [label, *wrk(daemon, job.path)]
+            [over, label, *wrk(daemon, job.path)]
             for label, job in (("running", busy[0]), ("finished", finished))
         ]
+        for _ in range(STALLED if certificate else 0):
+            stack.enter_context(connect(daemon, None)).sendall(b"\x16\x03\x01")
+        if certificate:
+            rows.append(
+                [
+                    f"HTTPS, with {STALLED} stalled handshakes",
+                    "finished",
+                    *wrk(daemon, finished.path),
+                ]
+            )
         assert (
             metric(daemon, "delfid_connections") > WAITING
             and metric(daemon, "delfid_active_jobs") == 8
         )
-    print_table(["the job that is polled", "polls a second", "99th percentile, ms"], rows)
+    return rows
+
+
+def polls():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with tempfile.TemporaryDirectory() as folder:
+        rows = measure_polls() + measure_polls(*make_certificate(Path(folder), "server"))
+    print_table(["over", "the job that is polled", "polls a second", "99th percentile, ms"], rows)
 
 
 def memory():

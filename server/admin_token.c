@@ -1,6 +1,7 @@
 #include "server/admin_token.h"
 
 #include "core/base/bytes.h"
+#include "server/base/files.h"
 #include "server/base/log.h"
 #include "server/store/tokens.h"
 
@@ -12,13 +13,17 @@
 #include <unistd.h>
 
 /* A new file, so that nothing that was at the path, or had it open, sees the token. */
-static bool write_private(const char *path, const char *token)
+static bool write_private(const char *path, const char *token, const char *database)
 {
     unlink(path);
     const int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     const bool written =
         fd >= 0 && fchmod(fd, 0600) == 0 && dprintf(fd, "%s\n", token) > 0 && fsync(fd) == 0;
 
+    if (written) {
+        files_give_to_owner(fd, database);
+        files_sync_folder(path);
+    }
     return fd >= 0 && close(fd) == 0 && written;
 }
 
@@ -39,8 +44,8 @@ static dlf_status make(store *s, const char *database, bool replace, dlf_error *
         if (record.role == ROLE_ADMIN)
             tokens_revoke(&t, record.id);
     if (replace || tokens_count_admins(&t) == 0) {
-        tokens_add(&t, &(token_record){.user = "admin", .role = ROLE_ADMIN}, secret);
-        if (!t.status && !write_private(path.data, secret))
+        tokens_add(&t, &(token_record){.user = "admin", .role = ROLE_ADMIN}, NULL, secret);
+        if (!t.status && !write_private(path.data, secret, database))
             txn_fail(&t, DLF_ESTORAGE, "cannot write %s: %s", path.data, strerror(errno));
     }
     if (txn_end(&t) == DLF_OK && *secret)

@@ -3,25 +3,10 @@
 #include "server/serve.h"
 #include "server/store/backup.h"
 
-#include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-/* OpenBLAS starts a thread for each core before main runs, and they spin for a while. Only this
- * variable prevents it, so the process sets it and starts again. If that fails, no harm is done. */
-static void restart_without_blas_threads(char **argv)
-{
-    const char *setting = getenv("OPENBLAS_NUM_THREADS");
-    char path[PATH_MAX] = "";
-
-    if ((!setting || strcmp(setting, "1") != 0) &&
-        readlink("/proc/self/exe", path, sizeof path - 1) > 0 &&
-        setenv("OPENBLAS_NUM_THREADS", "1", 1) == 0)
-        execv(path, argv);
-}
 
 static dlf_status reset_admin_token(const char *database, dlf_error *err)
 {
@@ -37,14 +22,13 @@ static dlf_status reset_admin_token(const char *database, dlf_error *err)
     return status;
 }
 
-static dlf_status run(const options *o, char **argv, dlf_error *err)
+static dlf_status run(const options *o, dlf_error *err)
 {
     /* The database is no more for other accounts to read than the API is for strangers. */
     umask(umask(0) | S_IRWXO);
     signal(SIGXFSZ, SIG_IGN);
     switch (o->command) {
     case COMMAND_SERVE:
-        restart_without_blas_threads(argv);
         return serve(o, err);
     case COMMAND_BACKUP:
         return store_back_up(o->database, o->backup, err);
@@ -71,7 +55,7 @@ int main(int argc, char **argv)
         options_print_usage(stderr);
         return 2;
     }
-    if (run(&o, argv, &err) == DLF_OK)
+    if (run(&o, &err) == DLF_OK)
         return EXIT_SUCCESS;
     fprintf(stderr, "delfid: %s\n", err.message);
     return EXIT_FAILURE;

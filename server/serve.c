@@ -1,24 +1,63 @@
 #include "server/serve.h"
 
 #include "core/base/setup.h"
+#include "core/base/sizes.h"
 #include "server/admin_token.h"
 #include "server/api/api.h"
 #include "server/base/crash.h"
 #include "server/base/log.h"
+#include "server/blas.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <malloc.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 /* How long a stop waits for the steps in hand. Cutting one short loses only its computing. */
 static const double grace_seconds = 5;
 
+/* The process ends this long after it was told to, whatever its threads are doing. */
+enum { LAST_SECONDS = 8 };
+
 enum { TICK_NANOSECONDS = 250000000, TICKS_PER_TRIM = 8 };
+
+static atomic_bool told_to_stop;
+
+static void on_stop(int number)
+{
+    (void)number;
+    if (!atomic_exchange(&told_to_stop, true))
+        alarm(LAST_SECONDS);
+}
+
+static void on_alarm(int number)
+{
+    (void)number;
+    _exit(EXIT_SUCCESS);
+}
+
+/* The other threads start with these blocked, so that their calls are never interrupted. */
+static void handle_signals(sigset_t *signals)
+{
+    static const int numbers[] = {SIGTERM, SIGINT, SIGALRM};
+
+    sigemptyset(signals);
+    for (size_t k = 0; k < DLF_COUNT(numbers); k++) {
+        const struct sigaction action = {.sa_handler = numbers[k] == SIGALRM ? on_alarm : on_stop,
+                                         .sa_flags = SA_RESTART};
+
+        sigaction(numbers[k], &action, NULL);
+        sigaddset(signals, numbers[k]);
+    }
+    pthread_sigmask(SIG_UNBLOCK, signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+}
 
 static void tell_waiters(void *server, int64_t topic, bool major)
 {
@@ -40,7 +79,7 @@ static bool is_abandoned(int lifeline)
 }
 
 static void run_until_signalled(const options *o, api_context *api, http_server *server,
-                                const sigset_t *signals, int lifeline)
+                                int lifeline)
 {
     const bool bracketed = strchr(o->host, ':') != NULL;
 
@@ -48,15 +87,14 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
     printf("listening on %s://%s%s%s:%u\n", o->certificate ? "https" : "http", bracketed ? "[" : "",
            o->host, bracketed ? "]" : "", http_port(server));
     fflush(stdout);
-    for (size_t tick = 1;
-         sigtimedwait(signals, NULL, &(struct timespec){0, TICK_NANOSECONDS}) < 0 &&
-         !is_abandoned(lifeline);
-         tick++) {
+    for (size_t tick = 1; !told_to_stop && !is_abandoned(lifeline); tick++) {
         http_tick(server);
         scheduler_tick(api->scheduler);
         if (tick % TICKS_PER_TRIM == 0 && scheduler_count_active(api->scheduler) == 0)
             return_free_memory();
+        nanosleep(&(struct timespec){0, TICK_NANOSECONDS}, NULL);
     }
+    on_stop(SIGTERM);
     log_line("stopping; unfinished jobs will resume at the next start");
     const bool idle = scheduler_stop(api->scheduler, grace_seconds);
 
@@ -90,47 +128,45 @@ dlf_status serve(const options *o, dlf_error *err)
 {
     api_context api = {.no_auth = o->no_auth};
     char spool_prefix[PATH_MAX];
-    const http_config config = {.host = o->host,
-                                .port = o->port,
-                                .certificate = o->certificate,
-                                .key = o->key,
-                                .origins = o->origins,
-                                .routes = api_routes,
-                                .admit = api_admit,
-                                .still_admitted = api_still_admitted,
-                                .context = &api,
-                                .spool_prefix = spool_prefix,
-                                .loopback_only = o->no_auth};
+    http_config config = {.host = o->host,
+                          .port = o->port,
+                          .certificate = o->certificate,
+                          .key = o->key,
+                          .origins = o->origins,
+                          .routes = api_routes,
+                          .admit = api_admit,
+                          .still_admitted = api_still_admitted,
+                          .context = &api,
+                          .spool_prefix = spool_prefix,
+                          .loopback_only = o->no_auth};
     http_server *server = NULL;
+    size_t threads = o->threads;
     sigset_t signals;
 
-    /* Blocked before any thread starts, so that only this one receives them. */
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    signal(SIGPIPE, SIG_IGN);
+    handle_signals(&signals);
     snprintf(spool_prefix, sizeof spool_prefix, "%s.upload-", o->database);
     dlf_setup();
-    json_object_seed(0);
+    json_setup();
 
     const int lifeline = o->lifeline ? open(o->lifeline, O_RDWR | O_CLOEXEC) : -1;
 
     if (o->lifeline && lifeline < 0)
         return dlf_fail(err, DLF_EINVAL, "--while-locked cannot open %s: %s", o->lifeline,
                         strerror(errno));
-    if (store_open(o->database, &api.store, err))
+    if (blas_reserve(&threads, &config.frugal, err) || store_open(o->database, &api.store, err))
         return err->code;
     watch_for_crashes(api.store, o->database);
     dlf_status status = admin_token_ensure(api.store, o->database, err);
 
     if (!status) {
-        api.scheduler = scheduler_create(api.store, o->threads, tell_waiters, &server);
+        pthread_sigmask(SIG_BLOCK, &signals, NULL);
+        api.scheduler = scheduler_create(api.store, threads, tell_waiters, &server);
         status = api.scheduler ? http_start(&config, &server, err)
                                : dlf_fail(err, DLF_ENOMEM, "cannot start the compute threads");
+        pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
     }
     if (!status)
-        run_until_signalled(o, &api, server, &signals, lifeline);
+        run_until_signalled(o, &api, server, lifeline);
     scheduler_destroy(api.scheduler);
     http_destroy(server);
     store_close(api.store);

@@ -1,5 +1,7 @@
 #include "core/base/arena.h"
 
+#include "core/base/shortage.h"
+
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,6 +19,7 @@ void *dlf_arena_take(dlf_arena *arena, size_t rows, size_t columns, size_t size)
         block = calloc(1, bytes + ALIGNMENT);
     if (!block) {
         arena->failed = true;
+        dlf_shortage_note();
         return NULL;
     }
     memcpy(block, &arena->last, sizeof arena->last);

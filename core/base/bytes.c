@@ -1,5 +1,7 @@
 #include "core/base/bytes.h"
 
+#include "core/base/shortage.h"
+
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -18,6 +20,8 @@ static bool reserve(dlf_bytes *bytes, size_t extra)
     const size_t capacity = bytes->size + bytes->size / 2 + extra + 64;
     char *data = realloc(bytes->data, capacity);
 
+    if (!data)
+        dlf_shortage_note();
     if (!data) {
         bytes->failed = true;
         return false;

@@ -41,6 +41,7 @@ typedef enum {
     DLF_DEGENERATE_FISHER,
     DLF_INFORMATION_LOST,
     DLF_TENSION,
+    DLF_DROPPED_TASKS,
     DLF_WARNING_CODES,
 } dlf_warning_code;
 

@@ -1,4 +1,5 @@
 /* Signs that the simulator is not doing what its user thinks. */
+#include "core/base/tuning.h"
 #include "core/check/check.h"
 
 #include <stdio.h>
@@ -40,6 +41,19 @@ void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_che
                  result->problem->table
                      ? "If those rows only lack some columns, leave gaps there in the observation."
                      : "Bounding the priors to where there is one would save simulations.");
+    const size_t dropped = result->problem->heritage.dropped;
+
+    if ((double)dropped >
+        dlf_negligible_mass * (double)(result->rows->count - result->problem->for_compression))
+        dlf_warn(findings, DLF_DROPPED_TASKS,
+                 "Workers had taken %zu tasks that were still unanswered when an earlier job was "
+                 "stopped, and "
+                 "this job leaves them out. If the simulator is slower, or fails, for some "
+                 "nuisances or some noise, "
+                 "the posterior is biased. Derive from the stopped job itself, with its priors and "
+                 "at least %zu more "
+                 "\"inference.simulations\" than this one had: those tasks go out first.",
+                 dropped, dropped);
     for (size_t k = 0; k < c.named; k++)
         snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", dlf_grid_place(grid, c.first[k]));
     if (c.count)

@@ -13,7 +13,8 @@ const char *const dlf_warning_names[] = {"sampler_not_mixed",
                                          "repeated_outputs",
                                          "degenerate_fisher",
                                          "information_lost",
-                                         "tension"};
+                                         "tension",
+                                         "dropped_tasks"};
 
 void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
 {

@@ -20,6 +20,8 @@ typedef struct {
     size_t rows, reused; /* the second counts those that had their results already */
     size_t refits;       /* the first rounds, which only train on those rows */
     bool joint;          /* whether their nuisances came from a proposal, and not from the prior */
+    size_t dropped; /* tasks that workers took and never answered, and that it or an ancestor left
+                       out */
 } dlf_heritage;
 
 /* A table of finished simulations, but for their data. */

@@ -15,7 +15,8 @@ typedef struct {
 /* Who may use a route: a bit for each role. */
 enum {
     ANYONE = 0, /* with no token */
-    MEMBERS = 1 << ROLE_ADMIN | 1 << ROLE_MEMBER,
+    ADMINS = 1 << ROLE_ADMIN,
+    MEMBERS = ADMINS | 1 << ROLE_MEMBER,
     READERS = MEMBERS | 1 << ROLE_VIEWER,
     WORKERS = MEMBERS | 1 << ROLE_WORKER,
 };
@@ -38,6 +39,10 @@ void api_identity(http_request *request);
 void api_token_create(http_request *request);
 void api_token_list(http_request *request);
 void api_token_delete(http_request *request);
+
+void api_user_list(http_request *request);
+void api_user_put(http_request *request);
+void api_user_delete(http_request *request);
 
 void api_dataset_list(http_request *request);
 void api_dataset_put(http_request *request);
@@ -86,11 +91,23 @@ static inline api_context *api_of(const http_request *request)
 /* Ends a transaction. If it failed, answers with its error and returns false. */
 bool api_end(http_request *request, txn *t);
 
+/* Wakes the jobs and the workers that a cap may have held up. */
+void api_offer_space(http_request *request);
+
+/* Does that, gives the room of what was deleted back to the disk, and answers 204. */
+void api_answer_deleted(http_request *request);
+
 /* If the checker found anything, answers with it and returns false. */
 bool api_accept(http_request *request, const checker *c);
 
 /* Fails the transaction unless the caller is the owner, or an admin. */
 void api_require_owner(http_request *request, txn *t, const char *owner, const char *what);
+
+/* The request's token, or NULL. */
+const char *api_bearer(const http_request *request);
+
+/* Reads the Idempotency-Key, which is NULL if absent; or answers 400. */
+bool api_read_key(http_request *request, const char **key);
 
 bool api_check_user(checker *c, const field *f, const char **name);
 

@@ -44,7 +44,7 @@ static void refuse(http_request *request, const char *why)
     http_add_header(request, "WWW-Authenticate", "Bearer");
 }
 
-static const char *bearer(const http_request *request)
+const char *api_bearer(const http_request *request)
 {
     const char *header = http_header(request, "Authorization");
     const size_t scheme = strlen("Bearer ");
@@ -58,12 +58,12 @@ static bool identify(http_request *request, token_record *holder)
 {
     dlf_error err;
 
-    if (!bearer(request)) {
+    if (!api_bearer(request)) {
         refuse(request, "this route needs a token");
         return false;
     }
     txn t = txn_read(api_of(request)->store, &err);
-    const bool known = tokens_find(&t, bearer(request), holder);
+    const bool known = tokens_find(&t, api_bearer(request), holder);
 
     if (api_end(request, &t) && !known)
         refuse(request, "the token is not valid");
@@ -72,8 +72,9 @@ static bool identify(http_request *request, token_record *holder)
 
 void api_admit(http_request *request, const http_route *route)
 {
-    static const char *const powers[] = {
-        [ROLE_WORKER] = "only lease tasks and answer them", [ROLE_VIEWER] = "only read"};
+    static const char *const powers[] = {[ROLE_MEMBER] = "not manage users; ask an admin",
+                                         [ROLE_WORKER] = " only lease tasks and answer them",
+                                         [ROLE_VIEWER] = " only read"};
     token_record holder = {.user = "admin", .role = ROLE_ADMIN};
     http_identity *caller = http_caller(request);
 
@@ -88,7 +89,7 @@ void api_admit(http_request *request, const http_route *route)
     snprintf(caller->user, sizeof caller->user, "%s", holder.user);
     caller->role = holder.role;
     if (route->access != ANYONE && !(route->access >> holder.role & 1))
-        http_problem(request, 403, NULL, "a %s's token can %s", role_names[holder.role],
+        http_problem(request, 403, NULL, "a %s's token can%s", role_names[holder.role],
                      powers[holder.role]);
 }
 
@@ -97,10 +98,10 @@ bool api_still_admitted(const http_request *request)
     token_record holder;
     dlf_error err;
 
-    if (api_of(request)->no_auth || !bearer(request))
+    if (api_of(request)->no_auth || !api_bearer(request))
         return true;
     txn t = txn_read(api_of(request)->store, &err);
-    const bool known = tokens_find(&t, bearer(request), &holder);
+    const bool known = tokens_find(&t, api_bearer(request), &holder);
 
     return txn_end(&t) == DLF_OK && known;
 }

@@ -13,9 +13,10 @@
 static json_t *describe(dataset_record *record)
 {
     json_t *json =
-        json_pack("{s:s, s:o, s:o, s:I, s:s}", "name", record->name, "owner",
+        json_pack("{s:s, s:o, s:o, s:I, s:s, s:I, s:I}", "name", record->name, "owner",
                   json_of_text(record->owner), "created_at", json_of_time(record->created_at),
-                  "bytes", (json_int_t)record->bytes, "sha256", record->sha256);
+                  "bytes", (json_int_t)record->bytes, "sha256", record->sha256, "storage",
+                  (json_int_t)record->storage, "jobs", (json_int_t)record->jobs);
 
     json_object_update_new(json, record->layout);
     record->layout = NULL;
@@ -68,7 +69,7 @@ void api_dataset_delete(http_request *request)
     api_require_owner(request, &t, record.owner, "dataset");
     datasets_delete(&t, &record);
     if (api_end(request, &t))
-        http_answer(request, 204, NULL, &(dlf_bytes){0});
+        api_answer_deleted(request);
     json_decref(record.layout);
 }
 
@@ -131,7 +132,7 @@ void api_dataset_put(http_request *request)
     }
     if (api_end(request, &t)) {
         http_answer_json(request, repeated ? 200 : 201, describe(&record));
-        http_add_header(request, "Location", "/v1/datasets/%s", record.name);
+        http_add_location(request, "/v1/datasets", record.name);
     }
     json_decref(record.layout);
     table_free(&contents);

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000, LONGEST_KEY = 255 };
+enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000 };
 
 /* Ends the transaction, and answers with the job and its definition. That may be large, so it goes
  * out as it is stored, in place of the closing brace. */
@@ -50,14 +50,12 @@ static bool is_repeat(http_request *request, txn *t, const char *key, job_record
 void api_job_create(http_request *request)
 {
     const api_context *api = api_of(request);
-    const char *key = http_header(request, "Idempotency-Key");
+    const char *key = NULL;
     job_record record = {0};
     dlf_error err;
 
-    if (key && (!*key || strlen(key) > LONGEST_KEY)) {
-        http_problem(request, 400, NULL, "an Idempotency-Key has 1 to %d characters", LONGEST_KEY);
+    if (!api_read_key(request, &key))
         return;
-    }
     submission s;
 
     if (api_accept(request, submission_read(&s, api->store, http_json(request),
@@ -67,7 +65,7 @@ void api_job_create(http_request *request)
         if (!is_repeat(request, &t, key, &record))
             submission_store(&t, &s, key, &record);
         if (answer_with_job(request, &t, 201, &record))
-            http_add_header(request, "Location", "/v1/jobs/%s", record.id);
+            http_add_location(request, "/v1/jobs", record.id);
     }
     submission_free(&s);
     scheduler_wake(api->scheduler);
@@ -191,5 +189,5 @@ void api_job_delete(http_request *request)
     if (!api_end(request, &t))
         return;
     scheduler_drop(api_of(request)->scheduler, record.number);
-    http_answer(request, 204, NULL, &(dlf_bytes){0});
+    api_answer_deleted(request);
 }

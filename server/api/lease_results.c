@@ -5,6 +5,7 @@
 #include "server/jobs/failures.h"
 #include "server/jobs/tasks.h"
 #include "server/store/simulations.h"
+#include "server/store/space.h"
 
 #include <math.h>
 #include <string.h>
@@ -239,6 +240,7 @@ static void store_result(txn *t, const delivery *d, const result *r, failure_log
 static tally store_results(txn *t, delivery *d)
 {
     failure_log log = {t, d->lease.job, .kinds = NULL};
+    const size_t before = space_used(t);
     tally n = {0};
 
     jobs_get(t, d->lease.job, &d->job);
@@ -255,6 +257,9 @@ static tally store_results(txn *t, delivery *d)
         leases_fix_version(t, &d->lease);
         jobs_count_simulations(t, d->job.number, n.accepted);
     }
+    jobs_note_served(t, d->job.number);
+    /* A finished simulation is taken even past a cap. The job then gives out no more tasks. */
+    space_charge_job(t, d->job.number, before);
     return n;
 }
 

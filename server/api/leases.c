@@ -71,7 +71,7 @@ static bool try_to_grant(http_request *request, const lease_wish *wish, lease_re
 
     if (committed && lease->job) {
         http_answer_json(request, 201, json_incref(json));
-        http_add_header(request, "Location", "/v1/leases/%s", lease->id);
+        http_add_location(request, "/v1/leases", lease->id);
         api_notify(request, lease->job, false);
     }
     json_decref(json);

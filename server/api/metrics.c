@@ -1,5 +1,6 @@
 /* The server's state, in Prometheus's text format. */
 #include "server/api/api.h"
+#include "server/store/space.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -29,7 +30,7 @@ static size_t resident_bytes(void)
     return strtoul(text, &rest, 10) ? strtoul(rest, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
 }
 
-static void write_process(const http_request *request, dlf_bytes *out)
+static void write_process(const http_request *request, txn *t, dlf_bytes *out)
 {
     scheduler *jobs = api_of(request)->scheduler;
 
@@ -37,8 +38,9 @@ static void write_process(const http_request *request, dlf_bytes *out)
     dlf_bytes_print(out, "delfid_build_info{version=\"" DELFID_VERSION "\"} 1\n");
     gauge(out, "delfid_active_jobs", "Jobs that are taking turns on the compute threads.",
           scheduler_count_active(jobs));
-    gauge(out, "delfid_paused_jobs", "Jobs that wait because the database cannot be written.",
-          scheduler_count_paused(jobs));
+    gauge(out, "delfid_paused_jobs",
+          "Jobs that wait for the disk, for memory, or for room under a cap.",
+          scheduler_count_paused(jobs) + jobs_count_without_space(t));
     gauge(out, "delfid_connections", "Open connections.",
           http_count_connections(http_server_of(request)));
     gauge(out, "process_resident_memory_bytes", "Memory in use.", resident_bytes());
@@ -58,10 +60,10 @@ void api_metrics(http_request *request)
                         jobs_count(&t, state));
     gauge(&out, "delfid_simulations", "Simulations that the stored jobs have made.",
           jobs_total_simulations(&t));
-    gauge(&out, "delfid_storage_bytes", "The part of the database that is in use.", store_size(&t));
+    gauge(&out, "delfid_storage_bytes", "The part of the database that is in use.", space_used(&t));
     gauge(&out, "delfid_storage_limit_bytes", "The most that it may hold.",
           limits[MAX_STORAGE].value);
-    write_process(request, &out);
+    write_process(request, &t, &out);
     http_write_metrics(http_server_of(request), &out);
     if (api_end(request, &t))
         http_answer(request, 200, "text/plain; version=0.0.4; charset=utf-8", &out);

@@ -15,6 +15,9 @@ const http_route api_routes[] = {
     {"POST", "/v1/tokens", api_token_create, MEMBERS, HTTP_BRIEF, HTTP_JSON},
     {"GET", "/v1/tokens", api_token_list, MEMBERS, HTTP_BRIEF, 0},
     {"DELETE", "/v1/tokens/{id}", api_token_delete, MEMBERS, HTTP_BRIEF, 0},
+    {"GET", "/v1/users", api_user_list, MEMBERS, HTTP_BRIEF, 0},
+    {"PUT", "/v1/users/{name}", api_user_put, ADMINS, HTTP_BRIEF, HTTP_JSON},
+    {"DELETE", "/v1/users/{name}", api_user_delete, ADMINS, HTTP_BRIEF, 0},
 
     {"GET", "/v1/datasets", api_dataset_list, READERS, HTTP_BRIEF, 0},
     {"PUT", "/v1/datasets/{name}", api_dataset_put, MEMBERS, HTTP_INGESTING, HTTP_UPLOAD},

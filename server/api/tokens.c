@@ -51,25 +51,45 @@ static bool read_wish(http_request *request, token_record *wish)
     return ok;
 }
 
+/* A repeated request gets the token that the first one made. */
+static void make_token(txn *t, const char *repeatable, token_record *record,
+                       char secret[CRYPTO_HEX_SIZE])
+{
+    const token_record wish = *record;
+
+    if (repeatable && tokens_find_made(t, repeatable, record, secret)) {
+        if (record->role != wish.role || strcmp(record->user, wish.user) != 0 ||
+            strcmp(record->name, wish.name) != 0)
+            txn_fail(t, DLF_ECONFLICT, "this Idempotency-Key made another token; use a new key");
+        return;
+    }
+    if (tokens_count_of(t, record->user) >= LIMIT_TOKENS)
+        txn_fail(t, DLF_ELIMIT, "%s is at the limit of %d tokens; revoke some", record->user,
+                 LIMIT_TOKENS);
+    tokens_add(t, record, repeatable, secret);
+}
+
 void api_token_create(http_request *request)
 {
     const http_identity *caller = http_caller(request);
-    char secret[CRYPTO_HEX_SIZE];
+    const char *key = NULL, *bearer = api_bearer(request);
+    char secret[CRYPTO_HEX_SIZE], repeatable[TOKEN_REQUEST_SIZE];
     token_record record;
     dlf_error err;
 
-    if (!read_wish(request, &record))
+    if (!api_read_key(request, &key) || !read_wish(request, &record))
         return;
+    snprintf(repeatable, sizeof repeatable, "%.64s %s", bearer ? bearer : "", key ? key : "");
     txn t = txn_write(api_of(request)->store, &err);
 
+    /* Or a user who is being removed could slip a new token in. */
+    if (!api_still_admitted(request))
+        txn_fail(&t, DLF_EDENIED, "the token has just been revoked");
     if (caller->role != ROLE_ADMIN &&
         (record.role < ROLE_WORKER || strcmp(record.user, caller->user) != 0))
         txn_fail(&t, DLF_EDENIED,
                  "a member can make only worker and viewer tokens, for themselves; ask an admin");
-    if (tokens_count_of(&t, record.user) >= LIMIT_TOKENS)
-        txn_fail(&t, DLF_ELIMIT, "%s is at the limit of %d tokens; revoke some", record.user,
-                 LIMIT_TOKENS);
-    tokens_add(&t, &record, secret);
+    make_token(&t, key ? repeatable : NULL, &record, secret);
     if (!api_end(request, &t))
         return;
     json_t *json = describe(&record);

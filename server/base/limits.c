@@ -33,10 +33,14 @@ limit_setting limits[] = {
                     16 * MIB, 1024 * TIB},
     [MAX_STORAGE] = {"--max-storage", "DELFID_MAX_STORAGE", "bytes of the database", TIB, MIB,
                      16 * TIB},
+    [MAX_USER_STORAGE] = {"--max-user-storage", "DELFID_MAX_USER_STORAGE",
+                          "bytes that each user may store", 16 * TIB, KIB, 16 * TIB},
     [MAX_CONNECTIONS] = {"--max-connections", "DELFID_MAX_CONNECTIONS", "open connections", 8192, 2,
                          1000000},
     [MAX_CLIENT_SECONDS] = {"--max-client-seconds", "DELFID_MAX_CLIENT_SECONDS",
                             "seconds that a client may stall", 120, 1, 86400},
+    [ABANDONED_AFTER] = {"--abandoned-after", "DELFID_ABANDONED_AFTER",
+                         "seconds with no worker, until a job says so", 3600, 1, GIB},
 };
 
 /* The number that a file starts with, or SIZE_MAX. */

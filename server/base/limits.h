@@ -19,8 +19,10 @@ typedef enum {
     MAX_QUEUED,
     MAX_MEMORY,
     MAX_STORAGE,
+    MAX_USER_STORAGE,
     MAX_CONNECTIONS,
     MAX_CLIENT_SECONDS,
+    ABANDONED_AFTER,
     LIMIT_KINDS,
 } limit_kind;
 
@@ -53,6 +55,7 @@ enum {
     LIMIT_LEASE_TASKS = 10000, /* a worker that asks for more gets this many */
     LIMIT_LEASE_SECONDS = 30 * 86400,
     LIMIT_NAME_BYTES = 200,
+    LIMIT_KEY_BYTES = 255,
     LIMIT_TOKENS = 1000, /* of one user; and the users that one simulator is shared with */
     LIMIT_SLOWEST_BYTES_PER_SECOND = 1000,
 };

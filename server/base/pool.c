@@ -3,6 +3,7 @@
 #define _GNU_SOURCE /* gettid */
 #include "server/base/pool.h"
 
+#include "core/base/shortage.h"
 #include "server/base/clock.h"
 #include "server/base/crash.h"
 
@@ -23,6 +24,7 @@ typedef struct loop {
     size_t count, claimed, helpers;
     double helper_seconds;
     int64_t suspect;
+    bool shortage; /* whether a helper had one */
     struct loop *next;
 } loop;
 
@@ -55,7 +57,9 @@ static void help(pool *self, loop *l)
 
     l->helpers++;
     crash_suspect = l->suspect;
+    dlf_shortage_forget();
     work_on(self, l, true);
+    l->shortage |= dlf_shortage_seen();
     crash_suspect = 0;
     l->helper_seconds += clock_thread_cpu() - start;
     l->helpers--;
@@ -173,6 +177,8 @@ static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void 
         link = &(*link)->next;
     *link = l.next;
     pthread_mutex_unlock(&self->lock);
+    if (l.shortage)
+        dlf_shortage_note();
     owner->helper_seconds += l.helper_seconds;
     owner->brief = clock_steady() - start + l.helper_seconds < worth_sharing ? task : NULL;
 }

@@ -183,7 +183,7 @@ static bool read_parameters(checker *c, const field *source, const table *t,
                                                        offered->name[i], t->names, t->columns);
     }
     /* Left alone, such a column would be marginalised over the table's design without a word. */
-    for (size_t j = 0; ok && j < t->columns; j++)
+    for (size_t j = 0; ok && t->names && j < t->columns; j++)
         if (!used[j] && *t->names[j] && varies(t, j) && !is_counter(t, j))
             ok = check_rule(
                 c, source,

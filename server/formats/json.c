@@ -1,11 +1,27 @@
 #include "server/formats/json.h"
 
+#include "core/base/shortage.h"
 #include "server/base/clock.h"
 #include "server/formats/text.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+
+static void *allocate(size_t size)
+{
+    void *memory = malloc(size);
+
+    if (!memory)
+        dlf_shortage_note();
+    return memory;
+}
+
+void json_setup(void)
+{
+    json_set_alloc_funcs(allocate, free);
+    json_object_seed(0);
+}
 
 /* jansson hands over one token at a time, and prints 0.1 as 0.10000000000000001. Only a number
  * reaches here as digits outside quotes. */
@@ -32,7 +48,8 @@ static int write_token(const char *token, size_t size, void *context)
 void json_write(dlf_bytes *out, const json_t *value)
 {
     if (json_dump_callback(value, write_token, &(writer){out, false},
-                           JSON_COMPACT | JSON_ENCODE_ANY) != 0)
+                           JSON_COMPACT | JSON_ENCODE_ANY) != 0 ||
+        dlf_shortage_seen())
         out->failed = true;
 }
 

@@ -5,6 +5,9 @@
 
 #include <jansson.h>
 
+/* Call once, before any JSON is made. */
+void json_setup(void);
+
 /* Accepts any encoding that text_decode does, comments and Fortran's exponents; refuses repeated
  * keys. NULL on error, which is DLF_ELIMIT if it is too large or too deep. */
 json_t *json_read(const char *data, size_t size, dlf_error *err);
@@ -16,7 +19,8 @@ json_t *json_read_forgiving(const char *data, size_t size, dlf_error *err);
 /* For those two: makes whole numbers past 64 bits real, in plain JSON that ends with a NUL. */
 void json_mend(dlf_bytes *text, bool forgiving);
 
-/* Compact, with numbers no longer than they need be. A NULL value fails `out`. */
+/* Compact, with numbers no longer than they need be. A NULL value fails `out`, and so does a
+ * shortage of memory while it was being built. */
 void json_write(dlf_bytes *out, const json_t *value);
 
 /* A copy as it would be read back from the store, where 1.0 and 1e0 are the same. */

@@ -203,7 +203,7 @@ dlf_status npz_read(const zip_member *members, size_t count, table *out, dlf_err
         if (status == DLF_EINVAL ? column.format && !column.values
                                  : !status && (column.columns != 1 || column.rows != out->rows))
             status = refuse_members(members, count, err);
-        for (size_t r = 0; !status && r < out->rows; r++)
+        for (size_t r = 0; !status && out->values && column.values && r < out->rows; r++)
             out->values[r * count + j] = column.values[r];
         table_free(&column);
     }

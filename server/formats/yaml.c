@@ -237,7 +237,9 @@ static json_t *read_value(reader *r, size_t depth, bool in_list)
 
 static json_t *read_document(reader *r)
 {
-    if (!next_event(r) || !next_event(r))
+    const bool opened = next_event(r); /* the stream's start */
+
+    if (!opened || !next_event(r))
         return NULL;
     if (r->event.type != YAML_DOCUMENT_START_EVENT)
         return refuse(r, "it is empty", "");

@@ -66,6 +66,15 @@ void link_relax(link_state *link)
     link->asking = false;
 }
 
+void link_set_unframed(link_state *link, bool unframed)
+{
+    const struct linger linger = {.l_onoff = unframed, .l_linger = 0};
+
+    if (link->unframed != unframed)
+        setsockopt(link->socket, SOL_SOCKET, SO_LINGER, &linger, sizeof linger);
+    link->unframed = unframed;
+}
+
 /* libmicrohttpd cannot answer in the middle of a request, but nor is it writing then. */
 static void say_too_slow(int socket)
 {

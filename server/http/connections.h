@@ -10,6 +10,7 @@ typedef struct link {
     int socket;
     bool surplus;            /* whether it came past the limit, and is only to be told so */
     atomic_bool asking;      /* whether part of a request has come */
+    bool unframed;           /* whether it is amid an answer that only its closing can end */
     _Atomic double deadline; /* clock_steady */
     struct link *next, **place;
 } link_state;
@@ -34,5 +35,10 @@ void link_credit(link_state *link, size_t bytes);
 
 /* The request is whole, and it is the server's turn. */
 void link_relax(link_state *link);
+
+/* HTTP/1.0, in which nginx asks by default, has no chunks. A stream then ends when the connection
+ * closes, and a part of it would pass for the whole. So while one is being sent, any other end
+ * resets the connection: a break, a stop, and even a kill. */
+void link_set_unframed(link_state *link, bool unframed);
 
 void connections_close_late(connections *all);

@@ -3,6 +3,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <string.h>
 
 const char *http_header(const http_request *request, const char *name)
 {
@@ -19,4 +20,25 @@ void http_add_header(http_request *request, const char *name, const char *format
     va_end(arguments);
     if (request->response)
         MHD_add_response_header(request->response, name, value);
+}
+
+/* Only a plain path will do, so that the answer cannot point at another site. */
+static size_t length_of_prefix(const char *prefix)
+{
+    const size_t length = prefix ? strlen(prefix) : 0;
+
+    if (!length || length > 200 || *prefix != '/' || strstr(prefix, "//") ||
+        strspn(prefix, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/-._~%") <
+            length)
+        return 0;
+    return length - (prefix[length - 1] == '/');
+}
+
+void http_add_location(http_request *request, const char *collection, const char *name)
+{
+    const char *prefix = http_header(request, "X-Forwarded-Prefix");
+    const size_t length = length_of_prefix(prefix);
+
+    http_add_header(request, "Location", "%.*s%s/%s", (int)length, length ? prefix : "", collection,
+                    name);
 }

@@ -48,7 +48,11 @@ typedef struct {
     void *context;
     const char *spool_prefix; /* uploads wait in unlinked files whose paths start with this */
     bool loopback_only;
+    bool frugal; /* whether each lane that computes has just one thread */
 } http_config;
+
+/* Of the lanes whose handlers may call the numerics. */
+size_t http_count_computing_threads(bool frugal);
 
 dlf_status http_start(const http_config *config, http_server **out, dlf_error *err);
 unsigned http_port(const http_server *server);
@@ -100,6 +104,9 @@ void http_fail(http_request *request, const dlf_error *err);
 /* Call after answering. */
 void http_add_header(http_request *request, const char *name, const char *format, ...)
     DLF_PRINTF(3, 4);
+
+/* The Location of what was made, under the prefix that a proxy gives as X-Forwarded-Prefix. */
+void http_add_location(http_request *request, const char *collection, const char *name);
 
 /* Replaces the Content-Security-Policy, which otherwise allows a browser nothing. */
 void http_set_policy(http_request *request, const char *policy);

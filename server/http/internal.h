@@ -36,7 +36,8 @@ struct http_request {
     char summary[200], argument[256]; /* "METHOD path", and the path's {name} */
     http_identity caller;
     double started, wait_until; /* clock_steady; the second is 0 unless the handler waits */
-    bool waited;
+    bool waited, head;
+    bool unchunked; /* whether it came as HTTP/1.0 */
     waiter waiter;
 
     size_t received;

@@ -1,7 +1,9 @@
+#include "core/base/shortage.h"
 #include "core/base/sizes.h"
 #include "server/base/clock.h"
 #include "server/http/internal.h"
 
+#include <gnutls/gnutls.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -103,6 +105,8 @@ void http_fail(http_request *request, const dlf_error *err)
         [DLF_EFULL] = MHD_HTTP_INSUFFICIENT_STORAGE,
     };
 
+    if (err->code == DLF_ENOMEM)
+        dlf_shortage_forget();
     http_problem(request, statuses[err->code], NULL, "%s", err->message);
 }
 
@@ -114,6 +118,17 @@ typedef struct {
     http_flow flow;
 } outflow;
 
+static ssize_t end_whole(http_request *request)
+{
+    const union MHD_ConnectionInfo *tls =
+        MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_GNUTLS_SESSION);
+
+    if (request->link->unframed && tls && tls->tls_session)
+        gnutls_bye(tls->tls_session, GNUTLS_SHUT_WR);
+    link_set_unframed(request->link, false);
+    return MHD_CONTENT_READER_END_OF_STREAM;
+}
+
 static ssize_t read_stream(void *context, uint64_t position, char *out, size_t room)
 {
     outflow *o = context;
@@ -124,19 +139,20 @@ static ssize_t read_stream(void *context, uint64_t position, char *out, size_t r
         const http_flow last = o->flow;
 
         if (last == HTTP_END)
-            return MHD_CONTENT_READER_END_OF_STREAM;
+            return end_whole(request);
         o->flow = HTTP_MORE;
         request->waited = true;
         if (last == HTTP_IDLE)
             return parking_suspend(&request->server->parking, &request->waiter,
                                    clock_steady() + heartbeat_seconds)
                        ? 0
-                       : MHD_CONTENT_READER_END_OF_STREAM;
+                       : end_whole(request);
         o->sent = o->buffer.size = 0;
+        dlf_shortage_forget();
         o->flow = request->server->config.still_admitted(request)
                       ? o->stream->produce(o->stream, &o->buffer)
                       : HTTP_BROKEN;
-        if (o->flow == HTTP_BROKEN || o->buffer.failed)
+        if (o->flow == HTTP_BROKEN || o->buffer.failed || dlf_shortage_seen())
             return MHD_CONTENT_READER_END_WITH_ERROR;
     }
     const size_t size = dlf_min(room, o->buffer.size - o->sent);
@@ -157,7 +173,7 @@ static void close_stream(void *context)
 
 void http_answer_stream(http_request *request, const char *type, http_stream *stream)
 {
-    outflow *o = stream ? calloc(1, sizeof *o) : NULL;
+    outflow *o = stream && !dlf_shortage_seen() ? calloc(1, sizeof *o) : NULL;
     struct MHD_Response *response = NULL;
 
     if (o) {
@@ -166,6 +182,10 @@ void http_answer_stream(http_request *request, const char *type, http_stream *st
                                                      close_stream);
     }
     if (response) {
+        /* libmicrohttpd 0.9.75 would send a last chunk after the headers. */
+        if (request->head)
+            MHD_set_response_options(response, MHD_RF_HTTP_VERSION_1_0_ONLY, MHD_RO_END);
+        link_set_unframed(request->link, request->unchunked && !request->head);
         set_response(request, MHD_HTTP_OK, type, response);
         return;
     }

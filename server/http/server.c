@@ -1,4 +1,5 @@
 /* libmicrohttpd's life cycle, and a request's way through its callbacks. */
+#include "core/base/shortage.h"
 #include "core/base/sizes.h"
 #include "server/base/clock.h"
 #include "server/base/limits.h"
@@ -17,6 +18,20 @@ enum { EVENT_THREADS = 2, SPARE_CONNECTIONS = 128, TICKS_PER_SWEEP = 8 };
 static const size_t lane_threads[] = {
     [HTTP_BRIEF] = 4, [HTTP_INGESTING] = 3, [HTTP_DRAWING] = 2, [HTTP_COMPUTING] = 3};
 
+static size_t threads_of(http_lane lane, bool frugal)
+{
+    return frugal && lane >= HTTP_INGESTING ? 1 : lane_threads[lane];
+}
+
+size_t http_count_computing_threads(bool frugal)
+{
+    size_t count = 0;
+
+    for (http_lane lane = HTTP_INGESTING; lane < HTTP_LANES; lane++)
+        count += threads_of(lane, frugal);
+    return count;
+}
+
 static const double drain_seconds = 1;
 
 /* A client that is still sending cannot read a refusal, so this much of a refused body is read
@@ -31,6 +46,7 @@ static void run_slowly(pool_item *item)
     http_request *request = (http_request *)item;
     http_server *server = request->server;
 
+    dlf_shortage_forget();
     http_handle(request);
     MHD_resume_connection(request->connection);
     server->held--;
@@ -112,7 +128,8 @@ static void refuse_surplus(http_request *request)
 }
 
 static enum MHD_Result begin(http_server *server, struct MHD_Connection *connection,
-                             const char *method, const char *path, void **state)
+                             const char *method, const char *path, const char *version,
+                             void **state)
 {
     link_state *link = link_of(connection);
     http_request *request = link ? calloc(1, sizeof *request) : NULL;
@@ -128,6 +145,8 @@ static enum MHD_Result begin(http_server *server, struct MHD_Connection *connect
     request->waiter.socket = link->socket;
     request->started = clock_steady();
     request->spool = -1;
+    request->head = strcmp(method, MHD_HTTP_METHOD_HEAD) == 0;
+    request->unchunked = strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
     snprintf(request->summary, sizeof request->summary, "%s %s", method, path);
     link_expect(link);
     if (link->surplus)
@@ -148,9 +167,9 @@ static enum MHD_Result on_request(void *server, struct MHD_Connection *connectio
 {
     http_request *request = *state;
 
-    (void)version;
+    dlf_shortage_forget();
     if (!request)
-        return begin(server, connection, method, path, state);
+        return begin(server, connection, method, path, version, state);
     if (*size == 0)
         return advance(request);
     http_receive(request, data, *size);
@@ -214,16 +233,20 @@ static struct MHD_Daemon *start_daemon(http_server *server, int socket)
         {MHD_OPTION_HTTPS_PRIORITIES, 0, "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"},
         {MHD_OPTION_END, 0, NULL}};
 
+    /* Under epoll, libmicrohttpd spins on any TLS handshake that waits for its peer. */
+    const unsigned events =
+        secure ? MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_TLS : MHD_USE_EPOLL_INTERNAL_THREAD;
+
     /* Its time-out is left to catch those who stop reading, and so comes a little later than ours.
-     */
+     * Without TURBO it shuts each connection down in good order, even one that must be reset. */
     return MHD_start_daemon(
-        MHD_USE_EPOLL_INTERNAL_THREAD | MHD_ALLOW_SUSPEND_RESUME | (secure ? MHD_USE_TLS : 0), 0,
-        NULL, NULL, on_request, server, MHD_OPTION_LISTEN_SOCKET, socket,
-        MHD_OPTION_THREAD_POOL_SIZE, (unsigned)EVENT_THREADS, MHD_OPTION_CONNECTION_LIMIT,
-        (unsigned)(server->connections.most + SPARE_CONNECTIONS), MHD_OPTION_CONNECTION_TIMEOUT,
-        (unsigned)limits[MAX_CLIENT_SECONDS].value + 2, MHD_OPTION_NOTIFY_COMPLETED, on_completed,
-        server, MHD_OPTION_NOTIFY_CONNECTION, on_connection, server, MHD_OPTION_URI_LOG_CALLBACK,
-        on_first_line, NULL, MHD_OPTION_ARRAY, tls, MHD_OPTION_END);
+        events | MHD_ALLOW_SUSPEND_RESUME | MHD_USE_TURBO, 0, NULL, NULL, on_request, server,
+        MHD_OPTION_LISTEN_SOCKET, socket, MHD_OPTION_THREAD_POOL_SIZE, (unsigned)EVENT_THREADS,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)(server->connections.most + SPARE_CONNECTIONS),
+        MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)limits[MAX_CLIENT_SECONDS].value + 2,
+        MHD_OPTION_NOTIFY_COMPLETED, on_completed, server, MHD_OPTION_NOTIFY_CONNECTION,
+        on_connection, server, MHD_OPTION_URI_LOG_CALLBACK, on_first_line, NULL, MHD_OPTION_ARRAY,
+        tls, MHD_OPTION_END);
 }
 
 static dlf_status start(http_server *server, dlf_error *err)
@@ -237,8 +260,8 @@ static dlf_status start(http_server *server, dlf_error *err)
     if (config->certificate && tls_load(config->certificate, config->key, &server->tls, err))
         return err->code;
     for (http_lane lane = HTTP_BRIEF; lane < HTTP_LANES; lane++) {
-        server->lanes[lane] =
-            pool_create(lane_threads[lane], lane >= HTTP_DRAWING ? POOL_YIELDING : POOL_USUAL);
+        server->lanes[lane] = pool_create(threads_of(lane, config->frugal),
+                                          lane >= HTTP_DRAWING ? POOL_YIELDING : POOL_USUAL);
         ready &= server->lanes[lane] != NULL;
     }
     const int socket = http_listen(config, &server->port, err);

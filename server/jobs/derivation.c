@@ -30,9 +30,10 @@ static bool open_parent(submission *self, store *s, job *parent)
     return false;
 }
 
-/* As the store has them: a row may have its result, though its run never heard of that. */
-static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows, size_t *last_round,
-                            dlf_error *err)
+/* As the store has them: a row may have its result, though its run never heard of that.
+ * (*unanswered)[r] says whether a worker took the row, and gave no result. */
+static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows, bool **unanswered,
+                            size_t *last_round, dlf_error *err)
 {
     const size_t count = dlf_run_rows(parent->run)->count, n = parent->definition->prior->n;
     simulation_record row = {0};
@@ -41,6 +42,7 @@ static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows,
                        .parameters = dlf_matrix(arena, count, n),
                        .seeds = DLF_NEW(arena, uint32_t, count),
                        .status = DLF_NEW(arena, dlf_row_status, count)};
+    *unanswered = DLF_NEW(arena, bool, count);
     if (arena->failed)
         return dlf_fail_memory(err);
     txn t = txn_read(parent->store, err);
@@ -51,6 +53,7 @@ static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows,
                dlf_min(row.parameters.size, n * sizeof(double)));
         rows->seeds[rows->count] = row.seed;
         rows->status[rows->count] = row.status;
+        (*unanswered)[rows->count] = row.issued && row.status == DLF_ROW_PENDING;
         rows->invalid += row.status == DLF_ROW_INVALID;
         *last_round = dlf_max(*last_round, row.round);
     }
@@ -58,6 +61,19 @@ static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows,
         txn_fail(&t, DLF_ECONFLICT, "the parent job has just been deleted");
     simulation_record_free(&row);
     return txn_end(&t);
+}
+
+/* Tasks that no worker took are a fair sample, and cost nothing to drop. The others are the slow
+ * and the failing ones. */
+static size_t count_dropped(const dlf_inheritance *plan, size_t count, const bool *unanswered)
+{
+    size_t dropped = 0;
+
+    for (size_t r = 0; r < count; r++)
+        dropped += unanswered[r];
+    for (size_t k = 0; k < plan->count; k++)
+        dropped -= unanswered[plan->rows[k]];
+    return dropped;
 }
 
 static field blamed_field(const field *root, dlf_blame blame)
@@ -139,7 +155,9 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
     if (gaps_differ(&parent->definition->problem, &d->problem))
         parentage.most = DLF_KEEP_ROWS;
     d->problem.heritage = d->lineage.heritage;
-    if (read_rows(parent, &d->check.arena, &rows, &d->lineage.rounds_before, &err) ||
+    bool *unanswered = NULL;
+
+    if (read_rows(parent, &d->check.arena, &rows, &unanswered, &d->lineage.rounds_before, &err) ||
         dlf_plan_inheritance(&parentage, &d->problem, &d->check.arena, &self->plan, &err)) {
         const field blamed = blamed_field(&root, self->plan.blame);
 
@@ -149,6 +167,9 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
     if (!check_derived_gaps(&d->check, &observation, &parent->definition->problem, &d->problem,
                             rows.invalid))
         return;
+    if (self->plan.count)
+        d->problem.heritage.dropped = parent->definition->lineage.heritage.dropped +
+                                      count_dropped(&self->plan, rows.count, unanswered);
     d->lineage.heritage = d->problem.heritage;
     d->lineage.for_compression = d->problem.for_compression;
     d->lineage.rounds_before *= self->plan.count > 0;

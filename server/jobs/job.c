@@ -6,11 +6,12 @@
 void job_put_lineage(txn *t, int64_t number, const lineage *l)
 {
     const dlf_heritage *h = &l->heritage;
-    json_t *json = json_pack(
-        "{s:I, s:I, s:I, s:I, s:b, s:I, s:I, s:O}", "generation", (json_int_t)h->generation, "rows",
-        (json_int_t)h->rows, "reused", (json_int_t)h->reused, "refits", (json_int_t)h->refits,
-        "joint", h->joint, "for_compression", (json_int_t)l->for_compression, "rounds_before",
-        (json_int_t)l->rounds_before, "fiducial", l->fiducial);
+    json_t *json = json_pack("{s:I, s:I, s:I, s:I, s:b, s:I, s:I, s:I, s:O}", "generation",
+                             (json_int_t)h->generation, "rows", (json_int_t)h->rows, "reused",
+                             (json_int_t)h->reused, "refits", (json_int_t)h->refits, "joint",
+                             h->joint, "dropped", (json_int_t)h->dropped, "for_compression",
+                             (json_int_t)l->for_compression, "rounds_before",
+                             (json_int_t)l->rounds_before, "fiducial", l->fiducial);
 
     documents_put_json(t, number, "lineage", json);
     json_decref(json);
@@ -21,7 +22,7 @@ static lineage read_lineage(const json_t *kept)
 {
     return (lineage){{json_count_at(kept, "generation"), json_count_at(kept, "rows"),
                       json_count_at(kept, "reused"), json_count_at(kept, "refits"),
-                      json_is_true(json_object_get(kept, "joint"))},
+                      json_is_true(json_object_get(kept, "joint")), json_count_at(kept, "dropped")},
                      json_count_at(kept, "for_compression"),
                      json_count_at(kept, "rounds_before"),
                      json_object_get(kept, "fiducial")};

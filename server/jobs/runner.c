@@ -2,6 +2,7 @@
  * deleted. So nothing is written for a job after its end. */
 #include "server/jobs/runner.h"
 
+#include "core/base/shortage.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/jobs/failures.h"
@@ -11,9 +12,13 @@
 #include "server/store/rounds.h"
 #include "server/store/samples.h"
 #include "server/store/simulations.h"
+#include "server/store/space.h"
 
 #include <math.h>
 #include <stdio.h>
+
+/* Other jobs may soon free their memory, so a job fails only after so many tries at one stage. */
+enum { MOST_SHORTAGES = 8 };
 
 /* Mocks have a round of their own, after the last. */
 static size_t present_round(const runner *r)
@@ -49,7 +54,18 @@ static txn begin(runner *r, bool ending, dlf_error *err)
     txn t = (ending ? txn_write : txn_write_repeatable)(r->store, err);
 
     jobs_set_progress(&t, r->record.number, &r->record.progress);
+    r->space_before = space_used(&t);
     return t;
+}
+
+/* What has been computed is stored, even past a cap. The job pauses after that. */
+static dlf_status end(runner *r, txn *t)
+{
+    dlf_error why;
+
+    space_charge_job(t, r->record.number, r->space_before);
+    r->out_of_space = space_is_exhausted(t, r->record.owner, &why);
+    return txn_end(t);
 }
 
 static dlf_status start(runner *r, dlf_error *err)
@@ -61,7 +77,7 @@ static dlf_status start(runner *r, dlf_error *err)
     r->rounds_stored = dlf_run_round(r->job.run);
     txn t = begin(r, false, err);
 
-    return txn_end(&t);
+    return end(r, &t);
 }
 
 static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
@@ -77,7 +93,7 @@ static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
         else
             *waiting =
                 jobs_start_waiting(&t, r->record.number, dlf_run_progress_per_row(r->job.run));
-        status = txn_end(&t);
+        status = end(r, &t);
     }
     if (!status)
         source_tell(r->job.run, &batch);
@@ -124,6 +140,7 @@ static dlf_status save(runner *r, dlf_error *err)
     txn t = begin(r, outcome != NULL, err);
 
     documents_put(&t, number, "checkpoint", &checkpoint);
+    jobs_forget_shortages(&t, number);
     if (replanned)
         jobs_set_for_compression(&t, number, r->job.definition->problem.for_compression);
     if (compressed)
@@ -148,7 +165,7 @@ static dlf_status save(runner *r, dlf_error *err)
     json_decref(settled);
     json_decref(result);
     dlf_bytes_free(&checkpoint);
-    return txn_end(&t);
+    return end(r, &t);
 }
 
 static dlf_status save_entries(runner *r, dlf_error *err)
@@ -160,20 +177,26 @@ static dlf_status save_entries(runner *r, dlf_error *err)
     documents_put_piece(&t, r->record.number, "posteriors", first / DLF_CATALOGUE_CHUNK, entries,
                         count * dlf_entry_size(r->job.definition->prior->n_theta) *
                             sizeof *entries);
-    return txn_end(&t);
+    return end(r, &t);
 }
 
-/* A full disk is not the job's failure. */
-static runner_state fail(runner *r, const dlf_error *cause)
+/* Neither a full disk nor a passing want of memory is the job's failure. */
+static runner_state fail(runner *r, dlf_error *cause)
 {
+    if (dlf_shortage_seen())
+        dlf_fail_memory(cause);
+    dlf_shortage_forget();
     r->trouble = *cause;
     if (cause->code != DLF_EFULL) {
         txn t = begin(r, true, &r->trouble);
+        const bool final =
+            cause->code != DLF_ENOMEM || jobs_note_shortage(&t, r->record.number) >= MOST_SHORTAGES;
 
-        jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
-        if (txn_end(&t) == DLF_OK)
+        if (final)
+            jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
+        if (txn_end(&t) == DLF_OK && final)
             log_line("job %s failed: %s", r->record.id, cause->message);
-        if (t.status == DLF_OK || t.status == DLF_ECONFLICT)
+        if ((t.status == DLF_OK && final) || t.status == DLF_ECONFLICT)
             return RUNNER_ENDED;
     }
     log_line("job %s is paused: %s", r->record.id, r->trouble.message);
@@ -187,10 +210,13 @@ runner_state runner_step(runner *r)
     dlf_error err;
 
     r->cpu_mark = clock_thread_cpu();
+    dlf_shortage_forget();
     dlf_status status =
         r->job.run ? dlf_run_step(r->job.run, &r->executor.executor, &event, &err) : start(r, &err);
 
-    if (!status && event == DLF_WAITING)
+    if (dlf_shortage_seen())
+        status = dlf_fail_memory(&err);
+    else if (!status && event == DLF_WAITING)
         status = fetch_rows(r, &waiting, &err);
     else if (!status && event != DLF_WORKED)
         status = (event == DLF_ENTRIES ? save_entries : save)(r, &err);
@@ -199,5 +225,7 @@ runner_state runner_step(runner *r)
     if (event == DLF_DONE)
         log_line("job %s succeeded", r->record.id);
     measure_progress(r);
-    return event == DLF_DONE ? RUNNER_ENDED : waiting ? RUNNER_WAITING : RUNNER_BUSY;
+    return event == DLF_DONE            ? RUNNER_ENDED
+           : waiting || r->out_of_space ? RUNNER_WAITING
+                                        : RUNNER_BUSY;
 }

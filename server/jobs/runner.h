@@ -12,13 +12,15 @@ typedef struct {
     size_t rows_stored, rounds_stored;
     bool preview_stored; /* of the last of those rounds */
     bool compression_stored;
+    size_t space_before; /* of the database, as the present transaction began */
+    bool out_of_space;
     double cpu_mark;
     dlf_error trouble; /* why it is stuck */
 } runner;
 
 typedef enum {
     RUNNER_BUSY,
-    RUNNER_WAITING, /* for workers; the store says so, and says when that is over */
+    RUNNER_WAITING, /* for workers, or for storage; the store says so, and says when that is over */
     RUNNER_ENDED,
     RUNNER_STUCK, /* nothing can be stored; the job is to start again from its checkpoint, later */
 } runner_state;

@@ -54,6 +54,8 @@ struct scheduler {
     size_t room;
     atomic_size_t n_active, n_paused;
     atomic_bool stopping;
+    atomic_bool
+        unsure; /* whether the last look at the queue failed, so that a job may be waiting */
 };
 
 scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listener, void *context)
@@ -203,8 +205,10 @@ static bool choose_next(scheduler *self, job_record *chosen)
     }
     if (txn_end(&t))
         log_line("cannot read the queue: %s", err.message);
+    if (t.status || taken.failed)
+        self->unsure = true;
     dlf_bytes_free(&taken);
-    return best < SIZE_MAX;
+    return !t.status && best < SIZE_MAX;
 }
 
 /* A user who arrives starts level with whoever has had least. */
@@ -228,6 +232,7 @@ static bool admit(scheduler *self, const job_record *record)
     if (!a || !t) {
         free(a);
         free(t);
+        self->unsure = true;
         return false;
     }
     *t = (ticket){{take_turn, NULL}, self};
@@ -257,9 +262,7 @@ void scheduler_wake(scheduler *self)
 
 void scheduler_tick(scheduler *self)
 {
-    const size_t before = self->n_paused;
-
-    if (!before)
+    if (!atomic_exchange(&self->unsure, false) && !self->n_paused)
         return;
     pthread_mutex_lock(&self->lock);
     for (active_job **link = &self->active, *a = NULL; (a = *link);) {

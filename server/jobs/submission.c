@@ -6,6 +6,7 @@
 #include "server/store/documents.h"
 #include "server/store/shares.h"
 #include "server/store/simulations.h"
+#include "server/store/space.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -101,11 +102,12 @@ static void require_room(txn *t, const submission *self)
     if (!t->status && queued > limits[MAX_QUEUED].value)
         t->status = limit_fail(t->err, MAX_QUEUED,
                                "with this one, the number of your unfinished jobs", (double)queued);
-    store_require_room(t, sizeof(double) *
-                              ((rows - (double)p->heritage.reused) *
-                                   (double)definition_data_size(self->definition) +
-                               rows * (3 * n + 16) + (double)p->samples * n +
-                               (double)(p->catalogue.count * dlf_entry_size(p->prior->n_theta))));
+    space_require(
+        t, self->user,
+        sizeof(double) *
+            ((rows - (double)p->heritage.reused) * (double)definition_data_size(self->definition) +
+             rows * (3 * n + 16) + (double)p->samples * n +
+             (double)(p->catalogue.count * dlf_entry_size(p->prior->n_theta))));
 }
 
 static void describe(const submission *self, job_record *record)
@@ -151,6 +153,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
 {
     const definition *d = self->definition;
     json_t *tasks = d->model.simulator ? tasks_describe(d) : NULL;
+    const size_t before = space_used(t);
     dlf_bytes plan = {0};
 
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
@@ -173,6 +176,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     }
     if (*self->parent.id && !self->parts)
         store_inheritance(t, self, record->number);
+    space_charge_job(t, record->number, before);
     json_decref(tasks);
     dlf_bytes_free(&plan);
 }

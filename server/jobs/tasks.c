@@ -1,5 +1,6 @@
 #include "server/jobs/tasks.h"
 
+#include "server/base/clock.h"
 #include "server/definition/observation.h"
 #include "server/store/documents.h"
 
@@ -126,11 +127,14 @@ json_t *tasks_waiting(txn *t, const job_record *record)
 {
     task_list tasks = {documents_get_json(t, record->number, "tasks"), json_array()};
     const task_counts counts = leases_survey(t, record->number, add_straggler, &tasks);
+    const bool abandoned =
+        !counts.leased && clock_now() - record->served_at > (double)limits[ABANDONED_AFTER].value;
 
     json_decref(tasks.template);
-    return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o}", "simulator", record->simulator,
-                     "queued", (json_int_t)counts.queued, "leased", (json_int_t)counts.leased,
-                     "retrying", (json_int_t)counts.retrying, "workers", (json_int_t)counts.workers,
-                     "stragglers", tasks.list, "last_error",
-                     json_of_text(*record->error ? record->error : NULL));
+    return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:b}", "simulator",
+                     record->simulator, "queued", (json_int_t)counts.queued, "leased",
+                     (json_int_t)counts.leased, "retrying", (json_int_t)counts.retrying, "workers",
+                     (json_int_t)counts.workers, "stragglers", tasks.list, "last_error",
+                     json_of_text(*record->error ? record->error : NULL), "served_at",
+                     json_of_time(record->served_at), "abandoned", abandoned);
 }

@@ -1,10 +1,10 @@
 #include "server/store/backup.h"
 
+#include "server/base/files.h"
 #include "server/store/query.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,6 +22,8 @@ static dlf_status ask(const char *path, const char *sql, const char *argument, c
 
     if (code == SQLITE_OK) {
         sqlite3_busy_timeout(db, STORE_BUSY_MILLISECONDS);
+        /* This cannot change the file that is read, but a copy of it takes the setting. */
+        sqlite3_exec(db, "PRAGMA auto_vacuum = INCREMENTAL", NULL, NULL, NULL);
         code = sqlite3_prepare_v2(db, sql, -1, &statement, NULL);
     }
     if (code == SQLITE_OK && argument)
@@ -35,14 +37,6 @@ static dlf_status ask(const char *path, const char *sql, const char *argument, c
     sqlite3_finalize(statement);
     sqlite3_close(db);
     return code == SQLITE_ROW || code == SQLITE_DONE ? DLF_OK : err->code;
-}
-
-static bool sync_path(const char *path)
-{
-    const int fd = open(path, O_RDONLY | O_CLOEXEC);
-    const bool synced = fd >= 0 && fsync(fd) == 0;
-
-    return fd >= 0 && close(fd) == 0 && synced;
 }
 
 static dlf_status copy_to(const char *from, const char *to, dlf_error *err)
@@ -61,7 +55,8 @@ static dlf_status copy_to(const char *from, const char *to, dlf_error *err)
                : dlf_fail(err, DLF_ESTORAGE, "%s is damaged: %s", from, answer);
 }
 
-dlf_status store_back_up(const char *database, const char *copy, dlf_error *err)
+static dlf_status copy_safely(const char *database, const char *copy, bool for_service,
+                              dlf_error *err)
 {
     char partial[PATH_MAX];
 
@@ -73,16 +68,22 @@ dlf_status store_back_up(const char *database, const char *copy, dlf_error *err)
 
     if (fd < 0)
         return dlf_fail(err, DLF_ESTORAGE, "cannot write %s: %s", copy, strerror(errno));
-    close(fd);
     dlf_status status = copy_to(database, partial, err);
 
-    if (!status && !(sync_path(partial) && rename(partial, copy) == 0))
+    if (!status && !((!for_service || files_give_to_folder_owner(fd, copy)) && fsync(fd) == 0 &&
+                     rename(partial, copy) == 0))
         status = dlf_fail(err, DLF_ESTORAGE, "cannot write %s: %s", copy, strerror(errno));
+    close(fd);
     if (status)
         unlink(partial);
     else
-        sync_path(dirname(partial));
+        files_sync_folder(copy);
     return status;
+}
+
+dlf_status store_back_up(const char *database, const char *copy, dlf_error *err)
+{
+    return copy_safely(database, copy, false, err);
 }
 
 dlf_status store_restore(const char *copy, const char *database, dlf_error *err)
@@ -96,5 +97,5 @@ dlf_status store_restore(const char *copy, const char *database, dlf_error *err)
                         "%s is in the way; stop the daemon, and move that file and its -wal and "
                         "-shm elsewhere",
                         database);
-    return store_back_up(copy, database, err);
+    return copy_safely(copy, database, true, err);
 }

@@ -17,12 +17,11 @@ void connection_close(connection *c)
 connection *connection_open(const char *path, bool writing, dlf_error *err)
 {
     /* synchronous = FULL: what has been acknowledged must survive a power cut. */
-    const char *settings = writing ? "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                                     "PRAGMA foreign_keys = ON; PRAGMA secure_delete = OFF;"
-                                     "PRAGMA journal_size_limit = 67108864"
-                                   : "PRAGMA query_only = ON; PRAGMA cache_size = -512";
-    const int flags =
-        SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | (writing ? SQLITE_OPEN_CREATE : 0);
+    const char *settings = writing
+                               ? "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
+                                 "PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = 67108864"
+                               : "PRAGMA query_only = ON; PRAGMA cache_size = -512";
+    const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX;
     connection *c = calloc(1, sizeof *c);
 
     if (!c) {
@@ -33,7 +32,8 @@ connection *connection_open(const char *path, bool writing, dlf_error *err)
         sqlite3_busy_timeout(c->db, STORE_BUSY_MILLISECONDS) == SQLITE_OK &&
         sqlite3_exec(c->db, settings, NULL, NULL, NULL) == SQLITE_OK)
         return c;
-    dlf_fail(err, DLF_ESTORAGE, "cannot open the database: %s", sqlite3_errmsg(c->db));
+    dlf_fail(err, sqlite3_errcode(c->db) == SQLITE_NOMEM ? DLF_ENOMEM : DLF_ESTORAGE,
+             "cannot open the database: %s", sqlite3_errmsg(c->db));
     connection_close(c);
     return NULL;
 }

@@ -26,9 +26,19 @@ struct store {
     int lock_file;
     pthread_mutex_t write_lock, reader_lock;
     connection *writer, *readers;
-    bool synced; /* whether the writer waits for the disk at each commit */
+    bool synced;   /* whether the writer waits for the disk at each commit */
+    bool doubtful; /* whether a sync of the log has failed since it was last emptied */
 };
 
 /* NULL on failure. */
 connection *connection_open(const char *path, bool writing, dlf_error *err);
 void connection_close(connection *c);
+
+/* The write-ahead log, in journal.c. The others need `write_lock`. */
+void journal_start(store *self);
+
+/* Moves the whole log into the database, unless readers are in the way. Gives SQLite's code. */
+int journal_empty(store *self);
+
+/* Call with the code of each of the writer's failures. */
+void journal_note(store *self, int code);

@@ -2,10 +2,13 @@
 
 #include "core/base/sizes.h"
 #include "server/store/query.h"
+#include "server/store/space.h"
 
 #include <string.h>
 
-#define SELECT_RECORD "SELECT id, name, owner, sha256, bytes, created_at, layout FROM datasets "
+#define SELECT_RECORD                                                                              \
+    "SELECT id, name, owner, sha256, bytes, created_at, layout, storage,"                          \
+    " (SELECT count(*) FROM job_datasets WHERE dataset = id) FROM datasets "
 
 static bool read_record(txn *t, dataset_record *out)
 {
@@ -18,6 +21,8 @@ static bool read_record(txn *t, dataset_record *out)
     query_copy_text(t, 3, out->sha256, sizeof out->sha256);
     out->bytes = (size_t)query_integer(t, 4);
     out->created_at = query_real(t, 5);
+    out->storage = (size_t)query_integer(t, 7);
+    out->jobs = (size_t)query_integer(t, 8);
     out->layout = json_loads(query_text(t, 6), 0, NULL);
     if (!out->layout)
         txn_fail(t, DLF_ESTORAGE, "the record of dataset \"%s\" is damaged", out->name);
@@ -46,12 +51,13 @@ static void add_chunks(txn *t, int64_t id, const char *kind, const char *bytes, 
     }
 }
 
-void datasets_add(txn *t, const dataset_record *record, const char *file, const table *contents)
+void datasets_add(txn *t, dataset_record *record, const char *file, const table *contents)
 {
+    const size_t before = space_used(t);
     dlf_bytes layout = {0};
 
-    store_require_room(
-        t, (double)(record->bytes + contents->rows * contents->columns * sizeof(double)));
+    space_require(t, record->owner,
+                  (double)(record->bytes + contents->rows * contents->columns * sizeof(double)));
     json_write(&layout, record->layout);
     query(t,
           "INSERT INTO datasets (name, owner, sha256, bytes, layout, created_at)"
@@ -65,6 +71,9 @@ void datasets_add(txn *t, const dataset_record *record, const char *file, const 
     add_chunks(t, id, "file", file, record->bytes);
     add_chunks(t, id, "values", (const char *)contents->values,
                contents->rows * contents->columns * sizeof(double));
+    space_charge_dataset(t, id, before);
+    query(t, "SELECT storage FROM datasets WHERE id = ?", "i", id);
+    record->storage = query_count(t);
 }
 
 void datasets_delete(txn *t, const dataset_record *record)

@@ -9,7 +9,8 @@ enum { DATASET_NAME_SIZE = 129, DATASET_CHUNK_BYTES = 1 << 20 };
 typedef struct {
     int64_t id;
     char name[DATASET_NAME_SIZE], owner[USER_NAME_SIZE], sha256[CRYPTO_HEX_SIZE];
-    size_t bytes;
+    size_t bytes, storage; /* of the file, and in the database */
+    size_t jobs;           /* that use it */
     double created_at;
     json_t *layout; /* from table_layout; the record owns it */
 } dataset_record;
@@ -20,7 +21,7 @@ bool datasets_find(txn *t, const char *name, dataset_record *out);
 bool datasets_next(txn *t, const char *after, dataset_record *out);
 
 /* Stores the file's record->bytes bytes, and the table read from them. */
-void datasets_add(txn *t, const dataset_record *record, const char *file, const table *contents);
+void datasets_add(txn *t, dataset_record *record, const char *file, const table *contents);
 
 /* Fails with DLF_ECONFLICT while a job names the dataset. */
 void datasets_delete(txn *t, const dataset_record *record);

@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/store/query.h"
+#include "server/store/space.h"
 
 #include <string.h>
 
@@ -10,7 +11,8 @@ const char *const job_state_names[] = {"queued", "running", "succeeded", "failed
 #define RECORD                                                                                     \
     " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
     " error, created_at, started_at, finished_at, for_compression, n_data, simulator, version,"    \
-    " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent, memory "
+    " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent, memory, storage, "        \
+    "served_at "
 #define ANY_PENDING                                                                                \
     " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
     "available_at >= 0) "
@@ -46,6 +48,8 @@ static bool next_record(txn *t, job_record *out)
     out->for_calibration = (size_t)query_integer(t, 21);
     query_copy_text(t, 22, out->parent, sizeof out->parent);
     out->memory = (size_t)query_integer(t, 23);
+    out->storage = (size_t)query_integer(t, 24);
+    out->served_at = query_real(t, 25);
     return true;
 }
 
@@ -126,11 +130,14 @@ bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner,
 
 void jobs_open_runnable(txn *t, const char *taken)
 {
+    const size_t cap = space_default_cap(t);
+
     query(t,
           "SELECT" RECORD "FROM jobs WHERE number IN (SELECT min(number) FROM jobs"
           " INDEXED BY jobs_unfinished WHERE" UNFINISHED "AND waiting IS NULL"
-          " AND NOT instr(?, ' ' || number || ' ') GROUP BY owner) ORDER BY number",
-          "t", taken);
+          " AND NOT instr(?1, ' ' || number || ' ') GROUP BY owner) AND" SPACE_LEFT(
+              "?2") "ORDER BY number",
+          "tn", taken, cap);
 }
 
 bool jobs_next_runnable(txn *t, job_record *out)
@@ -151,6 +158,17 @@ size_t jobs_count_unfinished(txn *t, const char *owner)
     return query_count(t);
 }
 
+size_t jobs_count_without_space(txn *t)
+{
+    const size_t cap = space_default_cap(t);
+
+    query(t,
+          "SELECT count(*) FROM jobs INDEXED BY jobs_unfinished WHERE" UNFINISHED
+          "AND NOT (" SPACE_LEFT("?1") ")",
+          "n", cap);
+    return query_count(t);
+}
+
 size_t jobs_total_simulations(txn *t)
 {
     query(t, "SELECT sum(simulations) FROM jobs", "");
@@ -165,6 +183,19 @@ void jobs_note_crash(txn *t, int64_t job)
             t, job, JOB_FAILED,
             "the server crashed twice while it ran this job, which is a fault in delfid: please "
             "report it. The job keeps its simulations");
+}
+
+size_t jobs_note_shortage(txn *t, int64_t job)
+{
+    query(t, "UPDATE jobs SET shortages = shortages + 1 WHERE number = ? RETURNING shortages", "i",
+          job);
+    return query_count(t);
+}
+
+void jobs_forget_shortages(txn *t, int64_t job)
+{
+    query(t, "UPDATE jobs SET shortages = 0 WHERE number = ? AND shortages > 0", "i", job);
+    query_run(t);
 }
 
 static void expect_unfinished(txn *t)
@@ -211,8 +242,8 @@ void jobs_count_simulations(txn *t, int64_t job, size_t added)
 
 bool jobs_start_waiting(txn *t, int64_t job, double progress_per_result)
 {
-    query(t, "UPDATE jobs SET waiting = ? WHERE number = ? AND" ANY_PENDING, "ri",
-          progress_per_result, job);
+    query(t, "UPDATE jobs SET waiting = ?, served_at = ? WHERE number = ? AND" ANY_PENDING, "rri",
+          progress_per_result, clock_now(), job);
     return query_run(t) > 0;
 }
 
@@ -225,6 +256,12 @@ bool jobs_stop_waiting(txn *t, int64_t job)
     return query_run(t) > 0;
 }
 
+void jobs_note_served(txn *t, int64_t job)
+{
+    query(t, "UPDATE jobs SET served_at = ? WHERE number = ?", "ri", clock_now(), job);
+    query_run(t);
+}
+
 void jobs_note_worker_error(txn *t, int64_t job, const char *message)
 {
     query(t, "UPDATE jobs SET error = ? WHERE number = ? AND" UNFINISHED "AND" ANY_PENDING, "ti",
@@ -234,6 +271,7 @@ void jobs_note_worker_error(txn *t, int64_t job, const char *message)
 
 void jobs_delete(txn *t, int64_t job)
 {
+    space_bequeath(t, job);
     query(t, "DELETE FROM jobs WHERE number = ?", "i", job);
     query_run(t);
 }

@@ -27,12 +27,12 @@ typedef struct {
     char id[17], parent[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
     job_state state;
     job_progress progress;
-    size_t simulations, budget, for_compression, for_calibration, n_data, memory;
+    size_t simulations, budget, for_compression, for_calibration, n_data, memory, storage;
     char simulator[SIMULATOR_NAME_SIZE],
         version[LIMIT_NAME_BYTES + 1]; /* "" unless it has workers */
     bool has_version, waiting;
     char error[768];
-    double created_at, started_at, finished_at; /* 0 until they happen */
+    double created_at, started_at, finished_at, served_at; /* 0 until they happen */
 } job_record;
 
 /* Stores a queued job from the record's id, parent, name, owner, sizes, simulator and version,
@@ -52,17 +52,22 @@ bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, jo
 /* The newest job before `before` that matches; a NULL filter matches all. */
 bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out);
 
-/* Each user's oldest job that has not ended, does not wait for workers, and is not among `taken`:
- * numbers, each between two blanks. Open, then call next until it is false. */
+/* Each user's oldest job that has not ended, waits neither for workers nor for storage, and is not
+ * among `taken`: numbers, each between two blanks. Open, then call next until it is false. */
 void jobs_open_runnable(txn *t, const char *taken);
 bool jobs_next_runnable(txn *t, job_record *out);
 
 size_t jobs_count(txn *t, job_state state);
 size_t jobs_count_unfinished(txn *t, const char *owner);
+size_t jobs_count_without_space(txn *t);
 size_t jobs_total_simulations(txn *t);
 
 /* A job fails at its second crash. The first may have been another job's doing. */
 void jobs_note_crash(txn *t, int64_t job);
+
+/* Returns how often the job has now run out of memory. */
+size_t jobs_note_shortage(txn *t, int64_t job);
+void jobs_forget_shortages(txn *t, int64_t job);
 
 /* These fail with DLF_ECONFLICT if the job has ended or is gone, which stops whatever else the
  * transaction would have written for it. The first also marks it as running. */
@@ -79,6 +84,7 @@ void jobs_set_for_compression(txn *t, int64_t number, size_t count);
 bool jobs_start_waiting(txn *t, int64_t job, double progress_per_result);
 bool jobs_stop_waiting(txn *t, int64_t job);
 
+void jobs_note_served(txn *t, int64_t job);
 void jobs_note_worker_error(txn *t, int64_t job, const char *message);
 
 void jobs_delete(txn *t, int64_t job);

@@ -3,6 +3,7 @@
 #include "core/math/random.h"
 #include "server/base/clock.h"
 #include "server/store/query.h"
+#include "server/store/space.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -12,7 +13,8 @@ static const double first_delay = 0.5, longest_delay = 60;
 #define SERVED_JOBS                                                                                \
     " FROM jobs WHERE simulator = ?1 AND state = 'running' AND coalesce(version, ?2) = ?2"         \
     " AND (instr(?1, owner || '/') = 1"                                                            \
-    " OR EXISTS (SELECT 1 FROM shares WHERE shares.simulator = ?1 AND user IN (owner, '*'))) "
+    " OR EXISTS (SELECT 1 FROM shares WHERE shares.simulator = ?1 AND user IN (owner, '*'))) "     \
+    "AND" SPACE_LEFT("?3")
 #define PENDING " status = 'pending' "
 #define TASK " id, seed, attempts, issued_at, parameters "
 
@@ -27,19 +29,23 @@ int64_t leases_topic(const char *simulator)
 
 double leases_next_task(txn *t, const char *simulator, const char *version)
 {
+    const size_t cap = space_default_cap(t);
+
     query(t,
           "SELECT coalesce(min((SELECT min(available_at) FROM simulations"
           " WHERE job = number AND" PENDING ")), 9e999)" SERVED_JOBS,
-          "tt", simulator, version);
+          "ttn", simulator, version, cap);
     return query_next(t) ? query_real(t, 0) : INFINITY;
 }
 
 int64_t leases_choose_job(txn *t, const char *simulator, const char *version)
 {
+    const size_t cap = space_default_cap(t);
+
     query(t,
           "SELECT number" SERVED_JOBS "AND EXISTS (SELECT 1 FROM simulations"
-          " WHERE job = number AND" PENDING "AND available_at <= ?3) ORDER BY leased_at LIMIT 1",
-          "ttr", simulator, version, clock_now());
+          " WHERE job = number AND" PENDING "AND available_at <= ?4) ORDER BY leased_at LIMIT 1",
+          "ttnr", simulator, version, cap, clock_now());
     return query_next(t) ? query_integer(t, 0) : 0;
 }
 
@@ -65,6 +71,7 @@ static void visit_tasks(txn *t, task_visitor *visit, void *context, dlf_bytes *i
 void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit, void *context)
 {
     const double now = clock_now();
+    const size_t before = space_used(t);
 
     lease->expires_at = now + lease->seconds;
     query(t, "INSERT INTO leases (id, job, version, seconds) VALUES (?, ?, ?, ?) RETURNING number",
@@ -84,8 +91,10 @@ void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit,
     query(t, "UPDATE leases SET tasks = ? WHERE number = ?", "bi",
           lease->tasks.failed ? NULL : lease->tasks.data, lease->tasks.size, lease->number);
     query_run(t);
-    query(t, "UPDATE jobs SET leased_at = ? WHERE number = ?", "ri", now, lease->job);
+    query(t, "UPDATE jobs SET leased_at = ?1, served_at = ?1 WHERE number = ?2", "ri", now,
+          lease->job);
     query_run(t);
+    space_charge_job(t, lease->job, before);
 }
 
 void leases_find(txn *t, const char *id, lease_record *out)
@@ -120,6 +129,7 @@ bool lease_has_task(const lease_record *lease, int64_t task)
 size_t leases_renew(txn *t, lease_record *lease)
 {
     lease->expires_at = clock_now() + lease->seconds;
+    jobs_note_served(t, lease->job);
     query(t, "UPDATE simulations SET available_at = ? WHERE lease = ? AND" PENDING, "ri",
           lease->expires_at, lease->number);
     return (size_t)query_run(t);

@@ -1,6 +1,7 @@
 /* Transactions, and the statements in them. */
 #include "server/store/query.h"
 
+#include "core/base/shortage.h"
 #include "server/store/connection.h"
 
 #include <stdarg.h>
@@ -23,6 +24,10 @@ void txn_fail(txn *t, dlf_status code, const char *format, ...)
  */
 static void check(txn *t, int code)
 {
+    if (t->writing)
+        journal_note(t->store, code);
+    if (code == SQLITE_NOMEM)
+        dlf_shortage_note();
     if (code == SQLITE_FULL || code == SQLITE_IOERR)
         txn_fail(t, DLF_EFULL,
                  "the server's disk is full or failing (%s). Nothing acknowledged is lost, and "
@@ -54,8 +59,8 @@ txn txn_read(store *self, dlf_error *err)
     pthread_mutex_unlock(&self->reader_lock);
     if (!t.connection)
         t.connection = connection_open(self->path, false, err);
-    if (!t.connection)
-        t.status = err->code;
+    if (!t.connection && (t.status = err->code) == DLF_ENOMEM)
+        dlf_shortage_note();
     query(&t, "BEGIN", "");
     query_run(&t);
     return t;
@@ -66,6 +71,8 @@ static txn begin_writing(store *self, bool synced, dlf_error *err)
     txn t = {.store = self, .connection = self->writer, .writing = true, .err = err};
 
     pthread_mutex_lock(&self->write_lock);
+    if (self->doubtful)
+        check(&t, journal_empty(self));
     if (synced != self->synced)
         query_script(&t, synced ? "PRAGMA synchronous = FULL" : "PRAGMA synchronous = NORMAL");
     if (!t.status)
@@ -91,6 +98,8 @@ dlf_status txn_end(txn *t)
 
     if (!t->connection)
         return t->status;
+    if (dlf_shortage_seen())
+        t->status = dlf_fail_memory(t->err);
     query(t, "COMMIT", "");
     query_run(t);
     if (!sqlite3_get_autocommit(t->connection->db))
@@ -193,9 +202,17 @@ double query_real(txn *t, int column)
     return sqlite3_column_double(t->statement, column);
 }
 
+/* NULL is also what SQLite gives for a value that it had no memory to read. */
+static const void *checked(txn *t, const void *value)
+{
+    if (!value && sqlite3_errcode(t->connection->db) == SQLITE_NOMEM)
+        check(t, SQLITE_NOMEM);
+    return value;
+}
+
 const char *query_text(txn *t, int column)
 {
-    const unsigned char *text = sqlite3_column_text(t->statement, column);
+    const unsigned char *text = checked(t, sqlite3_column_text(t->statement, column));
 
     return text ? (const char *)text : "";
 }
@@ -207,7 +224,7 @@ void query_copy_text(txn *t, int column, char *out, size_t size)
 
 void query_append_blob(txn *t, int column, dlf_bytes *out)
 {
-    const void *blob = sqlite3_column_blob(t->statement, column);
+    const void *blob = checked(t, sqlite3_column_blob(t->statement, column));
 
     dlf_bytes_append(out, blob, (size_t)sqlite3_column_bytes(t->statement, column));
     if (out->failed && !t->status)
@@ -216,7 +233,7 @@ void query_append_blob(txn *t, int column, dlf_bytes *out)
 
 bool query_copy_blob(txn *t, int column, void *out, size_t size)
 {
-    const void *blob = sqlite3_column_blob(t->statement, column);
+    const void *blob = checked(t, sqlite3_column_blob(t->statement, column));
 
     if (blob && (size_t)sqlite3_column_bytes(t->statement, column) == size)
         memcpy(out, blob, size);

@@ -32,9 +32,11 @@ void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, cons
             end++;
         query(t,
               "INSERT INTO simulations (job, position, round, seed, status, parameters, data_id,"
-              " digest, reason) SELECT ?1, position - ?2 + ?3, iif(position - ?2 + ?3 < ?4, 0, "
+              " digest, reason, attempts) SELECT ?1, position - ?2 + ?3, iif(position - ?2 + ?3 < "
+              "?4, 0, "
               "round),"
-              " seed, status, parameters, data_id, iif(?5, digest, NULL), reason FROM simulations"
+              " seed, status, parameters, data_id, iif(?5, digest, NULL), reason, attempts FROM "
+              "simulations"
               " WHERE job = ?6 AND position BETWEEN ?2 AND ?7 ORDER BY position",
               "innniin", job, sources[first], first, for_compression, (int64_t)with_digests, parent,
               sources[end - 1]);
@@ -103,7 +105,8 @@ void simulations_open(txn *t, int64_t job, size_t first, bool with_data)
 {
     query(t,
           "SELECT position, round, seed, status, parameters, digest,"
-          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE id = data_id) END, reason"
+          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE id = data_id) END, reason, "
+          "attempts > 0"
           " FROM simulations WHERE job = ? AND position >= ? ORDER BY position",
           "iin", (int64_t)with_data, job, first);
 }
@@ -124,5 +127,6 @@ bool simulations_next(txn *t, simulation_record *record)
     query_append_blob(t, 5, &record->digest);
     query_append_blob(t, 6, &record->data);
     query_copy_text(t, 7, record->reason, sizeof record->reason);
+    record->issued = query_integer(t, 8);
     return !t->status;
 }

@@ -10,6 +10,7 @@ typedef struct {
     size_t position, round; /* training rounds count from 1; round 0 is for compression */
     uint32_t seed;
     dlf_row_status status;
+    bool issued;                        /* whether a worker has taken it */
     char reason[256];                   /* a worker's words for why it is invalid, or "" */
     dlf_bytes parameters, digest, data; /* of doubles; the last two may be empty */
 } simulation_record;

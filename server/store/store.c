@@ -1,9 +1,10 @@
-/* Opens and closes the database, and measures it. */
+/* Opens and closes the database. */
 #include "server/store/store.h"
 
-#include "server/base/limits.h"
+#include "server/base/files.h"
 #include "server/store/connection.h"
 #include "server/store/query.h"
+#include "server/store/space.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,6 +12,20 @@
 #include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
+
+/* The file's own path, past any symbolic links, so that every name for it has the same lock. */
+static dlf_status find_file(store *self, const char *path, dlf_error *err)
+{
+    const int fd = open(path, O_RDONLY | O_CREAT | O_CLOEXEC, 0644);
+
+    if (fd >= 0) {
+        close(fd);
+        self->path = realpath(path, NULL);
+    }
+    return self->path
+               ? DLF_OK
+               : dlf_fail(err, DLF_ESTORAGE, "cannot open the database: %s", strerror(errno));
+}
 
 /* The lock is on a file of its own: closing any descriptor of the database would drop SQLite's. */
 static dlf_status take_lock(store *self, dlf_error *err)
@@ -20,7 +35,11 @@ static dlf_status take_lock(store *self, dlf_error *err)
     dlf_bytes_print(&path, "%s.lock", self->path);
     if (path.failed)
         return dlf_fail_memory(err);
-    self->lock_file = open(path.data, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    self->lock_file = open(path.data, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (self->lock_file >= 0)
+        files_give_to_owner(self->lock_file, self->path);
+    else if (errno == EEXIST)
+        self->lock_file = open(path.data, O_RDWR | O_CLOEXEC);
     const int cause = errno;
 
     dlf_bytes_free(&path);
@@ -43,14 +62,15 @@ dlf_status store_open(const char *path, store **out, dlf_error *err)
     pthread_mutex_init(&self->reader_lock, NULL);
     self->lock_file = -1;
     self->synced = true;
-    self->path = strdup(path);
-    dlf_status status = self->path ? take_lock(self, err) : dlf_fail_memory(err);
+    dlf_status status = find_file(self, path, err) ? err->code : take_lock(self, err);
 
     if (!status) {
-        self->writer = connection_open(path, true, err);
+        self->writer = connection_open(self->path, true, err);
         status = self->writer ? store_migrate(self, err) : err->code;
     }
     if (!status) {
+        space_prepare(self);
+        journal_start(self);
         *out = self;
         return DLF_OK;
     }
@@ -75,23 +95,4 @@ void store_close(store *self)
         close(self->lock_file);
     free(self->path);
     free(self);
-}
-
-size_t store_size(txn *t)
-{
-    query(t,
-          "SELECT (page_count - freelist_count) * page_size"
-          " FROM pragma_page_count, pragma_freelist_count, pragma_page_size",
-          "");
-    return query_count(t);
-}
-
-void store_require_room(txn *t, double bytes)
-{
-    const double total = (double)store_size(t) + bytes;
-
-    if (!t->status && total > (double)limits[MAX_STORAGE].value)
-        t->status = limit_fail(
-            t->err, MAX_STORAGE,
-            "with this, and unless jobs or datasets are deleted, the storage in bytes", total);
 }

@@ -35,11 +35,5 @@ dlf_status txn_end(txn *t);
  * so a power cut may undo it, whole, until the next txn_write has ended. */
 txn txn_write_repeatable(store *self, dlf_error *err);
 
-/* The bytes of the file that are in use. */
-size_t store_size(txn *t);
-
-/* Fails with DLF_ELIMIT unless so many more bytes are within the limit on storage. */
-void store_require_room(txn *t, double bytes);
-
 /* Fails the transaction, unless it has failed already. */
 void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);

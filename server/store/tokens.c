@@ -3,6 +3,7 @@
 #include "server/base/clock.h"
 #include "server/store/query.h"
 
+#include <stdio.h>
 #include <string.h>
 
 enum { SECRET_BYTES = 32 };
@@ -24,20 +25,44 @@ static bool read_record(txn *t, token_record *out)
     return true;
 }
 
-void tokens_add(txn *t, token_record *record, char secret[CRYPTO_HEX_SIZE])
+/* A hash of the two, with a line break between them, which no header can hold. */
+static void hash_together(const char *first, const char *second, char hash[CRYPTO_HEX_SIZE])
+{
+    char text[CRYPTO_HEX_SIZE + TOKEN_REQUEST_SIZE];
+
+    snprintf(text, sizeof text, "%s\n%s", first, second);
+    crypto_sha256(text, strlen(text), hash);
+}
+
+void tokens_add(txn *t, token_record *record, const char *request, char secret[CRYPTO_HEX_SIZE])
 {
     const token_record given = *record;
-    char hash[CRYPTO_HEX_SIZE];
+    char salt[CRYPTO_HEX_SIZE] = "", hash[CRYPTO_HEX_SIZE], request_hash[CRYPTO_HEX_SIZE];
 
-    *secret = '\0';
-    if (!crypto_random_hex(SECRET_BYTES, secret))
+    if (!crypto_random_hex(SECRET_BYTES, salt))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the token");
+    hash_together(salt, request ? request : "", secret);
+    hash_together("", request ? request : "", request_hash);
     crypto_sha256(secret, strlen(secret), hash);
     query(t,
-          "INSERT INTO tokens (user, name, role, sha256, created_at) VALUES (?, ?, ?, ?, ?)"
+          "INSERT INTO tokens (user, name, role, sha256, created_at, request, salt) VALUES (?, ?, "
+          "?, ?, ?, ?, ?)"
           " RETURNING" RECORD,
-          "ttttr", given.user, given.name, role_names[given.role], hash, clock_now());
+          "ttttrtt", given.user, given.name, role_names[given.role], hash, clock_now(),
+          request ? request_hash : NULL, request ? salt : NULL);
     read_record(t, record);
+}
+
+bool tokens_find_made(txn *t, const char *request, token_record *out, char secret[CRYPTO_HEX_SIZE])
+{
+    char request_hash[CRYPTO_HEX_SIZE];
+
+    hash_together("", request, request_hash);
+    query(t, "SELECT salt FROM tokens WHERE request = ?", "t", request_hash);
+    if (!query_next(t))
+        return false;
+    hash_together(query_text(t, 0), request, secret);
+    return tokens_find(t, secret, out);
 }
 
 bool tokens_find(txn *t, const char *secret, token_record *out)
@@ -73,5 +98,11 @@ size_t tokens_count_of(txn *t, const char *user)
 void tokens_revoke(txn *t, int64_t id)
 {
     query(t, "DELETE FROM tokens WHERE id = ?", "i", id);
+    query_run(t);
+}
+
+void tokens_revoke_all(txn *t, const char *user)
+{
+    query(t, "DELETE FROM tokens WHERE user = ?", "t", user);
     query_run(t);
 }

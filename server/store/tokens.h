@@ -5,7 +5,7 @@
 #include "server/base/limits.h"
 #include "server/store/store.h"
 
-enum { USER_NAME_SIZE = 65 };
+enum { USER_NAME_SIZE = 65, TOKEN_REQUEST_SIZE = CRYPTO_HEX_SIZE + LIMIT_KEY_BYTES + 1 };
 
 typedef enum { ROLE_ADMIN, ROLE_MEMBER, ROLE_WORKER, ROLE_VIEWER, ROLES } role;
 
@@ -18,8 +18,10 @@ typedef struct {
     double created_at;
 } token_record;
 
-/* Makes a token for the record's user, role and name, and fills in the rest. */
-void tokens_add(txn *t, token_record *record, char secret[CRYPTO_HEX_SIZE]);
+/* Makes a token for the record's user, role and name, and fills in the rest. `request` is NULL, or
+ * a text that only the caller knows, with which the second function gives the same token again. */
+void tokens_add(txn *t, token_record *record, const char *request, char secret[CRYPTO_HEX_SIZE]);
+bool tokens_find_made(txn *t, const char *request, token_record *out, char secret[CRYPTO_HEX_SIZE]);
 
 bool tokens_find(txn *t, const char *secret, token_record *out);
 
@@ -30,3 +32,4 @@ size_t tokens_count_admins(txn *t);
 size_t tokens_count_of(txn *t, const char *user);
 
 void tokens_revoke(txn *t, int64_t id);
+void tokens_revoke_all(txn *t, const char *user);

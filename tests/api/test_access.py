@@ -33,7 +33,9 @@ OWNERS_ONLY = {
 def roles_for(method, path):
     if "leases" in path:
         return {"admin", "member", "worker"}
-    reads = (method == "GET" and path != "/tokens") or f"{method} {path}" in READS
+    if path.startswith("/users/"):
+        return {"admin"}
+    reads = (method == "GET" and path not in ("/tokens", "/users")) or f"{method} {path}" in READS
     return {"admin", "member"} | ({"viewer"} if reads else set())
 
 
@@ -67,11 +69,13 @@ class Belongings:
             "jobs": job.id,
             "leases": self.lease,
             "tokens": self.token,
+            "users": "guest",
             "simulators": self.definition["model"]["simulator"],
         }
         bodies = {
             "POST /predictions": {"model": small_job()["model"], "parameters": {"a": 1, "b": 1}},
             "POST /tokens": {"role": "viewer"},
+            "PUT /users/{name}": {"max_storage": 10**9},
             "POST /jobs": small_job(),
             "POST /jobs/{id}/evaluate": {"points": [[0]]},
             "PUT /simulators/{name}": {"shared_with": []},
@@ -96,6 +100,7 @@ def people(daemon):
 def test_every_route_admits_just_whom_it_should(daemon, people, method, path):
     alice, revoked = people["alice", "member"], daemon.user("alice", "admin")
     daemon.request("DELETE", f"/tokens/{revoked.token_id}", 204)
+    daemon.user("guest")
     number = 10 * OPERATIONS.index((method, path))
     things = Belongings(alice, number)
     url, options = things.request(method, path)

@@ -241,6 +241,38 @@ def test_a_cancelled_job_goes_on_without_repeating_a_simulation(daemon, answered
     assert_agrees(child.moments(NAMES), exact(), 0.45, 0.12)
 
 
+def test_a_child_says_when_it_drops_the_tasks_that_a_cancelled_parent_found_slow(daemon):
+    definition = remote_job([normal("x")], 1, inference={"simulations": 600, "rounds": 1})
+    job = daemon.submit(definition)
+
+    def simulator(parameters, rng):
+        return rng.normal(parameters["x"], 1)
+
+    def cancel_after(job, wanted, **wish):
+        taken = lease(daemon, definition, wait=10, **wish)
+        results = answers(simulator, taken["tasks"])
+        noise = [
+            r["data"][0] - t["parameters"]["x"]
+            for r, t in zip(results, taken["tasks"], strict=True)
+        ]
+        send(daemon, taken, [r for r, value in zip(results, noise, strict=True) if wanted(value)])
+        daemon.request("POST", f"{job.path}/cancel", 200)
+        return len(results) - job.get()["simulations"]["done"]
+
+    slow = cancel_after(job, lambda noise: noise < 0.3, max=600)
+    child = job.derive().finish()
+    assert child.moments(["x"])[0] > 0.5 + 0.3, "the exact mean is 0.5"
+    assert f"taken {slow} tasks" in child.warnings["dropped_tasks"]
+    assert "dropped_tasks" in child.derive(observation=[0.5]).finish().warnings
+    mended = serve(daemon, definition, simulator, job.derive(inference={"simulations": slow}))
+    assert "dropped_tasks" not in mended.finish().warnings
+    assert abs(mended.moments(["x"])[0] - 0.5) < 0.15
+
+    job = daemon.submit(definition)
+    assert cancel_after(job, lambda _: True, max=300) == 0
+    assert "dropped_tasks" not in job.derive().finish().warnings
+
+
 def test_a_job_that_failed_for_want_of_valid_simulations_goes_on(daemon):
     def simulator(p, rng):
         return rng.normal(p["x"], 1) if rng.random() < 0.1 else np.nan

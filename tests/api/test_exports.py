@@ -114,6 +114,17 @@ def test_the_client_gives_getdist_and_arviz_objects_and_shows_a_plot(daemon, job
     assert (tmp_path / "table.tex").read_text() == result.latex()
 
 
+def test_arviz_keeps_parameters_that_are_named_like_its_axes(daemon):
+    names = ["chain", "draw", "chain_"]
+    job = daemon.run(
+        linear_job(np.eye(3), [0, 1, 2], list(map(normal, names)), inference={"method": "exact"})
+    )
+    result = delfi.Client(daemon.url, daemon.token).job(job.id).result()
+    posterior = result.to_arviz().posterior
+    for label, name in zip(["chain__", "draw_", "chain_"], names, strict=True):
+        assert np.array_equal(posterior[label], [result[name]])
+
+
 @pytest.mark.accuracy
 def test_files_stream_in_constant_memory(tmp_path):
     priors = [normal(f"p{k}") for k in range(4)]

@@ -93,7 +93,8 @@ def test_each_version_of_the_schema_is_frozen():
 def test_datasets_and_shares_read_back(daemons, database):
     daemon = daemons(database)
     for name, stored in KNOWN[database]["datasets"].items():
-        assert_keeps(daemon.get(f"/datasets/{name}"), stored)
+        # The count of jobs that use it grows as tests derive from them.
+        assert_keeps(daemon.get(f"/datasets/{name}") | {"jobs": None}, stored | {"jobs": None})
         contents = daemon.request("GET", f"/datasets/{name}/file", 200).content
         assert hashlib.sha256(contents).hexdigest() == stored["sha256"]
     assert ["alice"] in [entry["shared_with"] for entry in daemon.get("/simulators")["simulators"]]

@@ -1,10 +1,11 @@
-"""kill -9 at random moments, while jobs run, workers answer and files arrive."""
+"""Kills, power cuts and faults, while jobs run, workers answer and files arrive."""
 
 import contextlib
 import hashlib
 import itertools
 import os
 import random
+import re
 import signal
 import sqlite3
 import threading
@@ -15,10 +16,11 @@ import pytest
 import requests
 
 from tests.harness.daemon import Daemon, Job, outcome
+from tests.harness.disk import Disk
 from tests.harness.linear import normal, small_job
 from tests.harness.remote import answers, lease, linear_simulator, remote_job, send, serve
 
-KILLS = int(os.environ.get("DELFID_TEST_KILLS", "12"))
+STOPS = int(os.environ.get("DELFID_TEST_KILLS", "8"))
 SIMULATOR = linear_simulator(np.cos(np.outer(np.arange(30), [0.1, 0.2])), 1)
 REMOTE = remote_job([normal("a"), normal("b")], np.zeros(30), nuisance=["b"])
 KINDS = [
@@ -30,6 +32,10 @@ KINDS = [
 PATCHES = [{"calibration": {"simulations": 60}}, {"inference": {"simulations": 100}}]
 
 
+class Refused(Exception):
+    """The server said that it could not do it, and so has promised nothing."""
+
+
 class Load:
     """Remembers whatever the server acknowledged. Each of its methods is one thread's step."""
 
@@ -37,6 +43,8 @@ class Load:
         self.daemon = daemon
         self.jobs, self.results, self.files = {}, {}, {}
         self.numbers = itertools.count()
+        self.unchecked, self.deleted = set(), set()
+        self.refusals = 0
 
     def submit(self):
         states = ("queued", "running")
@@ -55,27 +63,59 @@ class Load:
             results = answers(SIMULATOR, taken["tasks"])
             send(self.daemon, taken, results)
             self.results |= {one["id"]: np.array(one["data"]).tobytes() for one in results}
+            self.unchecked |= {one["id"] for one in results}
 
     def upload(self):
         contents = f"{next(self.numbers) * 12}\n".encode() * 3000
         name = hashlib.sha256(contents).hexdigest()
         self.daemon.upload(name, contents)
         self.files[name] = contents
+        if len(self.files) > 3 * (len(self.deleted) + 1):
+            name = list(self.files)[-3]
+            del self.files[name]
+            self.daemon.request("DELETE", f"/datasets/{name}", 204)
+            self.deleted.add(name)
         time.sleep(0.03)
 
+    def check(self, results):
+        """Before any worker runs again, since a lost result would only be asked for anew."""
+        address = f"file:{self.daemon.database}?mode=ro"
+        query = (
+            "SELECT data FROM simulations s JOIN simulation_data d ON d.id = data_id WHERE s.id = ?"
+        )
+        with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+            jobs = {name for (name,) in database.execute("SELECT id FROM jobs")}
+            files = {name for (name,) in database.execute("SELECT name FROM datasets")}
+            lost = [*(set(self.jobs) - jobs), *(set(self.files) - files), *(self.deleted & files)]
+            lost += [
+                k for k in results if database.execute(query, [k]).fetchone() != (self.results[k],)
+            ]
+        assert not lost, f"{len(lost)} acknowledged changes are gone"
+        self.unchecked = set()
 
-def run_until_killed(daemon, load, seconds):
-    faults = []
+
+def refuse_on_error(response, **_):
+    if response.status_code >= 500:
+        assert re.search("disk|memory", response.text), response.text
+        raise Refused
+
+
+def run_until_killed(daemon, load, seconds, faulty):
+    faults, killed = [], threading.Event()
 
     def repeat(step):
-        try:
-            while True:
+        while not killed.is_set():
+            try:
                 step()
-        except requests.RequestException:
-            pass
-        except Exception as fault:
-            faults.append(fault)
+            except requests.RequestException:
+                time.sleep(0.01)
+            except Refused:
+                load.refusals += 1
+                time.sleep(0.01)
+            except Exception as fault:
+                return faults.append(fault)
 
+    daemon.session.hooks["response"] = [refuse_on_error] if faulty else []
     threads = [
         threading.Thread(target=repeat, args=[step])
         for step in (load.submit, load.work, load.upload)
@@ -84,48 +124,98 @@ def run_until_killed(daemon, load, seconds):
         thread.start()
     time.sleep(seconds)
     daemon.process.send_signal(signal.SIGKILL)
-    assert daemon.process.wait(30) == -signal.SIGKILL
+    killed.set()
     for thread in threads:
         thread.join()
     daemon.session.close()
+    assert daemon.process.wait(30) == -signal.SIGKILL, daemon.log.read_text()[-2000:]
     assert not faults
 
 
-@pytest.mark.slow
-def test_kills_lose_nothing_acknowledged_and_change_no_result(tmp_path):
-    rng = random.Random(0)
-    (tmp_path / "calm").mkdir()
-    with Daemon(tmp_path / "calm") as calm:
-        expected = {}
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    """Each kind of job, run with no interruption."""
+    outcomes = {}
+    with Daemon(tmp_path_factory.mktemp("calm")) as calm:
         for kind, definition in enumerate(KINDS):
             job = serve(calm, REMOTE, SIMULATOR, calm.submit(definition))
-            expected[kind, -1] = outcome(job)
+            outcomes[kind, -1] = outcome(job)
             for patch, changes in enumerate(PATCHES):
-                expected[kind, patch] = outcome(
-                    serve(calm, REMOTE, SIMULATOR, job.derive(**changes))
-                )
+                child = serve(calm, REMOTE, SIMULATOR, job.derive(**changes))
+                outcomes[kind, patch] = outcome(child)
+    return outcomes
 
-    with Daemon(tmp_path) as daemon:
-        load = Load(daemon)
-        for _ in range(KILLS):
-            run_until_killed(daemon, load, rng.uniform(0, 0.6))
-            daemon.start()
-        # Read before any worker runs again, since a lost result would only be asked for anew.
-        with contextlib.closing(
-            sqlite3.connect(f"file:{daemon.database}?mode=ro", uri=True)
-        ) as database:
-            query = "SELECT s.id, data FROM simulations s JOIN simulation_data d ON d.id = data_id"
-            assert load.results.items() <= dict(database.execute(query)).items()
+
+def interrupt(daemon, stops, cuts, disk=None, **faults):
+    """Stops the daemon so many times, or more until there is something of each kind to lose.
+    `cuts` is the share of the stops at which the power goes."""
+    rng, load, usual = random.Random(0), Load(daemon), daemon.environment
+    for stop in range(stops + 100):
+        hurt = (not disk or disk.undone) and (not faults or load.refusals)
+        if stop >= stops and hurt and len(load.jobs) >= len(KINDS) and load.results and load.files:
+            daemon.environment = usual
+            return load
+        daemon.environment = usual | (disk.variables(seed=stop, **faults) if disk else {})
+        daemon.start()
+        try:
+            load.check(load.unchecked)
+            run_until_killed(daemon, load, rng.uniform(0, 0.6), bool(faults))
+        finally:
+            daemon.process.kill()
+            daemon.process.wait()
+        if rng.random() < cuts:
+            disk.cut(rng)
+        elif disk:
+            disk.catch_up()
+    pytest.fail("the load never got going")
+
+
+# Which share of the stops are power cuts, and one in how many of what fails.
+HARDSHIPS = {
+    "kills": (0, {}),
+    "power cuts": (1, {}),
+    "a failing disk": (0.7, {"writes": 2000, "syncs": 15}),
+    "failing allocations": (0.5, {"allocations": 20000}),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hardship", HARDSHIPS)
+def test_nothing_acknowledged_is_lost_and_no_result_changes(tmp_path, expected, hardship):
+    (cuts, faults), daemon = HARDSHIPS[hardship], Daemon(tmp_path)
+    disk = Disk(daemon.database) if cuts else None
+    stops = max(STOPS // 5, 8) if faults else STOPS
+    load = interrupt(daemon, stops, cuts, disk, **faults)
+    starved = []
+    with daemon:
+        load.check(load.results)
         for name, contents in load.files.items():
             assert daemon.request("GET", f"/datasets/{name}/file", 200).content == contents
         for identifier, made in load.jobs.items():
-            job = serve(daemon, REMOTE, SIMULATOR, Job(daemon, identifier))
-            assert outcome(job) == expected[made], made
+            job = serve(daemon, REMOTE, SIMULATOR, Job(daemon, identifier), wait=0.01)
+            if "allocations" in faults and job.get()["state"] == "failed":
+                starved.append(identifier)
+                assert "out of memory" in job.get()["error"]
+            else:
+                assert outcome(job) == expected[made], made
     with contextlib.closing(sqlite3.connect(daemon.database)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         assert database.execute("PRAGMA foreign_key_check").fetchall() == []
+        # A job gives up only as the manual says: at its eighth shortage in one stage.
+        assert set(starved) == {
+            name for (name,) in database.execute("SELECT id FROM jobs WHERE shortages >= 8")
+        }
+    assert len(starved) < len(load.jobs) / 2
     print(
-        f"{KILLS} kills: {len(load.jobs)} jobs, {len(load.results)} results,",
-        f"{len(load.files)} files",
+        f"{hardship}, {stops} stops: {len(load.jobs)} jobs, {len(load.results)} results,",
+        f"{len(load.files)} files, {load.refusals} refusals, {len(starved)} starved,",
+        f"{disk.undone if disk else 0} sectors undone",
     )
-    assert len(load.jobs) >= len(KINDS) and load.results and load.files
+
+
+@pytest.mark.slow
+def test_power_cuts_do_lose_things_if_sqlite_does_not_sync(tmp_path):
+    with Daemon(tmp_path) as daemon:
+        pass
+    with pytest.raises((AssertionError, sqlite3.DatabaseError), match=r"are gone|malformed"):
+        interrupt(daemon, 40, 1, Disk(daemon.database), unsynced=1)

@@ -104,6 +104,8 @@ def test_a_database_or_a_port_in_use_is_refused(daemon, tmp_path):
     assert "another delfid" in refusal(
         tmp_path, "serve", "--db", daemon.database, "--listen", "127.0.0.1:0"
     )
+    (tmp_path / "link").symlink_to(daemon.database)
+    assert "another delfid" in refusal(tmp_path, "serve", "--db", "link", "--listen", "127.0.0.1:0")
     assert "in use" in refusal(tmp_path, "serve", "--listen", f"127.0.0.1:{daemon.port}")
 
 
@@ -114,7 +116,9 @@ def test_a_database_or_a_port_in_use_is_refused(daemon, tmp_path):
 def test_a_database_that_is_not_ours_to_open_is_refused(tmp_path, script, words):
     with contextlib.closing(sqlite3.connect(tmp_path / "delfid.sqlite")) as database:
         database.executescript(script)
+    before = (tmp_path / "delfid.sqlite").read_bytes()
     assert words in refusal(tmp_path, "serve", "--listen", "127.0.0.1:0")
+    assert (tmp_path / "delfid.sqlite").read_bytes() == before
 
 
 def test_the_demo_prints_a_posterior_near_its_truth_and_keeps_it(tmp_path):

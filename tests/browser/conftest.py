@@ -4,6 +4,7 @@ gets a screenshot of each view."""
 import os
 import shutil
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -32,7 +33,7 @@ def visit(browser):
             **{"viewport": {"width": 1200, "height": 800}} | options
         ).new_page()
         page.errors, page.allowed = [], []
-        own = (daemon.url, f"blob:{daemon.url}")
+        own = (daemon.url, "blob:" + urljoin(daemon.url, "/"))
         page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
         page.on("pageerror", lambda error: page.errors.append(error.stack))
         page.on("request", lambda r: r.url.startswith(own) or page.errors.append(r.url))

@@ -8,7 +8,7 @@ import schemathesis
 
 REAL = json.loads(os.environ["DELFID_TEST_OBJECTS"])
 # Token 1 is its own. Later requests need the rest.
-SPARED = {name.lstrip("0") for name in ("1", *REAL.values())}
+SPARED = {name.lstrip("0") for name in ("1", "admin", *REAL.values())}
 turns = itertools.cycle([True, True, False])
 to_cancel = itertools.cycle(["waiting job", "jobs"])
 

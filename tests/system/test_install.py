@@ -109,6 +109,33 @@ def test_the_client_installs_and_runs_the_example(installed, repository, tmp_pat
         assert "slope" in run(programs / "python", examples / "line.py", **options)
 
 
+def test_the_service_stays_as_it_was_through_removal_and_installation(installed, tmp_path):
+    """In a root that has systemd but does not run it, so only its links can be seen."""
+    tree, root = tmp_path / "tree", tmp_path / "root"
+    shutil.copytree(installed, tree / "usr")
+    package = run("sh", ROOT / "scripts/packaging/deb", tree, tmp_path).strip()
+
+    def after(*command):
+        run("chroot", root, *command)
+        return (root / "etc/systemd/system/multi-user.target.wants/delfid.service").is_symlink()
+
+    try:
+        make_debian(root, "--include=systemd,passwd")
+        shutil.copy(package, root / "delfid.deb")
+        install = ["dpkg", "--force-depends", "--install", "/delfid.deb"]
+        remove = ["dpkg", "--remove", "delfid"]
+        assert after(*install) and after(*remove) and after(*install)
+        assert (
+            not after("systemctl", "disable", "delfid")
+            and not after(*remove)
+            and not after(*install)
+        )
+        assert after("systemctl", "enable", "delfid") and not after("dpkg", "--purge", "delfid")
+        assert (root / "var/lib/delfid").is_dir() and after(*install)
+    finally:
+        shutil.rmtree(root, ignore_errors=True)
+
+
 def make_base_image(buildah, folder):
     """Stands in for Debian's own image."""
     make_debian(folder / "base.tar")

@@ -3,12 +3,14 @@
 import os
 import platform
 import subprocess
+from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.harness.daemon import BINARY, ROOT, Daemon
+from tests.harness.daemon import BINARY, ROOT, Daemon, outcome
 from tests.harness.figures import Figure
-from tests.harness.linear import assert_agrees, small_job
+from tests.harness.linear import assert_agrees, linear_job, normal, small_job
 
 pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86-64 build")
 
@@ -27,7 +29,9 @@ def test_the_binary_runs_a_job_on_an_emulated_processor(daemon, tmp_path, proces
         nuisance=[],
         inference={"simulations": 200, "rounds": 1, "samples": 1000, "estimators": estimators},
     )
-    with Daemon(tmp_path, binary=emulated, variables={"OPENBLAS_NUM_THREADS": "1"}) as old:
+    with Daemon(
+        tmp_path, binary=emulated, variables={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    ) as old:
         job = old.run(definition)
         assert_agrees(job.moments("ab"), daemon.run(definition).moments("ab"), 0.25, 0.15)
         assert Figure(job).contour("a", "b", 95)
@@ -47,3 +51,21 @@ def test_every_source_compiles_for_arm(tmp_path):
     )
     assert done.returncode == 0, done.stderr[-4000:]
     assert (tmp_path / "core/math/layer.o").read_bytes()[18] == 183  # ELF's number for AArch64
+
+
+def test_openblas_built_with_openmp_starts_no_threads_and_changes_no_result(tmp_path):
+    (library,) = Path("/usr/lib").glob("*/openblas-openmp")
+    rng = np.random.default_rng(0)
+    priors = [normal(f"x{k}") for k in range(8)]
+    job = linear_job(
+        rng.normal(size=(3000, 8)), np.zeros(3000), priors, inference={"simulations": 3000}
+    )
+    seen = []
+    for count in ("1", "4"):
+        (tmp_path / count).mkdir()
+        variables = {"LD_LIBRARY_PATH": str(library), "OMP_NUM_THREADS": count}
+        with Daemon(tmp_path / count, variables=variables) as daemon:
+            process = Path(f"/proc/{daemon.process.pid}")
+            assert "libgomp" in (process / "maps").read_text()
+            seen.append((outcome(daemon.submit(job)), len(list((process / "task").iterdir()))))
+    assert seen[0] == seen[1]

@@ -30,7 +30,9 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_specification(t
         rest = {"nuisance": ["b", "c"], "observation": data[0].tolist()}
         table = suites.table_job(daemon, points, data, "delfi", **rest)
         table["inference"]["samples"] = 200
+        daemon.user("guest")
         objects = {
+            "users": "guest",
             "leased job": daemon.submit(definition).id,
             "waiting job": daemon.submit(remote_job([normal("x")], 1)).id,
             "jobs": daemon.run(table).derive(calibration={}).finish().id,

@@ -15,16 +15,13 @@ from pathlib import Path
 from delfi.client import Client
 from delfi.connection import DelfiError, log
 from delfi.executors import MPI_POOL, Processes, closing, mpi_executor
+from delfi.housekeeping import add_commands, printable
 from delfi.reports import POLICIES
 from delfi.simulators import Executable, Imported, Simulator, load
 
 
 class Terminated(KeyboardInterrupt):
     pass
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def upload(client: Client, options: argparse.Namespace) -> None:
@@ -202,6 +199,7 @@ def make_parser() -> argparse.ArgumentParser:
     command = add(share, "let just these users spend the time of your simulator")
     command.add_argument("name")
     command.add_argument("users", nargs="*", help="'*' for every member; none to stop sharing")
+    add_commands(add)
 
     command = add(work, "serve a simulator: a Python function, or the command that follows --")
     command.add_argument("name", help="as the job's model.simulator has it")

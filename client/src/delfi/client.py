@@ -6,7 +6,7 @@ import math
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -119,15 +119,34 @@ class Client:
 
     def make_token(self, role: str, user: str | None = None, name: str = "") -> Json:
         """Its secret, "token", is never shown again."""
-        return self.connection.json(
-            "POST", "/tokens", json={"role": role, "user": user, "name": name}
-        )
+        wish = {"role": role, "user": user, "name": name}
+        headers = {"Idempotency-Key": uuid.uuid4().hex}
+        return self.connection.json("POST", "/tokens", json=wish, headers=headers)
 
     def tokens(self) -> list[Json]:
         return list(self.connection.json("GET", "/tokens")["tokens"])
 
     def revoke(self, identifier: str) -> None:
         self.connection.request("DELETE", f"/tokens/{quote(identifier, safe='')}")
+
+    def users(self) -> list[Json]:
+        """What each user stores, and their cap. Only an admin sees the others."""
+        return list(self.connection.json("GET", "/users")["users"])
+
+    def cap(self, user: str, storage: int | None) -> Json:
+        """Limits the bytes that the user may store. None gives them the server's default."""
+        body = {"max_storage": storage}
+        return self.connection.json("PUT", f"/users/{quote(user, safe='')}", json=body)
+
+    def remove_user(self, user: str) -> None:
+        """Ends all of their tokens. Their jobs and datasets stay."""
+        self.connection.request("DELETE", f"/users/{quote(user, safe='')}")
+
+    def datasets(self) -> list[Json]:
+        return list(self.connection.json("GET", "/datasets")["datasets"])
+
+    def delete_dataset(self, name: str) -> None:
+        self.connection.request("DELETE", f"/datasets/{quote(name, safe='')}")
 
     def share(self, simulator: str, users: Sequence[str]) -> None:
         """Lets just these users, or "*", spend the time of one's own simulator."""
@@ -140,6 +159,16 @@ class Client:
     def jobs(self, **filters: str | int) -> list[Json]:
         """The newest jobs' statuses. The filters are state, owner and limit."""
         return list(self.connection.json("GET", "/jobs", params=filters)["jobs"])
+
+    def all_jobs(self, state: str | None = None, owner: str | None = None) -> Iterator[Json]:
+        """Every job's status, newest first."""
+        query = {"state": state, "owner": owner, "limit": 1000}
+        while True:
+            page = self.connection.json("GET", "/jobs", params=query)
+            yield from page["jobs"]
+            if page["next"] is None:
+                return
+            query["cursor"] = page["next"]
 
     def work(
         self,

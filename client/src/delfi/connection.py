@@ -21,6 +21,9 @@ DEFAULT_TOKEN_FILE = Path("delfid.sqlite.token")
 # A proxy's answers while the server is away, the server's own while it stops, and a full disk.
 PASSING_STATUSES = {502, 503, 504, 507}
 
+# Proxies drop a request that has been silent for a minute, as nginx does by default.
+LONGEST_WAIT = 30
+
 log = logging.getLogger("delfi")
 
 
@@ -50,7 +53,10 @@ def refusal(response: requests.Response) -> DelfiError:
         lines = [f"{pointer}: {detail}" for pointer, detail in errors.items()]
         message = "\n".join(lines) if len(lines) > 1 else problem["detail"]
     except (ValueError, KeyError, TypeError, AttributeError):
-        errors, message = {}, f"{response.url} answered {response.status_code}; is it delfid?"
+        advice = "is it delfid?"
+        if response.status_code == 413:
+            advice = "a proxy limits the size of requests. In nginx, raise client_max_body_size"
+        errors, message = {}, f"{response.url} answered {response.status_code}; {advice}"
     return DelfiError(message, response.status_code, errors)
 
 
@@ -108,7 +114,9 @@ class Connection:
                     **options,
                 )
                 self.reached = True
-                if response.ok:
+                # An earlier try may have deleted it, and only its answer been lost.
+                gone = method == "DELETE" and deadline is not None and response.status_code == 404
+                if response.ok or gone:
                     return response
                 if response.status_code not in PASSING_STATUSES:
                     raise refusal(response)

@@ -13,8 +13,9 @@ from urllib.parse import quote
 
 import numpy as np
 import numpy.typing as npt
+import requests
 
-from delfi.connection import Array, Connection, DelfiError, Json
+from delfi.connection import LONGEST_WAIT, Array, Connection, DelfiError, Json, log
 from delfi.extras import optional
 from delfi.figure import Figure
 from delfi.posteriors import Posteriors
@@ -114,11 +115,17 @@ class Result:
             return getdist.loadMCSamples(f"{folder}/{self.job.id}", no_cache=True)
 
     def to_arviz(self, nuisance: bool = True) -> Any:
-        """ArviZ's container, with the samples as one chain."""
+        """ArviZ's container, with the samples as one chain. ArviZ keeps `chain` and `draw` for
+        its axes, so a parameter with such a name gains an underscore."""
         arviz = optional("arviz")
-        posterior = {
-            name: self[name][None] for name in (self.columns if nuisance else self.parameters)
-        }
+        posterior = {}
+        for name in self.columns if nuisance else self.parameters:
+            label = name
+            while label in ("chain", "draw") or (label != name and label in self.columns):
+                label += "_"
+            if label != name:
+                log.warning('ArviZ has an axis named "%s", so that parameter is "%s"', name, label)
+            posterior[label] = self[name][None]
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=posterior)
         return arviz.from_dict({"posterior": posterior})
@@ -181,7 +188,13 @@ class Job:
 
     def status(self, wait: float = 0) -> Json:
         """With `wait`, the answer is held for up to that many seconds, or until the job ends."""
-        return self.connection.json("GET", self.path, params={"wait": wait}, wait=wait)
+        deadline = time.monotonic() + wait
+        while True:
+            hold = min(wait, LONGEST_WAIT)
+            status = self.connection.json("GET", self.path, params={"wait": hold}, wait=hold)
+            if hold == wait or status["state"] in ENDED:
+                return status
+            wait = max(deadline - time.monotonic(), 0)
 
     def wait(self, progress: bool = True, timeout: float = float("inf")) -> Result:
         """The result, once there is one. Raises JobFailed, or TimeoutError."""
@@ -196,7 +209,7 @@ class Job:
                     break
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"job {self.id} is still {status['state']}")
-                pause = min(pause + 0.1, 2) if progress else 60
+                pause = min(pause + 0.1, 2) if progress else LONGEST_WAIT
         finally:
             bar.close()
         if status["state"] != "succeeded":
@@ -263,6 +276,8 @@ class Job:
             with response, partial.open("wb") as file:
                 file.writelines(response.iter_content(1 << 20))
             partial.replace(path)
+        except requests.RequestException as error:
+            raise DelfiError(f"the download of {path} was cut short; try it again") from error
         finally:
             partial.unlink(missing_ok=True)
 

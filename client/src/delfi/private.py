@@ -91,7 +91,7 @@ def launch(folder: Path, address: IO[str]) -> None:
             stdout=address,
             stderr=log,
             cwd=folder,
-            env=variables | {"OPENBLAS_NUM_THREADS": "1"},
+            env=variables | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             start_new_session=True,  # so that Ctrl-C leaves it to take the last results
         )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from urllib.parse import quote
 
 from delfi.calls import Outcome
-from delfi.connection import Connection, DelfiError, Json, Unreachable
+from delfi.connection import LONGEST_WAIT, Connection, DelfiError, Json, Unreachable
 from delfi.layout import Layout
 from delfi.reports import Reporter, is_modern
 from delfi.runner import Queue, Runner, take
@@ -18,7 +18,6 @@ from delfi.simulators import Lost
 CHUNK_SECONDS = 0.5
 OVERDUE_SECONDS = 2
 LARGEST_CHUNK = 500
-LONGEST_POLL = 30
 BUSY_POLL = 0.25
 
 
@@ -74,7 +73,7 @@ class Worker:
             while not (until and until()):
                 patience = max(last_busy + idle - time.monotonic(), 0)
                 self.take_tasks(
-                    0 if self.chunks else min(patience, BUSY_POLL if until else LONGEST_POLL)
+                    0 if self.chunks else min(patience, BUSY_POLL if until else LONGEST_WAIT)
                 )
                 if self.chunks:
                     self.tend()

@@ -1,0 +1,136 @@
+#include "server/store/space.h"
+
+#include "server/base/limits.h"
+#include "server/base/log.h"
+#include "server/store/connection.h"
+#include "server/store/query.h"
+
+/* Rewriting a database takes twice its size on the disk, and holds up the start. */
+static const size_t most_rewritten = (size_t)1 << 30;
+
+static size_t read_setting(txn *t, const char *pragma)
+{
+    query(t, pragma, "");
+    return query_count(t);
+}
+
+size_t space_used(txn *t)
+{
+    const size_t pages = read_setting(t, "PRAGMA page_count");
+    const size_t unused = read_setting(t, "PRAGMA freelist_count");
+
+    return (pages - unused) * read_setting(t, "PRAGMA page_size");
+}
+
+static void charge(txn *t, const char *sql, int64_t id, size_t before)
+{
+    const int64_t growth = (int64_t)space_used(t) - (int64_t)before;
+
+    if (!growth)
+        return;
+    query(t, sql, "ii", growth, id);
+    query_run(t);
+}
+
+void space_charge_job(txn *t, int64_t job, size_t before)
+{
+    charge(t, "UPDATE jobs SET storage = max(storage + ?, 0) WHERE number = ?", job, before);
+}
+
+void space_charge_dataset(txn *t, int64_t dataset, size_t before)
+{
+    charge(t, "UPDATE datasets SET storage = ? WHERE id = ?", dataset, before);
+}
+
+void space_bequeath(txn *t, int64_t job)
+{
+    query(t,
+          "UPDATE jobs SET storage = storage + 8 * n_data * share FROM (SELECT (SELECT min(o.job)"
+          " FROM simulations o INDEXED BY simulations_by_data WHERE o.data_id = s.data_id AND "
+          "o.job != ?1) heir,"
+          " count(*) share FROM simulations s WHERE s.job = ?1 GROUP BY heir) WHERE number = heir "
+          "AND heir > ?1",
+          "i", job);
+    query_run(t);
+}
+
+/* Gives DLF_ELIMIT, with the cause in *why, if so many more bytes would pass a cap. */
+static dlf_status find_excess(txn *t, const char *user, double bytes, dlf_error *why)
+{
+    const double total = (double)space_used(t) + bytes;
+    double own = bytes, cap = (double)limits[MAX_USER_STORAGE].value;
+
+    query(t, "SELECT storage, coalesce(max_storage, ?) FROM users WHERE name = ?", "rt", cap, user);
+    if (query_next(t)) {
+        own += query_real(t, 0);
+        cap = query_real(t, 1);
+    }
+    if (t->status)
+        return DLF_OK;
+    if (total > (double)limits[MAX_STORAGE].value)
+        return limit_fail(
+            why, MAX_STORAGE,
+            bytes > 0 ? "with this, and unless jobs or datasets are deleted, the storage in bytes"
+                      : "until jobs or datasets are deleted, the storage in bytes",
+            total);
+    if (own > cap)
+        return dlf_fail(
+            why, DLF_ELIMIT,
+            "%s%s's jobs and datasets take %.0f bytes, past their cap of %.0f; delete some, or ask "
+            "an admin for more (delfi cap, or %s)",
+            bytes > 0 ? "with this, " : "", user, own, cap, limits[MAX_USER_STORAGE].flag);
+    return DLF_OK;
+}
+
+void space_require(txn *t, const char *user, double bytes)
+{
+    dlf_error why;
+
+    if (find_excess(t, user, bytes, &why))
+        txn_fail(t, why.code, "%s", why.message);
+}
+
+bool space_is_exhausted(txn *t, const char *user, dlf_error *why)
+{
+    return find_excess(t, user, 0, why) != DLF_OK;
+}
+
+size_t space_default_cap(txn *t)
+{
+    return space_used(t) > limits[MAX_STORAGE].value ? 0 : limits[MAX_USER_STORAGE].value;
+}
+
+void space_prepare(store *self)
+{
+    dlf_error err;
+    txn t = txn_read(self, &err);
+    const size_t used = space_used(&t);
+    const bool shrinks = read_setting(&t, "PRAGMA auto_vacuum");
+
+    if (txn_end(&t) || shrinks)
+        return;
+    if (used > most_rewritten ||
+        sqlite3_exec(self->writer->db, "PRAGMA auto_vacuum = INCREMENTAL; VACUUM", NULL, NULL,
+                     NULL) != SQLITE_OK)
+        log_line("what is deleted from this database is used again, but does not go back to the "
+                 "disk; a backup and a restore would change that");
+}
+
+bool space_release(store *self)
+{
+    dlf_error err;
+    txn t = txn_write_repeatable(self, &err);
+    const size_t before = read_setting(&t, "PRAGMA freelist_count");
+
+    query_script(&t, "PRAGMA incremental_vacuum(2048)");
+    const size_t left = read_setting(&t, "PRAGMA freelist_count");
+
+    if (!txn_end(&t) && left && left < before)
+        return true;
+    if (before) {
+        pthread_mutex_lock(&self->write_lock);
+        journal_empty(self);
+        pthread_mutex_unlock(&self->write_lock);
+    }
+    return false;
+}
