@@ -247,3 +247,9 @@ def test_a_chunked_upload_of_several_megabytes_comes_back_whole(daemon):
 @pytest.mark.parametrize("name", [".hidden", "a%20b", "a%22b", "x" * 129, "%ff"])
 def test_names_are_plain(daemon, name):
     daemon.request("PUT", f"/datasets/{name}", 422, data=b"1\n")
+
+
+def test_a_first_row_that_could_be_a_header_above_a_real_index_gets_a_note(daemon):
+    daemon.upload("corner", b",400.5,410.5\n0.1,1.5,2.5\n0.2,3.5,4.5\n")
+    about = daemon.get("/datasets/corner")
+    assert about["shape"] == [3, 3] and "index=False" in about["notes"][0]

@@ -58,7 +58,7 @@ static bool fails(uint64_t odds)
 {
     if (!odds)
         return false;
-    uint64_t z = state += 0x9e3779b97f4a7c15;
+    uint64_t z = atomic_fetch_add(&state, 0x9e3779b97f4a7c15);
 
     z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
     z = (z ^ (z >> 27)) * 0x94d049bb133111eb;

@@ -86,7 +86,8 @@ def file_of(contents: Any) -> bytes:
     arrays, file = list(map(packed, columns.values())), io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of the format's version
-        np.save(file, np.rec.fromarrays(arrays, names=list(columns)))
+        fields = [(name, array.dtype) for name, array in zip(columns, arrays, strict=True)]
+        np.save(file, np.rec.fromarrays(arrays, dtype=fields))
     return file.getvalue()
 
 

@@ -263,6 +263,20 @@ static void note_titles(const survey *s, const header *h, table *t)
                      "taken for a title or for units, and not read");
 }
 
+/* A frame whose index and columns are both real numbers looks like a table with one gap. */
+static void note_empty_corner(const survey *s, table *t)
+{
+    field_reader fields = fields_of(&s->first, s->delimiter);
+    text_span corner;
+
+    if (!t->names && s->rows > 1 && s->columns > 1 && fields_next(&fields, &corner) &&
+        !text_length(corner) && !look_down(s->data, s->delimiter).empty)
+        table_note(t,
+                   "Line %zu was read as data that start with a gap. If it is a header above an "
+                   "index, save the table with index=False and header=False.",
+                   s->first.number);
+}
+
 dlf_status survey_header(survey *s, table *t, dlf_error *err)
 {
     const size_t names = s->title.number ? line_count(&s->title, s->delimiter).filled : 0;
@@ -295,6 +309,7 @@ dlf_status survey_header(survey *s, table *t, dlf_error *err)
                    "Line %zu could be the columns' numbers, or data. A job's other arrays decide; "
                    "or choose with \"header\": true or false beside \"dataset\".",
                    s->first.number);
+    note_empty_corner(s, t);
     note_titles(s, &h, t);
     find_index(s, t);
     return t->arena.failed ? dlf_fail_memory(err) : DLF_OK;
