@@ -150,7 +150,9 @@ def interrupt(daemon, stops, cuts, disk=None, **faults):
     """Stops the daemon so many times, or more until there is something of each kind to lose.
     `cuts` is the share of the stops at which the power goes."""
     rng, load, usual = random.Random(0), Load(daemon), daemon.environment
+    longest = 0.6
     for stop in range(stops + 100):
+        submitted = len(load.jobs)
         hurt = (not disk or disk.undone) and (not faults or load.refusals)
         if stop >= stops and hurt and len(load.jobs) >= len(KINDS) and load.results and load.files:
             daemon.environment = usual
@@ -159,10 +161,12 @@ def interrupt(daemon, stops, cuts, disk=None, **faults):
         daemon.start()
         try:
             load.check(load.unchecked)
-            run_until_killed(daemon, load, rng.uniform(0, 0.6), bool(faults))
+            run_until_killed(daemon, load, rng.uniform(0, longest), bool(faults))
         finally:
             daemon.process.kill()
             daemon.process.wait()
+        # On a slow machine the queue would fill with jobs whose stage outlasts every life.
+        longest = 0.6 if len(load.jobs) > submitted else min(1.3 * longest, 10)
         if rng.random() < cuts:
             disk.cut(rng)
         elif disk:
