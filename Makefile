@@ -171,7 +171,7 @@ THREADED = access faults jobs leases limits restart users platform
 test-threads:
 	@sh scripts/packages build demo test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
-	DELFID=build/threads/delfid TSAN_OPTIONS=halt_on_error=1 setarch -R $(PYTHON) -m pytest -m "$(SANITIZED_MARKERS)" \
+	DELFID=build/threads/delfid TSAN_OPTIONS=halt_on_error=1 setarch -R $(PYTHON) -m pytest -n 2 -m "$(SANITIZED_MARKERS)" \
 		$(THREADED:%=tests/api/test_%.py) $(PYTEST_FLAGS)
 
 test-kills:
