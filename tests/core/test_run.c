@@ -80,7 +80,7 @@ TEST(so_do_those_of_a_derived_run_and_of_one_with_a_tolerance)
         const size_t held = trial % 5 ? 1 + dlf_below(&rng, 300) : 0, refits = held ? trial % 2 : 0;
 
         p->tolerance = held && trial % 4 < 2 ? 0 : 0.1;
-        p->heritage = (dlf_heritage){1, held, held, refits, false};
+        p->heritage = (dlf_heritage){1, held, held, refits, false, 0};
         p->simulations = held + dlf_fewest_for_training(p) + dlf_below(&rng, 10 * trial + 1);
         p->rounds =
             refits + (trial % 3 ? 1 + dlf_below(&rng, dlf_most_rounds(p)) : dlf_default_rounds(p));
