@@ -75,6 +75,12 @@ void link_set_unframed(link_state *link, bool unframed)
     link->unframed = unframed;
 }
 
+void link_close(link_state *link)
+{
+    if (!link->unframed)
+        shutdown(link->socket, SHUT_WR);
+}
+
 /* libmicrohttpd cannot answer in the middle of a request, but nor is it writing then. */
 static void say_too_slow(int socket)
 {

@@ -41,4 +41,7 @@ void link_relax(link_state *link);
  * resets the connection: a break, a stop, and even a kill. */
 void link_set_unframed(link_state *link, bool unframed);
 
+/* Tells the client that nothing more will come, unless the connection is to be reset. */
+void link_close(link_state *link);
+
 void connections_close_late(connections *all);

@@ -118,15 +118,24 @@ typedef struct {
     http_flow flow;
 } outflow;
 
-static ssize_t end_whole(http_request *request)
+/* Unless a last chunk is to follow, the connection ends too. libmicrohttpd does not shut it down,
+ * since it may have to be reset, and would close it only at its time-out. */
+static ssize_t end_stream(http_request *request, bool whole)
 {
     const union MHD_ConnectionInfo *tls =
         MHD_get_connection_info(request->connection, MHD_CONNECTION_INFO_GNUTLS_SESSION);
+    link_state *link = request->link;
 
-    if (request->link->unframed && tls && tls->tls_session)
+    if (whole && !link->unframed)
+        return MHD_CONTENT_READER_END_OF_STREAM;
+    if (whole && tls && tls->tls_session)
         gnutls_bye(tls->tls_session, GNUTLS_SHUT_WR);
-    link_set_unframed(request->link, false);
-    return MHD_CONTENT_READER_END_OF_STREAM;
+    if (whole) {
+        link_set_unframed(link, false);
+        link_close(link);
+    }
+    MHD_set_connection_option(request->connection, MHD_CONNECTION_OPTION_TIMEOUT, 1U);
+    return whole ? MHD_CONTENT_READER_END_OF_STREAM : MHD_CONTENT_READER_END_WITH_ERROR;
 }
 
 static ssize_t read_stream(void *context, uint64_t position, char *out, size_t room)
@@ -139,21 +148,21 @@ static ssize_t read_stream(void *context, uint64_t position, char *out, size_t r
         const http_flow last = o->flow;
 
         if (last == HTTP_END)
-            return end_whole(request);
+            return end_stream(request, true);
         o->flow = HTTP_MORE;
         request->waited = true;
         if (last == HTTP_IDLE)
             return parking_suspend(&request->server->parking, &request->waiter,
                                    clock_steady() + heartbeat_seconds)
                        ? 0
-                       : end_whole(request);
+                       : end_stream(request, true);
         o->sent = o->buffer.size = 0;
         dlf_shortage_forget();
         o->flow = request->server->config.still_admitted(request)
                       ? o->stream->produce(o->stream, &o->buffer)
                       : HTTP_BROKEN;
         if (o->flow == HTTP_BROKEN || o->buffer.failed || dlf_shortage_seen())
-            return MHD_CONTENT_READER_END_WITH_ERROR;
+            return end_stream(request, false);
     }
     const size_t size = dlf_min(room, o->buffer.size - o->sent);
 

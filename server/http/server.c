@@ -195,6 +195,8 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
              reason == MHD_REQUEST_TERMINATED_COMPLETED_OK ? "" : " (cut short)",
              request->fault ? ": " : "", request->fault ? request->fault : "");
     http_tally(request, seconds);
+    if (reason != MHD_REQUEST_TERMINATED_COMPLETED_OK)
+        link_close(request->link);
     link_expect(request->link);
     free(request->fault);
     parking_forget(&server->parking, &request->waiter);
