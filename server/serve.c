@@ -98,8 +98,7 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
     log_line("stopping; unfinished jobs will resume at the next start");
     const bool idle = scheduler_stop(api->scheduler, grace_seconds);
 
-    http_stop(server);
-    if (!idle)
+    if (!http_stop(server) || !idle)
         _exit(EXIT_SUCCESS);
 }
 

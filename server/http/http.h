@@ -63,8 +63,9 @@ void http_tick(http_server *server);
 size_t http_count_connections(const http_server *server);
 void http_write_metrics(const http_server *server, dlf_bytes *out);
 
-/* Answers those who wait, and stops. http_notify stays safe until the server is destroyed. */
-void http_stop(http_server *server);
+/* Answers those who wait, and stops. http_notify stays safe until the server is destroyed.
+ * False if a download is left that must be reset: the process must then exit at once. */
+bool http_stop(http_server *server);
 void http_destroy(http_server *server);
 
 /* The request. Header and query values are NULL if absent. */

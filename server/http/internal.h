@@ -24,6 +24,7 @@ struct http_server {
     size_t ticks;
     unsigned port;
     atomic_size_t requests, held; /* in all; and with a slow handler queued or running */
+    atomic_size_t unchunked;      /* those of them that came as HTTP/1.0 */
     atomic_bool stopping;
 };
 

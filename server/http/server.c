@@ -60,6 +60,12 @@ static enum MHD_Result send_answer(http_request *request)
     return MHD_queue_response(request->connection, request->status, request->response);
 }
 
+static void refuse_while_stopping(http_request *request)
+{
+    http_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL,
+                 "the server is stopping; try again when it is back");
+}
+
 /* The body is all here. Called again whenever the connection is resumed. */
 static enum MHD_Result advance(http_request *request)
 {
@@ -86,8 +92,7 @@ static enum MHD_Result advance(http_request *request)
             return MHD_YES;
     }
     if (!request->status)
-        http_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL,
-                     "the server is stopping; try again when it is back");
+        refuse_while_stopping(request);
     return send_answer(request);
 }
 
@@ -149,8 +154,11 @@ static enum MHD_Result begin(http_server *server, struct MHD_Connection *connect
     request->unchunked = strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
     snprintf(request->summary, sizeof request->summary, "%s %s", method, path);
     link_expect(link);
+    server->unchunked += request->unchunked;
     if (link->surplus)
         refuse_surplus(request);
+    else if (request->unchunked && server->stopping)
+        refuse_while_stopping(request);
     else
         http_route_request(request, method, path);
 
@@ -203,6 +211,7 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     http_release_body(request);
     if (request->response)
         MHD_destroy_response(request->response);
+    server->unchunked -= request->unchunked;
     free(request);
     *state = NULL;
     server->requests--;
@@ -311,8 +320,9 @@ unsigned http_port(const http_server *server)
     return server->port;
 }
 
-/* MHD_stop_daemon aborts if a connection is still suspended. */
-void http_stop(http_server *server)
+/* MHD_stop_daemon aborts if a connection is still suspended. It also shuts every connection down in
+ * good order, which in HTTP/1.0 would pass for the end of a download. */
+bool http_stop(http_server *server)
 {
     server->stopping = true;
     parking_close(&server->parking);
@@ -321,10 +331,13 @@ void http_stop(http_server *server)
     for (const double end = clock_steady() + drain_seconds;
          server->requests && clock_steady() < end;)
         usleep(2000);
+    if (server->unchunked)
+        return false;
     for (size_t lane = 0; lane < HTTP_LANES; lane++)
         pool_destroy(server->lanes[lane]);
     if (server->daemon)
         MHD_stop_daemon(server->daemon);
+    return true;
 }
 
 void http_destroy(http_server *server)
