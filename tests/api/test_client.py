@@ -2,7 +2,7 @@
 
 import multiprocessing
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,7 +11,8 @@ import delfi
 from delfi.simulators import ProgramError, read_numbers
 from tests.harness.commands import run
 from tests.harness.daemon import ROOT
-from tests.harness.linear import assert_agrees, linear_job, long_job, posterior, small_job
+from tests.harness.linear import assert_agrees, linear_job, long_job, normal, posterior, small_job
+from tests.harness.remote import remote_job
 
 X = np.linspace(0, 1, 50)
 DESIGN = np.c_[X, np.ones(50)]
@@ -191,3 +192,16 @@ def test_programs_may_print_numbers_in_many_ways():
         read_numbers("invalid: no root")
     with pytest.raises(ProgramError, match="Warning"):
         read_numbers("Warning: slow\n1 2")
+
+
+def test_an_interrupt_while_calls_are_being_started_loses_none_that_have_ended(daemon, client):
+    class Interrupted(Executor):
+        def submit(self, work, queue, seconds):
+            queue.done.extend(work(queue, seconds))
+            raise KeyboardInterrupt
+
+    definition = remote_job([normal("x")], 1)
+    job, name = daemon.submit(definition), definition["model"]["simulator"]
+    with pytest.raises(KeyboardInterrupt):
+        client.work(name, lambda p: p["x"], executor=Interrupted(), slots=1)
+    assert job.get()["simulations"]["done"] == 1

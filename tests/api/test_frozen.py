@@ -18,7 +18,11 @@ SIMULATORS = {k.simulator.__name__: k.simulator for k in jobs.FINISHED.values() 
 
 
 def each(group):
-    cases = [(name, job) for name in KNOWN for job in KNOWN[name][group]]
+    cases = [
+        pytest.param(name, job, marks=[pytest.mark.accuracy] if job == "in_search" else [])
+        for name in KNOWN
+        for job in KNOWN[name][group]
+    ]
     return pytest.mark.parametrize("database, name", cases)
 
 

@@ -129,13 +129,17 @@ class Worker:
 
     def start(self, lease: Lease, tasks: list[Json]) -> None:
         queue = Queue(tasks, lease.body["config"], lease.layout)
+        by_id = {task["id"]: task for task in tasks}
+        chunk = Chunk(lease, by_id, queue, time.monotonic() + OVERDUE_SECONDS)
+        # Calls can finish before `submit` returns, and an interrupt then must find their results.
+        placeholder: futures.Future[list[Outcome]] = futures.Future()
+        self.chunks[placeholder] = chunk
         try:
-            future = self.executor.submit(self.runner.run, queue, OVERDUE_SECONDS)
+            self.chunks[self.executor.submit(self.runner.run, queue, OVERDUE_SECONDS)] = chunk
         except futures.BrokenExecutor as error:
             advice = "if the simulator crashes, give on_failure, which isolates it"
             raise DelfiError(f"the executor is broken; {advice}: {error}") from error
-        by_id = {task["id"]: task for task in tasks}
-        self.chunks[future] = Chunk(lease, by_id, queue, time.monotonic() + OVERDUE_SECONDS)
+        del self.chunks[placeholder]
 
     def tend(self) -> None:
         """Waits a little for results, then sends what there is and renews what is due."""
