@@ -20,9 +20,8 @@ static bool reserve(dlf_bytes *bytes, size_t extra)
     const size_t capacity = bytes->size + bytes->size / 2 + extra + 64;
     char *data = realloc(bytes->data, capacity);
 
-    if (!data)
-        dlf_shortage_note();
     if (!data) {
+        dlf_shortage_note();
         bytes->failed = true;
         return false;
     }

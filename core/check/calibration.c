@@ -23,6 +23,13 @@ static double squared_distance(size_t n, const double *x, const double *y, const
     return sum;
 }
 
+void dlf_rank_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rng, double *theta)
+{
+    for (size_t a = 0; a < prior->n_theta; a++)
+        theta[a] = dlf_prior_coordinate(prior, prior->theta[a], phi[prior->theta[a]]) +
+                   (prior->discrete[prior->theta[a]] ? dlf_uniform(rng) - 0.5 : 0);
+}
+
 void dlf_rank_truth(size_t count, size_t n, const double *samples, const double *truth,
                     const double *reference, const double *scale, dlf_rng *rng, double *ranks)
 {

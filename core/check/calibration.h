@@ -3,6 +3,7 @@
 
 #include "core/base/sizes.h"
 #include "core/math/random.h"
+#include "core/prior/prior.h"
 
 #include <stdbool.h>
 
@@ -11,6 +12,10 @@ enum { DLF_RANK_BINS = 10, DLF_LEVELS = 20, DLF_LEVEL_68 = 13, DLF_LEVEL_95 = 19
 
 /* The credible levels at which coverage is measured. */
 extern const double dlf_levels[DLF_LEVELS];
+
+/* The coordinates theta[n_theta] in which the values phi are ranked. A whole number lies anywhere
+ * in its cell, which breaks the ties. */
+void dlf_rank_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rng, double *theta);
 
 /* The ranks of one truth among samples[count][n], each uniform on 0 to 1 if the samples are from
  * its posterior: one for each parameter; then TARP's (Lemos et al. 2023), in the distance from a

@@ -142,9 +142,7 @@ static dlf_status prepare(dlf_catalogue_work *w, dlf_error *err)
     const dlf_method *method = context->method;
 
     context->extent = dlf_extent_of(method->rows);
-    if (dlf_density_of(method))
-        context->plain = *dlf_density_of(method);
-    context->plain.truncation.likelihood = NULL;
+    context->plain = dlf_untruncated_density(method);
     return method->problem->catalogue.phi && choose_truths(w, err)
                ? err->code
                : dlf_novelty_create(method->summary, method->rows, &w->arena, &context->novelty,

@@ -100,6 +100,14 @@ static inline dlf_warning_code dlf_code_for_outside(const dlf_result *result)
                                                : DLF_NOT_CONVERGED;
 }
 
+/* How many rows a check may read back with their data. */
+static inline size_t dlf_most_rows_checked(const dlf_problem *problem)
+{
+    enum { MOST_ROWS = 500, MOST_VALUES = 2000000 };
+
+    return dlf_clamp(MOST_VALUES / dlf_max(problem->n_data, 1), 2, MOST_ROWS);
+}
+
 /* A check's own. It starts zeroed, and its arena is freed when the check ends. */
 typedef struct {
     dlf_arena arena;

@@ -11,8 +11,6 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_ROWS = 500, MOST_VALUES = 2000000 };
-
 dlf_check dlf_check_data;
 
 /* Climbs from a sample of the posterior to the best fit. Where the model has no slope, it gives up.
@@ -39,19 +37,15 @@ static void test_by_model(const dlf_result *result, dlf_check_scratch *scratch, 
     scratch->arena.failed |= err.code == DLF_ENOMEM;
 }
 
-static size_t most_rows(const dlf_problem *problem)
-{
-    return dlf_clamp(MOST_VALUES / problem->n_data, 2, MOST_ROWS);
-}
-
 /* The valid draws at the point where the compression's rows end, and how many. */
 static const size_t *find_draws(const dlf_result *result, dlf_arena *arena, size_t *count)
 {
     const dlf_rows *rows = result->rows;
-    const size_t end = result->problem->for_compression;
-    size_t *draws = DLF_NEW(arena, size_t, MOST_ROWS);
+    const size_t end = result->problem->for_compression,
+                 most = dlf_most_rows_checked(result->problem);
+    size_t *draws = DLF_NEW(arena, size_t, most);
 
-    for (size_t r = 0; draws && r < end && *count < most_rows(result->problem); r++) {
+    for (size_t r = 0; draws && r < end && *count < most; r++) {
         bool same = rows->status[r] == DLF_ROW_VALID;
 
         for (size_t i = 0; i < rows->n_parameters; i++)
@@ -66,9 +60,10 @@ static const size_t *find_draws(const dlf_result *result, dlf_arena *arena, size
 static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, size_t *count)
 {
     const dlf_rows *rows = result->rows;
-    const size_t k = dlf_count_features(result->summary);
+    const size_t k = dlf_count_features(result->summary),
+                 most = dlf_most_rows_checked(result->problem);
     double features[DLF_MAX_PARAMETERS], *distance = dlf_vector(arena, rows->count);
-    size_t *nearest = DLF_NEW(arena, size_t, MOST_ROWS), valid = 0;
+    size_t *nearest = DLF_NEW(arena, size_t, most), valid = 0;
 
     if (arena->failed)
         return NULL;
@@ -82,7 +77,7 @@ static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, si
         distance[r] = fmin(dlf_dot(k, features, features), 1e300);
         valid++;
     }
-    *count = dlf_min(valid, most_rows(result->problem));
+    *count = dlf_min(valid, most);
     gsl_sort_smallest_index(nearest, *count, distance, 1, rows->count);
     return nearest;
 }

@@ -41,14 +41,6 @@ static const double *truth_of(const dlf_entry *self, size_t index)
     return p->catalogue.phi ? p->catalogue.phi + p->catalogue.rows[index] * p->prior->n : NULL;
 }
 
-/* Whole numbers lie anywhere in their cells, which breaks the ties. */
-static void to_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rng, double *theta)
-{
-    for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = dlf_prior_coordinate(prior, prior->theta[a], phi[prior->theta[a]]) +
-                   (prior->discrete[prior->theta[a]] ? dlf_uniform(rng) - 0.5 : 0);
-}
-
 /* With no samples, the truth ranks as badly as can be. */
 static bool rank(dlf_entry *self, size_t count, const double *phi)
 {
@@ -64,10 +56,10 @@ static bool rank(dlf_entry *self, size_t count, const double *phi)
     if (!theta)
         return false;
     other += c->kept[other] >= self->index;
-    to_coordinates(prior, truth_of(self, self->index), &rng, truth);
-    to_coordinates(prior, truth_of(self, c->kept[other]), &rng, reference);
+    dlf_rank_coordinates(prior, truth_of(self, self->index), &rng, truth);
+    dlf_rank_coordinates(prior, truth_of(self, c->kept[other]), &rng, reference);
     for (size_t s = 0; s < count; s++)
-        to_coordinates(prior, phi + s * prior->n, &rng, theta + s * k);
+        dlf_rank_coordinates(prior, phi + s * prior->n, &rng, theta + s * k);
     if (count)
         dlf_rank_truth(count, k, theta, truth, reference, c->scale, &rng, ranks);
     for (size_t a = 0; a < k; a++)

@@ -11,8 +11,7 @@ typedef struct {
     const dlf_method *method;
     const dlf_novelty *novelty;
     dlf_extent extent;
-    dlf_likelihood
-        plain; /* a view of DELFI's, without the truncation that its own observation gave it */
+    dlf_likelihood plain; /* DELFI's density, untruncated */
     /* To calibrate: the catalogue's rows whose truths count, and the sd of each of theta there. */
     size_t n_kept, *kept;
     bool *counts; /* [catalogue.count] */

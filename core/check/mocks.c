@@ -40,7 +40,7 @@ struct dlf_mock_test {
     dlf_tempered likelihood;
     dlf_sampler *sampler;
     dlf_target base;
-    dlf_likelihood plain; /* a view, without the truncation that the observation gave it */
+    dlf_likelihood plain; /* DELFI's density, untruncated */
     double floor;         /* NaN until it is known */
     size_t n_draws;
     double *draws; /* [n_draws][n_inputs] of the cut prior: the mocks' first, then the spare ones */
@@ -140,9 +140,7 @@ dlf_mock_test *dlf_mock_test_create(const dlf_method *method, dlf_rows *rows, si
                             rows,        first,   dlf_observed_likelihood(method),
                             .floor = NAN};
     test->base = dlf_target_of(&test->likelihood);
-    if (dlf_density_of(method))
-        test->plain = *dlf_density_of(method);
-    test->plain.truncation.likelihood = NULL;
+    test->plain = dlf_untruncated_density(method);
     test->ranks = dlf_matrix(&test->arena, problem->mocks, problem->prior->n_theta + 1);
     for (size_t k = 0; k < LANES; k++)
         test->lanes[k] = (lane){
@@ -154,19 +152,6 @@ dlf_mock_test *dlf_mock_test_create(const dlf_method *method, dlf_rows *rows, si
         return test;
     dlf_mock_test_free(test);
     return NULL;
-}
-
-/* NULL if out of memory. */
-static double *evaluate_all(dlf_mock_test *test, const dlf_target *target, size_t count,
-                            const double *x)
-{
-    double *out = dlf_vector(&test->arena, count),
-           *work = dlf_vector(&test->arena, target->work_len);
-
-    for (size_t r = 0; out && work && r < count; r += DLF_TARGET_BATCH)
-        target->log_likelihood(target->context, dlf_min(DLF_TARGET_BATCH, count - r),
-                               x + r * target->n, out + r, work);
-    return work ? out : NULL;
 }
 
 static dlf_target walled_prior(const dlf_mock_test *test)
@@ -183,7 +168,7 @@ static size_t draws_wanted(const dlf_mock_test *test)
 static dlf_status set_floor(dlf_mock_test *test, const double *posterior, dlf_error *err)
 {
     const dlf_target target = walled_prior(test);
-    double *levels = evaluate_all(test, &test->base, FLOOR_SAMPLES, posterior);
+    double *levels = dlf_target_levels(&test->base, FLOOR_SAMPLES, posterior, &test->arena);
 
     if (!levels)
         return dlf_fail_memory(err);
@@ -197,21 +182,12 @@ static dlf_status set_floor(dlf_mock_test *test, const double *posterior, dlf_er
     return test->sampler ? DLF_OK : dlf_fail_memory(err);
 }
 
-/* Of x[n_inputs], the part that is theta. The two may be the same. */
-static void keep_theta(const dlf_mock_test *test, const double *x, double *theta)
-{
-    const dlf_prior *prior = test->problem->prior;
-
-    for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = x[dlf_has_nuisances(&test->likelihood.space) ? prior->theta[a] : a];
-}
-
 /* Shuffles the draws that are inside the walls, so that neighbours in a chain are parted. */
 static dlf_status keep_draws(dlf_mock_test *test, const double *drawn, dlf_error *err)
 {
     const dlf_target target = walled_prior(test);
     const size_t n = target.n, count = draws_wanted(test);
-    const double *walls = evaluate_all(test, &target, count, drawn);
+    const double *walls = dlf_target_levels(&target, count, drawn, &test->arena);
     double mean[DLF_MAX_SUMMARIES], *covariance = dlf_matrix(&test->arena, n, n);
     dlf_rng rng = dlf_stream(test->problem->seed, DLF_FOR_CALIBRATION, 2);
 
@@ -232,7 +208,7 @@ static dlf_status keep_draws(dlf_mock_test *test, const double *drawn, dlf_error
     dlf_moments(test->n_draws, n, test->draws, NULL, mean, covariance);
     for (size_t a = 0; a < n; a++)
         test->scale[a] = sqrt(covariance[a * (n + 1)]);
-    keep_theta(test, test->scale, test->scale);
+    dlf_space_theta(&test->likelihood.space, test->scale, test->scale);
     dlf_sampler_free(test->sampler);
     test->sampler = NULL;
     return DLF_OK;
@@ -250,15 +226,11 @@ static void rank_mock(lane *self, const double *samples)
     DLF_SCRATCH(arena);
     double *theta = dlf_matrix(&arena, MOCK_SAMPLES, k);
 
-    for (size_t a = 0; a < k; a++)
-        /* A whole number lies anywhere in its cell, as the samples do. That breaks the ties. */
-        truth[a] = dlf_prior_coordinate(prior, prior->theta[a],
-                                        test->rows->parameters[row * prior->n + prior->theta[a]]) +
-                   (prior->discrete[prior->theta[a]] ? dlf_uniform(&rng) - 0.5 : 0);
+    dlf_rank_coordinates(prior, dlf_row_phi(test->rows, row), &rng, truth);
     draw_cut_prior(self, &rng, reference);
-    keep_theta(test, reference, reference);
+    dlf_space_theta(&test->likelihood.space, reference, reference);
     for (size_t s = 0; samples && theta && s < MOCK_SAMPLES; s++)
-        keep_theta(test, samples + s * test->base.n, theta + s * k);
+        dlf_space_theta(&test->likelihood.space, samples + s * test->base.n, theta + s * k);
     if (samples && theta)
         dlf_rank_truth(MOCK_SAMPLES, k, theta, truth, reference, test->scale, &rng,
                        test->ranks + self->mock * (k + 1));

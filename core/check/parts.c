@@ -124,14 +124,11 @@ static size_t count_shared(const dlf_problem *problem)
 
 static void take_draws(tension *t, const double *x, double sign, dlf_arena *arena)
 {
-    double *levels = dlf_vector(arena, DRAWS), *work = dlf_vector(arena, t->target.work_len);
+    const double *levels = dlf_target_levels(&t->target, DRAWS, x, arena);
     double mean = 0, variance = 0;
 
-    if (arena->failed)
+    if (!levels)
         return;
-    for (size_t r = 0; r < DRAWS; r += DLF_TARGET_BATCH)
-        t->target.log_likelihood(t->target.context, DLF_TARGET_BATCH, x + r * t->target.n,
-                                 levels + r, work);
     dlf_moments(DRAWS, 1, levels, NULL, &mean, &variance);
     t->log_suspiciousness += sign * mean;
     t->degrees -= sign * 2 * variance;

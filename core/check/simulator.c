@@ -5,19 +5,16 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { MOST_ROWS = 500, MOST_VALUES = 2000000 };
-
 dlf_check dlf_check_outputs, dlf_check_repeats;
 
 /* The summary's own were compared with the observation that it was made for. */
 static dlf_constants find_constants(const dlf_result *result, dlf_check_scratch *scratch)
 {
     const dlf_problem *p = result->problem;
-    const size_t most = dlf_clamp(MOST_VALUES / dlf_max(p->n_data, 1), 2, MOST_ROWS);
     size_t count = 0;
     const size_t *valid =
         dlf_rows_valid(result->rows, p->for_compression, SIZE_MAX, &scratch->arena, &count);
-    const size_t taken = dlf_min(count, most);
+    const size_t taken = dlf_min(count, dlf_most_rows_checked(p));
     dlf_table latest;
 
     if (!valid || !result->origin->other_observation || !result->summary->constants.count ||

@@ -4,6 +4,7 @@
  * vectorises. `count` is a multiple of DLF_LANES. All weights lie in one block. */
 #pragma once
 
+#include "core/density/mlp.h"
 #include "core/math/random.h"
 
 enum { DLF_MOST_UNITS = 256 }; /* of a flow, and of any network that a user asks for */
@@ -45,5 +46,8 @@ typedef struct {
 extern const dlf_network_type dlf_mixture_network, dlf_flow_network, dlf_classifier_network,
     dlf_regressor_network;
 
-/* Those that a likelihood may hold, ending with NULL. Checkpoints store their places: append. */
+/* The perceptron that is the whole of a classifier or a regressor. */
+dlf_mlp dlf_predictor_mlp(const dlf_shape *shape);
+
+/* Those that a likelihood may hold, ending with NULL. Checkpoints store their names. */
 extern const dlf_network_type *const dlf_network_types[];

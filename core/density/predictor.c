@@ -5,31 +5,31 @@
 
 #include <math.h>
 
-static dlf_mlp trunk(const dlf_shape *shape)
+dlf_mlp dlf_predictor_mlp(const dlf_shape *shape)
 {
     return (dlf_mlp){shape->n_x, shape->layers, shape->units, shape->n_y, {NULL}};
 }
 
 static size_t n_weights(const dlf_shape *shape)
 {
-    return dlf_mlp_n_weights(trunk(shape));
+    return dlf_mlp_n_weights(dlf_predictor_mlp(shape));
 }
 
 static size_t work_len(const dlf_shape *shape, size_t count)
 {
-    return dlf_mlp_work_len(trunk(shape), count);
+    return dlf_mlp_work_len(dlf_predictor_mlp(shape), count);
 }
 
 static void init(const dlf_shape *shape, dlf_rng *rng, float *weights)
 {
-    dlf_mlp_init(trunk(shape), rng, weights);
+    dlf_mlp_init(dlf_predictor_mlp(shape), rng, weights);
 }
 
 /* y is 0 or 1, and n_y is 1: the output is the log odds of 1. */
 static void evaluate_odds(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
                           float *log_q, float *gradient, float *work)
 {
-    const dlf_mlp mlp = trunk(shape);
+    const dlf_mlp mlp = dlf_predictor_mlp(shape);
     float *odds = dlf_mlp_forward(mlp, weights, batch->count, batch->x, work);
 
     for (size_t b = 0; b < batch->count; b++) {
@@ -47,7 +47,7 @@ static void evaluate_odds(const dlf_shape *shape, const float *weights, const dl
 static void evaluate_squares(const dlf_shape *shape, const float *weights, const dlf_batch *batch,
                              float *log_q, float *gradient, float *work)
 {
-    const dlf_mlp mlp = trunk(shape);
+    const dlf_mlp mlp = dlf_predictor_mlp(shape);
     const size_t count = batch->count;
     float *out = dlf_mlp_forward(mlp, weights, count, batch->x, work);
 

@@ -25,8 +25,7 @@ static void expand(const dlf_part *part, const double *phi, const double *hidden
     double theta[DLF_MAX_PARAMETERS];
 
     dlf_part_theta(part, phi, theta);
-    for (size_t a = 0; a < prior->n_theta; a++)
-        own[prior->theta[a]] = theta[a];
+    dlf_prior_set_theta(prior, theta, own);
     for (const size_t *i = prior->eta; i < prior->eta + prior->n_eta; i++)
         own[*i] = hidden ? dlf_prior_value(prior, *i, *hidden++)
                          : dlf_summary_point(part->method->summary)[*i];
@@ -87,8 +86,7 @@ static void draw(const void *context, dlf_rng *rng, double *x)
         if (!hidden_of(p, k, x))
             continue;
         expand(&p->parts[k], phi, NULL, own);
-        for (size_t i = 0; i < prior->n; i++)
-            own[i] = dlf_prior_coordinate(prior, i, own[i]);
+        dlf_prior_coordinates(prior, own, own);
         dlf_prior_draw_nuisances(prior, rng, own);
         for (size_t a = 0; a < prior->n_eta; a++)
             x[p->first_hidden[k] + a] = own[prior->eta[a]];

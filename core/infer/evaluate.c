@@ -40,8 +40,7 @@ static dlf_status fit_to_chain(integrator *in, dlf_arena *arena, dlf_error *err)
         return dlf_fail_memory(err);
     for (size_t i = 0; i < n * n; i++)
         precision[i] /= widening * widening;
-    for (size_t i = 0; i < m * m; i++)
-        factor[i] = precision[prior->eta[i / m] * n + prior->eta[i % m]];
+    dlf_submatrix(precision, n, m, prior->eta, m, prior->eta, factor);
     if (dlf_cholesky(m, factor))
         return dlf_fail(err, DLF_EINVAL,
                         "the job has too few distinct samples to integrate out its nuisances; run "
@@ -155,8 +154,7 @@ dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *th
         return err->code;
     for (size_t r = 0; r < count; r++) {
         memcpy(phi, dlf_summary_point(method->summary), prior->n * sizeof *phi);
-        for (size_t a = 0; a < prior->n_theta; a++)
-            phi[prior->theta[a]] = theta[r * prior->n_theta + a];
+        dlf_prior_set_theta(prior, theta + r * prior->n_theta, phi);
         out[r] = marginalise(&in, phi);
     }
     return DLF_OK;

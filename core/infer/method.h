@@ -105,6 +105,17 @@ static inline const dlf_likelihood *dlf_density_of(const dlf_method *method)
     return method->type->density ? method->type->density(method) : NULL;
 }
 
+/* A view of that density for other observations than its own, which gave it its truncation. It is
+ * all zero if there is no density. */
+static inline dlf_likelihood dlf_untruncated_density(const dlf_method *method)
+{
+    const dlf_likelihood *density = dlf_density_of(method);
+    dlf_likelihood view = density ? *density : (dlf_likelihood){0};
+
+    view.truncation.likelihood = NULL;
+    return view;
+}
+
 /* Of a finished method that is not amortised: out[count] = the log likelihood at
  * theta[count][n_theta] (values), with the nuisances marginalised. A learned one is that of the
  * features. */

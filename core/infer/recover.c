@@ -8,35 +8,31 @@
 
 enum { SAMPLES_PER_TASK = 64, TASKS_PER_STEP = 16, MOST_ROWS = 20000 };
 
-/* Of a score, the response is learned in units where the Fisher matrix is I: v = map t. */
-static bool whiten_score(const dlf_recovery *self, dlf_arena *arena, double *map,
-                         dlf_response_rows *rows, dlf_shrinkage_target *target)
+/* Of a score, the response is learned in units where the Fisher matrix is I: v = map t. Returns the
+ * map; or NULL if out of memory. */
+static const double *whiten_score(const dlf_recovery *self, dlf_arena *arena,
+                                  dlf_response_rows *rows, dlf_shrinkage_target *target)
 {
     const dlf_prior *prior = self->rows->problem->prior;
-    const double *fisher = self->summary->compression.score.fisher;
-    const size_t n = prior->n;
-    size_t all[DLF_MAX_PARAMETERS];
-
-    memcpy(map, fisher, n * n * sizeof *map);
-    if (!dlf_whitener(n, map, NULL, 1e-11, &rows->n_v))
-        return false;
-    const size_t k = rows->n_v;
+    const dlf_score *score = &self->summary->compression.score;
+    const double *map = dlf_score_whitener(score, arena, &rows->n_v);
+    const size_t n = prior->n, k = rows->n_v;
     double *response = dlf_matrix(arena, k, n), *identity = dlf_matrix(arena, k, k);
     double *to_theta = dlf_matrix(arena, k, prior->n_theta),
            *to_eta = dlf_matrix(arena, k, prior->n_eta);
 
-    *target =
-        (dlf_shrinkage_target){self->summary->peak.point, dlf_vector(arena, k), to_theta, identity};
-    if (arena->failed)
-        return false;
+    *target = (dlf_shrinkage_target){self->summary->peak.point, dlf_vector(arena, k), to_theta,
+                                     .covariance = identity};
+    if (!map || arena->failed)
+        return NULL;
     for (size_t i = 0; i < k; i++)
-        identity[(all[i] = i) * (k + 1)] = 1;
-    dlf_gemm(DLF_NN, k, n, n, 1, map, fisher, 0, response);
-    dlf_submatrix(response, n, k, all, prior->n_theta, prior->theta, to_theta);
-    dlf_submatrix(response, n, k, all, prior->n_eta, prior->eta, to_eta);
+        identity[i * (k + 1)] = 1;
+    dlf_gemm(DLF_NN, k, n, n, 1, map, score->fisher, 0, response);
+    dlf_submatrix(response, n, k, NULL, prior->n_theta, prior->theta, to_theta);
+    dlf_submatrix(response, n, k, NULL, prior->n_eta, prior->eta, to_eta);
     rows->slope = to_eta;
     rows->target = target;
-    return true;
+    return map;
 }
 
 /* The latest valid rows, which lie nearest the posterior. */
@@ -56,12 +52,11 @@ static bool gather(const dlf_recovery *self, dlf_arena *arena, const double *map
         return false;
     for (size_t r = rows->count; r-- > self->rows->problem->for_compression && out->count < room &&
                                  (r >= self->first_round_end || out->count < enough);) {
-        const double *phi = rows->parameters + r * prior->n;
+        const double *phi = dlf_row_phi(rows, r);
 
         if (rows->status[r] != DLF_ROW_VALID)
             continue;
-        for (size_t a = 0; a < prior->n_theta; a++)
-            theta[out->count * prior->n_theta + a] = phi[prior->theta[a]];
+        dlf_prior_get_theta(prior, phi, theta + out->count * prior->n_theta);
         for (size_t a = 0; a < prior->n_eta; a++)
             eta[out->count * prior->n_eta + a] =
                 phi[prior->eta[a]] - dlf_summary_point(self->summary)[prior->eta[a]];
@@ -83,12 +78,11 @@ static dlf_status learn_response(dlf_recovery *self, dlf_arena *scratch, dlf_err
     const dlf_compression *c = &self->summary->compression;
     const bool scored = c->score.n > 0;
     dlf_response_rows rows = {.n_theta = prior->n_theta, .n_eta = prior->n_eta, .n_v = c->rank};
-    double *map = scored ? dlf_matrix(scratch, prior->n, prior->n) : c->standardiser;
     dlf_shrinkage_target target;
+    const double *map = scored ? whiten_score(self, scratch, &rows, &target) : c->standardiser;
 
-    if (!map || (scored && !whiten_score(self, scratch, map, &rows, &target)) ||
-        !gather(self, scratch, map, scored ? prior->n : c->n_summaries, scored ? c->n_summaries : 0,
-                &rows))
+    if (!map || !gather(self, scratch, map, scored ? prior->n : c->n_summaries,
+                        scored ? c->n_summaries : 0, &rows))
         return dlf_fail_memory(err);
     if (rows.n_v == 0 || rows.count < dlf_response_fewest_rows(rows.n_theta, rows.n_eta, rows.n_v))
         return DLF_OK;
@@ -126,8 +120,7 @@ static void find_gradient(const dlf_recovery *self, const double *phi, double *g
     const dlf_prior *prior = self->rows->problem->prior;
     double theta[DLF_MAX_PARAMETERS];
 
-    for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = phi[prior->theta[a]];
+    dlf_prior_get_theta(prior, phi, theta);
     if (dlf_surrogate_apply(&self->surrogate, theta, gradient, work)) {
         dlf_lower_multiply(prior->n_eta, self->nuisance.factor, 1, gradient);
         return;
@@ -178,9 +171,9 @@ static bool fit_surrogate(dlf_recovery *self, dlf_arena *scratch, size_t count, 
 
     for (size_t a = 0; a < prior->n_eta; a++)
         tolerance[a] = dlf_surrogate_tolerance;
-    for (size_t k = 0; theta && k < count * prior->n_theta; k++)
-        theta[k] = self->posterior
-                       ->samples[k / prior->n_theta * prior->n + prior->theta[k % prior->n_theta]];
+    for (size_t r = 0; theta && r < count; r++)
+        dlf_prior_get_theta(prior, self->posterior->samples + r * prior->n,
+                            theta + r * prior->n_theta);
     dlf_lower_solve(prior->n_eta, self->nuisance.factor, count, gradients);
     return theta && dlf_surrogate_fit(&self->surrogate, &self->arena, count, prior->n_theta, theta,
                                       prior->n_eta, gradients, tolerance);

@@ -71,6 +71,17 @@ double dlf_long_dot(size_t n, const double *x, const double *y)
     return cblas_ddot((blasint)n, x, 1, y, 1);
 }
 
+double dlf_remove_along(size_t n, const double *basis, size_t count, double *v)
+{
+    for (const double *b = basis; b < basis + count * n; b += n) {
+        const double share = dlf_dot(n, b, v);
+
+        for (size_t i = 0; i < n; i++)
+            v[i] -= share * b[i];
+    }
+    return dlf_dot(n, v, v);
+}
+
 bool dlf_all_whole(size_t n, const double *x)
 {
     for (size_t i = 0; i < n; i++)
@@ -92,7 +103,7 @@ void dlf_submatrix(const double *a, size_t stride, size_t m, const size_t *rows,
 {
     for (size_t i = 0; i < m; i++)
         for (size_t j = 0; j < n; j++)
-            out[i * n + j] = a[rows[i] * stride + columns[j]];
+            out[i * n + j] = a[(rows ? rows[i] : i) * stride + (columns ? columns[j] : j)];
 }
 
 static size_t small_cholesky(size_t n, double *a)

@@ -35,10 +35,14 @@ static inline double dlf_dot(size_t n, const double *x, const double *y)
     return sum;
 }
 
+/* Takes from v[n] its parts along the orthonormal basis[count][n]. Returns the squared length of
+ * the rest. */
+double dlf_remove_along(size_t n, const double *basis, size_t count, double *v);
+
 bool dlf_all_finite(size_t n, const double *x);
 bool dlf_all_whole(size_t n, const double *x);
 
-/* out[m][n] = a[rows][columns], where a has `stride` columns. */
+/* out[m][n] = a[rows][columns], where a has `stride` columns. NULL lists the first m, or n. */
 void dlf_submatrix(const double *a, size_t stride, size_t m, const size_t *rows, size_t n,
                    const size_t *columns, double *out);
 

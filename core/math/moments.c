@@ -70,3 +70,16 @@ DLF_KERNEL void dlf_moments(size_t count, size_t n, const double *x, const doubl
         for (size_t j = 0; j < i; j++)
             covariance[j * n + i] = covariance[i * n + j];
 }
+
+void dlf_centre_rows(size_t count, const size_t *rows, size_t n, double *x)
+{
+    for (size_t i = 0; i < n; i++) {
+        const double first = x[rows[0] * n + i];
+        double mean = 0;
+
+        for (size_t k = 0; k < count; k++)
+            mean += (x[rows[k] * n + i] - first) / (double)count;
+        for (size_t k = 0; k < count; k++)
+            x[rows[k] * n + i] = x[rows[k] * n + i] - first - mean;
+    }
+}

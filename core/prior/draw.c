@@ -124,9 +124,12 @@ void dlf_prior_admit(const dlf_prior *prior, const double *anchor, double *phi)
         for (size_t i = 0; i < prior->n; i++)
             trial[i] = anchor[i] + share * (wanted[i] - anchor[i]);
         settle(prior, trial);
-        if (dlf_prior_allows(prior, trial))
+        if (dlf_prior_allows(prior, trial)) {
             memcpy(phi, trial, prior->n * sizeof *phi);
-        *(dlf_prior_allows(prior, trial) ? &inside : &outside) = share;
+            inside = share;
+        } else {
+            outside = share;
+        }
     }
 }
 
@@ -138,8 +141,7 @@ static dlf_status survey(dlf_prior *prior, dlf_error *err)
     double u[DLF_MAX_PARAMETERS], phi[DLF_MAX_PARAMETERS], last[DLF_MAX_PARAMETERS] = {0};
     double sum[DLF_MAX_PARAMETERS] = {0}, tries = 0, kept = 0;
 
-    for (size_t i = 0; i < prior->n; i++)
-        u[i] = dlf_prior_coordinate(prior, i, prior->median[i]);
+    dlf_prior_coordinates(prior, prior->median, u);
     for (; kept < ENOUGH_KEPT && tries < MOST_TO_COUNT; tries++) {
         draw_blocks(prior, true, false, &rng, u);
         dlf_prior_values(prior, u, phi);

@@ -17,10 +17,9 @@ typedef struct {
 
 /* Adds log dy/dx to *log_slope. Not finite on a bound, or beyond. */
 double dlf_mixture_stretch(const dlf_mixture *m, size_t a, double x, double *log_slope);
-double dlf_mixture_shrink(const dlf_mixture *m, size_t a, double y);
 
-/* The second, in place, of y[i * stride] for i < count. */
-void dlf_mixture_shrink_all(const dlf_mixture *m, size_t a, size_t count, size_t stride, double *y);
+/* Undoes that, in place, for y[i * stride] with i < count. */
+void dlf_mixture_shrink(const dlf_mixture *m, size_t a, size_t count, size_t stride, double *y);
 
 /* On samples that the fit had not seen. */
 typedef struct {

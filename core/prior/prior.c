@@ -53,6 +53,24 @@ void dlf_prior_values(const dlf_prior *prior, const double *coordinates, double 
         values[i] = dlf_prior_value(prior, i, coordinates[i]);
 }
 
+void dlf_prior_coordinates(const dlf_prior *prior, const double *values, double *coordinates)
+{
+    for (size_t i = 0; i < prior->n; i++)
+        coordinates[i] = dlf_prior_coordinate(prior, i, values[i]);
+}
+
+void dlf_prior_get_theta(const dlf_prior *prior, const double *phi, double *theta)
+{
+    for (size_t a = 0; a < prior->n_theta; a++)
+        theta[a] = phi[prior->theta[a]];
+}
+
+void dlf_prior_set_theta(const dlf_prior *prior, const double *theta, double *phi)
+{
+    for (size_t a = 0; a < prior->n_theta; a++)
+        phi[prior->theta[a]] = theta[a];
+}
+
 double dlf_prior_scale(const dlf_prior *prior, size_t i, double value)
 {
     const double width = prior->high[i] - prior->low[i];
@@ -236,8 +254,7 @@ double dlf_prior_log_marginal(const dlf_prior *prior, const double *theta)
     double phi[DLF_MAX_PARAMETERS], sum = 0;
 
     memset(phi, 0, prior->n * sizeof *phi);
-    for (size_t a = 0; a < prior->n_theta; a++)
-        phi[prior->theta[a]] = theta[a];
+    dlf_prior_set_theta(prior, theta, phi);
     for (size_t b = 0; b < prior->n_blocks; b++)
         sum += block_log_density(&prior->blocks[b], prior->blocks[b].n_theta, phi);
     return isfinite(sum) ? sum + log_cut(prior, phi, false) : sum;
@@ -262,8 +279,7 @@ double dlf_prior_log_conditional_of_values(const dlf_prior *prior, const double 
 {
     double u[DLF_MAX_PARAMETERS], sum = 0;
 
-    for (size_t i = 0; i < prior->n; i++)
-        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
+    dlf_prior_coordinates(prior, phi, u);
     for (size_t a = 0; a < prior->n_eta; a++)
         sum -= prior->logarithmic[prior->eta[a]] ? u[prior->eta[a]] : 0;
     sum += log_conditional(prior, u);

@@ -131,8 +131,13 @@ double dlf_prior_log_excess(const dlf_prior *prior, size_t i, double u);
 double dlf_prior_value(const dlf_prior *prior, size_t i, double coordinate);
 double dlf_prior_coordinate(const dlf_prior *prior, size_t i, double value);
 
-/* Converts a whole phi[n]; the two arrays may be the same. */
+/* These convert a whole phi[n]; the two arrays may be the same. */
 void dlf_prior_values(const dlf_prior *prior, const double *coordinates, double *values);
+void dlf_prior_coordinates(const dlf_prior *prior, const double *values, double *coordinates);
+
+/* These copy theta[n_theta] out of phi[n], which it may overwrite; or into it. */
+void dlf_prior_get_theta(const dlf_prior *prior, const double *phi, double *theta);
+void dlf_prior_set_theta(const dlf_prior *prior, const double *theta, double *phi);
 
 /* How far the value of parameter i, near `value`, moves in one standard deviation of the prior. */
 double dlf_prior_scale(const dlf_prior *prior, size_t i, double value);

@@ -41,7 +41,7 @@ double dlf_mixture_stretch(const dlf_mixture *m, size_t a, double x, double *log
     return t > out_of_reach ? y : top - m->scale[a] * open_up(t, log_slope);
 }
 
-void dlf_mixture_shrink_all(const dlf_mixture *m, size_t a, size_t count, size_t stride, double *y)
+void dlf_mixture_shrink(const dlf_mixture *m, size_t a, size_t count, size_t stride, double *y)
 {
     const double s = m->scale[a], top = stretch_low(m, a, m->max[a], &(double){0}), min = m->min[a];
     const double least = nextafter(min, INFINITY), most = nextafter(m->max[a], -INFINITY);
@@ -52,12 +52,6 @@ void dlf_mixture_shrink_all(const dlf_mixture *m, size_t a, size_t count, size_t
         x = (x - min) / s > out_of_reach ? x : min + s * close_up((x - min) / s);
         y[i] = x > most ? most : x > least ? x : least;
     }
-}
-
-double dlf_mixture_shrink(const dlf_mixture *m, size_t a, double y)
-{
-    dlf_mixture_shrink_all(m, a, 1, 1, &y);
-    return y;
 }
 
 /* In the block's order, with Cholesky factors in place of the covariances. */
@@ -131,10 +125,10 @@ static void draw(const void *self, size_t given, dlf_rng *rng, double *x)
 
     whiten(s, k, given, y, z);
     dlf_normals(rng, n - given, z + given);
-    for (size_t a = given; a < n; a++)
-        x[a] = dlf_mixture_shrink(&s->m, a,
-                                  s->m.means[k * n + a] +
-                                      dlf_dot(a + 1, s->m.covariances + (k * n + a) * n, z));
+    for (size_t a = given; a < n; a++) {
+        x[a] = s->m.means[k * n + a] + dlf_dot(a + 1, s->m.covariances + (k * n + a) * n, z);
+        dlf_mixture_shrink(&s->m, a, 1, 1, x + a);
+    }
 }
 
 static bool put_in_order(state *s, const dlf_mixture *given, const size_t *order)

@@ -43,7 +43,7 @@ static double *weigh_rows(const planner *p, bool *changed)
     double *weights = dlf_vector(p->arena, count);
 
     for (size_t k = 0; weights && k < count; k++) {
-        const double *phi = p->rows->parameters + rows[k] * p->rows->n_parameters;
+        const double *phi = dlf_row_phi(p->rows, rows[k]);
 
         weights[k] = exp(dlf_prior_log_conditional_of_values(p->child->prior, phi) -
                          dlf_prior_log_conditional_of_values(p->from->prior, phi));

@@ -20,6 +20,23 @@ double *dlf_space_pick(const dlf_space *space, dlf_arena *arena, size_t count, c
     return picked;
 }
 
+void dlf_space_theta(const dlf_space *space, const double *x, double *theta)
+{
+    if (dlf_has_nuisances(space))
+        dlf_prior_get_theta(space->prior, x, theta);
+    else
+        memmove(theta, x, space->n * sizeof *x);
+}
+
+void dlf_space_draw(const dlf_space *space, dlf_rng *rng, double *x)
+{
+    double phi[DLF_MAX_PARAMETERS];
+
+    dlf_prior_draw(space->prior, rng, phi);
+    for (size_t a = 0; a < space->n; a++)
+        x[a] = phi[space->place[a]];
+}
+
 void dlf_space_expand(const dlf_space *space, size_t count, const double *x, const double *rest,
                       double *phi)
 {
@@ -40,12 +57,7 @@ static void bounds(const void *context, size_t a, double *low, double *high)
 
 static void draw(const void *context, dlf_rng *rng, double *x)
 {
-    const dlf_space *space = &((const dlf_tempered *)context)->space;
-    double phi[DLF_MAX_PARAMETERS];
-
-    dlf_prior_draw(space->prior, rng, phi);
-    for (size_t a = 0; a < space->n; a++)
-        x[a] = phi[space->place[a]];
+    dlf_space_draw(&((const dlf_tempered *)context)->space, rng, x);
 }
 
 static double log_prior(const void *context, const double *x)

@@ -19,6 +19,12 @@ static inline bool dlf_has_nuisances(const dlf_space *space)
 /* [count][space->n] of phi[count][n]. NULL if out of memory. */
 double *dlf_space_pick(const dlf_space *space, dlf_arena *arena, size_t count, const double *phi);
 
+/* Of x[space->n], the part that is theta. The two may be the same. */
+void dlf_space_theta(const dlf_space *space, const double *x, double *theta);
+
+/* Draws the coordinates x[space->n] from the prior. */
+void dlf_space_draw(const dlf_space *space, dlf_rng *rng, double *x);
+
 /* The values phi[count][n] of coordinates x[count][space->n], with the others as in rest[n]. */
 void dlf_space_expand(const dlf_space *space, size_t count, const double *x, const double *rest,
                       double *phi);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/base/arena.h"
 #include "core/math/random.h"
 
 enum { DLF_TARGET_BATCH = 32 };
@@ -17,3 +18,7 @@ typedef struct {
     void (*log_likelihood)(const void *context, size_t count, const double *x, double *out,
                            double *work);
 } dlf_target;
+
+/* The log likelihood of each of any number of points x[count][n]. NULL if out of memory. */
+double *dlf_target_levels(const dlf_target *target, size_t count, const double *x,
+                          dlf_arena *arena);

@@ -96,14 +96,7 @@ bool dlf_compression_select(dlf_compression *compression, size_t count, const do
     for (size_t j = 0; ok && j < n; j++) {
         double *column = columns + j * count;
         const double before = dlf_dot(count, column, column);
-
-        for (const double *b = basis; b < basis + compression->rank * count; b += count) {
-            const double share = dlf_dot(count, b, column);
-
-            for (size_t r = 0; r < count; r++)
-                column[r] -= share * b[r];
-        }
-        const double own = dlf_dot(count, column, column);
+        const double own = dlf_remove_along(count, basis, compression->rank, column);
 
         if (!(own > 1e-20 * before))
             continue;

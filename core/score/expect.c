@@ -23,7 +23,6 @@ bool dlf_compression_expect(const dlf_compression *compression, const dlf_prior 
 {
     const dlf_compression *c = compression;
     const size_t n = prior->n, k = c->rank, m = prior->n_eta;
-    size_t all[DLF_MAX_PARAMETERS];
     double offset[DLF_MAX_PARAMETERS];
     double *weights = dlf_matrix(arena, k, n), *response = dlf_matrix(arena, k, n);
     double *to_eta = dlf_matrix(arena, k, m), *spread = dlf_matrix(arena, k, m);
@@ -33,28 +32,26 @@ bool dlf_compression_expect(const dlf_compression *compression, const dlf_prior 
                              dlf_matrix(arena, k, k), dlf_matrix(arena, k, n)};
     if (arena->failed)
         return false;
-    for (size_t i = 0; i < n; i++) {
-        all[i] = i;
+    for (size_t i = 0; i < n; i++)
         offset[i] = prior->mean[i] - c->fiducial[i];
-    }
     dlf_submatrix(prior->precision, n, m, prior->eta, m, prior->eta, variance);
     if (!dlf_pseudo_invert(m, variance))
         return false;
     dlf_gemm(DLF_NN, k, n, c->n_summaries, 1, c->standardiser, c->projection, 0, weights);
     dlf_gemm(DLF_NN, k, n, n, 1, weights, c->score.fisher, 0, response);
-    dlf_submatrix(response, n, k, all, m, prior->eta, to_eta);
+    dlf_submatrix(response, n, k, NULL, m, prior->eta, to_eta);
     dlf_gemm(DLF_NN, k, m, m, 1, to_eta, variance, 0, spread);
     dlf_gemm(DLF_NT, k, k, m, 1, spread, to_eta, 0, out->covariance);
     for (size_t i = 0; i < k; i++)
         out->covariance[i * k + i] += 1;
 
     /* eta - E[eta | theta] = P_eta,eta^-1 P_eta,phi (phi - the prior's mean) */
-    dlf_submatrix(prior->precision, n, m, prior->eta, n, all, coupling);
+    dlf_submatrix(prior->precision, n, m, prior->eta, n, NULL, coupling);
     dlf_gemm(DLF_NN, k, n, m, 1, spread, coupling, 0, out->latent);
     dlf_gemv(k, n, out->latent, offset, out->mean);
     for (size_t i = 0; i < k * n; i++)
         response[i] -= out->latent[i];
-    dlf_submatrix(response, n, k, all, prior->n_theta, prior->theta, out->slope);
+    dlf_submatrix(response, n, k, NULL, prior->n_theta, prior->theta, out->slope);
     if (m == 0 || !conditional_mean_is_linear(prior))
         out->latent = NULL;
     return true;

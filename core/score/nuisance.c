@@ -227,8 +227,7 @@ static void draw_from_prior(const dlf_prior *prior, dlf_rng *rng, const double *
 {
     double u[DLF_MAX_PARAMETERS];
 
-    for (size_t i = 0; i < prior->n; i++)
-        u[i] = dlf_prior_coordinate(prior, i, phi[i]);
+    dlf_prior_coordinates(prior, phi, u);
     dlf_prior_draw_nuisances(prior, rng, u);
     for (size_t a = 0; a < prior->n_eta; a++)
         eta[a] = dlf_prior_value(prior, prior->eta[a], u[prior->eta[a]]);

@@ -70,3 +70,10 @@ void dlf_score_apply(const dlf_score *score, const double *data, double *t, doub
             t[a] += work[i] * dlf_dot(d, score->quadratic + (a * d + i) * d, work);
     }
 }
+
+double *dlf_score_whitener(const dlf_score *score, dlf_arena *arena, size_t *rank)
+{
+    double *map = dlf_copy(arena, score->n * score->n, score->fisher);
+
+    return map && dlf_whitener(score->n, map, NULL, 1e-11, rank) ? map : NULL;
+}

@@ -24,3 +24,7 @@ dlf_status dlf_score_init(dlf_score *score, dlf_arena *arena, const dlf_noise *n
 
 /* t[n], with work[n_data]. */
 void dlf_score_apply(const dlf_score *score, const double *data, double *t, double *work);
+
+/* map[*rank][n], which gives the score a covariance of I, without the directions in which the data
+ * say nothing. NULL if out of memory. */
+double *dlf_score_whitener(const dlf_score *score, dlf_arena *arena, size_t *rank);

@@ -35,19 +35,6 @@ static bool is_worth_testing(const dlf_problem *p)
            (double)rows <= dlf_for_probes * (double)p->for_compression;
 }
 
-/* Takes from v[d] its part along `count` of the basis, and returns the squared length of the rest.
- */
-static double remove_along(const probe *q, const double *basis, size_t count, double *v)
-{
-    for (const double *b = basis; b < basis + count * q->d; b += q->d) {
-        const double share = dlf_dot(q->d, b, v);
-
-        for (size_t i = 0; i < q->d; i++)
-            v[i] -= share * b[i];
-    }
-    return dlf_dot(q->d, v, v);
-}
-
 /* The next of the basis, from the steps in parameter a. data[2][2][d] are by set, then by side. */
 static void add_slope(probe *q, size_t place, const double *data, size_t sets)
 {
@@ -60,7 +47,8 @@ static void add_slope(probe *q, size_t place, const double *data, size_t sets)
         slope[i] = (first + second) / 2 * q->scale[i];
         roughness += pow((first - second) * q->scale[i], 2) / 2;
     }
-    const double whole = dlf_dot(q->d, slope, slope), own = remove_along(q, q->basis, place, slope);
+    const double whole = dlf_dot(q->d, slope, slope),
+                 own = dlf_remove_along(q->d, q->basis, place, slope);
 
     q->additive &= roughness <= dlf_roughness_allowed * (1 + whole);
     for (size_t i = 0; i < q->d; i++)
@@ -153,8 +141,8 @@ static dlf_status is_flat(const probe *q, const dlf_rows *rows, double *v, bool 
             return err->code;
         for (size_t i = 0; i < q->d; i++)
             v[i] = (v[i] - q->mean[i]) * q->scale[i] - q->draws[i];
-        const double hardened = remove_along(q, q->basis, m, v);
-        const double off = remove_along(q, q->basis + m * q->d, q->n - m, v);
+        const double hardened = dlf_remove_along(q->d, q->basis, m, v);
+        const double off = dlf_remove_along(q->d, q->basis + m * q->d, q->n - m, v);
 
         seen++;
         curved += off > 1 + dlf_curvature_allowed * hardened;
@@ -168,11 +156,11 @@ static bool reaches_observation(const probe *q, const double *observation, doubl
     double usual = 0;
 
     for (size_t r = 0; r < q->n_draws; r++)
-        usual = fmax(usual, remove_along(q, q->basis, q->n,
-                                         memcpy(v, q->draws + r * q->d, q->d * sizeof *v)));
+        usual = fmax(usual, dlf_remove_along(q->d, q->basis, q->n,
+                                             memcpy(v, q->draws + r * q->d, q->d * sizeof *v)));
     for (size_t i = 0; i < q->d; i++)
         v[i] = (observation[i] - q->mean[i]) * q->scale[i];
-    return remove_along(q, q->basis, q->n, v) <= dlf_miss_allowed * usual + 1;
+    return dlf_remove_along(q->d, q->basis, q->n, v) <= dlf_miss_allowed * usual + 1;
 }
 
 static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,

@@ -127,7 +127,7 @@ static dlf_status measure_errors(dlf_summary *self, const dlf_rows *rows, dlf_er
     DLF_SCRATCH(arena);
     const dlf_prior *prior = self->problem->prior;
     const size_t known = self->inputs.n + dlf_count_features(self), width = known + prior->n_theta;
-    size_t count = 0, all[DLF_MAX_PARAMETERS];
+    size_t count = 0;
     double mean[DLF_MAX_PARAMETERS], pull[DLF_MAX_PARAMETERS];
     double *table = dlf_matrix(&arena, MOST_ROWS, width),
            *moments = dlf_matrix(&arena, width, width);
@@ -143,9 +143,7 @@ static dlf_status measure_errors(dlf_summary *self, const dlf_rows *rows, dlf_er
     if (compare(self, rows, halves, &arena, table, &count, err))
         return err->code;
     dlf_moments(count, width, table, NULL, mean, moments);
-    for (size_t i = 0; i < known; i++)
-        all[i] = i;
-    dlf_submatrix(moments, width, known, all, known, all, precision);
+    dlf_submatrix(moments, width, known, NULL, known, NULL, precision);
     if (!dlf_pseudo_invert(known, precision))
         return DLF_OK;
     for (size_t a = 0; a < prior->n_theta; a++) {

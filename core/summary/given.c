@@ -14,10 +14,7 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
 
     (void)executor;
     *done = true;
-    return dlf_estimate_score(&none, &p->known, p->prior, p->fiducial, &self->arena,
-                              &self->compression.score, &self->notes, err)
-               ? err->code
-               : dlf_summary_adopt_score(self, p->fiducial, err);
+    return dlf_summary_estimate_score(self, &none, &p->known, p->fiducial, err);
 }
 
 const dlf_summary_type dlf_given_score = {"score", "given_score", .scored = true, .serves = serves,

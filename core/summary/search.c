@@ -56,9 +56,7 @@ static void ask_scattered(const searcher *s, size_t count)
     while (count-- > 0) {
         dlf_rng rng = dlf_stream(s->problem->seed, DLF_FOR_DESIGN, s->rows->count);
 
-        if (s->layout == DLF_FROM_PRIOR)
-            dlf_prior_draw(prior, &rng, phi);
-        for (size_t i = 0; s->layout != DLF_FROM_PRIOR && i < prior->n; i++) {
+        for (size_t i = 0; i < prior->n; i++) {
             const double u = dlf_prior_coordinate(prior, i, s->centre[i]), h = s->plan->step[i];
 
             phi[i] = u + h * dlf_normal_quantile((prior->low[i] - u) / h, (prior->high[i] - u) / h,
@@ -91,11 +89,13 @@ static void ask_next(const searcher *s)
     s->summary->first_row = made;
     if (s->problem->table)
         dlf_rows_ask_table(s->rows, left);
-    else if (s->layout != DLF_FROM_PRIOR && !s->plan->settled &&
-             left >= probe + dlf_needs_of(s->problem).fewest && s->plan->probes < DLF_MOST_PROBES &&
+    else if (s->layout == DLF_FROM_PRIOR)
+        dlf_rows_ask_from_prior(s->rows, left);
+    else if (!s->plan->settled && left >= probe + dlf_needs_of(s->problem).fewest &&
+             s->plan->probes < DLF_MOST_PROBES &&
              (double)(made + probe) <= dlf_for_probes * (double)budget)
         ask_batch(s, probe, DLF_PROBE_SETS);
-    else if (s->layout >= DLF_ABOUT_CENTRE)
+    else if (s->layout == DLF_ABOUT_CENTRE)
         ask_scattered(s, left);
     else
         ask_batch(s, left, sets_for_last_batch(s, left));
@@ -203,9 +203,7 @@ static dlf_status use_batch(const searcher *s, dlf_arena *arena, dlf_error *err)
                               "were valid; give a \"fiducial\" where the simulator has an answer",
                               batch.count, s->rows->count);
     }
-    if (dlf_estimate_score(&batch, &s->problem->known, s->prior, s->centre, &summary->arena,
-                           &summary->compression.score, &summary->notes, err) ||
-        dlf_summary_adopt_score(summary, s->centre, err))
+    if (dlf_summary_estimate_score(summary, &batch, &s->problem->known, s->centre, err))
         return err->code;
     if (!probing)
         return DLF_OK;

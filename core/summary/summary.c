@@ -2,6 +2,7 @@
 
 #include "core/math/linalg.h"
 
+#include <math.h>
 #include <string.h>
 
 void dlf_set_compression(dlf_problem *problem, const dlf_summary_type *type)
@@ -84,11 +85,21 @@ dlf_status dlf_summary_place_peak(dlf_summary *self, const dlf_score *score, con
 
     if (!work)
         return dlf_fail_memory(err);
-    for (size_t a = 0; a < prior->n_theta; a++)
-        self->peak.point[a] = phi[prior->theta[a]];
+    dlf_prior_get_theta(prior, phi, self->peak.point);
     dlf_score_apply(score, observation, t, work);
     return dlf_marginal_quadratic(prior, phi, score->fisher, t, self->peak.gradient,
                                   self->peak.precision, err);
+}
+
+double *dlf_peak_covariance(const dlf_summary *self, const double *theta, dlf_arena *arena)
+{
+    const dlf_prior *prior = self->problem->prior;
+    const size_t n = prior->n_theta;
+    double *matrix = dlf_copy(arena, n * n, self->peak.precision);
+
+    for (size_t a = 0; matrix && a < n; a++)
+        matrix[a * (n + 1)] += pow(dlf_prior_scale(prior, prior->theta[a], theta[a]), -2);
+    return matrix && dlf_pseudo_invert(n, matrix) ? matrix : NULL;
 }
 
 /* With no `fiducial`, keeps the compression and only shows it the observation. */
@@ -109,6 +120,16 @@ dlf_status dlf_summary_adopt_score(dlf_summary *self, const double *fiducial, dl
         return err->code;
     return c->score.n ? dlf_summary_place_peak(self, &c->score, c->fiducial, observation, err)
                       : DLF_OK;
+}
+
+dlf_status dlf_summary_estimate_score(dlf_summary *self, const dlf_table *table,
+                                      const dlf_known *known, const double *fiducial,
+                                      dlf_error *err)
+{
+    if (dlf_estimate_score(table, known, self->problem->prior, fiducial, &self->arena,
+                           &self->compression.score, &self->notes, err))
+        return err->code;
+    return dlf_summary_adopt_score(self, fiducial, err);
 }
 
 static bool digest_by(dlf_encode_function *encoder, const dlf_summary *self, const double *data,
@@ -173,12 +194,8 @@ dlf_status dlf_summary_observe(dlf_summary *self, dlf_error *err)
 
 dlf_status dlf_summary_go_joint(dlf_summary *self, dlf_error *err)
 {
-    const size_t n = self->problem->prior->n;
-
-    self->joint_map = dlf_copy(&self->arena, n * n, self->compression.score.fisher);
-    return self->joint_map && dlf_whitener(n, self->joint_map, NULL, 1e-11, &self->joint_rank)
-               ? dlf_summary_observe(self, err)
-               : dlf_fail_memory(err);
+    self->joint_map = dlf_score_whitener(&self->compression.score, &self->arena, &self->joint_rank);
+    return self->joint_map ? dlf_summary_observe(self, err) : dlf_fail_memory(err);
 }
 
 /* All that does not depend on which parameters are nuisances. */

@@ -140,9 +140,18 @@ void dlf_summary_free(dlf_summary *self);
 /* For a type's step: completes the compression from its score, which was taken at `fiducial`. */
 dlf_status dlf_summary_adopt_score(dlf_summary *self, const double *fiducial, dlf_error *err);
 
+/* The same, from the normal score that it first estimates there from a table. */
+dlf_status dlf_summary_estimate_score(dlf_summary *self, const dlf_table *table,
+                                      const dlf_known *known, const double *fiducial,
+                                      dlf_error *err);
+
 /* Sets the peak from a score that was taken at phi, of the observation as that score takes it. */
 dlf_status dlf_summary_place_peak(dlf_summary *self, const dlf_score *score, const double *phi,
                                   const double *observation, dlf_error *err);
+
+/* [n_theta][n_theta]: the inverse of the peak's precision plus the prior's, which is taken about
+ * the values theta. NULL if out of memory. */
+double *dlf_peak_covariance(const dlf_summary *self, const double *theta, dlf_arena *arena);
 
 /* Sets the observation's digest and features, once the compression is complete or loaded. */
 dlf_status dlf_summary_observe(dlf_summary *self, dlf_error *err);

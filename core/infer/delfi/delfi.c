@@ -57,7 +57,9 @@ static double network_floats(const dlf_estimator *e, double inputs, double summa
     const double units =
         (double)(e->units ? e->units : dlf_default_units((size_t)fmax(inputs, summaries)));
     const double hidden = (double)(e->layers ? e->layers : 3) * units * units;
-    const double parts = e->components ? (double)e->components : flow ? 5 : 3;
+    const double parts = e->components ? (double)e->components
+                         : flow        ? DLF_TRANSFORMS
+                                       : DLF_FEWEST_COMPONENTS;
 
     return flow ? parts * (hidden + (inputs + 3 * summaries) * units)
                 : hidden + (inputs + parts * (summaries + 1) * (summaries + 2) / 2) * units;

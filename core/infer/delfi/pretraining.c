@@ -26,8 +26,7 @@ static void draw_point(const dlf_prior *prior, const double *centre, const doubl
     }
     dlf_prior_draw(prior, rng, phi);
     dlf_prior_values(prior, phi, phi);
-    for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = phi[prior->theta[a]];
+    dlf_prior_get_theta(prior, phi, theta);
 }
 
 bool dlf_delfi_pretraining_set(const dlf_method *self, dlf_arena *arena, dlf_training_set *set)
@@ -36,18 +35,13 @@ bool dlf_delfi_pretraining_set(const dlf_method *self, dlf_arena *arena, dlf_tra
     const dlf_prior *prior = self->problem->prior;
     const dlf_shrinkage_target *fisher = set->target;
     const size_t n = set->n_theta, k = set->n_summaries, count = DLF_PAPER_PRETRAINING_ROWS;
-    double *root = dlf_copy(arena, n * n, self->summary->peak.precision);
+    double *root = dlf_peak_covariance(self->summary, fisher->point, arena);
     double *noise = dlf_copy(arena, k * k, fisher->covariance), offset[DLF_MAX_PARAMETERS];
     double *theta = dlf_matrix(arena, count, n), *summaries = dlf_matrix(arena, count, k);
     bool *valid = DLF_NEW(arena, bool, count);
     dlf_rng rng = dlf_stream(self->problem->seed, DLF_FOR_PRETRAINING, 0);
 
-    if (arena->failed)
-        return false;
-    for (size_t a = 0; a < n; a++)
-        root[a * (n + 1)] += pow(dlf_prior_scale(prior, prior->theta[a], fisher->point[a]), -2);
-    if (!dlf_pseudo_invert(n, root) || !dlf_regular_factor(n, root) ||
-        !dlf_regular_factor(k, noise))
+    if (arena->failed || !root || !dlf_regular_factor(n, root) || !dlf_regular_factor(k, noise))
         return false;
     for (size_t r = 0; r < count; r++) {
         double *t = summaries + r * k;

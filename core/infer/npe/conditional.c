@@ -60,7 +60,7 @@ bool dlf_conditional_draw(const dlf_conditional *self, const dlf_likelihood *den
         const size_t i = self->place[a];
         const double origin = origin_of(self, prior, a, inputs);
 
-        dlf_mixture_shrink_all(&self->stretch, a, count, k, y + a);
+        dlf_mixture_shrink(&self->stretch, a, count, k, y + a);
         for (size_t r = 0; r < count; r++) {
             const double u = y[r * k + a];
 

@@ -27,7 +27,6 @@ static dlf_status propose(dlf_method *self, size_t round, size_t count, dlf_exec
                           dlf_proposal *out, dlf_error *err)
 {
     const dlf_space *space = &self->summary->inputs;
-    double phi[DLF_MAX_PARAMETERS];
     double *points = dlf_matrix(&((dlf_npe_state *)self->state)->work, count + 1, space->n);
 
     (void)round;
@@ -35,9 +34,7 @@ static dlf_status propose(dlf_method *self, size_t round, size_t count, dlf_exec
     for (size_t r = 0; points && r < count; r++) {
         dlf_rng rng = dlf_stream(self->problem->seed, DLF_FOR_PROPOSAL, self->rows->count + r);
 
-        dlf_prior_draw(space->prior, &rng, phi);
-        for (size_t a = 0; a < space->n; a++)
-            points[r * space->n + a] = phi[space->place[a]];
+        dlf_space_draw(space, &rng, points + r * space->n);
     }
     out->points = points;
     return points ? DLF_OK : dlf_fail_memory(err);

@@ -46,8 +46,7 @@ static double log_prior(const dlf_method *self, const double *phi)
     const dlf_prior *prior = self->problem->prior;
     double theta[DLF_MAX_SUMMARIES];
 
-    for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = phi[prior->theta[a]];
+    dlf_prior_get_theta(prior, phi, theta);
     return dlf_prior_log_marginal_of_values(prior, theta);
 }
 
@@ -194,8 +193,7 @@ bool dlf_npe_complete(const dlf_method *self, size_t count, dlf_rng *rng, double
 
     dlf_npe_inputs(s, self->summary->observed, inputs);
     for (double *own = phi; own < phi + count * n; own += n) {
-        for (size_t i = 0; i < n; i++)
-            trial[i] = dlf_prior_coordinate(prior, i, own[i]);
+        dlf_prior_coordinates(prior, own, trial);
         dlf_prior_draw_nuisances(prior, rng, trial);
         dlf_prior_values(prior, trial, trial);
         for (const size_t *i = s->main.place; i < s->main.place + s->main.stretch.n; i++)

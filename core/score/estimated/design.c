@@ -2,24 +2,9 @@
 
 #include "core/base/sizes.h"
 #include "core/math/linalg.h"
+#include "core/math/moments.h"
 
 #include <string.h>
-
-/* Subtracts from these rows of phi their mean. Equal values give exactly zero. */
-static void centre(const dlf_table *table, size_t count, const size_t *rows, double *x)
-{
-    const size_t n = table->n;
-
-    for (size_t a = 0; a < n; a++) {
-        const double first = table->phi[rows[0] * n + a];
-        double mean = 0;
-
-        for (size_t k = 0; k < count; k++)
-            mean += (table->phi[rows[k] * n + a] - first) / (double)count;
-        for (size_t k = 0; k < count; k++)
-            x[rows[k] * n + a] = table->phi[rows[k] * n + a] - first - mean;
-    }
-}
 
 /* root[*rank][n], whose square is the inverse of x^T x. */
 static bool invert(const dlf_table *table, const double *x, double *root, size_t *rank)
@@ -31,7 +16,8 @@ static bool invert(const dlf_table *table, const double *x, double *root, size_t
 bool dlf_design_init(dlf_design *design, dlf_arena *arena, const dlf_table *table)
 {
     const size_t n = table->n, count = table->count;
-    double *all = dlf_matrix(arena, count, n), *within = dlf_matrix(arena, count, n);
+    double *all = dlf_copy(arena, count * n, table->phi);
+    double *within = dlf_copy(arena, count * n, table->phi);
     double *roots = dlf_matrix(arena, 2, n * n), *inverse = dlf_matrix(arena, n, n);
     const dlf_groups *sets = &design->sets;
     size_t rank_within = 0;
@@ -40,9 +26,9 @@ bool dlf_design_init(dlf_design *design, dlf_arena *arena, const dlf_table *tabl
     if (!dlf_group(&design->sets, arena, count, table->seeds) ||
         !dlf_group_rows(&design->cells, arena, count, n, table->phi))
         return false;
-    centre(table, count, sets->rows, all);
+    dlf_centre_rows(count, sets->rows, n, all);
     for (size_t set = 0; set < sets->count; set++)
-        centre(table, dlf_group_size(sets, set), sets->rows + sets->start[set], within);
+        dlf_centre_rows(dlf_group_size(sets, set), sets->rows + sets->start[set], n, within);
     if (!invert(table, all, roots, &design->rank) ||
         !invert(table, within, roots + n * n, &rank_within))
         return false;

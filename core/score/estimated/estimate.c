@@ -3,6 +3,7 @@
 
 #include "core/base/tuning.h"
 #include "core/math/linalg.h"
+#include "core/math/moments.h"
 #include "core/model/gaussian.h"
 #include "core/score/estimated/spread.h"
 #include "core/score/estimated/whitener.h"
@@ -11,6 +12,8 @@
 #include <string.h>
 
 enum { FEWEST_REPEATS = 2, MOST_ROWS_FOR_SPREAD = 2500 };
+
+const dlf_known dlf_linear_only = {.estimate_d_covariance = DLF_NEVER};
 
 typedef struct {
     const dlf_table *table;
@@ -31,22 +34,6 @@ static size_t largest_cell(const dlf_groups *cells)
     for (size_t cell = 1; cell < cells->count; cell++)
         largest = dlf_group_size(cells, cell) > dlf_group_size(cells, largest) ? cell : largest;
     return largest;
-}
-
-/* Subtracts from these rows of x[][n] their mean, and adds it to mean[n] unless that is NULL. */
-static void remove_mean(size_t count, const size_t *rows, size_t n, double *x, double *mean)
-{
-    for (size_t i = 0; i < n; i++) {
-        const double first = x[rows[0] * n + i];
-        double average = 0;
-
-        for (size_t k = 0; k < count; k++)
-            average += (x[rows[k] * n + i] - first) / (double)count;
-        for (size_t k = 0; k < count; k++)
-            x[rows[k] * n + i] = x[rows[k] * n + i] - first - average;
-        if (mean)
-            mean[i] += first + average;
-    }
 }
 
 /* Repeats at one point show the noise with no curvature mixed in. */
@@ -112,7 +99,7 @@ static size_t take_repeats(const estimator *e, size_t cell, bool *seen, size_t *
     }
     if (count < 2)
         return 0;
-    remove_mean(count, order, d, draws, NULL);
+    dlf_centre_rows(count, order, d, draws);
     return count;
 }
 

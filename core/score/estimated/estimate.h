@@ -21,6 +21,9 @@ typedef struct {
     dlf_when estimate_d_covariance;
 } dlf_known;
 
+/* Nothing is known, and the covariance is taken as constant. */
+extern const dlf_known dlf_linear_only;
+
 typedef struct {
     double shrinkage; /* of the correlations, from 0 to 1; NaN if the covariance was known */
     size_t band;      /* how many neighbours each datum was regressed on */

@@ -25,7 +25,7 @@ static dlf_mlp mlp_of(const dlf_global_estimator *self, size_t network)
 {
     const dlf_shape shape = dlf_global_shape(self, network);
 
-    return (dlf_mlp){shape.n_x, shape.layers, shape.units, shape.n_y, {NULL}};
+    return dlf_predictor_mlp(&shape);
 }
 
 /* DLF_FOLDS if they are not among its rows'. */

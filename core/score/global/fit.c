@@ -236,7 +236,7 @@ static void predict(void *context, size_t place)
 {
     dlf_global_fit *fit = context;
     const dlf_trainer *t = &fit->trainers[place];
-    const dlf_mlp mlp = {t->shape.n_x, t->shape.layers, t->shape.units, t->shape.n_y, {NULL}};
+    const dlf_mlp mlp = dlf_predictor_mlp(&t->shape);
     const size_t k = mlp.outputs, count = fit->rows.count, network = place / DLF_FOLDS;
     double *out = fit->estimates + (1 + network) * count * k;
 

@@ -25,8 +25,6 @@ static dlf_schedule schedule(void)
                           FIRST_TO_MEASURE};
 }
 
-static const dlf_known nothing_known = {.estimate_d_covariance = DLF_NEVER};
-
 struct dlf_encoder_training {
     dlf_arena arena, *keep;
     const dlf_prior *prior;
@@ -145,7 +143,7 @@ static dlf_status fit_linear(const dlf_encoder_training *self, dlf_encoder *e, d
         return dlf_fail_memory(err);
     for (size_t r = 0; r < count; r++)
         dlf_encoder_terms(e, self->data[first + r], terms + r * m);
-    if (dlf_estimate_score(&table, &nothing_known, self->prior, self->point, &scratch, &score,
+    if (dlf_estimate_score(&table, &dlf_linear_only, self->prior, self->point, &scratch, &score,
                            &notes, err))
         return err->code;
     memset(score.mean, 0, m * sizeof(double));
@@ -344,6 +342,6 @@ dlf_status dlf_encoder_training_finish(dlf_encoder_training *training, dlf_encod
     for (size_t r = 0; r < count; r++)
         dlf_encode(e, training->data[first + r], features + r * e->n, work);
     *encoder = *e;
-    return dlf_estimate_score(&unseen, &nothing_known, training->prior, training->point,
+    return dlf_estimate_score(&unseen, &dlf_linear_only, training->prior, training->point,
                               training->keep, score, notes, err);
 }

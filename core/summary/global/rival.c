@@ -59,8 +59,7 @@ static double guess(const dlf_global_state *s, size_t r, size_t a)
     const double period = t->rows->problem->prior->period[a], *f = t->frames + 4 * a;
     const double *e = t->estimates + 2 * (r * t->n + a), *line = s->rival.lines + 2 * a;
 
-    return period ? period / (2 * M_PI) * atan2(f[2] + f[3] * e[1], f[0] + f[1] * e[0])
-                  : line[0] + line[1] * e[0];
+    return period ? dlf_estimated_angle(period, f, e) : line[0] + line[1] * e[0];
 }
 
 /* Describes the rows' coordinates, and what the estimates miss of them. */

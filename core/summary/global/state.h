@@ -25,6 +25,9 @@ size_t dlf_count_targeted(const dlf_problem *problem);
 
 dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, dlf_error *err);
 
+/* An angle from the estimates e[2] of its two targets, whose frames are f[2][2]. */
+double dlf_estimated_angle(double period, const double *f, const double *e);
+
 /* The share of a target's variance that its estimate explains. */
 double dlf_targets_explained(const dlf_targets *self, size_t target);
 

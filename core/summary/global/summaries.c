@@ -73,10 +73,9 @@ static void apply_picks(const dlf_summary *self, const double *estimates, double
         const double *e = estimates + (size_t)fmax(p->target, 0), *f = p->frames;
 
         *out++ = p->target < 0 ? 0
-                 : p->period   ? dlf_wrap_about(p->period / (2 * M_PI) *
-                                                    atan2(f[2] + f[3] * e[1], f[0] + f[1] * e[0]),
-                                                p->centre, p->period)
-                               : *e;
+                 : p->period
+                     ? dlf_wrap_about(dlf_estimated_angle(p->period, f, e), p->centre, p->period)
+                     : *e;
     }
 }
 
@@ -139,7 +138,6 @@ static void choose_picks(const dlf_summary *self, const dlf_targets *t, pick *pi
 /* Their normal score over the design gives the Fisher matrix to harden by. */
 static dlf_status adopt(dlf_summary *self, dlf_error *err)
 {
-    static const dlf_known nothing = {.estimate_d_covariance = DLF_NEVER};
     const dlf_problem *p = self->problem;
     dlf_global_state *s = self->state;
     const dlf_targets *t = &s->targets;
@@ -161,10 +159,7 @@ static dlf_status adopt(dlf_summary *self, dlf_error *err)
     }
     memcpy(self->centre, p->fiducial, n * sizeof *self->centre);
     if (self->type->scored)
-        return dlf_estimate_score(&table, &nothing, p->prior, self->centre, &self->arena,
-                                  &self->compression.score, &self->notes, err)
-                   ? err->code
-                   : dlf_summary_adopt_score(self, self->centre, err);
+        return dlf_summary_estimate_score(self, &table, &dlf_linear_only, self->centre, err);
     return dlf_compression_init_raw(&self->compression, &self->arena, k, features) &&
                    dlf_compression_select(&self->compression, count, features)
                ? dlf_summary_adopt_score(self, NULL, err)

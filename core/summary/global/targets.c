@@ -128,6 +128,11 @@ dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, dlf_error *
     return DLF_OK;
 }
 
+double dlf_estimated_angle(double period, const double *f, const double *e)
+{
+    return period / (2 * M_PI) * atan2(f[2] + f[3] * e[1], f[0] + f[1] * e[0]);
+}
+
 double dlf_targets_explained(const dlf_targets *self, size_t target)
 {
     const size_t k = 2 * self->n;
