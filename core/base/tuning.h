@@ -280,6 +280,11 @@ static const double dlf_variable_prior = 0.5;
  * one that fits chance swings wildly where the rows thin out. */
 static const double dlf_degree_evidence_needed = 1.0 / 3;
 
+/* A fit to a plane bends by chance, with a chi^2 that is seldom over this for each quadratic term.
+ * Fewer zeros than this among its slopes and correlations are not worth finding. */
+static const double dlf_bend_by_chance = 0.5;
+enum { DLF_FEWEST_ZEROS = 12 };
+
 /* An asinh must gain more nats than chance gives over all the rows, and enough in each to matter:
  * before the trend, where a lesser one only bends what was straight; and before a network. */
 static const double dlf_asinh_nats_needed = 5;
@@ -357,6 +362,11 @@ static const struct {
                 {0.5, 2, 8, 192, 16, 2},  {0.5, 4, 24, 512, 16, 1},  {0.5, 2, 4, 96, 16, 1},
                 {0.5, 4, 24, 256, 32, 6}};
 static const double dlf_forgotten = 0.4;
+
+/* A hint is missed if jumps cover it so many nats worse than any walker. The walkers then make
+ * enough moves that, at the least share of jumps, none in a thousand stays in a false mode. */
+static const double dlf_missed_nats = 3;
+enum { DLF_SEEKING_MOVES = 64, DLF_MOVES_PER_SEEKING_FIT = 8 };
 
 /* The chains stop once their draws are nearly independent, and agree as Vehtari et al. advise. */
 static const double dlf_wanted_ess_share = 0.6, dlf_wanted_r_hat = 1.01;

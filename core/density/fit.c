@@ -4,6 +4,7 @@
 
 #include "core/base/tuning.h"
 #include "core/density/pooling.h"
+#include "core/density/sparsity.h"
 #include "core/density/stacking.h"
 #include "core/density/trainer.h"
 #include "core/density/trend_asinh.h"
@@ -42,7 +43,7 @@ struct dlf_fit {
     const double *control, *observed;
     double *original;      /* [n_valid] rows */
     size_t n_all, n_valid; /* the second counts only the wanted rows */
-    bool any_invalid;
+    bool any_invalid, simplified;
     double *all_theta, *validity; /* [n_all] rows */
     double *theta, *summaries;    /* [n_valid] rows */
     double *residuals;            /* [n_valid] rows, about the trend */
@@ -100,6 +101,7 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *sele
     fit->selection = *selection;
     fit->seed = seed;
     fit->batch = set->batch;
+    fit->simplified = set->simplified;
     fit->n_all = set->count;
     fit->all_theta = dlf_copy(&fit->arena, set->count * n, set->theta);
     fit->validity = dlf_vector(&fit->arena, set->count);
@@ -114,10 +116,11 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *sele
     if (set->observed)
         fit->observed = dlf_copy(&fit->arena, k, set->observed);
     if (set->target)
-        fit->target = (dlf_shrinkage_target){dlf_copy(&fit->arena, n, set->target->point),
-                                             dlf_copy(&fit->arena, k, set->target->mean),
-                                             dlf_copy(&fit->arena, k * n, set->target->slope),
-                                             dlf_copy(&fit->arena, k * k, set->target->covariance)};
+        fit->target = (dlf_shrinkage_target){
+            dlf_copy(&fit->arena, n, set->target->point),
+            dlf_copy(&fit->arena, k, set->target->mean),
+            dlf_copy(&fit->arena, k * n, set->target->slope),
+            .covariance = dlf_copy(&fit->arena, k * k, set->target->covariance)};
     fit->likelihood = previous && recipe == DLF_RECIPE_PAPER && previous->n_theta == n &&
                               previous->n_summaries == k
                           ? duplicate(previous)
@@ -158,23 +161,25 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *sele
     return DLF_OK;
 }
 
-/* Leaves the residuals in fit->y. *loss is the held-out loss, up to a constant. */
+static dlf_trend_rows trend_rows(const dlf_fit *fit, const dlf_shrinkage_target *target)
+{
+    const dlf_likelihood *q = fit->likelihood;
+
+    return (dlf_trend_rows){fit->n_valid,   q->n_theta,     q->n_summaries, fit->x,
+                            fit->summaries, target,         fit->control,   true,
+                            fit->executor,  q->caution > 0, false};
+}
+
+/* Leaves the inputs in fit->x, and the residuals in fit->y. *loss is the held-out loss, up to a
+ * constant. */
 static dlf_status try_trend(dlf_fit *fit, double *loss, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
     const size_t n = q->n_theta, k = q->n_summaries;
     double point[DLF_MAX_SUMMARIES], *slope = dlf_matrix(&fit->arena, k, n);
-    const dlf_shrinkage_target target = {point, fit->target.mean, slope, fit->target.covariance};
-    const dlf_trend_rows rows = {fit->n_valid,
-                                 n,
-                                 k,
-                                 fit->x,
-                                 fit->summaries,
-                                 fit->target.point ? &target : NULL,
-                                 fit->control,
-                                 true,
-                                 fit->executor,
-                                 q->caution > 0};
+    const dlf_shrinkage_target target = {point, fit->target.mean, slope,
+                                         .covariance = fit->target.covariance};
+    const dlf_trend_rows rows = trend_rows(fit, fit->target.point ? &target : NULL);
 
     if (!slope)
         return dlf_fail_memory(err);
@@ -237,6 +242,11 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
         best = fmin(best, loss);
     }
     if (loss != best && try_trend(fit, &loss, err))
+        return err->code;
+    const dlf_trend_rows rows = trend_rows(fit, NULL);
+
+    if (fit->simplified &&
+        dlf_trend_simplify(&q->trend, &q->arena, &rows, fit->y, &fit->optimism, err))
         return err->code;
 
     for (size_t r = 0; r < fit->n_valid; r++)

@@ -20,6 +20,7 @@ typedef struct {
     bool cautious; /* whether the trend is kept simpler, and the likelihood is widened by its error
                     */
     size_t batch;  /* the most rows in a step of training; or 0 for the recipe's own number */
+    bool simplified; /* whether the trend may become a sparse plane; not with a target */
 } dlf_training_set;
 
 /* Mean negative log densities of the summaries. */

@@ -8,13 +8,14 @@ double dlf_shrinkage_trust(double chi_square, size_t degrees)
 {
     const double usual = (double)degrees + sqrt(2 * (double)degrees);
 
-    return chi_square <= usual ? 1 : isfinite(chi_square) ? usual / chi_square : 0;
+    return !degrees ? 0 : chi_square <= usual ? 1 : isfinite(chi_square) ? usual / chi_square : 0;
 }
 
-/* Even a right prediction is doubted in one run of six, so some error always stays. */
-static double error_removed(double trust)
+/* Even a right prediction is doubted in one run of six, so some error always stays. So does all
+ * that of the entries that were fitted. */
+static double error_removed(double trust, size_t entries, size_t fitted)
 {
-    return fmin(trust, 0.8);
+    return fmin(trust, 0.8) * (1 - (double)fitted / (double)entries);
 }
 
 /* Adds to one output's coefficients the change that makes up these shares of its misses. */
@@ -32,6 +33,7 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
 {
     const dlf_constraints *c = constraints;
     const size_t m = c->n_terms, k = c->count;
+    const size_t slopes = c->n_outputs * (k - 1), fitted = c->source->fitted_slopes;
     double of_slopes = 0, of_values = 0;
     DLF_SCRATCH(arena);
     double *factors = dlf_matrix(&arena, c->n_outputs, k * k);
@@ -50,8 +52,8 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
         of_slopes += dlf_dot(k - 1, miss, miss);
         of_values += miss[k - 1] * miss[k - 1];
     }
-    of_slopes = dlf_shrinkage_trust(of_slopes, c->n_outputs * (k - 1));
-    of_values = dlf_shrinkage_trust(of_values, c->n_outputs);
+    of_slopes = dlf_shrinkage_trust(of_slopes, slopes - fitted);
+    of_values = dlf_shrinkage_trust(of_values, c->source->mean ? c->n_outputs : 0);
     for (size_t i = 0; i < c->n_outputs; i++) {
         const double *factor = factors + i * k * k, *gains = c->gains + i * k * m;
         double *miss = c->targets + i * k;
@@ -60,15 +62,15 @@ bool dlf_shrink_coefficients(const dlf_constraints *constraints, double *coeffic
         for (size_t e = i * n_errors; e < (i + 1) * n_errors; e++) {
             dlf_gemm(DLF_NT, 1, k, m, -1, errors + e * m, c->matrix, 0, miss);
             dlf_lower_solve(k, factor, 1, miss);
-            make_up(c, factor, gains, error_removed(of_slopes), error_removed(of_values), miss,
-                    errors + e * m);
+            make_up(c, factor, gains, error_removed(of_slopes, slopes, fitted),
+                    error_removed(of_values, c->n_outputs, 0), miss, errors + e * m);
         }
     }
     return true;
 }
 
-bool dlf_shrink_covariance(size_t n, size_t count, const double *predicted, double *covariance,
-                           double *error)
+bool dlf_shrink_covariance(size_t n, size_t count, const double *predicted, size_t fitted,
+                           double *covariance, double *error)
 {
     DLF_SCRATCH(arena);
     double *factor = dlf_copy(&arena, n * n, covariance),
@@ -82,11 +84,12 @@ bool dlf_shrink_covariance(size_t n, size_t count, const double *predicted, doub
         for (size_t i = 0; i < n; i++)
             for (size_t j = 0; j < n; j++)
                 chi_square += (ratio[i * n + j] - (i == j)) * (ratio[j * n + i] - (i == j));
-        const double share = dlf_shrinkage_trust(chi_square * (double)count / 2, n * (n + 1) / 2);
+        const size_t entries = n * (n + 1) / 2;
+        const double share = dlf_shrinkage_trust(chi_square * (double)count / 2, entries - fitted);
 
         for (size_t k = 0; k < n * n; k++)
             covariance[k] += share * (predicted[k] - covariance[k]);
-        *error *= 1 - error_removed(share);
+        *error *= 1 - error_removed(share, entries, fitted);
     }
     return ok;
 }

@@ -36,6 +36,7 @@ typedef struct {
     bool draw_errors;
     dlf_executor *executor; /* or NULL */
     bool cautious;          /* whether to allow fewer terms for so many rows */
+    bool straight;          /* whether to allow only a plane */
 } dlf_trend_rows;
 
 /* residuals[count][n_y] are scaled for each row's leverage, so that they have the noise's own

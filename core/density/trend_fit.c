@@ -84,7 +84,7 @@ static bool constrain(fitter *f, dlf_constraints *c)
     const dlf_trend *trend = f->trend;
     const size_t n = f->n_x, n_y = f->n_y, m = trend->polynomial.n_terms;
     const double step = 1e-4;
-    double point[DLF_MAX_PARAMETERS], confined[DLF_MAX_PARAMETERS], value[DLF_MAX_PARAMETERS];
+    double point[DLF_MAX_PARAMETERS], confined[DLF_MAX_PARAMETERS], value[DLF_MAX_PARAMETERS] = {0};
 
     if (!f->target)
         return true;
@@ -97,7 +97,8 @@ static bool constrain(fitter *f, dlf_constraints *c)
                            n + 1,
                            dlf_matrix(&f->scratch, n + 1, m),
                            dlf_matrix(&f->scratch, n_y, n + 1),
-                           dlf_matrix(&f->scratch, n_y, (n + 1) * m)};
+                           dlf_matrix(&f->scratch, n_y, (n + 1) * m),
+                           f->target};
     double *slopes = dlf_matrix(&f->scratch, n, m), *wanted = dlf_matrix(&f->scratch, n_y, n);
 
     if (f->scratch.failed)
@@ -114,7 +115,8 @@ static bool constrain(fitter *f, dlf_constraints *c)
     }
     dlf_gemm(DLF_TN, n, m, n, 1, trend->input.matrix, slopes, 0, c->matrix);
     dlf_gemm(DLF_NN, n_y, n, n_y, 1, trend->output.matrix, f->target->slope, 0, wanted);
-    dlf_affine_apply(&trend->output, 1, f->target->mean, value);
+    if (f->target->mean)
+        dlf_affine_apply(&trend->output, 1, f->target->mean, value);
     for (size_t i = 0; i < n_y; i++) {
         memcpy(c->targets + i * (n + 1), wanted + i * n, n * sizeof *wanted);
         c->targets[i * (n + 1) + n] = value[i];
@@ -243,7 +245,8 @@ static bool shrink_noise(fitter *f)
         return false;
     dlf_gemm(DLF_NN, n, n, n, 1, map, f->target->covariance, 0, half);
     dlf_gemm(DLF_NT, n, n, n, 1, half, map, 0, predicted);
-    return dlf_shrink_covariance(n, f->count, predicted, f->square, &f->trend->noise_error);
+    return dlf_shrink_covariance(n, f->count, predicted, f->target->fitted_covariances, f->square,
+                                 &f->trend->noise_error);
 }
 
 static void set_region(fitter *f)
@@ -421,7 +424,7 @@ dlf_status dlf_trend_fit(dlf_trend *trend, dlf_arena *arena, const dlf_trend_row
 {
     const size_t count = rows->count, n_x = rows->n_x, n_y = rows->n_y;
     const double *x = rows->x, *y = rows->y;
-    const size_t top = highest_degree(count, n_x, rows->cautious),
+    const size_t top = rows->straight ? 1 : highest_degree(count, n_x, rows->cautious),
                  m = (size_t)dlf_polynomial_size(n_x, top);
     fitter f = {trend,
                 arena,

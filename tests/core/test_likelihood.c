@@ -88,9 +88,9 @@ TEST(a_right_shrinkage_target_helps_and_a_wrong_one_does_no_harm)
     const double origin[] = {0, 0}, alone = error_with(NULL);
 
     assert_true(error_with(&(dlf_shrinkage_target){origin, (double[]){1e8}, (double[]){5, 0},
-                                                   (double[]){1}}) < alone / 2);
+                                                   .covariance = (double[]){1}}) < alone / 2);
     assert_true(error_with(&(dlf_shrinkage_target){origin, (double[]){1e8 + 20}, (double[]){-5, 9},
-                                                   (double[]){25}}) < alone + 0.02);
+                                                   .covariance = (double[]){25}}) < alone + 0.02);
 }
 
 static double branching(const double *theta, dlf_rng *rng)

@@ -161,18 +161,17 @@ static bool carry_to_peak(const dlf_summary *summary, dlf_arena *arena, double *
 {
     const dlf_prior *prior = summary->problem->prior;
     const size_t n = prior->n_theta;
-    double *covariance = dlf_copy(arena, n * n, summary->peak.precision);
+    const double *covariance = dlf_peak_covariance(summary, point, arena);
     double gradient[DLF_MAX_PARAMETERS], step[DLF_MAX_PARAMETERS];
 
-    for (size_t a = 0; covariance && a < n; a++) {
+    if (!covariance)
+        return false;
+    for (size_t a = 0; a < n; a++) {
         const double precision = pow(dlf_prior_scale(prior, prior->theta[a], point[a]), -2);
 
-        covariance[a * (n + 1)] += precision;
         gradient[a] =
             summary->peak.gradient[a] + precision * (prior->median[prior->theta[a]] - point[a]);
     }
-    if (!covariance || !dlf_pseudo_invert(n, covariance))
-        return false;
     dlf_gemv(n, n, covariance, gradient, step);
     for (size_t a = 0; a < n; a++)
         if (!(point[a] + step[a] > prior->min[prior->theta[a]] &&
@@ -192,7 +191,8 @@ static bool set_target(const dlf_summary *summary, dlf_arena *arena,
 
     if (arena->failed)
         return false;
-    *target = (dlf_shrinkage_target){point, expected->mean, expected->slope, expected->covariance};
+    *target = (dlf_shrinkage_target){point, expected->mean, expected->slope,
+                                     .covariance = expected->covariance};
     set->target = target;
     return summary->type->from_model || carry_to_peak(summary, arena, point, expected);
 }
@@ -216,5 +216,7 @@ dlf_status dlf_delfi_training_set(dlf_method *self, size_t round, dlf_arena *are
                        : problem->selection.recipe != DLF_RECIPE_DEFAULT ||
                              dlf_delfi_truncate(self->state, latest, observed, arena, set));
 
+    set->simplified =
+        ok && set->observed && !expected.mean && problem->selection.recipe == DLF_RECIPE_DEFAULT;
     return ok ? DLF_OK : dlf_fail_memory(err);
 }
