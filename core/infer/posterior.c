@@ -3,6 +3,7 @@
 #include "core/infer/combined.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/problem/hints.h"
 #include "core/sample/peak.h"
 
 #include <math.h>
@@ -58,6 +59,17 @@ static bool is_costly(const dlf_method *method)
     return costly;
 }
 
+static dlf_sampler *create_sampler(const dlf_sampling *self, const dlf_method *method)
+{
+    const dlf_problem *p = method->problem;
+    const dlf_effort effort = is_costly(method) ? DLF_SPARING : DLF_THOROUGH;
+    const uint64_t seed = dlf_subseed(p->seed, DLF_FOR_POSTERIOR, 0);
+
+    return method->type->target
+               ? dlf_sampler_create(&self->target, p->samples, effort, seed)
+               : dlf_rows_sampler(method->rows, &self->likelihood, p->samples, effort, seed);
+}
+
 /* Sets *drawn, unless the method leaves it to the sampler. False if out of memory. */
 static bool draw_directly(const dlf_sampling *self, dlf_method *method, dlf_posterior *out,
                           bool *drawn)
@@ -85,9 +97,7 @@ dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executo
             return dlf_fail_memory(err);
         if (drawn)
             return DLF_OK;
-        self->sampler = dlf_sampler_create(
-            &self->target, method->problem->samples, is_costly(method) ? DLF_SPARING : DLF_THOROUGH,
-            dlf_subseed(method->problem->seed, DLF_FOR_POSTERIOR, 0));
+        self->sampler = create_sampler(self, method);
         if (!self->sampler)
             return dlf_fail_memory(err);
     }

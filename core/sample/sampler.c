@@ -4,7 +4,7 @@
 #include "core/base/tuning.h"
 #include "core/math/affine.h"
 #include "core/math/linalg.h"
-#include "core/sample/walkers.h"
+#include "core/sample/hints.h"
 
 #include <math.h>
 #include <string.h>
@@ -20,7 +20,7 @@ enum {
     MOST_ROWS_TO_FIT = 8192,
 };
 
-typedef enum { SCATTERING, COOLING, MOVING, BURNING, COLLECTING, FINISHED } phase;
+typedef enum { SCATTERING, COOLING, MOVING, SEEKING, BURNING, COLLECTING, FINISHED } phase;
 
 struct dlf_sampler {
     dlf_arena arena;
@@ -28,6 +28,7 @@ struct dlf_sampler {
     phase phase;
     dlf_rng rng;
     dlf_walkers walkers;
+    dlf_hints hints;
     size_t samples, scatters, temperatures, moves;
     double first_power, progress;
     double *weights;               /* [population] */
@@ -50,7 +51,7 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     const size_t n = target->n, group = DLF_TARGET_BATCH;
     const size_t wanted =
         dlf_max(dlf_pace[effort].fewest_walkers, dlf_pace[effort].walkers_per_parameter * n);
-    const size_t population = dlf_pieces(wanted, group) * group;
+    const size_t population = dlf_pieces(dlf_max(wanted, DLF_MOST_HINTS), group) * group;
     dlf_sampler *s = dlf_arena_object(sizeof *s);
 
     if (!s)
@@ -67,6 +68,7 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->start = dlf_matrix(&s->arena, population, n);
     s->start_density = dlf_matrix(&s->arena, population, 2);
     s->draws = dlf_matrix(&s->arena, s->length * s->chains, n);
+    s->hints.x = dlf_matrix(&s->arena, DLF_MOST_HINTS, n);
     if (dlf_walkers_init(&s->walkers, &s->arena, target, population, seed))
         return s;
     dlf_sampler_free(s);
@@ -77,6 +79,15 @@ void dlf_sampler_free(dlf_sampler *sampler)
 {
     if (sampler)
         dlf_arena_free(&sampler->arena);
+}
+
+void dlf_sampler_hint(dlf_sampler *sampler, const double *x)
+{
+    dlf_hints *hints = &sampler->hints;
+    const size_t n = sampler->walkers.target.n;
+
+    if (hints->count < DLF_MOST_HINTS)
+        memcpy(hints->x + hints->count++ * n, x, n * sizeof *x);
 }
 
 static size_t count_alive(const dlf_walkers *w)
@@ -278,6 +289,27 @@ static void move_and_tune(dlf_sampler *s, dlf_executor *executor)
     s->moves += MOVES_PER_STEP;
 }
 
+/* The population has reached the target. */
+static dlf_status start_drawing(dlf_sampler *s, dlf_error *err)
+{
+    dlf_walkers *w = &s->walkers;
+
+    s->moves = 0;
+    if (runs_chains(s)) {
+        if (!refit(s, w->count, w->x, (double)w->count))
+            return fail_to_follow(err);
+        w->count = s->chains;
+        s->phase = BURNING;
+        return DLF_OK;
+    }
+    s->phase = COLLECTING;
+    /* The few walkers of these two are too narrow at first, enough for thousands of mocks to show
+     * it. */
+    if (s->effort != DLF_QUICK && s->effort != DLF_BULK)
+        keep_draw(s);
+    return DLF_OK;
+}
+
 static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_error *err)
 {
     dlf_walkers *w = &s->walkers;
@@ -286,23 +318,25 @@ static dlf_status move_population(dlf_sampler *s, dlf_executor *executor, dlf_er
     if (s->moves < dlf_pace[s->effort].fewest_moves ||
         (!has_forgotten(s) && s->moves < dlf_pace[s->effort].most_moves + 2 * w->target.n))
         return DLF_OK;
-    if (w->power < 1) {
-        s->phase = COOLING;
-    } else if (s->effort == DLF_QUICK || s->effort == DLF_BULK) {
-        /* So few walkers are too narrow at first, enough for thousands of mocks to show it. */
-        s->phase = COLLECTING;
-        s->moves = 0;
-    } else if (!runs_chains(s)) {
-        s->phase = COLLECTING;
-        keep_draw(s);
-    } else {
-        if (!refit(s, w->count, w->x, (double)w->count))
-            return fail_to_follow(err);
-        w->count = s->chains;
-        s->moves = 0;
-        s->phase = BURNING;
-    }
-    return DLF_OK;
+    if (w->power == 1 && s->hints.count && !dlf_hints_sift(&s->hints, w, executor))
+        return dlf_fail_memory(err);
+    s->moves = 0;
+    s->phase = w->power < 1 ? COOLING : SEEKING;
+    return w->power < 1 || s->hints.count ? DLF_OK : start_drawing(s, err);
+}
+
+/* Lets the walkers jump to what they have missed. Each fit follows those that have arrived, so the
+ * rest find it ever more easily. */
+static dlf_status seek(dlf_sampler *s, dlf_executor *executor, dlf_error *err)
+{
+    if (s->moves % DLF_MOVES_PER_SEEKING_FIT == 0 &&
+        !dlf_hints_adapt(&s->hints, &s->walkers, &s->rng))
+        return fail_to_follow(err);
+    move_and_tune(s, executor);
+    if (s->moves < DLF_SEEKING_MOVES)
+        return DLF_OK;
+    s->hints.count = 0;
+    return start_drawing(s, err);
 }
 
 bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples)
@@ -356,6 +390,8 @@ dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_er
         return cool(s, err);
     case MOVING:
         return move_population(s, executor, err);
+    case SEEKING:
+        return seek(s, executor, err);
     case BURNING:
         move_and_tune(s, executor);
         if (s->moves >= BURN_IN + s->walkers.target.n) {

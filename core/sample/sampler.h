@@ -27,6 +27,10 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
                                 uint64_t seed);
 void dlf_sampler_free(dlf_sampler *sampler);
 
+/* Before the first step, names a point x[n] where the target may be high. It takes up to
+ * DLF_MOST_HINTS, and hints.h says what they are for. */
+void dlf_sampler_hint(dlf_sampler *sampler, const double *x);
+
 dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_error *err);
 
 /* The target of a finished, rough sampler has had its likelihood raised to this power. Goes on from

@@ -119,6 +119,59 @@ bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, cons
     return fitted;
 }
 
+typedef struct {
+    dlf_walkers *walkers;
+    size_t count;
+    const double *x;
+    double *out;
+} points;
+
+static void evaluate_group(void *context, size_t g)
+{
+    const points *p = context;
+    const dlf_target *target = &p->walkers->target;
+    dlf_walker_group *group = &p->walkers->groups[g];
+    const size_t n = target->n, size = dlf_min(GROUP, p->count - g * GROUP);
+    double log_prior[GROUP], log_likelihood[GROUP];
+
+    memcpy(group->trial, p->x + g * GROUP * n, size * n * sizeof(double));
+    for (size_t b = 0; b < GROUP; b++)
+        log_prior[b] =
+            b < size ? target->log_prior(target->context, group->trial + b * n) : -INFINITY;
+    evaluate_trials(target, group, log_prior, log_likelihood);
+    for (size_t b = 0; b < size; b++)
+        p->out[g * GROUP + b] = fmax(log_prior[b] + log_likelihood[b], -INFINITY);
+}
+
+void dlf_walkers_evaluate(dlf_walkers *walkers, dlf_executor *executor, size_t count,
+                          const double *x, double *out)
+{
+    dlf_parallel_for(executor, dlf_pieces(count, GROUP), evaluate_group,
+                     &(points){walkers, count, x, out});
+}
+
+static void cover(const dlf_walkers *w, dlf_walker_group *group, size_t count, const double *x,
+                  coverage *out)
+{
+    out->y = group->warped;
+    dlf_warp_forward(&w->warp, count, x, out->y, out->log_jacobian);
+    dlf_t_mixture_evaluate(&w->mixture, count, out->y, out->log_density, out->shares,
+                           group->mixture_work);
+}
+
+void dlf_walkers_cover(dlf_walkers *walkers, size_t count, const double *x, double *out)
+{
+    coverage here;
+
+    for (size_t first = 0; first < count; first += GROUP) {
+        const size_t size = dlf_min(GROUP, count - first);
+
+        cover(walkers, walkers->groups, size, x + first * walkers->target.n, &here);
+        for (size_t b = 0; b < size; b++)
+            out[first + b] = here.log_density[b] - here.log_jacobian[b];
+    }
+}
+
 /* Returns the component that shaped a step, or DLF_T_MIXTURE_MOST for a jump. */
 static size_t propose(const dlf_walkers *w, dlf_rng *rng, const double *shares, const double *from,
                       double *to)
@@ -185,14 +238,11 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
 static void move_group(void *context, size_t g)
 {
     dlf_walkers *w = context;
-    const size_t n = w->target.n;
     dlf_walker_group *group = &w->groups[g];
-    coverage here = {.y = group->warped};
+    coverage here;
 
     group->tally = (dlf_move_tally){0};
-    dlf_warp_forward(&w->warp, GROUP, w->x + g * GROUP * n, here.y, here.log_jacobian);
-    dlf_t_mixture_evaluate(&w->mixture, GROUP, here.y, here.log_density, here.shares,
-                           group->mixture_work);
+    cover(w, group, GROUP, w->x + g * GROUP * w->target.n, &here);
     for (size_t move = 0; move < w->moves; move++)
         move_once(w, g, &here);
 }

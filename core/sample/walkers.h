@@ -42,6 +42,12 @@ void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor);
 bool dlf_walkers_adapt(dlf_walkers *walkers, size_t count, const double *x, const double *weights,
                        double effective, dlf_rng *rng);
 
+/* These give a log density at each of x[count][n]: the target's, for no more points than there are
+ * walkers, with -inf in place of NaN; and that of a jump. */
+void dlf_walkers_evaluate(dlf_walkers *walkers, dlf_executor *executor, size_t count,
+                          const double *x, double *out);
+void dlf_walkers_cover(dlf_walkers *walkers, size_t count, const double *x, double *out);
+
 /* Makes `moves` Metropolis-Hastings moves of every walker. */
 dlf_move_tally dlf_walkers_move(dlf_walkers *walkers, dlf_executor *executor, size_t moves);
 

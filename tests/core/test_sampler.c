@@ -1,4 +1,5 @@
 #include "core/math/moments.h"
+#include "core/sample/hints.h"
 #include "core/sample/sampler.h"
 #include "tests/core/support.h"
 
@@ -8,6 +9,7 @@ enum { SAMPLES = 10000, WIDEST = 10 };
 typedef struct {
     size_t n;
     double (*log_likelihood)(const double *x);
+    const double *hints; /* [DLF_MOST_HINTS][n], or NULL */
 } problem;
 
 static void bounds(__attribute__((unused)) const void *context, __attribute__((unused)) size_t j,
@@ -51,6 +53,8 @@ static dlf_status try_sampling(problem p, uint64_t seed, dlf_convergence *conver
     dlf_status status = DLF_OK;
     dlf_error err;
 
+    for (size_t k = 0; p.hints && k < DLF_MOST_HINTS; k++)
+        dlf_sampler_hint(sampler, p.hints + k * p.n);
     while (!status && !dlf_sampler_samples(sampler))
         status = dlf_sampler_step(sampler, NULL, &err);
     if (!status) {
@@ -85,7 +89,7 @@ static double thin_ridge(const double *x)
 
 TEST(a_ridge_a_ten_thousandth_as_wide_as_the_prior_is_found)
 {
-    sample((problem){2, thin_ridge}, 0);
+    sample((problem){2, thin_ridge, NULL}, 0);
     assert_near(mean[0], 0.3, 5e-6);
     assert_near(sqrt(covariance[3]) / 1e-4, 1, 0.04);
     assert_near(covariance[1] / sqrt(covariance[0] * covariance[3]), 0.999, 1e-4);
@@ -100,7 +104,7 @@ static double banana(const double *x)
 
 TEST(a_thin_curved_ridge_is_followed_to_its_ends)
 {
-    sample((problem){2, banana}, 0);
+    sample((problem){2, banana, NULL}, 0);
     assert_near(sqrt(covariance[0]), 0.1, 0.004);
     assert_near(mean[1], 0.13, 0.002);
     assert_near(sqrt(covariance[3]), 0.03 * M_SQRT2, 0.003);
@@ -126,11 +130,52 @@ TEST(separate_modes_get_their_true_weights)
     for (uint64_t seed = 0; seed < 20; seed++) {
         double shares[3] = {0};
 
-        sample((problem){2, three_modes}, seed);
+        sample((problem){2, three_modes, NULL}, seed);
         for (size_t r = 0; r < SAMPLES; r++)
             shares[(size_t)(3 * samples[2 * r])] += 1.0 / SAMPLES;
         assert_near(shares[0], 0.6, 0.025);
         assert_near(shares[2], 0.1, 0.015);
+    }
+}
+
+/* A broad mode about 0.3, and a needle at 0.9 with this share of the mass, in four dimensions. */
+static const double needle_sd = 0.001;
+static double needle_share;
+
+static double needle_beside_a_hill(const double *x)
+{
+    double hill = log(1 - needle_share), needle = log(needle_share);
+
+    for (size_t j = 0; j < 4; j++) {
+        hill -= square((x[j] - 0.3) / 0.05) / 2 + log(0.05);
+        needle -= square((x[j] - 0.9) / needle_sd) / 2 + log(needle_sd);
+    }
+    return fmax(hill, needle);
+}
+
+/* With hints, a third lie about the needle as a search's last batch would, and the rest anywhere.
+ */
+static double share_in_needle(double share, bool hinted, uint64_t seed)
+{
+    double hints[DLF_MOST_HINTS * 4], found = 0;
+    dlf_rng rng = test_rng(seed);
+
+    for (size_t k = 0; k < DLF_COUNT(hints); k++)
+        hints[k] = k / 4 % 3 ? dlf_uniform(&rng) : 0.9 + 1.6 * needle_sd * dlf_normal(&rng);
+    needle_share = share;
+    sample((problem){4, needle_beside_a_hill, hinted ? hints : NULL}, seed);
+    for (size_t r = 0; r < SAMPLES; r++)
+        found += (samples[4 * r] > 0.8) / (double)SAMPLES;
+    return found;
+}
+
+TEST(hints_give_a_mode_that_annealing_loses_its_true_weight)
+{
+    for (uint64_t seed = 0; seed < 8; seed++) {
+        assert_near(share_in_needle(0.5, false, seed), 0, 1e-9);
+        assert_near(share_in_needle(1 - 1e-12, true, seed), 1, 1e-9);
+        assert_near(share_in_needle(0.5, true, seed), 0.5, 0.025);
+        assert_near(share_in_needle(1e-6, true, seed), 0, 1e-3);
     }
 }
 
@@ -145,7 +190,7 @@ static double in_a_corner(const double *x)
 
 TEST(a_posterior_piled_into_a_corner_keeps_its_edge)
 {
-    sample((problem){WIDEST, in_a_corner}, 0);
+    sample((problem){WIDEST, in_a_corner, NULL}, 0);
     for (size_t j = 0; j < WIDEST; j++) {
         assert_near(mean[j], 0.01, 5e-4);
         assert_near(sqrt(covariance[j * (WIDEST + 1)]), 0.01, 7e-4);
@@ -161,7 +206,7 @@ TEST(a_likelihood_that_is_zero_everywhere_is_an_error)
 {
     dlf_convergence convergence;
 
-    assert_int_equal(try_sampling((problem){2, nowhere}, 0, &convergence), DLF_ENUMERIC);
+    assert_int_equal(try_sampling((problem){2, nowhere, NULL}, 0, &convergence), DLF_ENUMERIC);
 }
 
 enum { CHAINS = 8, LENGTH = 4000 };
@@ -203,6 +248,7 @@ int main(void)
         cmocka_unit_test(a_ridge_a_ten_thousandth_as_wide_as_the_prior_is_found),
         cmocka_unit_test(a_thin_curved_ridge_is_followed_to_its_ends),
         cmocka_unit_test(separate_modes_get_their_true_weights),
+        cmocka_unit_test(hints_give_a_mode_that_annealing_loses_its_true_weight),
         cmocka_unit_test(a_posterior_piled_into_a_corner_keeps_its_edge),
         cmocka_unit_test(a_likelihood_that_is_zero_everywhere_is_an_error),
         cmocka_unit_test(ess_matches_the_closed_form_and_r_hat_sees_chains_that_disagree),

@@ -5,6 +5,7 @@
 #include "core/infer/delfi/state.h"
 #include "core/math/linalg.h"
 #include "core/prior/truncated.h"
+#include "core/problem/hints.h"
 
 #include <math.h>
 
@@ -96,12 +97,10 @@ static bool start_sampler(dlf_method *self, size_t round, size_t count)
     s->proposal.power = raw             ? dlf_search_last_power
                         : s->likelihood ? dlf_proposal_power(s->likelihood)
                                         : dlf_first_power;
-    const dlf_target target = dlf_target_of(&s->proposal);
-
     s->sampler =
-        dlf_sampler_create(&target, dlf_max(count, 1),
-                           raw && !s->likelihood ? dlf_search_effort(self->problem) : DLF_ROUGH,
-                           dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
+        dlf_rows_sampler(self->rows, &s->proposal, dlf_max(count, 1),
+                         raw && !s->likelihood ? dlf_search_effort(self->problem) : DLF_ROUGH,
+                         dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
     return s->sampler != NULL;
 }
 

@@ -1,6 +1,7 @@
 /* Trains, samples and runs a raw model on a run's rows. */
 #include "core/base/tuning.h"
 #include "core/math/moments.h"
+#include "core/problem/hints.h"
 #include "core/summary/raw/state.h"
 
 #include <math.h>
@@ -205,11 +206,9 @@ dlf_status dlf_raw_draw(dlf_summary *self, const dlf_rows *rows, size_t count, d
     if (!w->sampler) {
         w->target = dlf_raw_tempered(self, self->problem->observation);
         w->target.power = power;
-        const dlf_target target = dlf_target_of(&w->target);
-
         w->sampler =
-            dlf_sampler_create(&target, count, dlf_search_effort(self->problem),
-                               dlf_subseed(self->problem->seed, DLF_FOR_DESIGN, rows->count));
+            dlf_rows_sampler(rows, &w->target, count, dlf_search_effort(self->problem),
+                             dlf_subseed(self->problem->seed, DLF_FOR_DESIGN, rows->count));
         if (!w->sampler)
             return dlf_fail_memory(err);
     }
