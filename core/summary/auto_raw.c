@@ -108,6 +108,7 @@ static dlf_status start_networks(const dlf_problem *p, const dlf_rows *rows, con
         valid[r] = true;
         wanted[r] = !judges(r);
     }
+    /* Its trend is not simplified. That helps most while the rows are few, so it would flatter. */
     const dlf_training_set set = {
         count,           p->prior->n, c->n_varying,          c->table.phi,
         c->spread,       valid,       p->prior->logarithmic, .observed = c->observed,
@@ -115,12 +116,6 @@ static dlf_status start_networks(const dlf_problem *p, const dlf_rows *rows, con
 
     return dlf_fit_create(&set, &(dlf_selection){0}, NULL, dlf_subseed(p->seed, DLF_FOR_DESIGN, 0),
                           &c->fit, err);
-}
-
-/* No other density could do better then. */
-static bool is_linear_and_normal(const dlf_likelihood *q)
-{
-    return q->weight[0] == 1 && q->trend.polynomial.degree <= 1 && !dlf_asinh_acts(&q->transform);
 }
 
 static bool start_raw_model(const dlf_problem *p, contest *c)
@@ -183,11 +178,14 @@ static dlf_status hold(dlf_summary *self, const dlf_rows *rows, dlf_executor *ex
     }
     if (!c->likelihood)
         return dlf_fit_step(c->fit, executor, &c->likelihood, &losses, err);
-    *over = is_linear_and_normal(c->likelihood);
+    if (!c->raw_fit && !start_raw_model(self->problem, c))
+        return dlf_fail_memory(err);
+    /* One network for all the data gains only if they are alike. On summaries of many kinds it can
+     * lead after a few hundred rows, and then falls behind. */
+    *over = c->model->coding.unlike && !c->model->coding.n_atoms;
     if (*over)
         return DLF_OK;
-    if (!(c->raw_fit ? dlf_raw_fit_step(c->raw_fit, executor, over)
-                     : start_raw_model(self->problem, c)))
+    if (!dlf_raw_fit_step(c->raw_fit, executor, over))
         return dlf_fail_memory(err);
     return *over ? judge(self, c, err) : DLF_OK;
 }

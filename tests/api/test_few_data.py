@@ -70,6 +70,13 @@ def test_data_that_lie_on_a_ring_stay_as_they_are(daemon):
     assert np.median(np.abs(job.samples())) == pytest.approx(0.5**0.5, abs=0.03)
 
 
+def test_summaries_of_different_kinds_stay_as_they_are(daemon):
+    """The same sample as above, but for its units."""
+    units = 10.0 ** np.arange(len(DATA)) * np.resize([1, 1e-9], len(DATA))
+    job = run_remote(daemon, job_for(DATA * units), lambda p, rng: sample(p, rng) * units)
+    assert job.result["compression"]["type"] == "none"
+
+
 @pytest.mark.parametrize(
     "inference", [{"rounds": 1, "simulations": 1200}, {"estimators": ["normal"]}]
 )
