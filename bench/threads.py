@@ -13,7 +13,7 @@ from bench.measure import fresh_daemon, print_table
 from tests.harness.data import example
 from tests.harness.remote import serve
 
-SEEDS = range(1, 4)
+SEEDS = range(1, 9)
 
 
 def built_in(name):

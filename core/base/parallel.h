@@ -7,7 +7,8 @@
 typedef void dlf_task(void *context, size_t index);
 
 typedef struct dlf_executor {
-    /* Calls task(context, i) for each i < count, in any order, and returns when all have ended. */
+    /* Calls task(context, i) for each i < count, in any order, and returns when all have ended. A
+     * task may run loops of its own on the same executor. */
     void (*run)(struct dlf_executor *self, size_t count, dlf_task *task, void *context);
 } dlf_executor;
 

@@ -11,6 +11,11 @@ enum { TESTS = 2 * LAGS_TESTED + DLF_RECENT_SIZE + 1 };
 
 typedef enum { STARTING, DESCENDING, COMPARING, MEASURING } phase;
 
+/* Each network is trained twice on the same batches: with a stronger decay than it last had, and
+ * with a weaker. The late fits need this too, though the two then differ by little: fitting once
+ * doubles the error of a width on counts. */
+enum { STRONGER, WEAKER, DECAYS };
+
 struct dlf_raw_fit {
     dlf_arena arena;
     dlf_raw_model *model;
@@ -21,15 +26,15 @@ struct dlf_raw_fit {
     double *weight;
     bool *held_out;
     dlf_raw_lottery lottery;
-    double effective; /* how many equally weighted rows the training ones are worth */
-    dlf_descent descent;
-    bool second;                 /* which of the two decays is being tried */
-    float *spare;                /* the weights that the other one starts from, or has ended with */
-    double *rival;               /* [rows]: log q of the held-out ones under the first */
-    double *log_q[DLF_NETWORKS]; /* [rows] */
-    float *ranks;                /* [rows][n_data], under the marginal network, less a half */
-    double *tests;               /* [rows][TESTS] */
-    float *work;                 /* [TASKS][task_len] */
+    double effective;             /* how many equally weighted rows the training ones are worth */
+    dlf_descent descents[DECAYS]; /* the first trains the model, and the second its twin */
+    dlf_raw_model twin;           /* borrows all from the model but what is being trained */
+    dlf_executor *executor;       /* of the present step */
+    double *judged[DECAYS];       /* [rows]: log q of the held-out ones */
+    double *log_q[DLF_NETWORKS];  /* [rows] */
+    float *ranks;                 /* [rows][n_data], under the marginal network, less a half */
+    double *tests;                /* [rows][TESTS] */
+    float *work;                  /* [TASKS][task_len] */
     size_t task_len;
 };
 
@@ -69,7 +74,8 @@ dlf_raw_fit *dlf_raw_fit_create(dlf_raw_model *model, size_t count, size_t steps
     for (size_t k = 0; k < DLF_NETWORKS; k++)
         fit->log_q[k] = dlf_vector(arena, count);
     fit->ranks = DLF_NEW(arena, float, count * model->n_data);
-    fit->rival = dlf_vector(arena, count);
+    for (size_t k = 0; k < DECAYS; k++)
+        fit->judged[k] = dlf_vector(arena, count);
     fit->tests = dlf_matrix(arena, count, TESTS);
     fit->task_len =
         dlf_raw_work_len(model) + 16 * dlf_pieces((1 + DLF_RUNNING) * (model->n_data + 1), 16);
@@ -240,69 +246,71 @@ static bool seems_irregular(const dlf_raw_fit *fit)
 
 /* The weights forget over a set number of passes through the examples, so the fewer those are, the
  * stronger is the decay. Data that depend on each other count as fewer. */
-static bool start_descent(dlf_raw_fit *fit)
+static bool start_descent(dlf_raw_fit *fit, size_t which, dlf_raw_model *m)
 {
-    const dlf_raw_model *m = fit->model;
     const size_t network = fit->network;
     const double data =
         fmax((double)m->n_data / (network == DLF_MARGINAL ? 1 + m->redundancy : 1), 1);
     const double usual = fmin(DLF_RAW_BATCH / (dlf_raw_passes_remembered * fit->effective * data),
                               dlf_raw_largest_usual_decay);
     const double decay =
-        usual * exp(m->firmness[network] + (fit->second ? -1 : 1) * dlf_raw_decay_step);
+        usual * exp(m->firmness[network] + (which == WEAKER ? -1 : 1) * dlf_raw_decay_step);
 
-    fit->phase = DESCENDING;
-    return dlf_descent_init(&fit->descent, &fit->arena, fit->model, network, fit->lottery,
+    return dlf_descent_init(&fit->descents[which], &fit->arena, m, network, fit->lottery,
                             fit->steps, fmin(decay, 0.05),
                             dlf_subseed(fit->seed, DLF_FOR_TRAINING, 2 * network + !m->own));
 }
 
 static bool start(dlf_raw_fit *fit, size_t network)
 {
+    const dlf_descent *first = &fit->descents[STRONGER];
+
     fit->network = network;
-    fit->second = false;
-    if (!start_descent(fit))
+    fit->phase = DESCENDING;
+    if (!start_descent(fit, STRONGER, fit->model))
         return false;
-    fit->spare = DLF_NEW(&fit->arena, float, fit->descent.n_weights + fit->descent.n_own);
-    if (fit->spare)
-        dlf_descent_copy(&fit->descent, fit->spare);
-    return fit->spare != NULL;
+    float *copy = DLF_NEW(&fit->arena, float, first->n_weights + first->n_own);
+
+    if (!copy)
+        return false;
+    dlf_descent_copy(first, copy);
+    fit->twin = *fit->model;
+    fit->twin.weights[network] = copy;
+    if (first->n_own)
+        fit->twin.own = copy + first->n_weights;
+    return start_descent(fit, WEAKER, &fit->twin);
+}
+
+static void descend(void *context, size_t which)
+{
+    dlf_raw_fit *fit = context;
+
+    dlf_descent_advance(&fit->descents[which], fit->executor);
 }
 
 static void judge_rows(void *context, size_t task)
 {
     dlf_raw_fit *fit = context;
-    double *log_q = fit->second ? fit->log_q[fit->network] : fit->rival;
 
     for (size_t r = task; r < fit->added; r += TASKS)
-        if (fit->held_out[r])
-            log_q[r] = dlf_raw_row(fit->model, fit->network, &fit->rows, r, NULL,
-                                   fit->work + task * fit->task_len);
+        for (size_t k = 0; fit->held_out[r] && k < DECAYS; k++)
+            fit->judged[k][r] = dlf_raw_row(fit->descents[k].model, fit->network, &fit->rows, r,
+                                            NULL, fit->work + task * fit->task_len);
 }
 
-/* Each network is trained twice on the same batches: with a stronger decay than it last had, and
- * with a weaker. The weaker must do clearly better on the held-out rows. The late fits need this
- * too, though the two then differ by little: fitting once doubled the error of a width on counts.
- */
-static bool compare(dlf_raw_fit *fit, dlf_executor *executor)
+/* The weaker decay must do clearly better on the held-out rows. */
+static void compare(dlf_raw_fit *fit)
 {
     double error = 0, *firmness = &fit->model->firmness[fit->network];
 
-    dlf_parallel_for(executor, TASKS, judge_rows, fit);
-    if (!fit->second) {
-        dlf_descent_swap(&fit->descent, fit->spare);
-        fit->second = true;
-        return start_descent(fit);
-    }
-    const double gain = mean_of(fit, true, fit->log_q[fit->network], 1, fit->rival, &error);
+    dlf_parallel_for(fit->executor, TASKS, judge_rows, fit);
+    const double gain = mean_of(fit, true, fit->judged[WEAKER], 1, fit->judged[STRONGER], &error);
     const bool weaker = gain > error / 2;
 
-    if (!weaker)
-        dlf_descent_swap(&fit->descent, fit->spare);
+    if (weaker)
+        dlf_descent_swap(&fit->descents[STRONGER], fit->twin.weights[fit->network]);
     if (fabs(gain) > error)
         *firmness = fmin(fmax(*firmness + (weaker ? -1 : 1) * dlf_raw_decay_step, -4), 4);
-    fit->phase = MEASURING;
-    return true;
 }
 
 static bool start_with_own(dlf_raw_fit *fit)
@@ -318,15 +326,20 @@ bool dlf_raw_fit_step(dlf_raw_fit *fit, dlf_executor *executor, bool *done)
     dlf_raw_model *m = fit->model;
     double error = 0;
 
+    fit->executor = executor;
     if (fit->phase == STARTING)
         return deal_tickets(fit) &&
                (m->coding.unlike && !m->own ? start_with_own(fit) : start(fit, DLF_MARGINAL));
     if (fit->phase == DESCENDING) {
-        fit->phase = dlf_descent_advance(&fit->descent, executor) ? COMPARING : DESCENDING;
+        dlf_parallel_for(executor, DECAYS, descend, fit);
+        fit->phase = fit->descents[STRONGER].step == fit->steps ? COMPARING : DESCENDING;
         return true;
     }
-    if (fit->phase == COMPARING)
-        return compare(fit, executor);
+    if (fit->phase == COMPARING) {
+        compare(fit);
+        fit->phase = MEASURING;
+        return true;
+    }
     dlf_parallel_for(executor, TASKS, measure_rows, fit);
     if (fit->network == DLF_MARGINAL && !m->own && seems_irregular(fit))
         return start_with_own(fit);

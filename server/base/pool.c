@@ -1,5 +1,7 @@
-/* One mutex guards the queue, the list of loops, and each loop's counters. A loop lives on the
- * stack of the thread that started it, which works on it too and leaves once all have finished. */
+/* One mutex guards the queue, the list of loops, and the counters of each loop and executor. A loop
+ * lives on the stack of the thread that started it, which works on it too and leaves once all have
+ * finished. Helpers take the oldest loop first, so an outer loop is shared before those within it.
+ */
 #define _GNU_SOURCE /* gettid */
 #include "server/base/pool.h"
 
@@ -31,6 +33,7 @@ typedef struct loop {
     dlf_task *task;
     void *context;
     size_t count, claimed;
+    size_t width; /* its tasks times those of the loops around it */
     atomic_size_t helpers;
     double helper_seconds;
     int64_t suspect;
@@ -52,8 +55,10 @@ struct pool {
     pthread_t threads[];
 };
 
-/* Of the item that this thread is running. */
+/* Of the item or task that this thread is running: the time in loops that it has started, and the
+ * width of the loop that it belongs to. */
 static _Thread_local double seconds_in_loops;
+static _Thread_local size_t present_width = 1;
 
 static void lock(pool *self)
 {
@@ -79,6 +84,11 @@ static void watch(pool *self, const atomic_size_t *counter)
 /* Called, and returns, with the lock held. A helper leaves as soon as an item is waiting. */
 static void work_on(pool *self, loop *l, bool helping)
 {
+    const double start = clock_steady(), before = seconds_in_loops;
+    const size_t outer_width = present_width;
+    size_t bin = 0;
+
+    present_width = l->width;
     while (l->claimed < l->count && !(helping && self->first)) {
         const size_t index = l->claimed++;
 
@@ -86,6 +96,11 @@ static void work_on(pool *self, loop *l, bool helping)
         l->task(l->context, index);
         lock(self);
     }
+    while (bin + 1 < POOL_WIDTHS && l->width >> (bin + 1))
+        bin++;
+    self->seconds[bin] += clock_steady() - start - (seconds_in_loops - before);
+    seconds_in_loops = before;
+    present_width = outer_width;
 }
 
 static void help(pool *self, loop *l)
@@ -207,24 +222,25 @@ void pool_count_seconds(pool *self, double seconds[POOL_WIDTHS])
     pthread_mutex_unlock(&self->lock);
 }
 
+/* With NULL, the end of the list. */
+static loop **link_to(pool *self, const loop *l)
+{
+    loop **link = &self->loops;
+
+    while (*link != l)
+        link = &(*link)->next;
+    return link;
+}
+
 static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void *context)
 {
     pool_executor *owner = (pool_executor *)executor;
     pool *self = owner->pool;
     const double start = clock_steady();
-    size_t width = 0;
+    loop l = {task, context, count, .width = count * present_width, .suspect = crash_suspect};
 
-    while (width + 1 < POOL_WIDTHS && count >> (width + 1))
-        width++;
     lock(self);
-    loop l = {.task = task,
-              .context = context,
-              .count = count,
-              .suspect = crash_suspect,
-              .next = self->loops};
-    loop **link = &self->loops;
-
-    self->loops = &l;
+    *link_to(self, NULL) = &l;
     self->offers++;
     for (size_t awake = 1 + self->wakeful;
          task != owner->brief && awake < count && awake < self->n_threads; awake++)
@@ -238,16 +254,13 @@ static void run_loop(dlf_executor *executor, size_t count, dlf_task *task, void 
     }
     while (l.helpers)
         pthread_cond_wait(&self->helper_left, &self->lock);
-    while (*link != &l)
-        link = &(*link)->next;
-    *link = l.next;
-    self->seconds[width] += own_seconds + l.helper_seconds;
+    *link_to(self, &l) = l.next;
+    owner->helper_seconds += l.helper_seconds;
+    owner->brief = own_seconds + l.helper_seconds < worth_sharing ? task : NULL;
     pthread_mutex_unlock(&self->lock);
     if (l.shortage)
         dlf_shortage_note();
     seconds_in_loops += clock_steady() - start;
-    owner->helper_seconds += l.helper_seconds;
-    owner->brief = own_seconds + l.helper_seconds < worth_sharing ? task : NULL;
 }
 
 pool_executor pool_executor_on(pool *self)

@@ -26,7 +26,7 @@ void pool_submit(pool *self, pool_item *item);
 
 /* The time that its items have taken on all threads together. That in loops of 2^k tasks or more,
  * and under twice that, is seconds[k]; the last has no upper limit, and the first has the serial
- * work. */
+ * work. A loop within another counts the product of their tasks. */
 enum { POOL_WIDTHS = 6 };
 void pool_count_seconds(pool *self, double seconds[POOL_WIDTHS]);
 
