@@ -57,8 +57,9 @@ void report_prior_fits(const job *j, json_t *result)
 /* Those that doubt its likelihood still hold for the product. */
 static void pass_on_warnings(const opened_part *part, json_t *result)
 {
-    static const dlf_warning_code lasting[] = {DLF_OBSERVATION_OUTSIDE, DLF_NOT_CONVERGED,
-                                               DLF_POOR_FIT, DLF_REPEATED_OUTPUTS};
+    static const dlf_warning_code lasting[] = {
+        DLF_OBSERVATION_OUTSIDE, DLF_NOT_CONVERGED,    DLF_POOR_FIT,
+        DLF_REPEATED_OUTPUTS,    DLF_INFORMATION_LOST, DLF_DROPPED_TASKS};
     const json_t *warnings = json_object_get(part->about, "warnings");
 
     for (size_t k = 0; k < json_array_size(warnings); k++)

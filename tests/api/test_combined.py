@@ -11,7 +11,7 @@ from tests.harness import bao
 from tests.harness.daemon import outcome
 from tests.harness.linear import assert_agrees, linear_job, normal, on_grid, posterior, uniform
 from tests.harness.priors import tension
-from tests.harness.remote import linear_simulator, remote_job, run_remote, serve
+from tests.harness.remote import blind_score, linear_simulator, remote_job, run_remote, serve
 
 FIRST = np.array([[1, 0.5, 1], [0, 1, 0.3], [1, 1, 0], [0.5, 0, 1]])  # a, b, and the nuisance m
 SECOND = np.array([[1, 1, 0], [-1, 0, 1], [2, 0.5, 0.5], [0, 1, 1]])  # a, c, and the nuisance n
@@ -162,6 +162,13 @@ def test_a_part_is_warned_of_where_it_was_not_trained_and_can_then_simulate_ther
     misfit = (axis + 0.3 * np.sin(2 * axis) - 0.5) ** 2 + ((axis - 2.2) / 0.3) ** 2
     assert_agrees(job.moments("a"), on_grid(axis, np.exp(-misfit / 2)), 0.3, 0.2)
     assert not job.warnings
+
+
+def test_a_score_that_loses_information_warns_in_the_product_too(daemon):
+    priors, first = [uniform("a", 0, 1)], blind_score(daemon)
+    job = daemon.run(combined([first, daemon.run(linear_job([[1]], [0.5], priors, 1))], priors))
+    assert first.warnings["information_lost"] in job.warnings["information_lost"]
+    assert first.id in job.warnings["information_lost"]
 
 
 def test_the_tension_of_normal_parts_is_their_chi_square(daemon):

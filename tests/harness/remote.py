@@ -68,3 +68,16 @@ def linear_simulator(design, root):
         return design @ list(parameters.values()) + np.dot(root, noise)
 
     return simulator
+
+
+def blind_score(daemon, **rest):
+    """A fast decay, whose score is taken where it would be slow."""
+    axis = np.linspace(0, 1, 40)
+
+    def simulator(p, rng):
+        return np.exp(-30 * p["a"] * axis) + rng.normal(0, 0.02, axis.size)
+
+    data = simulator({"a": 0.5}, np.random.default_rng(0))
+    prior = {"parameter": "a", "type": "uniform", "min": 0, "max": 1}
+    rest |= {"compression": {"type": "score", "refine_fiducial": False}, "fiducial": {"a": 0.2}}
+    return run_remote(daemon, remote_job([prior], data, **rest), simulator)
