@@ -88,6 +88,7 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
            o->host, bracketed ? "]" : "", http_port(server));
     fflush(stdout);
     for (size_t tick = 1; !told_to_stop && !is_abandoned(lifeline); tick++) {
+        log_flush();
         http_tick(server);
         scheduler_tick(api->scheduler);
         if (tick % TICKS_PER_TRIM == 0 && scheduler_count_active(api->scheduler) == 0)
@@ -97,8 +98,10 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
     on_stop(SIGTERM);
     log_line("stopping; unfinished jobs will resume at the next start");
     const bool idle = scheduler_stop(api->scheduler, grace_seconds);
+    const bool stopped = http_stop(server);
 
-    if (!http_stop(server) || !idle)
+    log_flush();
+    if (!stopped || !idle)
         _exit(EXIT_SUCCESS);
 }
 
@@ -142,6 +145,7 @@ dlf_status serve(const options *o, dlf_error *err)
     size_t threads = o->threads;
     sigset_t signals;
 
+    log_setup();
     handle_signals(&signals);
     snprintf(spool_prefix, sizeof spool_prefix, "%s.upload-", o->database);
     dlf_setup();

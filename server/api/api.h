@@ -92,6 +92,11 @@ static inline api_context *api_of(const http_request *request)
 /* Ends a transaction. If it failed, answers with its error and returns false. */
 bool api_end(http_request *request, txn *t);
 
+/* The same, but answers with the body or the value otherwise. These steal it. */
+bool api_end_with(http_request *request, txn *t, unsigned status, const char *type,
+                  dlf_bytes *body);
+bool api_end_with_json(http_request *request, txn *t, unsigned status, json_t *value);
+
 /* Wakes the jobs and the workers that a cap may have held up. */
 void api_offer_space(http_request *request);
 
@@ -123,8 +128,9 @@ void api_require_posterior(txn *t, const job_record *record);
  * caller frees the lease's tasks. */
 void api_find_lease(http_request *request, txn *t, lease_record *lease, job_record *record);
 
-/* A job as the API shows it, with its latest progress but without its definition. */
-json_t *api_describe_job(const api_context *api, txn *t, job_record *record);
+/* A job as the API shows it, with its latest progress but without its definition. The caller adds
+ * the closing brace. */
+void api_write_status(const api_context *api, txn *t, job_record *record, dlf_bytes *out);
 
 typedef enum { FORMAT_JSON, FORMAT_CSV, FORMAT_NPY, FORMAT_GETDIST } api_format;
 

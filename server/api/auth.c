@@ -57,18 +57,18 @@ const char *api_bearer(const http_request *request)
 
 static bool identify(http_request *request, token_record *holder)
 {
+    const char *secret = api_bearer(request);
     dlf_error err;
 
-    if (!api_bearer(request)) {
+    if (!secret)
         refuse(request, "this route needs a token");
-        return false;
-    }
-    txn t = txn_read(api_of(request)->store, &err);
-    const bool known = tokens_find(&t, api_bearer(request), holder);
-
-    if (api_end(request, &t) && !known)
-        refuse(request, "the token is not valid");
-    return known && !t.status;
+    else if (tokens_identify(api_of(request)->store, secret, holder, &err) == DLF_OK)
+        return true;
+    else if (err.code == DLF_ENOTFOUND)
+        refuse(request, err.message);
+    else
+        http_fail(request, &err);
+    return false;
 }
 
 void api_admit(http_request *request, const http_route *route)
@@ -99,12 +99,8 @@ bool api_still_admitted(const http_request *request)
     token_record holder;
     dlf_error err;
 
-    if (api_of(request)->no_auth || !api_bearer(request))
-        return true;
-    txn t = txn_read(api_of(request)->store, &err);
-    const bool known = tokens_find(&t, api_bearer(request), &holder);
-
-    return txn_end(&t) == DLF_OK && known;
+    return api_of(request)->no_auth || !api_bearer(request) ||
+           tokens_identify(api_of(request)->store, api_bearer(request), &holder, &err) == DLF_OK;
 }
 
 void api_require_owner(http_request *request, txn *t, const char *owner, const char *what)

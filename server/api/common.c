@@ -1,13 +1,8 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
-#include "server/jobs/failures.h"
-#include "server/jobs/tasks.h"
 #include "server/store/samples.h"
-#include "server/store/shares.h"
 #include "server/store/space.h"
 
-#include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 static const char *const format_names[] = {"json", "csv", "npy", "getdist"};
@@ -18,6 +13,26 @@ bool api_end(http_request *request, txn *t)
         return true;
     http_fail(request, t->err);
     return false;
+}
+
+bool api_end_with(http_request *request, txn *t, unsigned status, const char *type, dlf_bytes *body)
+{
+    const bool committed = api_end(request, t);
+
+    if (committed)
+        http_answer(request, status, type, body);
+    dlf_bytes_free(body);
+    return committed;
+}
+
+bool api_end_with_json(http_request *request, txn *t, unsigned status, json_t *value)
+{
+    const bool committed = api_end(request, t);
+
+    if (committed)
+        http_answer_json(request, status, json_incref(value));
+    json_decref(value);
+    return committed;
 }
 
 bool api_accept(http_request *request, const checker *c)
@@ -85,58 +100,6 @@ void api_answer_deleted(http_request *request)
     while (space_release(api_of(request)->store) && !http_stopping(request))
         ;
     http_answer(request, 204, NULL, &(dlf_bytes){0});
-}
-
-/* What holds an unfinished job up is worked out anew each time, and goes in its `error`. */
-static json_t *explain_delay(txn *t, job_record *record)
-{
-    const bool shared = !record->waiting || shares_allow(t, record->simulator, record->owner);
-    dlf_error why;
-
-    if (!shared)
-        snprintf(record->error, sizeof record->error,
-                 "the simulator %s is no longer shared with %s; the job waits until it is",
-                 record->simulator, record->owner);
-    json_t *waiting = record->waiting ? tasks_waiting(t, record) : json_null();
-
-    if (space_is_exhausted(t, record->owner, &why))
-        snprintf(record->error, sizeof record->error, "paused, and will go on by itself: %.700s",
-                 why.message);
-    else if (shared && json_is_true(json_object_get(waiting, "abandoned")))
-        snprintf(record->error, sizeof record->error,
-                 "no worker of %s has served this job since %s; start one, or cancel the job",
-                 record->simulator, json_string_value(json_object_get(waiting, "served_at")));
-    return waiting;
-}
-
-json_t *api_describe_job(const api_context *api, txn *t, job_record *record)
-{
-    const job_progress *progress = &record->progress;
-    const double stored = progress->fraction;
-    const bool delayed = !job_has_ended(record->state) && !scheduler_update(api->scheduler, record);
-    json_t *waiting = delayed ? explain_delay(t, record) : json_null();
-    json_t *simulations = json_pack(
-        "{s:I, s:I, s:I, s:I, s:I}", "done", (json_int_t)record->simulations, "planned",
-        (json_int_t)record->budget, "compression", (json_int_t)record->for_compression, "training",
-        (json_int_t)(record->budget - record->for_compression - record->for_calibration),
-        "calibration", (json_int_t)record->for_calibration);
-
-    return json_pack(
-        "{s:s, s:o, s:o, s:o, s:s, s:s, s:f, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o, "
-        "s:f, "
-        "s:I}",
-        "id", record->id, "name", json_of_text(record->name), "owner", json_of_text(record->owner),
-        "from", json_of_text(*record->parent ? record->parent : NULL), "state",
-        job_state_names[record->state], "stage", progress->stage, "progress",
-        floor(1e4 * fmax(stored, progress->fraction)) / 1e4, "round", (json_int_t)progress->round,
-        "simulations", simulations, "waiting", waiting, "simulator",
-        json_of_text(*record->simulator ? record->simulator : NULL), "simulator_version",
-        json_of_text(record->has_version ? record->version : NULL), "error",
-        json_of_text(*record->error ? record->error : NULL), "failures",
-        *record->simulator ? failures_of(t, record->number) : json_array(), "created_at",
-        json_of_time(record->created_at), "started_at", json_of_time(record->started_at),
-        "finished_at", json_of_time(record->finished_at), "cpu_seconds",
-        round(1e3 * progress->cpu_seconds) / 1e3, "storage", (json_int_t)record->storage);
 }
 
 bool api_query_format(http_request *request, api_format last, api_format *format)

@@ -3,18 +3,20 @@
 #include "server/api/api.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 typedef struct {
     http_stream stream;
     http_request *request;
     int64_t job;
-    json_t *last;
+    dlf_bytes last;
 } feed;
 
 static http_flow send_event(http_stream *stream, dlf_bytes *out)
 {
     feed *f = (feed *)stream;
     const api_context *api = api_of(f->request);
+    dlf_bytes status = {0};
     job_record record;
     dlf_error err;
 
@@ -22,29 +24,25 @@ static http_flow send_event(http_stream *stream, dlf_bytes *out)
     txn t = txn_read(api->store, &err);
 
     jobs_get(&t, f->job, &record);
-    json_t *status = api_describe_job(api, &t, &record);
-
-    if (txn_end(&t)) {
-        json_decref(status);
-        return err.code == DLF_ENOTFOUND ? HTTP_END : HTTP_BROKEN;
+    api_write_status(api, &t, &record, &status);
+    if (txn_end(&t) || status.failed) {
+        dlf_bytes_free(&status);
+        return t.status == DLF_ENOTFOUND ? HTTP_END : HTTP_BROKEN;
     }
     const bool ended = job_has_ended(record.state);
 
-    if (json_equal(status, f->last)) {
+    if (f->last.data && strcmp(status.data, f->last.data) == 0)
         dlf_bytes_print(out, ": waiting\n\n");
-    } else {
-        dlf_bytes_print(out, "event: %s\ndata: ", ended ? "end" : "progress");
-        json_write(out, status);
-        dlf_bytes_print(out, "\n\n");
-    }
-    json_decref(f->last);
+    else
+        dlf_bytes_print(out, "event: %s\ndata: %s}\n\n", ended ? "end" : "progress", status.data);
+    dlf_bytes_free(&f->last);
     f->last = status;
     return ended ? HTTP_END : HTTP_IDLE;
 }
 
 static void close_feed(http_stream *stream)
 {
-    json_decref(((feed *)stream)->last);
+    dlf_bytes_free(&((feed *)stream)->last);
     free(stream);
 }
 
@@ -60,7 +58,7 @@ void api_job_events(http_request *request)
     feed *f = malloc(sizeof *f);
 
     if (f)
-        *f = (feed){{send_event, close_feed}, request, record.number, NULL};
+        *f = (feed){{send_event, close_feed}, request, record.number, {0}};
     http_answer_stream(request, "text/event-stream", (http_stream *)f);
     /* Tells nginx, as a proxy, not to hold the events back. */
     http_add_header(request, "X-Accel-Buffering", "no");

@@ -9,26 +9,18 @@
 enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000 };
 
 /* Ends the transaction, and answers with the job and its definition. That may be large, so it goes
- * out as it is stored, in place of the closing brace. */
+ * out as it is stored. */
 static bool answer_with_job(http_request *request, txn *t, unsigned status, job_record *record)
 {
     static const char key[] = ",\"definition\":";
-    json_t *json = api_describe_job(api_of(request), t, record);
     dlf_bytes body = {0};
 
-    json_write(&body, json);
-    json_decref(json);
-    body.size -= body.size > 0;
+    api_write_status(api_of(request), t, record, &body);
     dlf_bytes_append(&body, key, strlen(key));
     if (!documents_get(t, record->number, "settled", &body))
         documents_get(t, record->number, "definition", &body);
     dlf_bytes_append(&body, "}\n", 2);
-    const bool committed = api_end(request, t);
-
-    if (committed)
-        http_answer(request, status, "application/json", &body);
-    dlf_bytes_free(&body);
-    return committed;
+    return api_end_with(request, t, status, "application/json", &body);
 }
 
 /* Whether the key has been used before; if it was for another request, this fails too. */
@@ -116,24 +108,25 @@ void api_job_list(http_request *request)
         !http_query_number(request, "cursor", 0, cursor, true, &cursor) ||
         !http_query_choice(request, "state", job_state_names, state, &state))
         return;
-    json_t *list = json_array(), *next = json_null();
+    const char *wanted = state < DLF_COUNT(job_state_names) ? job_state_names[state] : NULL;
+    const char *owner = http_query(request, "owner");
+    int64_t before = (int64_t)cursor;
+    dlf_bytes body = {0};
     txn t = txn_read(api_of(request)->store, &err);
 
-    for (int64_t before = (int64_t)cursor; jobs_previous(
-             &t, before, state < DLF_COUNT(job_state_names) ? job_state_names[state] : NULL,
-             http_query(request, "owner"), &record);
-         before = record.number) {
-        if ((double)json_array_size(list) == limit) {
-            next = json_sprintf("%lld", (long long)before);
-            break;
-        }
-        json_array_append_new(list, api_describe_job(api_of(request), &t, &record));
+    dlf_bytes_print(&body, "{\"jobs\":[");
+    for (size_t k = 0; k < (size_t)limit && jobs_previous(&t, before, wanted, owner, &record);
+         k++) {
+        dlf_bytes_append(&body, ",", k > 0);
+        api_write_status(api_of(request), &t, &record, &body);
+        dlf_bytes_append(&body, "}", 1);
+        before = record.number;
     }
-    json_t *page = json_pack("{s:o, s:o}", "jobs", list, "next", next);
-
-    if (api_end(request, &t))
-        http_answer_json(request, 200, json_incref(page));
-    json_decref(page);
+    if (jobs_previous(&t, before, wanted, owner, &record))
+        dlf_bytes_print(&body, "],\"next\":\"%lld\"}\n", (long long)before);
+    else
+        dlf_bytes_print(&body, "],\"next\":null}\n");
+    api_end_with(request, &t, 200, "application/json", &body);
 }
 
 void api_job_get(http_request *request)

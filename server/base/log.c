@@ -4,13 +4,18 @@
 
 #include <jansson.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
 /* More hex digits in a row than any id has: a token, in a path where a user put it by mistake. */
 enum { SECRET_DIGITS = 40 };
-enum { LONGEST_LINE = 1024 };
+enum { LONGEST_LINE = 1024, BUFFER_BYTES = 1 << 15 };
+
+/* A kill can lose the routine lines of this long. */
+static const double gathering_seconds = 0.01;
+static _Atomic double flushed_at;
 
 static void hide_secrets(char *line)
 {
@@ -27,28 +32,57 @@ static void hide_secrets(char *line)
     }
 }
 
-void log_line(const char *format, ...)
+DLF_PRINTF(1, 0) static void write_line(const char *format, va_list arguments)
 {
     char whole[CLOCK_TEXT_SIZE + LONGEST_LINE];
     char *line = whole + strlen(clock_format(clock_now(), whole));
-    va_list arguments;
-    bool ascii = true;
 
     *line++ = ' ';
-    va_start(arguments, format);
     vsnprintf(line, LONGEST_LINE, format, arguments);
-    va_end(arguments);
-    char *end = line + strlen(line);
+    json_t *as_utf8 = json_string(line);
+    char *end = line;
 
-    for (const char *c = line; c < end; c++)
-        ascii &= (unsigned char)*c <= 0x7f;
-    json_t *as_utf8 = ascii ? NULL : json_string(line);
-
-    for (char *c = line; c < end; c++)
-        if ((unsigned char)*c < ' ' || *c == '\x7f' || (!as_utf8 && (unsigned char)*c > 0x7f))
-            *c = '?';
+    for (; *end; end++)
+        if ((unsigned char)*end < ' ' || *end == '\x7f' || (!as_utf8 && (unsigned char)*end > 0x7f))
+            *end = '?';
     json_decref(as_utf8);
     hide_secrets(line);
     *end++ = '\n';
     fwrite(whole, 1, (size_t)(end - whole), stderr);
+}
+
+void log_setup(void)
+{
+    static char buffer[BUFFER_BYTES];
+
+    setvbuf(stderr, buffer, _IOFBF, sizeof buffer);
+}
+
+void log_flush(void)
+{
+    fflush(stderr);
+}
+
+void log_line(const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    write_line(format, arguments);
+    va_end(arguments);
+    log_flush();
+}
+
+void log_routine(const char *format, ...)
+{
+    const double now = clock_steady();
+    va_list arguments;
+
+    va_start(arguments, format);
+    write_line(format, arguments);
+    va_end(arguments);
+    if (now < flushed_at + gathering_seconds)
+        return;
+    flushed_at = now;
+    log_flush();
 }

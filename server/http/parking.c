@@ -73,7 +73,8 @@ void parking_watch(parking *p, waiter *w, int64_t topic, bool minor)
     w->topic = topic;
     w->minor = minor;
     w->signalled = false;
-    if (!w->link) {
+    if (!w->watching) {
+        w->watching = true;
         w->next = p->waiters;
         if (w->next)
             w->next->link = &w->next;
@@ -85,13 +86,13 @@ void parking_watch(parking *p, waiter *w, int64_t topic, bool minor)
 
 void parking_forget(parking *p, waiter *w)
 {
+    if (!w->watching)
+        return;
+    w->watching = false;
     pthread_mutex_lock(&p->lock);
-    if (w->link) {
-        *w->link = w->next;
-        if (w->next)
-            w->next->link = w->link;
-        w->link = NULL;
-    }
+    *w->link = w->next;
+    if (w->next)
+        w->next->link = w->link;
     pthread_mutex_unlock(&p->lock);
 }
 

@@ -10,8 +10,9 @@ typedef struct waiter {
     int socket;
     int64_t topic;
     bool minor, signalled, suspended;
+    bool watching; /* only its request touches this, so it needs no lock */
     double deadline;
-    struct waiter *next, **link; /* `link` is NULL unless it is watching */
+    struct waiter *next, **link;
 } waiter;
 
 typedef struct {

@@ -200,10 +200,10 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
     const double seconds = clock_steady() - request->started;
     const size_t tenths = (size_t)lround(1e4 * seconds);
 
-    log_line("%s %u %zu.%zu ms %s%s%s%s", request->summary, request->status, tenths / 10,
-             tenths % 10, *request->caller.user ? request->caller.user : "-",
-             reason == MHD_REQUEST_TERMINATED_COMPLETED_OK ? "" : " (cut short)",
-             request->fault ? ": " : "", request->fault ? request->fault : "");
+    log_routine("%s %u %zu.%zu ms %s%s%s%s", request->summary, request->status, tenths / 10,
+                tenths % 10, *request->caller.user ? request->caller.user : "-",
+                reason == MHD_REQUEST_TERMINATED_COMPLETED_OK ? "" : " (cut short)",
+                request->fault ? ": " : "", request->fault ? request->fault : "");
     http_tally(request, seconds);
     if (reason != MHD_REQUEST_TERMINATED_COMPLETED_OK)
         link_close(request->link);

@@ -27,7 +27,8 @@ struct store {
     size_t page_size;
     pthread_mutex_t write_lock, reader_lock;
     connection *writer, *readers;
-    bool synced;   /* whether the writer waits for the disk at each commit */
+    const volatile uint64_t *stamp; /* in the index of the log; or NULL */
+    bool synced;                    /* whether the writer waits for the disk at each commit */
     bool doubtful; /* whether a sync of the log has failed since it was last emptied */
 };
 
@@ -35,11 +36,15 @@ struct store {
 connection *connection_open(const char *path, bool writing, dlf_error *err);
 void connection_close(connection *c);
 
-/* The write-ahead log, in journal.c. The others need `write_lock`. */
+/* The write-ahead log, in journal.c. Emptying and noting need `write_lock`. */
 void journal_start(store *self);
 
 /* Moves the whole log into the database, unless readers are in the way. Gives SQLite's code. */
 int journal_empty(store *self);
+
+/* Needs no lock. It changes with each commit, by any process, before a reader can see that commit.
+ * So what was read after it was taken is true for as long as it stays the same. 0 if unknown. */
+uint64_t journal_stamp(const store *self);
 
 /* Call with the code of each of the writer's failures. */
 void journal_note(store *self, int code);

@@ -34,10 +34,31 @@ int journal_empty(store *self)
     return code;
 }
 
+/* The log's index is memory that all connections share. A commit takes effect by rewriting its
+ * header, which counts the commits and ends in a checksum of itself (sqlite.org/walformat.html). */
+static void find_stamp(store *self)
+{
+    enum { INDEX_BLOCK_BYTES = 32768, CHECKSUM_OFFSET = 40 };
+
+    sqlite3_file *file = NULL;
+    volatile void *header = NULL;
+
+    sqlite3_file_control(self->writer->db, "main", SQLITE_FCNTL_FILE_POINTER, &file);
+    if (file->pMethods->xShmMap(file, 0, INDEX_BLOCK_BYTES, false, &header) == SQLITE_OK && header)
+        self->stamp = (const volatile uint64_t *)header + CHECKSUM_OFFSET / sizeof(uint64_t);
+}
+
+/* SQLite's own readers take no lock for the header either. */
+__attribute__((no_sanitize("thread"))) uint64_t journal_stamp(const store *self)
+{
+    return self->stamp ? *self->stamp : 0;
+}
+
 /* A killed daemon may have left a commit that is readable but not on the disk, and a client that
  * repeats its request would be told that it is stored. */
 void journal_start(store *self)
 {
     sqlite3_wal_hook(self->writer->db, after_commit, self);
     journal_empty(self);
+    find_stamp(self);
 }

@@ -1,12 +1,19 @@
 #include "server/store/tokens.h"
 
 #include "server/base/clock.h"
+#include "server/store/connection.h"
 #include "server/store/query.h"
 
 #include <stdio.h>
 #include <string.h>
 
-enum { SECRET_BYTES = 32 };
+enum { SECRET_BYTES = 32, REMEMBERED = 16 };
+
+typedef struct {
+    uint64_t stamp;
+    token_record record;
+    char hash[CRYPTO_HEX_SIZE];
+} remembered_token;
 
 const char *const role_names[] = {"admin", "member", "worker", "viewer"};
 
@@ -23,6 +30,12 @@ static bool read_record(txn *t, token_record *out)
         out->role++;
     query_run(t);
     return true;
+}
+
+static bool find_by_hash(txn *t, const char *hash, token_record *out)
+{
+    query(t, "SELECT" RECORD "FROM tokens WHERE sha256 = ?", "t", hash);
+    return read_record(t, out);
 }
 
 /* A hash of the two, with a line break between them, which no header can hold. */
@@ -55,23 +68,39 @@ void tokens_add(txn *t, token_record *record, const char *request, char secret[C
 
 bool tokens_find_made(txn *t, const char *request, token_record *out, char secret[CRYPTO_HEX_SIZE])
 {
-    char request_hash[CRYPTO_HEX_SIZE];
+    char hash[CRYPTO_HEX_SIZE], request_hash[CRYPTO_HEX_SIZE];
 
     hash_together("", request, request_hash);
     query(t, "SELECT salt FROM tokens WHERE request = ?", "t", request_hash);
     if (!query_next(t))
         return false;
     hash_together(query_text(t, 0), request, secret);
-    return tokens_find(t, secret, out);
+    crypto_sha256(secret, strlen(secret), hash);
+    return find_by_hash(t, hash, out);
 }
 
-bool tokens_find(txn *t, const char *secret, token_record *out)
+dlf_status tokens_identify(store *s, const char *secret, token_record *out, dlf_error *err)
 {
+    static _Thread_local remembered_token remembered[REMEMBERED];
+    const uint64_t stamp = journal_stamp(s);
     char hash[CRYPTO_HEX_SIZE];
 
     crypto_sha256(secret, strlen(secret), hash);
-    query(t, "SELECT" RECORD "FROM tokens WHERE sha256 = ?", "t", hash);
-    return read_record(t, out);
+    remembered_token *last = &remembered[(size_t)(hash[0] + 7 * hash[1]) % REMEMBERED];
+
+    if (stamp && last->stamp == stamp && strcmp(last->hash, hash) == 0) {
+        *out = last->record;
+        return DLF_OK;
+    }
+    txn t = txn_read(s, err);
+
+    if (!find_by_hash(&t, hash, out))
+        txn_fail(&t, DLF_ENOTFOUND, "the token is not valid");
+    if (txn_end(&t))
+        return t.status;
+    *last = (remembered_token){stamp, *out, ""};
+    memcpy(last->hash, hash, sizeof hash);
+    return DLF_OK;
 }
 
 bool tokens_next(txn *t, int64_t id, const char *user, token_record *out)

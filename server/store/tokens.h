@@ -23,7 +23,9 @@ typedef struct {
 void tokens_add(txn *t, token_record *record, const char *request, char secret[CRYPTO_HEX_SIZE]);
 bool tokens_find_made(txn *t, const char *request, token_record *out, char secret[CRYPTO_HEX_SIZE]);
 
-bool tokens_find(txn *t, const char *secret, token_record *out);
+/* Who holds the token now; or DLF_ENOTFOUND. It needs no transaction if this thread has looked the
+ * token up since the last commit. */
+dlf_status tokens_identify(store *s, const char *secret, token_record *out, dlf_error *err);
 
 /* The first token from this id on: of one user, or of any if that is NULL. */
 bool tokens_next(txn *t, int64_t id, const char *user, token_record *out);

@@ -1,8 +1,10 @@
 """Tokens, roles, owners, browsers and TLS."""
 
 import re
+import sqlite3
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -155,6 +157,20 @@ def test_tokens_are_random_and_are_neither_stored_nor_logged(daemon):
     assert daemon.database.stat().st_mode & 0o007 == 0
     for path in (daemon.database, Path(f"{daemon.database}-wal"), daemon.log):
         assert not any(token.encode() in path.read_bytes() for token in tokens)
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_token_in_constant_use_is_refused_as_soon_as_it_is_revoked(own_daemon, by_hand):
+    with own_daemon() as daemon:
+        erin = daemon.user("erin")
+        for _ in range(3):
+            erin.get("/identity")
+        if by_hand:
+            with closing(sqlite3.connect(daemon.database)) as database, database:
+                database.execute("DELETE FROM tokens WHERE user = 'erin'")
+        else:
+            daemon.request("DELETE", f"/tokens/{erin.token_id}", 204)
+        erin.request("GET", "/identity", 401)
 
 
 def test_revoking_ends_a_wait_and_a_stream_at_once(daemon):

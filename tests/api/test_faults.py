@@ -4,6 +4,7 @@ import contextlib
 import os
 import resource
 import signal
+import socket
 import sqlite3
 import subprocess
 
@@ -155,3 +156,9 @@ def test_the_metrics_and_the_log_count_each_request_once(own_daemon):
     assert values["delfid_storage_bytes",] == pytest.approx(daemon.database.stat().st_size, rel=0.2)
     lines = [line.split()[1:4] for line in daemon.log.read_text().splitlines() if " /v1/" in line]
     assert len(lines) == 6 and lines[0] == ["POST", "/v1/jobs", "201"]
+
+
+def test_the_last_of_a_burst_of_requests_is_logged_without_another(own_daemon):
+    with own_daemon() as daemon, socket.create_connection(("127.0.0.1", daemon.port)) as link:
+        link.sendall(b"GET /v1/health HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)
+        eventually(lambda: daemon.log.read_text().count("GET /v1/health 200") == 20)

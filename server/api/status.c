@@ -1,0 +1,88 @@
+/* A job's status. It is written as text, since a tree of JSON would take a fifth of a poll. */
+#include "core/base/sizes.h"
+#include "server/api/api.h"
+#include "server/base/chars.h"
+#include "server/jobs/failures.h"
+#include "server/jobs/tasks.h"
+#include "server/store/shares.h"
+#include "server/store/space.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+/* What holds an unfinished job up is worked out anew each time, and goes in its `error`. */
+static json_t *explain_delay(txn *t, job_record *record)
+{
+    const bool shared = !record->waiting || shares_allow(t, record->simulator, record->owner);
+    dlf_error why;
+
+    if (!shared)
+        snprintf(record->error, sizeof record->error,
+                 "the simulator %s is no longer shared with %s; the job waits until it is",
+                 record->simulator, record->owner);
+    json_t *waiting = record->waiting ? tasks_waiting(t, record) : json_null();
+
+    if (space_is_exhausted(t, record->owner, &why))
+        snprintf(record->error, sizeof record->error, "paused, and will go on by itself: %.700s",
+                 why.message);
+    else if (shared && json_is_true(json_object_get(waiting, "abandoned")))
+        snprintf(record->error, sizeof record->error,
+                 "no worker of %s has served this job since %s; start one, or cancel the job",
+                 record->simulator, json_string_value(json_object_get(waiting, "served_at")));
+    return waiting;
+}
+
+/* Each of these writes `before` as it is, and then a value. This one steals it. */
+static void put(dlf_bytes *out, const char *before, json_t *value)
+{
+    dlf_bytes_append(out, before, strlen(before));
+    json_write(out, value);
+    json_decref(value);
+}
+
+static void put_count(dlf_bytes *out, const char *before, size_t count)
+{
+    char digits[24];
+
+    dlf_bytes_append(out, before, strlen(before));
+    dlf_bytes_append(out, digits, (size_t)(chars_of_number(digits, count, 1) - digits));
+}
+
+static json_t *unless_empty(const char *text)
+{
+    return json_of_text(*text ? text : NULL);
+}
+
+void api_write_status(const api_context *api, txn *t, job_record *record, dlf_bytes *out)
+{
+    const job_progress *progress = &record->progress;
+    const double stored = progress->fraction;
+    const bool delayed = !job_has_ended(record->state) && !scheduler_update(api->scheduler, record);
+
+    put(out, "{\"id\":", json_of_text(record->id));
+    put(out, ",\"name\":", json_of_text(record->name));
+    put(out, ",\"owner\":", json_of_text(record->owner));
+    put(out, ",\"from\":", unless_empty(record->parent));
+    put(out, ",\"state\":", json_of_text(job_state_names[record->state]));
+    put(out, ",\"stage\":", json_of_text(progress->stage));
+    put(out, ",\"progress\":", json_real(floor(1e4 * fmax(stored, progress->fraction)) / 1e4));
+    put_count(out, ",\"round\":", progress->round);
+    put_count(out, ",\"simulations\":{\"done\":", record->simulations);
+    put_count(out, ",\"planned\":", record->budget);
+    put_count(out, ",\"compression\":", record->for_compression);
+    put_count(out, ",\"training\":",
+              record->budget -
+                  dlf_min(record->for_compression + record->for_calibration, record->budget));
+    put_count(out, ",\"calibration\":", record->for_calibration);
+    put(out, "},\"waiting\":", delayed ? explain_delay(t, record) : json_null());
+    put(out, ",\"simulator\":", unless_empty(record->simulator));
+    put(out, ",\"simulator_version\":", json_of_text(record->has_version ? record->version : NULL));
+    put(out, ",\"error\":", unless_empty(record->error));
+    put(out, ",\"failures\":", *record->simulator ? failures_of(t, record->number) : json_array());
+    put(out, ",\"created_at\":", json_of_time(record->created_at));
+    put(out, ",\"started_at\":", json_of_time(record->started_at));
+    put(out, ",\"finished_at\":", json_of_time(record->finished_at));
+    put(out, ",\"cpu_seconds\":", json_real(round(1e3 * progress->cpu_seconds) / 1e3));
+    put_count(out, ",\"storage\":", record->storage);
+}
