@@ -6,9 +6,9 @@ const keyOf = (job) => `${job.id} ${job.state === "succeeded"}`;
 
 async function read(job) {
   if (job.state !== "succeeded") return { model: (await get(`/jobs/${job.id}`)).definition.model.type };
-  const { parameters, posterior, warnings, observations, provenance } = await get(`/jobs/${job.id}/result`);
+  const { parameters, posterior, warnings, compression, observations, provenance } = await get(`/jobs/${job.id}/result`);
   const { model, priors } = provenance.definition;
-  return { model: model.type, parts: model.jobs, priors, parameters, posterior, warnings, observations };
+  return { model: model.type, parts: model.jobs, priors, parameters, posterior, warnings, compression, observations };
 }
 
 /** Undefined until `readBriefs` has it. */

@@ -2,7 +2,6 @@
 import { card, h, table } from "./dom.js";
 import { count } from "./format.js";
 
-const IMPROBABLE = 0.003;
 const COMPRESSIONS = {
   none: "The data were used as they are.",
   score: "The data were compressed to the score of a normal likelihood.",
@@ -11,29 +10,41 @@ const COMPRESSIONS = {
   imnn: "The data were compressed by an information-maximising network.",
 };
 
-function chance(name, p, question) {
-  return p != null && [name, `p = ${p.toPrecision(2)}`, p >= IMPROBABLE, question];
+function measure(name, value, meaning) {
+  return h("p", {}, h("strong", {}, `${name}: ${value}.`), ` ${meaning}`);
 }
 
-export function checks({ diagnostics, compression, simulations, rounds, warnings, prior_fit: priors = [] }) {
+function chance(name, p, meaning) {
+  return p != null && measure(name, `p = ${p.toPrecision(2)}`, meaning);
+}
+
+/** The server alone knows its limits, so each check is what one code of warning stands for. */
+function rowsOf({ diagnostics, warnings, prior_fit: priors = [] }) {
   const { ess, r_hat: rHat, fit, observation } = diagnostics;
-  const rows = [
-    chance("Fit of the learned density", fit.p_value,
-      `The chance that a correct density would describe ${count(fit.held_out, "held-out simulation")} this badly, or worse.`),
-    chance("Observed summaries", observation.summaries_p_value,
-      "The chance that a simulation has summaries as unusual as the observation's."),
-    chance("Observed raw data", observation.data_p_value,
-      "The chance that a simulation lies as far from its best fit as the observation does. A small one points to outliers or a missing effect."),
-    rHat != null && ["Sampler", `R-hat ${rHat.toFixed(3)}`, !warnings.some(({ code }) => code === "sampler_not_mixed"),
-      `Chains that agree give 1. The samples are worth ${count(Math.round(ess), "independent draw")}.`],
-    ...priors.map(({ parameters, gap, gap_by_chance: byChance }) => [`Prior of ${parameters.join(", ")}`, `gap ${gap.toFixed(3)}`,
-      gap <= byChance + 0.05, "The largest difference between the distribution functions of its samples and of the density that was fitted to them."]),
-  ].filter(Boolean);
+  return [
+    ["Learned densities", "poor_fit",
+      chance("Held-out fit", fit.p_value, `The chance that a correct density would describe ${count(fit.held_out, "held-out simulation")} this badly, or worse.`),
+      ...priors.map(({ parameters, gap }) => measure(`Prior of ${parameters.join(", ")}`, `gap ${gap.toFixed(3)}`,
+        "The largest difference between the distribution functions of its samples and of the density that was fitted to them."))],
+    ["Observation", "observation_outside_simulations",
+      chance("Summaries", observation.summaries_p_value, "The chance that a simulation has summaries as unusual as the observation's."),
+      chance("Raw data", observation.data_p_value,
+        "The chance that a simulation lies as far from its best fit as the observation does. A small one points to outliers or a missing effect.")],
+    ["Sampler", "sampler_not_mixed",
+      rHat != null && measure("R-hat", rHat.toFixed(3), `Chains that agree give 1. The samples are worth ${count(Math.round(ess), "independent draw")}.`)],
+  ].filter(([, , ...measures]) => measures.some(Boolean)).map(([name, code, ...measures]) => [name,
+    warnings.some((warning) => warning.code === code)
+      ? [h("span", { class: "badge error" }, "failed"), h("small", {}, "see its warning")] : h("span", { class: "badge good" }, "passed"),
+    measures]);
+}
+
+export function checks(result) {
+  const { compression, simulations, rounds } = result;
+  const rows = rowsOf(result);
   const method = compression?.direct ? "The likelihood of the raw data was learned, passed its test of calibration, and was sampled directly."
     : COMPRESSIONS[compression?.type];
-  return card("Checks",
+  return (rounds.length > 0 || rows.length > 0) && card("Checks",
     rounds.length > 0 && h("p", {}, method, ` The job made ${count(simulations.total, "simulation")}, and reused ${simulations.reused.toLocaleString("en")}.`),
-    rows.length > 0 && table("Checks", ["Check", "Value", "Meaning"], rows.map(([name, value, passed, meaning]) =>
-      [name, h("span", { class: `badge ${passed ? "good" : "error"}` }, `${value}: ${passed ? "passed" : "failed"}`), meaning])),
-    h("p", { class: "quiet" }, `A p-value fails below ${IMPROBABLE}. Above that, a larger one is no better than a smaller.`));
+    rows.length > 0 && [table("Checks", ["Check", "Outcome", "What was measured"], rows),
+      h("p", { class: "quiet" }, "Only a very small p-value fails. Among the others, a larger one is no better than a smaller.")]);
 }

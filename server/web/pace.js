@@ -8,11 +8,12 @@ export class Pace {
 
   /** @returns {number | null} The seconds left, or null while they are not known. */
   left(job, now) {
+    const stopped = job.state !== "running" || job.waiting?.needs_worker;
     const { done, planned } = job.simulations;
     const simulating = job.simulator !== null && done < planned;
     const [made, whole] = simulating ? [done, planned] : [job.progress, 1];
-    if (job.state !== "running" || job.waiting?.needs_worker || this.#latest?.whole !== whole) this.#first = this.#latest = null;
-    if (job.state !== "running" || job.waiting?.needs_worker) return null;
+    if (stopped || this.#latest?.whole !== whole) this.#first = this.#latest = null;
+    if (stopped) return null;
     if (made !== this.#latest?.made) {
       // Results come in batches, so only the moment of a change dates a count.
       const changed = this.#latest !== null;

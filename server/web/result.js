@@ -43,18 +43,18 @@ function parts({ parts: list, tension }) {
 }
 
 async function mostUnusual(job) {
-  const { parameters, mean, sd, p_value: chances, outside } = await get(`/jobs/${job.id}/posteriors`);
+  const { parameters, mean, sd, p_value: chances, outside, row } = await get(`/jobs/${job.id}/posteriors`);
   const rows = [...chances.keys()].filter((k) => chances[k] !== null).sort((a, b) => chances[a] - chances[b]).slice(0, 10);
   const names = parameters.slice(0, 4);
   return rows.length > 0 && [h("h3", {}, "The most unusual"),
-    table("The most unusual", ["Row, from 0", "p-value", ...names], rows.map((k) => [String(k),
+    table("The most unusual", ["Row, from 0", "p-value", ...names], rows.map((k) => [String(row?.[k] ?? k),
       chances[k].toPrecision(2) + (outside[k] ? ", outside" : ""),
       ...names.map((_, j) => `${measured(mean[k][j], sd[k][j])} ± ${measured(sd[k][j], sd[k][j])}`)])),
     h("p", { class: "quiet" }, "A p-value is the chance that a simulation is more unusual. Among many sound objects, some have a small one.")];
 }
 
 async function observations(job, { observations: many }) {
-  const facts = [["With a p-value under 0.003", many.improbable], ["Outside the simulations", many.outside], ["With missing data", many.missing]];
+  const facts = [["With a very small p-value", many.improbable], ["Outside the simulations", many.outside], ["With missing data", many.missing]];
   return card(`Posteriors of ${count(many.count, "observation")}`,
     h("dl", { class: "facts" }, facts.map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value.toLocaleString("en"))))),
     many.count <= MOST_LISTED && await mostUnusual(job));

@@ -9,8 +9,8 @@ const KINDS = {
   sampler_not_mixed: ["The sampler has not mixed", true],
   repeated_outputs: ["The simulator repeats its noise", true],
   tension: ["The parts disagree", true],
-  not_converged: ["More simulations are needed", false],
-  information_lost: ["The posterior is wider than the data allow", false],
+  not_converged: ["The posterior has not converged", true],
+  information_lost: ["The summaries have lost information", false],
   dropped_tasks: ["Unanswered tasks were left out", false],
   invalid_simulations: ["Some simulations had no answer", false],
   constant_data: ["Some data never changed", false],
@@ -20,8 +20,10 @@ const KINDS = {
 export const titleOf = (code) => KINDS[code]?.[0] ?? code.replaceAll("_", " ");
 
 /** @returns {{tone: "good" | "warning" | "error", label: string, text: string}} */
-export function verdictOf({ warnings }) {
-  if (warnings.some(({ code }) => KINDS[code]?.[1])) {
+export function verdictOf({ warnings, compression }) {
+  // A learned compression that loses information only widens a posterior. A score may have missed it.
+  const misplaced = (code) => code === "information_lost" && compression?.type === "score";
+  if (warnings.some(({ code }) => KINDS[code]?.[1] || misplaced(code))) {
     return { tone: "error", label: "do not trust", text: "Do not trust this result until the warnings below are dealt with." };
   }
   return warnings.length > 0

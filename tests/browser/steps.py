@@ -23,6 +23,20 @@ def expect_plot(page, kind):
     return image.get_attribute("src")
 
 
+def switch_theme(page, *plots):
+    """Waits until those have been drawn again."""
+    before = {kind: expect_plot(page, kind) for kind in plots}
+    click(page, "Light or dark")
+    for kind, address in before.items():
+        expect(page.locator(f"figure.{kind} img")).not_to_have_attribute("src", address)
+        expect_plot(page, kind)
+
+
+def expect_only_text(page):
+    expect(page.locator("main")).to_contain_text(MARKUP)
+    assert page.locator("main b, main img:not(figure *)").count() == 0
+
+
 def shown_job(page, daemon, other_than=None):
     expect(page).to_have_url(re.compile(rf"#/jobs/(?!{other_than})\w+"))
     return Job(daemon, re.search(r"jobs/(\w+)", page.url)[1])

@@ -7,15 +7,19 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import MARKUP, PHONE, click, expect_plot, saved, shown_job
+from tests.browser.steps import (
+    MARKUP,
+    PHONE,
+    click,
+    expect_only_text,
+    expect_plot,
+    saved,
+    shown_job,
+    switch_theme,
+)
 from tests.harness.daemon import ROOT
 from tests.harness.linear import linear_job, normal, small_job, uniform
 from tests.harness.remote import lease, nested, remote_job, run_remote
-
-
-def expect_only_text(page):
-    expect(page.locator("main")).to_contain_text(MARKUP)
-    assert page.locator("main b, main img:not(figure *)").count() == 0
 
 
 def test_the_list_sorts_shows_descent_and_compares_and_combines(own_daemon, visit, shoot):
@@ -109,7 +113,8 @@ def test_the_fit_is_shown_as_a_map_a_histogram_or_a_series(daemon, visit, shoot)
 
     data = simulator({"flux": 12}, np.random.default_rng(0))
     definition = remote_job([uniform("flux", 0, 30)], data, inference={"simulations": 1000})
-    job = run_remote(daemon, definition | {"observation": nested(data)}, simulator)
+    definition |= {"observation": nested(data), "name": MARKUP, "labels": {"flux": MARKUP}}
+    job = run_remote(daemon, definition, simulator)
     page = visit(daemon, f"jobs/{job.id}")
     for view in ("map", "histogram", "series"):
         before = expect_plot(page, "fit")
@@ -118,7 +123,11 @@ def test_the_fit_is_shown_as_a_map_a_histogram_or_a_series(daemon, visit, shoot)
         with page.expect_download() as started:
             page.locator("figure.fit").get_by_role("button", name="Save as SVG").click()
         assert f'data-y="{view}"' in started.value.path().read_text()
+        expect_only_text(page)
         shoot(page, f"fit-{view}")
+        switch_theme(page, "fit")
+        shoot(page, f"dark-fit-{view}")
+        switch_theme(page, "fit")
 
 
 @pytest.mark.parametrize("look", ["desk", "phone"])

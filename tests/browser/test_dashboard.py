@@ -9,12 +9,29 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.steps import MARKUP, PHONE, click, expect_plot, saved, shown_job
+from tests.browser.steps import (
+    MARKUP,
+    PHONE,
+    click,
+    expect_only_text,
+    expect_plot,
+    saved,
+    shown_job,
+    switch_theme,
+)
 from tests.harness import suites, supernovae
 from tests.harness.commands import environment
 from tests.harness.daemon import ROOT
 from tests.harness.linear import endless_job, linear_job, normal, small_job
-from tests.harness.remote import answers, lease, linear_simulator, remote_job, send, serve
+from tests.harness.remote import (
+    answers,
+    blind_score,
+    lease,
+    linear_simulator,
+    remote_job,
+    send,
+    serve,
+)
 
 
 def test_sign_in_upload_submit_read_and_download(own_daemon, visit, shoot):
@@ -169,7 +186,8 @@ def test_the_list_is_live_and_filtered_and_a_viewer_only_reads(own_daemon, visit
         for message in warned.warnings.values():
             expect(page.get_by_text(message)).to_be_visible()
         expect(page.get_by_text("The model cannot make these data").first).to_be_visible()
-        expect(page.get_by_role("row", name="Observed raw data")).to_contain_text("failed")
+        expect(page.get_by_role("row", name="Raw data")).to_contain_text("failed")
+        expect(page.get_by_role("row", name="R-hat")).to_contain_text("passed")
         expect_plot(page, "fit")
         shoot(page, "doubted")
         assert page.get_by_role("button", name=re.compile("Delete|Continue")).count() == 0
@@ -246,17 +264,44 @@ def test_every_view_on_a_phone_and_in_the_dark(daemon, visit, shoot, look):
 
 def test_a_table_with_no_observation_is_calibrated_and_shows_its_estimates(daemon, visit, shoot):
     points, data = suites.simulate(np.random.default_rng(0), 500)
-    job = daemon.run(suites.table_job(daemon, points, data, "npe"))
+    marked = {"name": MARKUP, "labels": dict.fromkeys(suites.NAMES, MARKUP)}
+    job = daemon.run(suites.table_job(daemon, points, data, "npe", **marked))
     page = visit(daemon)
     page.goto(f"{daemon.url}/#/jobs/{job.id}")
     expect(page.get_by_text("has no observation yet")).to_be_visible()
     page.get_by_role("button", name="Calibrate on held-out rows").click()
     expect_plot(page, "estimates")
     expect(page.get_by_text("Posteriors of 100 observations")).to_be_visible()
-    expect(page.get_by_label("The most unusual").locator("tbody tr")).to_have_count(10)
+    found = shown_job(page, daemon, job.id).get("posteriors")
+    unusual = [str(found["row"][k]) for k in np.argsort(found["p_value"], kind="stable")[:10]]
+    expect(page.get_by_label("The most unusual").locator("td:first-child")).to_have_text(unusual)
     expect(page.get_by_role("button", name="Posteriors, CSV")).to_be_visible()
     expect(page.get_by_role("button", name="Samples, CSV")).to_have_count(0)
+    expect_only_text(page)
     shoot(page, "estimates")
+    switch_theme(page, "coverage", "estimates")
+    shoot(page, "dark-estimates")
+
+
+def test_a_posterior_that_has_not_converged_is_not_to_be_trusted(daemon, visit, shoot):
+    inference = {"simulations": 60, "samples": 2500, "tolerance": 0.03}
+    job = daemon.run(small_job(name=MARKUP, inference=inference))
+    assert list(job.warnings) == ["not_converged"]
+    page = visit(daemon, f"jobs/{job.id}")
+    expect(page.locator(".verdict")).to_contain_text("Do not trust")
+    expect(page.get_by_label("Checks").locator(".badge")).to_have_text(["passed"] * 3)
+    expect_only_text(page)
+    switch_theme(page, "corner", "fit", "convergence")
+    shoot(page, "dark-unconverged")
+
+
+def test_a_score_that_loses_information_is_not_to_be_trusted(daemon, visit, shoot):
+    job = blind_score(daemon, name=MARKUP)
+    assert list(job.warnings) == ["information_lost"]
+    page = visit(daemon, f"jobs/{job.id}")
+    expect(page.locator(".verdict")).to_contain_text("Do not trust")
+    expect_only_text(page)
+    shoot(page, "blind-score")
 
 
 def test_a_combined_job_shows_its_parts_and_its_probabilities(daemon, visit, shoot):
