@@ -34,12 +34,13 @@ RECENT = {
 def run(name, calls, number):
     task = TASKS[name]
     names = [f"p{i}" for i in range(task.size)]
+    observation = read(name, number, task.observation).reshape(task.shape)
     definition = remote_job(
         [{"parameters": names, **task.prior}],
-        read(name, number, task.observation),
+        observation,
         inference={"simulations": calls, "samples": THINNING * 10000},
         seed=number,
-    )
+    ) | {"observation": observation.tolist()}
     with fresh_daemon() as daemon:
         job = daemon.submit(definition)
         while job.get()["state"] in ("queued", "running"):

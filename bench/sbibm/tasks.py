@@ -21,6 +21,7 @@ class Task:
     simulate: Callable
     folder: str = ""
     observation: str = "observation.csv"
+    shape: tuple = (-1,)
 
 
 def by_row(simulate):
@@ -122,7 +123,7 @@ TASKS = {
     "gaussian_linear_uniform": Task(10, box(1), gaussian_linear),
     "gaussian_mixture": Task(2, box(10), gaussian_mixture),
     "two_moons": Task(2, box(1), two_moons),
-    "slcp": Task(5, box(3), slcp),
+    "slcp": Task(5, box(3), slcp, shape=(4, 2)),
     "bernoulli_glm": Task(10, glm_prior(), glm),
     "bernoulli_glm_raw": Task(10, glm_prior(), glm_raw, "bernoulli_glm", "observation_raw.csv"),
     "sir": Task(2, log_normal(np.log([0.4, 0.125]), [0.5, 0.2]), sir),
