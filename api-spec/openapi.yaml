@@ -22,7 +22,7 @@ paths:
       security: []
       responses:
         "200":
-          description: It is.
+          description: The server is up.
           content:
             application/json:
               schema:
@@ -79,7 +79,7 @@ paths:
       summary: The server's state, for Prometheus
       responses:
         "200":
-          description: In its text format.
+          description: The metrics in Prometheus's text format.
           content:
             text/plain: {}
         default: *problem
@@ -139,7 +139,7 @@ paths:
       summary: The caller's tokens; for an admin, everyone's
       responses:
         "200":
-          description: Without their secrets.
+          description: The tokens without their secrets.
           content:
             application/json:
               schema:
@@ -481,7 +481,7 @@ paths:
       summary: The fiducial point, the Fisher matrix and the observation's summaries, unscaled
       responses:
         "200":
-          description: There as soon as the job has compressed its observation.
+          description: This is available as soon as the job has compressed its observation.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Compression"}
@@ -501,7 +501,7 @@ paths:
           schema: {type: boolean, default: false}
       responses:
         "200":
-          description: There while the job runs, and after it has ended in any way.
+          description: The rounds are available while the job runs, and after it has ended in any way.
           content:
             application/json:
               schema:
@@ -672,13 +672,13 @@ paths:
         - &shown
           name: parameters
           in: query
-          description: Names between commas, at most 32. By default, those of interest.
+          description: Up to 32 comma-separated names. By default, those of interest.
           schema: {type: string}
         - {name: nuisance, in: query, description: Show the nuisances too., schema: *flag}
         - &compare
           name: compare
           in: query
-          description: The ids of up to five jobs to overlay, between commas. Parameters are matched by name.
+          description: The comma-separated ids of up to five jobs to overlay. Parameters are matched by name.
           schema: {type: string}
         - name: rounds
           in: query
@@ -702,7 +702,7 @@ paths:
       operationId: plotConvergence
       x-roles: [admin, member, viewer]
       summary: Loss and posterior against the number of simulations
-      description: There from the end of the first round. A compared job that has no rounds shows as level lines.
+      description: This is available from the end of the first round. A compared job that has no rounds shows as level lines.
       parameters: [*shown, *compare, *truth, *theme]
       responses: *figure
   /jobs/{id}/plots/coverage.svg:
@@ -755,7 +755,7 @@ paths:
     put:
       operationId: shareSimulator
       x-roles: [admin, member]
-      summary: Say who else may spend the time of the caller's simulator
+      summary: Say who else may run jobs on the caller's simulator
       description: The list replaces the last. The jobs of a user who is left out get no more tasks done.
       requestBody:
         required: true
@@ -769,7 +769,7 @@ paths:
                 shared_with: {$ref: "#/components/schemas/Names", description: "Users; or * for every member."}
       responses:
         "200":
-          description: As it is now.
+          description: The simulator and the users that it is now shared with.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Simulator"}
@@ -791,11 +791,11 @@ paths:
               properties:
                 max: {type: integer, minimum: 1, maximum: 1000000, default: 50, description: A lease may hold fewer.}
                 wait: {type: number, minimum: 0, maximum: 3600, default: 0, description: Seconds to wait for tasks.}
-                seconds: {type: number, minimum: 0.01, maximum: 2592000, default: 300, description: Until its tasks go out again.}
+                seconds: {type: number, minimum: 0.01, maximum: 2592000, default: 300, description: The seconds until its unanswered tasks go out again.}
                 version:
                   type: [string, "null"]
                   maxLength: 200
-                  description: A label for the simulator's code. A job keeps that of its first result, and serves no other.
+                  description: A label for the simulator's code. A job records the label of its first result, and then gives no tasks to workers with another.
       responses:
         "201":
           description: The lease.
@@ -1090,7 +1090,7 @@ components:
       required: [type, design]
       properties:
         type: {const: linear_gaussian}
-        design: {$ref: "#/components/schemas/Array", description: Data by parameters.}
+        design: {$ref: "#/components/schemas/Array", description: A row for each datum and a column for each parameter.}
         parameters:
           $ref: "#/components/schemas/Names"
           description: The design's columns. By default its header, or else the priors and then the fixed parameters.
@@ -1324,14 +1324,15 @@ components:
             joint_fallback:
               type: boolean
               description: >-
-                Whether a remote or prerun job may learn the likelihood of all its parameters in
-                place of hardening. On by default, unless the job names a hardening.
-            simulations: {type: integer, minimum: 0, description: How much of the budget it may spend.}
-            mean: {$ref: "#/components/schemas/Array", description: "Of the data at the fiducial point; with derivatives and covariance."}
-            derivatives: {$ref: "#/components/schemas/Array", description: "Of the mean: data by parameters."}
-            covariance: {$ref: "#/components/schemas/Array", description: Of the data. It may be given alone.}
+                Whether a job may learn the likelihood of all its parameters in place of hardening.
+                It is on by default, unless the job names a hardening or a preset. A built-in model
+                has it only with a learned compression, or with nuisances whose priors are far from normal.
+            simulations: {type: integer, minimum: 0, description: How many calls of the budget the compression may spend.}
+            mean: {$ref: "#/components/schemas/Array", description: "The data's mean at the fiducial point. It needs derivatives and covariance too."}
+            derivatives: {$ref: "#/components/schemas/Array", description: "The mean's derivatives, with a row for each datum and a column for each parameter."}
+            covariance: {$ref: "#/components/schemas/Array", description: The data's covariance. It may be given alone.}
             covariance_derivatives:
-              description: Whether to estimate them, by default if they matter; or a matrix for each named parameter.
+              description: Whether to estimate the covariance's derivatives; or a matrix for each named parameter. By default they are estimated, and kept if they matter.
               anyOf:
                 - {type: boolean}
                 - {type: object, additionalProperties: *array}
@@ -1358,7 +1359,7 @@ components:
                       components: {type: integer, minimum: 1, maximum: 16, description: Of an mdn.}
                       transforms: {type: integer, minimum: 1, maximum: 16, description: Of a maf.}
             preset: {enum: [paper, paper_pretrained]}
-            simulations: {type: integer, minimum: 0, description: The budget.}
+            simulations: {type: integer, minimum: 0, description: The budget of simulator calls. It includes the compression's.}
             rounds: {type: integer, minimum: 1}
             tolerance:
               description: The job stops once every mean_error is below this fraction of its sd.
@@ -1383,7 +1384,7 @@ components:
         simulations:
           type: object
           required: [done, planned, compression, training, calibration]
-          description: New ones. All but the first are known from submission on; with a tolerance they are caps.
+          description: The job's new simulations. All the counts but `done` are known at submission, though a switch by `auto` moves calls between compression and training. With a tolerance they are caps.
           properties:
             done: *count
             planned: *count
@@ -1393,7 +1394,7 @@ components:
         waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
         simulator: {type: [string, "null"], description: "USER/NAME, if workers make its simulations."}
         simulator_version: {type: [string, "null"]}
-        error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error, a want of workers, a cap on storage or a full disk."}
+        error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error, a lack of workers, a cap on storage or a full disk."}
         failures: {$ref: "#/components/schemas/Failures"}
         created_at: {type: string, format: date-time}
         started_at: {type: [string, "null"], format: date-time}
@@ -1413,7 +1414,7 @@ components:
           interval68: {$ref: "#/components/schemas/Vector", description: The 16% and 84% quantiles.}
           interval95: {$ref: "#/components/schemas/Vector", description: The 2.5% and 97.5% quantiles.}
           mean_error: {type: [number, "null"], description: The standard deviation of the mean across seeds.}
-          sd_error: {type: [number, "null"], description: That of the sd.}
+          sd_error: {type: [number, "null"], description: The standard deviation of the sd across seeds.}
           probabilities: {$ref: "#/components/schemas/Values", description: "Of a discrete parameter, by value. Of more than 1,000 values, only those that were sampled."}
           probability_errors: {$ref: "#/components/schemas/Values", description: Their standard deviations across seeds.}
           bayes_factors: {$ref: "#/components/schemas/Values", description: "Of a categorical parameter: each value's evidence, over that of the value with the most."}
@@ -1431,7 +1432,7 @@ components:
           oneOf: [{$ref: "#/components/schemas/Marginals"}, {type: "null"}]
         samples: *matrix
     Calibration:
-      description: Perfect posteriors leave some band in 1% of tests.
+      description: A test of the posteriors of mock observations. Perfect posteriors fail it 1% of the time.
       type: object
       required: [passed, mocks, failed, coverage68, coverage95, ranks, levels, coverage, tarp, bands]
       properties:
@@ -1450,7 +1451,7 @@ components:
             passed: {type: boolean}
             coverage: {$ref: "#/components/schemas/Vector", description: "Of the joint posterior, at each level."}
         bands:
-          description: The least and the most that pass. Those of `coverage`, one for each level, serve TARP too.
+          description: The lowest and highest values that pass. Those of `coverage`, one for each level, serve TARP too.
           type: object
           required: [coverage68, coverage95, ranks, coverage]
           properties:
@@ -1494,7 +1495,7 @@ components:
               gap_by_chance: {type: number, description: How large so few samples could make that gap.}
               gain: {type: number, description: "Their mean log density, less that under a single normal."}
         tension:
-          description: Between the parts of a combined job.
+          description: The tension between the parts of a combined job.
           type: object
           required: [p_value, sigmas, chi_square, degrees]
           properties:
@@ -1503,7 +1504,7 @@ components:
             chi_square: {type: number}
             degrees: {type: number, description: The number of directions that more than one part constrains.}
         parts:
-          description: Of a combined job.
+          description: The parts of a combined job.
           type: array
           items:
             type: object
@@ -1537,16 +1538,16 @@ components:
           required: [ess, r_hat, fit, observation]
           properties:
             ess: {type: [number, "null"], description: The smallest among the sampled parameters.}
-            r_hat: {type: [number, "null"], description: The largest.}
+            r_hat: {type: [number, "null"], description: The largest among the sampled parameters.}
             fit:
-              description: Of the learned likelihood to held-out simulations near the posterior.
+              description: How well the learned density fits held-out simulations near the posterior.
               type: object
               required: [p_value, held_out]
               properties:
                 p_value: *number
                 held_out: *count
             observation:
-              description: Whether the simulator can produce it.
+              description: Whether the simulator can produce the observation.
               type: object
               required: [summaries_p_value, data_p_value]
               properties:
