@@ -368,6 +368,11 @@ static const double dlf_forgotten = 0.4;
 static const double dlf_missed_nats = 3;
 enum { DLF_SEEKING_MOVES = 64, DLF_MOVES_PER_SEEKING_FIT = 8 };
 
+/* A valley between two points is lower than all but this share of the points. A group of them is a
+ * mode once so many valleys in turn have parted it from the nearest others. */
+static const double dlf_share_below_valleys = 0.02;
+enum { DLF_VALLEYS_ABOUT_A_MODE = 8 };
+
 /* The chains stop once their draws are nearly independent, and agree as Vehtari et al. advise. */
 static const double dlf_wanted_ess_share = 0.6, dlf_wanted_r_hat = 1.01;
 

@@ -201,6 +201,21 @@ def test_one_parameter_under_a_flat_prior(daemon, case):
 
 
 @pytest.mark.accuracy
+def test_mirror_modes_are_tested_on_their_own_scale_and_not_warned_of(daemon):
+    wave = np.cos(3 * TIMES[::2])
+
+    def simulator(p, rng):
+        return rng.laplace(p["x"] ** 2 * wave, 0.2 + 0.1 * p["x"] ** 2)
+
+    data, axis = simulator({"x": 1.5}, np.random.default_rng(0)), np.linspace(-3, 3, 4000)
+    job = run_remote(daemon, remote_job([uniform("x", -3, 3)], data, inference=CALLS), simulator)
+    squares = axis[:, None] ** 2
+    exact = stats.laplace.logpdf(data, squares * wave, 0.2 + 0.1 * squares)
+    assert_right(job, axis, exact.sum(axis=1))
+    assert job.result["compression"]["direct"] and job.warnings == {}
+
+
+@pytest.mark.accuracy
 @pytest.mark.parametrize("compression", ["regression", "imnn", "learned_score"])
 def test_each_learned_compression_finds_the_scale_of_laplace_draws(daemon, compression):
     prior, truth, ends, simulator, log_likelihood = laplace_scale()

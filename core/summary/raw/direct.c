@@ -4,6 +4,7 @@
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/raw/bartlett.h"
+#include "core/sample/modes.h"
 #include "core/summary/raw/state.h"
 
 #include <gsl/gsl_statistics_double.h>
@@ -27,9 +28,13 @@ static bool plan_tests(dlf_summary *self, const double *drawn)
         return false;
     dlf_prior_unwrap(prior, DRAWS, unwrapped);
     dlf_moments(DRAWS, n, unwrapped, NULL, mean, covariance);
-    dlf_bartlett_steps(prior, covariance, w->points);
     for (size_t a = 0; a < prior->n_theta; a++)
         self->claimed_sd[a] = sqrt(covariance[prior->theta[a] * (n + 1)]);
+    const dlf_target target = dlf_target_of(&w->target);
+
+    if (!dlf_within_modes(&target, DRAWS, unwrapped, covariance))
+        return false;
+    dlf_bartlett_steps(prior, covariance, w->points);
     return true;
 }
 
