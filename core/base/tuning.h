@@ -408,6 +408,8 @@ static const double dlf_rows_within_needed = 0.15;
 /* Information is lost if a posterior is so many times as wide as held-out rows allow; or as a
  * Fisher matrix predicts, which a broad but sound posterior can miss by two. */
 static const double dlf_width_lost_allowed = 1.4, dlf_forecast_missed = 3;
+/* The logarithm of an entropy width from n draws is rarely low by more than this over root n. */
+static const double dlf_entropy_margin = 3;
 
 /* More held-out rows would find misfits too small to matter: these see a width a fifth off. */
 enum { DLF_FEWEST_NEARBY = 100, DLF_MOST_NEARBY = 512 };

@@ -37,6 +37,9 @@ typedef struct {
     bool direct, too_large;
     dlf_losses losses;
     double *claimed_sd;
+    /* [n_theta]: at most what share of each of those sds the entropy width is; 0 or NULL if
+     * unknown. */
+    double *claimed_share;
     double forgone; /* how many times as narrow it would have been, if it could not be used; or 0 */
     /* A step sets this to give way to another type, whose rows start at `first_row`. */
     const dlf_summary_type *successor;

@@ -216,6 +216,26 @@ def test_mirror_modes_are_tested_on_their_own_scale_and_not_warned_of(daemon):
 
 
 @pytest.mark.accuracy
+@pytest.mark.parametrize("seed", range(3))
+def test_summaries_that_smear_mirror_modes_are_warned_of_though_their_sd_is_right(daemon, seed):
+    def simulator(p, rng):
+        return np.concatenate([rng.normal(size=10) * (0.05 + p[name] ** 2) for name in "ab"])
+
+    data, axis = simulator({"a": 2, "b": 1}, np.random.default_rng(0)), np.linspace(0, 3, 2000)
+    settings = {
+        "compression": {"type": "learned_score"},
+        "inference": {"simulations": 2000, "estimators": [{"type": "mdn"}]},
+        "seed": seed,
+    }
+    priors = [uniform(name, -3, 3) for name in "ab"]
+    job = run_remote(daemon, remote_job(priors, data, **settings), simulator)
+    exact = stats.norm.logpdf(data[:10], 0, 0.05 + axis[:, None] ** 2).sum(axis=1)
+    _, one_mode = on_grid(axis, special.softmax(exact))
+    smeared = np.abs(job.samples()[:, 0]).std() > 1.4 * one_mode
+    assert "information_lost" in job.warnings or not smeared
+
+
+@pytest.mark.accuracy
 @pytest.mark.parametrize("compression", ["regression", "imnn", "learned_score"])
 def test_each_learned_compression_finds_the_scale_of_laplace_draws(daemon, compression):
     prior, truth, ends, simulator, log_likelihood = laplace_scale()

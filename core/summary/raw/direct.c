@@ -1,6 +1,7 @@
 /* A copy of the raw model goes on learning from the rounds' rows. If those that it holds out find
  * it calibrated, it is used directly, since it keeps what any few summaries lose. */
 #include "core/base/tuning.h"
+#include "core/math/entropy.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/raw/bartlett.h"
@@ -12,27 +13,49 @@
 
 enum { DRAWS = 256 };
 
+/* Notes the posterior that the model claims, from u[count][n] with weights that are worth
+ * `effective` equal ones, and sets their covariance. False if out of memory. */
+static bool claim(dlf_summary *self, size_t count, const double *u, const double *weights,
+                  double effective, double *covariance)
+{
+    const dlf_prior *prior = self->problem->prior;
+    DLF_SCRATCH(arena);
+    double mean[DLF_MAX_PARAMETERS];
+
+    self->claimed_sd = dlf_vector(&self->arena, prior->n_theta);
+    self->claimed_share = dlf_vector(&self->arena, prior->n_theta);
+    if (!self->claimed_sd || !self->claimed_share)
+        return false;
+    dlf_moments(count, prior->n, u, weights, mean, covariance);
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        const size_t i = prior->theta[a];
+        const double sd = self->claimed_sd[a] = sqrt(covariance[i * (prior->n + 1)]);
+
+        if (sd > 0 && !prior->discrete[i])
+            self->claimed_share[a] = dlf_entropy_width(count, u + i, prior->n, weights, &arena) *
+                                     exp(dlf_entropy_margin / sqrt(effective)) / sd;
+    }
+    return !arena.failed;
+}
+
 static bool plan_tests(dlf_summary *self, const double *drawn)
 {
     const dlf_prior *prior = self->problem->prior;
     const size_t n = prior->n;
     dlf_raw_work *w = &((dlf_raw_state *)self->state)->work;
-    double mean[DLF_MAX_PARAMETERS], *covariance = dlf_matrix(&w->arena, n, n);
+    double *covariance = dlf_matrix(&w->arena, n, n);
 
     w->n_points = 1 + 2 * prior->n_theta;
     w->points = dlf_matrix(&w->arena, w->n_points, n);
-    self->claimed_sd = dlf_vector(&self->arena, prior->n_theta);
     double *unwrapped = dlf_copy(&w->arena, DRAWS * n, drawn);
 
-    if (w->arena.failed || !self->claimed_sd)
+    if (w->arena.failed)
         return false;
     dlf_prior_unwrap(prior, DRAWS, unwrapped);
-    dlf_moments(DRAWS, n, unwrapped, NULL, mean, covariance);
-    for (size_t a = 0; a < prior->n_theta; a++)
-        self->claimed_sd[a] = sqrt(covariance[prior->theta[a] * (n + 1)]);
     const dlf_target target = dlf_target_of(&w->target);
 
-    if (!dlf_within_modes(&target, DRAWS, unwrapped, covariance))
+    if (!claim(self, DRAWS, unwrapped, NULL, DRAWS, covariance) ||
+        !dlf_within_modes(&target, DRAWS, unwrapped, covariance))
         return false;
     dlf_bartlett_steps(prior, covariance, w->points);
     return true;
@@ -69,21 +92,19 @@ static dlf_status note_claim(dlf_summary *self, const dlf_rows *rows, dlf_error 
     DLF_SCRATCH(arena);
     const double *u = dlf_raw_coordinates(rows, p->for_compression, count, &arena);
     double *weights = dlf_vector(&arena, count), *covariance = dlf_matrix(&arena, n, n);
-    double *work = dlf_vector(&arena, dlf_raw_likelihood_len(model)), mean[DLF_MAX_PARAMETERS];
-    double *claimed = dlf_vector(&self->arena, p->prior->n_theta), total = 0;
+    double *work = dlf_vector(&arena, dlf_raw_likelihood_len(model)), total = 0;
 
-    if (arena.failed || !claimed)
+    if (arena.failed)
         return dlf_fail_memory(err);
     dlf_raw_likelihood(model, p->observation, count, u, NULL, weights, work);
     const double top = gsl_stats_max(weights, 1, count);
 
     for (size_t r = 0; r < count; r++)
         total += weights[r] = exp((1 - dlf_search_last_power) * (weights[r] - top));
-    dlf_moments(count, n, u, weights, mean, covariance);
-    for (size_t a = 0; a < p->prior->n_theta; a++)
-        claimed[a] = sqrt(covariance[p->prior->theta[a] * (n + 1)]);
-    if (total * total >= DLF_FEWEST_JUDGING * dlf_dot(count, weights, weights))
-        self->claimed_sd = claimed;
+    const double effective = total * total / dlf_dot(count, weights, weights);
+
+    if (effective >= DLF_FEWEST_JUDGING && !claim(self, count, u, weights, effective, covariance))
+        return dlf_fail_memory(err);
     return DLF_OK;
 }
 
