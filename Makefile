@@ -57,6 +57,10 @@ $(BUILD)/%.o: %.c Makefile | libraries
 	@echo "cc $<"
 	@$(COMPILE) -c -o $@ $<
 
+# UBSan's check of pointer arithmetic makes the networks' products five times slower. ASan still
+# checks every address that they use.
+$(BUILD)/core/math/layer.o: INSTRUMENT += $(if $(SANITIZE),-fno-sanitize=pointer-overflow)
+
 $(BUILD)/embedded.o: scripts/embed $(EMBEDDED) server/base/embedded.h | libraries
 	@mkdir -p $(@D)
 	@sh scripts/embed $(EMBEDDED) > $(BUILD)/embedded.c
