@@ -160,19 +160,24 @@ def test_a_user_with_one_job_gets_as_much_as_one_with_twenty(own_daemon):
         bob.run(small_job())
         assert all(job.get()["state"] in ("queued", "running") for job in jobs)
 
-        def seconds(owner):
-            return sum(job["cpu_seconds"] for job in daemon.get("/jobs", owner=owner)["jobs"])
+        def seconds():
+            listed = daemon.get("/jobs")["jobs"]
+            return [
+                sum(job["cpu_seconds"] for job in listed if job["owner"] == owner)
+                for owner in ("alice", "bob")
+            ]
 
         def bob_has_had_several_turns():
-            """One turn alone takes seconds under ThreadSanitizer."""
-            seen.append(seconds("bob"))
-            return seen[-1] > max(1.5, 3 * np.diff(seen).max())
+            """Either may lead by one turn, which takes seconds under ThreadSanitizer."""
+            seen.append(seconds())
+            return seen[-1][1] - seen[0][1] > max(1.5, 2 * np.diff(seen, axis=0).max())
 
-        before, seen = seconds("alice"), [seconds("bob")]
+        seen = [seconds()]
         bob.submit(endless_job())
         eventually(bob_has_had_several_turns, seconds=300)
+        alices, bobs = np.subtract(seen[-1], seen[0])
         # By turns for each job, alice would have had eight times as much.
-        assert 0.3 < (seconds("alice") - before) / seconds("bob") < 3
+        assert 0.3 < alices / bobs < 3
 
 
 def connect(daemon):
