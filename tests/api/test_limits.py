@@ -156,7 +156,7 @@ def test_running_jobs_stay_within_the_memory_together(own_daemon):
 def test_a_user_with_one_job_gets_as_much_as_one_with_twenty(own_daemon):
     with own_daemon("--threads", "1") as daemon:
         alice, bob = daemon.user("alice"), daemon.user("bob")
-        jobs = [alice.submit(endless_job(seed=seed)) for seed in range(20)]
+        jobs = [alice.submit(endless_job(units=32, seed=seed)) for seed in range(20)]
         bob.run(small_job())
         assert all(job.get()["state"] in ("queued", "running") for job in jobs)
 
@@ -173,7 +173,7 @@ def test_a_user_with_one_job_gets_as_much_as_one_with_twenty(own_daemon):
             return seen[-1][1] - seen[0][1] > max(1.5, 2 * np.diff(seen, axis=0).max())
 
         seen = [seconds()]
-        bob.submit(endless_job())
+        bob.submit(endless_job(units=32))
         eventually(bob_has_had_several_turns, seconds=300)
         alices, bobs = np.subtract(seen[-1], seen[0])
         # By turns for each job, alice would have had eight times as much.

@@ -42,9 +42,9 @@ def long_job(**changes):
     return small_job(inference={"simulations": 400000, "rounds": 100}, **changes)
 
 
-def endless_job(**changes):
+def endless_job(units=128, **changes):
     """One that keeps a thread busy for minutes, in short steps and little memory."""
-    estimators = [{"type": "maf", "units": 128, "layers": 3}] * 6
+    estimators = [{"type": "maf", "units": units, "layers": 3}] * 6
     inference = {"simulations": 4000, "rounds": 100, "estimators": estimators}
     return small_job(inference=inference, **changes)
 
