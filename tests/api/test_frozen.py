@@ -1,6 +1,7 @@
 """What users stored under any version opens whole, and its work goes on."""
 
 import hashlib
+import re
 
 import numpy as np
 import pytest
@@ -13,15 +14,17 @@ from tests.harness.linear import assert_agrees, posterior
 from tests.harness.remote import answers, linear_simulator, send, serve
 
 KNOWN = {name: frozen.known_of(name) for name in frozen.NAMES}
-RELEASE = frozen.name_of(1, 1)
+RELEASE = "schema-1-checkpoint-1"
+SUPPLEMENT = "schema-2-checkpoint-2-supplement"
 SIMULATORS = {k.simulator.__name__: k.simulator for k in jobs.FINISHED.values() if k.simulator}
 
 
 def each(group):
+    costly = re.compile("search|table_before" if group == "unfinished" else "^$")
     cases = [
-        pytest.param(name, job, marks=[pytest.mark.accuracy] if job == "in_search" else [])
+        pytest.param(name, job, marks=[pytest.mark.accuracy] if costly.search(job) else [])
         for name in KNOWN
-        for job in KNOWN[name][group]
+        for job in KNOWN[name].get(group, [])
     ]
     return pytest.mark.parametrize("database, name", cases)
 
@@ -93,6 +96,37 @@ def test_each_version_of_the_schema_is_frozen():
     assert {int(name.split("-")[1]) for name in KNOWN} == set(range(1, frozen.SCHEMA + 1))
 
 
+def test_release_0_2_0_left_every_kind_of_job(tmp_path):
+    known, path = KNOWN[SUPPLEMENT], frozen.thaw(SUPPLEMENT, tmp_path).database
+    results = [job["contents"]["result"] for job in known["finished"].values()]
+    definitions = [result["provenance"]["definition"] for result in results]
+    kinds = set()
+    with frozen.connect(path) as database:
+        for job, result in zip(known["finished"].values(), results, strict=True):
+            plan, state = (
+                frozen.texts_of(frozen.document(database, job["id"], kind))
+                for kind in ("plan", "checkpoint")
+            )
+            summary = state.get("plan/compression", plan["compression"])
+            kinds.add((summary, result["compression"]["direct"]))
+    assert len({summary for summary, _ in kinds}) == 13
+    assert {("learned_score", False), ("learned_score", True), ("table_likelihood", True)} <= kinds
+    assert len({prior["type"] for each in definitions for prior in each["priors"]}) == 13
+    assert "npe" in {each["inference"].get("method") for each in definitions}
+    assert "combined" in {each["model"]["type"] for each in definitions}
+    assert known["many_observations"]
+    stages = {
+        job["status"]["stage"] for name, job in known["unfinished"].items() if "search" in name
+    }
+    assert stages == {"compressing", "proposing", "simulating", "calibrating", "sampling"}
+
+
+def test_release_0_1_0_left_every_part_of_a_checkpoint(tmp_path):
+    path = frozen.thaw(RELEASE, tmp_path).database
+    for name, stored in KNOWN[RELEASE]["finished"].items():
+        assert checkpoint.load(path, stored).parts >= set(jobs.FINISHED[name].holds.split()), name
+
+
 @pytest.mark.parametrize("database", KNOWN)
 def test_datasets_and_shares_read_back(daemons, database):
     daemon = daemons(database)
@@ -120,6 +154,18 @@ def test_a_finished_job_can_be_derived_from(daemons, database, name, change):
     assert_derives(Job(daemons(database), stored["id"]), stored, change)
 
 
+@each("many_observations")
+def test_many_observations_read_back_and_get_the_same_posteriors_again(daemons, database, name):
+    stored = KNOWN[database]["many_observations"][name]
+    job = Job(daemons(database), stored["id"])
+    assert_keeps(frozen.contents_of(job), stored["contents"])
+    child = job.derive(observations=jobs.FINISHED[name].definition["observations"]).finish()
+    before, after = job.get("posteriors"), child.get("posteriors")
+    assert_agrees(
+        *((np.array(one["mean"]), np.array(one["sd"])) for one in (after, before)), 0.5, 0.4
+    )
+
+
 @each("unfinished")
 def test_an_unfinished_job_ends_well_and_repeats_no_simulation(daemons, database, name):
     daemon, stored = daemons(database), KNOWN[database]["unfinished"][name]
@@ -139,7 +185,9 @@ def test_an_unfinished_job_ends_well_and_repeats_no_simulation(daemons, database
     if simulator:
         serve(daemon, status["definition"], counted, job, wait=0.02)
     assert_agrees(frozen.bulk_of(job.finish().result), np.array(stored["bulk"]), 0.5, 0.25)
-    assert frozen.rows_of(job, stored["count"], stored["answered"]) == stored["rows"]
+    # When a search takes over, the rows of the first round become the compression's.
+    was_in = 1 if name == "search_testing_raw_data" else None
+    assert frozen.rows_of(job, stored["count"], stored["answered"], was_in) == stored["rows"]
     rows = job.get("simulations", limit=10**6, data=False)["simulations"]
     new = [row for row in rows if row["index"] not in stored["answered"]]
     assert len(new) == left or status["definition"]["model"]["type"] == "prerun"

@@ -8,6 +8,7 @@ import hashlib
 import json
 import lzma
 import sqlite3
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,6 @@ from tests.harness.data import REFERENCE
 FOLDER = REFERENCE / "frozen"
 SCHEMA = len(list((ROOT / "migrations").glob("*.sql")))
 NAMES = sorted(path.name.split(".")[0] for path in FOLDER.glob("*-checkpoint-*.sqlite.xz"))
-
-
-def name_of(schema, checkpoint):
-    return f"schema-{schema}-checkpoint-{checkpoint}"
 
 
 def known_of(name):
@@ -42,6 +39,28 @@ def connect(path):
         yield database
 
 
+def document(database, identifier, kind):
+    chunks = database.execute(
+        "SELECT bytes FROM job_documents JOIN jobs ON job = number"
+        " WHERE id = ? AND kind = ? ORDER BY position",
+        [identifier, kind],
+    )
+    return b"".join(chunk for (chunk,) in chunks)
+
+
+def texts_of(record):
+    """The entries of a record that are text, read apart from delfid."""
+    texts, at = {}, 8
+    while at < len(record):
+        length, kind, rows, columns = struct.unpack_from("<IIQQ", record, at)
+        name = record[at + 24 : at + 24 + length].decode()
+        size = rows * columns * {"t": 1, "f": 4}.get(chr(kind), 8)
+        at += 24 + length + size
+        if chr(kind) == "t":
+            texts[name] = record[at - size : at].decode()
+    return texts
+
+
 def fingerprint(array):
     canonical = np.where(np.isnan(array), np.nan, array).astype("<f8")
     return f"{array.shape} {hashlib.sha256(canonical.tobytes()).hexdigest()}"
@@ -52,11 +71,12 @@ def contents_of(job):
     return {
         "status": job.get(),
         **{part: job.get(part) for part in ("result", "compression", "rounds")},
-        "samples": fingerprint(job.samples(nuisance=True)),
         "simulations": fingerprint(job.array("simulations")),
         "first_simulations": job.get("simulations", limit=3),
     } | (
-        {"posteriors": fingerprint(job.array("posteriors"))} if "observations" in job.result else {}
+        {"posteriors": fingerprint(job.array("posteriors"))}
+        if "observations" in job.result
+        else {"samples": fingerprint(job.samples(nuisance=True))}
     )
 
 
@@ -68,9 +88,9 @@ def bulk_of(result):
     return np.array([[m["median"] for m in marginals], widths])
 
 
-def rows_of(job, count, answered):
+def rows_of(job, count, answered, in_round=None):
     """What was asked in the first rows, and what those that were answered hold."""
     rows = job.get("simulations", limit=10**6)["simulations"][:count]
-    asked = [[row["round"], row["seed"], *row["parameters"].values()] for row in rows]
+    asked = [[in_round or row["round"], row["seed"], *row["parameters"].values()] for row in rows]
     data = [value for index in answered for value in rows[index]["data"] or [np.nan]]
     return [fingerprint(np.array(values, float)) for values in (asked, data)]

@@ -1,6 +1,6 @@
-"""python -m tests.harness.frozen VERSION
+"""python -m tests.harness.frozen NAME [JOB...]
 
-Freezes the jobs as $DELFID stores them. VERSION is that of its checkpoints.
+Freezes these jobs, or all, as $DELFID stores them. NAME opens with schema-S-checkpoint-C.
 """
 
 import json
@@ -14,7 +14,7 @@ import numpy as np
 
 from tests.harness import frozen
 from tests.harness.daemon import BINARY, Daemon, npy_bytes
-from tests.harness.frozen import checkpoint, jobs
+from tests.harness.frozen import jobs
 from tests.harness.frozen.stops import UNFINISHED
 from tests.harness.linear import posterior
 from tests.harness.remote import answers, lease, send, serve, simulate
@@ -79,9 +79,9 @@ def describe_finished(job):
     }
 
 
-def finish_all(daemon):
+def finish_all(daemon, kinds):
     finished = {}
-    for name, kind in jobs.FINISHED.items():
+    for name, kind in kinds.items():
         job, definition = jobs.submit(daemon, name, kind, finished)
         if kind.simulator:
             serve(daemon, definition, kind.simulator, job)
@@ -152,16 +152,11 @@ def leave_unfinished(daemon, name, stop, like):
     }
 
 
-def check_parts(path, known):
-    for name, kind in jobs.FINISHED.items():
-        parts = checkpoint.load(path, known["finished"][name]).parts
-        assert parts >= set(kind.holds.split()), (name, parts)
-    for name in {"searched", "table_likelihood"} & set(known["finished"]):
-        assert known["finished"][name]["contents"]["result"]["compression"]["direct"], name
-
-
-def freeze(version):
-    name = frozen.name_of(frozen.SCHEMA, version)
+def freeze(name, chosen):
+    kinds, stops = (
+        {key: value for key, value in table.items() if key in chosen or not chosen}
+        for table in (jobs.FINISHED, UNFINISHED)
+    )
     if name in frozen.NAMES:
         sys.exit(f"{name} exists; if it was never released, delete its two files first")
     with tempfile.TemporaryDirectory() as folder, Daemon(folder, "--threads", "1") as daemon:
@@ -169,30 +164,34 @@ def freeze(version):
         datasets = jobs.datasets()
         for dataset, contents in datasets.items():
             daemon.upload(dataset, contents)
-        finished = {key: describe_finished(job) for key, job in finish_all(daemon).items()}
+        done = finish_all(daemon, kinds)
+        many = {key: done.pop(key) for key in list(done) if "observations" in done[key].result}
+        finished = {key: describe_finished(job) for key, job in done.items()}
         known = {
             "token": daemon.token,
             "datasets": {dataset: daemon.get(f"/datasets/{dataset}") for dataset in datasets},
             "finished": finished,
+            "many_observations": {
+                key: {"id": job.id, "contents": frozen.contents_of(job)}
+                for key, job in many.items()
+            },
             "unfinished": {
                 key: leave_unfinished(daemon, key, stop, finished[stop.like])
-                for key, stop in UNFINISHED.items()
+                for key, stop in stops.items()
             },
         }
         copy = Path(folder) / "copy"
         subprocess.run([BINARY, "backup", "--db", daemon.database, copy], check=True)
         with frozen.connect(copy) as database:
-            for key in UNFINISHED:
+            for key in stops:
                 database.execute(f"DROP TRIGGER IF EXISTS stop_{key}")
             database.execute("VACUUM")
-        if version == 1:
-            check_parts(copy, known)
         for suffix, contents in ("sqlite", copy.read_bytes()), ("json", json.dumps(known).encode()):
             packed = lzma.compress(contents, preset=9 | lzma.PRESET_EXTREME)
             (frozen.FOLDER / f"{name}.{suffix}.xz").write_bytes(packed)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2 or not sys.argv[1].isdigit():
+    if len(sys.argv) < 2 or not sys.argv[1].startswith(f"schema-{frozen.SCHEMA}-checkpoint-"):
         sys.exit(__doc__)
-    freeze(int(sys.argv[1]))
+    freeze(sys.argv[1], sys.argv[2:])

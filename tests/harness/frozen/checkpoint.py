@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tests.harness.frozen import connect
+from tests.harness.frozen import connect, document
 
 NETWORKS = ["mdn", "maf", "classifier"]
 CHUNKS = "job_documents WHERE kind = 'checkpoint' AND job = (SELECT number FROM jobs WHERE id = ?)"
@@ -175,8 +175,7 @@ def load(path, stored):
     """That of a finished job, from a database's file."""
     result = stored["contents"]["result"]
     with connect(path) as database:
-        chunks = database.execute(f"SELECT bytes FROM {CHUNKS} ORDER BY position", [stored["id"]])
-        contents = b"".join(chunk for (chunk,) in chunks)
+        contents = document(database, stored["id"], "checkpoint")
     n_theta = len(result["posterior"])
     return Checkpoint(contents, n_theta + len(result["nuisance"]), n_theta)
 

@@ -23,6 +23,7 @@ class Kind:
     simulator: Callable | None = None
     parent: str | None = None
     parts: tuple = ()  # of a combined job
+    prior_from: str | None = None  # the job whose posterior is its first prior
 
 
 def budget(simulations, rounds=2, **rest):
@@ -141,6 +142,28 @@ def searched():
     return kind
 
 
+def long_line(p, rng):
+    """Too many data to be taken as they are, and their Gaussian score passes its tests."""
+    return p["level"] + p["slope"] * np.linspace(-1, 1, 16) + 0.3 * rng.normal(size=16)
+
+
+def wave(p, rng):
+    """A series whose noise has a memory and heavy tails, so its Gaussian score is given up."""
+    noise = np.convolve(rng.standard_t(3, 21), [0.3, 0.2], "valid")
+    return p["level"] + 2 * np.tanh(3 * (np.linspace(-1, 1, 20) - p["centre"])) + noise
+
+
+def showers(p, rng):
+    """Few data, among which zero recurs exactly, so they are not taken as they are."""
+    return (rng.random(8) < p["wet"]) * rng.gamma(2, p["scale"], 8)
+
+
+def cube(p, rng):
+    """Three dimensions, and a periodic parameter."""
+    phases = np.linspace(0, 6, 18).reshape(2, 3, 3)
+    return np.cos(phases - p["phase"]) + 0.4 * rng.laplace(size=phases.shape)
+
+
 SCATTER = [normal("level"), normal("slope"), uniform("sigma", 0.3, 2)]
 
 
@@ -161,6 +184,8 @@ def datasets():
     rows = 1.2 * rng.normal(size=(300, 4))
     outputs = rows @ DESIGN.T + rng.multivariate_normal(np.zeros(6), NOISE, len(rows))
     spreads = rng.uniform([-1, 0.3], [1, 2], (600, 2))
+    gammas = np.random.default_rng(1).uniform([1, 1], [5, 3], (1500, 2))
+    amounts = np.random.default_rng(2).gamma(gammas[:, :1], gammas[:, 1:], (1500, 40))
     lines = supernovae.synthetic_catalogue().splitlines(keepends=True)
     return {
         "observation": b"x\n" + "".join(f"{value}\n" for value in DATA).encode(),
@@ -169,13 +194,25 @@ def datasets():
         "long_outputs": np.exp(np.tile(outputs, 2) + rng.normal(size=(300, 12))).astype("f"),
         "spreads": spreads,
         "draws": rng.laplace(spreads[:, :1], spreads[:, 1:], (600, 24)).astype("f"),
+        "gammas": gammas,
+        "amounts": amounts.astype("f"),
         "catalogue": b"".join(lines[:2] + lines[2::40]),
     }
 
 
-TABLE = {"type": "prerun", "parameters": {"dataset": "design"}, "data": {"dataset": "outputs"}}
+def table_of(parameters, data):
+    return {"type": "prerun", "parameters": {"dataset": parameters}, "data": {"dataset": data}}
+
+
+TABLE = table_of("design", "outputs")
 LONG_TABLE = TABLE | {"data": {"dataset": "long_outputs"}}
 ON_TABLE = LINEAR | {"model": LONG_TABLE, "observation": np.exp(np.tile(DATA, 2)).tolist()}
+ON_SAMPLES = {
+    "model": table_of("spreads", "draws"),
+    "priors": [uniform("level", -1, 1), uniform("scale", 0.3, 2)],
+    "observation": np.random.default_rng(1).laplace(0.2, 1, 24).tolist(),
+    "inference": {"samples": SAMPLES},
+}
 CHAIN = np.random.default_rng(0).gamma(3, 0.3, 400) - 1
 SMALL = {"units": 8, "layers": 1}
 
@@ -302,19 +339,7 @@ FINISHED = {
     "table_estimates": Kind(
         "", ON_TABLE | {"compression": {"type": "regression"}, "inference": {"samples": SAMPLES}}
     ),
-    "table_likelihood": Kind(
-        "",
-        {
-            "model": {
-                "type": "prerun",
-                "parameters": {"dataset": "spreads"},
-                "data": {"dataset": "draws"},
-            },
-            "priors": [uniform("level", -1, 1), uniform("scale", 0.3, 2)],
-            "observation": np.random.default_rng(1).laplace(0.2, 1, 24).tolist(),
-            "inference": {"samples": SAMPLES},
-        },
-    ),
+    "table_likelihood": Kind("", ON_SAMPLES),
     "npe": Kind(
         "",
         ON_TABLE
@@ -362,6 +387,96 @@ FINISHED = {
             "inference": budget(600),
         },
     ),
+    "heavy_families": Kind(
+        "",
+        LINEAR
+        | {
+            "priors": [
+                {"parameter": "a", "type": "beta", "alpha": 2, "beta": 3, "min": -1, "max": 2},
+                {"parameter": "b", "type": "student_t", "df": 4, "location": 0, "scale": 0.7},
+                {"parameter": "c", "type": "exponential", "scale": 0.6},
+                {"parameter": "d", "type": "inverse_gamma", "shape": 4, "scale": 2},
+            ],
+            "inference": budget(400, estimators=["normal"]),
+        },
+    ),
+    "tabulated_families": Kind(
+        "",
+        LINEAR
+        | {
+            "priors": [
+                {"parameter": "a", "type": "categorical", "weights": [3, 2, 1]},
+                {"parameter": "b", "type": "log_normal", "mean": -1, "sd": 0.5},
+                {
+                    "parameter": "c",
+                    "type": "quantiles",
+                    "probabilities": [0.05, 0.3, 0.8, 0.97],
+                    "values": [-1, -0.2, 0.6, 1.5],
+                },
+                log_uniform("d", 0.1, 2),
+            ],
+            "inference": budget(400, estimators=["normal"]),
+        },
+    ),
+    "earlier_posterior": Kind(
+        "",
+        LINEAR
+        | {
+            "priors": [{"parameters": ["a", "c"], "type": "samples"}, normal("b"), normal("d")],
+            "observation": (DATA - 0.1).tolist(),
+            "inference": budget(300, estimators=["normal"]),
+        },
+        prior_from="linear",
+    ),
+    "tested_score": black_box(
+        "",
+        long_line,
+        [normal("level"), normal("slope")],
+        [0.3, -0.4],
+        nuisance=["level"],
+        inference={"simulations": 600, "samples": SAMPLES},
+    ),
+    "search_after_score": black_box(
+        "",
+        wave,
+        [uniform("centre", -0.7, 0.7), normal("level")],
+        [0.2, 0.3],
+        nuisance=["level"],
+        inference={"simulations": 900, "samples": SAMPLES},
+    ),
+    "search_after_raw_data": black_box(
+        "",
+        showers,
+        [uniform("wet", 0.1, 0.9), uniform("scale", 0.5, 3)],
+        [0.6, 1.5],
+        inference={"simulations": 1000, "samples": SAMPLES},
+    ),
+    "search_on_a_circle": black_box(
+        "",
+        cube,
+        [uniform("phase", 0, 2 * np.pi) | {"periodic": True}],
+        [2],
+        inference={"simulations": 700, "samples": SAMPLES},
+    ),
+    "local_encoder": Kind(
+        "",
+        ON_SAMPLES | {"compression": {"type": "learned_score", "simulations": 300}},
+    ),
+    "table_direct": Kind(
+        "",
+        {
+            "model": table_of("gammas", "amounts"),
+            "priors": [uniform("shape", 1, 5), uniform("scale", 1, 3)],
+            "observation": np.random.default_rng(3).gamma(3, 2, 40).tolist(),
+            "inference": {"samples": SAMPLES},
+        },
+    ),
+    "many_observations": Kind(
+        "", {"observations": (DATA + np.linspace(-0.3, 0.3, 70)[:, None]).tolist()}, parent="linear"
+    ),
+    "many_observations_by_npe": Kind(
+        "", {"observations": {"dataset": "long_outputs"}}, parent="npe"
+    ),
     "combined": Kind(
         "",
         {
@@ -378,6 +493,10 @@ def submit(daemon, name, kind, jobs):
     if kind.parts:
         model = {"type": "combined", "jobs": [jobs[part].id for part in kind.parts]}
         return daemon.submit(kind.definition | {"name": name, "model": model}), None
+    if kind.prior_from:
+        first, *rest = kind.definition["priors"]
+        priors = [first | {"job": jobs[kind.prior_from].id}, *rest]
+        return daemon.submit(kind.definition | {"name": name, "priors": priors}), None
     if not kind.parent:
         return daemon.submit(kind.definition | {"name": name}), kind.definition
     job = jobs[kind.parent].derive(**kind.definition, name=name)

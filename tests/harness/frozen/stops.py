@@ -44,6 +44,7 @@ NETWORKS = {
         "estimators": ["normal", {"type": "mdn", **SMALL}, {"type": "maf", **SMALL}],
     },
 }
+CIRCLE = "search_on_a_circle"
 MOCKS = {"calibration": {"simulations": 20}}
 
 UNFINISHED = {
@@ -83,4 +84,18 @@ UNFINISHED = {
         derived=True,
     ),
     "cancelled": Stop("simulating", "black_box", answers=240, cancelled=True),
+    "search_testing_score": Stop("compressing", "search_after_score", answers=10),
+    "search_testing_raw_data": Stop("compressing", "search_after_raw_data", answers=50),
+    "search_first_batch": Stop("compressing", CIRCLE, answers=30),
+    "search_last_batch": Stop("compressing", CIRCLE, answers=380),
+    "search_before_score": Stop("compressing", CIRCLE, before="new.stage = 'proposing'"),
+    "search_proposing": Stop("proposing", CIRCLE, before="old.stage = 'proposing'"),
+    "search_first_round": Stop("simulating", CIRCLE, answers=500),
+    "search_later_round": Stop("simulating", CIRCLE, {"inference": {"rounds": 2}}, answers=620),
+    "search_with_summaries": Stop("simulating", "learned_score", answers=370),
+    "search_training": Stop("simulating", CIRCLE, before="new.stage = 'sampling'"),
+    "search_checking": Stop("sampling", CIRCLE, before="new.stage = 'finished'"),
+    "search_mocks": Stop("calibrating", CIRCLE, MOCKS, answers=5, derived=True),
+    "table_before_summaries": Stop("compressing", "table_direct", before="new.stage = 'proposing'"),
+    "training_npe": Stop("simulating", "npe", before="new.stage = 'sampling'"),
 }
