@@ -75,7 +75,7 @@ def contents_of(job):
         "first_simulations": job.get("simulations", limit=3),
     } | (
         {"posteriors": fingerprint(job.array("posteriors"))}
-        if "observations" in job.result
+        if "observations" in job.get()["definition"]
         else {"samples": fingerprint(job.samples(nuisance=True))}
     )
 
