@@ -13,7 +13,7 @@ BINDIR ?= $(PREFIX)/bin
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
 CORE_PACKAGES = openblas gsl
-SERVER_PACKAGES = libmicrohttpd jansson sqlite3 gnutls yaml-0.1 zlib
+SERVER_PACKAGES = libmicrohttpd jansson sqlite3 gnutls yaml-0.1 zlib libarchive icu-i18n icu-uc
 # Without this, GSL would bind its own slow BLAS.
 PKG_CONFIG = pkg-config --define-variable=GSL_CBLAS_LIB=-lopenblas
 
@@ -258,7 +258,7 @@ lint:
 	$(VENV)/bin/mypy
 	@echo eslint; $(ESLINT) build/eslint/node_modules/.bin/eslint -c tests/eslint.config.cjs server/web tests/*.cjs
 	shellcheck $(addprefix scripts/,embed libraries packages test-bare) \
-		$(addprefix scripts/packaging/,deb postinst postrm prerm static wheel) examples/demo examples/worker.* .ci/run
+		$(addprefix scripts/packaging/,deb icu-data postinst postrm prerm static wheel) examples/demo examples/worker.* .ci/run
 
 format: $(VENV)/extra
 	@clang-format -i $(C_FILES)

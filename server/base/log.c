@@ -1,8 +1,9 @@
 #include "server/base/log.h"
 
 #include "server/base/clock.h"
+#include "server/base/utf8.h"
 
-#include <jansson.h>
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -39,13 +40,12 @@ DLF_PRINTF(1, 0) static void write_line(const char *format, va_list arguments)
 
     *line++ = ' ';
     vsnprintf(line, LONGEST_LINE, format, arguments);
-    json_t *as_utf8 = json_string(line);
     char *end = line;
 
     for (; *end; end++)
-        if ((unsigned char)*end < ' ' || *end == '\x7f' || (!as_utf8 && (unsigned char)*end > 0x7f))
+        if (iscntrl((unsigned char)*end))
             *end = '?';
-    json_decref(as_utf8);
+    utf8_mend(line, (size_t)(end - line));
     hide_secrets(line);
     *end++ = '\n';
     fwrite(whole, 1, (size_t)(end - whole), stderr);

@@ -3,6 +3,7 @@
 #include "core/base/shortage.h"
 #include "server/base/chars.h"
 #include "server/base/clock.h"
+#include "server/base/utf8.h"
 #include "server/formats/text.h"
 
 #include <math.h>
@@ -201,15 +202,13 @@ json_t *json_of_text(const char *text)
         return json_null();
     const size_t size = strlen(text);
 
-    if (text_valid_utf8(text, size) == size)
+    if (utf8_valid_length(text, size) == size)
         return json_stringn_nocheck(text, size);
     char *copy = strdup(text);
 
     if (!copy)
         return NULL;
-    for (size_t at = text_valid_utf8(copy, size); at < size;
-         at += text_valid_utf8(copy + at, size - at))
-        copy[at] = '?';
+    utf8_mend(copy, size);
     json_t *string = json_string(copy);
 
     free(copy);

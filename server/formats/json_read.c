@@ -83,10 +83,6 @@ static json_t *read_text(const char *data, size_t size, bool forgiving, dlf_erro
     if (size > limits[MAX_JSON].value) {
         limit_fail(err, MAX_JSON, "unless it is sent as .npy, the JSON's size in bytes",
                    (double)size);
-    } else if (text_doubtful_line(data, size)) {
-        dlf_fail(err, DLF_EINVAL,
-                 "line %zu is not in UTF-8, UTF-16 or Latin-1; save the file as UTF-8",
-                 text_doubtful_line(data, size));
     } else if (text_decode(data ? data : "", size, &storage, &text, err) == DLF_OK) {
         dlf_bytes_append(&plain, text.start, text_length(text));
         dlf_bytes_append(&plain, "", 1);

@@ -37,7 +37,7 @@ static double from_half(uint64_t bits)
 
 static double read_value(const npy_field *h, const char *data)
 {
-    if (!strchr("fiub", h->kind))
+    if (!h->width || !strchr("fiub", h->kind))
         return table_unread_cell(text_of("text"));
     const uint64_t bits = read_unsigned(data, h->width, h->big_endian);
     const uint64_t sign = (uint64_t)1 << (8 * h->width - 1);
@@ -159,25 +159,13 @@ dlf_status npy_read(const char *data, size_t size, table *out, dlf_error *err)
     return read_file((text_span){data, data + size}, false, out, err);
 }
 
-static dlf_status read_member(const zip_member *member, bool as_column, table *out, dlf_error *err)
-{
-    dlf_bytes contents = {0};
-    dlf_status status = zip_unpack(member, &contents, err);
-
-    if (!status)
-        status = read_file((text_span){contents.data, contents.data + contents.size}, as_column,
-                           out, err);
-    dlf_bytes_free(&contents);
-    return status;
-}
-
 static dlf_status refuse_members(const zip_member *members, size_t count, dlf_error *err)
 {
     char names[300] = "";
 
     for (size_t k = 0; k < count; k++)
         snprintf(names + strlen(names), sizeof names - strlen(names), "%s%.*s", k ? ", " : "",
-                 (int)text_length(members[k].name) - 4, members[k].name.start);
+                 (int)members[k].name.size - 4, members[k].name.data);
     return dlf_fail(err, DLF_EINVAL,
                     "the arrays of this .npz file (%s) are not columns of one length; choose one "
                     "with the command: delfi upload FILE NAME --key ARRAY",
@@ -186,19 +174,19 @@ static dlf_status refuse_members(const zip_member *members, size_t count, dlf_er
 
 dlf_status npz_read(const zip_member *members, size_t count, table *out, dlf_error *err)
 {
-    dlf_status status = count == 1 ? read_member(members, false, out, err) : DLF_OK;
+    dlf_status status =
+        count == 1 ? read_file(text_in(&members->contents), false, out, err) : DLF_OK;
     const bool named = count > 1 || (!status && out->is_vector);
 
     out->format = "npz";
     if (named && !(out->names = DLF_NEW(&out->arena, const char *, count)))
         return dlf_fail_memory(err);
     for (size_t j = 0; named && j < count; j++)
-        out->names[j] =
-            dlf_copy_text(&out->arena, members[j].name.start, text_length(members[j].name) - 4);
+        out->names[j] = dlf_copy_text(&out->arena, members[j].name.data, members[j].name.size - 4);
     for (size_t j = 0; !status && count > 1 && j < count; j++) {
         table column = {0};
 
-        if (!(status = read_member(members + j, true, &column, err)) && j == 0)
+        if (!(status = read_file(text_in(&members[j].contents), true, &column, err)) && j == 0)
             status = table_allocate(out, column.rows, count, err);
         if (status == DLF_EINVAL ? column.format && !column.values
                                  : !status && (column.columns != 1 || column.rows != out->rows))

@@ -19,6 +19,11 @@ static inline text_span text_of(const char *text)
     return (text_span){text, text + strlen(text)};
 }
 
+static inline text_span text_in(const dlf_bytes *bytes)
+{
+    return bytes->size ? (text_span){bytes->data, bytes->data + bytes->size} : text_of("");
+}
+
 /* Whether it is this word, in any letter case. */
 bool text_is(text_span span, const char *word);
 
@@ -26,9 +31,6 @@ bool text_opens_with(text_span span, const char *prefix);
 
 /* Whether it is nothing but digits. */
 bool text_is_digits(text_span span);
-
-/* How many of the leading bytes are valid UTF-8. */
-size_t text_valid_utf8(const char *data, size_t size);
 
 /* Sets *text to the data as UTF-8, with no byte-order mark. UTF-16 and UTF-32 are recognised;
  * other bytes that are not UTF-8 are read as Windows-1252. *text lies in the data itself or in
@@ -49,7 +51,3 @@ const char *text_quick_number(text_span span, double *value);
 
 /* Appends a decimal that reads back as the same double: 15 digits if they do, else 17. */
 void text_print_number(dlf_bytes *out, double value);
-
-/* For bytes that would be taken for Windows-1252: the first line that looks more like another code
- * page, or like damaged UTF-8. Else 0. */
-size_t text_doubtful_line(const char *data, size_t size);

@@ -3,22 +3,16 @@
 
 #include "server/formats/text.h"
 
-#include <stdint.h>
-
 bool gzip_recognise(text_span file);
 dlf_status gzip_unpack(text_span file, dlf_bytes *out, dlf_error *err);
 
 typedef struct {
-    text_span name, packed;
-    size_t size;
-    uint32_t checksum;
-    unsigned method;
+    dlf_bytes name, contents;
 } zip_member;
 
 bool zip_recognise(text_span file);
 
-/* Appends a zip_member for each file in it, but for the extra ones that macOS adds. */
-dlf_status zip_list(text_span file, dlf_bytes *members, dlf_error *err);
-
-/* Appends the member's contents. */
-dlf_status zip_unpack(const zip_member *member, dlf_bytes *out, dlf_error *err);
+/* Appends a zip_member for each file in it, but for the extra ones that macOS adds. The caller
+ * frees them with zip_free_members, even after a failure. */
+dlf_status zip_unpack(text_span file, dlf_bytes *members, dlf_error *err);
+void zip_free_members(dlf_bytes *members);

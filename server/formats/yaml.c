@@ -300,7 +300,7 @@ json_t *json_or_yaml_read(const char *data, size_t size, dlf_error *err)
 {
     dlf_bytes storage = {0};
     text_span text;
-    const bool yaml = size && size <= limits[MAX_JSON].value && !text_doubtful_line(data, size) &&
+    const bool yaml = size && size <= limits[MAX_JSON].value &&
                       !text_decode(data, size, &storage, &text, &(dlf_error){0}) && is_yaml(text);
     json_t *value = yaml ? yaml_read(text, limits[MAX_JSON].value, limits[MAX_NESTING].value, err)
                          : json_read(data, size, err);

@@ -12,7 +12,7 @@ typedef struct zip_writer zip_writer;
 zip_writer *zip_create(double time);
 void zip_free(zip_writer *zip);
 
-/* Each appends the archive's next bytes to `out`. A name is ASCII, and under 64 bytes. */
+/* Each appends the archive's next bytes to `out`. A name is ASCII. */
 void zip_start_member(zip_writer *zip, dlf_bytes *out, const char *name);
 void zip_write(zip_writer *zip, dlf_bytes *out, const dlf_bytes *data);
 void zip_finish(zip_writer *zip, dlf_bytes *out);

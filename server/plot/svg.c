@@ -1,5 +1,6 @@
 #include "server/plot/svg.h"
 
+#include "server/base/utf8.h"
 #include "server/formats/latex.h"
 #include "server/formats/text.h"
 
@@ -64,7 +65,7 @@ void svg_close(const svg *s)
 /* XML has no way to write the control characters, U+FFFE or U+FFFF. */
 void svg_escape(const svg *s, const char *text, size_t length)
 {
-    for (const char *at = text, *end = text + text_valid_utf8(text, length); at < end; at++) {
+    for (const char *at = text, *end = text + utf8_valid_length(text, length); at < end; at++) {
         const bool unassigned =
             end - at > 2 && memcmp(at, "\xef\xbf", 2) == 0 && (unsigned char)at[2] >= 0xbe;
 

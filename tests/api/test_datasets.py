@@ -4,12 +4,13 @@ import hashlib
 import itertools
 import json
 import random
+import zipfile
 
 import numpy as np
 import pytest
 
 from tests.harness.daemon import npy_bytes
-from tests.harness.files import npz_bytes, values_of
+from tests.harness.files import npz_bytes, values_of, zip64_bytes, zip_bytes
 from tests.harness.linear import normal, small_job
 from tests.harness.remote import remote_job
 
@@ -44,6 +45,8 @@ NAMED = {
     "a line break in a cell": b',x,y\n"a\nb",1.5,-0.002\n"c ""\r\n1,2",30,0.25\nd,0.125,7\n',
     "markdown": b"| x | y |\n|---|---:|\n| 1.5 | -0.002 |\n| 30 | 0.25 |\n| 0.125 | 7 |\n",
     "underlined by eye": b"x y\n--- ---\n1.5 -0.002\n30 0.25\n0.125 7\n",
+    "zip64": zip64_bytes({"Ω.csv": CSV}),
+    "zip of a folder, by macOS": zip_bytes({"a/": "", "a/b.csv": CSV, "__MACOSX/a/._b.csv": "\0"}),
     "gzip, in two pieces": gzip.compress(CSV[:9].encode()) + gzip.compress(CSV[9:].encode()),
     "records": json.dumps([{"x": x, "y": y} for x, y in VALUES]).encode(),
     "columns": json.dumps({"x": VALUES[:, 0].tolist(), "y": VALUES[:, 1].tolist()}).encode(),
@@ -67,6 +70,26 @@ def test_names_are_decoded_as_python_does_it(daemon, encoding):
     assert daemon.get(f"/datasets/{encoding}")["columns"] == names
     broken = (text + "\ud800x").encode(encoding, "surrogatepass") if wide else b"a\x81b\n1"
     assert "not text" in daemon.request("PUT", "/datasets/broken", 422, data=broken).text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_few_letters_among_many_numbers_are_enough(daemon, encoding):
+    """Each of these misleads a detector that weighs every code page."""
+    title = "# the distance of the stars and the mass in the sample\n"
+    rows = "".join(f"{k},0.5\n" for k in range(1, 9000))
+    for name in ["é", "µ", "flux (µJy)", "€", "señal"] + ["Ω"] * (encoding != "cp1252"):
+        for text in (f"{name},y\n1,2\n", f"{title}{name},y\n{rows}", f"x,y\n{rows}# {name}\n"):
+            described = daemon.request(
+                "PUT", f"/datasets/{next(names)}", 201, data=text.encode(encoding)
+            ).json()
+            assert described["columns"] == ["x" if text[0] == "x" else name, "y"]
+            assert described["shape"] == [8999 if rows in text else 1, 2]
+
+
+def test_the_arrays_of_an_npz_file_keep_their_names(daemon):
+    columns = ["é", "µ", "Ω_m"]
+    described, values = read_back(daemon, npz_bytes(**dict(zip(columns, np.eye(3), strict=True))))
+    assert described["columns"] == columns and values.tolist() == np.eye(3).tolist()
 
 
 @pytest.mark.parametrize("form", NAMED | UNNAMED)
@@ -144,6 +167,11 @@ def test_a_spreadsheets_error_is_a_missing_cell_and_no_comment(daemon, error, de
         (gzip.compress(CSV.encode())[:-3], "cut short"),
         (gzip.compress(gzip.compress(CSV.encode())), "packed twice"),
         (bz2.compress(CSV.encode()), "bzip2"),
+        (gzip.compress(CSV.encode())[:-8] + bytes(4) + bytes([len(CSV), 0, 0, 0]), "damaged"),
+        (zip_bytes({"a.csv": CSV})[:-30], "cut short"),
+        (zip_bytes({"a.csv": CSV}, zipfile.ZIP_LZMA), "unusual way"),
+        (zip_bytes({"a.csv": CSV, "b.csv": CSV}), "holds 2 files"),
+        (zip_bytes({}), "holds 0 files"),
         (npz_bytes(theta=VALUES, x=VALUES[:, 0]), "(theta, x) are not columns of one length"),
         (npz_bytes(x=VALUES).replace(VALUES[1].tobytes(), bytes(16)), "damaged"),
         (b"|  a|  b|\n 1.234  2\n", "line 2 has a value under a bar"),
@@ -182,12 +210,6 @@ def test_one_definition_in_many_forms(daemon, form):
         for contents in (DEFINITION.encode(), SAVED[form])
     )
     assert saved == plain and plain["name"] == "Größe // #1 /*"
-
-
-def test_a_definition_in_another_code_page_is_refused_and_not_misread(daemon):
-    text = json.dumps({"name": "Сверхновые"} | small_job(), indent=1, ensure_ascii=False)
-    for contents in (text.encode("cp1251"), text.encode().replace(b'",', b'\xff",', 1)):
-        assert "line 2" in daemon.request("POST", "/jobs", 400, data=contents).json()["detail"]
 
 
 def test_a_catalogue_gives_one_result_whatever_the_case_and_order_of_its_columns(daemon):

@@ -1,4 +1,5 @@
 /* IPAC, CDS and ruled tables, and SNANA's. */
+#include "server/base/utf8.h"
 #include "server/formats/table/readers.h"
 #include "tests/fuzz/support.h"
 
@@ -8,7 +9,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     table t = {0};
     dlf_error err;
 
-    if (memchr(data, 0, size) || text_valid_utf8(text.start, size) != size)
+    if (memchr(data, 0, size) || utf8_valid_length(text.start, size) != size)
         return -1;
     dlf_status status = table_from_snana(text, &t, &err);
 

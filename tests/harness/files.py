@@ -3,11 +3,27 @@
 import csv
 import io
 import warnings
+import zipfile
+from unittest import mock
 
 import h5py
 import numpy as np
 import pandas as pd
 from astropy.table import Table
+
+
+def zip_bytes(members, method=zipfile.ZIP_DEFLATED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", method) as archive:
+        for name, contents in members.items():
+            archive.writestr(zipfile.ZipInfo(name), contents, method)
+    return file.getvalue()
+
+
+def zip64_bytes(members):
+    """With the 64-bit records that `zip -fz` writes, however small the members are."""
+    with mock.patch("zipfile.ZIP64_LIMIT", 0):
+        return zip_bytes(members)
 
 
 def npz_bytes(save=np.savez, **arrays):

@@ -86,20 +86,12 @@ static dlf_status read_plain(text_span file, table *out, dlf_error *err)
     return status;
 }
 
-static dlf_status read_unpacked(const dlf_bytes *contents, table *out, dlf_error *err)
-{
-    return read_plain(contents->size ? (text_span){contents->data, contents->data + contents->size}
-                                     : text_of(""),
-                      out, err);
-}
-
-static dlf_status read_archive(const zip_member *members, size_t count, dlf_bytes *contents,
-                               table *out, dlf_error *err)
+static dlf_status read_archive(const zip_member *members, size_t count, table *out, dlf_error *err)
 {
     bool arrays = count > 0;
 
     for (size_t k = 0; k < count; k++) {
-        const text_span name = members[k].name;
+        const text_span name = text_in(&members[k].name);
 
         if (text_opens_with(name, "xl/"))
             return refer_to_client("an Excel spreadsheet", "excel", " --key SHEET", err);
@@ -112,7 +104,7 @@ static dlf_status read_archive(const zip_member *members, size_t count, dlf_byte
                         "this zip file holds %zu files; upload them one at a time or, if it is a "
                         "spreadsheet, save it as CSV",
                         count);
-    return zip_unpack(members, contents, err) ? err->code : read_unpacked(contents, out, err);
+    return read_plain(text_in(&members->contents), out, err);
 }
 
 /* Names such as 0, 1 or arr_0, arr_1 were made up by pandas or NumPy, and say only the order. */
@@ -136,16 +128,16 @@ dlf_status table_read(const char *data, size_t size, table *out, dlf_error *err)
 
     if (gzip_recognise(file)) {
         if (!(status = gzip_unpack(file, &contents, err)))
-            status = read_unpacked(&contents, out, err);
+            status = read_plain(text_in(&contents), out, err);
     } else if (zip_recognise(file)) {
-        if (!(status = zip_list(file, &members, err)))
+        if (!(status = zip_unpack(file, &members, err)))
             status = read_archive((const zip_member *)members.data,
-                                  members.size / sizeof(zip_member), &contents, out, err);
+                                  members.size / sizeof(zip_member), out, err);
     } else {
         status = read_plain(file, out, err);
     }
     dlf_bytes_free(&contents);
-    dlf_bytes_free(&members);
+    zip_free_members(&members);
     if (!status && out->arena.failed)
         return dlf_fail_memory(err);
     if (!status && out->names && (only_count(out, "") || only_count(out, "arr_"))) {
