@@ -1,43 +1,44 @@
 """What it costs to know nothing of a simulator but its outputs."""
 
+import itertools
+
 import numpy as np
 
-from bench.jla import catalogue
-from bench.measure import fresh_daemon, print_table
+from bench.jla import exact_density
+from bench.measure import catalogue, one_thread
+from bench.run import Run
+from bench.tables import Table
 from tests.harness import supernovae
 from tests.harness.data import example
 from tests.harness.linear import normal
 from tests.harness.remote import linear_simulator, remote_job, run_remote
 
+CALLS, SEEDS = (500, 1000, 2000), range(1, 21)
+NUISANCES, PROBLEMS = (0, 10, 50), 40
 BUDGETS = [25, 50, 100, 200]
 COMPRESSION = 800  # the default for 200 data and up to 40 parameters
 WANTED = (0.05, 0.03)
 
 
-def jla():
-    contents = catalogue()
-    table = supernovae.read_catalogue(contents)
-    simulator = supernovae.black_box(table, example("jla"))
+def jla_distance(calls: int, seed: int) -> tuple[float, int]:
+    """Also gives the calls that were spent on compression."""
+    table = supernovae.read_catalogue(catalogue())
+    settings = example("jla", seed=seed, inference={"simulations": calls, "samples": 10})
+    del settings["model"]
+    definition = remote_job(settings.pop("priors"), table["mb"], **settings)
+    with one_thread() as daemon:
+        job = run_remote(daemon, definition, supernovae.black_box(table, example("jla")))
+        spent = job.result["simulations"]["compression"]
+        return job.distance(supernovae.GRID, exact_density(daemon)), spent
+
+
+def jla(run: Run) -> list[Table]:
     rows = []
-    with fresh_daemon() as daemon:
-        daemon.upload("jla", contents)
-        exact = daemon.run(example("jla", inference={"method": "exact", "samples": 10}))
-        log_density = sum(exact.evaluate(supernovae.GRID))
-        for calls in (500, 1000, 2000):
-            distances = []
-            for seed in range(1, 21):
-                settings = example(
-                    "jla", seed=seed, inference={"simulations": calls, "samples": 10}
-                )
-                del settings["model"]
-                definition = remote_job(settings.pop("priors"), table["mb"], **settings)
-                job = run_remote(daemon, definition, simulator)
-                distances.append(
-                    job.distance(supernovae.GRID, np.exp(log_density - log_density.max()))
-                )
-            spent = job.result["simulations"]["compression"]
-            rows.append([f"{calls:,}", spent, f"{np.median(distances):.3f} ({max(distances):.3f})"])
-    print_table(["calls", "of them, to compress", "distance: median (worst) of 20 seeds"], rows)
+    for calls in CALLS:
+        found, spent = zip(*run.each(jla_distance, [(calls, seed) for seed in SEEDS]), strict=True)
+        rows.append([f"{calls:,}", spent[-1], f"{np.median(found):.3f} ({max(found):.3f})"])
+    last = f"distance: median (worst) of {len(SEEDS)} seeds"
+    return [Table(["calls", "of them, to compress", last], rows)]
 
 
 def linear_problem(n_nuisances, seed, size=200):
@@ -68,17 +69,17 @@ def distance(daemon, n_nuisances, seed, training):
     return run_remote(daemon, definition, simulator).distance(grid, exact)
 
 
-def nuisances():
-    rows = []
-    with fresh_daemon() as daemon:
-        for count in (0, 10, 50):
-            medians = [
-                np.median([distance(daemon, count, seed, budget) for seed in range(40)])
-                for budget in BUDGETS
-            ]
-            slope, level = np.polyfit(np.log(BUDGETS), np.log(medians), 1)
-            needed = np.exp((np.log(WANTED) - level) / slope)
-            cells = [f"{n:.0f}" if n >= BUDGETS[0] else f"under {BUDGETS[0]}" for n in needed]
-            rows.append([count, COMPRESSION, *(f"{m:.3f}" for m in medians), *cells])
+def median_distance(n_nuisances: int, training: int) -> float:
+    with one_thread() as daemon:
+        return np.median([distance(daemon, n_nuisances, s, training) for s in range(PROBLEMS)])
+
+
+def nuisances(run: Run) -> list[Table]:
+    found, rows = run.each(median_distance, itertools.product(NUISANCES, BUDGETS)), []
+    for count, medians in zip(NUISANCES, np.reshape(found, (-1, len(BUDGETS))), strict=True):
+        slope, level = np.polyfit(np.log(BUDGETS), np.log(medians), 1)
+        needed = np.exp((np.log(WANTED) - level) / slope)
+        cells = [f"{n:.0f}" if n >= BUDGETS[0] else f"under {BUDGETS[0]}" for n in needed]
+        rows.append([count, COMPRESSION, *(f"{m:.3f}" for m in medians), *cells])
     header = ["nuisances", "compression", *(f"distance at {b}" for b in BUDGETS)]
-    print_table([*header, *(f"training for {wanted}" for wanted in WANTED)], rows)
+    return [Table([*header, *(f"training for {wanted}" for wanted in WANTED)], rows)]

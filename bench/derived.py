@@ -1,12 +1,24 @@
 """What a derived job costs, and how far the reported errors can be trusted."""
 
+from typing import Any
+
 import numpy as np
 
-from bench.jla import catalogue
-from bench.measure import fresh_daemon, print_table
+from bench.measure import catalogue, fresh_daemon, one_thread
+from bench.run import Run
+from bench.tables import Table
 from tests.harness import supernovae
 from tests.harness.data import example
+from tests.harness.linear import uniform
 from tests.harness.remote import remote_job, run_remote
+
+PARENTS = (("jla", "JLA", 30), ("shear", "shear", 3))
+REPEATED = {
+    "jla": ("JLA", 200),
+    "shear": ("shear", 30),
+    "black box": ("JLA as a black box, 1,000 calls", 30),
+    "gamma": ("one draw of Gamma(2, scale), 1,000 calls", 30),
+}
 
 
 def cpu_of(daemon, definitions):
@@ -16,9 +28,9 @@ def cpu_of(daemon, definitions):
     return jobs, (daemon.cpu_seconds() - before) / len(jobs)
 
 
-def cost():
+def cost(_: Run) -> list[Table]:
     rows = []
-    for name, label, count in (("jla", "JLA", 30), ("shear", "shear", 3)):
+    for name, label, count in PARENTS:
         with fresh_daemon() as daemon:
             daemon.upload("jla", catalogue())
             parents, whole = cpu_of(daemon, [example(name, seed=s) for s in range(count)])
@@ -41,13 +53,12 @@ def cost():
                     f"{passed} of {count}",
                 ]
             )
-    header = ["job", "parent", "new observation", "ratio", "its calls", "calibration", "passed"]
-    print_table(header, rows)
+    header = ["job", "parent", "new observation", "ratio", "its simulator calls"]
+    return [Table([*header, "calibration", "passed"], rows)]
 
 
-def scatter_over_error(jobs):
+def scatter_over_error(posteriors):
     """For mean and sd: the least and the most, over the parameters."""
-    posteriors = [job.result["posterior"] for job in jobs]
     cells = []
     for key in ("mean", "sd"):
         values, errors = (
@@ -59,36 +70,25 @@ def scatter_over_error(jobs):
     return cells
 
 
-def errors():
-    contents, jla = catalogue(), example("jla")
-    table = supernovae.read_catalogue(contents)
-    settings = {key: jla[key] for key in ("nuisance", "fiducial")}
-    scale = [{"parameter": "a", "type": "uniform", "min": 0.1, "max": 10}]
-    black_boxes = {
-        "JLA as a black box, 1,000 calls": (
-            supernovae.black_box(table, jla),
-            remote_job(jla["priors"], table["mb"], **settings),
-        ),
-        "one draw of Gamma(2, scale), 1,000 calls": (
-            lambda p, rng: rng.gamma(2, p["a"]),
-            remote_job(scale, [2.0]),
-        ),
-    }
-    with fresh_daemon() as daemon:
-        daemon.upload("jla", contents)
-        runs = {
-            label: [daemon.run(example(name, seed=seed)) for seed in range(30)]
-            for name, label in (("jla", "JLA"), ("shear", "shear"))
-        }
-        for label, (simulator, definition) in black_boxes.items():
-            definition["inference"] = {"simulations": 1000}
-            runs[label] = [
-                run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(30)
-            ]
-        print_table(
-            ["30 seeds", "scatter / `mean_error`", "scatter / `sd_error`", "with a warning"],
-            [
-                [label, *scatter_over_error(jobs), sum(bool(job.warnings) for job in jobs)]
-                for label, jobs in runs.items()
-            ],
-        )
+def result_of(name: str, seed: int) -> dict[str, Any]:
+    settings = {"seed": seed, "inference": {"simulations": 1000}}
+    with one_thread() as daemon:
+        if name == "black box":
+            table, jla = supernovae.read_catalogue(catalogue()), example("jla")
+            settings |= {key: jla[key] for key in ("nuisance", "fiducial")}
+            definition = remote_job(jla["priors"], table["mb"], **settings)
+            return run_remote(daemon, definition, supernovae.black_box(table, jla)).result
+        if name == "gamma":
+            definition = remote_job([uniform("a", 0.1, 10)], [2.0], **settings)
+            return run_remote(daemon, definition, lambda p, rng: rng.gamma(2, p["a"])).result
+        return daemon.run(example(name, seed=seed)).result
+
+
+def errors(run: Run) -> list[Table]:
+    rows = []
+    for name, (label, seeds) in REPEATED.items():
+        results = run.each(result_of, [(name, seed) for seed in range(seeds)])
+        ratios = scatter_over_error([one["posterior"] for one in results])
+        rows.append([label, seeds, *ratios, sum(bool(one["warnings"]) for one in results)])
+    header = ["job", "seeds", "scatter / `mean_error`", "scatter / `sd_error`", "with a warning"]
+    return [Table(header, rows)]

@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bench.measure import fresh_daemon, print_table
+from bench.measure import fresh_daemon
+from bench.run import Run
+from bench.tables import Table
 from tests.harness.commands import run
 
 ROWS, COLUMNS, REPEATS = 635000, 20, 3
@@ -32,7 +34,7 @@ def upload(path, stored):
         return taken
 
 
-def csv():
+def csv(_: Run) -> list[Table]:
     values = np.random.default_rng(0).normal(size=(ROWS // 50, COLUMNS))
     text = io.StringIO()
     pd.DataFrame(values).add_prefix("x").to_csv(text, index=False)
@@ -41,12 +43,14 @@ def csv():
         path = Path(folder) / "large.csv"
         path.write_text(f"{header}\n{rows * 50}")
         ways = {
-            "pandas.read_csv": lambda: seconds(lambda: pd.read_csv(path)),
+            f"`read_csv` of pandas {pd.__version__}": lambda: seconds(lambda: pd.read_csv(path)),
             "delfid: sent and read": lambda: upload(path, stored=False),
             "delfid: sent, read, and stored on the disk": lambda: upload(path, stored=True),
         }
         times = np.median([[way() for way in ways.values()] for _ in range(REPEATS)], axis=0)
-        print_table(
-            [f"{path.stat().st_size / 1e6:.0f} MB of CSV", "seconds"],
-            [(name, f"{taken:.2f}") for name, taken in zip(ways, times, strict=True)],
-        )
+        return [
+            Table(
+                [f"{path.stat().st_size / 1e6:.0f} MB of CSV", "seconds"],
+                [(name, f"{taken:.2f}") for name, taken in zip(ways, times, strict=True)],
+            )
+        ]

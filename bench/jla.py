@@ -1,22 +1,36 @@
-"""The supernova job: what it costs, and how close it comes to the exact posterior."""
+"""How close the supernova job comes to the exact posterior."""
+
+import itertools
+from typing import Any
 
 import numpy as np
 
-from bench.measure import fresh_daemon, print_table
+from bench.measure import one_thread
+from bench.run import Run
+from bench.tables import Table
 from tests.harness import supernovae
-from tests.harness.data import PUBLIC, example
+from tests.harness.daemon import Daemon
+from tests.harness.data import example
+
+SEEDS = range(1, 21)
 
 
-def catalogue():
-    path = PUBLIC / "supernovae" / "jla_lcparams.txt"
-    if path.exists():
-        return path.read_bytes()
-    print(f"{path} is missing, so this uses the synthetic catalogue.\n")
-    return supernovae.synthetic_catalogue()
+def exact_density(daemon: Daemon, **changes: Any) -> np.ndarray:
+    job = daemon.run(example("jla", inference={"method": "exact", "samples": 10}, **changes))
+    log_density = sum(job.evaluate(supernovae.GRID))
+    return np.exp(log_density - log_density.max())
 
 
-def accuracy():
-    contents = catalogue()
+def distances(changes: dict[str, Any], simulations: int) -> str:
+    settings = changes | {"inference": {"simulations": simulations, "samples": 10}}
+    with one_thread() as daemon:
+        exact = exact_density(daemon, **changes)
+        jobs = [daemon.submit(example("jla", seed=seed, **settings)) for seed in SEEDS]
+        found = [job.finish().distance(supernovae.GRID, exact) for job in jobs]
+    return f"{np.median(found):.3f} ({max(found):.3f})"
+
+
+def accuracy(run: Run) -> list[Table]:
     tight = example("jla")["priors"]
     tight[1]["sd"] = 0.005
     variants = {
@@ -28,19 +42,7 @@ def accuracy():
             "compression": {"hardening": "flat"},
         },
     }
-    rows = []
-    with fresh_daemon() as daemon:
-        daemon.upload("jla", contents)
-        for name, changes in variants.items():
-            exact_job = daemon.run(
-                example("jla", inference={"method": "exact", "samples": 10}, **changes)
-            )
-            log_density = sum(exact_job.evaluate(supernovae.GRID))
-            exact = np.exp(log_density - log_density.max())
-            rows.append([name])
-            for simulations in (200, 500):
-                settings = changes | {"inference": {"simulations": simulations, "samples": 10}}
-                jobs = [daemon.submit(example("jla", seed=s, **settings)) for s in range(1, 21)]
-                distances = [job.finish().distance(supernovae.GRID, exact) for job in jobs]
-                rows[-1].append(f"{np.median(distances):.3f} ({max(distances):.3f})")
-    print_table(["JLA: median (worst) of 20 seeds", "200 simulations", "500 simulations"], rows)
+    cells = run.each(distances, itertools.product(variants.values(), (200, 500)))
+    first = f"distance: median (worst) of {len(SEEDS)} seeds"
+    rows = list(zip(variants, cells[::2], cells[1::2], strict=True))
+    return [Table([first, "200 simulations", "500 simulations"], rows)]

@@ -4,7 +4,8 @@ import numpy as np
 
 from bench.everyday.problems import L, Model, U, exact_quantiles, observe, poisson
 from bench.everyday.trial import run_model
-from bench.measure import print_table
+from bench.run import Run
+from bench.tables import Table
 
 
 def line(channels):
@@ -55,10 +56,12 @@ def measure(name):
         name,
         f"{one.seconds:.0f}",
         f"{one.megabytes:.0f}",
-        f"{one.verdict}: gap {one.gap:.2f}, width x{one.width:.2f}",
-        one.error or " ".join(one.warnings) or "none",
+        f"{one.verdict}: gap {one.gap:.2f}, {one.width:.1f} times the exact width",
+        one.error or ", ".join(f"`{code}`" for code in one.warnings) or "none",
     ]
 
 
-def cost():
-    print_table(["data", "CPU seconds", "peak MB", "verdict", "warnings"], map(measure, CASES))
+def cost(run: Run) -> list[Table]:
+    """The last takes longer than the others together, so it starts first."""
+    rows = run.each(measure, [(name,) for name in reversed(CASES)])[::-1]
+    return [Table(["data", "CPU seconds", "peak MB", "verdict", "warnings"], rows)]

@@ -10,14 +10,16 @@ import tempfile
 import time
 from pathlib import Path
 
-from bench.jla import catalogue
-from bench.measure import fresh_daemon, print_table
+from bench.measure import catalogue, fresh_daemon
+from bench.run import Run
+from bench.tables import Table
 from tests.harness.commands import eventually, make_certificate
 from tests.harness.data import example
 from tests.harness.linear import endless_job, normal, small_job
 from tests.harness.remote import remote_job
 
 STORED, WAITING, STALLED, SECONDS = 10000, 1000, 500, 10
+JOBS_SO_FAR = (0, 100, 250, 500)
 MILLISECONDS = {"us": 1e-3, "ms": 1, "s": 1e3}
 
 
@@ -91,23 +93,27 @@ def measure_polls(certificate=None, key=None):
     return rows
 
 
-def polls():
+def polls(_: Run) -> list[Table]:
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with tempfile.TemporaryDirectory() as folder:
         rows = measure_polls() + measure_polls(*make_certificate(Path(folder), "server"))
-    print_table(["over", "the job that is polled", "polls a second", "99th percentile, ms"], rows)
+    return [
+        Table(["over", "the job that is polled", "polls a second", "99th percentile, ms"], rows)
+    ]
 
 
-def memory():
+def memory(_: Run) -> list[Table]:
     def settled():
         time.sleep(2.5)
         return f"{daemon.megabytes():.1f}"
 
     with fresh_daemon() as daemon:
-        row, counts = [settled()], (0, 100, 250, 500, 1000)
+        row = [settled()]
         daemon.upload("jla", catalogue())
-        for seed in range(1, counts[-1] + 1):
+        for seed in range(1, JOBS_SO_FAR[-1] + 1):
             daemon.run(example("jla", seed=seed)).samples()
-            if seed in counts:
+            if seed in JOBS_SO_FAR:
                 row.append(settled())
-    print_table(["JLA jobs so far", *(f"{count:,}" for count in counts)], [["MB at idle", *row]])
+    return [
+        Table(["JLA jobs so far", *(f"{count:,}" for count in JOBS_SO_FAR)], [["MB at idle", *row]])
+    ]

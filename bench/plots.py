@@ -9,8 +9,9 @@ import numpy as np
 from getdist import plots
 
 import delfi
-from bench.jla import catalogue
-from bench.measure import fresh_daemon, print_table
+from bench.measure import catalogue, fresh_daemon
+from bench.run import Run
+from bench.tables import Table
 from tests.harness.data import example
 
 
@@ -39,13 +40,13 @@ def timed(draw):
     return np.median(seconds), size / 1000
 
 
-def corner():
+def corner(_: Run) -> list[Table]:
     plt.switch_backend("svg")
     getdist.chains.print_load_details = False
     rows = []
     with fresh_daemon() as daemon:
         daemon.upload("jla", catalogue())
-        for name, nuisance in (("jla", True), ("shear", False)):
+        for name, label, nuisance in (("jla", "JLA", True), ("shear", "shear", False)):
             result = (
                 delfi.Client(daemon.url, daemon.token).job(daemon.run(example(name)).id).result()
             )
@@ -54,7 +55,7 @@ def corner():
             theirs, their_size = timed(lambda c=chain: getdists(c))
             rows.append(
                 [
-                    name,
+                    label,
                     f"{ours:.3f}",
                     f"{theirs:.2f}",
                     f"{theirs / ours:.0f}",
@@ -63,4 +64,4 @@ def corner():
                 ]
             )
     header = ["job", "seconds", f"GetDist {getdist.__version__}", "ratio", "kB", "GetDist's kB"]
-    print_table(header, rows)
+    return [Table(header, rows)]

@@ -8,8 +8,9 @@ import numpy as np
 
 from bench.everyday.models import MODELS
 from bench.everyday.trial import definition_of, reference
-from bench.jla import catalogue
-from bench.measure import fresh_daemon, print_table
+from bench.measure import catalogue, fresh_daemon
+from bench.run import Run
+from bench.tables import Table
 from tests.harness.data import example
 from tests.harness.remote import serve
 
@@ -31,6 +32,9 @@ def everyday(name):
     return run
 
 
+JOBS = {"JLA": built_in("jla"), "shear": built_in("shear"), "`two_decays`": everyday("two_decays")}
+
+
 def measure(run, count):
     """The mean wall seconds, and the compute time by how many threads could share it."""
     with fresh_daemon(f"--threads={count}") as daemon:
@@ -43,26 +47,17 @@ def measure(run, count):
     return wall / len(SEEDS), np.array(found, float).T
 
 
-def threads():
-    jobs = {
-        "JLA": built_in("jla"),
-        "shear": built_in("shear"),
-        "`two_decays`": everyday("two_decays"),
-    }
-    rows = []
-    for label, run in jobs.items():
-        (one, (widths, seconds)), (two, _) = (measure(run, count) for count in (1, 2))
-        with ThreadPoolExecutor(2) as pool:
-            apart = np.mean([wall for wall, _ in pool.map(measure, [run] * 2, [1] * 2)])
-        shares = seconds / seconds.sum()
-        ratios = one / two, 2 * one / apart
-        rows.append(
-            [
-                label,
-                *(f"{x:.2f}" for x in (one, *ratios)),
-                f"{shares[0]:.0%}",
-                f"{1 / (shares / widths).sum():.1f}",
-            ]
-        )
+def speed_up(label: str) -> list[str]:
+    job = JOBS[label]
+    (one, (widths, seconds)), (two, _) = (measure(job, count) for count in (1, 2))
+    with ThreadPoolExecutor(2) as pool:
+        apart = np.mean([wall for wall, _ in pool.map(measure, [job] * 2, [1] * 2)])
+    shares = seconds / seconds.sum()
+    cells = [f"{x:.2f}" for x in (one, one / two, 2 * one / apart)]
+    return [label, *cells, f"{shares[0]:.0%}", f"{1 / (shares / widths).sum():.1f}"]
+
+
+def threads(run: Run) -> list[Table]:
+    rows = run.each(speed_up, [(label,) for label in JOBS], alone=True)
     header = ["job", "seconds on 1 thread", "times as fast on 2", "two daemons' throughput"]
-    print_table([*header, "serial share", "projected for 32 threads"], rows)
+    return [Table([*header, "serial share", "projected for 32 threads"], rows)]

@@ -8,14 +8,16 @@ import time
 
 import numpy as np
 
-from bench.jla import catalogue
-from bench.measure import print_table
-from tests.harness.daemon import BINARY, ROOT, Daemon
+from bench.measure import catalogue
+from bench.run import Run
+from bench.tables import Table
+from tests.harness.daemon import BINARY, Daemon
 from tests.harness.data import example
 from tests.harness.frozen.jobs import FINISHED
 from tests.harness.remote import serve
 
-STATIC = ROOT / "build" / "static" / "delfid"
+STATIC = BINARY.parent / "static" / "delfid"
+SEEDS, SCRIPTS = 5, 9
 SCRIPT = """
 import sys, delfi
 infer = delfi.Client().infer if sys.argv[1] == "running" else delfi.infer
@@ -48,8 +50,7 @@ def script_seconds(server):
         return time.perf_counter() - start
 
 
-def cost():
-    subprocess.run(["make", "-C", ROOT, "wheel"], check=True, capture_output=True)
+def cost(_: Run) -> list[Table]:
     jobs = {
         "JLA": (example("jla"), None),
         "shear": (example("shear"), None),
@@ -62,13 +63,17 @@ def cost():
     for name, (definition, simulator) in jobs.items():
         times = [
             [cpu_seconds(one, definition | {"seed": seed}, simulator) for one in (BINARY, STATIC)]
-            for seed in range(5)
+            for seed in range(SEEDS)
         ]
         system, static = np.mean(times, axis=0)
         rows.append([name, f"{system:.2f}", f"{static:.2f}", f"{static / system:.2f}"])
-    print_table(["CPU seconds", "the system's build", "the wheel's", "ratio"], rows)
-    times = [[script_seconds(server) for server in ("running", "private")] for _ in range(9)]
+    times = [[script_seconds(server) for server in ("running", "private")] for _ in range(SCRIPTS)]
     running, private = np.median(times, axis=0)
-    megabytes = sum(path.stat().st_size for path in (ROOT / "build" / "dist").glob("*.whl")) / 1e6
-    print(f"\nA script takes {running:.2f} s with a running server, {private:.2f} s with its own.")
-    print(f"The wheels have {megabytes:.1f} MB.")
+    megabytes = sum(path.stat().st_size for path in (BINARY.parent / "dist").glob("*.whl")) / 1e6
+    return [
+        Table(["CPU seconds", "the system's build", "the wheel's", "ratio"], rows),
+        Table(
+            ["a script's seconds, with a running server", "with its own", "MB of the wheels"],
+            [[f"{running:.2f}", f"{private:.2f}", f"{megabytes:.1f}"]],
+        ),
+    ]

@@ -6,12 +6,15 @@ import time
 import numpy as np
 
 import delfi
-from bench.measure import fresh_daemon, print_table
+from bench.measure import fresh_daemon
+from bench.run import Run
+from bench.tables import Table
 from tests.harness.daemon import npy_bytes
 from tests.harness.linear import normal
 from tests.harness.remote import lease, remote_job
 
-WORKERS = 64
+WORKERS, INSTANT, ROUND = 64, 100_000, 640
+SIMULATIONS = (10_000, 100_000)
 
 
 def linear(size, **settings):
@@ -55,19 +58,19 @@ def seconds_to_serve(simulations, rounds, pause):
                 assert worker.exitcode == 0
 
 
-def pace():
-    rate = 100000 / seconds_to_serve(100000, 1, 0)
-    busy = 3200 / WORKERS / seconds_to_serve(3200, 5, 1)
+def pace(_: Run) -> list[Table]:
+    rate = INSTANT / seconds_to_serve(INSTANT, 1, 0)
+    busy = 5 * ROUND / WORKERS / seconds_to_serve(5 * ROUND, 5, 1)
     rows = [
-        ["instant, 100,000 calls", f"{rate:,.0f} stored a second"],
-        ["1 s, in five rounds of 640", f"busy {busy:.0%} of the time"],
+        [f"instant, {INSTANT:,} calls", f"{rate:,.0f} stored a second"],
+        [f"1 s, in five rounds of {ROUND}", f"busy {busy:.0%} of the time"],
     ]
-    print_table(["simulator", f"{WORKERS} workers"], rows)
+    return [Table(["simulator", f"{WORKERS} workers"], rows)]
 
 
-def scale():
+def scale(_: Run) -> list[Table]:
     rows = []
-    for count in (10000, 100000):
+    for count in SIMULATIONS:
         design, definition = linear(1000, inference={"simulations": count, "rounds": 1})
         with fresh_daemon() as daemon:
             job, done, storing = daemon.submit(definition), 0, 0
@@ -102,12 +105,14 @@ def scale():
                     f"{daemon.peak_megabytes():.0f}",
                 ]
             )
-    print_table(
-        [
-            "simulations of 1,000 values",
-            "seconds to store and compress",
-            "CPU seconds in all",
-            "peak MB",
-        ],
-        rows,
-    )
+    return [
+        Table(
+            [
+                "simulations of 1,000 values",
+                "seconds to store and compress",
+                "CPU seconds in all",
+                "peak MB",
+            ],
+            rows,
+        )
+    ]

@@ -2,15 +2,13 @@
 
 import argparse
 import json
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
-
-import numpy as np
 
 from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
 from bench.everyday.trial import ALL_MODELS, trial
-from bench.measure import machine
+from bench.everyday.verdicts import CALLS, summary
+from bench.pool import side_by_side
+from bench.report import this_machine
 
 
 def read_options():
@@ -24,7 +22,7 @@ def read_options():
         default=range(5),
         help="0 to 4 are stored; others are computed once, and kept in build/everyday",
     )
-    parser.add_argument("--calls", type=int, default=3000)
+    parser.add_argument("--calls", type=int, default=CALLS)
     parser.add_argument(
         "--extra", type=json.loads, default={}, help="JSON whose keys replace the definition's"
     )
@@ -46,37 +44,17 @@ def line(one):
     ).rstrip()
 
 
-def summary(outcomes):
-    count = Counter(one.verdict for one in outcomes)
-    silent = Counter(one.verdict for one in outcomes if not one.warnings)
-    reach = np.array([abs(2 * one.rank - 1) for one in outcomes if not np.isnan(one.rank)])
-    seconds = [one.seconds for one in outcomes]
-    return (
-        f"{count['right']} of {len(outcomes)} right ({count['right'] - silent['right']} warned), "
-        f"{count['near']} near, {count['wide']} wide ({silent['wide']} silent), "
-        f"{count['wrong']} wrong ({silent['wrong']} silent), {count['failed']} failed; "
-        f"CPU median {np.median(seconds):.1f} s, most {max(seconds):.0f} s; "
-        f"peak memory {max(one.megabytes for one in outcomes):.0f} MB\n"
-        f"Of {len(reach)} truths from the priors, the 68% intervals hold {np.sum(reach < 0.68)} "
-        f"and the 95% intervals {np.sum(reach < 0.95)}"
-    )
-
-
 def main():
     options = read_options()
-    print(machine(), flush=True)
-    pool, outcomes = ProcessPoolExecutor(options.jobs), []
-    try:
-        for future in [
-            pool.submit(trial, name, index, options.calls, options.extra)
-            for index in options.observations
-            for name in options.models or (FURTHER if options.further else MODELS)
-        ]:
-            outcomes.append(future.result())
-            print(line(outcomes[-1]), flush=True)
-    finally:
-        pool.shutdown(cancel_futures=True)
-    print(summary(outcomes))
+    print(this_machine(), flush=True)
+    models, outcomes = options.models or (FURTHER if options.further else MODELS), []
+    jobs = [
+        (name, k, options.calls, options.extra) for k in options.observations for name in models
+    ]
+    for _, outcome in side_by_side(trial, dict(enumerate(jobs)), options.jobs):
+        outcomes.append(outcome)
+        print(line(outcome), flush=True)
+    print("", *summary({f"{options.calls:,} calls": outcomes}), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,26 +1,9 @@
-"""Runs the comparisons named on the command line, or all of them."""
+"""Compares delfid with other packages, and writes the tables into docs/benchmarks.md."""
 
-import functools
-import tempfile
-from pathlib import Path
+from bench.peers.programs import version
+from bench.registry import PEERS
+from bench.report import Report, this_machine
 
-from bench.measure import run_named
-from bench.peers import comparisons, everyday, npe
-from bench.peers.programs import sbi
-from bench.threads import threads
-
-NAMES = ["jla", "epochs", "flops", "sampling", "band-powers", "growth"]
-
-with tempfile.TemporaryDirectory() as folder:
-    print(", ".join(f"{name} {version}" for name, version in sbi("versions", folder).items()))
-    run_named(
-        {
-            name: functools.partial(getattr(comparisons, name.replace("-", "_")), Path(folder))
-            for name in NAMES
-        }
-        | {
-            name: functools.partial(module.compare, Path(folder))
-            for name, module in (("npe", npe), ("everyday", everyday))
-        }
-        | {"threads": threads}
-    )
+if __name__ == "__main__":
+    beside = ", ".join(f"{name} {version(name)}" for name in ("sbi", "torch", "pyccl"))
+    Report(PEERS, this_machine(f"beside {beside}")).main()

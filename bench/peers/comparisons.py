@@ -1,4 +1,4 @@
-"""Each comparison prints its own table. `folder` is for the files that its two sides share."""
+"""Comparisons with sbi, pyccl and OpenBLAS. The two sides share files in the run's scratch."""
 
 import json
 from pathlib import Path
@@ -7,11 +7,12 @@ import arviz
 import numpy as np
 from scipy import stats
 
-from bench.jla import catalogue
-from bench.measure import fresh_daemon, print_table
+from bench.measure import catalogue, fresh_daemon
 from bench.peers.programs import PEERS_PYTHON, PROGRAMS, ours, output_of, sbi
+from bench.run import Run
 from bench.sbibm.c2st import c2st
 from bench.sbibm.tasks import TASKS, read
+from bench.tables import Table
 from tests.harness import shear, supernovae
 from tests.harness.data import example
 
@@ -38,7 +39,8 @@ def hardening(table, definition, compression):
     return {"weights": weights, "mean": mean(point)}
 
 
-def jla(folder):
+def jla(run: Run) -> list[Table]:
+    folder = run.scratch
     contents, definition, seeds = catalogue(), example("jla"), range(1, 4)
     table = supernovae.read_catalogue(contents)
     exact = supernovae.grid_posterior(table, definition)
@@ -55,8 +57,8 @@ def jla(folder):
     rows = [["delfid", f"{own:.3f}", 1, f"{np.median(distances):.3f}"]]
     for network, label in (("maf", "its default flow"), ("mdn", "a mixture of 3")):
         runs = [sbi("jla", folder, network, seed) for seed in seeds]
-        seconds = np.mean([run["seconds"] for run in runs])
-        densities = [np.exp(run["log_density"] - np.max(run["log_density"])) for run in runs]
+        seconds = np.mean([one["seconds"] for one in runs])
+        densities = [np.exp(one["log_density"] - np.max(one["log_density"])) for one in runs]
         distances = [np.abs(p / p.sum() - exact).sum() / 2 for p in densities]
         rows.append(
             [
@@ -66,7 +68,7 @@ def jla(folder):
                 f"{np.median(distances):.3f}",
             ]
         )
-    print_table(["JLA job", "CPU seconds", "times delfid's", "distance to exact"], rows)
+    return [Table(["JLA job", "CPU seconds", "times delfid's", "distance to exact"], rows)]
 
 
 def write_rows(folder, name, count, standardise=True):
@@ -79,27 +81,31 @@ def write_rows(folder, name, count, standardise=True):
     return lambda x: (x - data.mean(axis=0)) / data.std(axis=0)
 
 
-def epochs(folder):
+def epochs(run: Run) -> list[Table]:
+    folder = run.scratch
     rows = []
     for task, n_x, n_y in (("two_moons", 2, 2), ("slcp", 5, 8)):
         write_rows(folder, task, 10000)
         # sbi's defaults. Its flow has a layer before its two blocks.
-        for network, layers, parts in (("mdn", 2, 10), ("maf", 3, 5)):
+        for network, label, layers, parts in (("mdn", "mixture", 2, 10), ("maf", "flow", 3, 5)):
             own = ours("epoch", folder, network, n_x, n_y, layers, 50, parts, 200, "rows")
             theirs = sbi("epoch", folder, network, n_x, n_y)
             rows.append(
                 [
-                    f"{network}, {task}",
+                    f"{label}, {task}",
                     f"{own['weights']:,} / {theirs['weights']:,}",
                     f"{1e3 * own['seconds']:.1f} / {1e3 * theirs['seconds']:.0f}",
                     f"{theirs['seconds'] / own['seconds']:.0f}",
                     f"{own['loss']:.2f} / {theirs['loss']:.2f}",
                 ]
             )
-    print_table(["delfid / sbi", "weights", "ms an epoch", "times as fast", "loss after 10"], rows)
+    return [
+        Table(["delfid / sbi", "weights", "ms an epoch", "times as fast", "loss after 10"], rows)
+    ]
 
 
-def flops(folder):
+def flops(run: Run) -> list[Table]:
+    folder = run.scratch
     write_rows(folder, "slcp", 10000)
     own = ours("epoch", folder, "maf", 5, 8, 2, 64, 5, 256, "rows")
     steps = ours("raw_steps", folder)
@@ -112,12 +118,13 @@ def flops(folder):
         for what, rate in trained.items()
     ]
     rows.append([f"sgemm, {blas['blas']}", f"{blas['sgemm']:.0f}", ""])
-    print_table(["one core", "GFLOP/s", "share of sgemm's"], rows)
+    return [Table(["one core", "GFLOP/s", "share of sgemm's"], rows)]
 
 
-def sampling(folder):
+def sampling(run: Run) -> list[Table]:
     """slcp has four mirror modes. Slice chains stay in one each, so all are folded onto one before
     their samples are counted, which can only favour sbi."""
+    folder = run.scratch
     shape = [5, 8, 3, 50, 5]
     standardise = write_rows(folder, "slcp", 20000, standardise=False)
     standardise(read("slcp", 1, "observation.csv")).astype("f").tofile(folder / "observation")
@@ -149,13 +156,12 @@ def sampling(folder):
         "delfid's lead",
         "C2ST against delfid's",
     ]
-    print_table(header, rows)
+    return [Table(header, rows)]
 
 
-def band_powers(_):
-    version = output_of(PEERS_PYTHON, "-c", "import pyccl; print(pyccl.__version__)").strip()
+def band_powers(_: Run) -> list[Table]:
     programs = {
-        f"pyccl {version}": [PEERS_PYTHON, Path(__file__).with_name("ccl_band_powers.py")],
+        "pyccl": [PEERS_PYTHON, Path(__file__).with_name("ccl_band_powers.py")],
         "delfid": [PROGRAMS / "band_powers"],
     }
     rows, slowest = [], None
@@ -166,28 +172,31 @@ def band_powers(_):
         slowest = slowest or seconds
         error = np.abs(powers / shear.band_powers("high_shifted") - 1).max()
         rows.append([name, f"{1e3 * seconds:.3g}", f"{slowest / seconds:,.0f}", f"{error:.1e}"])
-    print_table(["one set of 550 band powers", "CPU ms", "times as fast", "worst error"], rows)
+    return [Table(["one set of 550 band powers", "CPU ms", "times as fast", "worst error"], rows)]
 
 
-def growth(folder):
+def growth(run: Run) -> list[Table]:
+    folder = run.scratch
     rows = []
     for count in (10_000, 100_000, 1_000_000):
         rng = np.random.default_rng(0)
         rng.normal(size=13 * count).astype("f").tofile(folder / "rows")
         own = ours("epoch", folder, "maf", 5, 8, 2, 64, 5, 256, "rows")
         rows.append([count, 1e3 * own["seconds"], own["megabytes"]])
-    print_table(
-        ["rows", "ms an epoch", "times the row above", "peak MB", "times the row above"],
-        [
+    return [
+        Table(
+            ["rows", "ms an epoch", "times the row above", "peak MB", "times the row above"],
             [
-                f"{count:,}",
-                f"{ms:.1f}",
-                f"{ms / before[1]:.1f}" * (k > 0),
-                f"{size:.0f}",
-                f"{size / before[2]:.1f}" * (k > 0),
-            ]
-            for k, ((count, ms, size), before) in enumerate(
-                zip(rows, rows[:1] + rows, strict=False)
-            )
-        ],
-    )
+                [
+                    f"{count:,}",
+                    f"{ms:.1f}",
+                    f"{ms / before[1]:.1f}" * (k > 0),
+                    f"{size:.0f}",
+                    f"{size / before[2]:.1f}" * (k > 0),
+                ]
+                for k, ((count, ms, size), before) in enumerate(
+                    zip(rows, rows[:1] + rows, strict=False)
+                )
+            ],
+        )
+    ]

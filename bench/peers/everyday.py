@@ -3,19 +3,20 @@
 sbi runs with each embedding that suits the data, and is given the one with the smaller gap.
 """
 
-import hashlib
-import json
+import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bench.everyday.models import MODELS
 from bench.everyday.trial import trial
-from bench.measure import print_table
 from bench.peers.programs import sbi
-from tests.harness.daemon import ROOT
+from bench.run import Run
+from bench.tables import Table
 
-RECIPE = hashlib.sha256(Path(__file__).with_name("sbi_everyday.py").read_bytes()).hexdigest()[:12]
+HERE = Path(__file__).parent
+RECIPE = [HERE / "sbi_everyday.py", HERE.parent / "everyday" / "exact.npz"]
 SETS = ["two_populations", "random_effects", "rainfall"]
 VECTORS = ["radial_velocity", "dose_response", "logistic_regression", "thirty_parameters"]
 EMBEDDINGS = (
@@ -25,13 +26,9 @@ EMBEDDINGS = (
 )
 
 
-def sbi_outcome(folder, name, kind):
-    """These take minutes, so each is kept in build/, under the hash of the code that made it."""
-    record = ROOT / "build" / "everyday" / f"sbi-{RECIPE}" / f"{name}-{kind}.json"
-    if not record.exists():
-        record.parent.mkdir(parents=True, exist_ok=True)
-        record.write_text(json.dumps(sbi("everyday", folder, name, kind)))
-    return json.loads(record.read_text()) | {"embedding": kind}
+def sbi_outcome(name: str, kind: str) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        return sbi("everyday", folder, name, kind) | {"model": name, "embedding": kind}
 
 
 def cells(outcome):
@@ -43,13 +40,13 @@ def totals(outcomes):
     return f"{right} right", f"median {np.median([one['seconds'] for one in outcomes]):.0f}"
 
 
-def compare(folder):
-    ours = [vars(trial(name, 0, 3000, {})) for name in MODELS]
+def compare(run: Run) -> list[Table]:
+    """sbi's runs take minutes each, and still hold when the daemon has changed."""
+    ours = [vars(one) for one in run.each(trial, [(name, 0, 3000, {}) for name in MODELS])]
+    jobs = [(name, kind) for name in MODELS for kind in EMBEDDINGS[name]]
+    tried = run.each(sbi_outcome, jobs, subject=RECIPE)
     theirs = [
-        min(
-            (sbi_outcome(folder, name, kind) for kind in EMBEDDINGS[name]),
-            key=lambda one: one["gap"],
-        )
+        min((one for one in tried if one["model"] == name), key=lambda one: one["gap"])
         for name in MODELS
     ]
     rows = [
@@ -57,4 +54,6 @@ def compare(folder):
         for name, own, other in zip(MODELS, ours, theirs, strict=True)
     ]
     header = ["model", "delfid: verdict, gap", "CPU seconds", "sbi: verdict, gap", "CPU seconds"]
-    print_table([*header, "sbi's embedding"], [*rows, ["all", *totals(ours), *totals(theirs), ""]])
+    return [
+        Table([*header, "sbi's embedding"], [*rows, ["all", *totals(ours), *totals(theirs), ""]])
+    ]

@@ -1,10 +1,14 @@
 """Neural posterior estimation on a finished table, beside sbi's."""
 
+import tempfile
+
 import numpy as np
 
-from bench.measure import fresh_daemon, print_table
+from bench.measure import fresh_daemon
 from bench.peers.programs import sbi
+from bench.run import Run
 from bench.sbibm.tasks import TASKS
+from bench.tables import Table
 from tests.harness import camels
 from tests.harness.data import PUBLIC
 from tests.harness.linear import uniform
@@ -46,12 +50,13 @@ def ours(theta, data, low, high, rows):
         }
 
 
-def measure(folder, name):
+def measure(name: str) -> list[str]:
     theta, data, x, low, high, rows = spectra() if name == "camels" else simulated(name)
     split = {"theta": theta[:rows], "x": x[:rows], "test_theta": theta[rows:], "test_x": x[rows:]}
-    np.savez(folder / "npe", low=low, high=high, **split)
     own = ours(theta, data, low, high, rows)
-    runs = [sbi("npe", folder, batch) for batch in BATCHES]
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(f"{folder}/npe", low=low, high=high, **split)
+        runs = [sbi("npe", folder, batch) for batch in BATCHES]
     best = {key: min(run[key] for run in runs) for key in own}
     return [
         name,
@@ -63,8 +68,8 @@ def measure(folder, name):
     ]
 
 
-def compare(folder):
+def compare(run: Run) -> list[Table]:
     header = ["delfid / sbi", "CPU seconds to train", "times as fast"]
     header += ["ms for 1,000 samples", "times as fast", "held-out loss"]
     names = ("camels", "gaussian_linear_uniform", "two_moons", "slcp")
-    print_table(header, [measure(folder, name) for name in names])
+    return [Table(header, run.each(measure, [(name,) for name in names], alone=True))]

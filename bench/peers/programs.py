@@ -31,3 +31,8 @@ def sbi(measure, folder, *arguments):
 
 def ours(program, folder, *arguments, **variables):
     return json.loads(output_of(PROGRAMS / program, *arguments, cwd=folder, **variables))
+
+
+def version(package: str) -> str:
+    code = f"import importlib.metadata as m; print(m.version({package!r}))"
+    return output_of(PEERS_PYTHON, "-c", code).strip()

@@ -12,7 +12,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import sbi
 import torch
 from sbi.inference import NLE, NPE, MCMCPosterior, likelihood_estimator_based_potential
 from sbi.neural_nets import likelihood_nn
@@ -137,12 +136,8 @@ def npe(folder, batch):
     return {"seconds": seconds, "sampling": min(paces), "loss": loss}
 
 
-def versions(_):
-    return {"sbi": sbi.__version__, "torch": torch.__version__}
-
-
 torch.set_num_threads(1)
-measure = {one.__name__: one for one in (jla, epoch, sample, npe, everyday, versions)}[sys.argv[1]]
+measure = {one.__name__: one for one in (jla, epoch, sample, npe, everyday)}[sys.argv[1]]
 with contextlib.redirect_stdout(sys.stderr), contextlib.chdir(sys.argv[2]):
     answer = measure(Path(), *sys.argv[3:])
 print(json.dumps(answer))
