@@ -65,7 +65,14 @@ def test_the_readmes_example_runs_with_no_root_and_only_python(wheel, tmp_path):
         run("tar", "-xf", tmp_path / "base.tar", "-C", root)
         home = root / "home" / "user"
         shutil.copytree(DIST, home / "dist")
-        wanted = ["--python-version", "3.11", "--only-binary", ":all:", "numpy", "requests"]
+        # This fetches whatever the client's wheel declares.
+        wanted = [
+            "--python-version",
+            "3.11",
+            "--only-binary",
+            ":all:",
+            *DIST.glob("delfid_client*"),
+        ]
         run(sys.executable, "-m", "pip", "download", "-d", home / "dist", *wanted)
         example = re.search("```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
         (home / "example.py").write_text(example)

@@ -65,22 +65,6 @@ def cancel(client: Client, options: argparse.Namespace) -> None:
     client.job(options.job).cancel()
 
 
-def token(client: Client, options: argparse.Namespace) -> None:
-    if options.role:
-        print(client.make_token(options.role, options.user, options.name)["token"])
-        return
-    for one in client.tokens():
-        print(f"{one['id']:>4}  {one['role']:<6}  {one['user']}  {printable(one['name'])}")
-
-
-def revoke(client: Client, options: argparse.Namespace) -> None:
-    client.revoke(options.id)
-
-
-def share(client: Client, options: argparse.Namespace) -> None:
-    client.share(options.name, options.users)
-
-
 def choose_simulator(options: argparse.Namespace) -> Simulator:
     """Fails now, rather than on every task, if there is no such function or program."""
     if bool(options.function) == bool(options.command):
@@ -191,14 +175,6 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument("file", type=Path)
     command.add_argument("--nuisance", action="store_true", help="show the nuisances too")
     command.add_argument("--compare", nargs="+", default=[], metavar="JOB", help="overlay these")
-    command = add(token, "make a token and print it; or, with no role, list them")
-    command.add_argument("role", nargs="?", choices=["admin", "member", "worker", "viewer"])
-    command.add_argument("user", nargs="?", help="by default, yourself")
-    command.add_argument("--name", default="", help="what it is for")
-    add(revoke, "revoke a token").add_argument("id")
-    command = add(share, "let just these users spend the time of your simulator")
-    command.add_argument("name")
-    command.add_argument("users", nargs="*", help="'*' for every member; none to stop sharing")
     add_commands(add)
 
     command = add(work, "serve a simulator: a Python function, or the command that follows --")

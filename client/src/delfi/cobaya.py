@@ -1,7 +1,7 @@
 """A finished job as a likelihood in Cobaya:
 
 likelihood:
-  delfi.cobaya: {job: ID, names: {omega_m: omegam}}
+  desi: {class: delfi.cobaya.Likelihood, job: ID, names: {omega_m: omegam}}
 """
 
 import math
@@ -13,8 +13,7 @@ from delfi.client import Client
 from delfi.private import private_client
 
 
-# For an input that names just a module, Cobaya takes the class that has the module's name.
-class Cobaya(Base):  # type: ignore[misc]
+class Likelihood(Base):  # type: ignore[misc]
     """A function of the job's parameters of interest. Its nuisances are marginalised, and its own
     priors on the others play no part.
 
@@ -58,6 +57,3 @@ class Cobaya(Base):  # type: ignore[misc]
                 self.job,
             )
         return float(likelihood[0])
-
-
-Likelihood = Cobaya

@@ -4,19 +4,18 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from delfi.connection import Array, DelfiError, Json
+from delfi.connection import Array, Connection, DelfiError, Json
 from delfi.datasets import large_array
+from delfi.job import Job
 from delfi.layout import MOST_DIMENSIONS, Layout, Sides, many_rows, match, one_row
 from delfi.parts import Axis, DataError, Part, is_plain, labelled, named_items, read_parts
 from delfi.prior_list import listed, names_of
-
-if TYPE_CHECKING:
-    from delfi.client import Client
+from delfi.uploads import plain, upload
 
 LARGEST_LABELS = 1 << 20  # bytes, as the server allows
 
@@ -49,12 +48,12 @@ def in_memory(value: Any) -> bool:
     return not (value is None or isinstance(value, str) or mock or is_dataset(value))
 
 
-def describe(client: "Client", value: Any) -> Json:
+def describe(connection: Connection, value: Any) -> Json:
     """The `shape` and the `columns` of an array in a definition."""
     if (name := first_dataset(value)) is None:
         return {"shape": np.shape(value), "columns": []}
     try:
-        about = client.connection.json("GET", f"/datasets/{quote(name, safe='')}")
+        about = connection.json("GET", f"/datasets/{quote(name, safe='')}")
     except DelfiError as error:
         if error.status != 404:
             raise
@@ -77,7 +76,7 @@ def header_layout(about: Json, rows: bool) -> Layout | None:
     return Layout((Part("", (*first, labelled(about["columns"])), np.empty(0)),))
 
 
-def settled_layout(client: "Client", definition: Json, observation: Any) -> Layout | None:
+def settled_layout(connection: Connection, definition: Json, observation: Any) -> Layout | None:
     """The layout of data that already have their order: a table's, or an earlier job's. Where they
     have only a shape, the server compares that, and it is needed here only to join named arrays."""
     model = definition["model"]
@@ -85,21 +84,21 @@ def settled_layout(client: "Client", definition: Json, observation: Any) -> Layo
         return Layout.from_json(model["labels"])
     rows = model["type"] == "prerun"
     source = model.get("data") if rows else definition.get("observation")
-    about = describe(client, source)
+    about = describe(connection, source)
     if layout := header_layout(about, rows):
         return layout
     named = in_memory(observation) and at("/observation", read_parts, observation)[0].name
     return Layout.plain(about["shape"][rows:]) if named and about["shape"] else None
 
 
-def parents_layout(client: "Client", parent: str, observation: Any) -> Layout | None:
+def parents_layout(connection: Connection, parent: str, observation: Any) -> Layout | None:
     try:
-        definition = client.job(parent).status()["definition"]
+        definition = Job(connection, parent).status()["definition"]
     except DelfiError as error:
         if error.status != 404:
             raise
         return None
-    return settled_layout(client, definition, observation)
+    return settled_layout(connection, definition, observation)
 
 
 def observe(value: Any, layout: Layout | None, may_stack: bool = True) -> tuple[Array, Layout]:
@@ -113,15 +112,15 @@ def observe(value: Any, layout: Layout | None, may_stack: bool = True) -> tuple[
     return array, layout
 
 
-def read_table(client: "Client", model: Json, observation: Any) -> Layout | None:
+def read_table(connection: Connection, model: Json, observation: Any) -> Layout | None:
     """Puts a finished suite's data in the order of its parameters' rows, and gives their layout."""
     if not in_memory(model.get("data")):
-        return settled_layout(client, {"model": model}, observation)
+        return settled_layout(connection, {"model": model}, observation)
     parts, rows = many_rows(model["data"])
     if is_plain(parts) and len(parts[0].axes) < MOST_DIMENSIONS:
         model["data"] = parts[0].values
-        return settled_layout(client, {"model": model}, observation)
-    stored = describe(client, observation) if is_dataset(observation) else None
+        return settled_layout(connection, {"model": model}, observation)
+    stored = describe(connection, observation) if is_dataset(observation) else None
     layout = (stored and header_layout(stored, rows=False)) or Layout.of(parts)
     values = layout.arrange(parts, Sides("each row has", "the observation has"))
     model["data"] = as_table(values, rows, layout, model.get("parameters"))
@@ -196,7 +195,7 @@ def is_large(value: Any) -> bool:
     return isinstance(value, np.ndarray) and large_array(value) is not None
 
 
-def copied(client: "Client", definition: Mapping[str, Any]) -> Json:
+def copied(connection: Connection, definition: Mapping[str, Any]) -> Json:
     """One that may be changed, with its priors as a list and its files uploaded."""
     sections = ("model", "compression", "calibration")
     body = {
@@ -206,9 +205,9 @@ def copied(client: "Client", definition: Mapping[str, Any]) -> Json:
     for holder in (body, *map(body.get, sections)):
         for key, item in holder.items() if isinstance(holder, dict) else ():
             if key != "config" and (isinstance(item, Path) or is_large(item)):
-                holder[key] = client.upload(item)  # type: ignore[index]
+                holder[key] = upload(connection, item)  # type: ignore[index]
     if "priors" in body:
-        body["priors"] = at("/priors", listed, body["priors"], client.connection)
+        body["priors"] = at("/priors", listed, body["priors"], connection)
     for key in ("fiducial", "fixed"):
         if hasattr(body.get(key), "iloc"):
             body[key] = dict(body[key])
@@ -227,25 +226,25 @@ def storable(layout: Layout) -> Json | None:
     return labels
 
 
-def prepare(client: "Client", definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
+def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
     """The definition as JSON, and the layout of its data if that is known."""
-    body = copied(client, definition)
+    body = copied(connection, definition)
     model = body["model"] if isinstance(body.get("model"), dict) else {}
     other = body["calibration"] if isinstance(body.get("calibration"), dict) else {}
     observation, many, layout = body.get("observation"), body.get("observations"), None
     if isinstance(body.get("from"), str) and not model:
         given = [item for item in (observation, many, other.get("data")) if in_memory(item)]
         if given or "compression" in body:
-            layout = parents_layout(client, body["from"], given[0] if given else None)
+            layout = parents_layout(connection, body["from"], given[0] if given else None)
     elif model.get("labels"):
         layout = Layout.from_json(model["labels"])
     elif model.get("type") == "prerun":
-        layout = at("/model/data", read_table, client, model, observation)
+        layout = at("/model/data", read_table, connection, model, observation)
         names = [str(name) for name, _ in named_items(model.get("parameters")) or []]
         if names and sorted(names) == sorted(model.get("columns") or []):
             del model["columns"]
     elif model.get("type") == "remote" and is_dataset(observation):
-        layout = header_layout(describe(client, observation), rows=False)
+        layout = header_layout(describe(connection, observation), rows=False)
     if in_memory(observation):
         # A covariance of several arrays has a block for each, so they must follow each other.
         known = body["compression"] if isinstance(body.get("compression"), dict) else {}
@@ -260,4 +259,4 @@ def prepare(client: "Client", definition: Mapping[str, Any]) -> tuple[Json, Layo
         order_arrays(body, layout)
         if model.get("type") in ("remote", "prerun") and (labels := storable(layout)):
             model["labels"] = labels
-    return client.plain(body), layout
+    return plain(connection, body), layout

@@ -1,11 +1,14 @@
-"""The commands that list and delete what a server holds, and that manage its users."""
+"""The commands that list and delete what a server holds, and that manage its users and tokens."""
 
 import argparse
 import re
 from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from fnmatch import fnmatchcase
 
+from tabulate import tabulate
+
+from delfi.admin import Admin
 from delfi.client import Client
 from delfi.connection import DelfiError, Json, log
 
@@ -36,7 +39,7 @@ def read_age(text: str) -> timedelta:
 
 
 def describe_size(size: int | None) -> str:
-    """Release 0.1.0 gives none."""
+    """None is the cap of a user who has none."""
     if size is None:
         return "-"
     power = min(max((size.bit_length() - 1) // 10, 1), len(UNITS))
@@ -44,10 +47,8 @@ def describe_size(size: int | None) -> str:
 
 
 def print_rows(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [titles, *([printable(str(cell)) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    print(tabulate(cells, titles, "plain", disable_numparse=True))
 
 
 def matches(item: Json, options: argparse.Namespace) -> bool:
@@ -55,7 +56,7 @@ def matches(item: Json, options: argparse.Namespace) -> bool:
     return (
         options.owner in (None, item["owner"])
         and fnmatchcase(item["name"], options.name)
-        and (not options.older_than or datetime.now(UTC) - made > options.older_than)
+        and (not options.older_than or datetime.now(made.tzinfo) - made > options.older_than)
     )
 
 
@@ -67,7 +68,9 @@ def jobs(client: Client, options: argparse.Namespace) -> None:
     abandoned = options.state == "abandoned"
     found = [
         job
-        for job in client.all_jobs("running" if abandoned else options.state, options.owner)
+        for job in Admin(client.connection).all_jobs(
+            "running" if abandoned else options.state, options.owner
+        )
         if matches(job, options) and (not abandoned or state_of(job) == "abandoned")
     ]
     if options.quiet:
@@ -80,7 +83,7 @@ def jobs(client: Client, options: argparse.Namespace) -> None:
                 j["id"],
                 state_of(j),
                 j["created_at"][:10],
-                describe_size(j.get("storage")),
+                describe_size(j["storage"]),
                 j["owner"],
                 j["name"],
             ]
@@ -92,8 +95,8 @@ def jobs(client: Client, options: argparse.Namespace) -> None:
 def datasets(client: Client, options: argparse.Namespace) -> None:
     found = [
         one
-        for one in client.datasets()
-        if matches(one, options) and (not options.unused or one.get("jobs") == 0)
+        for one in Admin(client.connection).datasets()
+        if matches(one, options) and (not options.unused or one["jobs"] == 0)
     ]
     if options.quiet:
         print(*(f"{one['name']}\n" for one in found), sep="", end="")
@@ -105,8 +108,8 @@ def datasets(client: Client, options: argparse.Namespace) -> None:
                 d["name"],
                 " x ".join(map(str, d["shape"])),
                 d["created_at"][:10],
-                describe_size(d.get("storage")),
-                d.get("jobs", "-"),
+                describe_size(d["storage"]),
+                d["jobs"],
                 d["owner"],
             ]
             for d in found
@@ -120,7 +123,7 @@ def delete(client: Client, options: argparse.Namespace) -> None:
     for name in options.names:
         try:
             if options.datasets:
-                client.delete_dataset(name)
+                Admin(client.connection).delete_dataset(name)
             else:
                 client.job(name).delete()
         except DelfiError as error:
@@ -144,19 +147,37 @@ def users(client: Client, _: argparse.Namespace) -> None:
                 describe_size(u["storage"]),
                 describe_size(u["max_storage"]),
             ]
-            for u in client.users()
+            for u in Admin(client.connection).users()
         ),
     )
 
 
 def cap(client: Client, options: argparse.Namespace) -> None:
-    user = client.cap(options.user, options.size)
+    user = Admin(client.connection).cap(options.user, options.size)
     sizes = map(describe_size, (user["storage"], user["max_storage"]))
     log.info("%s stores %s of %s", user["name"], *sizes)
 
 
 def remove(client: Client, options: argparse.Namespace) -> None:
-    client.remove_user(options.user)
+    Admin(client.connection).remove_user(options.user)
+
+
+def token(client: Client, options: argparse.Namespace) -> None:
+    if options.role:
+        print(
+            Admin(client.connection).make_token(options.role, options.user, options.name)["token"]
+        )
+        return
+    for one in Admin(client.connection).tokens():
+        print(f"{one['id']:>4}  {one['role']:<6}  {one['user']}  {printable(one['name'])}")
+
+
+def revoke(client: Client, options: argparse.Namespace) -> None:
+    Admin(client.connection).revoke(options.id)
+
+
+def share(client: Client, options: argparse.Namespace) -> None:
+    Admin(client.connection).share(options.name, options.users)
 
 
 def add_filters(command: argparse.ArgumentParser, printed: str) -> None:
@@ -176,6 +197,14 @@ def add_commands(add: Callable[[Action, str], argparse.ArgumentParser]) -> None:
     command = add(delete, "delete jobs with their simulations, or datasets, for good")
     command.add_argument("names", nargs="*", metavar="JOB")
     command.add_argument("--datasets", action="store_true", help="the names are those of datasets")
+    command = add(token, "make a token and print it; or, with no role, list them")
+    command.add_argument("role", nargs="?", choices=["admin", "member", "worker", "viewer"])
+    command.add_argument("user", nargs="?", help="by default, yourself")
+    command.add_argument("--name", default="", help="what it is for")
+    add(revoke, "revoke a token").add_argument("id")
+    command = add(share, "let just these users spend the time of your simulator")
+    command.add_argument("name")
+    command.add_argument("users", nargs="*", help="'*' for every member; none to stop sharing")
     add(users, "show what each user stores")
     command = add(cap, "limit what a user may store")
     command.add_argument("user")

@@ -2,9 +2,9 @@
 
 import html
 import io
+import shutil
 import tempfile
 import time
-import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,11 +67,6 @@ class Result:
         return np.column_stack([self[name] for name in self.parameters])
 
     @property
-    def notes(self) -> list[str]:
-        """What had to be assumed in reading the job's arrays."""
-        return list(self.raw.get("notes", []))
-
-    @property
     def warnings(self) -> dict[str, str]:
         return {warning["code"]: warning["message"] for warning in self.raw["warnings"]}
 
@@ -110,8 +105,7 @@ class Result:
         getdist = optional("getdist")
         with tempfile.TemporaryDirectory() as folder:
             self.job.download("samples", f"{folder}/chain.zip", nuisance=str(nuisance))
-            with zipfile.ZipFile(f"{folder}/chain.zip") as archive:
-                archive.extractall(folder)
+            shutil.unpack_archive(f"{folder}/chain.zip", folder)
             return getdist.loadMCSamples(f"{folder}/{self.job.id}", no_cache=True)
 
     def to_arviz(self, nuisance: bool = True) -> Any:
@@ -199,22 +193,17 @@ class Job:
     def wait(self, progress: bool = True, timeout: float = float("inf")) -> Result:
         """The result, once there is one. Raises JobFailed, or TimeoutError."""
         deadline = time.monotonic() + timeout
-        bar = ProgressBar(progress)
-        pause = 0.0
-        try:
-            while True:
-                status = self.status(min(pause, max(deadline - time.monotonic(), 0)))
-                bar.update(status)
-                if status["state"] in ENDED:
-                    break
-                if time.monotonic() >= deadline:
+        status, pause = self.status(), 0.0
+        with ProgressBar(status, progress) as bar:
+            while status["state"] not in ENDED:
+                if (left := deadline - time.monotonic()) <= 0:
                     raise TimeoutError(f"job {self.id} is still {status['state']}")
                 pause = min(pause + 0.1, 2) if progress else LONGEST_WAIT
-        finally:
-            bar.close()
+                status = self.status(min(pause, left))
+                bar.show(status)
         if status["state"] != "succeeded":
             lines = [f"job {self.id} {status['state']}: {status['error'] or 'no result'}"]
-            raise JobFailed("\n".join([*lines, *map(describe_failure, status.get("failures", []))]))
+            raise JobFailed("\n".join([*lines, *map(describe_failure, status["failures"])]))
         return self.result()
 
     def result(self) -> Result:
@@ -229,14 +218,6 @@ class Job:
         content = self.connection.request("GET", f"{self.path}/{part}").content
         array: Array = np.load(io.BytesIO(content))
         return array
-
-    def compression(self) -> Json:
-        return self.connection.json("GET", f"{self.path}/compression")
-
-    def rounds(self, samples: bool = False) -> list[Json]:
-        """The rounds so far, each with its losses and a preview of the posterior."""
-        query = {"samples": int(samples)}
-        return list(self.connection.json("GET", f"{self.path}/rounds", params=query)["rounds"])
 
     def evaluate(self, points: npt.ArrayLike) -> tuple[Array, Array]:
         """The log likelihood and the log prior at points of the parameters of interest."""

@@ -92,7 +92,7 @@ class Reporter:
         )
         return replace(outcome, data=None, error=Misuse(message))
 
-    def judge(self, task: Json, outcome: Outcome, modern: bool) -> Json:
+    def judge(self, task: Json, outcome: Outcome) -> Json:
         """The result of a task that gave no data."""
         if outcome.error is None:
             return {"id": outcome.id, "invalid": clean(outcome.invalid or "") or True}
@@ -115,7 +115,7 @@ class Reporter:
         elif count > 1 and re.fullmatch("10+", str(count)) and not self.quiet:
             log.warning("%d calls have now failed with: %s", count, message.splitlines()[-1])
         if invalid:
-            return {"id": outcome.id, "invalid": message} | ({"failed": True} if modern else {})
+            return {"id": outcome.id, "invalid": message, "failed": True}
         return {"id": outcome.id, "error": message}
 
     def send(
@@ -157,11 +157,6 @@ class Reporter:
         if not self.in_pieces(rows, send_rows, refused_row):
             return False
         tasks = {task["id"]: task for task in lease["tasks"]} if rest else {}
-        others = [self.judge(tasks[outcome.id], outcome, is_modern(lease)) for outcome in rest]
+        others = [self.judge(tasks[outcome.id], outcome) for outcome in rest]
         others += [{"id": task["id"], "returned": True} for task in returned]
         return self.in_pieces(others, send_others, lambda _, error: log.warning("%s", error))
-
-
-def is_modern(lease: Json) -> bool:
-    """Release 0.1.0 gives no shape, and knows neither `failed` nor `returned`."""
-    return "data_shape" in lease

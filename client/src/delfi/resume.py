@@ -8,17 +8,16 @@ import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from delfi.calls import Outcome
-from delfi.connection import DelfiError, Json, log
+from delfi.connection import Connection, DelfiError, Json, log
 from delfi.job import Job
+from delfi.layout import Layout
+from delfi.prior_list import discrete_names
+from delfi.serving import Service
 from delfi.simulators import Executable, Simulator
-
-if TYPE_CHECKING:
-    from delfi.client import Client
 
 PAGE = 100
 MOST_CALLS = 10
@@ -43,14 +42,15 @@ def simulator_name(body: Json, simulator: Simulator) -> str:
     return f"python-{digest(body)}-{digest(origin)[:8]}-{uuid.uuid4().hex[:12]}"
 
 
-def unfinished(client: "Client", name: str) -> list[tuple[Job, bool]]:
+def unfinished(connection: Connection, name: str) -> list[tuple[Job, bool]]:
     """One's own jobs of this definition, the furthest first, and whether this script made each."""
-    owner = client.connection.json("GET", "/identity")["user"]
+    owner = connection.json("GET", "/identity")["user"]
     wanted = name.split("-")
     found = []
     for state in ("running", "queued"):
-        for status in client.jobs(state=state, owner=owner, limit=PAGE):
-            job = client.job(status["id"])
+        query = {"state": state, "owner": owner, "limit": PAGE}
+        for status in connection.json("GET", "/jobs", params=query)["jobs"]:
+            job = Job(connection, status["id"])
             try:
                 known = status["waiting"] or job.status()["definition"]["model"]
             except DelfiError as error:
@@ -110,13 +110,19 @@ def is_abandoned(job: Job) -> bool:
     return all(waits) and before["simulations"] == after["simulations"]
 
 
-def find(
-    client: "Client", name: str, simulate: Callable[[Job, Json], Outcome], batched: bool
-) -> Job | None:
+def find(service: Service, name: str, priors: list[Json], layout: Layout | None) -> Job | None:
     """The job to go on with, if there is one. What this script left of another version of its
     simulator is cancelled, which keeps its simulations."""
-    for job, own in unfinished(client, name):
-        same = repeats(job, partial(simulate, job), batched)
+
+    def simulate(job: Job, row: Json) -> Outcome:
+        config = job.status()["definition"]["model"]["config"]
+        whole = discrete_names(priors)
+        values = {k: (int if k in whole else float)(v) for k, v in row["parameters"].items()}
+        task = {"id": 0, "seed": row["seed"], "parameters": values}
+        return service.call(task, config, layout or Layout.plain([np.size(row["data"])]))
+
+    for job, own in unfinished(service.connection, name):
+        same = repeats(job, partial(simulate, job), bool(service.runner.batch))
         done = job.status()["simulations"]["done"]
         if same:
             log.warning("continuing job %s, which has %d simulations", job.id, done)

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from delfi.calls import Outcome
 from delfi.connection import LONGEST_WAIT, Connection, DelfiError, Json, Unreachable
 from delfi.layout import Layout
-from delfi.reports import Reporter, is_modern
+from delfi.reports import Reporter
 from delfi.runner import Queue, Runner, take
 from delfi.simulators import Lost
 
@@ -118,8 +118,7 @@ class Worker:
         if self.layout:
             return self.layout
         if lease["job"] not in self.layouts:
-            shape = lease.get("data_shape", [lease["data_size"]])
-            labels = lease.get("labels")
+            shape, labels = lease["data_shape"], lease.get("labels")
             try:
                 layout = Layout.from_json(labels) if labels else Layout.plain(shape)
             except (KeyError, TypeError, ValueError, IndexError, AttributeError):
@@ -157,7 +156,7 @@ class Worker:
             elif chunk.queue.begun and chunk.due_at <= time.monotonic():
                 # One call is slow, or hangs. It must hold up neither those before it nor after it.
                 chunk.unsent += take(chunk.queue.done)
-                self.send(chunk, take(chunk.queue.todo) if is_modern(chunk.lease.body) else [])
+                self.send(chunk, take(chunk.queue.todo))
         self.leases = {chunk.lease.path: chunk.lease for chunk in self.chunks.values()}
         for lease in self.leases.values():
             if lease.renew_at <= time.monotonic():
