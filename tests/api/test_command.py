@@ -1,15 +1,21 @@
 """The `delfi` command, and the worker made of curl and jq."""
 
+import contextlib
+import io
 import json
+import logging
 import os
 import signal
+import sys
 import time
 import uuid
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from tests.harness.commands import SIMULATORS, eventually, run, worker
+from delfi.cli import main
+from tests.harness.commands import SIMULATORS, background, environment, eventually, worker
 from tests.harness.daemon import ROOT
 from tests.harness.linear import small_job
 from tests.harness.simulators import assert_right, callers, caught, shifted_job
@@ -25,18 +31,62 @@ def name():
     return uuid.uuid4().hex
 
 
-def test_submit_watch_and_download(daemon, tmp_path):
+@pytest.fixture
+def delfi(daemon, capsys, caplog):
+    """Runs the command in this process, which saves starting Python. Gives what it printed."""
+    caplog.set_level(logging.NOTSET, "delfi")  # The command changes it, and pytest puts it back.
+
+    def run(*arguments, expect=0, given=""):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("DELFID_URL", daemon.url)
+            patch.setenv("DELFID_TOKEN", daemon.token)
+            patch.setattr(sys, "argv", ["delfi", *map(str, arguments)])
+            patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(given.encode())))
+            patch.setattr(sys, "path", [*sys.path])
+            patch.setattr(logging.root, "handlers", [])
+            assert main() == expect
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def waiting(daemon, tmp_path_factory):
+    """The workers whose tests must let seconds pass. They start together, and so wait together."""
+    with contextlib.ExitStack() as stack:
+
+        def start(*command, trap=False):
+            folder, name = tmp_path_factory.mktemp("waiting"), uuid.uuid4().hex
+            job = daemon.submit(shifted_job(folder, name, trap))
+            words = [name if word == "NAME" else word for word in command]
+            process = stack.enter_context(background(*words, env=environment(daemon)))
+            return SimpleNamespace(folder=folder, job=job, process=process)
+
+        work = ["delfi", "work", "NAME", "--slots", "2"]
+        slow = start(*work, SHIFTED, "--lease", "2", trap=True)
+        workers = {
+            "slow": slow,
+            "python": start(*work, "--idle", "3", SHIFTED),
+            "program": start(*work, "--idle", "3", "--", "awk", NOISE),
+            "curl": start(ROOT / "examples" / "worker.sh", "NAME"),
+        }
+        eventually(lambda: caught(slow.folder))
+        slow.caught_at = time.monotonic()
+        yield workers
+
+
+def test_submit_watch_and_download(delfi, tmp_path):
     (tmp_path / "data.csv").write_text("0.5\n0.7\n0.2\n")
-    run(daemon, "delfi", "upload", tmp_path / "data.csv", "three")
+    delfi("upload", tmp_path / "data.csv", "three")
     definition = small_job() | {"observation": {"dataset": "three"}, "name": "a\x1b[2Jb"}
-    submitted = run(daemon, "delfi", "submit", "-", input=json.dumps(definition))
-    identifier = submitted.stdout.strip()
-    assert "60 simulations" in submitted.stderr
-    assert "(nuisance)" in run(daemon, "delfi", "watch", identifier).stdout
-    listing = run(daemon, "delfi", "status").stdout
+    submitted = delfi("submit", "-", given=json.dumps(definition))
+    identifier = submitted.out.strip()
+    assert "60 simulations" in submitted.err
+    assert "(nuisance)" in delfi("watch", identifier).out
+    listing = delfi("status").out
     assert identifier in listing and "\x1b" not in listing
     for what, file in ("samples", "s.npy"), ("samples", "s.csv"), ("result", "r.json"):
-        run(daemon, "delfi", "download", identifier, what, tmp_path / file, "--nuisance")
+        delfi("download", identifier, what, tmp_path / file, "--nuisance")
     samples = np.load(tmp_path / "s.npy")
     assert np.array_equal(samples, np.loadtxt(tmp_path / "s.csv", delimiter=",", skiprows=1))
     result = json.loads((tmp_path / "r.json").read_text())
@@ -53,35 +103,28 @@ def test_submit_watch_and_download(daemon, tmp_path):
         (["work", "x", "--", "./absent"], "no program"),
     ],
 )
-def test_mistakes_get_one_clear_line(daemon, arguments, cause):
-    complaint = run(daemon, "delfi", *arguments, expect=1).stderr
+def test_mistakes_get_one_clear_line(delfi, arguments, cause):
+    complaint = delfi(*arguments, expect=1).err
     assert cause in complaint and complaint.count("\n") == 1
 
 
-@pytest.mark.parametrize("simulator", [[SHIFTED], ["--", "awk", NOISE]], ids=["python", "program"])
-def test_a_worker_finishes_a_job_and_leaves(daemon, tmp_path, name, simulator):
-    definition = shifted_job(tmp_path, name)
-    job = daemon.submit(definition)
-    with worker(daemon, definition, "--slots", "2", "--idle", "3", *simulator) as process:
-        assert_right(job)
-        assert process.wait(60) == 0
+@pytest.mark.parametrize("simulator", ["python", "program"])
+def test_a_worker_finishes_a_job_and_leaves(waiting, simulator):
+    assert_right(waiting[simulator].job)
+    assert waiting[simulator].process.wait(60) == 0
 
 
-def test_the_worker_of_curl_and_jq(daemon, tmp_path, name):
-    job = daemon.submit(shifted_job(tmp_path, name))
-    run(daemon, ROOT / "examples" / "worker.sh", name)
-    assert_right(job)
+def test_the_worker_of_curl_and_jq(waiting):
+    assert waiting["curl"].process.wait(120) == 0
+    assert_right(waiting["curl"].job)
 
 
-def test_a_slow_simulation_keeps_its_lease(daemon, tmp_path, name):
-    definition = shifted_job(tmp_path, name, trap=True)
-    job = daemon.submit(definition)
-    with worker(daemon, definition, SHIFTED, "--slots", "2", "--lease", "2"):
-        eventually(lambda: caught(tmp_path))
-        time.sleep(4)
-        (tmp_path / "caught").unlink()
-        assert_right(job)
-    assert len(callers(tmp_path)) == 600
+def test_a_slow_simulation_keeps_its_lease(waiting):
+    slow = waiting["slow"]
+    time.sleep(max(slow.caught_at + 4 - time.monotonic(), 0))
+    (slow.folder / "caught").unlink()
+    assert_right(slow.job)
+    assert len(callers(slow.folder)) == 600
 
 
 def test_sigterm_hands_the_tasks_back(daemon, tmp_path, name):

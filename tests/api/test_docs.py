@@ -13,32 +13,35 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture
-def run_page(own_daemon, tmp_path):
-    """Runs a page's first blocks of one language in the folder of a daemon, but for its port."""
+def run_page(own_daemon, tmp_path, monkeypatch, capfd):
+    """Runs a page's first blocks of one language in the folder of a daemon, but for its port.
+    Python's run in this process, unless they start a private server that would live as long."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("delfi.worker.BUSY_POLL", 0.02)
 
     def run(page, language, count=None):
         blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-        program = {"sh": ["bash", "-eo", "pipefail"], "python": [sys.executable]}[language]
-        with own_daemon() as daemon:
-            code = "".join(blocks[:count]).replace("localhost:8750", f"127.0.0.1:{daemon.port}")
-            variables = {
-                "url": daemon.url,
-                "token": daemon.token,
-                "DELFID_URL": daemon.url,
-                "no_proxy": "*",
-                "PATH": f"{BINARY.parent}:{os.environ['PATH']}",
-            }
-            variables["DELFID_TOKEN_FILE"] = "delfid.sqlite.token"
-            return subprocess.check_output(
-                [*program, "-c", code],
-                cwd=tmp_path,
-                env=os.environ | variables,
-                text=True,
-                timeout=200,
-            )
+        code = "".join(blocks[:count]).replace("localhost:8750", f"127.0.0.1:{daemon.port}")
+        if language == "python" and "delfi.infer(" not in code:
+            exec(code, {})
+        else:
+            program = {"sh": ["bash", "-eo", "pipefail"], "python": [sys.executable]}[language]
+            subprocess.run([*program, "-c", code], check=True, timeout=200)
+        return capfd.readouterr().out
 
-    return run
+    with own_daemon() as daemon:
+        variables = {
+            "url": daemon.url,
+            "token": daemon.token,
+            "DELFID_URL": daemon.url,
+            "DELFID_TOKEN_FILE": "delfid.sqlite.token",
+            "no_proxy": "*",
+            "PATH": f"{BINARY.parent}:{os.environ['PATH']}",
+        }
+        for name, value in variables.items():
+            monkeypatch.setenv(name, value)
+        yield run
 
 
 def test_the_readmes_commands_run(run_page, tmp_path):

@@ -21,6 +21,7 @@ def run(tmp_path):
         code = (ROOT / "examples" / f"{name}.py").read_text()
         code += f"np.savez('values', {', '.join(expressions)})"
         variables = os.environ | {"PATH": f"{BINARY.parent}:{os.environ['PATH']}", "no_proxy": "*"}
+        variables["OPENBLAS_NUM_THREADS"] = "1"
         subprocess.run(
             [sys.executable, "-c", code], cwd=tmp_path, env=variables, check=True, timeout=600
         )

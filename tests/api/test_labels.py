@@ -37,7 +37,9 @@ def assert_right(result, kept=slice(None)):
 
 
 @pytest.fixture
-def client(daemon):
+def client(daemon, monkeypatch):
+    """Its workers notice at once that a job has ended."""
+    monkeypatch.setattr("delfi.worker.BUSY_POLL", 0.02)
     return delfi.Client(daemon.url, daemon.token, patience=5)
 
 

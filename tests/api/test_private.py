@@ -11,6 +11,7 @@ from collections import Counter
 import pytest
 import requests
 
+import delfi
 from tests.harness.commands import background, eventually
 from tests.harness.daemon import BINARY
 from tests.harness.simulators import is_running
@@ -20,6 +21,7 @@ import os, sys, time
 import numpy as np
 import delfi
 
+delfi.worker.BUSY_POLL = delfi.resume.WATCH_SECONDS = 0.02
 shift, stop, log, batch = float(sys.argv[1]), int(sys.argv[2]), sys.argv[3], int(sys.argv[4])
 calls = 0
 
@@ -47,7 +49,11 @@ class Folder:
         self.path = path
         (path / "script.py").write_text(SCRIPT)
         search = f"{BINARY.parent}:{os.environ['PATH']}"
-        variables = os.environ | {"PATH": search, "DELFID_NO_AUTH": "1"}
+        variables = os.environ | {
+            "PATH": search,
+            "DELFID_NO_AUTH": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+        }
         self.options = {"cwd": path, "env": variables, "text": True}
         self.options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
@@ -150,11 +156,11 @@ def test_a_server_that_dies_is_started_again(folder):
     assert set(folder.seeds("held").values()) == {1}
 
 
-def test_a_server_that_cannot_start_says_why(folder):
-    (folder.path / ".delfi").mkdir()
-    (folder.path / ".delfi" / "delfid.sqlite").write_text("not a database" * 100)
-    done = subprocess.run(folder.command(), timeout=120, **folder.options)
-    assert "delfid did not start" in done.stderr and "delfid.sqlite" in done.stderr
-    folder.options["env"]["PATH"] = str(folder.path)
-    done = subprocess.run(folder.command(), timeout=120, **folder.options)
-    assert "install the delfid wheel" in done.stderr
+def test_a_server_that_cannot_start_says_why(tmp_path, monkeypatch):
+    (tmp_path / "delfid.sqlite").write_text("not a database" * 100)
+    monkeypatch.setenv("PATH", str(BINARY.parent))
+    with pytest.raises(delfi.DelfiError, match=r"(?s)delfid did not start.*delfid\.sqlite"):
+        delfi.private_client(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(delfi.DelfiError, match="install the delfid wheel"):
+        delfi.private_client(tmp_path)
