@@ -20,7 +20,7 @@ COMPRESSION = 800  # the default for 200 data and up to 40 parameters
 WANTED = (0.05, 0.03)
 
 
-def jla_distance(calls: int, seed: int) -> tuple[float, int]:
+def jla_distance(calls: int, seed: int, exact: np.ndarray) -> tuple[float, int]:
     """Also gives the calls that were spent on compression."""
     table = supernovae.read_catalogue(catalogue())
     settings = example("jla", seed=seed, inference={"simulations": calls, "samples": 10})
@@ -29,13 +29,15 @@ def jla_distance(calls: int, seed: int) -> tuple[float, int]:
     with one_thread() as daemon:
         job = run_remote(daemon, definition, supernovae.black_box(table, example("jla")))
         spent = job.result["simulations"]["compression"]
-        return job.distance(supernovae.GRID, exact_density(daemon)), spent
+        return job.distance(supernovae.GRID, exact), spent
 
 
 def jla(run: Run) -> list[Table]:
-    rows = []
+    with one_thread() as daemon:
+        exact, rows = exact_density(daemon), []
     for calls in CALLS:
-        found, spent = zip(*run.each(jla_distance, [(calls, seed) for seed in SEEDS]), strict=True)
+        jobs = [(calls, seed, exact) for seed in SEEDS]
+        found, spent = zip(*run.each(jla_distance, jobs), strict=True)
         rows.append([f"{calls:,}", spent[-1], f"{np.median(found):.3f} ({max(found):.3f})"])
     last = f"distance: median (worst) of {len(SEEDS)} seeds"
     return [Table(["calls", "of them, to compress", last], rows)]

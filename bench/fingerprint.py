@@ -50,7 +50,8 @@ def imports(path: Path) -> Iterator[Path | str]:
         for parts in (name.split(".") for name in names):
             stems = [root.joinpath(*parts[: k + 1]) for root in roots for k in range(len(parts))]
             files = [one for s in stems for one in (s.with_suffix(".py"), s / "__init__.py")]
-            yield from [file for file in files if file.exists()] or [version(parts[0])]
+            found = [file for file in files if file.exists()]
+            yield from found if found else [version(parts[0])]
 
 
 def reached(module: ast.Module, entry: str) -> list[ast.stmt]:

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from bench import fingerprint
 from bench.machine import cores
@@ -38,7 +38,7 @@ class Run:
                 tables = benchmark(self, *arguments)
             self._save(path, tables, self.seconds + self._lap())
         tables, self.seconds = pickle.loads(path.read_bytes())
-        return tables
+        return list(tables)
 
     def each(
         self,
@@ -76,7 +76,7 @@ class Run:
         start, self._clock = self._clock, perf_counter()
         return self._clock - start
 
-    def _save(self, path: Path, result: Any, seconds: float) -> None:
+    def _save(self, path: Path, result: object, seconds: float) -> None:
         if fingerprint.of_files(self.subject) != self._digest:
             raise RuntimeError("a program was rebuilt while it was measured")
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ def pairs(values, form):
 
 
 def camels_row(method: str) -> list[object]:
-    with fresh_daemon("--threads=1") as daemon:
+    with fresh_daemon() as daemon:
         model, other, truths, spectra = camels.split(daemon, PUBLIC)
         jobs = [daemon.run(camels.definition(model, method, spectra, s)) for s in range(SEEDS)]
         tests = [job.derive(calibration=other).finish() for job in jobs]
@@ -55,7 +55,8 @@ def ridge_errors() -> np.ndarray:
 
 
 def camels_split(run: Run) -> list[Table]:
-    rows = run.each(camels_row, [(method,) for method in METHODS])
+    """One method takes most of the time, and its many jobs fill the cores by themselves."""
+    rows = run.each(camels_row, [(method,) for method in METHODS], alone=True)
     rows.append(["ridge regression", pairs(ridge_errors(), ".4f"), *[""] * 5])
     header = ["method", "rms error (worst)", "in 68%", "in 95%", "calibrations passed"]
     return [Table([*header, "spectra warned of", "CPU seconds"], rows)]

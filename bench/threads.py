@@ -14,7 +14,7 @@ from bench.tables import Table
 from tests.harness.data import example
 from tests.harness.remote import serve
 
-SEEDS = range(1, 9)
+SEEDS = range(1, 6)
 
 
 def built_in(name):
