@@ -21,6 +21,13 @@ def duration(seconds: float) -> str:
     return "{} min {} s".format(*divmod(round(seconds), 60))
 
 
+def interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C also ends a benchmark's daemons and workers, so that its cleaning up may fail."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or interrupted(error.__context__)
+    )
+
+
 def this_machine(*others: str) -> str:
     stand_in = [] if JLA.exists() else ["a synthetic catalogue stands in for JLA"]
     return "; ".join([machine.describe(BINARY), *others, *stand_in])
@@ -54,7 +61,9 @@ class Report:
                 run = self.start(name)
                 text = "\n\n".join(map(str, run.tables(function)))
                 tables.fill(self.page, name, f"{text}\n\n*Measured for {self.machine}.*")
-            except Exception:
+            except Exception as error:
+                if interrupted(error):
+                    raise KeyboardInterrupt from error
                 traceback.print_exc()
                 failed.append(name)
             else:

@@ -25,7 +25,10 @@ HERE = Path(__file__).parent
 
 def square(n):
     if n == 3 and (HERE / "stop").exists():
-        raise KeyboardInterrupt
+        try:
+            raise KeyboardInterrupt
+        finally:
+            assert not "a clean exit"
     if n == 3 and (HERE / "fail").exists():
         raise ValueError
     with (HERE / "calls").open("a") as calls:
