@@ -107,16 +107,13 @@ def test_an_infinite_datum_does_not_pass_for_a_gap(client, data):
         client.infer(line, PRIORS, data)
 
 
-def test_a_result_leads_to_a_new_observation_more_simulations_and_a_calibration(
-    client, daemon, fitted
-):
+def test_a_result_leads_to_a_new_observation_more_simulations_and_a_calibration(client, fitted):
     moved = client.derive(fitted, observation=DATA + 0.1 * X, progress=False)
     assert moved.raw["simulations"]["total"] == 0
     assert np.mean(moved["slope"]) - np.mean(fitted["slope"]) == pytest.approx(0.1, abs=0.02)
     longer = client.derive(fitted.job.id, line, simulations=200, calibration=50, progress=False)
     assert longer.raw["simulations"]["total"] == 250 and longer.raw["calibration"]["mocks"] == 50
-    rounds = daemon.get(f"{longer.job.path}/rounds", samples=1)["rounds"]
-    assert np.shape(rounds[-1]["samples"]) == (512, 1)
+    assert np.shape(longer.job.rounds(samples=True)[-1]["samples"]) == (512, 1)
 
 
 @pytest.mark.accuracy

@@ -13,6 +13,7 @@ import pytest
 import requests
 
 import delfi
+from delfi.admin import Admin
 from tests.harness import frozen
 from tests.harness.commands import eventually, make_certificate
 from tests.harness.daemon import BINARY, Daemon, outcome
@@ -119,7 +120,7 @@ def test_a_location_takes_a_proxys_prefix_if_it_is_a_plain_path(daemon, prefix, 
 
 def test_the_client_may_lose_the_answer_to_any_request(daemon):
     client = delfi.Client(daemon.url, daemon.user("grace").token)
-    tries = []
+    admin, tries = Admin(client.connection), []
 
     def lose_every_other(response, **_):
         tries.append(response.content)
@@ -127,15 +128,15 @@ def test_the_client_may_lose_the_answer_to_any_request(daemon):
             raise requests.ConnectionError
 
     client.connection.session.hooks["response"] = [lose_every_other]
-    made = client.make_token("viewer")
-    assert [token["id"] for token in client.tokens()][1:] == [made["id"]]
-    client.revoke(made["id"])
+    made = admin.make_token("viewer")
+    assert [token["id"] for token in admin.tokens()][1:] == [made["id"]]
+    admin.revoke(made["id"])
     client.submit(small_job()).delete()
-    client.delete_dataset(client.upload(np.ones(3), "lossy")["dataset"])
-    assert len(client.tokens()) == 1 and client.jobs(owner="grace") == []
+    admin.delete_dataset(client.upload(np.ones(3), "lossy")["dataset"])
+    assert len(admin.tokens()) == 1 and client.jobs(owner="grace") == []
     client.connection.session.hooks["response"] = []
     with pytest.raises(delfi.DelfiError, match="no dataset"):
-        client.delete_dataset("lossy")
+        admin.delete_dataset("lossy")
 
 
 def limited(folder, option, megabytes):

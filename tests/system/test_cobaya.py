@@ -25,7 +25,7 @@ def test_desi_with_jla_agrees_with_the_combined_job(client, public):
     information = {
         "likelihood": {
             "desi": {"class": "delfi.cobaya.Likelihood", "job": first, "names": names},
-            "delfi.cobaya": {"job": second, "names": names},
+            "jla": {"class": "delfi.cobaya.Likelihood", "job": second, "names": names},
         },
         "params": {
             "omegam": {"prior": {"min": 0.1, "max": 0.6}, "ref": 0.3, "proposal": 0.01},
@@ -45,7 +45,10 @@ def test_it_takes_fixed_and_derived_parameters_and_warns_outside_the_priors(clie
     x = {"prior": {"min": -9, "max": 9}, "drop": True}
     parameters = {"x": x, "a": {"value": "lambda x: 2 * x"}, "b": 0.5}
     model = cobaya.get_model(
-        {"likelihood": {"delfi.cobaya": {"job": job.id}}, "params": parameters}
+        {
+            "likelihood": {"jla": {"class": "delfi.cobaya.Likelihood", "job": job.id}},
+            "params": parameters,
+        }
     )
     assert model.loglike({"x": 1})[0] - model.loglike({"x": 0})[0] == pytest.approx(-2)
     assert "outside the priors" not in caplog.text

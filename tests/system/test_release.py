@@ -27,8 +27,6 @@ TESTS = [
 NOT_IN_THE_MANUAL = [
     # It calls Client.plain.
     "test_client.py::test_a_large_cube_is_uploaded_with_its_shape",
-    # It calls Job.rounds.
-    "test_client.py::test_a_result_leads_to_a_new_observation_more_simulations_and_a_calibration",
 ]
 
 

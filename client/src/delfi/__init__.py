@@ -2,7 +2,9 @@
 
 from delfi.client import Client
 from delfi.connection import DelfiError, Unreachable
+from delfi.figure import Figure
 from delfi.job import Job, JobFailed, Result
+from delfi.posteriors import Posteriors
 from delfi.priors import (
     beta,
     categorical,
@@ -19,14 +21,17 @@ from delfi.priors import (
     uniform,
 )
 from delfi.private import combine, infer, private_client
-from delfi.simulators import Invalid
+from delfi.simulators import Executable, Invalid
 
 __all__ = [
     "Client",
     "DelfiError",
+    "Executable",
+    "Figure",
     "Invalid",
     "Job",
     "JobFailed",
+    "Posteriors",
     "Result",
     "Unreachable",
     "beta",

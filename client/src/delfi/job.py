@@ -67,6 +67,11 @@ class Result:
         return np.column_stack([self[name] for name in self.parameters])
 
     @property
+    def notes(self) -> list[str]:
+        """What had to be assumed in reading the job's arrays."""
+        return list(self.raw.get("notes", []))
+
+    @property
     def warnings(self) -> dict[str, str]:
         return {warning["code"]: warning["message"] for warning in self.raw["warnings"]}
 
@@ -218,6 +223,14 @@ class Job:
         content = self.connection.request("GET", f"{self.path}/{part}").content
         array: Array = np.load(io.BytesIO(content))
         return array
+
+    def compression(self) -> Json:
+        return self.connection.json("GET", f"{self.path}/compression")
+
+    def rounds(self, samples: bool = False) -> list[Json]:
+        """The rounds so far, each with its losses and a preview of the posterior."""
+        query = {"samples": int(samples)}
+        return list(self.connection.json("GET", f"{self.path}/rounds", params=query)["rounds"])
 
     def evaluate(self, points: npt.ArrayLike) -> tuple[Array, Array]:
         """The log likelihood and the log prior at points of the parameters of interest."""
