@@ -41,10 +41,17 @@ PYTHON = $(VENV)/bin/python
 # Which tests of tests/api run, by their markers. pyproject.toml describes those.
 MARKERS = not accuracy and not study
 SANITIZED_MARKERS = not accuracy and not study and not slow
+# Which of its files run, as in FILES='jobs leases'. The default is all of them.
+FILES =
+# NumPy's idle threads would spin, and each worker would compile the tests anew.
+PYTEST = env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 DELFID=$(BUILD)/delfid \
+	$(PYTHON) -m pytest $(PYTEST_FLAGS)
+# Tests often wait, so two cores serve three workers. One that runs out takes tests from another.
+WORKERS = -n 3 --dist worksteal
 
 .PHONY: all libraries install uninstall deb wheel demo test test-core test-api test-accuracy test-studies \
-	test-browser test-system test-sanitized test-threads test-kills test-bare fuzz bench \
-	bench-peers bench-sbibm bench-everyday paper lint format clean
+	test-browser test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
+	fuzz report bench-peers bench-sbibm bench-everyday paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -143,10 +150,8 @@ test:
 test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
 
-# Many tests wait on purpose, so even two cores serve four workers.
 test-api: $(VENV)/ready $(BUILD)/delfid
-	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest -n 4 --dist loadfile -m "$(MARKERS)" \
-		$(PYTEST_FLAGS)
+	$(PYTEST) $(WORKERS) -m "$(MARKERS)" $(FILES:%=tests/api/test_%.py)
 
 test-accuracy: MARKER = accuracy
 test-studies: MARKER = study
@@ -158,30 +163,44 @@ test-accuracy test-studies:
 test-browser:
 	@sh scripts/packages build demo test browser
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
-	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/browser $(PYTEST_FLAGS)
+	$(PYTEST) tests/browser
 
-# Starts Slurm, Dask and MPI on loopback; and builds the package, the wheels and the image.
 test-system:
-	@sh scripts/packages build demo deb wheel test system browser
+	@sh scripts/packages build demo wheel test system browser
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
-	DELFID=$(BUILD)/delfid $(PYTHON) -m pytest tests/system $(PYTEST_FLAGS)
+	$(PYTEST) -n 3 --dist loadfile tests/system
 
+# The tests of what reads a user's files and definitions, or a stored checkpoint.
+PARSERS = catalogues datasets definitions exports frozen saved_files shapes stored written yaml
+test-sanitized: FILES = $(PARSERS)
 test-sanitized:
 	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \
-		MARKERS='$(SANITIZED_MARKERS)'
+		MARKERS='$(SANITIZED_MARKERS)' FILES='$(FILES)'
+
+# Each part runs even if an earlier one has failed.
+test-release:
+	@$(MAKE) --no-print-directory --keep-going -j1 test-platforms test-sanitized test-threads fuzz \
+		FILES= FUZZ='--seconds 10'
+
+# Starts Slurm, Dask and MPI on loopback, and builds the package and the image.
+test-platforms:
+	@sh scripts/packages build demo deb test system release
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
+	$(PYTEST) tests/release
 
 # The tests in which threads meet, under ThreadSanitizer. It cannot run under full address randomisation.
 THREADED = access faults jobs leases limits restart users platform
+THREAD_BUILD = BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
 test-threads:
 	@sh scripts/packages build demo test
-	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
-	DELFID=build/threads/delfid TSAN_OPTIONS=halt_on_error=1 setarch -R $(PYTHON) -m pytest -n 2 -m "$(SANITIZED_MARKERS)" \
-		$(THREADED:%=tests/api/test_%.py) $(PYTEST_FLAGS)
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready $(THREAD_BUILD)
+	@TSAN_OPTIONS=halt_on_error=1 setarch -R $(MAKE) --no-print-directory test-api $(THREAD_BUILD) \
+		MARKERS='$(SANITIZED_MARKERS)' FILES='$(THREADED)' WORKERS='-n 2'
 
 test-kills:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
-	DELFID=$(BUILD)/delfid DELFID_TEST_KILLS=1000 $(PYTHON) -m pytest -s tests/api/test_kills.py $(PYTEST_FLAGS)
+	DELFID_TEST_KILLS=1000 $(PYTEST) -s tests/api/test_kills.py
 
 test-bare:
 	@sh scripts/packages system
@@ -215,10 +234,12 @@ paper:
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench.paper
 
-bench:
+# BENCH takes the arguments that `python -m bench --help` lists.
+report:
 	@sh scripts/packages build test bench
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
-	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench $(BENCH)
+	@$(MAKE) --no-print-directory wheel
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench $(BENCH)
 
 bench-peers:
 	@sh scripts/packages build test

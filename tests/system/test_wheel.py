@@ -13,7 +13,7 @@ import pytest
 from tests.harness.commands import make_certificate
 from tests.harness.daemon import ROOT, Daemon
 from tests.harness.linear import assert_agrees, posterior, small_job
-from tests.system.tools import make_debian, run, without_make
+from tests.harness.system import make_debian, run, without_make
 
 DIST = ROOT / "build" / "dist"
 NOBODY = ["chroot", "--userspec=65534:65534"]

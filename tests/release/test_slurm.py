@@ -7,7 +7,7 @@ from pathlib import Path
 from tests.harness.commands import SIMULATORS, environment, eventually
 from tests.harness.daemon import ROOT
 from tests.harness.simulators import assert_right, callers, caught, shifted_job
-from tests.system.slurm import slurm
+from tests.release.slurm import slurm
 
 
 def array_task(process):

@@ -9,7 +9,7 @@ import pytest
 
 from tests.harness.daemon import BINARY, ROOT
 from tests.harness.data import PUBLIC
-from tests.system.tools import run
+from tests.harness.system import run
 
 RELEASE = "a46ce41"  # 0.2.0
 TESTS = [

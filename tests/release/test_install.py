@@ -11,7 +11,7 @@ import pytest
 
 from tests.harness.commands import environment
 from tests.harness.daemon import ROOT, Daemon
-from tests.system.tools import make_debian, run, without_make
+from tests.harness.system import make_debian, run, without_make
 
 
 def assert_demo(output):
