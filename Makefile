@@ -49,7 +49,7 @@ PYTEST = env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 DELFID=$(BUILD)/d
 # Tests often wait, so two cores serve three workers. One that runs out takes tests from another.
 WORKERS = -n 3 --dist worksteal
 
-.PHONY: all libraries install uninstall deb wheel demo test test-core test-api test-accuracy test-studies \
+.PHONY: all libraries install uninstall deb wheel demo test test-core test-core-long test-api test-accuracy test-studies \
 	test-browser test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
 	fuzz report bench-peers bench-sbibm bench-everyday paper lint format clean
 .SECONDARY:
@@ -147,18 +147,23 @@ test:
 	@sh scripts/packages build demo test
 	@$(MAKE) --no-print-directory $(JOBS) test-api test-core
 
-test-core: $(patsubst %.c,$(BUILD)/%,$(CORE_TESTS))
+# This one runs every compression and method to a known posterior, so it is a test of accuracy.
+LONG_CORE_TESTS = tests/core/test_tables.c
+test-core: $(patsubst %.c,$(BUILD)/%,$(filter-out $(LONG_CORE_TESTS),$(CORE_TESTS)))
+test-core-long: $(patsubst %.c,$(BUILD)/%,$(LONG_CORE_TESTS))
+test-core test-core-long:
 	@set -e; for test in $^; do OPENBLAS_NUM_THREADS=1 $$test; done
 
 test-api: $(VENV)/ready $(BUILD)/delfid
 	$(PYTEST) $(WORKERS) -m "$(MARKERS)" $(FILES:%=tests/api/test_%.py)
 
-test-accuracy: MARKER = accuracy
-test-studies: MARKER = study
-test-accuracy test-studies:
+test-accuracy:
+	@sh scripts/packages build demo test
+	@$(MAKE) --no-print-directory $(JOBS) test-api test-core-long MARKERS=accuracy
+
+test-studies:
 	@sh scripts/packages build test
-	@$(MAKE) --no-print-directory $(JOBS) $(VENV)/ready all
-	@$(MAKE) --no-print-directory test-api MARKERS=$(MARKER)
+	@$(MAKE) --no-print-directory $(JOBS) test-api MARKERS=study
 
 test-browser:
 	@sh scripts/packages build demo test browser
@@ -174,7 +179,9 @@ test-system:
 PARSERS = catalogues datasets definitions exports frozen saved_files shapes stored written yaml
 test-sanitized: FILES = $(PARSERS)
 test-sanitized:
-	@$(MAKE) --no-print-directory test BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \
+	@sh scripts/packages build demo test
+	@$(MAKE) --no-print-directory $(JOBS) test-api test-core test-core-long \
+		BUILD=build/sanitized SANITIZE=address,undefined CFLAGS='-O2 -g' \
 		MARKERS='$(SANITIZED_MARKERS)' FILES='$(FILES)'
 
 # Each part runs even if an earlier one has failed.

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -9,6 +10,17 @@ from tests.harness.data import PUBLIC
 
 # A shell's background job ignores Ctrl-C, and the scripts that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The scientific libraries leave many objects for good, which the collector need never scan."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.fixture(scope="session")

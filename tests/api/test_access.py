@@ -12,7 +12,7 @@ import pytest
 import requests
 
 import delfi
-from tests.harness.commands import eventually, make_certificate, refusal, run
+from tests.harness.commands import delfi_command, eventually, make_certificate, refusal
 from tests.harness.contract import OPERATIONS, SPECIFICATION
 from tests.harness.daemon import BINARY
 from tests.harness.data import merged
@@ -217,15 +217,15 @@ def test_a_simulators_time_is_spent_only_by_those_it_is_shared_with(people):
 
 
 def test_the_command_makes_lists_and_revokes_tokens_and_shares(daemon):
-    secret = run(daemon, "delfi", "token", "viewer", "frank", "--name", "a poster").stdout.strip()
+    secret = delfi_command(daemon, "token", "viewer", "frank", "--name", "a poster").stdout.strip()
     assert delfi.Client(daemon.url, secret).jobs(limit=1) is not None
     row = next(
-        line for line in run(daemon, "delfi", "token").stdout.splitlines() if "poster" in line
+        line for line in delfi_command(daemon, "token").stdout.splitlines() if "poster" in line
     )
-    run(daemon, "delfi", "revoke", row.split()[0])
+    delfi_command(daemon, "revoke", row.split()[0])
     with pytest.raises(delfi.DelfiError, match="not valid"):
         delfi.Client(daemon.url, secret).jobs()
-    run(daemon, "delfi", "share", "mine", "frank")
+    delfi_command(daemon, "share", "mine", "frank")
     assert {"simulator": "admin/mine", "shared_with": ["frank"]} in daemon.get("/simulators")[
         "simulators"
     ]

@@ -72,6 +72,7 @@ def test_twenty_simulations_for_fifty_data(daemon):
     assert_agrees(measured, exact, 0.5, 0.15)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("kind", ["neighbours", "factors"])
 def test_strongly_correlated_noise_from_fewer_simulations_than_data(daemon, kind):
     rng, size = np.random.default_rng(0), 300

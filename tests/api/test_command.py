@@ -1,12 +1,10 @@
 """The `delfi` command, and the worker made of curl and jq."""
 
 import contextlib
-import io
+import functools
 import json
-import logging
 import os
 import signal
-import sys
 import time
 import uuid
 from types import SimpleNamespace
@@ -14,8 +12,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from delfi.cli import main
-from tests.harness.commands import SIMULATORS, background, environment, eventually, worker
+from tests.harness.commands import (
+    SIMULATORS,
+    background,
+    delfi_command,
+    environment,
+    eventually,
+    worker,
+)
 from tests.harness.daemon import ROOT
 from tests.harness.linear import small_job
 from tests.harness.simulators import assert_right, callers, caught, shifted_job
@@ -32,22 +36,8 @@ def name():
 
 
 @pytest.fixture
-def delfi(daemon, capsys, caplog):
-    """Runs the command in this process, which saves starting Python. Gives what it printed."""
-    caplog.set_level(logging.NOTSET, "delfi")  # The command changes it, and pytest puts it back.
-
-    def run(*arguments, expect=0, given=""):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("DELFID_URL", daemon.url)
-            patch.setenv("DELFID_TOKEN", daemon.token)
-            patch.setattr(sys, "argv", ["delfi", *map(str, arguments)])
-            patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(given.encode())))
-            patch.setattr(sys, "path", [*sys.path])
-            patch.setattr(logging.root, "handlers", [])
-            assert main() == expect
-        return capsys.readouterr()
-
-    return run
+def delfi(daemon):
+    return functools.partial(delfi_command, daemon)
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +70,10 @@ def test_submit_watch_and_download(delfi, tmp_path):
     delfi("upload", tmp_path / "data.csv", "three")
     definition = small_job() | {"observation": {"dataset": "three"}, "name": "a\x1b[2Jb"}
     submitted = delfi("submit", "-", given=json.dumps(definition))
-    identifier = submitted.out.strip()
-    assert "60 simulations" in submitted.err
-    assert "(nuisance)" in delfi("watch", identifier).out
-    listing = delfi("status").out
+    identifier = submitted.stdout.strip()
+    assert "60 simulations" in submitted.stderr
+    assert "(nuisance)" in delfi("watch", identifier).stdout
+    listing = delfi("status").stdout
     assert identifier in listing and "\x1b" not in listing
     for what, file in ("samples", "s.npy"), ("samples", "s.csv"), ("result", "r.json"):
         delfi("download", identifier, what, tmp_path / file, "--nuisance")
@@ -104,21 +94,24 @@ def test_submit_watch_and_download(delfi, tmp_path):
     ],
 )
 def test_mistakes_get_one_clear_line(delfi, arguments, cause):
-    complaint = delfi(*arguments, expect=1).err
+    complaint = delfi(*arguments, expect=1).stderr
     assert cause in complaint and complaint.count("\n") == 1
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("simulator", ["python", "program"])
 def test_a_worker_finishes_a_job_and_leaves(waiting, simulator):
     assert_right(waiting[simulator].job)
     assert waiting[simulator].process.wait(60) == 0
 
 
+@pytest.mark.accuracy
 def test_the_worker_of_curl_and_jq(waiting):
     assert waiting["curl"].process.wait(120) == 0
     assert_right(waiting["curl"].job)
 
 
+@pytest.mark.accuracy
 def test_a_slow_simulation_keeps_its_lease(waiting):
     slow = waiting["slow"]
     time.sleep(max(slow.caught_at + 4 - time.monotonic(), 0))

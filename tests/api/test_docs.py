@@ -64,7 +64,7 @@ def test_the_python_examples_run(run_page):
     assert "(nuisance)" in run_page("docs/simulators.md", "python", count=1)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_the_combination_of_desi_and_jla_runs(run_page, tmp_path, public):
     for path in [*(public / "bao").glob("*.txt"), public / "supernovae" / "jla_lcparams.txt"]:
         (tmp_path / path.name).symlink_to(path.resolve())

@@ -123,6 +123,7 @@ def test_a_wide_component_keeps_its_half_as_the_rounds_close_in(radii, edge, tol
     assert np.mean(radii > edge, axis=1) == pytest.approx(exact, abs=tolerance)
 
 
+@pytest.mark.accuracy
 def test_many_rounds_narrow_a_wide_prior_and_survive_restarts(own_daemon, daemon):
     """The data swing ten times over the prior, which no one fit to all the rows could follow."""
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import delfi
-from tests.harness.commands import run
+from tests.harness.commands import delfi_command
 from tests.harness.daemon import Daemon
 from tests.harness.linear import linear_job, normal, small_job, uniform
 
@@ -108,8 +108,8 @@ def test_the_client_gives_getdist_and_arviz_objects_and_shows_a_plot(daemon, job
     assert np.array_equal(posterior["A_s"], [result["A_s"]])
     shown = base64.b64decode(re.search('base64,(.*?)"', result._repr_html_())[1]).decode()
     assert shown == result.plot()._repr_svg_() != result.plot(compare=[result], nuisance=True).svg
-    run(daemon, "delfi", "plot", job.id, "corner", tmp_path / "corner.svg")
-    run(daemon, "delfi", "download", job.id, "result", tmp_path / "table.tex")
+    delfi_command(daemon, "plot", job.id, "corner", tmp_path / "corner.svg")
+    delfi_command(daemon, "download", job.id, "result", tmp_path / "table.tex")
     assert (tmp_path / "corner.svg").read_text() == shown
     assert (tmp_path / "table.tex").read_text() == result.latex()
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import delfi
-from tests.harness.commands import SIMULATORS, environment, eventually, run, worker
+from tests.harness.commands import SIMULATORS, delfi_command, environment, eventually, worker
 from tests.harness.daemon import Job
 from tests.harness.simulators import (
     assert_right,
@@ -276,4 +276,4 @@ def test_a_commands_failures_are_named(tmp_path):
     ],
 )
 def test_flags_that_cannot_be_met_are_refused(daemon, arguments, cause):
-    assert cause in run(daemon, "delfi", "work", "x", *arguments, expect=1).stderr
+    assert cause in delfi_command(daemon, "work", "x", *arguments, expect=1).stderr

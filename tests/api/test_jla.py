@@ -62,10 +62,12 @@ def test_the_exact_method_matches_the_reference(daemon, grid):
     assert job.result["simulations"]["total"] == 0
 
 
+@pytest.mark.accuracy
 def test_our_own_grid_matches_the_reference(catalogue, grid):
     assert np.abs(supernovae.grid_posterior(catalogue, example("jla")) - grid).sum() / 2 < 1e-3
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("fiducial", [{}, None], ids=["given", "absent"])
 @pytest.mark.parametrize(("simulations", "distance"), [(500, 0.065), (200, 0.10)])
 def test_delfi_is_close_to_exact(daemon, grid, simulations, distance, fiducial):
@@ -101,6 +103,7 @@ def test_the_paper_preset_follows_the_appendix(daemon, grid):
     assert median_distance(jobs, grid) < 0.25
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "changes", [{"nuisance": []}, {"compression": {"hardening": "none"}}], ids=["joint", "none"]
 )
@@ -110,6 +113,7 @@ def test_without_hardening_the_answer_is_the_same(daemon, catalogue, changes):
     assert_agrees(job.moments(KNOWN["parameters"]), EXACT, 0.2, 0.1)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("method", ["delfi", "exact"])
 @pytest.mark.parametrize(
     ("table", "matrix", "shape", "omega_m", "sd", "offset"),

@@ -183,7 +183,7 @@ HARDSHIPS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize("hardship", HARDSHIPS)
 def test_nothing_acknowledged_is_lost_and_no_result_changes(tmp_path, expected, hardship):
     (cuts, faults), daemon = HARDSHIPS[hardship], Daemon(tmp_path)
@@ -217,7 +217,7 @@ def test_nothing_acknowledged_is_lost_and_no_result_changes(tmp_path, expected, 
     )
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_power_cuts_do_lose_things_if_sqlite_does_not_sync(tmp_path):
     with Daemon(tmp_path) as daemon:
         pass

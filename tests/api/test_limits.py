@@ -153,6 +153,7 @@ def test_running_jobs_stay_within_the_memory_together(own_daemon):
         eventually(lambda: jobs[states.index("queued")].get()["state"] == "running")
 
 
+@pytest.mark.accuracy
 def test_a_user_with_one_job_gets_as_much_as_one_with_twenty(own_daemon):
     with own_daemon("--threads", "1") as daemon:
         alice, bob = daemon.user("alice"), daemon.user("bob")

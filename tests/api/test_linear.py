@@ -14,6 +14,7 @@ def random_covariance(rng, n):
     return root @ root.T / (2 * n)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("seed", range(8))
 def test_random_problems_whose_prior_couples_interest_and_nuisances(daemon, seed):
     rng = np.random.default_rng(seed)
@@ -74,6 +75,7 @@ def by_quadrature(design, data, sd, references):
     return (mean, np.sqrt(square - mean**2)), a[::10, :1], density.sum(axis=1)[::10]
 
 
+@pytest.mark.accuracy
 @METHODS
 @EACH_KIND
 def test_each_prior_on_a_parameter_of_interest(daemon, method, prior, reference):

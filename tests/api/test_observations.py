@@ -36,6 +36,7 @@ def assert_exact(found, data, kept=slice(None)):
     assert np.allclose(np.mean(found["sd"], axis=0), sds, rtol=0.06)
 
 
+@pytest.mark.accuracy
 def test_each_gets_its_exact_posterior_with_no_new_training(child):
     found = {key: np.array(value) for key, value in child.get("posteriors").items()}
     assert list(found["parameters"]) == ["a", "b"] and "truth" not in found

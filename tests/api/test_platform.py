@@ -156,7 +156,7 @@ def test_too_low_a_ulimit_is_refused_with_the_cause(tmp_path, option, megabytes)
     assert done.returncode == 1 and f"(ulimit -v or -d) is {megabytes} MB" in done.stderr
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 @pytest.mark.parametrize(("option", "megabytes"), [("-v", 850), ("-d", 850), ("-v", 4000)])
 def test_under_a_ulimit_jobs_end_as_they_would_and_sigterm_works(
     daemon, tmp_path, option, megabytes
@@ -175,7 +175,7 @@ def test_under_a_ulimit_jobs_end_as_they_would_and_sigterm_works(
         tight.submit(small_job(inference={"simulations": 20000, "rounds": 40})).get(wait=0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_sigterm_ends_a_daemon_that_is_stuck(own_daemon):
     """Each of these writes waits ten seconds for another program's lock, one after the other."""
     with (

@@ -10,7 +10,7 @@ from pathlib import Path
 import openapi_spec_validator
 import pytest
 import requests
-from jsonschema import ValidationError
+from jsonschema_rs import ValidationError
 
 from tests.harness.commands import refusal
 from tests.harness.contract import OPERATIONS, SPECIFICATION, check_response
@@ -36,8 +36,8 @@ def test_the_routes_are_those_of_the_specification(daemon):
 
 def test_the_check_of_responses_can_fail(daemon):
     response = daemon.request("GET", "/health", 200)
-    response._content = b'{"status": "ok", "version": "1", "undocumented": 1}'
-    with pytest.raises(ValidationError):
+    response._content = b'{"status": "ok", "version": "1", "needs_token": true, "undocumented": 1}'
+    with pytest.raises(ValidationError, match="undocumented. was unexpected"):
         check_response(response)
 
 

@@ -88,6 +88,7 @@ def test_delfi_is_close_to_exact(daemon, exact, simulations, shift, width, noisy
     assert warnings == []
 
 
+@pytest.mark.accuracy
 def test_the_methods_agree_on_a_small_survey(daemon):
     point = shear.CASES["truth"] | {"b1": 0}
     definition = {

@@ -42,6 +42,7 @@ def test_positive_data_that_span_decades_get_their_logarithm(daemon, method, uni
     assert not job.warnings
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("method", METHODS)
 def test_rows_longer_than_the_table_give_honest_errors(daemon, method):
     """Principal directions flatter the rows that they were found from."""
@@ -125,6 +126,7 @@ def trained(daemon, request):
     return daemon.run(table_job(daemon, POINTS, DATA, request.param, nuisance=["c"], **rest))
 
 
+@pytest.mark.accuracy
 def test_a_table_calibrates_on_rows_that_it_is_trained_without(daemon, trained):
     job = trained.derive(calibration={"simulations": 200}).finish()
     calibration, found = job.result["calibration"], job.get("posteriors")
@@ -140,6 +142,7 @@ def test_a_table_calibrates_on_rows_that_it_is_trained_without(daemon, trained):
     assert [path.count("M") for path in marks] == [200, 200]
 
 
+@pytest.mark.accuracy
 def test_another_table_passes_if_it_is_alike_and_fails_if_its_code_differs(daemon, trained):
     alike = trained.derive(calibration=table(daemon, TRUTHS, FRESH)).finish()
     assert alike.result["calibration"]["passed"] and alike.result["rounds"] == []

@@ -150,6 +150,7 @@ def with_outliers(magnitudes, seed):
     return (magnitudes + 0.5 * chosen).tolist()
 
 
+@pytest.mark.accuracy
 def test_outlying_supernovae_are_caught_though_their_summaries_look_fine(daemon, catalogue):
     observations = [with_outliers(catalogue["mb"], seed) for seed in range(10)]
     jobs = run_all(daemon, [example("jla", observation=one) for one in observations])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.harness import frozen
-from tests.harness.commands import eventually, run
+from tests.harness.commands import delfi_command, eventually
 from tests.harness.daemon import BINARY, Daemon, npy_bytes, outcome
 from tests.harness.linear import normal, small_job
 from tests.harness.remote import answers, lease, linear_simulator, remote_job, send, serve
@@ -171,7 +171,7 @@ def test_a_job_that_no_worker_serves_says_so(own_daemon):
     with own_daemon("--abandoned-after=1") as daemon:
         job = daemon.submit(definition)
         assert "no worker of admin/" in eventually(lambda: job.get()["error"])
-        assert run(daemon, "delfi", "jobs", "-q", "--state", "abandoned").stdout == f"{job.id}\n"
+        assert delfi_command(daemon, "jobs", "-q", "--state", "abandoned").stdout == f"{job.id}\n"
         lease(daemon, definition, seconds=600, max=1)
         status = job.get(wait=1.2)
         assert status["error"] is None and not status["waiting"]["abandoned"]
@@ -186,7 +186,7 @@ def test_the_command_lists_filters_and_deletes(tmp_path):
         tests = [user.run(small_job(name="test-1")) for user in (alice, daemon)]
 
         def delfi(line, user=daemon, expect=0):
-            done = run(user, "delfi", *line.split(), expect=expect)
+            done = delfi_command(user, *line.split(), expect=expect)
             return done.stdout + done.stderr
 
         assert delfi("jobs -q --name test-* --owner alice --older-than 0s").split() == [tests[0].id]

@@ -13,7 +13,7 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
 import delfi
-from tests.harness.commands import run
+from tests.harness.commands import delfi_command
 from tests.harness.daemon import npy_bytes
 from tests.harness.files import (
     ANY_NAMES,
@@ -218,7 +218,7 @@ def test_a_key_chooses_among_several(daemon, client, tmp_path):
     (tmp_path / "npz").write_bytes(npz_bytes(a=a, b=b.to_records(index=False)))
 
     def read(file, key):
-        name = run(daemon, "delfi", "upload", tmp_path / file, f"key{next(numbers)}", "--key", key)
+        name = delfi_command(daemon, "upload", tmp_path / file, f"key{next(numbers)}", "--key", key)
         return values_of(daemon, daemon.get(f"/datasets/{name.stdout.strip()}")).tolist()
 
     def by_client(file, key):
@@ -232,7 +232,7 @@ def test_a_key_chooses_among_several(daemon, client, tmp_path):
         with pytest.raises(ValueError, match='has no "c"; it holds'):
             client.upload(tmp_path / file, key="c")
     assert by_client("fits.gz", "B/v") == [[3], [4.5]]
-    listed = run(daemon, "delfi", "upload", tmp_path / "h5", expect=1).stderr
+    listed = delfi_command(daemon, "upload", tmp_path / "h5", expect=1).stderr
     assert "holds b, b/u, b/v, run/a; choose one with --key" in listed
 
 

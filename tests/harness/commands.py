@@ -1,12 +1,18 @@
 """The `delfi` command and other programs, as child processes that talk to a test's daemon."""
 
 import contextlib
+import io
+import logging
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import pytest
+
+from delfi.cli import main
+from delfi.connection import log
 from tests.harness.daemon import BINARY, ROOT
 
 SIMULATORS = ROOT / "tests" / "harness" / "simulators.py"
@@ -24,6 +30,24 @@ def run(daemon, *command, expect=0, **options):
     )
     assert done.returncode == expect, done.stderr
     return done
+
+
+def delfi_command(daemon, *arguments, expect=0, given=""):
+    """As `run(daemon, "delfi", ...)`, but in this process, which saves starting Python."""
+    stdout, stderr, level = io.StringIO(), io.StringIO(), log.level
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DELFID_URL", daemon.url)
+        patch.setenv("DELFID_TOKEN", daemon.token)
+        patch.setattr(sys, "argv", ["delfi", *map(str, arguments)])
+        patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(given.encode())))
+        patch.setattr(sys, "stdout", stdout)
+        patch.setattr(sys, "stderr", stderr)
+        patch.setattr(sys, "path", [*sys.path])
+        patch.setattr(logging.root, "handlers", [])
+        status = main()
+    log.setLevel(level)
+    assert status == expect, stderr.getvalue()
+    return subprocess.CompletedProcess(arguments, status, stdout.getvalue(), stderr.getvalue())
 
 
 @contextlib.contextmanager

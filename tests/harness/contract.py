@@ -1,16 +1,15 @@
 """Holds responses against api-spec/openapi.yaml."""
 
 import functools
-import json
 import re
 from urllib.parse import urlsplit
 
 import yaml
-from jsonschema import Draft202012Validator
+from jsonschema_rs import Draft202012Validator
 
 from tests.harness.daemon import ROOT
 
-SPECIFICATION = yaml.safe_load((ROOT / "api-spec" / "openapi.yaml").read_text())
+SPECIFICATION = yaml.load((ROOT / "api-spec" / "openapi.yaml").read_text(), yaml.CSafeLoader)
 METHODS = ("get", "put", "post", "delete")
 OPERATIONS = [
     (method.upper(), path)
@@ -18,6 +17,7 @@ OPERATIONS = [
     for method in item
     if method in METHODS
 ]
+PATTERNS = [re.compile(f"{method} {re.sub('{.*?}', '[^/]+', path)}") for method, path in OPERATIONS]
 
 # These may come from any route, so the specification leaves them to `default`.
 GENERAL_STATUSES = {401, 403, 413, 500, 503, 507}
@@ -35,43 +35,34 @@ def closed(schema):
     return copy
 
 
+def description(operation, status):
+    """What the specification says of this status. The operation is None if it has no such route."""
+    if operation:
+        method, path = operation
+        responses = SPECIFICATION["paths"][path][method.lower()]["responses"]
+        described = responses["default" if status in GENERAL_STATUSES else str(status)]
+    else:
+        assert status in (404, 405, 503)
+        described = {"$ref": "Problem"}
+    if "$ref" in described:
+        return SPECIFICATION["components"]["responses"][described["$ref"].split("/")[-1]]
+    return described
+
+
 @functools.cache
-def validator(schema):
-    components = SPECIFICATION["components"]
-    return Draft202012Validator(closed(json.loads(schema) | {"components": components}))
+def validator(operation, status, media_type):
+    schema = description(operation, status)["content"][media_type].get("schema")
+    components = {"schemas": SPECIFICATION["components"]["schemas"]}
+    return schema and Draft202012Validator(closed(schema | {"components": components}))
 
 
 def check_response(response):
-    path = urlsplit(response.request.url).path.removeprefix("/v1")
-    templates = [
-        template
-        for method, template in OPERATIONS
-        if method == response.request.method
-        and re.fullmatch(re.sub("{.*?}", "[^/]+", template), path)
-    ]
-    if templates:
-        responses = SPECIFICATION["paths"][templates[0]][response.request.method.lower()][
-            "responses"
-        ]
-        general = response.status_code in GENERAL_STATUSES
-        described = responses["default" if general else str(response.status_code)]
-    else:
-        assert response.status_code in (404, 405, 503)
-        described = {"$ref": "Problem"}
-    if "$ref" in described:
-        described = SPECIFICATION["components"]["responses"][described["$ref"].split("/")[-1]]
-    if "content" not in described:
+    asked = f"{response.request.method} {urlsplit(response.request.url).path.removeprefix('/v1')}"
+    pairs = zip(OPERATIONS, PATTERNS, strict=True)
+    operation = next((operation for operation, pattern in pairs if pattern.fullmatch(asked)), None)
+    if "content" not in description(operation, response.status_code):
         assert not response.content
         return
-    schema = described["content"][response.headers["Content-Type"].split(";")[0]].get("schema")
-    if schema:
-        validator(json.dumps(schema)).validate(shortened(response.json()))
-
-
-def shortened(value):
-    """Long lists cut to their first items, since validating every number is slow."""
-    if isinstance(value, list):
-        return [shortened(item) for item in value[:20]]
-    if isinstance(value, dict):
-        return {key: shortened(item) for key, item in value.items()}
-    return value
+    media_type = response.headers["Content-Type"].split(";")[0]
+    if found := validator(operation, response.status_code, media_type):
+        found.validate(response.json())

@@ -4,6 +4,7 @@ A released one is never made again. tests/data/README.md says how to make the ne
 """
 
 import contextlib
+import functools
 import hashlib
 import json
 import lzma
@@ -21,14 +22,19 @@ SCHEMA = len(list((ROOT / "migrations").glob("*.sql")))
 NAMES = sorted(path.name.split(".")[0] for path in FOLDER.glob("*-checkpoint-*.sqlite.xz"))
 
 
+@functools.cache
+def unpacked(file):
+    return lzma.decompress((FOLDER / f"{file}.xz").read_bytes())
+
+
 def known_of(name):
-    return json.loads(lzma.decompress((FOLDER / f"{name}.json.xz").read_bytes()))
+    return json.loads(unpacked(f"{name}.json"))
 
 
 def thaw(name, folder, **options):
     """A daemon on a copy of the database, not yet started."""
     daemon = Daemon(folder, **options)
-    daemon.database.write_bytes(lzma.decompress((FOLDER / f"{name}.sqlite.xz").read_bytes()))
+    daemon.database.write_bytes(unpacked(f"{name}.sqlite"))
     Path(f"{daemon.database}.token").write_text(known_of(name)["token"])
     return daemon
 
@@ -68,16 +74,17 @@ def fingerprint(array):
 
 def contents_of(job):
     """What a user can read back of a finished job, and that must never change."""
-    return {
+    contents = {
         "status": job.get(),
         **{part: job.get(part) for part in ("result", "compression", "rounds")},
         "simulations": fingerprint(job.array("simulations")),
         "first_simulations": job.get("simulations", limit=3),
-    } | (
-        {"posteriors": fingerprint(job.array("posteriors"))}
-        if "observations" in job.get()["definition"]
-        else {"samples": fingerprint(job.samples(nuisance=True))}
-    )
+    }
+    if contents["result"]["posterior"]:
+        contents["samples"] = fingerprint(job.samples(nuisance=True))
+    if "observations" in contents["result"]:
+        contents["posteriors"] = fingerprint(job.array("posteriors"))
+    return contents
 
 
 def bulk_of(result):
