@@ -43,9 +43,10 @@ MARKERS = not accuracy and not study
 SANITIZED_MARKERS = not accuracy and not study and not slow
 # Which of its files run, as in FILES='jobs leases'. The default is all of them.
 FILES =
-# NumPy's idle threads would spin, and each worker would compile the tests anew.
+# Without these settings NumPy's idle threads would spin, and each worker would compile the tests anew
+# and import other packages' plugins.
 PYTEST = env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 DELFID=$(BUILD)/delfid \
-	$(PYTHON) -m pytest $(PYTEST_FLAGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(PYTHON) -m pytest -p xdist $(PYTEST_FLAGS)
 # Tests often wait, so two cores serve three workers. One that runs out takes tests from another.
 WORKERS = -n 3 --dist worksteal
 
@@ -106,7 +107,7 @@ SHARE = $(DESTDIR)$(PREFIX)/share
 install: all
 	install -D $(BUILD)/delfid "$(DESTDIR)$(BINDIR)/delfid"
 	install -D -m 644 docs/delfid.1 "$(SHARE)/man/man1/delfid.1"
-	install -D -m 644 -t "$(SHARE)/doc/delfid" README.md
+	install -D -m 644 -t "$(SHARE)/doc/delfid" README.md CHANGELOG.md
 	install -D -m 644 -t "$(SHARE)/doc/delfid/docs" $(filter-out docs/delfid.1,$(wildcard docs/*.*))
 	install -D -m 644 -t "$(SHARE)/doc/delfid/docs/figures" $(wildcard docs/figures/*)
 	install -D -m 644 -t "$(SHARE)/delfid/examples" $(wildcard examples/*.*)
