@@ -20,7 +20,7 @@ def read_options():
         type=int,
         nargs="+",
         default=range(5),
-        help="0 to 4 are stored; others are computed once, and kept in build/everyday",
+        help="those that exact.npz lacks are computed once, and kept in build/everyday",
     )
     parser.add_argument("--calls", type=int, default=CALLS)
     parser.add_argument(
