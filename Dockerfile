@@ -1,5 +1,5 @@
 # docker build -t delfid .
-# docker run -d -p 8750:8750 -v delfid:/data --name delfid delfid
+# docker run -d -p 127.0.0.1:8750:8750 -v delfid:/data --name delfid delfid
 # docker exec delfid cat /data/delfid.sqlite.token
 
 FROM debian:bookworm-slim AS build

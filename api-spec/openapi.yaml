@@ -625,6 +625,34 @@ paths:
         "400": *problem
         "404": *problem
         default: *problem
+  /jobs/{id}/likelihood:
+    parameters: [*id]
+    get:
+      operationId: describeLikelihood
+      x-roles: [admin, member, viewer]
+      summary: What another sampler must know before it uses the job's likelihood
+      responses:
+        "200":
+          description: Where it was trained, and on which observations.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [trained, observations]
+                properties:
+                  trained:
+                    description: The range of each parameter of interest, outside which the likelihood is a guess. Null means no limit.
+                    type: object
+                    additionalProperties:
+                      type: object
+                      required: [min, max]
+                      properties:
+                        min: {type: [number, "null"]}
+                        max: {type: [number, "null"]}
+                  observations: {type: array, items: {type: string}, description: "A fingerprint of its observation, or of each part's. Equal observations have equal ones."}
+        "404": *problem
+        "409": *problem
+        default: *problem
   /jobs/{id}/evaluate:
     parameters: [*id]
     post:
@@ -802,7 +830,12 @@ paths:
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Lease"}
-        "204": {description: There are no tasks.}
+        "204":
+          description: There are no tasks.
+          headers:
+            Delfid-Other-Version:
+              description: The id of a job of this simulator that waits for workers of another version, if there is one.
+              schema: {type: string}
         "400": *problem
         "422": *problem
         default: *problem
@@ -970,6 +1003,7 @@ components:
             dataset: {type: string}
             header: &header {type: boolean, description: Whether the first row of a text with no names is a header. Where that is in doubt it is filled in from the job's other arrays.}
             index: &index {type: boolean, description: "Whether the first column only labels the rows. By default it does if it has no name."}
+            columns: &picked {type: array, minItems: 1, items: {type: string}, description: "The only columns that are meant, by name and in order."}
         - description: One list for each named column.
           type: object
           additionalProperties: {type: array}
@@ -984,6 +1018,7 @@ components:
             datasets: {type: array, minItems: 1, maxItems: 300, items: {type: string}}
             header: *header
             index: *index
+            columns: *picked
     Numbers:
       description: An array, or one number that serves for all.
       anyOf: [*number, *array]
@@ -1029,6 +1064,7 @@ components:
         columns: {$ref: "#/components/schemas/Names", description: Empty if there is no header.}
         notes: {$ref: "#/components/schemas/Names", description: What the reader had to assume.}
         preview: {$ref: "#/components/schemas/Matrix", description: "If asked for: up to five rows of up to eight values, with null for a gap or for text."}
+        index_apart: {type: boolean, description: "Whether the file kept those labels apart from its columns, as pandas' JSON does."}
         index_columns: {type: integer, description: "How many leading columns of the file only label its rows, if any. The shape and the columns leave them out."}
         rows: {$ref: "#/components/schemas/Names", description: "The rows' labels, if they are text and there is one column."}
         header:
@@ -1097,6 +1133,7 @@ components:
         offset: &numbers {$ref: "#/components/schemas/Numbers"}
         sd: *numbers
         covariance: *array
+        labels: {$ref: "#/components/schemas/Labels"}
     Remote:
       type: object
       additionalProperties: false
@@ -1115,6 +1152,7 @@ components:
         parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets, and one named group marks rows from one underlying simulation."}
         data: {$ref: "#/components/schemas/Rows", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
         columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
+        align: &align {type: boolean, description: "Whether the two tables' rows are paired by their labels, and not by position. By default they are if both have the same labels."}
         labels: {$ref: "#/components/schemas/Labels"}
     Combined:
       description: |
@@ -1127,6 +1165,7 @@ components:
         type: {const: combined}
         jobs: {type: array, minItems: 1, maxItems: 16, items: {type: string}, description: Their ids. A combined job stands for its parts.}
         independent: {type: boolean, default: false, description: Says that parts with equal observations are different measurements.}
+        extrapolate: {type: boolean, default: false, description: Lets the parts' likelihoods be used beyond the ranges where they were trained.}
     Labels:
       description: What the data are called. The server only keeps this, for clients to put data in the observation's order.
       type: object
@@ -1142,6 +1181,11 @@ components:
               axes: {type: array, description: "For each axis its labels, or none.", items: {type: array, items: {type: string}}}
               dimensions: {type: array, description: "The axes' names, if they have any.", items: {type: string}}
               complex: {type: boolean, description: Whether each value is a real and an imaginary part.}
+              unit:
+                type: object
+                properties:
+                  name: {type: string}
+                  binds: {type: boolean, description: "Whether data with no unit are refused beside it. A file's unit does not bind."}
     Failures:
       description: How the simulator has failed. Each kind is listed once, with its latest case; the tenth also counts any further kinds.
       type: array
@@ -1239,10 +1283,15 @@ components:
         probabilities: {$ref: "#/components/schemas/Array", description: "Of quantiles: the rising chances of lying below each of the values."}
         values: *array
         weights:
-          description: Of a categorical prior's values 0, 1 and so on. Or of the samples, as a list or as the name of their column.
+          description: Of a categorical prior's values 0, 1 and so on. Or of the samples, as a list or as the name of their column; false if no column weighs them.
+          anyOf: [*array, {type: string}, {const: false}]
+        log_weights:
+          description: The natural logarithms of the samples' weights, in place of those.
           anyOf: [*array, {type: string}]
         samples: {$ref: "#/components/schemas/Array", description: "A table with a column for each parameter, by name if it has a header."}
         job: {type: string, description: "In place of samples: the id of a finished job, whose posterior is taken."}
+        independent: {type: boolean, default: false, description: "Says that this job's observation is another measurement than that job's, though they are equal."}
+        proposal: {type: boolean, default: false, description: "Allows a posterior that holds this job's own observation, so as to simulate there. Only the job's likelihood is then of use."}
         fit: {type: object, description: The server puts here the density that it fitted to the samples.}
     Constraint:
       description: A bound on a weighted sum of parameters, outside which the prior is zero.
@@ -1280,6 +1329,7 @@ components:
             parameters: {$ref: "#/components/schemas/Array", description: "Of another table, as a prerun model has them."}
             data: {$ref: "#/components/schemas/Rows"}
             columns: *names
+            align: *align
         observations:
           $ref: "#/components/schemas/Rows"
           description: A row for each of many observations, whose posteriors take the place of the job's own. A column with no numbers is a gap.
@@ -1296,6 +1346,10 @@ components:
         nuisance: {$ref: "#/components/schemas/Names", description: The parameters to marginalise.}
         fixed: *values
         fiducial: {$ref: "#/components/schemas/Values", description: A missing one is its prior's median.}
+        units:
+          description: The unit of each named parameter. The server converts nothing, but refuses to combine jobs whose units differ.
+          type: object
+          additionalProperties: {type: string, maxLength: 200}
         labels:
           description: A LaTeX label for each named parameter.
           type: object

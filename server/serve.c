@@ -2,6 +2,7 @@
 
 #include "core/base/setup.h"
 #include "core/base/sizes.h"
+#include "server/address.h"
 #include "server/admin_token.h"
 #include "server/api/api.h"
 #include "server/base/crash.h"
@@ -82,10 +83,14 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
                                 int lifeline)
 {
     const bool bracketed = strchr(o->host, ':') != NULL;
+    char url[400];
+
+    snprintf(url, sizeof url, "%s://%s%s%s:%u", o->certificate ? "https" : "http",
+             bracketed ? "[" : "", o->host, bracketed ? "]" : "", http_port(server));
+    const int address = address_publish(o->database, url);
 
     scheduler_wake(api->scheduler);
-    printf("listening on %s://%s%s%s:%u\n", o->certificate ? "https" : "http", bracketed ? "[" : "",
-           o->host, bracketed ? "]" : "", http_port(server));
+    printf("listening on %s\n", url);
     fflush(stdout);
     for (size_t tick = 1; !told_to_stop && !is_abandoned(lifeline); tick++) {
         log_flush();
@@ -95,6 +100,8 @@ static void run_until_signalled(const options *o, api_context *api, http_server 
             return_free_memory();
         nanosleep(&(struct timespec){0, TICK_NANOSECONDS}, NULL);
     }
+    if (address >= 0)
+        close(address);
     on_stop(SIGTERM);
     log_line("stopping; unfinished jobs will resume at the next start");
     const bool idle = scheduler_stop(api->scheduler, grace_seconds);

@@ -95,7 +95,8 @@ static void check_regions(const dlf_result *result, dlf_findings *findings, dlf_
                 "%.0f%% of the joint posterior lies outside the region where job %s was "
                 "trained, and its likelihood there is a guess. Derive a job from that one, with "
                 "more \"inference.simulations\" and this job as a \"samples\" prior on its "
-                "parameters of interest. Then combine that job in its place.",
+                "parameters of interest, with \"proposal\": true. Then combine that job in its "
+                "place.",
                 100 * findings->outside[k], part->name);
     }
 }

@@ -31,6 +31,15 @@ static void expand(const dlf_part *part, const double *phi, const double *hidden
                          : dlf_summary_point(part->method->summary)[*i];
 }
 
+static bool is_in_range(const dlf_part *part, const double *phi)
+{
+    for (size_t a = 0; part->range && a < part->method->problem->prior->n_theta; a++)
+        if (part->place[a] != SIZE_MAX && (phi[part->place[a]] < part->range[2 * a] ||
+                                           phi[part->place[a]] > part->range[2 * a + 1]))
+            return false;
+    return true;
+}
+
 static const double *hidden_of(const dlf_product *p, size_t k, const double *x)
 {
     return p->first_hidden[k + 1] > p->first_hidden[k] ? x + p->first_hidden[k] : NULL;
@@ -61,6 +70,8 @@ static double log_prior(const void *context, const double *x)
         const dlf_prior *prior = p->parts[k].method->problem->prior;
         const double *hidden = hidden_of(p, k, x);
 
+        if (!is_in_range(&p->parts[k], phi))
+            return -INFINITY;
         if (!hidden)
             continue;
         expand(&p->parts[k], phi, hidden, own);

@@ -15,7 +15,8 @@ struct dlf_part {
     size_t place[DLF_MAX_PARAMETERS];
     double fixed[DLF_MAX_PARAMETERS];
     size_t n_rows;
-    const double *rows; /* [n_rows][n_theta]: values at which it was trained */
+    const double *rows;  /* [n_rows][n_theta]: values at which it was trained */
+    const double *range; /* [n_theta][2]: outside these, the product is zero. NULL for no limits */
 };
 
 extern const dlf_method_type dlf_combined;

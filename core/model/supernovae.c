@@ -9,6 +9,8 @@
 
 static const double hubble_distance = 299792.458 / 70; /* Mpc */
 static const double widest_step = 0.02, highest_redshift = 1e4, mass_step = 10;
+/* The speeds of the Sun and of a host, over that of light, are well below this. */
+static const double largest_motion = 0.05;
 
 typedef struct {
     size_t interval;
@@ -80,12 +82,14 @@ static supernova place(const hubble_diagram *self, const dlf_sn_catalogue *catal
     const double z = cell(catalogue, DLF_SN_Z, row), x = log1p(z), h = self->step;
     const size_t interval = dlf_min((size_t)(x / h), self->intervals - 1);
     const double t = x / h - (double)interval, s = 1 - t, unit = 5 / M_LN10;
+    const double observed =
+        catalogue->column[DLF_SN_Z_HELIO] ? cell(catalogue, DLF_SN_Z_HELIO, row) : z;
 
     return (supernova){
         .interval = interval,
         .weight = {unit * s * s * (1 + 2 * t), unit * h * t * s * s, unit * t * t * (1 + 2 * s),
                    -unit * h * t * t * s},
-        .base = 25 + 5 * log10((1 + z) * hubble_distance * x),
+        .base = 25 + 5 * log10((1 + observed) * hubble_distance * x),
         .stretch = cell(catalogue, DLF_SN_STRETCH, row),
         .colour = cell(catalogue, DLF_SN_COLOUR, row),
         .massive = cell(catalogue, DLF_SN_HOST_MASS, row) > mass_step,
@@ -104,6 +108,12 @@ dlf_status dlf_supernovae_create(const dlf_sn_catalogue *catalogue, dlf_model **
             return dlf_fail(err, DLF_EINVAL,
                             "the redshift in row %zu is %g; it must be above 0 and at most %g",
                             i + 1, z, highest_redshift);
+        if (catalogue->column[DLF_SN_Z_HELIO] &&
+            !(fabs(log1p(cell(catalogue, DLF_SN_Z_HELIO, i)) - log1p(z)) < largest_motion))
+            return dlf_fail(err, DLF_EINVAL,
+                            "in row %zu the heliocentric redshift is %g, and the other is %g; mend "
+                            "it, or leave \"z_helio\" out of the model's \"columns\"",
+                            i + 1, cell(catalogue, DLF_SN_Z_HELIO, i), z);
         farthest = fmax(farthest, log1p(z));
     }
     hubble_diagram *self = dlf_arena_object(sizeof *self);

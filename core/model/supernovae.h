@@ -11,6 +11,7 @@ enum { DLF_SN_PARAMETERS = DLF_SN_DELTA_M + 1 };
 
 typedef enum {
     DLF_SN_Z,
+    DLF_SN_Z_HELIO, /* if it is there, D_L = (1 + z_helio) D_M(z) */
     DLF_SN_MAGNITUDE,
     DLF_SN_ERROR,
     DLF_SN_STRETCH,

@@ -1,4 +1,5 @@
 /* Expectation-maximisation, with as many components as held-out samples ask for. */
+#include "core/base/sizes.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/math/random.h"
@@ -40,7 +41,8 @@ static cloud take_side(dlf_arena *arena, size_t n, size_t count, const double *x
 
     for (int pass = 0; c.y && pass < 2; pass++)
         for (size_t r = 0; r < count; r++) {
-            if (wanted != ALL && (r * BLOCKS / count % 4 == 3) != (wanted == HELD_OUT))
+            if (wanted != ALL &&
+                (r * dlf_min(BLOCKS, count) / count % 4 == 3) != (wanted == HELD_OUT))
                 continue;
             if (pass == 0) {
                 total += weights[r];

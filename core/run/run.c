@@ -190,6 +190,11 @@ const dlf_method *dlf_run_method(const dlf_run *run)
     return &run->method;
 }
 
+const dlf_origin *dlf_run_origin(const dlf_run *run)
+{
+    return &run->origin;
+}
+
 const dlf_outcome *dlf_run_outcome(const dlf_run *run)
 {
     return run->stage == DLF_FINISHED && run->check ? &run->outcome : NULL;

@@ -57,6 +57,7 @@ dlf_rows *dlf_run_rows(dlf_run *run);
 
 /* NULL until the run has one. */
 const dlf_summary *dlf_run_summary(const dlf_run *run);
+const dlf_origin *dlf_run_origin(const dlf_run *run);
 const dlf_outcome *dlf_run_outcome(const dlf_run *run);
 
 /* As it now stands: the compression and the budget may have changed, if the first gave way. */

@@ -64,6 +64,7 @@ void api_job_rounds(http_request *request);
 void api_job_samples(http_request *request);
 void api_job_posteriors(http_request *request);
 void api_job_simulations(http_request *request);
+void api_job_likelihood(http_request *request);
 void api_job_evaluate(http_request *request);
 
 void api_plot_corner(http_request *request);
@@ -123,6 +124,9 @@ void api_require_result(txn *t, const job_record *record);
 
 /* Also that the result has a posterior of its own. */
 void api_require_posterior(txn *t, const job_record *record);
+
+/* Answers that a job which learned its posterior has no likelihood. */
+void api_refuse_amortised(http_request *request);
 
 /* Finds the lease that the path names, and its job; it must be of the caller's own simulator. The
  * caller frees the lease's tasks. */

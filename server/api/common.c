@@ -78,6 +78,13 @@ void api_require_result(txn *t, const job_record *record)
                  job_state_names[record->state], record->id);
 }
 
+void api_refuse_amortised(http_request *request)
+{
+    http_problem(request, 409, NULL,
+                 "an \"npe\" job learns the posterior, and has no likelihood to evaluate; use its "
+                 "samples, or run it with the method \"delfi\"");
+}
+
 void api_require_posterior(txn *t, const job_record *record)
 {
     api_require_result(t, record);

@@ -6,8 +6,33 @@
 /* Points between looks at the clock. A likelihood of the raw data is a costly integral at each. */
 enum { LEARNED_CHUNK = 256, EXACT_CHUNK = 16 };
 
-static const table *read_points(checker *c, const field *root, size_t n_theta)
+/* Named columns are put in the order of the parameters of interest. */
+static const table *match_names(checker *c, const field *f, const table *t, const dlf_problem *p)
 {
+    const size_t n = p->prior->n_theta;
+    table *ordered = DLF_NEW(&c->arena, table, 1);
+    double *values = dlf_matrix(&c->arena, t->rows, n);
+
+    if (!check_memory(c, ordered) || !check_memory(c, values))
+        return NULL;
+    for (size_t a = 0; a < n; a++) {
+        const char *name = p->names[p->prior->theta[a]];
+        const size_t j = table_find_column(t, name);
+
+        if (j == t->columns) {
+            check_fail_unknown(c, f, "column for", name, t->names, t->columns);
+            return NULL;
+        }
+        for (size_t r = 0; r < t->rows; r++)
+            values[r * n + a] = t->values[r * t->columns + j];
+    }
+    *ordered = (table){.rows = t->rows, n, .values = values};
+    return ordered;
+}
+
+static const table *read_points(checker *c, const field *root, const dlf_problem *problem)
+{
+    const size_t n_theta = problem->prior->n_theta;
     static const char *const keys[] = {"points", NULL};
     static const table none = {0};
     const field points = field_member(root, "points");
@@ -18,6 +43,7 @@ static const table *read_points(checker *c, const field *root, size_t n_theta)
         return &none;
     const table *t = check_table(c, &points, (array_wish){0});
 
+    t = t && t->names ? match_names(c, &points, t, problem) : t;
     if (!t || !check_finite(c, &points, t))
         return NULL;
     if (t->columns != n_theta)
@@ -62,7 +88,7 @@ static void answer(http_request *request, const job *j)
 {
     const field root = field_root(http_json(request));
     checker c = {.store = j->store};
-    const table *points = read_points(&c, &root, j->definition->prior->n_theta);
+    const table *points = read_points(&c, &root, &j->definition->problem);
     const size_t count = points && !c.cause.code ? points->rows : 0;
     double *values = dlf_matrix(&c.arena, 2, count);
     dlf_bytes body = {0};
@@ -99,9 +125,7 @@ void api_job_evaluate(http_request *request)
     if (job_open(t.store, record.number, &j, &err))
         http_fail(request, &err);
     else if (j.definition->problem.amortised)
-        http_problem(request, 409, NULL,
-                     "an \"npe\" job learns the posterior, and has no likelihood to evaluate; use "
-                     "its samples, or run it with the method \"delfi\"");
+        api_refuse_amortised(request);
     else
         answer(request, &j);
     job_close(&j);

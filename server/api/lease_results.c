@@ -244,12 +244,12 @@ static tally store_results(txn *t, delivery *d)
     tally n = {0};
 
     jobs_get(t, d->lease.job, &d->job);
-    if (d->job.has_version && strcmp(d->job.version, d->lease.version) != 0)
+    if (!lease_version_fits(&d->job, d->lease.version))
         txn_fail(
             t, DLF_ECONFLICT,
             "the job's first result came from version \"%s\" of the simulator, and it takes none "
             "from \"%s\"",
-            d->job.version, d->lease.version);
+            lease_version_shown(d->job.version), lease_version_shown(d->lease.version));
     for (const result *r = d->results; r < d->results + d->count; r++)
         store_result(t, d, r, &log, &n);
     failures_end(&log);
@@ -275,7 +275,7 @@ static void accept_results(http_request *request, delivery *d)
     http_answer_json(request, 200,
                      json_pack("{s:I, s:I, s:I}", "accepted", (json_int_t)n.accepted, "repeated",
                                (json_int_t)n.repeated, "errors", (json_int_t)n.errors));
-    if (n.errors || n.returned || !d->job.has_version)
+    if (n.errors || n.returned || !*d->job.version)
         api_notify(request, leases_topic(d->job.simulator), true);
     api_notify(request, d->job.number, false);
     if (round_done)

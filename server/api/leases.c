@@ -46,7 +46,7 @@ static bool read_wish(http_request *request, lease_wish *wish, lease_record *lea
     if (version.json)
         check_text(&c, &version, VERSION_SIZE - 1, &label);
     wish->most = dlf_min(wish->most, LIMIT_LEASE_TASKS);
-    chars_copy(lease->version, sizeof lease->version, label);
+    chars_copy(lease->version, sizeof lease->version, *label ? label : UNLABELLED);
     snprintf(wish->simulator, sizeof wish->simulator, "%s/%s", http_caller(request)->user,
              http_path_argument(request));
     const bool ok = api_accept(request, &c);
@@ -79,6 +79,23 @@ static bool try_to_grant(http_request *request, const lease_wish *wish, lease_re
     return !committed || lease->job;
 }
 
+/* A worker's token cannot read jobs, so it is told of one that waits for another version. */
+static void answer_no_tasks(http_request *request, const lease_wish *wish, const char *version)
+{
+    job_record record;
+    dlf_error err;
+    txn t = txn_read(api_of(request)->store, &err);
+    const int64_t other = leases_find_other_version(&t, wish->simulator, version);
+
+    if (other)
+        jobs_get(&t, other, &record);
+    if (!api_end(request, &t))
+        return;
+    http_answer(request, 204, NULL, &(dlf_bytes){0});
+    if (other)
+        http_add_header(request, "Delfid-Other-Version", record.id);
+}
+
 void api_lease_create(http_request *request)
 {
     lease_record lease = {0};
@@ -94,7 +111,7 @@ void api_lease_create(http_request *request)
     if (!api_end(request, &t) || (delay <= 0 && try_to_grant(request, &wish, &lease)))
         return;
     if (!http_wait(request, wish.wait, delay))
-        http_answer(request, 204, NULL, &(dlf_bytes){0});
+        answer_no_tasks(request, &wish, lease.version);
 }
 
 void api_find_lease(http_request *request, txn *t, lease_record *lease, job_record *record)

@@ -38,6 +38,7 @@ const http_route api_routes[] = {
     {"GET", "/v1/jobs/{id}/samples", api_job_samples, READERS, HTTP_AT_ONCE, 0},
     {"GET", "/v1/jobs/{id}/posteriors", api_job_posteriors, READERS, HTTP_BRIEF, 0},
     {"GET", "/v1/jobs/{id}/simulations", api_job_simulations, READERS, HTTP_AT_ONCE, 0},
+    {"GET", "/v1/jobs/{id}/likelihood", api_job_likelihood, READERS, HTTP_COMPUTING, 0},
     {"POST", "/v1/jobs/{id}/evaluate", api_job_evaluate, READERS, HTTP_COMPUTING, HTTP_JSON},
     {"GET", "/v1/jobs/{id}/plots/corner.svg", api_plot_corner, READERS, HTTP_DRAWING, 0},
     {"GET", "/v1/jobs/{id}/plots/convergence.svg", api_plot_convergence, READERS, HTTP_DRAWING, 0},

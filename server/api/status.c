@@ -77,7 +77,8 @@ void api_write_status(const api_context *api, txn *t, job_record *record, dlf_by
     put_count(out, ",\"calibration\":", record->for_calibration);
     put(out, "},\"waiting\":", delayed ? explain_delay(t, record) : json_null());
     put(out, ",\"simulator\":", unless_empty(record->simulator));
-    put(out, ",\"simulator_version\":", json_of_text(record->has_version ? record->version : NULL));
+    put(out, ",\"simulator_version\":",
+        json_of_text(record->has_version ? lease_version_shown(record->version) : NULL));
     put(out, ",\"error\":", unless_empty(record->error));
     put(out, ",\"failures\":", *record->simulator ? failures_of(t, record->number) : json_array());
     put(out, ",\"created_at\":", json_of_time(record->created_at));

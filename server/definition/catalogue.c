@@ -178,7 +178,8 @@ static void read_other_suite(checker *c, const field *f, const built_model *mode
 void check_calibration(checker *c, const field *root, const built_model *model,
                        const name_list *offered, dlf_problem *problem)
 {
-    static const char *const keys[] = {"simulations", "parameters", "data", "columns", NULL};
+    static const char *const keys[] = {"simulations", "parameters", "data",
+                                       "columns",     "align",      NULL};
     const field f = field_member(root, "calibration");
     field mocks = field_member(&f, "simulations");
     const bool elsewhere = field_member(&f, "parameters").json || field_member(&f, "data").json;

@@ -80,6 +80,7 @@ array_census check_census(checker *c, const field *f)
     const json_t *header = json_object_get(f->json, "header");
     const json_t *member = json_object_iter_value(json_object_iter(f->json));
     const json_t *first = json_array_get(f->json, 0);
+    const size_t picks = json_array_size(json_object_get(f->json, "columns"));
     checker quiet = {.store = c->store};
     array_census census = {0};
 
@@ -96,7 +97,7 @@ array_census check_census(checker *c, const field *f)
         if (!open_dataset(&quiet, &name, false, &t, &(int64_t){0}))
             break;
         census.rows += t.rows - (json_is_true(header) && may_lose_row(&t));
-        census.columns = t.columns - index_meant(f, &t);
+        census.columns = picks ? picks : t.columns - index_meant(f, &t);
         census.doubtful += !json_is_boolean(header) && is_doubtful(&t);
         census.likely |= census.doubtful && t.header == HEADER_LIKELY;
     }
@@ -121,7 +122,7 @@ size_t census_common_rows(array_census a, array_census b)
 bool check_reference(checker *c, const field *f, array_wish wish)
 {
     const char *const keys[] = {json_object_get(f->json, "datasets") ? "datasets" : "dataset",
-                                "header", "index", NULL};
+                                "header", "index", "columns", NULL};
     const field index = field_member(f, "index");
     field header = field_member(f, "header");
 
@@ -144,21 +145,61 @@ bool check_reference(checker *c, const field *f, array_wish wish)
     return true;
 }
 
+/* Keeps the table's index, and then the columns that the list names, in the list's order. */
+static bool pick_columns(checker *c, const field *list, table *t, dataset_view *view)
+{
+    const table old = *t;
+    const size_t count = json_array_size(list->json);
+
+    if (!check_list(c, list))
+        return false;
+    if (!t->names || !count || count > t->columns - t->index)
+        return check_fail(c, list, "%s",
+                          t->names ? "must name some of the dataset's columns"
+                                   : "cannot name any, since the dataset has no header");
+    size_t *picked = DLF_NEW(&c->arena, size_t, t->columns);
+
+    t->columns = t->index + count;
+    t->is_vector = t->columns == 1;
+    t->names = DLF_NEW(&c->arena, const char *, t->columns);
+    t->values = old.values ? dlf_matrix(&c->arena, t->rows, t->columns) : NULL;
+    if (!check_memory(c, c->arena.failed ? NULL : picked))
+        return false;
+    for (size_t j = 0; j < t->columns; j++) {
+        const field item = field_item(list, j - t->index);
+        const char *name = "";
+
+        if (j >= t->index && !check_text(c, &item, SIZE_MAX, &name))
+            return false;
+        picked[j] = j < t->index ? j : table_find_column(&old, name);
+        if (picked[j] == old.columns)
+            return check_fail_unknown(c, &item, "column", name, old.names, old.columns);
+        t->names[j] = old.names[picked[j]];
+        for (size_t r = 0; old.values && t->values && r < t->rows; r++)
+            t->values[r * t->columns + j] = old.values[r * old.columns + picked[j]];
+    }
+    view->picked = picked;
+    return true;
+}
+
 bool check_dataset(checker *c, const field *f, size_t part, array_wish wish, bool with_values,
                    table *out, dataset_view *view)
 {
-    const field name = datasets_name(f, part);
+    const field name = datasets_name(f, part), columns = field_member(f, "columns");
 
     if (!open_dataset(c, &name, with_values, out, &view->id))
         return false;
     out->index = index_meant(f, out);
-    *view = (dataset_view){view->id, out->rows, out->columns,
+    *view = (dataset_view){view->id,
+                           out->rows,
+                           out->columns,
                            json_is_true(json_object_get(f->json, "header")) && may_lose_row(out),
-                           wish.with_index ? 0 : out->index};
+                           wish.with_index ? 0 : out->index,
+                           NULL};
     /* Only a likely header has had a note of its own, when it was uploaded. */
     if (view->first_row && out->header == HEADER_POSSIBLE && part == 0)
         check_note(c, "The first row of %s was taken for the columns' numbers, not for data.",
                    f->pointer);
     table_trim(out, view->first_row, view->first_column);
-    return true;
+    return !columns.json || pick_columns(c, &columns, out, view);
 }

@@ -1,5 +1,6 @@
 /* A definition's references to datasets: {"dataset": NAME} or {"datasets": [NAME, ...]}, perhaps
- * with "header" and "index", which say whether the first row and the first column are no data. */
+ * with "header" and "index", which say whether the first row and the first column are no data;
+ * and with "columns", which names the only columns that are meant. */
 #pragma once
 
 #include "server/definition/check.h"
@@ -38,6 +39,7 @@ typedef struct {
     int64_t id;
     size_t rows, columns;           /* stored */
     size_t first_row, first_column; /* meant */
+    const size_t *picked;           /* the columns meant, counted from the first; NULL for all */
 } dataset_view;
 
 /* Fills a zeroed table from one part of a reference that has been checked, and notes that the job

@@ -4,6 +4,7 @@
 #include "server/definition/budget.h"
 #include "server/definition/observation.h"
 #include "server/definition/priors.h"
+#include "server/definition/row_labels.h"
 #include "server/definition/settings.h"
 
 #include <stdlib.h>
@@ -116,26 +117,32 @@ static bool read_fiducial(definition *d, const field *root, const name_list *off
     return ok && prior && meet_constraints(d, &fiducial);
 }
 
-static void read_labels(definition *d, const field *root, const name_list *offered, bool bound)
+/* An optional object with a text for any of the parameters. */
+static bool check_texts_by_name(checker *c, const field *f, const name_list *offered)
 {
-    checker *c = &d->check;
-    field labels = field_member(root, "labels");
-    const char *key = NULL, *label = NULL;
+    const char *key = NULL, *text = NULL;
     json_t *value = NULL;
 
-    field_default(&labels, json_object());
-    if (!check_object(c, &labels, NULL))
-        return;
-    json_object_foreach (labels.json, key, value) {
-        const field member = field_member(&labels, key);
+    if (f->json && !check_object(c, f, NULL))
+        return false;
+    json_object_foreach (f->json, key, value) {
+        const field member = field_member(f, key);
 
-        if (offered && name_index(offered->name, offered->count, key) == offered->count) {
-            check_fail_unknown(c, &member, "parameter", key, offered->name, offered->count);
-            return;
-        }
+        if (offered && name_index(offered->name, offered->count, key) == offered->count)
+            return check_fail_unknown(c, &member, "parameter", key, offered->name, offered->count);
         if (member.json)
-            check_text(c, &member, LIMIT_NAME_BYTES, &label);
+            check_text(c, &member, LIMIT_NAME_BYTES, &text);
     }
+    return true;
+}
+
+static void read_labels(definition *d, const field *root, const name_list *offered, bool bound)
+{
+    field labels = field_member(root, "labels");
+
+    field_default(&labels, json_object());
+    if (!check_texts_by_name(&d->check, &labels, offered))
+        return;
     for (size_t k = 0; bound && d->model.parts && k < d->model.parts->count; k++)
         for (size_t i = 0; i < d->parameters.count; i++) {
             const json_t *own = json_object_get(d->model.parts->parts[k].definition, "labels");
@@ -300,13 +307,14 @@ static void read_data(definition *d, const field *root, bool sound)
 
 static void read_all(definition *d)
 {
-    static const char *const keys[] = {"name",        "model",       "priors",       "nuisance",
-                                       "fixed",       "fiducial",    "labels",       "observation",
-                                       "compression", "inference",   "seed",         "from",
-                                       "calibration", "constraints", "observations", NULL};
+    static const char *const keys[] = {
+        "name",        "model",       "priors",       "nuisance",  "fixed", "fiducial",
+        "labels",      "observation", "compression",  "inference", "seed",  "from",
+        "calibration", "constraints", "observations", "units",     NULL};
     checker *c = &d->check;
     const field root = field_root(d->json), model = field_member(&root, "model");
     const field priors = field_member(&root, "priors"), name = field_member(&root, "name");
+    const field units = field_member(&root, "units");
     field nuisance = field_member(&root, "nuisance"), fixed = field_member(&root, "fixed");
     field *name_fields = DLF_NEW(&c->arena, field, DLF_MAX_PARAMETERS);
 
@@ -331,6 +339,8 @@ static void read_all(definition *d)
     else if (modelled && d->model.type && !d->model.parts)
         read_data(d, &root, bound && placed);
     read_labels(d, &root, offered, bound);
+    check_texts_by_name(c, &units, offered);
+    check_label_order(c, &root);
     if (d->model.type == &combined_model) {
         check_combined_settings(c, &root, &d->problem);
         return;

@@ -1,5 +1,7 @@
 /* The product of finished jobs' likelihoods. The jobs are opened before the definition is read. */
 #include "server/definition/models.h"
+#include "server/definition/overlap.h"
+#include "server/definition/part_range.h"
 
 #include <string.h>
 
@@ -43,23 +45,21 @@ static bool check_names(checker *c, const field *f, const opened_part *a, const 
     return true;
 }
 
-/* Cuts of one observation are the same wherever both have a datum. */
-static bool share_data(const dlf_problem *a, const dlf_problem *b)
+/* A parameter that has no unit is taken to be in the other part's. */
+static bool check_units(checker *c, const field *f, const json_t *a, const json_t *b)
 {
-    size_t common = 0;
+    const char *name = NULL;
+    json_t *unit = NULL;
 
-    if (dlf_grid_size(&a->grid, a->n_data) != dlf_grid_size(&b->grid, b->n_data))
-        return false;
-    for (size_t i = 0, j = 0; i < a->n_data && j < b->n_data;) {
-        const size_t own = dlf_grid_place(&a->grid, i), other = dlf_grid_place(&b->grid, j);
+    json_object_foreach (json_object_get(a, "units"), name, unit) {
+        const json_t *other = json_object_get(json_object_get(b, "units"), name);
 
-        if (own == other && a->observation[i] != b->observation[j])
-            return false;
-        common += own == other;
-        i += own <= other;
-        j += other <= own;
+        if (json_is_string(unit) && json_is_string(other) && !json_equal(unit, other))
+            return check_rule(
+                c, f, "\"%s\" is in %s in one job, and in %s in another; run them in one unit",
+                name, json_string_value(unit), json_string_value(other));
     }
-    return common > 0;
+    return true;
 }
 
 static bool check_pair(checker *c, const field *f, const opened_part *a, const opened_part *b,
@@ -68,13 +68,14 @@ static bool check_pair(checker *c, const field *f, const opened_part *a, const o
     if (strcmp(a->part.name, b->part.name) == 0)
         return check_rule(c, f, "job %s comes twice, which would count the same observation twice",
                           a->part.name);
-    if (!independent && share_data(problem_of(a), problem_of(b)))
+    if (!independent && observations_overlap(problem_of(a), problem_of(b)))
         return check_rule(c, f,
                           "jobs %s and %s have the same observation, which would count twice. If "
                           "they are different measurements that happen to be equal, set "
                           "\"independent\": true",
                           a->part.name, b->part.name);
-    return check_names(c, f, a, b) && check_names(c, f, b, a);
+    return check_units(c, f, a->definition, b->definition) && check_names(c, f, a, b) &&
+           check_names(c, f, b, a);
 }
 
 static bool add_names(checker *c, const field *f, const dlf_problem *p, name_list *names)
@@ -109,7 +110,8 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
                                     "likelihood to multiply; run it with the method \"delfi\", or "
                                     "give it to the other job as a \"samples\" prior"
                                   : "has no observation of its own; derive a job that has one");
-        if (!add_names(c, &jobs, problem_of(a), &out->parameters))
+        if (!check_units(c, &jobs, a->definition, settings->parent) ||
+            !add_names(c, &jobs, problem_of(a), &out->parameters))
             return false;
         hidden += dlf_count_hidden(a->part.method);
     }
@@ -125,7 +127,7 @@ const model_type combined_model = {
     .name = "combined",
     .description =
         "The product of finished jobs' likelihoods, with their parameters matched by name.",
-    .settings = (const char *const[]){"type", "jobs", "independent", NULL},
+    .settings = (const char *const[]){"type", "jobs", "independent", "extrapolate", NULL},
     .read = read_model,
 };
 
@@ -165,4 +167,5 @@ void check_combination(checker *c, const field *root, const built_model *model,
         if (!place_part(c, root, problem, &parts[k]))
             return;
     }
+    check_part_ranges(c, root, model->parts, problem, parts);
 }

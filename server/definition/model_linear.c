@@ -53,7 +53,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
     field names_field = field_member(settings, "parameters");
     const table *design = check_table(c, &design_field, expected_rows(c, settings));
 
-    if (!design || !check_finite(c, &design_field, design))
+    if (!check_labels(c, settings) || !design || !check_finite(c, &design_field, design))
         return false;
     if (!check_within(c, &design_field, MAX_DATA, "the number of rows", (double)design->rows))
         return false;
@@ -99,8 +99,8 @@ static bool add_noise(checker *c, const field *settings, const double *fiducial,
 const model_type linear_gaussian_model = {
     .name = "linear_gaussian",
     .description = "data = offset + design x parameters + normal noise",
-    .settings =
-        (const char *const[]){"type", "design", "offset", "sd", "covariance", "parameters", NULL},
+    .settings = (const char *const[]){"type", "design", "offset", "sd", "covariance", "parameters",
+                                      "labels", NULL},
     .read = read_model,
     .add_noise = add_noise,
 };

@@ -20,6 +20,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 const model_type prerun_model = {
     .name = "prerun",
     .description = "Simulations that have been run already: a table of parameters and one of data.",
-    .settings = (const char *const[]){"type", "parameters", "data", "columns", "labels", NULL},
+    .settings =
+        (const char *const[]){"type", "parameters", "data", "columns", "align", "labels", NULL},
     .read = read_model,
 };

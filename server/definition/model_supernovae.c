@@ -53,8 +53,13 @@ static bool choose_column(checker *c, const field *f, const table *t, size_t *co
 {
     const char *name = "";
 
-    if (json_is_number(f->json))
-        return check_count(c, f, 0, t->columns - 1, column);
+    if (json_is_number(f->json)) {
+        const size_t first = t->index_apart ? t->index : 0;
+        const bool ok = check_count(c, f, 0, t->columns - first - 1, column);
+
+        *column += ok ? first : 0;
+        return ok;
+    }
     if (!check_text(c, f, SIZE_MAX, &name))
         return false;
     if (!t->names)

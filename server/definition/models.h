@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/base/sizes.h"
+#include "core/check/check.h"
 #include "core/infer/combined.h"
 #include "core/model/model.h"
 #include "server/definition/check.h"
@@ -13,6 +14,7 @@ typedef struct model_type model_type;
 
 typedef struct {
     dlf_part part; /* but for its places */
+    const dlf_origin *origin;
     const json_t *definition;
     json_t *about; /* as parts_describe gives it */
 } opened_part;
@@ -73,5 +75,5 @@ void check_combination(checker *c, const field *root, const built_model *model,
 
 bool check_simulator_name(checker *c, const field *f, const char *name);
 
-/* A black box's "labels" say what its data are called. Clients read them; the server keeps them. */
+/* A model's "labels" say what its data are called. Clients read them; the server keeps them. */
 bool check_labels(checker *c, const field *settings);

@@ -28,6 +28,7 @@ static void forget_choices(json_t *old, const json_t *new)
             !json_equal(value, json_object_get(old, key))) {
             json_object_del(old, "header");
             json_object_del(old, "index");
+            json_object_del(old, "columns");
         } else if (strcmp(key, "config") != 0) {
             forget_choices(json_object_get(old, key), value);
         }
@@ -81,7 +82,7 @@ static bool same(const json_t *a, const json_t *b)
 
 bool patch_check(checker *c, const definition *parent, const json_t *child)
 {
-    static const char *const of_simulator[] = {"model", "fixed"};
+    static const char *const of_simulator[] = {"model", "fixed", "units"};
     const field root = field_root((json_t *)child), priors = field_member(&root, "priors");
     checker quiet = {0};
     field *fields = DLF_NEW(&quiet.arena, field, DLF_MAX_PARAMETERS);

@@ -2,6 +2,7 @@
 
 #include "server/base/crypto.h"
 #include "server/definition/arrays.h"
+#include "server/definition/weights.h"
 #include "server/store/documents.h"
 #include "server/store/jobs.h"
 #include "server/store/samples.h"
@@ -41,40 +42,6 @@ static bool take_columns(checker *c, const field *f, const table *t, sample_set 
         }
     }
     return true;
-}
-
-/* A list; or the name of a column. A column "weight" or "weights" is not passed over in silence. */
-static bool take_weights(checker *c, const field *f, const table *t, sample_set *set)
-{
-    static const char *const usual[] = {"weight", "weights"};
-    const char *name = json_string_value(f->json);
-
-    for (size_t k = 0; !f->json && t->names && k < DLF_COUNT(usual); k++)
-        if (table_find_column(t, usual[k]) < t->columns &&
-            name_index(set->names, set->n, t->names[table_find_column(t, usual[k])]) == set->n)
-            name = usual[k];
-    if (name) {
-        const size_t j = t->names ? table_find_column(t, name) : t->columns;
-
-        if (j == t->columns)
-            return check_fail_unknown(c, f, "column", name, t->names, t->names ? t->columns : 0);
-        set->weighted_by = t->names[j];
-        for (size_t r = 0; r < t->rows; r++)
-            set->weights[r] = t->values[r * t->columns + j];
-    } else if (f->json) {
-        set->weights = check_vector(c, f, t->rows, false, "one for each sample");
-    }
-    double top = 0;
-
-    for (size_t r = 0; set->weights && r < t->rows; r++) {
-        if (!(set->weights[r] >= 0 && isfinite(set->weights[r])))
-            return check_fail(c, f, "sample %zu has the weight %g; each must be 0 or more", r + 1,
-                              set->weights[r]);
-        top = fmax(top, set->weights[r]);
-    }
-    for (size_t r = 0; set->weights && top > 0 && r < t->rows; r++)
-        set->weights[r] /= top;
-    return set->weights != NULL;
 }
 
 static void read_job(txn *t, const char *id, json_t **columns, dlf_bytes *samples)
@@ -140,7 +107,8 @@ static bool take_job(checker *c, const field *f, sample_set *set, dlf_mixture *m
 static bool take_samples(checker *c, const field *entry, sample_set *set, dlf_mixture *m)
 {
     const field samples = field_member(entry, "samples"), job = field_member(entry, "job");
-    const field weights = field_member(entry, "weights");
+    const field logarithms = field_member(entry, "log_weights");
+    const field weights = logarithms.json ? logarithms : field_member(entry, "weights");
     const json_t *one = json_object_get(entry->json, "parameter");
 
     for (size_t a = 0; a < set->n; a++) {
@@ -158,7 +126,8 @@ static bool take_samples(checker *c, const field *entry, sample_set *set, dlf_mi
     const table *t =
         check_table(c, &samples, (array_wish){.rows = census_size(check_census(c, &weights))});
 
-    return t && take_columns(c, &samples, t, set) && take_weights(c, &weights, t, set);
+    return t && take_columns(c, &samples, t, set) &&
+           (set->weights = check_weights(c, entry, t, set->names, set->n, &set->weighted_by));
 }
 
 /* Of all the rest of the entry, so that a fit is never taken for that of other samples. */
@@ -168,6 +137,8 @@ static json_t *source_of(const json_t *entry)
     json_t *rest = json_as_stored(entry);
 
     json_object_del(rest, "fit");
+    json_object_del(rest, "independent");
+    json_object_del(rest, "proposal");
     char *text = json_dumps(rest, JSON_COMPACT | JSON_SORT_KEYS);
 
     json_decref(rest);
@@ -258,5 +229,10 @@ bool check_samples_prior(checker *c, const field *entry, dlf_prior_spec *spec)
             field_default(&f, made);
     }
     json_decref(source);
+    if (json_is_true(json_object_get(entry->json, "proposal")))
+        check_note(c,
+                   "The prior %s is only a proposal. If it holds this job's own observation, the "
+                   "posterior counts that twice: use only the likelihood, as in a combined job.",
+                   entry->pointer);
     return check_memory(c, m) && f.json && read_fit(c, &f, spec, m);
 }

@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { MOST_TYPES = 32, MOST_KEYS = 12 + MOST_TYPES * DLF_PRIOR_SETTINGS, LONGEST_LIST = 10000 };
+enum { MOST_TYPES = 32, MOST_KEYS = 15 + MOST_TYPES * DLF_PRIOR_SETTINGS, LONGEST_LIST = 10000 };
 
 static const char per_parameter[] = "one for each parameter of this prior";
 
@@ -22,7 +22,10 @@ static size_t add_keys(const dlf_prior_type *type, const char **keys, size_t cou
                          type->circular ? "periodic" : NULL,
                          type->fitted ? "samples" : NULL,
                          type->fitted ? "weights" : NULL,
+                         type->fitted ? "log_weights" : NULL,
                          type->fitted ? "job" : NULL,
+                         type->fitted ? "independent" : NULL,
+                         type->fitted ? "proposal" : NULL,
                          type->fitted ? "fit" : NULL,
                          type->box != DLF_NO_BOX ? "min" : NULL,
                          type->box != DLF_NO_BOX ? "max" : NULL};

@@ -123,21 +123,28 @@ dlf_status row_source_read(row_source *self, size_t row, double *out, dlf_error 
         return DLF_OK;
     }
     const dataset_view *part = find_row(self, &row);
+    const size_t at = row * part->columns + part->first_column;
 
-    return read_values(self, part, row * part->columns + part->first_column,
-                       (row + 1) * part->columns, out, err);
+    if (!part->picked)
+        return read_values(self, part, at, at + d, out, err);
+    for (size_t j = 0; j < d; j++)
+        if (read_values(self, part, at + part->picked[j], at + part->picked[j] + 1, out + j, err))
+            return err->code;
+    return DLF_OK;
 }
 
-dlf_status row_source_label(row_source *self, size_t row, double *label, dlf_error *err)
+dlf_status row_source_stored_cell(row_source *self, size_t row, size_t column, double *out,
+                                  dlf_error *err)
 {
-    const dataset_view *part = self->parts ? find_row(self, &row) : NULL;
-
-    *label = NAN;
-    if (!part || !part->first_column)
+    if (!self->parts) {
+        *out = self->layout.values[row * self->layout.columns + column];
         return DLF_OK;
-    const size_t at = row * part->columns + part->first_column - 1;
+    }
+    const dataset_view *part = find_row(self, &row);
+    const size_t at = row * part->columns + column;
 
-    return read_values(self, part, at, at + 1, label, err);
+    *out = NAN;
+    return column < part->columns ? read_values(self, part, at, at + 1, out, err) : DLF_OK;
 }
 
 bool check_counters(checker *c, const field *f, row_source *source, bool *counters)

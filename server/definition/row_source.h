@@ -22,8 +22,9 @@ row_source *check_rows(checker *c, const field *f, array_wish wish);
  * threads at once. */
 dlf_status row_source_read(row_source *self, size_t row, double *out, dlf_error *err);
 
-/* The number that labels the row in its file's index; NaN if there is none. */
-dlf_status row_source_label(row_source *self, size_t row, double *label, dlf_error *err);
+/* One value. Its column is counted as the dataset has them, with the index. */
+dlf_status row_source_stored_cell(row_source *self, size_t row, size_t column, double *out,
+                                  dlf_error *err);
 
 /* Marks in counters[layout.columns] those that go 0, 1, 2 or 1, 2, 3 down all of many rows. */
 bool check_counters(checker *c, const field *f, row_source *source, bool *counters);

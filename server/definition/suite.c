@@ -3,6 +3,7 @@
 #include "core/base/tuning.h"
 #include "server/base/limits.h"
 #include "server/definition/arrays.h"
+#include "server/definition/row_labels.h"
 
 #include <math.h>
 #include <string.h>
@@ -42,7 +43,7 @@ static bool name_columns(checker *c, const field *settings, const name_list *off
         return check_fail_limit(c, &source, "the number of columns", (double)t->columns,
                                 2 * DLF_MAX_PARAMETERS);
     /* A list of names may count the index as a column. */
-    if (json_array_size(columns.json) != t->columns)
+    if (t->index_apart || json_array_size(columns.json) != t->columns)
         table_trim(t, 0, t->index);
     t->names = has_names(t, offered) ? t->names : NULL;
     field_default(&columns, default_columns(t, offered));
@@ -194,33 +195,6 @@ static bool read_parameters(checker *c, const field *source, const table *t,
            (group_column == t->columns || read_groups(c, source, t, group_column, whole));
 }
 
-/* Rows are paired in order. Two indexes that were each sorted or sampled show if that is wrong. */
-static bool check_row_order(checker *c, const field *f, const table *t, row_source *data)
-{
-    size_t differing = t->rows;
-    double label = 0, last = 0, seen = 0;
-    bool counts = true;
-    dlf_error err;
-
-    if (c->stored || !t->index || is_counter(t, t->index - 1))
-        return true;
-    for (size_t r = 0; r < t->rows; r++, last = label) {
-        if (row_source_label(data, r, &label, &err))
-            return check_fail_with(c, f, &err);
-        counts &= r == 0 || label == last + 1 || label == 0;
-        if (r < differing && fabs(label - t->values[r * t->columns + t->index - 1]) > 0) {
-            differing = r;
-            seen = label;
-        }
-    }
-    return counts || differing == t->rows ||
-           check_rule(
-               c, f,
-               "row %zu has the label %.15g, but that of the parameters has %.15g; sort both "
-               "tables alike or, if their rows do pair in order, save them with no index",
-               differing + 1, seen, t->values[differing * t->columns + t->index - 1]);
-}
-
 suite *check_suite(checker *c, const field *settings, const name_list *offered)
 {
     const field source = field_member(settings, "parameters"),
@@ -245,8 +219,7 @@ suite *check_suite(checker *c, const field *settings, const name_list *offered)
                        ? "; if its first row is a header, put \"header\": true beside \"dataset\""
                        : "");
     else if (check_within(c, &source, MAX_SIMULATIONS, "the number of rows", (double)named.rows) &&
-             check_row_order(c, &data, &named, self->data) &&
-             name_columns(c, settings, offered, &named) &&
+             check_align_rows(c, settings, &named) && name_columns(c, settings, offered, &named) &&
              read_parameters(c, &source, &named, offered, &self->rows))
         return self;
     return NULL;

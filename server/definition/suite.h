@@ -10,8 +10,8 @@ typedef struct {
     row_source *data;
 } suite;
 
-/* From an object with "parameters", "data" and perhaps "columns". `offered` may be NULL, which is
- * an error that has been added already. NULL with an error. */
+/* From an object with "parameters", "data" and perhaps "columns" and "align". `offered` may be
+ * NULL, which is an error that has been added already. NULL with an error. */
 suite *check_suite(checker *c, const field *settings, const name_list *offered);
 
 /* Completes its groups and families, once there is a prior. */

@@ -9,9 +9,11 @@
 /* Best first. zHD is zcmb corrected for peculiar velocities. */
 const char *const supernova_roles[SN_ROLES][SN_SPELLINGS] = {
     [DLF_SN_Z] = {"z", "zHD", "zcmb", "redshift"},
+    [DLF_SN_Z_HELIO] = {"z_helio", "zHEL", "zHELIO"},
     [DLF_SN_MAGNITUDE] = {"magnitude", "mb", "m_b_corr", "mu", "MU_SH0ES", "mag"},
-    [DLF_SN_ERROR] = {"error", "dmb", "mBERR", "e_mb", "m_b_corr_err_DIAG", "MUERR_FINAL", "muerr",
-                      "mu_err", "dmu", "e_mu", "MU_SH0ES_ERR_DIAG", "mag_err", "e_mag"},
+    [DLF_SN_ERROR] = {"error", "dmb", "mBERR", "e_mb", "m_b_corr_err_DIAG", "MUERR_FINAL",
+                      "MUERR_RENORM", "muerr", "mu_err", "dmu", "e_mu", "MU_SH0ES_ERR_DIAG",
+                      "mag_err", "e_mag"},
     [DLF_SN_STRETCH] = {"stretch", "x1"},
     [DLF_SN_STRETCH_ERROR] = {"stretch_error", "dx1", "x1ERR", "e_x1"},
     [DLF_SN_COLOUR] = {"colour", "color", "c"},
@@ -34,7 +36,7 @@ typedef struct {
 static const magnitude_kind magnitudes[] = {
     {"mb", {"dmb", "mBERR", "e_mb"}, false, false},
     {"m_b_corr", {"m_b_corr_err_DIAG", "m_b_corr_err"}, true, false},
-    {"mu", {"MUERR_FINAL", "muerr", "dmu", "e_mu"}, true, true},
+    {"mu", {"MUERR_FINAL", "MUERR_RENORM", "muerr", "dmu", "e_mu"}, true, true},
     {"MU_SH0ES", {"MU_SH0ES_ERR_DIAG", "MU_SH0ES_ERR"}, true, true},
     {"mag", {"mag_err", "e_mag", "dmag"}, false, false},
     {"magnitude", {0}, false, false},
@@ -179,6 +181,9 @@ json_t *supernova_columns_usual(const table *t, const field *settings, const nam
         used[role] = find_role(t, role);
     used[DLF_SN_MAGNITUDE] = m ? find(t, m->name) : t->columns;
     used[DLF_SN_ERROR] = choose_error(t, m);
+    /* A column of zeros only holds the place. */
+    if (!has_values(t, used[DLF_SN_Z_HELIO]))
+        used[DLF_SN_Z_HELIO] = t->columns;
     /* Pantheon+'s errors are the diagonal of its covariance, and must not count twice. */
     if (used[DLF_SN_ERROR] < t->columns && field_member(settings, "covariance").json &&
         strstr(plain(t->names[used[DLF_SN_ERROR]]).text, "diag"))

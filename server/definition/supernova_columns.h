@@ -6,7 +6,7 @@
 
 /* SNANA gives its covariances with the amplitude x0, and not with the magnitude. */
 enum { SN_AMPLITUDE = DLF_SN_COLUMNS, SN_COV_AMPLITUDE_STRETCH, SN_COV_AMPLITUDE_COLOUR, SN_ROLES };
-enum { SN_SPELLINGS = 14 };
+enum { SN_SPELLINGS = 15 };
 
 /* A role's own name, then the names that catalogues use for it. Any serves as a key of "columns".
  */

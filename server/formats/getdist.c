@@ -29,7 +29,7 @@ static void write_range(dlf_bytes *text, const column *c)
         if (isfinite(bounds[k]))
             text_print_number(text, bounds[k]);
     }
-    dlf_bytes_append(text, "\n", 1);
+    dlf_bytes_print(text, "%s\n", c->periodic ? " periodic" : "");
 }
 
 void getdist_start(zip_writer *zip, dlf_bytes *out, const char *root, size_t n,

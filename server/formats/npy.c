@@ -6,8 +6,9 @@
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <unicode/utf8.h>
 
-enum { MAGIC_SIZE = 6, ALIGNMENT = 64, LONGEST_NAME = 200 };
+enum { MAGIC_SIZE = 6, ALIGNMENT = 64, LONGEST_LABEL = 1024, LONGEST_NAME = 200 };
 
 static const char magic[] = "\x93NUMPY";
 
@@ -35,8 +36,28 @@ static double from_half(uint64_t bits)
     return sign * (exponent ? ldexp(1024 + fraction, exponent - 25) : ldexp(fraction, -24));
 }
 
+/* Bytes or UTF-32, padded with NULs. */
+static double read_text(const npy_field *h, const char *data)
+{
+    const size_t unit = h->kind == 'U' ? 4 : 1;
+    char text[LONGEST_LABEL + U8_MAX_LENGTH];
+    size_t length = 0;
+
+    for (size_t at = 0; at < h->width && length < LONGEST_LABEL; at += unit) {
+        const uint32_t code = (uint32_t)read_unsigned(data + at, unit, h->big_endian);
+
+        if (code && unit == 1)
+            text[length++] = (char)code;
+        else if (code)
+            U8_APPEND_UNSAFE(text, length, code);
+    }
+    return table_unread_cell((text_span){text, text + length});
+}
+
 static double read_value(const npy_field *h, const char *data)
 {
+    if (h->kind == 'S' || h->kind == 'U')
+        return read_text(h, data);
     if (!h->width || !strchr("fiub", h->kind))
         return table_unread_cell(text_of("text"));
     const uint64_t bits = read_unsigned(data, h->width, h->big_endian);

@@ -1,6 +1,7 @@
 #include "server/formats/table.h"
 
 #include "core/base/sizes.h"
+#include "core/math/random.h"
 #include "server/base/limits.h"
 
 #include <math.h>
@@ -10,8 +11,11 @@
 #include <string.h>
 #include <strings.h>
 
-/* A quiet NaN, whose payload spells "text". */
-static const uint64_t text_bits = 0x7ff8000074657874;
+/* Text is a quiet NaN whose payload has a tag and a hash, so that labels can be compared. Stored
+ * datasets hold these, so the hash must never change. In those of 0.2.0 the payload spells "text".
+ */
+enum { HASH_BITS = 47 };
+static const uint64_t text_tag = 0x7ffd000000000000, unhashed_text = 0x7ff8000074657874;
 
 dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
 {
@@ -65,10 +69,15 @@ bool table_is_missing(text_span text)
 
 double table_unread_cell(text_span text)
 {
+    uint64_t hash = 0;
     double marked = 0;
 
-    memcpy(&marked, &text_bits, sizeof marked);
-    return table_is_missing(text) ? NAN : marked;
+    if (table_is_missing(text))
+        return NAN;
+    for (text = text_trim(text); text.start < text.end; text.start++)
+        hash = dlf_scramble(hash + (unsigned char)*text.start) + 1;
+    memcpy(&marked, &(uint64_t){text_tag | hash >> (64 - HASH_BITS)}, sizeof marked);
+    return marked;
 }
 
 void table_trim(table *t, size_t rows, size_t columns)
@@ -86,12 +95,22 @@ void table_trim(table *t, size_t rows, size_t columns)
     t->is_vector |= columns && width == 1;
 }
 
-bool table_is_text(double value)
+static uint64_t bits_of(double value)
 {
     uint64_t bits = 0;
 
     memcpy(&bits, &value, sizeof bits);
-    return bits == text_bits;
+    return bits;
+}
+
+bool table_is_text(double value)
+{
+    return bits_of(value) >> HASH_BITS == text_tag >> HASH_BITS || table_is_unhashed(value);
+}
+
+bool table_is_unhashed(double value)
+{
+    return bits_of(value) == unhashed_text;
 }
 
 size_t table_find_column(const table *t, const char *name)
@@ -143,6 +162,8 @@ json_t *table_layout(const table *t)
 
     if (t->index)
         json_object_set_new(layout, "index_columns", json_integer((json_int_t)t->index));
+    if (t->index_apart)
+        json_object_set_new(layout, "index_apart", json_true());
     if (t->row_names)
         json_object_set_new(layout, "rows", list_of(t->row_names, 0, t->rows));
     if (t->header)
@@ -174,6 +195,7 @@ dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err)
     for (size_t a = 0; a < DLF_COUNT(lengths); a++)
         lengths[a] = (size_t)json_integer_value(json_array_get(shape, a));
     out->index = json_count_at(layout, "index_columns");
+    out->index_apart = json_is_true(json_object_get(layout, "index_apart"));
     out->is_vector = json_array_size(shape) == 1 && !out->index;
     out->rows = lengths[0];
     out->fourth = lengths[3];

@@ -28,6 +28,7 @@ typedef struct {
     double *values;         /* [rows][columns]; NaN where a cell is missing or is text */
     size_t fourth;          /* the length of a fourth dimension, which divides `depth`; else 0 */
     size_t index;           /* how many of the leading columns only label the rows */
+    bool index_apart;       /* whether the file kept those labels apart from its columns */
     const char **row_names; /* [rows], if they are text and label a single column; else NULL */
     table_header header;
     size_t n_notes;
@@ -47,9 +48,13 @@ dlf_status table_allocate(table *t, size_t rows, size_t columns, dlf_error *err)
 dlf_status table_allocate_deep(table *t, size_t rows, size_t columns, size_t depth, dlf_error *err);
 
 /* The value of a cell that holds this text, which is no number. It is NaN; but unless the text is
- * empty or a word such as NA, it is one that table_is_text knows, lest a slip pass for a gap. */
+ * empty or a word such as NA, it is one that table_is_text knows, lest a slip pass for a gap. Equal
+ * texts give equal bits, and different texts different ones. */
 double table_unread_cell(text_span text);
 bool table_is_text(double value);
+
+/* Whether it is text that release 0.2.0 stored, which gave all texts the same bits. */
+bool table_is_unhashed(double value);
 
 /* Whether this text is empty, or is a word such as NA. */
 bool table_is_missing(text_span text);

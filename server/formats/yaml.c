@@ -83,10 +83,16 @@ static json_t *number_of(const char *text)
 
     if (whole && digits[0] == '0' && digits[1])
         return NULL;
-    errno = 0;
-    const json_int_t integer = whole ? strtoll(text, NULL, 10) : 0;
+    const int base = text_opens_with(text_of(text), "0x")   ? 16
+                     : text_opens_with(text_of(text), "0o") ? 8
+                                                            : 10;
+    const char *start = base == 10 ? text : text + 2;
+    char *end = NULL;
 
-    if (whole && !errno)
+    errno = 0;
+    const json_int_t integer = strtoll(start, &end, base);
+
+    if ((base == 10 ? whole : isxdigit((unsigned char)*start) && !*end) && !errno)
         return json_integer(integer);
     return strspn(digits, strchr(digits, '.') ? "0123456789.+-eEdD" : "0123456789+-eE") ==
                        strlen(digits) &&

@@ -210,10 +210,12 @@ static const checker *recombine(submission *self, store *s, job *parent)
     parent->parts = NULL;
     definition *d = self->definition = json ? definition_read(json, s, &self->parts->list) : NULL;
     const field root = field_root(json), model = field_member(&root, "model");
+    const json_t *old = json_object_get(parent->definition->json, "model");
+    static const char *const settled[] = {"type", "jobs"};
 
-    if (check_memory(&self->check, d) &&
-        !json_equal(model.json, json_object_get(parent->definition->json, "model")))
-        check_fail(&self->check, &model, "cannot change in a derived job; submit a new one");
+    for (size_t k = 0; check_memory(&self->check, d) && k < DLF_COUNT(settled); k++)
+        if (!json_equal(json_object_get(model.json, settled[k]), json_object_get(old, settled[k])))
+            check_fail(&self->check, &model, "cannot change in a derived job; submit a new one");
     json_decref(json);
     return !d || self->check.cause.code ? &self->check : &d->check;
 }

@@ -121,6 +121,7 @@ static dlf_status open_part(store *s, job_parts *parts, size_t k, dlf_error *err
         return t.status ? t.status : dlf_fail_memory(err);
     for (size_t i = 0; i < json_array_size(list); i++)
         rows[i] = json_number_value(json_array_get(list, i));
+    part->origin = dlf_run_origin(j->run);
     part->definition = j->definition->json;
     part->part =
         (dlf_part){json_string_value(json_object_get(part->about, "job")), dlf_run_method(j->run),

@@ -89,7 +89,8 @@ json_t *parts_describe(txn *t, const part_source *source, const dlf_problem *pro
         return documents_get_json(t, source->job, document_kind(source->prefix, "about").text);
     jobs_get(t, source->job, &record);
     json_t *result = documents_get_json(t, source->job, "result");
-    json_t *about = json_pack("{s:s, s:O, s:o}", "job", record.id, "warnings",
+    json_t *about = json_pack("{s:s, s:O, s:O, s:o}", "job", record.id, "posterior",
+                              json_object_get(result, "posterior"), "warnings",
                               json_object_get(result, "warnings"), "rows",
                               training_rows(t, source->job, problem));
 

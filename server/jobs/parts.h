@@ -17,8 +17,9 @@ size_t parts_find(checker *c, const field *jobs, part_source sources[DLF_MOST_PA
 /* Those that a stored job has; 0 unless it is combined. */
 size_t parts_kept(txn *t, int64_t job, part_source sources[DLF_MOST_PARTS]);
 
-/* {"job", "warnings", "rows"}: its id, and what it said against itself; and, in order, the theta of
- * some of its training rows. Its problem is needed unless it is a copy. */
+/* {"job", "posterior", "warnings", "rows"}: its id, its marginals, and what it said against itself;
+ * and, in order, the theta of some of its training rows. Its problem is needed unless it is a copy.
+ */
 json_t *parts_describe(txn *t, const part_source *source, const dlf_problem *problem);
 
 /* Makes that copy, as part k of a new job. */

@@ -5,6 +5,7 @@
 #include "server/jobs/report_calibration.h"
 #include "server/jobs/report_marginals.h"
 #include "server/jobs/report_sources.h"
+#include "server/store/leases.h"
 
 #include <string.h>
 
@@ -221,6 +222,6 @@ json_t *report_provenance(txn *t, const job *j)
     return json_pack("{s:s, s:I, s:o, s:o, s:O}", "version", DELFID_VERSION, "seed",
                      (json_int_t)j->definition->problem.seed, "datasets",
                      jobs_dataset_hashes(t, j->number), "simulator_version",
-                     json_of_text(record.has_version ? record.version : NULL), "definition",
-                     j->definition->json);
+                     json_of_text(record.has_version ? lease_version_shown(record.version) : NULL),
+                     "definition", j->definition->json);
 }

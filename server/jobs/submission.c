@@ -3,6 +3,7 @@
 #include "server/base/chars.h"
 #include "server/base/crypto.h"
 #include "server/jobs/columns.h"
+#include "server/jobs/prior_sources.h"
 #include "server/jobs/tasks.h"
 #include "server/store/documents.h"
 #include "server/store/shares.h"
@@ -89,6 +90,7 @@ const checker *submission_read(submission *self, store *s, const json_t *request
         &d->check, &inference, MAX_MEMORY,
         "with so many simulations and samples, the memory that the job may need, in bytes,",
         (double)self->memory);
+    check_prior_sources(s, d, self->parts);
     if (d->model.simulator)
         claim_simulator(self, s);
     return result;

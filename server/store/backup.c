@@ -1,6 +1,7 @@
 #include "server/store/backup.h"
 
 #include "server/base/files.h"
+#include "server/store/file_system.h"
 #include "server/store/query.h"
 
 #include <errno.h>
@@ -32,6 +33,11 @@ static dlf_status ask(const char *path, const char *sql, const char *argument, c
         code = sqlite3_step(statement);
     if (code == SQLITE_ROW)
         snprintf(answer, size, "%s", sqlite3_column_text(statement, 0));
+    else if (code == SQLITE_BUSY && file_system_vfs(path))
+        dlf_fail(err, DLF_ECONFLICT,
+                 "%s is on a network's file system, where the daemon keeps it to itself; stop the "
+                 "daemon first",
+                 path);
     else if (code != SQLITE_DONE)
         dlf_fail(err, DLF_ESTORAGE, "cannot copy %s: %s", path, sqlite3_errmsg(db));
     sqlite3_finalize(statement);

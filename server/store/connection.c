@@ -1,5 +1,6 @@
 #include "server/store/connection.h"
 
+#include "server/store/file_system.h"
 #include "server/store/query.h"
 
 #include <stdlib.h>
@@ -28,7 +29,7 @@ connection *connection_open(const char *path, bool writing, dlf_error *err)
         dlf_fail_memory(err);
         return NULL;
     }
-    if (sqlite3_open_v2(path, &c->db, flags, NULL) == SQLITE_OK &&
+    if (sqlite3_open_v2(path, &c->db, flags, file_system_vfs(path)) == SQLITE_OK &&
         sqlite3_busy_timeout(c->db, STORE_BUSY_MILLISECONDS) == SQLITE_OK &&
         sqlite3_exec(c->db, settings, NULL, NULL, NULL) == SQLITE_OK)
         return c;

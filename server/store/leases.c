@@ -7,11 +7,16 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 static const double first_delay = 0.5, longest_delay = 60;
 
+/* As lease_version_fits. */
+#define VERSION_FITS                                                                               \
+    " (coalesce(version, ?2) = ?2"                                                                 \
+    " OR (version = '' AND (?2 = '" UNLABELLED "' OR ?2 GLOB '" CODE_PREFIX "*'))) "
 #define SERVED_JOBS                                                                                \
-    " FROM jobs WHERE simulator = ?1 AND state = 'running' AND coalesce(version, ?2) = ?2"         \
+    " FROM jobs WHERE simulator = ?1 AND state = 'running'"                                        \
     " AND (instr(?1, owner || '/') = 1"                                                            \
     " OR EXISTS (SELECT 1 FROM shares WHERE shares.simulator = ?1 AND user IN (owner, '*'))) "     \
     "AND" SPACE_LEFT("?3")
@@ -33,7 +38,7 @@ double leases_next_task(txn *t, const char *simulator, const char *version)
 
     query(t,
           "SELECT coalesce(min((SELECT min(available_at) FROM simulations"
-          " WHERE job = number AND" PENDING ")), 9e999)" SERVED_JOBS,
+          " WHERE job = number AND" PENDING ")), 9e999)" SERVED_JOBS "AND" VERSION_FITS,
           "ttn", simulator, version, cap);
     return query_next(t) ? query_real(t, 0) : INFINITY;
 }
@@ -43,9 +48,32 @@ int64_t leases_choose_job(txn *t, const char *simulator, const char *version)
     const size_t cap = space_default_cap(t);
 
     query(t,
-          "SELECT number" SERVED_JOBS "AND EXISTS (SELECT 1 FROM simulations"
+          "SELECT number" SERVED_JOBS "AND" VERSION_FITS "AND EXISTS (SELECT 1 FROM simulations"
           " WHERE job = number AND" PENDING "AND available_at <= ?4) ORDER BY leased_at LIMIT 1",
           "ttnr", simulator, version, cap, clock_now());
+    return query_next(t) ? query_integer(t, 0) : 0;
+}
+
+bool lease_version_fits(const job_record *record, const char *version)
+{
+    return !record->has_version || strcmp(record->version, version) == 0 ||
+           (!*record->version && (strcmp(version, UNLABELLED) == 0 ||
+                                  strncmp(version, CODE_PREFIX, strlen(CODE_PREFIX)) == 0));
+}
+
+const char *lease_version_shown(const char *version)
+{
+    return strcmp(version, UNLABELLED) == 0 ? "" : version;
+}
+
+int64_t leases_find_other_version(txn *t, const char *simulator, const char *version)
+{
+    const size_t cap = space_default_cap(t);
+
+    query(t,
+          "SELECT number" SERVED_JOBS "AND NOT" VERSION_FITS "AND EXISTS (SELECT 1 FROM simulations"
+          " WHERE job = number AND" PENDING ") LIMIT 1",
+          "ttn", simulator, version, cap);
     return query_next(t) ? query_integer(t, 0) : 0;
 }
 
@@ -110,6 +138,8 @@ void leases_find(txn *t, const char *id, lease_record *out)
     out->job = query_integer(t, 1);
     query_copy_text(t, 2, out->id, sizeof out->id);
     query_copy_text(t, 3, out->version, sizeof out->version);
+    if (!*out->version)
+        memcpy(out->version, UNLABELLED, sizeof UNLABELLED);
     out->seconds = query_real(t, 4);
     query_append_blob(t, 5, &out->tasks);
 }
@@ -168,13 +198,14 @@ void leases_visit_task(txn *t, int64_t task, task_visitor *visit, void *context)
 
 void leases_fix_version(txn *t, const lease_record *lease)
 {
-    query(t, "UPDATE jobs SET version = ? WHERE number = ? AND version IS NULL", "ti",
+    query(t, "UPDATE jobs SET version = ?1 WHERE number = ?2 AND coalesce(version, '') = ''", "ti",
           lease->version, lease->job);
     if (!query_run(t))
         return;
     query(t,
           "UPDATE simulations SET available_at = 0, lease = NULL WHERE job = ?1 AND" PENDING
-          "AND lease IN (SELECT number FROM leases WHERE job = ?1 AND version != ?2)",
+          "AND lease IN (SELECT number FROM leases WHERE job = ?1"
+          " AND coalesce(nullif(version, ''), '" UNLABELLED "') != ?2)",
           "it", lease->job, lease->version);
     query_run(t);
 }

@@ -9,6 +9,20 @@
 
 enum { VERSION_SIZE = 201, MOST_STRAGGLERS = 10 };
 
+/* The version of a worker that names none. Releases up to 0.2.0 stored "" for it, and their client
+ * named none, so such a job takes the version of the first worker that has no label of the user's:
+ * an unlabelled one, or a client that names its simulator's code. */
+#define UNLABELLED "-"
+#define CODE_PREFIX "code-"
+
+bool lease_version_fits(const job_record *record, const char *version);
+
+/* As the API gives it. */
+const char *lease_version_shown(const char *version);
+
+/* A job of this simulator that waits for workers of another version; or 0. */
+int64_t leases_find_other_version(txn *t, const char *simulator, const char *version);
+
 typedef struct {
     int64_t number, job;
     char id[33], version[VERSION_SIZE];

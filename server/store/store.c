@@ -3,6 +3,7 @@
 
 #include "server/base/files.h"
 #include "server/store/connection.h"
+#include "server/store/file_system.h"
 #include "server/store/query.h"
 #include "server/store/space.h"
 
@@ -45,10 +46,15 @@ static dlf_status take_lock(store *self, dlf_error *err)
     dlf_bytes_free(&path);
     if (self->lock_file < 0)
         return dlf_fail(err, DLF_ESTORAGE, "cannot write beside the database: %s", strerror(cause));
-    if (flock(self->lock_file, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    if (flock(self->lock_file, LOCK_EX | LOCK_NB) == 0)
+        return file_system_check_locks(self->path, err);
+    if (errno == EWOULDBLOCK)
         return dlf_fail(err, DLF_ECONFLICT,
                         "another delfid is using this database; stop that one first");
-    return DLF_OK;
+    return dlf_fail(err, DLF_ESTORAGE,
+                    "its file system gives no locks (%s), so a second delfid could write it "
+                    "too; " FILE_SYSTEM_ADVICE,
+                    strerror(errno));
 }
 
 dlf_status store_open(const char *path, store **out, dlf_error *err)

@@ -21,7 +21,8 @@ const STAGES = {
 /** What to run for a job that needs a worker. */
 export function workerAdvice({ simulator, simulator_version: label }) {
   const [owner, name] = simulator.split("/");
-  const version = label ? ` --simulator-version ${shellWord(label)}` : "";
+  // A worker finds a digest of its code for itself, and must not be told to claim this one.
+  const version = label && !label.startsWith("code-") ? ` --simulator-version ${shellWord(label)}` : "";
   return notice("plain", `The job waits for a worker. With one of ${owner}'s tokens, run:`,
     h("pre", { tabindex: 0 }, `delfi work ${shellWord(name)} MODULE:FUNCTION${version}`));
 }

@@ -3,6 +3,8 @@
 #include "server/formats/table/lines.h"
 #include "server/formats/table/readers.h"
 
+#include <math.h>
+
 static json_t *first_member(const json_t *object)
 {
     return json_object_iter_value(json_object_iter((json_t *)object));
@@ -42,6 +44,60 @@ static dlf_status read_made(json_t *made, table *out, dlf_error *err)
     return status;
 }
 
+static double read_label(const json_t *label)
+{
+    if (json_is_string(label) || json_is_number(label))
+        return json_is_number(label) ? json_number_value(label)
+                                     : table_cell(text_of(json_string_value(label)));
+    dlf_bytes text = {0};
+
+    json_write(&text, label);
+    const double value = text.failed ? NAN : table_unread_cell(text_in(&text));
+
+    dlf_bytes_free(&text);
+    return value;
+}
+
+/* Puts the rows' labels before the columns, unless they only count the rows. */
+static dlf_status add_index(const json_t *labels, table *t, dlf_error *err)
+{
+    const table old = *t;
+    bool counts = true;
+
+    for (size_t r = 0; r < json_array_size(labels); r++)
+        counts &= read_label(json_array_get(labels, r)) == (double)r;
+    if (counts || t->depth || json_array_size(labels) != t->rows)
+        return DLF_OK;
+    if (table_allocate(t, old.rows, old.columns + 1, err))
+        return err->code;
+    t->names = old.names ? DLF_NEW(&t->arena, const char *, t->columns) : NULL;
+    for (size_t j = 0; old.names && t->names && j < t->columns; j++)
+        t->names[j] = j ? old.names[j - 1] : "";
+    for (size_t r = 0; r < t->rows; r++) {
+        t->values[r * t->columns] = read_label(json_array_get(labels, r));
+        memcpy(t->values + r * t->columns + 1, old.values + r * old.columns,
+               old.columns * sizeof *old.values);
+    }
+    t->index = 1;
+    t->index_apart = true;
+    t->is_vector = false;
+    return DLF_OK;
+}
+
+/* The rows are labelled by the keys of `labelled`. */
+static dlf_status read_keyed(json_t *made, const json_t *labelled, table *out, dlf_error *err)
+{
+    json_t *labels = json_array(), *value = NULL;
+    const char *key = NULL;
+
+    json_object_foreach ((json_t *)labelled, key, value)
+        json_array_append_new(labels, json_string(key));
+    const dlf_status status = read_made(made, out, err) ? err->code : add_index(labels, out, err);
+
+    json_decref(labels);
+    return status;
+}
+
 /* orient="columns", the default, or orient="index". Rows have numbers for labels more often. */
 static dlf_status read_nested(const json_t *outer, table *out, dlf_error *err)
 {
@@ -66,7 +122,7 @@ static dlf_status read_nested(const json_t *outer, table *out, dlf_error *err)
     if (keys_are_digits(outer) == keys_are_digits(first))
         table_note(out, "The outer keys were taken for the columns and the inner for the rows, as "
                         "pandas writes them by default.");
-    return read_made(made, out, err);
+    return read_keyed(made, by_row ? outer : first, out, err);
 }
 
 static const char **copy_labels(const json_t *labels, size_t count, table *t)
@@ -112,7 +168,7 @@ static dlf_status read_split(const json_t *json, table *out, dlf_error *err)
     if (out->columns == 1 && json_array_size(index) == out->rows &&
         json_is_string(json_array_get(index, 0)))
         out->row_names = copy_labels(index, out->rows, out);
-    return DLF_OK;
+    return add_index(index, out, err);
 }
 
 /* orient="table". An index that had no name is called "index" there. */
@@ -143,8 +199,8 @@ static dlf_status read_any(const json_t *json, table *out, dlf_error *err)
         return read_nested(json, out, err);
     /* A series is a column if its labels are numbers, and one row if they are names. */
     if (json_is_number(first) || json_is_null(first))
-        return read_made(keys_are_digits(json) ? values_of(json, json) : json_pack("[O]", json),
-                         out, err);
+        return keys_are_digits(json) ? read_keyed(values_of(json, json), json, out, err)
+                                     : read_made(json_pack("[O]", json), out, err);
     return table_from_json(json, out, err);
 }
 

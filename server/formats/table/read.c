@@ -140,6 +140,12 @@ dlf_status table_read(const char *data, size_t size, table *out, dlf_error *err)
     zip_free_members(&members);
     if (!status && out->arena.failed)
         return dlf_fail_memory(err);
+    /* Arrow's name for an index, which the client gives to the rows' labels. */
+    if (!status && out->names && out->columns > 1 && !out->index &&
+        strcmp(out->names[0], "__index_level_0__") == 0) {
+        out->index = 1;
+        out->index_apart = true;
+    }
     if (!status && out->names && (only_count(out, "") || only_count(out, "arr_"))) {
         out->names = NULL;
         out->header = HEADER_NUMBERS;

@@ -26,8 +26,8 @@ size_t table_count_unnamed(const char *const *names, size_t columns)
 void table_note_index(table *t)
 {
     table_note(t,
-               "%s no name, and %s taken for the rows' labels, not for data; the rows stay in the "
-               "file's order. To keep %s, put \"index\": false beside \"dataset\".",
+               "%s no name, and %s taken for the rows' labels, not for data. "
+               "To keep %s, put \"index\": false beside \"dataset\".",
                t->index > 1 ? "The first columns have" : "The first column has",
                t->index > 1 ? "were" : "was", t->index > 1 ? "them" : "it");
 }
