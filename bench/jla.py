@@ -10,13 +10,13 @@ from bench.run import Run
 from bench.tables import Table
 from tests.harness import supernovae
 from tests.harness.daemon import Daemon
-from tests.harness.data import example
+from tests.harness.supernovae import as_in_the_paper
 
 SEEDS = range(1, 21)
 
 
 def exact_density(daemon: Daemon, **changes: Any) -> np.ndarray:
-    job = daemon.run(example("jla", inference={"method": "exact", "samples": 10}, **changes))
+    job = daemon.run(as_in_the_paper(inference={"method": "exact", "samples": 10}, **changes))
     log_density = sum(job.evaluate(supernovae.GRID))
     return np.exp(log_density - log_density.max())
 
@@ -25,13 +25,13 @@ def distances(changes: dict[str, Any], simulations: int) -> str:
     settings = changes | {"inference": {"simulations": simulations, "samples": 10}}
     with one_thread() as daemon:
         exact = exact_density(daemon, **changes)
-        jobs = [daemon.submit(example("jla", seed=seed, **settings)) for seed in SEEDS]
+        jobs = [daemon.submit(as_in_the_paper(seed=seed, **settings)) for seed in SEEDS]
         found = [job.finish().distance(supernovae.GRID, exact) for job in jobs]
     return f"{np.median(found):.3f} ({max(found):.3f})"
 
 
 def accuracy(run: Run) -> list[Table]:
-    tight = example("jla")["priors"]
+    tight = as_in_the_paper()["priors"]
     tight[1]["sd"] = 0.005
     variants = {
         "as in the example": {},

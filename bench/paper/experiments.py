@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.harness import shear, supernovae
 from tests.harness.data import example, merged
+from tests.harness.supernovae import as_in_the_paper
 
 RECIPES = {"paper": {"preset": "paper"}, "default": {}}
 PRETRAINED = {"pre-trained": {"preset": "paper_pretrained"}}
@@ -41,7 +42,7 @@ def jla_posterior(daemon, exact):
     moments = exact.moments(names)
     rows = [[f"`{n}`", f"{m:.4f} ± {s:.4f}"] for n, m, s in zip(names, *moments, strict=True)]
     for recipe in RECIPES:
-        jobs = run_seeds(daemon, example("jla"), recipe, 500)
+        jobs = run_seeds(daemon, as_in_the_paper(), recipe, 500)
         shifts, widths = (np.median(np.abs(part), axis=0) for part in errors(jobs, names, moments))
         for row, shift, width in zip(rows, shifts, widths, strict=True):
             row += [f"{shift:.2f}", f"{width:.0%}"]
@@ -55,7 +56,7 @@ def jla_convergence(daemon, exact, nuisance, budgets):
     for row, budget in zip(rows, budgets, strict=True):
         for recipe in RECIPES:
             jobs = run_seeds(
-                daemon, example("jla", nuisance=nuisance), recipe, budget, samples=40000
+                daemon, as_in_the_paper(nuisance=nuisance), recipe, budget, samples=40000
             )
             gaps = [
                 np.abs(cell_counts(job.samples()) - cells / cells.sum()).sum() / 2 for job in jobs
@@ -85,7 +86,7 @@ def shear_convergence(daemon, definition, budgets):
 
 
 def tables(daemon):
-    exact = daemon.run(example("jla", inference=EXACT))
+    exact = daemon.run(as_in_the_paper(inference=EXACT))
     yield "jla-posterior", *jla_posterior(daemon, exact)
     yield (
         "jla-hardened",

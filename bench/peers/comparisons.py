@@ -14,7 +14,7 @@ from bench.sbibm.c2st import c2st
 from bench.sbibm.tasks import TASKS, read
 from bench.tables import Table
 from tests.harness import shear, supernovae
-from tests.harness.data import example
+from tests.harness.supernovae import as_in_the_paper
 
 
 def hardening(table, definition, compression):
@@ -41,7 +41,7 @@ def hardening(table, definition, compression):
 
 def jla(run: Run) -> list[Table]:
     folder = run.scratch
-    contents, definition, seeds = catalogue(), example("jla"), range(1, 4)
+    contents, definition, seeds = catalogue(), as_in_the_paper(), range(1, 4)
     table = supernovae.read_catalogue(contents)
     exact = supernovae.grid_posterior(table, definition)
     with fresh_daemon("--threads=1") as daemon:

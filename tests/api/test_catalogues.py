@@ -110,8 +110,11 @@ def test_every_saved_catalogue_gives_its_twins_posterior(daemon, public):
     rounded = Table.read(folder / "sn-mrt.txt", format="ascii.mrt").to_pandas()
     cds = run_jla(daemon, folder / "sn-mrt.txt").result["posterior"]
     assert cds == run_jla(daemon, rounded).result["posterior"]
+    # Neither it nor the next has a heliocentric redshift.
+    full = pd.read_csv(folder / "sn.csv").drop(columns="zhel")
+    twin = run_jla(daemon, full).result["posterior"]
     assert cds["omega_m"]["mean"] == pytest.approx(twin["omega_m"]["mean"], abs=0.005)
-    bare = pd.read_csv(folder / "sn.csv").drop(columns=["cov_m_s", "cov_m_c", "cov_s_c"])
+    bare = full.drop(columns=["cov_m_s", "cov_m_c", "cov_s_c"])
     snana = run_jla(daemon, folder / "sn-snana.FITRES").result
     assert snana["posterior"] == run_jla(daemon, bare).result["posterior"]
 

@@ -150,18 +150,104 @@ def test_a_part_is_warned_of_where_it_was_not_trained_and_can_then_simulate_ther
     first = run_remote(daemon, definition, simulator)
     second = daemon.run(linear_job([[1]], [2.2], [uniform("a", -5, 5)], 0.3))
     priors = [uniform("a", -5, 5)]
-    job = daemon.run(combined([first, second], priors))
+    assert "from -1.5 to 1.5" in refusal(daemon, combined([first, second], priors))["/priors"]
+    job = daemon.run(combined([first, second], priors, model={"extrapolate": True}))
     assert first.id in job.warnings["prior_outside_simulations"]
     assert [one["outside"] > 0.5 for one in job.result["parts"]] == [True, False]
 
-    there = [{"parameter": "a", "type": "samples", "job": job.id}]
+    there = [{"parameter": "a", "type": "samples", "job": job.id, "proposal": True}]
     mended = first.derive(priors=there, inference={"simulations": 1000})
     serve(daemon, definition, simulator, mended).finish()
-    job = daemon.run(combined([mended, second], priors))
+    assert "counts that twice" in mended.result["notes"][0]
+    job = daemon.run(combined([mended, second], priors, model={"extrapolate": True}))
     axis = np.linspace(0, 4, 1000)
     misfit = (axis + 0.3 * np.sin(2 * axis) - 0.5) ** 2 + ((axis - 2.2) / 0.3) ** 2
     assert_agrees(job.moments("a"), on_grid(axis, np.exp(-misfit / 2)), 0.3, 0.2)
     assert not job.warnings
+
+
+@pytest.fixture(scope="module")
+def sine(daemon):
+    """Beyond the range where it is trained, its likelihood has a second mode, at 2.6."""
+    definition = remote_job([uniform("a", 0, 1)], [0.5], inference={"simulations": 300})
+    return run_remote(daemon, definition, lambda p, rng: rng.normal([np.sin(p["a"])], 0.05))
+
+
+def test_a_part_is_not_used_beyond_its_range_unasked(daemon, sine):
+    wide = [uniform("a", 0, 4)]
+    assert sine.get("likelihood")["trained"] == {"a": {"min": 0, "max": 1}}
+    assert "from 0 to 1" in refusal(daemon, combined([sine], wide))["/priors"]
+    vague = daemon.run(linear_job([[1]], [2], wide, 1.5))
+    assert sine.id in refusal(daemon, combined([sine, vague], wide))["/priors"]
+    job = daemon.run(combined([sine], [uniform("a", 0, 1)]))
+    assert sine.id in refusal(daemon, {"from": job.id, "priors": wide})["/priors"]
+    assert job.derive(priors=wide, model={"extrapolate": True}).finish()
+    other = daemon.run(linear_job([[1]], [2], [normal("b")]))
+    fixed = combined([sine, other], [normal("b")], fixed={"a": 2.6})
+    assert "from 0 to 1" in refusal(daemon, fixed)["/fixed"]
+
+
+def test_a_part_that_rules_out_the_rest_lets_the_prior_be_wider(daemon, sine):
+    wide = [uniform("a", 0, 4)]
+    sharp = daemon.run(linear_job([[1]], [0.6], wide, 0.05))
+    axis = np.linspace(0, 4, 4000)
+    exact = on_grid(axis, np.exp(-((np.sin(axis) - 0.5) ** 2 + (axis - 0.6) ** 2) / 0.005))
+    assert_agrees(daemon.run(combined([sine, sharp], wide)).moments("a"), exact, 0.3, 0.15)
+
+
+def test_the_tail_of_a_prior_beyond_the_range_gets_no_samples(daemon):
+    """The part knows nothing, so its own posterior is as wide as its range."""
+    blind = daemon.run(linear_job([[0.001]], [0], [uniform("a", -2.5, 2.5)]))
+    samples = daemon.run(combined([blind], [normal("a")])).samples()
+    assert 2.4 < np.abs(samples).max() <= 2.5
+
+
+def test_a_heavy_tailed_prior_may_be_kept_and_an_exact_part_has_no_range(daemon):
+    heavy = [{"parameter": "a", "type": "student_t", "df": 1, "location": 0, "scale": 1}]
+    daemon.run(combined([daemon.run(linear_job([[1]], [0], heavy, 3))], heavy))
+    exact = daemon.run(linear_job([[1]], [0], [uniform("a", 0, 1)], inference={"method": "exact"}))
+    assert daemon.run(combined([exact], [uniform("a", -9, 9)])).samples().min() < -2
+
+
+def posterior_of(job, name="a", **more):
+    return {"parameter": name, "type": "samples", "job": job.id, **more}
+
+
+def test_a_posterior_is_no_prior_for_its_own_observation(daemon):
+    data = np.random.default_rng(0).normal(0.5, 0.3, 9)
+
+    def job_on(values, *priors):
+        return linear_job(np.ones((len(values), len(priors))), values, list(priors), 0.3)
+
+    first = daemon.run(job_on(data, normal("a")))
+    child = {"from": first.id, "priors": [posterior_of(first)]}
+    assert "count twice" in refusal(daemon, child)["/priors/0/job"]
+    for again in (data, data[::-1], data[:4], np.r_[data, 0.1]):
+        assert "/priors/0/job" in refusal(daemon, job_on(again, posterior_of(first)))
+    daemon.run(job_on(data, posterior_of(first, independent=True)))
+    # Nor is one that has it only through its own prior, or as one of its parts.
+    second = daemon.run(job_on(data + 0.1, posterior_of(first)))
+    assert "/priors/0/job" in refusal(daemon, job_on(data, posterior_of(second)))
+    both = daemon.run(combined([first, second], [normal("a", 0.5, 0.03)]))
+    assert "/priors/0/job" in refusal(daemon, job_on(data, posterior_of(both)))
+    assert "/priors/0/job" in refusal(daemon, combined([first], [posterior_of(first)]))
+
+
+def test_nor_may_a_parts_nuisance_carry_another_parts_observation(daemon):
+    source = daemon.run(linear_job([[1], [2]], [0.1, 0.2], [normal("m")]))
+    first = daemon.run(linear_job([[1], [1]], [0.1, 0.2], [normal("a")]))
+    priors = [normal("a"), posterior_of(source, "m")]
+    second = daemon.run(linear_job([[1, 1]], [0.4], priors, nuisance=["m"]))
+    assert "nuisances" in refusal(daemon, combined([first, second], [normal("a")]))["/model/jobs"]
+
+
+def test_parts_in_different_units_are_refused(daemon):
+    jobs = [
+        daemon.run(linear_job([[1]], [seen], [normal("a")], units={"a": unit}))
+        for seen, unit in ((0.1, "pc"), (0.2, "kpc"))
+    ]
+    assert "in one unit" in refusal(daemon, combined(jobs, [normal("a")]))["/model/jobs"]
+    assert "/units" in refusal(daemon, {"from": jobs[0].id, "units": {"a": "kpc"}})
 
 
 def test_a_score_that_loses_information_warns_in_the_product_too(daemon):

@@ -249,6 +249,13 @@ def test_a_command_that_logs_is_told_of_the_flag_once(daemon, definition):
     daemon.request("POST", f"/jobs/{job.id}/cancel")
 
 
+def test_a_worker_leaves_a_users_file_alone(daemon, tmp_path):
+    (own := tmp_path / "data.txt").write_text("a year of work")
+    done = delfi_command(daemon, "work", "x", "--output", own, "--", "true", expect=1)
+    assert "data.txt exists" in done.stderr and "{output}" in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["a year of work"]
+
+
 def test_a_commands_failures_are_named(tmp_path):
     def failure(script, **options):
         with pytest.raises(delfi.simulators.ProgramError) as caught:
@@ -259,8 +266,9 @@ def test_a_commands_failures_are_named(tmp_path):
     assert "time-out of 1 s" in failure(f"sleep 100 & echo $! > {child}; wait", timeout=1)
     eventually(lambda: not is_running(int(child.read_text())), 10)
     assert "oh\nsh was killed by signal 9 (SIGKILL)" in failure("echo oh >&2; kill -9 $$")
+    assert "wrote no absent" in failure("true", output=tmp_path / "absent")
     (tmp_path / "stale").write_text("1")
-    assert "wrote no stale" in failure("true", output=tmp_path / "stale")
+    assert "stale exists" in failure("true", output=tmp_path / "stale")
     np.save(tmp_path / "array.npy", np.eye(2))
     copier = delfi.Executable(["cp", str(tmp_path / "array.npy"), "{output}"], tmp_path / "out")
     assert copier({}, 1, None).tolist() == [[1, 0], [0, 1]]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from tests.harness import supernovae
-from tests.harness.data import REFERENCE, example
+from tests.harness.data import REFERENCE
 from tests.harness.linear import assert_agrees, normal, uniform
+from tests.harness.supernovae import as_in_the_paper
 
 KNOWN = json.loads((REFERENCE / "jla_reference.json").read_text())
 EXACT = np.array(KNOWN["posterior_mean"]), np.array(KNOWN["posterior_sd"])
@@ -29,7 +30,7 @@ def grid(public, catalogue):
 
 
 def run_seeds(daemon, **changes):
-    jobs = [daemon.submit(example("jla", seed=seed, **changes)) for seed in SEEDS]
+    jobs = [daemon.submit(as_in_the_paper(seed=seed, **changes)) for seed in SEEDS]
     return [job.finish() for job in jobs]
 
 
@@ -40,7 +41,7 @@ def median_distance(jobs, probability):
 @pytest.mark.parametrize("hardening", ["prior", "flat"])
 def test_the_unrefined_compression_matches_the_reference(daemon, catalogue, hardening):
     settings = {"refine_fiducial": False, "hardening": hardening}
-    job = daemon.run(example("jla", compression=settings, inference={"simulations": 50}))
+    job = daemon.run(as_in_the_paper(compression=settings, inference={"simulations": 50}))
     compression = job.get("compression")
     assert compression["fiducial"] == KNOWN["fiducial"]
     np.testing.assert_allclose(compression["score"], KNOWN["score"], rtol=1e-4)
@@ -50,12 +51,12 @@ def test_the_unrefined_compression_matches_the_reference(daemon, catalogue, hard
 
 def test_predictions_match_the_reference(daemon, catalogue):
     point = dict(zip(KNOWN["parameters"], KNOWN["fiducial"], strict=True))
-    mean = daemon.predict(example("jla")["model"], point)
+    mean = daemon.predict(as_in_the_paper()["model"], point)
     np.testing.assert_allclose(mean[:3], KNOWN["first_three_means"], atol=1e-5)
 
 
 def test_the_exact_method_matches_the_reference(daemon, grid):
-    job = daemon.run(example("jla", inference={"method": "exact"}))
+    job = daemon.run(as_in_the_paper(inference={"method": "exact"}))
     assert_agrees(job.moments(KNOWN["parameters"]), EXACT, 0.05, 0.04)
     assert np.corrcoef(job.samples().T)[0, 1] == pytest.approx(-0.9485, abs=0.005)
     assert job.distance(supernovae.GRID, grid) < 1e-3
@@ -64,7 +65,7 @@ def test_the_exact_method_matches_the_reference(daemon, grid):
 
 @pytest.mark.accuracy
 def test_our_own_grid_matches_the_reference(catalogue, grid):
-    assert np.abs(supernovae.grid_posterior(catalogue, example("jla")) - grid).sum() / 2 < 1e-3
+    assert np.abs(supernovae.grid_posterior(catalogue, as_in_the_paper()) - grid).sum() / 2 < 1e-3
 
 
 @pytest.mark.accuracy
@@ -86,9 +87,9 @@ def test_every_seed_of_the_example_has_the_nuisances_right_and_no_warning(daemon
 
 @pytest.mark.accuracy
 def test_a_tight_nuisance_prior_is_used_by_prior_hardening_and_wasted_by_flat(daemon, catalogue):
-    priors = example("jla")["priors"]
+    priors = as_in_the_paper()["priors"]
     priors[1]["sd"] = 0.005
-    exact = supernovae.grid_posterior(catalogue, example("jla", priors=priors))
+    exact = supernovae.grid_posterior(catalogue, as_in_the_paper(priors=priors))
     assert median_distance(run_seeds(daemon, priors=priors), exact) <= 0.065
     flat = run_seeds(daemon, priors=priors, compression={"hardening": "flat"})
     assert median_distance(flat, exact) > 0.15
@@ -108,7 +109,7 @@ def test_the_paper_preset_follows_the_appendix(daemon, grid):
     "changes", [{"nuisance": []}, {"compression": {"hardening": "none"}}], ids=["joint", "none"]
 )
 def test_without_hardening_the_answer_is_the_same(daemon, catalogue, changes):
-    job = daemon.run(example("jla", inference={"simulations": 2000}, **changes))
+    job = daemon.run(as_in_the_paper(inference={"simulations": 2000}, **changes))
     assert len(job.get("compression")["hardened"]) == 6
     assert_agrees(job.moments(KNOWN["parameters"]), EXACT, 0.2, 0.1)
 
@@ -127,6 +128,8 @@ def test_flat_lcdm_from_files_as_published(
     daemon, public, method, table, matrix, shape, omega_m, sd, offset
 ):
     model = {"type": "supernovae", "catalogue": daemon.upload(table, public / "supernovae" / table)}
+    if table.startswith("DES"):  # The reference leaves out its heliocentric redshifts.
+        model["columns"] = {"z": "zHD", "magnitude": "MU", "error": "MUERR_FINAL"}
     if matrix:
         model["covariance"] = daemon.upload(matrix, public / "supernovae" / matrix)
     assert daemon.get(f"/datasets/{table}")["shape"] == shape

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import delfi
+from delfi.errors import DataError
 from delfi.layout import Layout, one_row
-from delfi.parts import DataError
 from tests.harness.linear import assert_agrees, posterior
 
 NAMES = list("uvwxyz")

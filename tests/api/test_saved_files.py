@@ -122,14 +122,6 @@ def test_a_named_column_that_counts_the_rows_is_left_out(daemon, put):
     daemon.run(suite(parameters, data | {"index": True}))
 
 
-def test_tables_whose_labels_disagree_are_refused(daemon, put):
-    frame = pd.DataFrame(DATA, columns=["u", "v"])
-    parameters = THETA.sort_values("slope")
-    definition = suite(put(parameters.to_csv()), put(frame.sort_values("v").to_csv()))
-    assert "sort both tables" in daemon.request("POST", "/jobs", 422, json=definition).text
-    daemon.run(suite(put(parameters.to_csv()), put(frame.loc[parameters.index].to_csv())))
-
-
 @pytest.mark.parametrize("order", "CF")
 def test_four_dimensions_are_rows_of_cubes(daemon, put, order):
     cubes = np.random.default_rng(1).normal(size=(200, 2, 3, 2)) + DATA[:, None, None]

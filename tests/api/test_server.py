@@ -37,7 +37,7 @@ def test_the_routes_are_those_of_the_specification(daemon):
 def test_the_check_of_responses_can_fail(daemon):
     response = daemon.request("GET", "/health", 200)
     response._content = b'{"status": "ok", "version": "1", "needs_token": true, "undocumented": 1}'
-    with pytest.raises(ValidationError, match="undocumented. was unexpected"):
+    with pytest.raises(ValidationError, match="'undocumented' was unexpected"):
         check_response(response)
 
 

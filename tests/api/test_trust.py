@@ -18,6 +18,7 @@ from tests.harness.remote import (
     send,
     serve,
 )
+from tests.harness.supernovae import as_in_the_paper
 
 DOUBTS = {"poor_fit", "observation_outside_simulations"}
 
@@ -50,7 +51,7 @@ def assert_errors_match_scatter(jobs, factor):
 def test_the_errors_are_the_scatter_over_seeds(daemon, catalogue, inference, seeds):
     """Rare seeds make much of a learned likelihood's scatter, so it takes many to measure."""
     jobs = run_all(
-        daemon, [example("jla", seed=seed, inference=inference) for seed in range(seeds)]
+        daemon, [as_in_the_paper(seed=seed, inference=inference) for seed in range(seeds)]
     )
     assert_errors_match_scatter(jobs, 1.5)
 
@@ -99,7 +100,7 @@ def test_a_tolerance_stops_the_job_and_a_tighter_one_takes_longer(daemon, catalo
     totals = []
     for tolerance in (0.1, 0.03):
         inference = {"simulations": 50000, "tolerance": tolerance}
-        result = daemon.run(example("jla", inference=inference)).result
+        result = daemon.run(as_in_the_paper(inference=inference)).result
         assert all(m["mean_error"] < tolerance * m["sd"] for m in result["posterior"].values())
         assert result["warnings"] == []
         totals.append(result["simulations"]["total"])
@@ -108,7 +109,7 @@ def test_a_tolerance_stops_the_job_and_a_tighter_one_takes_longer(daemon, catalo
 
 
 def test_a_tolerance_that_the_cap_cannot_meet_is_flagged_and_a_child_can_meet_it(daemon, catalogue):
-    job = daemon.run(example("jla", inference={"simulations": 60, "tolerance": 0.05}))
+    job = daemon.run(as_in_the_paper(inference={"simulations": 60, "tolerance": 0.05}))
     assert "tolerance of 0.05" in job.warnings["not_converged"]
     child = job.derive(inference={"simulations": 50000}).finish()
     assert child.warnings == {} and child.result["simulations"]["total"] < 5000
@@ -133,7 +134,7 @@ def test_few_of_a_hundred_sound_jobs_are_doubted(daemon, catalogue):
         truth = {"omega_m": rng.uniform(0.1, 0.5), "w0": rng.uniform(-1.3, -0.6)}
         observation = {"mock": truth, "seed": seed}
         definitions.append(
-            example("jla", seed=seed, observation=observation, inference={"samples": 1000})
+            as_in_the_paper(seed=seed, observation=observation, inference={"samples": 1000})
         )
     jobs = run_all(daemon, definitions)
     assert sum(bool(DOUBTS & set(job.warnings)) for job in jobs) <= 5
@@ -153,14 +154,14 @@ def with_outliers(magnitudes, seed):
 @pytest.mark.accuracy
 def test_outlying_supernovae_are_caught_though_their_summaries_look_fine(daemon, catalogue):
     observations = [with_outliers(catalogue["mb"], seed) for seed in range(10)]
-    jobs = run_all(daemon, [example("jla", observation=one) for one in observations])
+    jobs = run_all(daemon, [as_in_the_paper(observation=one) for one in observations])
     assert all("raw data" in job.warnings["observation_outside_simulations"] for job in jobs)
     p = [job.result["diagnostics"]["observation"]["summaries_p_value"] for job in jobs]
     assert np.median(p) > 0.1
 
 
 def test_a_black_box_catches_them_too(daemon, catalogue):
-    jla = example("jla")
+    jla = as_in_the_paper()
     definition = remote_job(
         jla["priors"], catalogue["mb"], nuisance=jla["nuisance"], fiducial=jla["fiducial"]
     )

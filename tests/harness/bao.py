@@ -49,6 +49,7 @@ def jla_log_likelihood(table, definition):
     )
     precision = np.linalg.inv(noise + design * [prior["sd"] ** 2 for prior in others] @ design.T)
     offset = table["mb"] - design @ [prior["mean"] for prior in others]
+    offset -= 5 * np.log10((1 + table["zhel"]) / (1 + table["zcmb"]))
     left = [
         [offset - supernovae.distance_modulus(table["zcmb"], a, b) for b in W0] for a in OMEGA_M
     ]

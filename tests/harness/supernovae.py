@@ -7,6 +7,7 @@ import numpy as np
 from scipy import integrate, stats
 
 from tests.harness.daemon import ROOT
+from tests.harness.data import example, merged
 
 NUISANCES = ["M_B", "alpha", "beta", "delta_M"]
 PARAMETERS = ["omega_m", "w0", *NUISANCES]
@@ -15,6 +16,15 @@ PARAMETERS = ["omega_m", "w0", *NUISANCES]
 GRID = np.array(
     [(a, b) for a in (np.arange(60) + 0.5) / 100 for b in (np.arange(60) + 0.5) / 40 - 1.5]
 )
+
+
+def as_in_the_paper(**changes):
+    """The example job with no heliocentric redshifts, which the paper and the references lack."""
+    roles = "z magnitude error stretch stretch_error colour colour_error host_mass"
+    roles += " cov_mag_stretch cov_mag_colour cov_stretch_colour"
+    names = "zcmb mb dmb x1 dx1 color dcolor 3rdvar cov_m_s cov_m_c cov_s_c"
+    columns = dict(zip(roles.split(), names.split(), strict=True))
+    return merged(example("jla", model={"columns": columns}), **changes)
 
 
 def synthetic_catalogue():

@@ -25,7 +25,12 @@ def test_desi_with_jla_agrees_with_the_combined_job(client, public):
     information = {
         "likelihood": {
             "desi": {"class": "delfi.cobaya.Likelihood", "job": first, "names": names},
-            "jla": {"class": "delfi.cobaya.Likelihood", "job": second, "names": names},
+            "jla": {
+                "class": "delfi.cobaya.Likelihood",
+                "job": second,
+                "names": names,
+                "outside": "exclude",
+            },
         },
         "params": {
             "omegam": {"prior": {"min": 0.1, "max": 0.6}, "ref": 0.3, "proposal": 0.01},
@@ -38,19 +43,46 @@ def test_desi_with_jla_agrees_with_the_combined_job(client, public):
     assert_agrees(found, (both.samples.mean(0), both.samples.std(0)), 0.15, 0.1)
 
 
-def test_it_takes_fixed_and_derived_parameters_and_warns_outside_the_priors(client, caplog):
+def model_of(parameters, *jobs, **options):
+    likelihoods = {
+        f"job{k}": {"class": "delfi.cobaya.Likelihood", "job": job.id, **options}
+        for k, job in enumerate(jobs)
+    }
+    return cobaya.get_model({"likelihood": likelihoods, "params": parameters})
+
+
+def test_it_takes_fixed_and_derived_parameters(client):
     priors = [uniform("a", -3, 3), uniform("b", -3, 3)]
     job = client.submit(linear_job(np.eye(2), [0, 0], priors, inference={"method": "exact"}))
     job.wait(False)
     x = {"prior": {"min": -9, "max": 9}, "drop": True}
-    parameters = {"x": x, "a": {"value": "lambda x: 2 * x"}, "b": 0.5}
-    model = cobaya.get_model(
-        {
-            "likelihood": {"jla": {"class": "delfi.cobaya.Likelihood", "job": job.id}},
-            "params": parameters,
-        }
-    )
+    model = model_of({"x": x, "a": {"value": "lambda x: 2 * x"}, "b": 0.5}, job)
     assert model.loglike({"x": 1})[0] - model.loglike({"x": 0})[0] == pytest.approx(-2)
-    assert "outside the priors" not in caplog.text
-    model.loglike({"x": 2})
-    assert "outside the priors" in caplog.text
+    # An exact likelihood holds beyond its job's priors.
+    assert model.loglike({"x": 2})[0] - model.loglike({"x": 0})[0] == pytest.approx(-8)
+
+
+def test_a_likelihood_is_not_used_beyond_its_range_unasked(client):
+    def simulator(p, rng):
+        return rng.normal(np.tanh(2 * p["a"]), 0.1)
+
+    priors = {"a": delfi.uniform(0, 1)}
+    job = client.infer(simulator, priors, [0.95], simulations=300, progress=False).job
+    wide = {"a": {"prior": {"min": 0, "max": 3}}}
+    with pytest.raises(cobaya.LoggedError, match="trained for a from 0 to 1, and its prior"):
+        model_of(wide, job)
+    assert model_of(wide, job, outside="exclude").loglike({"a": 2})[0] == -np.inf
+    assert np.isfinite(model_of(wide, job, outside="extrapolate").loglike({"a": 2})[0])
+    derived = model_of({"x": wide["a"] | {"drop": True}, "a": {"value": "lambda x: x"}}, job)
+    assert np.isfinite(derived.loglike({"x": 0.5})[0])
+    with pytest.raises(cobaya.LoggedError, match="asked for it at 2"):
+        derived.loglike({"x": 2})
+
+
+def test_one_observation_does_not_count_twice(client):
+    definition = linear_job([[1]], [0.3], [uniform("a", -3, 3)])
+    jobs = [client.submit(definition | {"seed": seed}).wait(False).job for seed in (1, 2)]
+    parameters = {"a": {"prior": {"min": -3, "max": 3}}}
+    with pytest.raises(cobaya.LoggedError, match="same observation"):
+        model_of(parameters, *jobs)
+    model_of(parameters, *jobs, independent=True)

@@ -89,7 +89,7 @@ def test_a_cut_download_is_an_error(proxy, tmp_path, cause):
         proxy.request("GET", f"{job.path}/samples?format=csv", 200, stream=True) as plain,
     ):
         saving = pool.submit(client.job(job.id).download, "samples", path)
-        eventually(path.with_suffix(".csv.part").exists)
+        eventually(lambda: list(tmp_path.glob("samples.csv.*.part")))
         if cause == "deletion":
             proxy.direct.request("DELETE", job.path, 204)
         else:

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from delfi.connection import Array, Json
+from delfi.errors import DataError
 from delfi.layout import Layout, many_rows, one_row
-from delfi.parts import DataError, Part
+from delfi.noise import Draw, Watch
+from delfi.parts import Part, has_labels
 from delfi.simulators import Invalid, Misuse, ProgramError, Simulator, call
 
 
@@ -25,6 +27,7 @@ class Outcome:
     invalid: str | None = None
     error: ProgramError | None = None
     order: int | None = None
+    draws: tuple[Draw, ...] = ()
 
 
 def typed(value: float) -> float:
@@ -63,7 +66,7 @@ class Call:
             return [one_row(row) for row in answer]
         if count == 1 and not has_one_row(answer):
             return [one_row(answer)]
-        parts, rows = many_rows(answer)
+        parts, rows = many_rows(answer, others=self.layout.axes)
         if rows.length != count:
             raise Misuse(f"the simulator gave {rows.length} rows for a batch of {count}")
         return [parts]
@@ -91,10 +94,13 @@ class Call:
     def failed(self, error: ProgramError, seconds: float) -> list[Outcome]:
         return self.outcomes([{"error": error}] * len(self.tasks), seconds)
 
-    def run(self, simulator: Simulator) -> list[Outcome]:
+    def run(self, simulator: Simulator, generators: Sequence[Any]) -> list[Outcome]:
+        """`generators` are those that this process's copy of the simulator holds."""
         start = time.monotonic()
         try:
+            watch = Watch(generators)
             results = self.results(call(simulator, *self.arguments(), self.config))
+            results[0]["draws"] = watch.draws()
         except Invalid as reason:
             results = [{"invalid": str(reason)}] * len(self.tasks)
         except ProgramError as error:
@@ -113,7 +119,7 @@ def story_of(error: BaseException) -> str:
 
 
 def is_labelled(value: Any) -> bool:
-    return isinstance(value, Mapping) or hasattr(value, "iloc") or hasattr(value, "dims")
+    return isinstance(value, Mapping) or has_labels(value)
 
 
 def has_one_row(answer: Any) -> bool:

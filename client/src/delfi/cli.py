@@ -17,7 +17,7 @@ from delfi.connection import DelfiError, log
 from delfi.executors import MPI_POOL, Processes, closing, mpi_executor
 from delfi.housekeeping import add_commands, printable
 from delfi.reports import POLICIES
-from delfi.simulators import Executable, Imported, Simulator, load
+from delfi.simulators import Executable, Imported, Misuse, Simulator, load, survey_of
 
 
 class Terminated(KeyboardInterrupt):
@@ -26,7 +26,7 @@ class Terminated(KeyboardInterrupt):
 
 def upload(client: Client, options: argparse.Namespace) -> None:
     stored = client.upload(options.file, options.name or options.file.name, key=options.key)
-    print(stored.get("dataset") or json.dumps(stored))
+    print(stored["dataset"] if list(stored) == ["dataset"] else json.dumps(stored))
 
 
 def submit(client: Client, options: argparse.Namespace) -> None:
@@ -72,11 +72,13 @@ def choose_simulator(options: argparse.Namespace) -> Simulator:
     if options.command:
         if not shutil.which(options.command[0]):
             raise ValueError(f'there is no program "{options.command[0]}"')
-        return Executable(options.command, options.output)
+        program = Executable(options.command, options.output)
+        program.check_output()
+        return program
     if options.output:
         raise ValueError("--output is for a command; a function returns its data")
-    load(options.function)
-    return Imported(options.function)
+    version = survey_of(options.function).version
+    return Imported(options.function, version if options.simulator_version is None else None)
 
 
 @contextlib.contextmanager
@@ -150,7 +152,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--key",
         metavar="PATH",
         help="the array or table inside an HDF5, FITS, Excel, VOTable or .npz file; with /COLUMN "
-        "after it, one column",
+        "after it, one column. Of a text table, one column",
     )
     command = add(submit, "submit a definition, and print the job's id")
     command.add_argument("file", type=Path, help="JSON or YAML; - for standard input")
@@ -189,7 +191,9 @@ def make_parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--lease", type=float, default=60, help="seconds before a lost task is reissued"
     )
-    command.add_argument("--simulator-version", help="a label for the simulator's code")
+    command.add_argument(
+        "--simulator-version", help="a label for the simulator's code; by default, a digest of it"
+    )
     command.add_argument("--timeout", type=float, help="seconds that one call may take")
     command.add_argument(
         "--on-failure",
@@ -231,7 +235,7 @@ def main() -> int:
     try:
         secret = options.token_file.read_text().strip() if options.token_file else None
         options.action(Client(options.url, secret, options.patience), options)
-    except (DelfiError, OSError, ValueError, ImportError) as error:
+    except (DelfiError, Misuse, OSError, ValueError, ImportError) as error:
         log.error("%s", error)
         return 1
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from delfi import resume, uploads
-from delfi.connection import Connection, Json
+from delfi.connection import Connection, DelfiError, Json
 from delfi.definitions import prepare
 from delfi.job import Job, Result, id_of
 from delfi.serving import Service, WorkerOptions
@@ -27,7 +27,7 @@ class Client:
         Returns {"dataset": NAME}. What the reader had to assume is logged as a warning.
 
         `key` names the array or table inside an HDF5, FITS, Excel, VOTable or .npz file that has
-        several, and may end in a slash and one of its columns.
+        several, and may end in a slash and one of its columns. Of a text table, it names a column.
 
         An array that is too large for one dataset is stored in parts, and this then returns
         {"datasets": [NAME, ...]}, which serves as a table's data or as many observations."""
@@ -55,7 +55,6 @@ class Client:
         name: str,
         simulator: Simulator,
         *,
-        version: str | None = None,
         idle: float = math.inf,
         lease_seconds: float = 60,
         until: Callable[[], bool] | None = None,
@@ -68,7 +67,7 @@ class Client:
         is true. The other keywords are those of `WorkerOptions`.
         """
         service = Service(self.connection, simulator, WorkerOptions(**options), quiet=False)
-        return service.worker(name, version, lease_seconds).run(idle, until)
+        return service.worker(name, lease_seconds).run(idle, until)
 
     def infer(
         self,
@@ -105,7 +104,7 @@ class Client:
         )
         name = resume.simulator_name(body, simulator)
         try:
-            if not (job := resume.find(service, name, body["priors"], layout)):
+            if not (job := resume.find(service, name, layout)):
                 body["model"]["simulator"] = name
                 job = self.submit_file(json.dumps(body).encode())
             return service.attend(job, progress, "run the same script again", layout)
@@ -141,11 +140,15 @@ class Client:
         elif calibration is not None and calibration is not False:
             patch["calibration"] = {} if calibration is True else {"simulations": calibration}
         job = self.submit(patch)
-        return (
-            self.serve(job, simulator, progress, **vars(options))
-            if simulator
-            else job.wait(progress)
-        )
+        if not simulator:
+            return job.wait(progress)
+        service = Service(self.connection, simulator, options, quiet=True)
+        try:
+            resume.require_same(service, job)
+        except DelfiError:
+            job.delete()
+            raise
+        return service.attend(job, progress, advice_for(job))
 
     def combine(
         self,
@@ -153,15 +156,18 @@ class Client:
         priors: Any,
         *,
         independent: bool = False,
+        extrapolate: bool = False,
         progress: bool = True,
         **definition: Any,
     ) -> Result:
         """Multiplies finished jobs' likelihoods under new priors, with no new simulations.
 
         Parameters are matched by name. Parts with equal observations are refused, unless they are
-        `independent` measurements. Other keywords go into the definition.
+        `independent` measurements. So are priors that reach beyond the range where a part was
+        trained, unless it is to `extrapolate`. Other keywords go into the definition.
         """
         model = {"type": "combined", "jobs": list(map(id_of, parts)), "independent": independent}
+        model["extrapolate"] = extrapolate
         return self.submit(definition | {"model": model, "priors": priors}).wait(progress)
 
     def serve(
@@ -170,6 +176,9 @@ class Client:
         """Serves a remote job's simulator from this process until the job ends. The other keywords
         are those of `WorkerOptions`."""
         service = Service(self.connection, simulator, WorkerOptions(**options), quiet=True)
-        return service.attend(
-            job, progress, f"call client.serve(client.job({job.id!r}), simulator)"
-        )
+        resume.require_same(service, job)
+        return service.attend(job, progress, advice_for(job))
+
+
+def advice_for(job: Job) -> str:
+    return f"call client.serve(client.job({job.id!r}), simulator)"

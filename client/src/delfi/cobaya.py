@@ -8,9 +8,13 @@ import math
 from typing import Any
 
 from cobaya.likelihood import Likelihood as Base
+from cobaya.log import LoggedError
 
 from delfi.client import Client
 from delfi.private import private_client
+
+POLICIES = ("stop", "exclude", "extrapolate")
+NEGLIGIBLE = 0.01  # of a prior's mass, on either side, as in a combined job
 
 
 class Likelihood(Base):  # type: ignore[misc]
@@ -20,23 +24,39 @@ class Likelihood(Base):  # type: ignore[misc]
     The server is the private one in `folder`; or else that of `Client(url)`, whose token comes from
     the environment because Cobaya writes these options to its output. `names` maps the job's names
     to Cobaya's, where they differ.
+
+    `outside` says what happens beyond the range where the job was trained: "stop" the run,
+    "exclude" those points, or "extrapolate". Two likelihoods of equal observations are refused,
+    unless one is marked as an `independent` measurement.
     """
 
     job: str | None = None
     url: str | None = None
     folder: str | None = None
     names: dict[str, str] | None = None
+    outside: str = "stop"
+    independent: bool = False
 
     def initialize(self) -> None:
         if not self.job:
             raise ValueError('delfi.cobaya needs "job", the id of a finished job')
+        if self.outside not in POLICIES:
+            raise ValueError(f'"outside" must be one of {POLICIES}, not {self.outside!r}')
         client = private_client(self.folder) if self.folder else Client(self.url)
         self._job = client.job(str(self.job))
         result = client.connection.json("GET", f"{self._job.path}/result")
         if unknown := sorted(set(self.names or {}) - set(result["parameters"])):
             raise ValueError(f'"names" has {unknown}, but the job has {result["parameters"]}')
         self._inputs = [(self.names or {}).get(name, name) for name in result["parameters"]]
-        self._has_left = False
+        about = client.connection.json("GET", f"{self._job.path}/likelihood")
+        self._observations = set(about["observations"])
+        self._ranges = {
+            (self.names or {}).get(name, name): (
+                -math.inf if ends["min"] is None else ends["min"],
+                math.inf if ends["max"] is None else ends["max"],
+            )
+            for name, ends in about["trained"].items()
+        }
         for warning in result["warnings"]:
             self.log.warning("Job %s: %s", self.job, warning["message"])
 
@@ -44,16 +64,47 @@ class Likelihood(Base):  # type: ignore[misc]
         """So each may be sampled, fixed, or derived by a theory code."""
         return self._inputs
 
+    def initialize_with_provider(self, provider: Any) -> None:
+        """A chain may never visit a far mode, so the priors are checked before it starts."""
+        super().initialize_with_provider(provider)
+        for other in provider.model.likelihood.values():
+            if other is not self and isinstance(other, Likelihood):
+                self.check_observations(other)
+        prior = provider.model.prior
+        for name, pdf in zip(prior.params, prior.pdf, strict=True):
+            low, high = self._ranges.get(name, (-math.inf, math.inf))
+            beyond = max(pdf.cdf(low), pdf.sf(high))
+            if name in self._inputs and self.outside == "stop" and beyond > NEGLIGIBLE:
+                raise self.refusal(name, "its prior reaches beyond that")
+
+    def check_observations(self, other: "Likelihood") -> None:
+        excused = (self.independent or other.independent) and self.job != other.job
+        if self._observations & other._observations and not excused:
+            raise LoggedError(
+                self.log,
+                f"Jobs {self.job} and {other.job} have the same observation, which would count "
+                "twice. If they are different measurements that happen to be equal, set "
+                "`independent: true` on one.",
+            )
+
+    def refusal(self, name: str, cause: str) -> Any:
+        low, high = self._ranges[name]
+        return LoggedError(
+            self.log,
+            f"Job {self.job} was trained for {name} from {low:.6g} to {high:.6g}, and {cause}. "
+            "Narrow the prior, or run the job again under a wider one. To give such points no "
+            "probability, set `outside: exclude`; to guess, set `outside: extrapolate`.",
+        )
+
     def logp(self, **_: Any) -> float:
         point = [self.provider.get_param(name) for name in self._inputs]
         if not all(map(math.isfinite, point)):
             return -math.inf
-        likelihood, prior = self._job.evaluate([point])
-        if prior[0] == -math.inf and not self._has_left:
-            self._has_left = True
-            self.log.warning(
-                "The point %s is outside the priors of job %s, where its likelihood is a guess.",
-                dict(zip(self._inputs, point, strict=True)),
-                self.job,
-            )
-        return float(likelihood[0])
+        for name, value in zip(self._inputs, point, strict=True):
+            low, high = self._ranges[name]
+            if not low <= value <= high and self.outside != "extrapolate":
+                # The little of a sampled parameter's prior that lies there is left out.
+                if self.outside == "exclude" or name in self.provider.model.prior.params:
+                    return -math.inf
+                raise self.refusal(name, f"was asked for it at {value:.6g}")
+        return float(self._job.evaluate([point])[0][0])

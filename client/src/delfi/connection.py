@@ -12,11 +12,13 @@ import numpy as np
 import numpy.typing as npt
 import requests
 
+from delfi.folder_token import FolderToken
+
 Json = dict[str, Any]
 Array = npt.NDArray[np.float64]
 
 DEFAULT_URL = "http://127.0.0.1:8750"
-DEFAULT_TOKEN_FILE = Path("delfid.sqlite.token")
+DEFAULT_DATABASE = Path("delfid.sqlite")
 
 # A proxy's answers while the server is away, the server's own while it stops, and a full disk.
 PASSING_STATUSES = {502, 503, 504, 507}
@@ -60,13 +62,11 @@ def refusal(response: requests.Response) -> DelfiError:
     return DelfiError(message, response.status_code, errors)
 
 
-def find_token(local: bool) -> str | None:
-    """A token file in this folder belongs to a local server, so it is sent to no other."""
+def named_token() -> str | None:
     if token := os.environ.get("DELFID_TOKEN"):
         return token
-    if path := os.environ.get("DELFID_TOKEN_FILE"):
-        return Path(path).read_text().strip()
-    return DEFAULT_TOKEN_FILE.read_text().strip() if local and DEFAULT_TOKEN_FILE.exists() else None
+    path = os.environ.get("DELFID_TOKEN_FILE")
+    return Path(path).read_text().strip() if path else None
 
 
 class Connection:
@@ -81,12 +81,25 @@ class Connection:
         local = urlsplit(self.url).hostname in ("localhost", "127.0.0.1", "::1")
         self.session.trust_env = not local
         self.session.verify = os.environ.get("DELFID_CA_FILE") or True
-        self.token = token or find_token(local)
+        self.token = token or named_token()
+        # Set if the token was only found in a folder, and so goes only to the daemon that wrote it.
+        self.found: FolderToken | None = None
+        self.has_sent_token = False
+        if (
+            local
+            and not self.token
+            and (found := FolderToken(DEFAULT_DATABASE.absolute())).path.exists()
+        ):
+            self.found, self.token = found, found.path.read_text().strip()
         # As `auth`, or requests would replace it with whatever ~/.netrc has for the host.
         self.session.auth = self.authorise
 
     def authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
-        if self.token:
+        url = self.found.destination(str(request.url)) if self.found else request.url
+        if not url and self.has_sent_token:
+            raise requests.ConnectionError("its daemon has stopped")
+        if url and self.token:
+            request.url, self.has_sent_token = url, True
             request.headers["Authorization"] = f"Bearer {self.token}"
         return request
 
@@ -118,6 +131,13 @@ class Connection:
                 gone = method == "DELETE" and deadline is not None and response.status_code == 404
                 if response.ok or gone:
                     return response
+                if response.status_code == 401 and self.found and not self.has_sent_token:
+                    raise DelfiError(
+                        f"{self.url} needs a token. The one in {self.found.path} was not sent, "
+                        "since the daemon that wrote it is not running at that address; to send "
+                        "it all the same, name that file in DELFID_TOKEN_FILE",
+                        401,
+                    )
                 if response.status_code not in PASSING_STATUSES:
                     raise refusal(response)
                 cause: Exception = refusal(response)

@@ -3,55 +3,34 @@
 import io
 import json
 import math
+import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from delfi.connection import Array, npy_bytes
-from delfi.layout import MOST_DIMENSIONS, Layout, many_rows, one_row
-from delfi.parts import DataError, labelled, named_items, read_array
+from delfi.layout import MOST_DIMENSIONS, Layout, one_row
+from delfi.parts import Axis, Part
+from delfi.tables import Table, is_text, read_table, rows_of, split
 
+# The server takes a first column of this name for the rows' labels.
+INDEX = "__index_level_0__"
+NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 # An array is sent in parts if it has more numbers than one dataset may.
 MOST_VALUES, VALUES_IN_A_PART = 25_000_000, 4_000_000
 # A larger table would be past the server's limit on JSON, and goes as a structured array.
 MOST_VALUES_AS_JSON = 600_000
 
 
-def is_array(value: Mapping[str, Any]) -> bool:
-    """Whether a dict is a table of columns, rather than a section of a definition."""
-    items = list(value.values())
-    return bool(items) and all(getattr(item, "ndim", 0) == 1 for item in items)
-
-
-def cells(column: Any) -> list[float | str | None] | None:
-    """None if it is not one column of real numbers or text."""
-    try:
-        values = np.atleast_1d(read_array(column).values)
-    except DataError:
-        # The server takes text for a fault only if a job needs that column.
-        return [str(cell) for cell in np.asarray(column)] if np.ndim(column) == 1 else None
-    if values.ndim != 1 or values.dtype.kind == "c":
-        return None
-    return [x if math.isfinite(x) else None if math.isnan(x) else str(x) for x in values.tolist()]
-
-
-def columns_of(value: Any) -> dict[str, Any] | None:
-    """A table's columns by name, or None if it is no table or they have no names."""
-    items = named_items(value) or []
-    names = labelled([name for name, _ in items]).labels
-    if not names:
-        return None
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise DataError(f'the table has two columns named "{twice}"')
-    if isinstance(value, Mapping) and all(hasattr(column, "iloc") for _, column in items):
-        parts, _ = many_rows(value)  # Each Series has an order of its own.
-        items = [(part.name, part.values) for part in parts]
-    columns = {name: cells(column) for name, (_, column) in zip(names, items, strict=True)}
-    return None if None in columns.values() else columns
+def cells(column: Part) -> list[float | str | None]:
+    values: list[Any] = column.values.tolist()
+    if is_text(column) or np.isfinite(column.values).all():
+        return values
+    return [x if math.isfinite(x) else None if math.isnan(x) else str(x) for x in values]
 
 
 def numbers_of(value: Any) -> Array:
@@ -63,32 +42,49 @@ def numbers_of(value: Any) -> Array:
     return layout.arrange(parts).reshape(layout.shape)
 
 
-def packed(column: list[float | str | None]) -> Any:
+def packed(column: Part) -> Any:
+    """Text that is all numbers becomes them, as the server reads it in JSON."""
     try:
-        return np.array(column, dtype=float)
+        return column.values.astype(float)
     except ValueError:
-        return np.full(len(column), b"?")
+        return np.char.encode(column.values)
+
+
+def table_file(table: Table) -> bytes:
+    """With its rows' labels, by which the server pairs it with another table."""
+    if labels := rows_of(table).labels:
+        table = {INDEX: Part(INDEX, (), np.array(labels)), **table}
+    if sum(column.values.size for column in table.values()) <= MOST_VALUES_AS_JSON:
+        return json.dumps({name: cells(column) for name, column in table.items()}).encode()
+    arrays, file = list(map(packed, table.values())), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of the format's version
+        fields = [(name, array.dtype) for name, array in zip(table, arrays, strict=True)]
+        np.save(file, np.rec.fromarrays(arrays, dtype=fields))
+    return file.getvalue()
+
+
+def is_named(axis: Axis) -> bool:
+    """Whether its labels are words, and not numbers."""
+    return bool(axis.labels) and not any(map(NUMBER.fullmatch, axis.labels or ()))
 
 
 def file_of(contents: Any) -> bytes:
-    """A Series with names for labels becomes one row under a header."""
+    """A vector with names for labels becomes one row under a header."""
     if isinstance(contents, Path | str):
         return Path(contents).read_bytes()
     if isinstance(contents, bytes):
         return contents
-    is_series = hasattr(contents, "iloc") and contents.ndim == 1
-    if is_series and all(isinstance(label, str) for label in contents.index):
-        contents = contents.to_frame().T
-    if not (columns := columns_of(contents)):
-        return npy_bytes(numbers_of(contents))
-    if sum(map(len, columns.values())) <= MOST_VALUES_AS_JSON:
-        return json.dumps(columns).encode()
-    arrays, file = list(map(packed, columns.values())), io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of the format's version
-        fields = [(name, array.dtype) for name, array in zip(columns, arrays, strict=True)]
-        np.save(file, np.rec.fromarrays(arrays, dtype=fields))
-    return file.getvalue()
+    if table := read_table(contents):
+        return table_file(table)
+    parts = one_row(contents)
+    part = replace(parts[0], values=parts[0].values[0])
+    if len(parts) == 1 and part.values.dtype.kind != "c":
+        if len(part.axes) == 1 and is_named(part.axes[0]):
+            return table_file(split(Part("", (Axis(1), *part.axes), part.values[None])))
+        if len(part.axes) == 2 and part.axes[0].labels:
+            return table_file(split(part))
+    return npy_bytes(numbers_of(contents))
 
 
 def large_array(contents: Any) -> Any:
@@ -98,7 +94,7 @@ def large_array(contents: Any) -> Any:
             contents = np.load(contents, mmap_mode="r")
         except (ValueError, EOFError):
             return None  # The server says what is wrong with it.
-    plain = isinstance(contents, np.ndarray) and not np.ma.isMaskedArray(contents)
+    plain = type(contents) in (np.ndarray, np.memmap)
     plain = plain and contents.dtype.kind in "fiub" and contents.itemsize <= 8
     return contents if plain and contents.size > MOST_VALUES and len(contents) > 1 else None
 

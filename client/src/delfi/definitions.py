@@ -1,23 +1,35 @@
-"""Turns a definition that holds Python's objects into JSON, with its labelled data in one order."""
+"""Turns a definition that holds Python's objects into JSON, with its arrays in one order and in one
+set of units."""
 
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 
+from delfi.by_datum import Data
 from delfi.connection import Array, Connection, DelfiError, Json
 from delfi.datasets import large_array
+from delfi.errors import DataError, Sides
+from delfi.files import read_file
 from delfi.job import Job
-from delfi.layout import MOST_DIMENSIONS, Layout, Sides, many_rows, match, one_row
-from delfi.parts import Axis, DataError, Part, is_plain, labelled, named_items, read_parts
+from delfi.layout import MOST_DIMENSIONS, Layout, many_rows, one_row
+from delfi.parameters import Units, read_point, read_rows
+from delfi.parts import Axis, Part, is_plain, named_items, read_parts
 from delfi.prior_list import listed, names_of
-from delfi.uploads import plain, upload
+from delfi.prior_settings import read_entry
+from delfi.references import describe, header_layout, in_memory, is_dataset
+from delfi.suites import pair_rows, rows_of_parameters, send_parameters
+from delfi.tables import read_table, rows_of
+from delfi.units import Unit, ratio
+from delfi.uploads import plain, units_in, upload
 
 LARGEST_LABELS = 1 << 20  # bytes, as the server allows
+SECTIONS = ("model", "compression", "calibration")
+KEEP_LABELS = ("remote", "prerun", "linear_gaussian")
+MAGNITUDE = Unit("mag", binds=False)
 
 
 def refusal(pointer: str, detail: str) -> DelfiError:
@@ -29,51 +41,6 @@ def at(pointer: str, read: Callable[..., Any], *arguments: Any) -> Any:
         return read(*arguments)
     except DataError as error:
         raise refusal(pointer, str(error)) from None
-
-
-def is_dataset(value: Any) -> bool:
-    return first_dataset(value) is not None
-
-
-def first_dataset(value: Any) -> str | None:
-    if not isinstance(value, Mapping):
-        return None
-    parts = value.get("datasets")
-    name = parts[0] if isinstance(parts, list) and parts else value.get("dataset")
-    return name if isinstance(name, str) else None
-
-
-def in_memory(value: Any) -> bool:
-    mock = isinstance(value, Mapping) and isinstance(value.get("mock"), Mapping)
-    return not (value is None or isinstance(value, str) or mock or is_dataset(value))
-
-
-def describe(connection: Connection, value: Any) -> Json:
-    """The `shape` and the `columns` of an array in a definition."""
-    if (name := first_dataset(value)) is None:
-        return {"shape": np.shape(value), "columns": []}
-    try:
-        about = connection.json("GET", f"/datasets/{quote(name, safe='')}")
-    except DelfiError as error:
-        if error.status != 404:
-            raise
-        return {"shape": [], "columns": []}  # The job's own refusal will say where it was named.
-    if value.get("index") is False and about.get("index_columns"):
-        return {"shape": [], "columns": []}
-    if value.get("index") is True and not about.get("index_columns") and about["shape"][1:]:
-        return {
-            "shape": [about["shape"][0], about["shape"][1] - 1],
-            "columns": about["columns"][1:],
-        }
-    return about
-
-
-def header_layout(about: Json, rows: bool) -> Layout | None:
-    """What its header says of a stored observation, or of each of a stored table's `rows`."""
-    if not about["columns"]:
-        return None
-    first = [] if rows else [Axis(about["shape"][0], ())]
-    return Layout((Part("", (*first, labelled(about["columns"])), np.empty(0)),))
 
 
 def settled_layout(connection: Connection, definition: Json, observation: Any) -> Layout | None:
@@ -91,20 +58,23 @@ def settled_layout(connection: Connection, definition: Json, observation: Any) -
     return Layout.plain(about["shape"][rows:]) if named and about["shape"] else None
 
 
-def parents_layout(connection: Connection, parent: str, observation: Any) -> Layout | None:
+def definition_of(connection: Connection, job: Any) -> Json | None:
+    """None if there is no such job, which the server will say in its place."""
     try:
-        definition = Job(connection, parent).status()["definition"]
+        return Job(connection, job).status()["definition"] if isinstance(job, str) else None
     except DelfiError as error:
         if error.status != 404:
             raise
         return None
-    return settled_layout(connection, definition, observation)
 
 
-def observe(value: Any, layout: Layout | None, may_stack: bool = True) -> tuple[Array, Layout]:
+def observe(
+    value: Any, layout: Layout | None, may_stack: bool, sets_units: bool
+) -> tuple[Array, Layout]:
     """The observation in the given layout, or else in its own."""
     parts = one_row(value)
-    layout = layout or Layout.of(parts, may_stack)
+    own = parts if sets_units else [replace(part, unit=None) for part in parts]
+    layout = layout or Layout.of(own, may_stack)
     array = layout.arrange(parts, Sides("it has", "the simulations have")).reshape(layout.shape)
     # In JSON it would become null, and so pass for a gap.
     if np.isinf(array).any():
@@ -112,106 +82,145 @@ def observe(value: Any, layout: Layout | None, may_stack: bool = True) -> tuple[
     return array, layout
 
 
-def read_table(connection: Connection, model: Json, observation: Any) -> Layout | None:
+def read_suite(connection: Connection, model: Json, observation: Any) -> Layout | None:
     """Puts a finished suite's data in the order of its parameters' rows, and gives their layout."""
     if not in_memory(model.get("data")):
         return settled_layout(connection, {"model": model}, observation)
-    parts, rows = many_rows(model["data"])
-    if is_plain(parts) and len(parts[0].axes) < MOST_DIMENSIONS:
-        model["data"] = parts[0].values
+    known = rows_of_parameters(model.get("parameters"))
+    seen = one_row(observation) if in_memory(observation) else []
+    parts, rows = many_rows(model["data"], known, Layout.of(seen).axes if seen else [])
+    if is_plain(parts) and len(parts[0].axes) < MOST_DIMENSIONS and not any(p.unit for p in seen):
+        values, shape = parts[0].values, parts[0].shape
+        flat = values.reshape(len(values), -1)
+        paired = pair_rows(connection, model, flat, rows, Layout.plain(shape))
+        model["data"] = paired if is_dataset(paired) else paired.reshape(values.shape)
         return settled_layout(connection, {"model": model}, observation)
     stored = describe(connection, observation) if is_dataset(observation) else None
     layout = (stored and header_layout(stored, rows=False)) or Layout.of(parts)
     values = layout.arrange(parts, Sides("each row has", "the observation has"))
-    model["data"] = as_table(values, rows, layout, model.get("parameters"))
+    model["data"] = pair_rows(connection, model, values, rows, layout)
     return layout
 
 
-def as_table(values: Array, rows: Axis, layout: Layout, parameters: Any) -> Array:
-    """Flat rows of data in their own shape, and in the order of the parameters' index."""
-    if hasattr(parameters, "iloc"):
-        wanted = labelled(parameters.index)
-        if wanted.length == rows.length:
-            order = match(rows, wanted, Sides("its rows have", "the parameters' have"))
-            values = values if order is None else values[order]
-    shape = [length for length in layout.shape if length != 1]
-    return values.reshape(len(values), *shape) if len(shape) == 2 else values
-
-
-def observe_many(value: Any, layout: Layout | None, parameters: Any = None) -> Any:
+def observe_many(connection: Connection, section: Json, key: str, layout: Layout | None) -> None:
     """Observations, or another table's data, in the layout of the job's own."""
-    if not in_memory(value):
-        return value
-    parts, rows = many_rows(value)
-    layout = layout or Layout.of(parts)
+    if not in_memory(section.get(key)):
+        return
+    known = rows_of_parameters(section.get("parameters"))
+    parts, rows = many_rows(section[key], known, layout.axes if layout else [])
+    layout = layout or Layout.of([replace(part, unit=None) for part in parts])
     values = layout.arrange(parts, Sides("each row has", "the simulations have"))
-    return as_table(values, rows, layout, parameters)
+    section[key] = pair_rows(connection, section, values, rows, layout)
 
 
-def by_datum(value: Any, layout: Layout, square: bool) -> Any:
-    """A vector or a matrix whose rows, and if it is square also its columns, are the data's."""
-    sides = Sides("it has", "the observation has")
-    if not hasattr(value, "iloc") or value.ndim == 1:
-        parts = one_row(value)
-        return value if is_plain(parts) or square else layout.arrange(parts, sides)[0]
-
-    def rows_in_order(frame: Any) -> Any:
-        places = Part("", (labelled(frame.index),), np.arange(len(frame), dtype=float)[None])
-        return frame.iloc[layout.arrange([places], sides)[0].astype(int)]
-
-    if not square and value.size == layout.size and len(value) < layout.size:
-        return layout.arrange(one_row(value), sides)[0]
-    if len(layout.parts) > 1 and layout.size > len(layout.parts):
-        return value
-    value = rows_in_order(value)
-    return read_parts(rows_in_order(value.T).T)[0].values if square else value
+def read_catalogue(model: Json) -> Layout | None:
+    """Converts its magnitudes, and gives the layout of one number for each supernova."""
+    value = model.get("catalogue")
+    if not (table := read_table(value) if in_memory(value) else None):
+        return None
+    for name, column in table.items():
+        times = (column.unit and ratio(column.unit.name, MAGNITUDE.name)) or 1
+        table[name] = (
+            replace(column, values=column.values * times, unit=None) if column.unit else column
+        )
+    model["catalogue"] = table
+    return Layout((Part("", (rows_of(table),), np.empty(0), MAGNITUDE),))
 
 
-def by_parameter(frame: Any, priors: Any) -> Array:
-    """Derivatives, with their columns in the order of the priors."""
-    names = [name for prior in priors for name in names_of(prior)]
-    part = read_parts(frame)[0]
-    order = match(part.axes[1], labelled(names), Sides("its columns have", "the priors have"))
-    return part.values if order is None else part.values[:, order]
+def order_arrays(body: Json, data: Data) -> None:
+    def covariance(value: Any) -> Any:
+        several = isinstance(value, dict) and body["model"].get("type") == "supernovae"
+        return data.covariances(value, by_parameter=False) if several else data.covariance(value)
 
-
-def order_arrays(body: Json, layout: Layout) -> None:
-    """The other arrays that have a place for each datum follow the observation's labels."""
-    keys = {
-        "compression": ("mean", "derivatives", "covariance"),
-        "model": ("design", "offset", "sd", "covariance"),
+    readers: dict[str, dict[str, Callable[[Any], Any]]] = {
+        "model": {
+            "design": lambda value: data.slopes(value, body["model"].get("parameters")),
+            "offset": data.vector,
+            "sd": data.vector,
+            "covariance": covariance,
+        },
+        "compression": {
+            "mean": data.vector,
+            "derivatives": data.slopes,
+            "covariance": data.covariance,
+            "covariance_derivatives": lambda value: data.covariances(value, by_parameter=True),
+        },
     }
-    for section, names in keys.items():
-        for name in names if isinstance(body.get(section), dict) else ():
-            value, pointer = body[section].get(name), f"/{section}/{name}"
-            if in_memory(value) and (hasattr(value, "iloc") or name == "mean"):
-                value = at(pointer, by_datum, value, layout, name == "covariance")
-                if name == "derivatives" and hasattr(value, "columns") and body.get("priors"):
-                    value = at(pointer, by_parameter, value, body["priors"])
-                body[section][name] = value
+    for name, keys in readers.items():
+        section = section_of(body, name)
+        for key in [key for key in keys if key in section]:
+            section[key] = at(f"/{name}/{key}", keys[key], section[key])
 
 
-def is_large(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and large_array(value) is not None
+def section_of(body: Json, name: str) -> Json:
+    return body[name] if isinstance(body.get(name), dict) else {}
+
+
+def load_or_upload(connection: Connection, value: Any) -> Any:
+    """A file that has units is kept in memory, since a dataset has none."""
+    if isinstance(value, Path):
+        contents = read_file(value)
+        if isinstance(contents, Path):
+            return upload(connection, value)
+        return contents if units_in(contents) else upload(connection, contents)
+    is_large = isinstance(value, np.ndarray) and large_array(value) is not None
+    return upload(connection, value) if is_large else value
 
 
 def copied(connection: Connection, definition: Mapping[str, Any]) -> Json:
-    """One that may be changed, with its priors as a list and its files uploaded."""
-    sections = ("model", "compression", "calibration")
+    """One that may be changed, with its priors as a list and its files read or uploaded."""
     body = {
-        key: dict(item) if key in sections and isinstance(item, Mapping) else item
+        key: dict(item) if key in SECTIONS and isinstance(item, Mapping) else item
         for key, item in definition.items()
     }
-    for holder in (body, *map(body.get, sections)):
-        for key, item in holder.items() if isinstance(holder, dict) else ():
-            if key != "config" and (isinstance(item, Path) or is_large(item)):
-                holder[key] = upload(connection, item)  # type: ignore[index]
+    for holder in (body, *(section_of(body, name) for name in SECTIONS)):
+        for key in [key for key in holder if key != "config"]:
+            holder[key] = load_or_upload(connection, holder[key])
     if "priors" in body:
         body["priors"] = at("/priors", listed, body["priors"], connection)
-    for key in ("fiducial", "fixed"):
-        if hasattr(body.get(key), "iloc"):
-            body[key] = dict(body[key])
     return body
+
+
+def known_units(connection: Connection, body: Json, parent: Json | None) -> Units:
+    model = section_of(body, "model")
+    parts = model.get("jobs") if isinstance(model.get("jobs"), list) else None
+    inherited = (parent or {}).get("model", {}).get("jobs", [])
+    earlier = [parent, *(definition_of(connection, job) for job in parts or inherited), body]
+    names = {k: unit for one in earlier for k, unit in section_of(one or {}, "units").items()}
+    return Units(names, model.get("type") not in ("remote", "prerun", "linear_gaussian"))
+
+
+def read_parameters(
+    connection: Connection, body: Json, parent: Json | None
+) -> tuple[list[str], Units]:
+    """Converts all that belongs to the parameters. Gives their names, with the fixed ones last."""
+    units, names = known_units(connection, body, parent), []
+    priors = body.get("priors", (parent or {}).get("priors"))
+    for k, entry in enumerate(priors if isinstance(priors, list) else []):
+        if not isinstance(entry, Mapping) or not all(isinstance(n, str) for n in names_of(entry)):
+            continue
+        names += names_of(entry)
+        if "priors" in body:
+            source = definition_of(connection, entry.get("job")) or {}
+            entry = {key: load_or_upload(connection, item) for key, item in entry.items()}
+            body["priors"][k] = at(
+                f"/priors/{k}", read_entry, entry, units, source.get("units", {})
+            )
+    for key in [key for key in ("fixed", "fiducial") if key in body]:
+        body[key] = at(f"/{key}", read_point, body[key], units, key == "fixed")
+    if isinstance(seen := body.get("observation"), Mapping) and "mock" in seen:
+        body["observation"] = {**seen, "mock": at("/observation", read_point, seen["mock"], units)}
+    for name in ("model", "calibration"):
+        section = section_of(body, name)
+        if "data" in section and in_memory(section.get("parameters")):
+            columns = section.get("columns") or names
+            pointer = f"/{name}/parameters"
+            section["parameters"] = at(pointer, read_rows, section["parameters"], columns, units)
+    if units.names and not parent:
+        body["units"] = {
+            k: v for k, v in units.names.items() if k in (*names, *section_of(body, "fixed"))
+        }
+    return [*names, *section_of(body, "fixed")], units
 
 
 def storable(layout: Layout) -> Json | None:
@@ -226,37 +235,56 @@ def storable(layout: Layout) -> Json | None:
     return labels
 
 
-def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
-    """The definition as JSON, and the layout of its data if that is known."""
-    body = copied(connection, definition)
-    model = body["model"] if isinstance(body.get("model"), dict) else {}
-    other = body["calibration"] if isinstance(body.get("calibration"), dict) else {}
-    observation, many, layout = body.get("observation"), body.get("observations"), None
-    if isinstance(body.get("from"), str) and not model:
-        given = [item for item in (observation, many, other.get("data")) if in_memory(item)]
-        if given or "compression" in body:
-            layout = parents_layout(connection, body["from"], given[0] if given else None)
-    elif model.get("labels"):
-        layout = Layout.from_json(model["labels"])
-    elif model.get("type") == "prerun":
-        layout = at("/model/data", read_table, connection, model, observation)
+def find_layout(connection: Connection, body: Json, parent: Json | None) -> Layout | None:
+    """That of the data, where something other than an observation in memory settles it."""
+    model, observation = section_of(body, "model"), body.get("observation")
+    if parent:
+        arrays = (
+            observation,
+            body.get("observations"),
+            section_of(body, "calibration").get("data"),
+        )
+        given = [item for item in arrays if in_memory(item)]
+        if not given and "compression" not in body:
+            return None
+        return settled_layout(connection, parent, given[0] if given else None)
+    if model.get("labels"):
+        return Layout.from_json(model["labels"])
+    if model.get("type") == "prerun":
         names = [str(name) for name, _ in named_items(model.get("parameters")) or []]
         if names and sorted(names) == sorted(model.get("columns") or []):
             del model["columns"]
-    elif model.get("type") == "remote" and is_dataset(observation):
-        layout = header_layout(describe(connection, observation), rows=False)
-    if in_memory(observation):
+        layout: Layout | None = at("/model/data", read_suite, connection, model, observation)
+        return layout
+    if model.get("type") == "supernovae":
+        catalogue: Layout | None = at("/model/catalogue", read_catalogue, model)
+        return catalogue
+    if is_dataset(observation) and model.get("type") in ("remote", "linear_gaussian"):
+        return header_layout(describe(connection, observation), rows=False)
+    return None
+
+
+def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
+    """The definition as JSON, and the layout of its data if that is known."""
+    body = copied(connection, definition)
+    model, other = section_of(body, "model"), section_of(body, "calibration")
+    parent = None if model else definition_of(connection, body.get("from"))
+    names, units = read_parameters(connection, body, parent)
+    layout = find_layout(connection, body, parent)
+    if in_memory(observation := body.get("observation")):
         # A covariance of several arrays has a block for each, so they must follow each other.
-        known = body["compression"] if isinstance(body.get("compression"), dict) else {}
+        known = section_of(body, "compression")
         may_stack = all(known.get(key) is None for key in ("derivatives", "covariance"))
-        body["observation"], layout = at("/observation", observe, observation, layout, may_stack)
-    if many is not None:
-        body["observations"] = at("/observations", observe_many, many, layout)
-    if "data" in other:
-        pointer, parameters = "/calibration/data", other.get("parameters")
-        other["data"] = at(pointer, observe_many, other["data"], layout, parameters)
-    if layout:
-        order_arrays(body, layout)
-        if model.get("type") in ("remote", "prerun") and (labels := storable(layout)):
-            model["labels"] = labels
-    return plain(connection, body), layout
+        # Other models have their data already, and no unit for them.
+        sets_units = model.get("type") in ("remote", "linear_gaussian")
+        body["observation"], layout = at(
+            "/observation", observe, observation, layout, may_stack, sets_units
+        )
+    at("/observations", observe_many, connection, body, "observations", layout)
+    at("/calibration/data", observe_many, connection, other, "data", layout)
+    order_arrays(body, Data(connection, layout, names, units))
+    for section in (model, other):
+        send_parameters(connection, section)
+    if layout and model.get("type") in KEEP_LABELS and (labels := storable(layout)):
+        model["labels"] = labels
+    return {key: at(f"/{key}", plain, connection, item) for key, item in body.items()}, layout

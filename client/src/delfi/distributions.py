@@ -8,15 +8,16 @@ import numpy as np
 
 from delfi import priors
 from delfi.connection import Json
-from delfi.parts import DataError
+from delfi.errors import DataError
 
 # They lie as a normal's would, so the tails have as many as the middle.
 PROBABILITIES = np.array([NormalDist().cdf(z) for z in np.linspace(-6, 6, 801)])
 MOST_VALUES = 10_000
+DRAWS = 20_000
 
 
 def is_distribution(value: Any) -> bool:
-    return hasattr(value, "cdf") and hasattr(value, "entropy")
+    return hasattr(value, "entropy") and (hasattr(value, "cdf") or hasattr(value, "rvs"))
 
 
 def settings_of(frozen: Any) -> dict[str, float]:
@@ -72,6 +73,11 @@ def as_quantiles(inverse: Any, low: float, high: float) -> Json:
     return priors.quantiles(probabilities[finite][first].tolist(), values.tolist())
 
 
+def is_discrete(frozen: Any, median: float) -> bool:
+    """SciPy's newer classes all have both functions, and a transformed one's `pmf` never ends."""
+    return hasattr(frozen, "pmf") and (not hasattr(frozen, "pdf") or frozen.pdf(median) == math.inf)
+
+
 def prior_of(frozen: Any) -> Json:
     if hasattr(frozen, "cov_object"):
         return {"type": "normal", "mean": frozen.mean, "covariance": frozen.cov}
@@ -79,12 +85,14 @@ def prior_of(frozen: Any) -> Json:
         if getattr(frozen, "shapes", None) or type(frozen).__name__.endswith("_gen"):
             raise DataError("needs its settings, as in scipy.stats.gamma(2, scale=0.5)")
         frozen = frozen.freeze()
+    if not hasattr(frozen, "support"):  # It has several dimensions.
+        return priors.samples(frozen.rvs(DRAWS, random_state=np.random.default_rng(0)))
     low, high = frozen.support()
     if np.ndim(low) or np.isnan(low):
         raise DataError("must be one distribution, with one valid number for each of its settings")
     if hasattr(frozen, "dist") and (prior := as_family(frozen, float(low), float(high))):
         return prior
     inverse = frozen.ppf if hasattr(frozen, "ppf") else frozen.icdf
-    if hasattr(frozen, "pmf") and frozen.pmf(inverse(0.5)) > 0:
+    if is_discrete(frozen, inverse(0.5)):
         return as_weights(frozen, low, inverse(PROBABILITIES[-1]))
     return as_quantiles(inverse, low, high)

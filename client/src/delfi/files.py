@@ -6,57 +6,48 @@ import gzip
 import io
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from delfi.connection import log
+from delfi.errors import DataError
 from delfi.extras import optional
-from delfi.parts import DataError
+from delfi.parts import Part, read_array, spell
+from delfi.tables import Table, read_columns, split
+from delfi.units import Unit, named
 
-# Each of a file's arrays or tables, unread. A table is a dict of columns, or else CSV as bytes.
+# Each of a file's arrays or tables, unread. Each gives a Part, a Table, or CSV as bytes.
 Candidates = dict[str, Callable[[], Any]]
 MOST_LISTED = 30
 
 
-def as_text(name: Any) -> str:
-    return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
-
-
-def by_name(names: Any, columns: Any) -> dict[str, Any]:
-    table = dict(zip(map(as_text, names), columns, strict=True))
-    if len(table) < len(names):
-        raise DataError("two of its columns have one name")
-    return table
-
-
 def read_dataset(dataset: Any) -> Any:
-    array = dataset[()]
-    if array.dtype.names:
-        return {name: array[name] for name in array.dtype.names}
+    if f"{dataset.name}.__table_column_meta__" in dataset.file:
+        return read_columns(optional("astropy.table").Table.read(dataset.file, path=dataset.name))
+    if dataset.dtype.names:
+        return read_columns(dataset[()])
+    part = read_array(dataset)
     for attribute in ("columns", "column_names", "names"):
         names = np.asarray(dataset.attrs.get(attribute, []))
-        if array.ndim == 2 and names.shape == array.shape[1:] and names.dtype.kind in "OSU":
-            return by_name(names, array.T)
-    return array
+        if len(part.axes) == 2 and names.shape == part.shape[1:] and names.dtype.kind in "OSU":
+            labels = tuple(map(spell, names.tolist()))
+            if len(set(labels)) < len(labels):
+                raise DataError("two of its columns have one name")
+            return split(replace(part, axes=(part.axes[0], replace(part.axes[1], labels=labels))))
+    return part
 
 
-def read_frame(group: Any) -> dict[str, Any]:
-    """pandas' fixed format keeps the columns of each type in one block."""
-    if "axis0" not in group:
-        raise DataError('save it with to_hdf(..., format="fixed"), or as Parquet')
-    columns: dict[str, Any] = {}
-    for block in range(group.attrs["nblocks"]):
-        names, values = group[f"block{block}_items"][()], group[f"block{block}_values"]
-        text = [np.full(len(group["axis1"]), "text")] * len(names)
-        columns |= by_name(names, values[()].T if values.dtype.kind in "biuf" else text)
-    return {name: columns[name] for name in map(as_text, group["axis0"][()])}
+def read_frame(group: Any) -> Any:
+    optional("tables")
+    frame = optional("pandas").read_hdf(group.file.filename, group.name)
+    return read_columns(frame) or read_array(frame)
 
 
-def read_group(group: Any) -> dict[str, Any]:
-    return {name: dataset[()] for name, dataset in group.items()}
+def read_group(group: Any) -> Table | None:
+    return read_columns(dict(group.items()))
 
 
 def walk(group: Any, path: str, seen: set[Any]) -> Candidates:
@@ -89,14 +80,10 @@ def open_hdf5(path: Path) -> Iterator[Candidates]:
         yield walk(file, "", {file})
 
 
-def read_astropy(table: Any) -> dict[str, Any]:
-    return {name: table[name].data for name in table.colnames}
-
-
 def read_extension(extension: Any) -> Any:
     if extension.is_image:
-        return np.array(extension.data)
-    return read_astropy(optional("astropy.table").Table.read(extension))
+        return replace(read_array(extension.data), unit=named(extension.header.get("BUNIT")))
+    return read_columns(optional("astropy.table").Table.read(extension))
 
 
 def named_or_numbered(names: list[str]) -> list[str]:
@@ -113,8 +100,8 @@ def open_fits(path: Path) -> Iterator[Candidates]:
 
 @contextlib.contextmanager
 def open_votable(path: Path) -> Iterator[Candidates]:
-    def read(table: Any) -> dict[str, Any]:
-        return read_astropy(table.to_table(use_names_over_ids=True))
+    def read(table: Any) -> Table | None:
+        return read_columns(table.to_table(use_names_over_ids=True))
 
     tables = list(optional("astropy.io.votable").parse(path).iter_tables())
     keys = named_or_numbered([table.name or table.ID for table in tables])
@@ -123,19 +110,11 @@ def open_votable(path: Path) -> Iterator[Candidates]:
 
 @contextlib.contextmanager
 def open_parquet(path: Path) -> Iterator[Candidates]:
-    def column(values: Any) -> Any:
-        array = values.to_numpy(zero_copy_only=False)
-        nested = array.dtype == "O" and str(values.type).partition("<")[0].endswith("list")
-        return np.array(values.to_pylist(), dtype=float) if nested else array
-
-    def read() -> dict[str, Any]:
-        table = optional("pyarrow.parquet").read_table(path)
-        kept = [name for name in table.column_names if not name.startswith("__index_level_")]
-        if len(kept) < table.num_columns:
-            log.warning(
-                "%s: its index has no name, and was left out; the rows keep their order", path
-            )
-        return by_name(kept, [column(table[name]) for name in kept])
+    def read() -> Table | None:
+        notes = optional("pyarrow.parquet").read_schema(path).metadata or {}
+        if b"table_meta_yaml" in notes:
+            return read_columns(optional("astropy.table").Table.read(path, format="parquet"))
+        return read_columns(optional("pandas").read_parquet(path))
 
     yield {"/": read}
 
@@ -161,7 +140,11 @@ def open_excel(path: Path) -> Iterator[Candidates]:
             writer.writerow([cell.value for cell in row])
         return text.getvalue().encode()
 
-    sheets = [sheet for sheet in book.worksheets if any(map(any, sheet.values))]
+    sheets = [
+        sheet
+        for sheet in book.worksheets
+        if any(cell is not None for row in sheet.values for cell in row)
+    ]
     yield {sheet.title: partial(read, sheet) for sheet in sheets}
 
 
@@ -236,24 +219,24 @@ def choose(candidates: Candidates, key: str | None) -> Any:
     raise DataError(f'it has no "{key}"; it holds {listing(candidates)}{columns}')
 
 
-def spread(table: Mapping[str, Any]) -> dict[str, Any]:
+def spread(table: Table) -> Table:
     """A column with an array in each cell becomes x[0], x[1] and so on."""
     columns = {}
     for name, column in table.items():
-        if column.ndim == 1:
-            columns[name] = column
-        else:
-            flat = column.reshape(len(column), -1)
-            columns |= {f"{name}[{k}]": flat[:, k] for k in range(flat.shape[1])}
+        flat = column.values.reshape(len(column.values), -1)
+        for k, values in enumerate(flat.T):
+            own = name if column.values.ndim == 1 else f"{name}[{k}]"
+            columns[own] = loosened(replace(column, name=own, axes=column.axes[:1], values=values))
     return columns
 
 
+def loosened(part: Part) -> Part:
+    return replace(part, unit=part.unit and Unit(part.unit.name, binds=False))
+
+
 def read_file(path: Path, key: str | None = None) -> Any:
-    """What to upload for it: an array, a dict of columns, or bytes; or the path itself."""
+    """A Part or a Table, an array, or bytes; or the path itself, if the server reads the file."""
     if not (open_file := opener(path, key is not None) if path.is_file() else None):
-        if key is not None:
-            path.stat()
-            raise DataError(f"{path}: a key is for HDF5, FITS, Parquet, Excel, VOTable and .npz")
         return path
     try:
         with open_file(path) as candidates:
@@ -264,4 +247,6 @@ def read_file(path: Path, key: str | None = None) -> Any:
         raise DataError(f"{path}: {error}") from None
     except Exception as error:  # Each library has errors of its own for a damaged file.
         raise DataError(f"{path} could not be read: {error}") from error
-    return spread(contents) if isinstance(contents, Mapping) else contents
+    if isinstance(contents, Part):
+        return loosened(replace(contents, name=""))
+    return spread(contents) if isinstance(contents, dict) else contents

@@ -5,6 +5,7 @@ import io
 import shutil
 import tempfile
 import time
+import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,12 +13,12 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-import numpy.typing as npt
 import requests
 
 from delfi.connection import LONGEST_WAIT, Array, Connection, DelfiError, Json, log
 from delfi.extras import optional
 from delfi.figure import Figure
+from delfi.parameters import is_json, read_points
 from delfi.posteriors import Posteriors
 from delfi.progress import ProgressBar
 from delfi.reports import describe
@@ -232,9 +233,14 @@ class Job:
         query = {"samples": int(samples)}
         return list(self.connection.json("GET", f"{self.path}/rounds", params=query)["rounds"])
 
-    def evaluate(self, points: npt.ArrayLike) -> tuple[Array, Array]:
-        """The log likelihood and the log prior at points of the parameters of interest."""
-        body = {"points": np.asarray(points, dtype=float).tolist()}
+    def evaluate(self, points: Any) -> tuple[Array, Array]:
+        """The log likelihood and the log prior at points of the parameters of interest. Columns
+        that have names are matched by them."""
+        if is_json(points):
+            body = {"points": np.asarray(points, dtype=float).tolist()}
+        else:
+            result = self.connection.json("GET", f"{self.path}/result")
+            body = {"points": read_points(points, result)}
         answer = self.connection.json("POST", f"{self.path}/evaluate", json=body)
         likelihood, prior = (
             np.array([-np.inf if value is None else value for value in answer[key]], dtype=float)
@@ -264,7 +270,7 @@ class Job:
         path = Path(path)
         suffix = path.suffix.lstrip(".").lower() or "json"
         query = {"format": FORMATS.get(suffix, suffix), "limit": str(2**53)} | query
-        partial = path.with_name(f"{path.name}.part")
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.part")
         response = self.connection.request("GET", f"{self.path}/{what}", params=query, stream=True)
         try:
             with response, partial.open("wb") as file:

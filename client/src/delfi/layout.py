@@ -1,8 +1,10 @@
-"""Puts data in the order of an observation, by their labels and names, or refuses them.
+"""Puts data in the order of an observation, by their labels and names, and in its units; or
+refuses them.
 
 The arrays here have a leading axis with a row for each simulation, which their `axes` leave out.
 """
 
+import itertools
 import math
 import zlib
 from collections.abc import Sequence
@@ -12,25 +14,13 @@ from typing import Any
 import numpy as np
 
 from delfi.connection import Array, Json
-from delfi.parts import Axis, DataError, Part, Values, is_plain, read_parts, stack
+from delfi.errors import Sides
+from delfi.parts import Axis, Part, Values, is_plain, labelled, read_parts, spell, stack
+from delfi.units import Unit
 
 MOST_DIMENSIONS = 3
 # An imaginary part that is this much smaller than the real one is what rounding left.
 ROUNDING = 1e-9
-
-
-@dataclass(frozen=True)
-class Sides:
-    """How a message names the data at fault, and what they are held against."""
-
-    given: str = "the simulator gave"
-    wanted: str = "the observation has"
-
-    def differ(self, given: str, wanted: str, advice: str = "") -> DataError:
-        return DataError(f"{self.given} {given}, but {self.wanted} {wanted}{advice}")
-
-    def within(self, name: str) -> "Sides":
-        return replace(self, given=f'for "{name}", {self.given}') if name else self
 
 
 SIMULATED = Sides()
@@ -73,7 +63,22 @@ def match(given: Axis, wanted: Axis, sides: Sides) -> list[int] | None:
 def squeezed(part: Part) -> Part:
     axes = tuple(axis for axis in part.axes if axis.length != 1)
     shape = [len(part.values), *(axis.length for axis in axes)]
-    return Part(part.name, axes, part.values.reshape(shape))
+    return replace(part, axes=axes, values=part.values.reshape(shape))
+
+
+def flattened(part: Part) -> Part:
+    """With one axis, whose labels are those that pandas gives to a stacked frame."""
+    cells = itertools.product(*(axis.labels or () for axis in part.axes))
+    labels = tuple(spell(cell) if len(cell) > 1 else cell[0] for cell in cells)
+    values = part.values.reshape(len(part.values), len(labels))
+    return replace(part, axes=(Axis(len(labels), labels),), values=values)
+
+
+def turned(part: Part, order: Sequence[int]) -> Part:
+    """`order` is that of its axes, which may leave out the leading one of its values."""
+    lead = part.values.ndim - len(part.axes)
+    values = part.values.transpose(*range(lead), *(k + lead for k in order))
+    return replace(part, axes=tuple(part.axes[k] for k in order), values=values)
 
 
 def in_order(given: Part, wanted: Part, sides: Sides) -> Values:
@@ -81,9 +86,10 @@ def in_order(given: Part, wanted: Part, sides: Sides) -> Values:
     given, wanted = squeezed(given), squeezed(wanted)
     names, wanted_names = ([axis.name for axis in part.axes] for part in (given, wanted))
     if sorted(names) == sorted(wanted_names) and all(names) and len(set(names)) == len(names):
-        turn = [names.index(name) for name in wanted_names]
-        values = given.values.transpose(0, *(k + 1 for k in turn))
-        given = Part(given.name, tuple(given.axes[k] for k in turn), values)
+        given = turned(given, [names.index(name) for name in wanted_names])
+    both = (*given.axes, *wanted.axes)
+    if 0 < len(given.axes) != len(wanted.axes) > 0 and all(axis.labels for axis in both):
+        given, wanted = flattened(given), flattened(wanted)
     size, wanted_size = math.prod(given.shape), math.prod(wanted.shape)
     pairs = list(zip(given.axes, wanted.axes, strict=False))
     pairs = pairs if len(given.axes) == len(wanted.axes) else []
@@ -114,10 +120,11 @@ def refuse_turned_square(given: Part, wanted: Part, sides: Sides) -> None:
 def fit(given: Part, wanted: Part, sides: Sides) -> Array:
     """A row of real numbers for each simulation. A complex number is two, side by side."""
     sides = sides.within(wanted.name)
+    given = given.to(wanted.unit, sides)
     size, wanted_size = math.prod(given.shape), math.prod(wanted.shape)
     is_complex, wants_complex = (part.values.dtype.kind == "c" for part in (given, wanted))
     if wants_complex and not is_complex and size == 2 * wanted_size:
-        return fit(given, Part("", (*wanted.axes, Axis(2)), np.empty(0)), sides)
+        return fit(given, Part("", (*wanted.axes, Axis(2)), np.empty(0), wanted.unit), sides)
     if is_complex and not wants_complex:
         if len(wanted.shape) > 1 and wanted.shape[-1] == 2 and wanted_size == 2 * size:
             wanted = replace(wanted, axes=wanted.axes[:-1])
@@ -145,10 +152,32 @@ def one_row(value: Any) -> list[Part]:
     return [replace(part, values=part.values[None]) for part in read_parts(value)]
 
 
-def many_rows(value: Any) -> tuple[list[Part], Axis]:
-    """Data whose first axis runs over simulations, and that axis."""
+def is_same_axis(one: Axis, other: Axis) -> bool:
+    """By their names, or by labels that are not merely the numbers of rows."""
+    if one.name and one.name == other.name:
+        return True
+    return (
+        bool(one.labels) and not is_rows(one) and set(one.labels or ()) == set(other.labels or ())
+    )
+
+
+def rows_first(part: Part, rows: Axis | None, others: Sequence[Axis]) -> Part:
+    """Puts first the axis that is `rows`; or else the only one that is not among the `others`."""
+    axes = list(enumerate(part.axes))
+    found = [k for k, axis in axes if rows and is_same_axis(axis, rows)]
+    left = [k for k, axis in axes if not any(is_same_axis(axis, other) for other in others)]
+    k = found[0] if found else left[0] if len(left) == 1 else 0
+    return turned(part, [k, *range(k), *range(k + 1, len(axes))]) if k else part
+
+
+def many_rows(
+    value: Any, known: Axis | None = None, others: Sequence[Axis] = ()
+) -> tuple[list[Part], Axis]:
+    """Data with an axis that runs over simulations, and that axis. It is the first, unless the
+    `known` rows, or the `others` that one simulation has, show it to be another."""
     parts, rows = [], None
     for part in read_parts(value):
+        part = rows_first(part, rows or known, others)
         own = part.axes[0] if part.axes else Axis(1)
         rows = rows or own
         sides = Sides(f'"{part.name}" has', "the first array has")
@@ -156,7 +185,8 @@ def many_rows(value: Any) -> tuple[list[Part], Axis]:
             raise sides.differ(f"{own.length} rows", str(rows.length))
         values = np.atleast_1d(part.values)
         order = match(own, rows, sides)
-        parts.append(Part(part.name, part.axes[1:], values if order is None else values[order]))
+        values = values if order is None else values[order]
+        parts.append(replace(part, axes=part.axes[1:], values=values))
     return parts, rows or Axis(0)
 
 
@@ -187,7 +217,8 @@ class Layout:
             names = one.get("dimensions") or [""] * len(shape)
             axes = tuple(Axis(*three) for three in zip(shape, lists, names, strict=True))
             values = np.empty((0, *shape), complex if one.get("complex") else float)
-            parts.append(Part(one.get("name", ""), axes, values))
+            unit = Unit(**one["unit"]) if one.get("unit") else None
+            parts.append(Part(one.get("name", ""), axes, values, unit))
         return cls(tuple(parts), labels.get("stacked", False))
 
     def to_json(self) -> Json | None:
@@ -205,12 +236,30 @@ class Layout:
                     "dimensions": [axis.name for axis in part.axes],
                     "complex": part.values.dtype.kind == "c",
                 }
+                | ({"unit": vars(part.unit)} if part.unit else {})
             )
         return {"stacked": self.stacked, "parts": parts}
 
     @property
     def size(self) -> int:
         return sum(map(width, self.parts))
+
+    @property
+    def axes(self) -> list[Axis]:
+        """Its parts' names count as one."""
+        names = [labelled([part.name for part in self.parts])] if self.parts[0].name else []
+        return [*names, *(axis for part in self.parts for axis in part.axes)]
+
+    @property
+    def units(self) -> list[Unit | None]:
+        """One for each datum."""
+        if self.stacked:
+            return [part.unit for part in self.parts] * width(self.parts[0])
+        return [part.unit for part in self.parts for _ in range(width(part))]
+
+    @property
+    def is_labelled(self) -> bool:
+        return bool(self.parts[0].name) or any(axis.labels for axis in self.parts[0].axes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -241,21 +290,20 @@ class Layout:
         if len(given) == 1:
             return given[0]
         wanted = squeezed(self.parts[0])
-        own = [squeezed(part) for part in given]
+        own = [squeezed(part).to(wanted.unit, sides.within(part.name)) for part in given]
         names = [part.name for part in own]
         if len({part.shape for part in own}) == 1 and len(own[0].axes) + 1 == len(wanted.axes):
             axes = own[0].axes
             fitted = [in_order(part, own[0], sides) for part in own]
             shape = own[0].values.shape
-            return stack(
-                [Part(n, axes, row.reshape(shape)) for n, row in zip(names, fitted, strict=True)]
-            )
+            pairs = zip(names, fitted, strict=True)
+            return stack([Part(n, axes, row.reshape(shape), wanted.unit) for n, row in pairs])
         if len(wanted.axes) > 1 or any(axis.labels for axis in wanted.axes):
             shapes = [f"{part.name}: {show_shape(part.shape)}" for part in own]
             shown = f"the arrays {show_labels(shapes, [])}"
             raise sides.differ(shown, f"one, of the shape {show_shape(wanted.shape)}")
         values = np.concatenate([part.values.reshape(len(part.values), -1) for part in own], axis=1)
-        return Part("", (Axis(values.shape[1]),), values)
+        return Part("", (Axis(values.shape[1]),), values, wanted.unit)
 
     def split(self, given: Sequence[Part], sides: Sides) -> Sequence[Part]:
         """One array as named parts: by its columns, or one after another if it is flat."""
@@ -266,7 +314,9 @@ class Layout:
         last = whole.axes[-1] if whole.axes else Axis(1)
         if last.labels or (self.stacked and len(whole.axes) > 1 and last.length == len(names)):
             columns = enumerate(last.labels or names)
-            return [Part(name, whole.axes[:-1], whole.values[..., j]) for j, name in columns]
+            return [
+                Part(name, whole.axes[:-1], whole.values[..., j], whole.unit) for j, name in columns
+            ]
         if len(names) == 1:
             return [replace(whole, name=names[0])]
         if whole.shape != (self.size,):
@@ -275,14 +325,14 @@ class Layout:
             raise sides.differ(shown, f"the arrays {show_labels(shapes, [])}")
         pieces = np.split(whole.values, np.cumsum([width(p) for p in self.parts])[:-1], axis=1)
         return [
-            Part(name, (Axis(piece.shape[1]),), piece)
+            Part(name, (Axis(piece.shape[1]),), piece, whole.unit)
             for name, piece in zip(names, pieces, strict=True)
         ]
 
     def order_by_place(self, given: Sequence[Part]) -> int | None:
         """Names that this layout cannot match are taken by place, so they must come in the same
         order in every call. This is a mark of that order, or None where there is none to keep."""
-        if self.parts[0].name or any(axis.labels for axis in self.parts[0].axes):
+        if self.is_labelled:
             return None
         lists = [tuple(part.name for part in given)]
         for part in given:

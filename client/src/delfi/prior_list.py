@@ -7,10 +7,9 @@ from typing import Any
 from delfi import priors
 from delfi.connection import Connection, Json
 from delfi.distributions import is_distribution, prior_of
+from delfi.errors import DataError
 from delfi.job import Job, Result
-from delfi.parts import DataError, named_items
-
-WEIGHTS = ("weight", "weights")
+from delfi.tables import is_weights, read_table
 
 
 def is_entry(value: Any) -> bool:
@@ -33,8 +32,6 @@ def settings(value: Any, names: list[str], connection: Connection) -> Json:
         return from_job(value, names, connection)
     if is_distribution(value):
         return prior_of(value)
-    if hasattr(value, "iloc") and value.ndim == 1:
-        return priors.samples(value.to_numpy())
     if hasattr(value, "__array__") or isinstance(value, Mapping | Path):
         return priors.samples(value)
     raise DataError(
@@ -49,8 +46,9 @@ def own_names(value: Any) -> list[str] | None:
         return value.parameters
     if isinstance(value, Job):
         return list(value.connection.json("GET", f"{value.path}/result")["parameters"])
-    items = None if isinstance(value, Mapping) else named_items(value)
-    return [str(name) for name, _ in items if name not in WEIGHTS] if items else None
+    is_table = hasattr(value, "__array__") and not isinstance(value, Mapping)
+    table = read_table(value) if is_table else None
+    return [name for name in table if not is_weights(name)] if table else None
 
 
 def entry(key: Any, value: Any, connection: Connection) -> Json:
@@ -74,8 +72,9 @@ def listed(given: Any, connection: Connection) -> Any:
     return listed([given], connection) if own_names(given) else given
 
 
-def names_of(entry: Json) -> list[str]:
-    return list(entry.get("parameters") or [entry.get("parameter")])
+def names_of(entry: Mapping[str, Any]) -> list[str]:
+    names = entry.get("parameters")
+    return list(names) if names is not None and len(names) else [entry.get("parameter")]  # type: ignore[list-item]
 
 
 def discrete_names(entries: list[Json]) -> set[str]:

@@ -73,6 +73,9 @@ def samples(
     weights: npt.ArrayLike | str | None = None,
     min: Bound | Sequence[Bound] = None,
     max: Bound | Sequence[Bound] = None,
+    log_weights: npt.ArrayLike | str | None = None,
 ) -> Json:
-    """The density of a chain. `weights` are numbers, or the name of a column."""
-    return {"type": "samples", "samples": table, "weights": weights, "min": min, "max": max}
+    """The density of a chain. The weights are numbers, or the name of a column. With
+    `weights=False`, no column is taken for them."""
+    entry = {"type": "samples", "samples": table, "weights": weights, "min": min, "max": max}
+    return entry if log_weights is None else entry | {"log_weights": log_weights}

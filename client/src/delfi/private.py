@@ -26,6 +26,7 @@ from typing import IO, Any
 
 from delfi.client import Client
 from delfi.connection import Connection, DelfiError
+from delfi.folder_token import FolderToken
 from delfi.job import Result
 from delfi.simulators import Simulator
 
@@ -60,7 +61,13 @@ def find_daemon() -> str:
 @contextlib.contextmanager
 def exclusively(path: Path) -> Iterator[None]:
     with starting, path.open("a") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX)
+        except OSError as error:
+            raise DelfiError(
+                f"the file system of {path.parent} gives no locks ({error.strerror}), so two "
+                "servers could write one database; give a folder= on a local disk"
+            ) from error
         try:
             yield
         finally:
@@ -144,7 +151,8 @@ class PrivateConnection(Connection):
     def __init__(self, folder: Path):
         self.folder = folder
         super().__init__(*start(folder), PATIENCE)
-        self.reached = True
+        self.found = FolderToken(folder / "delfid.sqlite")
+        self.reached = self.has_sent_token = True
 
     def recover(self) -> None:
         self.url, self.token = start(self.folder)

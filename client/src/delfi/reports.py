@@ -10,6 +10,7 @@ import numpy as np
 
 from delfi.calls import Outcome
 from delfi.connection import Connection, DelfiError, Json, log, npy_bytes
+from delfi.noise import ADVICE, Repeats
 from delfi.simulators import Crash, Lost, Misuse
 
 T = TypeVar("T")
@@ -51,6 +52,7 @@ class Reporter:
         self.kinds: Counter[str] = Counter()
         self.crashes: Counter[int] = Counter()
         self.orders: dict[str, int] = {}
+        self.noise: dict[str, Repeats] = {}
         self.stuck: str | None = None
         self.sent = 0
 
@@ -92,6 +94,11 @@ class Reporter:
         )
         return replace(outcome, data=None, error=Misuse(message))
 
+    def unrepeated(self, job: str, seed: int, outcome: Outcome) -> Outcome:
+        if outcome.draws and self.noise.setdefault(job, Repeats()).add(seed, outcome.draws):
+            return replace(outcome, data=None, invalid=None, error=Misuse(ADVICE))
+        return outcome
+
     def judge(self, task: Json, outcome: Outcome) -> Json:
         """The result of a task that gave no data."""
         if outcome.error is None:
@@ -127,7 +134,9 @@ class Reporter:
     ) -> bool:
         """Also gives back tasks that were not started. False if the lease is no longer wanted."""
         path = f"/leases/{lease['id']}/results"
+        tasks = {task["id"]: task for task in lease["tasks"]}
         outcomes = [self.in_order(lease["job"], outcome) for outcome in outcomes]
+        outcomes = [self.unrepeated(lease["job"], tasks[one.id]["seed"], one) for one in outcomes]
         rows = [outcome for outcome in outcomes if outcome.data is not None]
         rest = [outcome for outcome in outcomes if outcome.data is None]
 
@@ -156,7 +165,6 @@ class Reporter:
 
         if not self.in_pieces(rows, send_rows, refused_row):
             return False
-        tasks = {task["id"]: task for task in lease["tasks"]} if rest else {}
         others = [self.judge(tasks[outcome.id], outcome) for outcome in rest]
         others += [{"id": task["id"], "returned": True} for task in returned]
         return self.in_pieces(others, send_others, lambda _, error: log.warning("%s", error))

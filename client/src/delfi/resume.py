@@ -1,30 +1,33 @@
-"""Finds the unfinished job that an earlier run of the same script left."""
+"""Finds the unfinished job that an earlier run of the same script left, and sees that a simulator
+is the one that made a job's calls."""
 
 import hashlib
 import json
 import sys
 import time
 import uuid
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from delfi.calls import Outcome
-from delfi.connection import Connection, DelfiError, Json, log
-from delfi.job import Job
+from delfi.connection import Array, Connection, DelfiError, Json, log
+from delfi.job import ENDED, Job
 from delfi.layout import Layout
 from delfi.prior_list import discrete_names
-from delfi.serving import Service
+from delfi.serving import OWN_LEASE_SECONDS, Service
 from delfi.simulators import Executable, Simulator
 
 PAGE = 100
 MOST_CALLS = 10
+# Where a job recorded nothing of its simulator's code, the calls are all that there is to go by.
+CALLS_FOR_UNKNOWN_CODE = 30
 # Whole numbers can agree by chance, so this many must.
 ENOUGH_COUNTS = 30
 # A live worker takes a queued task well within this time.
 WATCH_SECONDS = 0.6
+# A live script renews its leases three times in their life.
+RENEWAL_SECONDS = OWN_LEASE_SECONDS / 3 + 2
 
 
 def digest(value: object) -> str:
@@ -76,58 +79,125 @@ def valid_rows(job: Job, first: bool) -> list[Json]:
     return rows[:1] if first else rows[::-1] or valid_rows(job, first=True)
 
 
-def repeats(job: Job, simulate: Callable[[Json], Outcome], batched: bool) -> bool | None:
-    """Whether a stored call gives the same data again; None if that cannot be told. Of batches,
-    only the first call was made alone."""
+def repeats(service: Service, job: Job, layout: Layout | None, fewest: int = 1) -> bool | None:
+    """Whether stored calls give the same data again; None if that cannot be told. Of batches, only
+    the first call was made alone."""
     evidence, failures = 0, 0
-    for row in valid_rows(job, first=batched)[:MOST_CALLS]:
-        query = {"cursor": row["index"], "limit": 1}
-        row = job.connection.json("GET", f"{job.path}/simulations", params=query)["simulations"][0]
-        outcome = simulate(row)
+    rows = valid_rows(job, first=bool(service.runner.batch))
+    for count, row in enumerate(rows[: max(MOST_CALLS, fewest)], 1):
+        stored, outcome = call_again(service, job, layout, row["index"])
         if outcome.error:
             failures += 1
             if failures == 3:
                 break
             continue
-        stored = np.array(row["data"], dtype=float).ravel()
         kept = np.isfinite(stored)
-        if outcome.data is None or not np.allclose(
-            outcome.data[kept], stored[kept], rtol=1e-12, atol=1e-12 * stored[kept].std()
-        ):
+        if outcome.data is None or not agree(outcome.data[kept], stored[kept]):
             return False
         whole = bool(np.all(stored[kept] == np.round(stored[kept])))
         evidence += max(int(np.count_nonzero(stored[kept])), 1) if whole else ENOUGH_COUNTS
-        if evidence >= ENOUGH_COUNTS:
+        if evidence >= ENOUGH_COUNTS and count >= fewest:
             break
     return True if evidence else None
 
 
+def agree(found: Array, stored: Array) -> bool:
+    """Another processor may round differently."""
+    return bool(np.allclose(found, stored, rtol=1e-9, atol=1e-9 * stored.std(), equal_nan=True))
+
+
+def call_again(
+    service: Service, job: Job, layout: Layout | None, index: int
+) -> tuple[Array, Outcome]:
+    """A stored call's data, and what the simulator gives for it now."""
+    definition, query = job.status()["definition"], {"cursor": index, "limit": 1}
+    row = job.connection.json("GET", f"{job.path}/simulations", params=query)["simulations"][0]
+    stored, whole = np.array(row["data"], dtype=float), discrete_names(definition["priors"])
+    values = {k: (int if k in whole else float)(v) for k, v in row["parameters"].items()}
+    task = {"id": 0, "seed": row["seed"], "parameters": values | definition["fixed"]}
+    if labels := definition["model"].get("labels"):
+        layout = layout or Layout.from_json(labels)
+    outcome = service.call(
+        task, definition["model"]["config"], layout or Layout.plain(stored.shape)
+    )
+    return stored.ravel(), outcome
+
+
+def follows_its_seed(service: Service, job: Job) -> bool:
+    index = valid_rows(job, first=True)[0]["index"]
+    first, second = (call_again(service, job, None, index)[1].data for _ in range(2))
+    return first is not None and second is not None and agree(first, second)
+
+
+def require_same(service: Service, job: Job) -> None:
+    """Refuses to serve a job that has calls from another simulator, unless the user has said that
+    this is the job's version. The code is compared, and then a call, which would also show a change
+    in a file or a library that the code reads."""
+    status = job.status()
+    known, counts = status["simulator_version"], status["simulations"]
+    if known is None or counts["done"] == counts["planned"] or service.label == known:
+        return
+    if known == "" and service.label is None:
+        same = bool(repeats(service, job, None, CALLS_FOR_UNKNOWN_CODE))
+        service.version = service.label = ""
+    elif known == service.version and not service.runner.batch:
+        same = repeats(service, job, None) is not False or not follows_its_seed(service, job)
+    else:
+        same = known == service.version
+    if not same:
+        service.runner.close()
+        cause = (
+            "its code, its settings or its label"
+            if known not in ("", service.version)
+            else "its data"
+        )
+        raise DelfiError(
+            f"this is not the simulator that made the job's calls, to judge by {cause}, and calls "
+            "from two simulators must not train one job. Start a new job with `infer`; or, if you "
+            f"mean the two to be taken for one, give version={known!r}"
+        )
+
+
 def is_abandoned(job: Job) -> bool:
-    before = job.status()
-    time.sleep(WATCH_SECONDS)
-    after = job.status()
-    waits = [one["waiting"] and not one["waiting"]["workers"] for one in (before, after)]
-    return all(waits) and before["simulations"] == after["simulations"]
+    """Watches until the job waits for workers, and none takes or renews its tasks."""
+    before, since = None, time.monotonic()
+    while (status := job.status())["state"] not in ENDED:
+        waiting = status["waiting"]
+        seen = status["simulations"]["done"], waiting and waiting["served_at"]
+        if before and (seen[0] != before[0] or (seen[1] and before[1] and seen[1] != before[1])):
+            return False
+        if not (before and before[1] and waiting):
+            before, since = seen, time.monotonic()
+        elif time.monotonic() - since > (RENEWAL_SECONDS if waiting["workers"] else WATCH_SECONDS):
+            return True
+        time.sleep(min(WATCH_SECONDS, 0.1))
+    # One that needed no more calls has ended by itself, and its result serves whoever asks.
+    return bool(status["state"] == "succeeded")
 
 
-def find(service: Service, name: str, priors: list[Json], layout: Layout | None) -> Job | None:
-    """The job to go on with, if there is one. What this script left of another version of its
-    simulator is cancelled, which keeps its simulations."""
-
-    def simulate(job: Job, row: Json) -> Outcome:
-        config = job.status()["definition"]["model"]["config"]
-        whole = discrete_names(priors)
-        values = {k: (int if k in whole else float)(v) for k, v in row["parameters"].items()}
-        task = {"id": 0, "seed": row["seed"], "parameters": values}
-        return service.call(task, config, layout or Layout.plain([np.size(row["data"])]))
-
+def find(service: Service, name: str, layout: Layout | None) -> Job | None:
+    """The job to go on with, if there is one. What this script left of a simulator that gave other
+    data is cancelled, which keeps its simulations."""
     for job, own in unfinished(service.connection, name):
-        same = repeats(job, partial(simulate, job), bool(service.runner.batch))
+        known = job.status()["simulator_version"]
+        unrecorded = known == "" and service.label in (None, "")
+        if not (own or unrecorded or known == service.version) or not is_abandoned(job):
+            continue
         done = job.status()["simulations"]["done"]
-        if same:
+        same = repeats(service, job, layout, CALLS_FOR_UNKNOWN_CODE if unrecorded else 1)
+        if same and (unrecorded or known == service.version):
             log.warning("continuing job %s, which has %d simulations", job.id, done)
             return job
-        if same is False:
+        if same:
+            log.warning(
+                "the simulator's code or settings have changed since job %s, so this starts "
+                "afresh. If it still gives the same data, stop it and give version=%r, to go on "
+                "from that job's %d simulations",
+                job.id,
+                known,
+                done,
+            )
+        elif same is False:
             log.warning(
                 "the simulator has changed, or does not use its seed: a stored call of job %s now "
                 "gives other data. Starting afresh",
@@ -135,6 +205,7 @@ def find(service: Service, name: str, priors: list[Json], layout: Layout | None)
             )
         elif done:
             log.warning("no stored call of job %s could be checked. Starting afresh", job.id)
-        if own and (same is False or not valid_rows(job, first=True)) and is_abandoned(job):
+        has_ended = job.status()["state"] in ENDED
+        if own and not has_ended and (same is False or not valid_rows(job, first=True)):
             job.cancel()
     return None

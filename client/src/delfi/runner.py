@@ -13,7 +13,7 @@ from delfi.calls import Call, Outcome
 from delfi.connection import Json
 from delfi.layout import Layout
 from delfi.sandbox import borrowed, end_sandboxes
-from delfi.simulators import Executable, Misuse, Simulator, end_programs
+from delfi.simulators import Executable, Misuse, Simulator, end_programs, survey
 
 T = TypeVar("T")
 
@@ -58,10 +58,21 @@ class Runner:
         self.timeout = timeout
         self.batch = int(batch) if batch else None
         self.owner = uuid.uuid4().hex
+        self.generators: list[Any] | None = None
+
+    def held_generators(self) -> list[Any]:
+        if self.generators is None:
+            is_program = isinstance(self.simulator, Executable)
+            self.generators = [] if is_program else survey(self.simulator).generators
+        return self.generators
+
+    def __getstate__(self) -> Json:
+        """Another process surveys its own copy of the simulator, if there is anything to find."""
+        return vars(self) | {"generators": None if self.held_generators() else []}
 
     def call(self, call: Call) -> list[Outcome]:
         if not self.isolated:
-            return call.run(self.simulator)
+            return call.run(self.simulator, self.held_generators())
         with borrowed(self.owner, self.simulator) as sandbox:
             return sandbox.run(call, self.timeout)
 

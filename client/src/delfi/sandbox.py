@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.util import Finalize
 
 from delfi.calls import Call, Outcome, story_of
-from delfi.simulators import Crash, Imported, Misuse, ProgramError, Simulator, load
+from delfi.simulators import Crash, Imported, Misuse, ProgramError, Simulator, survey
 
 # In an executor's own processes nothing says that the worker has ended, so an idle one leaves.
 LONGEST_IDLE = 600
@@ -55,15 +55,14 @@ def serve(simulator: Simulator, pipe: Connection, lifeline: Connection) -> None:
     )
     multiprocessing.current_process().daemon = False  # so that the simulator may have a pool
     try:
-        if isinstance(simulator, Imported):
-            load(simulator.name)
+        generators = survey(simulator).generators
     except (Exception, SystemExit) as error:
         pipe.send(story_of(error))
         return
     with contextlib.suppress(EOFError, OSError):
         pipe.send(None)
         while pipe.poll(LONGEST_IDLE):
-            pipe.send(pipe.recv().run(simulator))
+            pipe.send(pipe.recv().run(simulator, generators))
 
 
 class Sandbox:

@@ -8,6 +8,7 @@ import os
 import random
 import re
 import runpy
+import shutil
 import signal
 import subprocess
 import sys
@@ -21,10 +22,12 @@ from typing import IO, Any
 import numpy as np
 
 from delfi.connection import Json
+from delfi.identity import Survey, file_digest, is_installed, version_from
 
 Simulator = Callable[..., Any]
 
 LONGEST_LOG = 2000  # bytes of a failed program's output that are shown
+LOGS = (".log", ".out", ".err")  # Such a file among its arguments is no part of a program.
 
 # The programs that this process is running, so that a worker that stops can end them.
 running: set["subprocess.Popen[bytes]"] = set()
@@ -93,12 +96,24 @@ def call(function: Simulator, parameters: Json, seed: Any, config: Any) -> Any:
 
 @dataclass(frozen=True)
 class Imported:
-    """A function by name, which each process imports for itself."""
+    """A function by name, which each process imports for itself. With a `version`, a process that
+    finds other code under that name gives no data."""
 
     name: str
+    version: str | None = None
 
     def __call__(self, parameters: Json, seed: Any, config: Any) -> Any:
+        if self.version not in (None, survey_of(self.name).version):
+            raise Misuse(
+                f"{self.name} is not the code that this worker started with; start the worker "
+                "again. If each process has settings of its own, give --simulator-version"
+            )
         return call(load(self.name), parameters, seed, config)
+
+
+@cache
+def survey_of(name: str) -> Survey:
+    return Survey(load(name))
 
 
 @dataclass(frozen=True)
@@ -128,6 +143,25 @@ class Executable:
             self.run(values | {"output": str(path)}, task)
             return read_file(path, self.command[0])
 
+    def version(self) -> str:
+        """Of its words, and of the user's files among them, which may change between calls."""
+
+        def describe(word: str) -> str:
+            is_own = os.path.isfile(word) and not is_installed(word) and word != str(self.output)
+            if is_own and Path(word).suffix not in LOGS:
+                return file_digest(word)
+            return "path" if os.path.isabs(word) else word
+
+        program = shutil.which(self.command[0]) or self.command[0]
+        first = Path(program).name if is_installed(program) else describe(program)
+        return version_from([first, *map(describe, self.command[1:])])
+
+    def check_output(self) -> None:
+        """Refuses at once a file that `reserve` would refuse at every call."""
+        if self.output is not None and "{" not in str(self.output):
+            with self.reserve(Path(self.output)):
+                pass
+
     @contextlib.contextmanager
     def reserve(self, path: Path) -> Iterator[Path]:
         """A path with no file at it, where no other call will write meanwhile."""
@@ -136,7 +170,11 @@ class Executable:
                 yield Path(folder).resolve() / path.name
             return
         with locked(path.with_name(f".{path.name}.lock")):
-            path.unlink(missing_ok=True)
+            if os.path.lexists(path):
+                raise Misuse(
+                    f"{path} exists, and a worker deletes the program's output once it has read "
+                    "it; move that file away, choose another name, or put {output} in the command"
+                )
             try:
                 yield path
             finally:
@@ -170,6 +208,16 @@ class Executable:
                 raise ProgramError(f"{ending(logged)}{command[0]} ended with {status}")
             printed.seek(0)
             return printed.read()
+
+
+def version_of(simulator: Simulator) -> str:
+    if isinstance(simulator, Executable):
+        return simulator.version()
+    return survey(simulator).version
+
+
+def survey(simulator: Simulator) -> Survey:
+    return survey_of(simulator.name) if isinstance(simulator, Imported) else Survey(simulator)
 
 
 def filled(word: str, values: dict[str, str]) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from urllib.parse import quote
 
 from delfi.calls import Outcome
-from delfi.connection import LONGEST_WAIT, Connection, DelfiError, Json, Unreachable
+from delfi.connection import LONGEST_WAIT, Connection, DelfiError, Json, Unreachable, log
 from delfi.layout import Layout
 from delfi.reports import Reporter
 from delfi.runner import Queue, Runner, take
@@ -55,7 +55,7 @@ class Worker:
     reporter: Reporter
     executor: futures.Executor
     slots: Callable[[], int]
-    version: str | None
+    version: Callable[[], str]
     lease_seconds: float
     layout: Layout | None = None
     starts_singly: bool = False
@@ -64,12 +64,14 @@ class Worker:
         self.chunks: dict[futures.Future[list[Outcome]], Chunk] = {}
         self.leases: dict[str, Lease] = {}
         self.layouts: dict[str, Layout] = {}
+        self.other_jobs: set[str] = set()
         self.calls_per_chunk = 1
 
     def run(self, idle: float, until: Callable[[], bool] | None) -> int:
         """Returns how many results it sent. However it ends, its open tasks go back."""
         last_busy = time.monotonic()
         try:
+            self.take_tasks(0)  # This says at once if the job wants another version.
             while not (until and until()):
                 patience = max(last_busy + idle - time.monotonic(), 0)
                 self.take_tasks(
@@ -93,7 +95,7 @@ class Worker:
             "max": min(free * self.calls_per_chunk * step, 1_000_000),
             "wait": wait,
             "seconds": self.lease_seconds,
-            "version": self.version,
+            "version": self.version(),
         }
         response = self.connection.request(
             "POST",
@@ -103,6 +105,7 @@ class Worker:
             patience=self.connection.patience,
         )
         if response.status_code == 204:
+            self.tell_of_other_version(response.headers.get("Delfid-Other-Version"))
             return
         body = response.json()
         lease = Lease(body, self.layout_of(body), time.monotonic() + self.lease_seconds / 3)
@@ -113,6 +116,17 @@ class Worker:
         calls = [tasks[first : first + step] for first in range(0, len(tasks), step)]
         for first in range(min(free, len(calls))):
             self.start(lease, [task for call in calls[first::free] for task in call])
+
+    def tell_of_other_version(self, job: str | None) -> None:
+        if job and job not in self.other_jobs:
+            self.other_jobs.add(job)
+            log.warning(
+                "job %s has calls from another simulator than this one (%s), and gives it no "
+                "tasks. Submit a new job; or, if the two give the same data, give this worker the "
+                "job's simulator_version, with --simulator-version or version=",
+                job,
+                self.version(),
+            )
 
     def layout_of(self, lease: Json) -> Layout:
         if self.layout:
