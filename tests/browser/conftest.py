@@ -37,7 +37,7 @@ def visit(browser):
         page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
         page.on("pageerror", lambda error: page.errors.append(error.stack))
         page.on("request", lambda r: r.url.startswith(own) or page.errors.append(r.url))
-        pages.append(page)
+        pages.append((page, daemon))
         page.goto(f"{daemon.url}/#/{address}")
         if token:
             page.get_by_label("Token").fill(daemon.token)
@@ -46,8 +46,11 @@ def visit(browser):
         return page
 
     yield open_page
-    for page in pages:
+    for page, daemon in pages:
         page.context.close()
+        # A page goes on asking for news after a test has stopped its own daemon.
+        if daemon.process.returncode is not None:
+            page.allowed.append("ERR_CONNECTION")
         assert [e for e in page.errors if not any(word in e for word in page.allowed)] == []
 
 
