@@ -1372,7 +1372,7 @@ components:
           type: object
           additionalProperties: false
           properties:
-            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: "A job's definition shows what auto chose, as soon as it has chosen. Where the choice rests on a remote simulator's first simulations, the provenance keeps auto."}
+            type: {enum: [auto, score, none, regression, imnn, learned_score], default: auto, description: "A job's definition shows what auto chose. Where candidates compete it keeps auto, and the result shows their scores."}
             hardening: {enum: [prior, flat, none], default: prior}
             refine_fiducial: {type: boolean, default: true}
             joint_fallback:
@@ -1571,8 +1571,19 @@ components:
           type: object
           required: [type, direct]
           properties:
-            type: {enum: [score, none, regression, imnn, learned_score], description: "What was asked for, or what auto chose."}
-            direct: {type: boolean, description: Whether the learned likelihood of the raw data was found calibrated and sampled itself.}
+            type: {enum: [score, none, regression, imnn, learned_score, emulator], description: "What was asked for, or the candidate with the most weight in auto's contest."}
+            direct: {type: boolean, description: "Whether a likelihood of the data themselves, and not only of summaries, was sampled."}
+            candidates:
+              description: Those that the contest judged; none if there was no contest. A result of 0.2.0 or earlier lacks this.
+              type: array
+              items:
+                type: object
+                required: [name, score, error, weight]
+                properties:
+                  name: {enum: [none, regression, learned_score, emulator]}
+                  score: {type: number, description: "The log posterior density that it gives to the true parameters of held-out simulations, over the proposal's, in nats."}
+                  error: {type: number, description: The standard error of the score.}
+                  weight: {type: number, description: Its share in the logarithm of the result's likelihood.}
         simulations:
           type: object
           required: [compression, training, calibration, invalid, total, reused]

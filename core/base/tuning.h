@@ -19,8 +19,8 @@ enum {
     DLF_ENOUGH_FOR_SCORE = 600,
     DLF_ENOUGH_PER_PARAMETER = 100,
     DLF_ENOUGH_PER_DATUM = 4,
-    DLF_USUAL_FOR_ENCODER = 3000,
-    DLF_FIFTHS_FOR_ENCODER = 3,
+    DLF_USUAL_FOR_LEARNING = 3000,
+    DLF_FIFTHS_FOR_LEARNING = 3,
     DLF_MOST_DEFAULT_ROUNDS = 5, /* later ones hardly move the proposal, and each costs a fit */
     DLF_AMPLE = 4, /* times the fewest rows that a fit accepts: enough to rely on its result */
     DLF_FIRST_ROUND_FOR_TOLERANCE = 100, /* an easy job may need little more */
@@ -82,15 +82,6 @@ static const double dlf_noise_floor = 1e-3;
  * They cost time in every simulation, and bend the score back on itself far from the fiducial. */
 static const double dlf_quadratic_gain_needed = 0.1;
 
-/* An encoder's rows must cover the posterior and stay local: they spread over this many of its sds,
- * but at most this many of the prior's. */
-static const double dlf_encoder_spread = 1.5, dlf_encoder_widest_spread = 0.5;
-
-/* Its perceptron is small, as it has a few thousand rows, and must lower the loss by more than
- * early stopping does by chance. */
-enum { DLF_ENCODER_LAYERS = 2, DLF_ENCODER_UNITS = 64, DLF_ENCODER_PATIENCE = 30 };
-static const double dlf_encoder_learning_rate = 0.002, dlf_encoder_share_gained = 0.02;
-
 /* Hardening is given up if that gains this many nats a summary, which is about the share that they
  * add to a width; and only with few parameters, as joint inference soon costs too much. */
 static const double dlf_hardening_loss_allowed = 0.1;
@@ -107,8 +98,7 @@ enum {
     DLF_RAW_LAYERS = 3,
     DLF_RAW_UNITS = 48,
     DLF_RAW_EMBEDDING = 6,
-    /* With too many data for direct use, a smaller one halves the time, and its flaws cost only
-       width. */
+    /* With many data, a smaller one halves the time. */
     DLF_RAW_LAYERS_FOR_MANY = 2,
     DLF_RAW_UNITS_FOR_MANY = 32,
     /* Steps in the first batch, in later ones, and in a round, for the usual budget. They grow as
@@ -125,19 +115,11 @@ enum {
     DLF_RAW_MOST_PASSES = 30,
     DLF_RAW_FEWEST_STEPS = 150,
     DLF_RAW_FEWEST_ROWS = 256, /* held however long they are, to span the parameters */
-    DLF_RAW_FEWEST_VALID = 24, /* fewer show neither the data's range nor their kind */
     /* A batch narrows the search by a few times, so five reach a peak in a vague prior. */
     DLF_SEARCH_BATCHES = 5,
-    DLF_SEARCH_FEWEST_ROWS = 60,
     DLF_SEARCH_USUAL_DATA = 256, /* with more, the early batches stay wider */
-    /* One row in so many is held out. The rounds' must measure a shift to 0.06 sd, which takes 300;
-       under 40 they would pass anything. */
-    DLF_SEARCH_ROWS_PER_JUDGE = 8,
-    DLF_ROUND_ROWS_PER_JUDGE = 4,
-    DLF_MOST_JUDGING = 400,
-    DLF_FEWEST_JUDGING = 40,
-    /* Past so many runs of a network for each point, sampling it directly would take minutes. */
-    DLF_MOST_FOR_DIRECT = 2500,
+    /* Past so many runs of a network for each point, sampling it takes a minute or more. */
+    DLF_MANY_RAW_DATA = 2500,
 };
 
 /* A value that this share of the data take exactly is an atom. An asinh must gain so many nats a
@@ -176,32 +158,13 @@ static const double dlf_dependence_promised = 0.15, dlf_dependence_gained = 0.1,
  * batch weighs a little more than the last; early rows still hold slopes that late ones cannot. */
 static const double dlf_search_last_power = 0.4, dlf_batch_weight_growth = 1.3;
 
-/* Calibration is tested over a step of so many sds. Beyond its noise, the shift may be so many sds,
- * and the score's variance may exceed its curvature by so much in the logarithm: an eighth of a
- * width. */
-static const double dlf_bartlett_step = 0.5, dlf_shift_allowed = 0.15, dlf_excess_allowed = 0.25;
-
 /* ---- The choice of a compression ---- */
 
-/* Raw data meet the learned likelihood on the first round's rows. Fewer would decide nothing, and
- * more would only cost time. The second must win by so many nats a row, beyond twice the error. */
-enum { DLF_FEWEST_FOR_CONTEST = 150, DLF_MOST_FOR_CONTEST = 600 };
-static const double dlf_contest_nats_needed = 0.1;
+/* A quarter of a round's rows judge it. A budget under the second number goes to a normal score. */
+enum { DLF_SMALLEST_CONTESTED_ROUND = 120, DLF_FEWEST_CONTESTED = 400 };
 
-enum {
-    DLF_PILOT_ROWS = 7,           /* enough for a majority, and a fiftieth of a score's rows */
-    DLF_FEWEST_FOR_SEARCH = 300,  /* with fewer calls to spare, a search finds nothing */
-    DLF_MOST_FOR_SEARCH = 100000, /* data times parameters; more would take many minutes */
-};
-
-/* The normal score is kept if the noise's share of a matched difference, and the share of a prior
- * row's signal that lies off the plane, are below these. The JLA supernovae stay within them, and
- * thirty mildly curved parameters, on which that score was off by 0.5 sd, do not. */
-static const double dlf_roughness_allowed = 0.05, dlf_curvature_allowed = 0.015;
-
-/* And if its skewness and kurtosis are this near a normal's; and the observation lies off the plane
- * by less than this times the furthest draw, whose own noise set the units. */
-static const double dlf_shape_allowed = 0.15, dlf_miss_allowed = 2;
+/* With more data times parameters, a search would take many minutes. */
+enum { DLF_MOST_FOR_SEARCH = 100000 };
 
 /* ---- Estimates over a whole design, and posteriors learned from them ---- */
 enum {
@@ -209,11 +172,10 @@ enum {
        larger than this. Regression costs the cube of the width. */
     DLF_GLOBAL_WIDTH = 256,
     DLF_MOST_BASIS_VALUES = 1 << 21,
-    DLF_FEWEST_FOR_GLOBAL = 24, /* valid rows: six for each fold to be judged on */
-    /* Past so many parameters, importance sampling cannot judge the raw data's likelihood. */
-    DLF_MOST_FOR_RIVAL = 12,
-    DLF_RIVAL_STEPS =
-        5000, /* more than a search's last fit, as it must hold over the whole design */
+    /* The perceptrons are small, as they have a few thousand rows. */
+    DLF_GLOBAL_LAYERS = 2,
+    DLF_GLOBAL_UNITS = 64,
+    DLF_FEWEST_FOR_GLOBAL = 24,           /* valid rows: six for each fold to be judged on */
     DLF_USUAL_FOR_POSTERIOR = 10000,      /* simulations: these too must cover the whole prior */
     DLF_MOST_LATENT = 32,                 /* nuisances whose posterior is learned beside theta's */
     DLF_FEWEST_VALUES_FOR_POSTERIOR = 20, /* with fewer, a posterior would be spikes on a grid */
@@ -234,10 +196,6 @@ static const double dlf_global_learning_rate = 0.003;
 /* Blending on held-out rows explains a few over their number by chance, so less than this over that
  * number is nothing learned. A square's estimate must lower its error by this share to be kept. */
 static const double dlf_explained_by_chance = 8, dlf_square_share_gained = 0.05;
-
-/* The raw data's likelihood must lower the log of the squared errors by this: a tenth of a width.
- */
-static const double dlf_rival_gain_needed = 0.2;
 
 /* A design's fitted range gains two nats on the true one, and seldom more than this. Two of its
  * parameters are dependent at so many sds, which chance gives in one table of some thousands. */
@@ -405,11 +363,9 @@ static const double dlf_tension_improbable = 0.01;
  * With less than this share, few have tested the likelihood there. */
 static const double dlf_rows_within_needed = 0.15;
 
-/* Information is lost if a posterior is so many times as wide as held-out rows allow; or as a
- * Fisher matrix predicts, which a broad but sound posterior can miss by two. */
-static const double dlf_width_lost_allowed = 1.4, dlf_forecast_missed = 3;
-/* The logarithm of an entropy width from n draws is rarely low by more than this over root n. */
-static const double dlf_entropy_margin = 3;
+/* Information is lost if a posterior is so many times as wide as a Fisher matrix predicts, which a
+ * broad but sound posterior can miss by two. */
+static const double dlf_forecast_missed = 3;
 
 /* More held-out rows would find misfits too small to matter: these see a width a fifth off. */
 enum { DLF_FEWEST_NEARBY = 100, DLF_MOST_NEARBY = 512 };

@@ -62,6 +62,7 @@ static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, si
     const dlf_rows *rows = result->rows;
     const size_t k = dlf_count_features(result->summary),
                  most = dlf_most_rows_checked(result->problem);
+    const size_t first = dlf_first_comparable_row(result->summary, rows);
     double features[DLF_MAX_PARAMETERS], *distance = dlf_vector(arena, rows->count);
     size_t *nearest = DLF_NEW(arena, size_t, most), valid = 0;
 
@@ -69,7 +70,7 @@ static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, si
         return NULL;
     for (size_t r = 0; r < rows->count; r++) {
         distance[r] = INFINITY;
-        if (r < result->problem->for_compression || rows->status[r] != DLF_ROW_VALID)
+        if (r < first || rows->status[r] != DLF_ROW_VALID || dlf_row_is_twin(rows, r))
             continue;
         dlf_features(result->summary, dlf_row_digest(rows, r), features);
         for (size_t j = 0; j < k; j++)

@@ -8,7 +8,7 @@
 
 enum { SAMPLES_CHECKED = 512 };
 
-dlf_check dlf_check_extrapolation, dlf_check_entries;
+dlf_check dlf_check_extrapolation, dlf_check_region, dlf_check_entries;
 
 /* Of one summary, over the valid training rows. */
 static void find_range(const dlf_rows *rows, size_t j, double *low, double *high)
@@ -71,11 +71,15 @@ static void check_summary(const dlf_result *result, dlf_findings *findings, size
                  j, observed, low, high);
 }
 
-static void check_region(const dlf_result *result, dlf_findings *findings, dlf_arena *arena)
+void dlf_check_region(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
+    /* The paper's network keeps the trend of its first round, whose region says nothing. */
+    if (!result->density || !result->density->n_summaries || !result->density->fade ||
+        result->problem->table || !dlf_density_leads(result->method))
+        return;
     const dlf_space *inputs = &result->summary->inputs;
     const size_t count = dlf_min(SAMPLES_CHECKED, result->posterior->count);
-    const double *x = dlf_space_pick(inputs, arena, count, result->posterior->samples);
+    const double *x = dlf_space_pick(inputs, &scratch->arena, count, result->posterior->samples);
     const double outside = x ? dlf_share_uncovered(result->density, count, x) : 0;
 
     if (outside > dlf_outside_rows)
@@ -90,6 +94,7 @@ void dlf_check_extrapolation(const dlf_result *result, dlf_findings *findings,
 {
     const dlf_problem *problem = result->problem;
 
+    (void)scratch;
     if (problem->table)
         check_table(result, findings);
     for (size_t a = 0;
@@ -99,9 +104,6 @@ void dlf_check_extrapolation(const dlf_result *result, dlf_findings *findings,
         return;
     for (size_t j = 0; j < result->summary->compression.n_summaries; j++)
         check_summary(result, findings, j);
-    /* The paper's network keeps the trend of its first round, whose region says nothing. */
-    if (result->density->fade && !problem->table)
-        check_region(result, findings, &scratch->arena);
 }
 
 /* Some of a large catalogue are flagged by chance. */

@@ -3,6 +3,8 @@
 #include "core/check/check.h"
 #include "core/check/goodness.h"
 
+#include <math.h>
+
 enum { SAMPLES_TESTED = 512 };
 
 dlf_check dlf_check_calibration, dlf_check_held_out;
@@ -82,6 +84,10 @@ void dlf_check_held_out(const dlf_result *result, dlf_findings *findings,
             "this posterior is an extrapolation. Check the observation's units, and whether the "
             "priors exclude its best fit.",
             findings->p_summaries);
+    if (!dlf_density_leads(result->method)) {
+        findings->p_likelihood = NAN;
+        findings->held_out = 0;
+    }
     if (findings->p_likelihood < dlf_improbable)
         dlf_warn(findings, DLF_POOR_FIT,
                  "The learned %s does not describe %zu held-out simulations near the posterior "

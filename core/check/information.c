@@ -2,7 +2,6 @@
 #include "core/base/tuning.h"
 #include "core/check/check.h"
 #include "core/math/circle.h"
-#include "core/math/entropy.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -28,36 +27,13 @@ static spread spread_of(const dlf_prior *prior, size_t i, size_t count, const do
     return s;
 }
 
-static const char *explain_loss(const dlf_result *result)
-{
-    if (result->summary->direct)
-        return "Held-out simulations find it too cautious. " DLF_ADD_SIMULATIONS;
-    if (!dlf_selection_is_default(&result->problem->selection))
-        return "Only its summaries were used. Leave out \"inference.estimators\" to use all of it.";
-    if (!result->summary->too_large)
-        return "It was not yet calibrated, so only its summaries were used. " DLF_ADD_SIMULATIONS;
-    return "With so many data, only its summaries can be used. Have the simulator return fewer, "
-           "such as binned data or a power spectrum.";
-}
-
-/* How many times as wide the posterior's u[count] are as the learned likelihood claims. The sd of
- * separate modes is mostly their distance, so the entropy is compared too. */
-static double times_claim(const dlf_summary *summary, size_t a, size_t count, const double *u,
-                          double sd, dlf_arena *arena)
-{
-    const double share = summary->claimed_share ? summary->claimed_share[a] : 0;
-    const double width = share > 0 ? dlf_entropy_width(count, u, 1, NULL, arena) / share : 0;
-
-    return summary->claimed_sd ? fmax(sd, width) / summary->claimed_sd[a] : 0;
-}
-
 /* The rounds' rows were drawn about the posterior as the search left it, and only they have tested
  * the likelihood. */
-static void check_search(const dlf_result *result, dlf_findings *findings, size_t a, double *u,
-                         dlf_arena *arena)
+static void check_search(const dlf_result *result, dlf_findings *findings, size_t a, double *u)
 {
     const dlf_problem *p = result->problem;
-    const size_t i = p->prior->theta[a], first = p->for_compression;
+    const size_t i = p->prior->theta[a],
+                 first = p->compression->live ? result->summary->first_row : p->for_compression;
     const size_t count = result->rows->count - first;
     const dlf_posterior *posterior = result->posterior;
     const double period = p->prior->period[i];
@@ -84,13 +60,6 @@ static void check_search(const dlf_result *result, dlf_findings *findings, size_
                  "Only %.0f%% of the latest simulations lie within the posterior of %s, so the "
                  "search had not closed in on it. " DLF_ADD_SIMULATIONS,
                  100 * within, p->names[i]);
-    const double times = times_claim(result->summary, a, posterior->count, u, own.sd, arena);
-
-    if (times > dlf_width_lost_allowed)
-        dlf_warn(findings, DLF_INFORMATION_LOST,
-                 "The learned likelihood suggests that the data could give %s a posterior %.1f "
-                 "times as narrow as this one. %s",
-                 p->names[i], times, explain_loss(result));
 }
 
 /* A score keeps all that the data say only about the point where it was taken. */
@@ -122,15 +91,7 @@ void dlf_check_information(const dlf_result *result, dlf_findings *findings,
     double *u = dlf_vector(&scratch->arena, result->rows->count + result->posterior->count);
 
     for (size_t a = 0; u && p->searched && a < p->prior->n_theta; a++)
-        check_search(result, findings, a, u, &scratch->arena);
-    if (result->summary->forgone > dlf_width_lost_allowed)
-        dlf_warn(
-            findings, DLF_INFORMATION_LOST,
-            "On held-out rows, a learned likelihood of the raw data gave estimates %.1f times as "
-            "close as the summaries do, but it was not calibrated, or has too many data to be "
-            "sampled. So this posterior is wider than the data allow. Add rows to the table, or "
-            "give it fewer data that say as much, such as moments or binned data.",
-            result->summary->forgone);
+        check_search(result, findings, a, u);
     if (dlf_could_search_instead(p))
         check_score(result, findings, &scratch->arena);
 }

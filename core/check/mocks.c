@@ -120,6 +120,7 @@ static void log_likelihood_of_mock(const void *context, size_t count, const doub
     dlf_tempered own = self->test->likelihood;
 
     own.observed = self->data ? self->data : self->observed;
+    own.features = self->observed;
     if (self->data || self->test->problem->amortised)
         own.evaluate(&own, count, work, out, work + DLF_TARGET_BATCH * own.space.n);
     else

@@ -213,7 +213,8 @@ dlf_status dlf_novelty_create(const dlf_summary *summary, const dlf_rows *rows, 
     const size_t d = p->n_data, n = rows->digest_size - !p->simulator;
     size_t total = 0;
     DLF_SCRATCH(scratch);
-    const size_t *valid = dlf_rows_valid(rows, p->for_compression, SIZE_MAX, &scratch, &total);
+    const size_t *valid =
+        dlf_rows_independent(rows, dlf_first_comparable_row(summary, rows), &scratch, &total);
     const size_t count = dlf_min(total, dlf_clamp(MOST_VALUES / d, FEWEST_ROWS, MOST_ROWS));
     double *data = dlf_matrix(&scratch, count, d), *digests = dlf_matrix(&scratch, count, n);
     dlf_novelty *self = DLF_NEW(arena, dlf_novelty, 1);

@@ -177,7 +177,7 @@ static dlf_tempered likelihood(const dlf_method *self, const double *data, const
                           data,
                           evaluate,
                           DLF_MAX_PARAMETERS,
-                          1};
+                          .power = 1};
 }
 
 /* What each part's learning does to its own parameters, under the joint posterior. */

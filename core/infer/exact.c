@@ -13,7 +13,7 @@ static dlf_tempered likelihood(const dlf_method *self, const double *data, const
 
     (void)features;
     return (dlf_tempered){dlf_space_of(self->problem->prior, true),     simulator, data, evaluate,
-                          dlf_simulator_likelihood_work_len(simulator), 1};
+                          dlf_simulator_likelihood_work_len(simulator), .power = 1};
 }
 
 const dlf_method_type dlf_exact = {"exact", .likelihood = likelihood};

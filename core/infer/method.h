@@ -2,7 +2,8 @@
  */
 #pragma once
 
-#include "core/summary/summary.h"
+#include "core/candidate/summaries/summaries.h"
+#include "core/choose/contest.h"
 
 enum { DLF_PREVIEW_SAMPLES = 512 };
 
@@ -13,6 +14,7 @@ typedef struct {
     const dlf_problem *problem;
     dlf_summary *summary;
     const dlf_rows *rows;
+    dlf_contest *contest; /* NULL unless the method learns a likelihood */
     /* Of the posterior's samples of phi, if the nuisances were learned too; else NULL. */
     double *chain_mean, *chain_covariance;
     const double *drawn; /* the first of those samples, in the coordinates of its own target */
@@ -22,18 +24,8 @@ typedef struct {
 typedef struct {
     const double *points;  /* [count]; NULL until they are chosen */
     const double *preview; /* [DLF_PREVIEW_SAMPLES] of the posterior so far; or NULL */
+    bool paired;           /* whether some of the points are to be twins */
 } dlf_proposal;
-
-typedef struct {
-    bool done;
-    bool needless;     /* set instead, if neither this round nor any later one could add anything */
-    dlf_losses losses; /* NaN if too few rows were valid to train on */
-} dlf_training;
-
-/* Standard deviations across seeds. */
-typedef struct {
-    double mean, sd;
-} dlf_moment_errors;
 
 /* A type that makes no simulations has only a name and a `likelihood`. */
 struct dlf_method_type {
@@ -43,6 +35,8 @@ struct dlf_method_type {
     size_t state_size;
     size_t (*fewest_rows)(const dlf_problem *problem); /* to train on */
     double (*memory)(const dlf_problem *problem);      /* in bytes, at most */
+    /* Whenever it has a new summary. False if out of memory. It may be NULL. */
+    bool (*start)(dlf_method *self);
     /* Each does a bounded piece of a round's work, with no row pending. */
     dlf_status (*propose)(dlf_method *self, size_t round, size_t count, dlf_executor *executor,
                           dlf_proposal *out, dlf_error *err);
@@ -103,6 +97,12 @@ static inline dlf_tempered dlf_observed_likelihood(const dlf_method *method)
 static inline const dlf_likelihood *dlf_density_of(const dlf_method *method)
 {
     return method->type->density ? method->type->density(method) : NULL;
+}
+
+/* Whether that density has most of the weight in the method's likelihood. */
+static inline bool dlf_density_leads(const dlf_method *method)
+{
+    return !method->contest || dlf_contest_leader(method->contest) == method->contest->entrants;
 }
 
 /* A view of that density for other observations than its own, which gave it its truncation. It is

@@ -43,6 +43,16 @@ void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, co
                 leading(form & DLF_NT ? k : n), beta, c, leading(n));
 }
 
+void dlf_gram(size_t count, size_t n, size_t stride, double alpha, const double *x, double beta,
+              double *c)
+{
+    cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, (blasint)n, (blasint)count, alpha, x,
+                leading(stride), beta, c, leading(n));
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j < i; j++)
+            c[j * n + i] = c[i * n + j];
+}
+
 void dlf_sgemm(dlf_transpose form, size_t m, size_t n, size_t k, float alpha, const float *a,
                const float *b, float beta, float *c)
 {
@@ -85,7 +95,7 @@ double dlf_remove_along(size_t n, const double *basis, size_t count, double *v)
 bool dlf_all_whole(size_t n, const double *x)
 {
     for (size_t i = 0; i < n; i++)
-        if (x[i] != floor(x[i]))
+        if (x[i] != floor(x[i]) || fabs(x[i]) > 0x1p53)
             return false;
     return true;
 }

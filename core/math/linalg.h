@@ -11,7 +11,11 @@ typedef enum { DLF_NN = 0, DLF_NT = 1, DLF_TN = 2, DLF_TT = 3 } dlf_transpose;
 void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, const double *a,
               const double *b, double beta, double *c);
 
-/* The same in single precision. */
+/* c[n][n] = alpha x^T x + beta c, of x[count][n] whose rows lie `stride` apart. */
+void dlf_gram(size_t count, size_t n, size_t stride, double alpha, const double *x, double beta,
+              double *c);
+
+/* A product in single precision. */
 void dlf_sgemm(dlf_transpose form, size_t m, size_t n, size_t k, float alpha, const float *a,
                const float *b, float beta, float *c);
 
@@ -40,6 +44,7 @@ static inline double dlf_dot(size_t n, const double *x, const double *y)
 double dlf_remove_along(size_t n, const double *basis, size_t count, double *v);
 
 bool dlf_all_finite(size_t n, const double *x);
+/* Past 2^53 every double is whole, so none counts. */
 bool dlf_all_whole(size_t n, const double *x);
 
 /* out[m][n] = a[rows][columns], where a has `stride` columns. NULL lists the first m, or n. */

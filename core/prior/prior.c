@@ -165,14 +165,6 @@ dlf_status dlf_prior_add(dlf_prior *prior, const dlf_prior_spec *spec, dlf_error
     return DLF_OK;
 }
 
-bool dlf_prior_is_smooth(const dlf_prior *prior)
-{
-    for (size_t i = 0; i < prior->n; i++)
-        if (prior->discrete[i] || prior->period[i])
-            return false;
-    return true;
-}
-
 bool dlf_prior_suits_hardening(const dlf_prior *prior)
 {
     for (const size_t *i = prior->eta; i < prior->eta + prior->n_eta; i++)

@@ -106,9 +106,6 @@ bool dlf_prior_allows(const dlf_prior *prior, const double *phi);
  * towards the anchor, which meets them all. */
 void dlf_prior_admit(const dlf_prior *prior, const double *anchor, double *phi);
 
-/* Whether it has no whole numbers and no periods. */
-bool dlf_prior_is_smooth(const dlf_prior *prior);
-
 /* Hardening takes the nuisances' prior for a normal one, and so loses what skew, heavy tails, whole
  * numbers, periods and constraints would say. Whether it has none of those. */
 bool dlf_prior_suits_hardening(const dlf_prior *prior);

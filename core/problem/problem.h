@@ -8,11 +8,22 @@
 #include "core/score/estimated/estimate.h"
 #include "core/score/harden.h"
 
-enum { DLF_MOST_ROUNDS = 100, DLF_MOST_REFITS = 2 };
+enum { DLF_MOST_ROUNDS = 100, DLF_MOST_REFITS = 3 };
 
 typedef struct dlf_summary_type dlf_summary_type;
 typedef struct dlf_method_type dlf_method_type;
 typedef struct dlf_part dlf_part;
+
+/* The compressions that a job may ask for. From DLF_ASK_REGRESSION on they are learned. */
+typedef enum {
+    DLF_ASK_AUTO,
+    DLF_ASK_SCORE,
+    DLF_ASK_NONE,
+    DLF_ASK_REGRESSION,
+    DLF_ASK_LIKELIHOOD,
+    DLF_ASK_IMNN,
+    DLF_REQUESTS
+} dlf_request;
 
 /* What a derived run starts with. It is all zero for any other. */
 typedef struct {
@@ -53,7 +64,9 @@ typedef struct {
     const dlf_suite *table;
     const size_t *table_order;
 
+    dlf_request asked;
     const dlf_summary_type *compression;
+    bool on_trial; /* as dlf_summary_type_of has it */
     bool searched; /* whether that proposes the nuisances too */
     dlf_hardening hardening;
     bool refine_fiducial;

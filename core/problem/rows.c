@@ -105,6 +105,12 @@ void dlf_rows_ask_from_prior(dlf_rows *rows, size_t count)
     }
 }
 
+void dlf_rows_pair(dlf_rows *rows, size_t first)
+{
+    for (size_t pair = 0; pair < (rows->count - first) / DLF_ROWS_PER_TWIN; pair++)
+        rows->seeds[first + 2 * pair + 1] = rows->seeds[first + 2 * pair];
+}
+
 void dlf_rows_tell(dlf_rows *rows, size_t row, bool valid, const double *digest)
 {
     if (row >= rows->count || rows->status[row] != DLF_ROW_PENDING)
@@ -149,5 +155,16 @@ size_t *dlf_rows_valid(const dlf_rows *rows, size_t first, size_t end, dlf_arena
     for (size_t r = first; places && r < dlf_min(end, rows->count); r++)
         if (rows->status[r] == DLF_ROW_VALID)
             places[(*count)++] = r;
+    return places;
+}
+
+size_t *dlf_rows_independent(const dlf_rows *rows, size_t first, dlf_arena *arena, size_t *count)
+{
+    size_t valid = 0, *places = dlf_rows_valid(rows, first, SIZE_MAX, arena, &valid);
+
+    *count = 0;
+    for (size_t k = 0; k < valid; k++)
+        if (!dlf_row_is_twin(rows, places[k]))
+            places[(*count)++] = places[k];
     return places;
 }

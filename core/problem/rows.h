@@ -39,6 +39,12 @@ static inline const double *dlf_row_digest(const dlf_rows *rows, size_t row)
     return rows->digests + row * rows->digest_size;
 }
 
+/* Whether a row was given the seed of the one before it, and so may have much the same noise. */
+static inline bool dlf_row_is_twin(const dlf_rows *rows, size_t row)
+{
+    return !rows->problem->table && row && rows->seeds[row] == rows->seeds[row - 1];
+}
+
 /* With room for the problem's whole budget, unless the arena fails. */
 dlf_rows dlf_rows_of(const dlf_problem *problem, size_t digest_size, dlf_data_reader reader,
                      dlf_arena *arena);
@@ -64,6 +70,10 @@ void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x);
 void dlf_rows_ask_table(dlf_rows *rows, size_t count);
 void dlf_rows_ask_from_prior(dlf_rows *rows, size_t count);
 
+/* Of the rows from `first` on, makes one in DLF_ROWS_PER_TWIN a twin, before any is simulated. */
+enum { DLF_ROWS_PER_TWIN = 5 };
+void dlf_rows_pair(dlf_rows *rows, size_t first);
+
 /* Gives a pending row its result; the first one counts. `digest` is NULL while there are none. */
 void dlf_rows_tell(dlf_rows *rows, size_t row, bool valid, const double *digest);
 
@@ -80,3 +90,6 @@ dlf_status dlf_rows_gather(const dlf_rows *rows, size_t count, const size_t *cho
  */
 size_t *dlf_rows_valid(const dlf_rows *rows, size_t first, size_t end, dlf_arena *arena,
                        size_t *count);
+
+/* The same to the last row, without the twins. */
+size_t *dlf_rows_independent(const dlf_rows *rows, size_t first, dlf_arena *arena, size_t *count);

@@ -85,6 +85,18 @@ static void find_atoms(dlf_coding *self, const sample *s, size_t size)
     }
 }
 
+/* Of values whose squares may be out of a double's range. */
+static double sd_of(size_t count, const double *x)
+{
+    const double mean = gsl_stats_mean(x, 1, count);
+    const double unit = gsl_stats_absdev_m(x, 1, count, mean);
+    double squares = 0;
+
+    for (size_t k = 0; unit > 0 && k < count; k++)
+        squares += pow((x[k] - mean) / unit, 2);
+    return unit * sqrt(squares / (double)(count - 1));
+}
+
 /* The mean log density of the sorted values under a normal, after this asinh. */
 static double normality(const sample *s, size_t size, double knee)
 {
@@ -94,7 +106,7 @@ static double normality(const sample *s, size_t size, double knee)
         s->scratch[k] = knee > 0 ? asinh(s->values[k] / knee) : s->values[k];
         log_slope -= knee > 0 ? log(hypot(s->values[k], knee)) / (double)size : 0;
     }
-    return log_slope - log(gsl_stats_sd(s->scratch, 1, size));
+    return log_slope - log(sd_of(size, s->scratch));
 }
 
 /* At an edge, such as zero or a survey's limit, the outermost values lie far closer together than
@@ -152,7 +164,7 @@ static dlf_datum_map fit_map(const sample *s, size_t members)
     for (size_t k = 0; k < size; k++)
         s->scratch[k] = bend(&map, x[k]);
     map.centre = gsl_stats_mean(s->scratch + cut, 1, size - 2 * cut);
-    map.scale = gsl_stats_sd(s->scratch + cut, 1, size - 2 * cut);
+    map.scale = sd_of(size - 2 * cut, s->scratch + cut);
     map.floor = x[0] == 0 ? 0 : -INFINITY;
     map.ceiling = x[size - 1 - common] == x[size - 1] ? x[size - 1] : INFINITY;
     return map;
@@ -173,7 +185,7 @@ static bool suits(const sample *s, const dlf_datum_map *map, size_t i)
 
     for (size_t k = 0; k < size; k++)
         x[k] = bend(map, x[k]);
-    return !whole && gsl_stats_sd(x, 1, size) > dlf_least_share_of_scale * map->scale;
+    return !whole && sd_of(size, x) > dlf_least_share_of_scale * map->scale;
 }
 
 /* Gives each group of data one map. Returns whether that suits them all. */

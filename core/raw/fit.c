@@ -353,11 +353,6 @@ bool dlf_raw_fit_step(dlf_raw_fit *fit, dlf_executor *executor, bool *done)
     return true;
 }
 
-double dlf_raw_fit_log_q(const dlf_raw_fit *fit, size_t row)
-{
-    return fit->log_q[fit->model->dependent][row];
-}
-
 double dlf_raw_fit_loss(const dlf_raw_fit *fit, bool held_out)
 {
     const double *log_q = fit->log_q[fit->model->dependent];

@@ -25,8 +25,5 @@ void dlf_raw_fit_add(dlf_raw_fit *fit, const double *u, const double *data, doub
 /* Does a bounded piece of work, and sets *done after the last. False if out of memory. */
 bool dlf_raw_fit_step(dlf_raw_fit *fit, dlf_executor *executor, bool *done);
 
-/* Of a finished fit: log q of a held-out row, by the order in which they were added. */
-double dlf_raw_fit_log_q(const dlf_raw_fit *fit, size_t row);
-
 /* And the weighted mean of -log q over the rows that are held out, or the others. */
 double dlf_raw_fit_loss(const dlf_raw_fit *fit, bool held_out);

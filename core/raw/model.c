@@ -5,31 +5,34 @@
 
 #include <math.h>
 
-dlf_raw_model *dlf_raw_model_create(const dlf_prior *prior, const dlf_grid *grid, size_t count,
+dlf_raw_model *dlf_raw_model_create(const dlf_space *space, const dlf_grid *grid, size_t count,
                                     size_t n_data, const double *data)
 {
-    const size_t n = prior->n;
+    const dlf_prior *prior = space->prior;
+    const size_t n = space->n;
     dlf_raw_model *m = dlf_arena_object(sizeof *m);
 
     if (!m)
         return NULL;
     *m = (dlf_raw_model){m->arena,         n, n_data, .layers = DLF_RAW_LAYERS, DLF_RAW_UNITS,
                          DLF_RAW_EMBEDDING};
-    if (n_data > DLF_MOST_FOR_DIRECT) {
+    if (n_data > DLF_MANY_RAW_DATA) {
         m->layers = DLF_RAW_LAYERS_FOR_MANY;
         m->units = DLF_RAW_UNITS_FOR_MANY;
     }
     m->frames = dlf_matrix(&m->arena, 4, n);
-    m->periods = dlf_copy(&m->arena, n, prior->period);
+    m->periods = dlf_space_pick(space, &m->arena, 1, prior->period);
     if (!m->frames || !m->periods || !dlf_layout_init(&m->layout, &m->arena, grid, n_data) ||
         !dlf_coding_fit(&m->coding, &m->arena, grid, count, n_data, data)) {
         dlf_arena_free(&m->arena);
         return NULL;
     }
     for (size_t a = 0; a < n; a++) {
-        m->frames[a] = m->frames[2 * n + a] = dlf_prior_coordinate(prior, a, prior->median[a]);
+        const size_t i = space->place[a];
+
+        m->frames[a] = m->frames[2 * n + a] = dlf_prior_coordinate(prior, i, prior->median[i]);
         m->frames[n + a] = m->frames[3 * n + a] =
-            prior->period[a] ? prior->period[a] / 10 : dlf_prior_scale(prior, a, 1);
+            prior->period[i] ? prior->period[i] / 10 : dlf_prior_scale(prior, i, 1);
     }
     return m;
 }

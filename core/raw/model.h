@@ -7,9 +7,9 @@
 #pragma once
 
 #include "core/density/mlp.h"
-#include "core/prior/prior.h"
 #include "core/raw/head.h"
 #include "core/raw/layout.h"
+#include "core/sample/space.h"
 
 enum { DLF_MARGINAL, DLF_CONDITIONAL, DLF_NETWORKS };
 enum { DLF_MOST_RAW_LAYERS = 8 };
@@ -66,7 +66,7 @@ typedef struct {
 
 /* With no networks yet, from data[count][n_data] that were drawn over the prior. NULL if out of
  * memory. dlf_arena_free frees a model. */
-dlf_raw_model *dlf_raw_model_create(const dlf_prior *prior, const dlf_grid *grid, size_t count,
+dlf_raw_model *dlf_raw_model_create(const dlf_space *space, const dlf_grid *grid, size_t count,
                                     size_t n_data, const double *data);
 
 /* Saves *model, which may be NULL; or loads a new one there. */

@@ -1,6 +1,7 @@
 #include "core/run/budget.h"
 
 #include "core/base/tuning.h"
+#include "core/stored/summaries.h"
 
 #include <math.h>
 
@@ -45,6 +46,20 @@ static size_t seed_rows(const dlf_problem *problem)
     return dlf_min(dlf_max(inherited_for_training(problem), usual), for_training(problem));
 }
 
+/* A live summary's last round has two fifths of the rows, and the others share the rest. */
+static size_t for_closing_in(const dlf_problem *problem)
+{
+    return DLF_FIFTHS_FOR_LEARNING * problem->simulations / 5;
+}
+
+static size_t rounds_for_closing_in(const dlf_problem *problem, size_t rows)
+{
+    const size_t smallest =
+        dlf_max(DLF_SMALLEST_CONTESTED_ROUND, 5 * dlf_fewest_live_rows(problem) / 4);
+
+    return dlf_min(rows / smallest, DLF_SEARCH_BATCHES);
+}
+
 size_t dlf_most_rounds(const dlf_problem *problem)
 {
     const size_t held = inherited_for_training(problem);
@@ -61,9 +76,13 @@ size_t dlf_default_rounds(const dlf_problem *problem)
     size_t rounds = dlf_min((budget - held) / (DLF_AMPLE * dlf_fewest_for_training(problem)),
                             dlf_pieces(DLF_MOST_DEFAULT_ROUNDS * (budget - held), budget));
 
-    /* A search has found the posterior already. */
-    if (problem->searched && problem->tolerance == 0)
-        rounds = 1;
+    const bool searches = problem->searched && problem->tolerance == 0;
+
+    /* A parent has found the posterior already, unless its child has to learn again. */
+    if (searches && held)
+        rounds = problem->heritage.refits ? rounds_for_closing_in(problem, (budget - held) / 2) : 1;
+    else if (searches)
+        rounds = 1 + rounds_for_closing_in(problem, for_closing_in(problem));
     else if (problem->selection.recipe == DLF_RECIPE_PAPER)
         rounds = dlf_pieces(budget - held, paper_round(problem));
     else if (problem->tolerance > 0)
@@ -90,6 +109,9 @@ static size_t rows_for_training_by(const dlf_problem *problem, size_t round, siz
     }
     if (held)
         return held + (budget - held) * (round + 1) / rounds;
+    if (problem->compression->live && rounds > 2 &&
+        for_closing_in(problem) >= (rounds - 1) * dlf_fewest_for_training(problem))
+        return for_closing_in(problem) * (round + 1) / (rounds - 1);
     const size_t first = dlf_max(budget / rounds, dlf_fewest_for_training(problem));
 
     return first + (budget - first) * round / (rounds - 1);
@@ -107,16 +129,22 @@ void dlf_plan_rounds(dlf_problem *problem)
                                     rows_for_training_by(problem, r - refits, rounds - refits);
 }
 
-void dlf_plan_succession(dlf_problem *problem, const dlf_summary_type *type, size_t rows)
+void dlf_replan_rounds(dlf_problem *problem, size_t round, size_t latest, size_t rows)
 {
-    const bool usual = problem->rounds == dlf_default_rounds(problem);
+    const size_t closing = dlf_max(for_closing_in(problem), rows) - rows;
+    const size_t steps = round < DLF_SEARCH_BATCHES ? rounds_for_closing_in(problem, closing) : 0;
 
-    dlf_set_compression(problem, type);
-    problem->for_compression =
-        dlf_max(dlf_default_for_compression(problem), rows + dlf_needs_of(problem).fewest);
-    problem->rounds =
-        usual ? dlf_default_rounds(problem) : dlf_min(problem->rounds, dlf_most_rounds(problem));
-    dlf_plan_rounds(problem);
+    problem->for_compression = 0;
+    /* A round whose end has been passed is skipped, and only marks where the next one starts. */
+    if (dlf_round_start(problem, round) < latest)
+        problem->round_end[round++] = latest;
+    if (rows)
+        problem->round_end[round++] = rows;
+    for (size_t k = 1; k <= steps; k++)
+        problem->round_end[round++] = rows + closing * k / steps;
+    if (rows < problem->simulations)
+        problem->round_end[round++] = problem->simulations;
+    problem->rounds = round;
 }
 
 void dlf_plan_record(dlf_problem *problem, dlf_record group)
@@ -124,8 +152,8 @@ void dlf_plan_record(dlf_problem *problem, dlf_record group)
     dlf_problem *p = problem;
 
     if (dlf_record_has(group, "compression", true)) {
-        const dlf_summary_type *type =
-            dlf_summary_type_of(dlf_record_text(group, "compression", dlf_key_of(p->compression)));
+        const dlf_summary_type *type = dlf_summary_type_of(
+            dlf_record_text(group, "compression", dlf_key_of(p->compression)), &p->on_trial);
 
         if (dlf_record_require(group, type != NULL) && type)
             dlf_set_compression(p, type);

@@ -14,8 +14,9 @@ size_t dlf_default_rounds(const dlf_problem *problem);
 /* Sets where each of its rounds ends. */
 void dlf_plan_rounds(dlf_problem *problem);
 
-/* Plans it again, for a compression that takes over after so many rows. */
-void dlf_plan_succession(dlf_problem *problem, const dlf_summary_type *type, size_t rows);
+/* For a live summary that takes over in this round, when there are so many rows and the last batch
+ * of them starts at `latest`. It learns from those first. */
+void dlf_replan_rounds(dlf_problem *problem, size_t round, size_t latest, size_t rows);
 
 /* All that was worked out for a problem when it was accepted, and is never worked out again: its
  * budget, its rounds, the order of its table, the rows that it calibrates on, and its observation.

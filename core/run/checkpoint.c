@@ -1,7 +1,7 @@
 /* A checkpoint is one record. All of it must open for good, but for the group "resume", which a
  * finished run does not have. */
-#include "core/record/version1.h"
 #include "core/run/state.h"
+#include "core/stored/version1.h"
 
 #include <string.h>
 
@@ -47,7 +47,8 @@ static bool record_run(dlf_run *run, dlf_record_file *file)
 
     if (dlf_record_has(root, "plan", run->replanned)) {
         dlf_plan_record(&run->problem, dlf_record_in(root, "plan"));
-        if (file->failed || (dlf_record_loading(root) && !dlf_run_replace_summary(run)))
+        run->replanned = true;
+        if (file->failed || (dlf_record_loading(root) && !dlf_run_start(run)))
             return false;
     }
     /* The summary is large, and seldom changes. With nothing before it that grows, the store need
@@ -80,7 +81,7 @@ static bool fits_problem(const dlf_run *run)
     const size_t width = run->summary->type->encode ? p->prior->n : p->n_data;
 
     if (run->stage == DLF_COMPRESSING)
-        return run->rows.count <= dlf_max(dlf_round_start(p, 0), p->round_end[0]);
+        return run->rows.count <= p->simulations;
     return run->rows.count <= p->simulations + p->mocks &&
            (p->compression->scored ? c->score.n == p->prior->n && c->score.n_data == width
                                    : !c->score.n) &&

@@ -29,7 +29,7 @@ static void place_design(dlf_run *child, const dlf_parentage *parentage,
     double *centre = child->summary->centre;
 
     child->summary->first_row = plan->first_of_design;
-    if (end == parent->problem.for_compression) {
+    if (end == parent->problem.for_compression || end == 0) {
         memcpy(centre, parent->summary->centre, n * sizeof *centre);
         return;
     }

@@ -104,22 +104,6 @@ static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
     return DLF_OK;
 }
 
-/* Whether the plan's rows for the score have the sets that it needs. False also if out of memory.
- */
-static bool design_will_do(const planner *p)
-{
-    const dlf_summary_needs needs = dlf_needs_of(p->child);
-    const size_t first = p->plan->first_of_design;
-    dlf_design design;
-    dlf_table table;
-    dlf_error err;
-
-    return !needs.seeds || (!dlf_rows_gather(p->rows, p->for_score - first, p->plan->rows + first,
-                                             false, p->arena, &table, &err) &&
-                            dlf_design_init(&design, p->arena, &table) &&
-                            design.sources >= needs.seeds && (design.matched || !needs.matched));
-}
-
 /* Moves the last `count` training rows ahead of the others. */
 static bool promote_latest(planner *p, size_t count)
 {
@@ -143,7 +127,7 @@ static dlf_status choose_design(planner *p, dlf_error *err)
     const dlf_summary_needs needs = dlf_needs_of(child);
 
     p->plan->blame = DLF_BLAME_COMPRESSION;
-    if (own < needs.fewest || own > needs.most || p->from->for_score || !design_will_do(p)) {
+    if (own < needs.fewest || own > needs.most || p->from->for_score) {
         child->simulations = stored;
         const size_t share =
             p->from->for_score ? p->from->for_score : dlf_default_for_compression(child);
@@ -159,11 +143,6 @@ static dlf_status choose_design(planner *p, dlf_error *err)
         p->plan->first_of_design = p->for_score;
         p->for_score += share;
     }
-    if (needs.matched && !design_will_do(p))
-        return dlf_fail(err, DLF_EINVAL,
-                        "\"%s\" needs at least %zu simulations in matched sets, which the parent "
-                        "lacks; use \"regression\" or \"learned_score\", or submit a new job",
-                        child->compression->name, needs.fewest);
     return DLF_OK;
 }
 
@@ -185,6 +164,16 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
          (density->truncation.likelihood && p->plan->other_observation) ||
          (amortised && (p->plan->other_prior || grows))))
         kept = DLF_KEEP_SUMMARIES;
+    /* A live summary holds only near its parent's posterior, so a search elsewhere starts afresh.
+     */
+    const bool moved =
+        p->plan->other_observation ||
+        (run->origin.other_observation && p->parent->heritage.reused == p->parent->simulations);
+
+    if (p->child->compression->live && grows && moved) {
+        p->plan->first_of_design = 0;
+        return DLF_KEEP_ROWS;
+    }
     if ((reweighted || (grows && p->child->compression->global)) && kept > DLF_KEEP_SCORE)
         kept = DLF_KEEP_SCORE;
     return kept == DLF_KEEP_SCORE && !dlf_needs_of(p->child).most ? DLF_KEEP_ROWS : kept;
@@ -208,6 +197,11 @@ static dlf_status plan_training(planner *p, dlf_error *err)
     if (reweighted && thin_rows(p, weights, err))
         return err->code;
     plan->kept = what_can_be_kept(p, reweighted);
+    if (plan->kept == DLF_KEEP_ROWS && p->child->compression->live &&
+        !p->parent->compression->live) {
+        plan->first_of_design = p->for_score;
+        p->for_score = 0;
+    }
     if (plan->kept == DLF_KEEP_ROWS && dlf_needs_of(p->child).most && choose_design(p, err))
         return err->code;
     heritage->reused = plan->count;
@@ -220,9 +214,9 @@ static dlf_status plan_training(planner *p, dlf_error *err)
         heritage->refits = plan->kept != DLF_KEEP_LIKELIHOOD &&
                            (p->child->table || plan->count == heritage->reused + p->from->budget);
     else if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->for_score)
-        heritage->refits =
-            1 + (plan->count == heritage->reused + p->from->budget && !p->child->table &&
-                 (!p->child->compression->scored || heritage->joint));
+        heritage->refits = 1 + (plan->count == heritage->reused + p->from->budget &&
+                                !p->child->table && !p->child->compression->live &&
+                                (!p->child->compression->scored || heritage->joint));
     return DLF_OK;
 }
 
@@ -247,7 +241,9 @@ dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *chi
 
     *plan = (dlf_inheritance){
         .rows = DLF_NEW(arena, size_t, rows->count),
-        .first_of_design = run->summary->first_row,
+        .first_of_design = parent->compression->contested <= child->compression->contested
+                               ? run->summary->first_row
+                               : 0,
         .other_observation = child->n_data != parent->n_data ||
                              !same_values(child->n_data, child->observation, parent->observation),
         .other_prior = !dlf_prior_equal(child->prior, parentage->prior)};

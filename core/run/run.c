@@ -22,6 +22,16 @@ static void describe_origin(dlf_run *run)
     }
 }
 
+bool dlf_run_start(dlf_run *run)
+{
+    dlf_summary_free(run->summary);
+    run->method.summary = run->summary = dlf_summary_create(&run->problem);
+    run->rows =
+        dlf_rows_of(&run->problem, dlf_digest_size(&run->problem), run->rows.reader, &run->arena);
+    return run->summary && !run->arena.failed &&
+           (!run->method.type->start || run->method.type->start(&run->method));
+}
+
 dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dlf_run **out,
                           dlf_error *err)
 {
@@ -34,17 +44,17 @@ dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dl
     if (problem->heritage.generation)
         run->problem.seed =
             dlf_subseed(problem->seed, DLF_FOR_GENERATION, problem->heritage.generation);
-    run->rows = dlf_rows_of(&run->problem, dlf_digest_size(problem), reader, &run->arena);
-    run->summary = dlf_summary_create(&run->problem);
+    run->rows.reader = reader;
     run->method = (dlf_method){.type = problem->method,
                                .state = DLF_NEW(&run->arena, char, problem->method->state_size),
-                               &run->problem,
-                               run->summary,
-                               &run->rows};
+                               .problem = &run->problem,
+                               .rows = &run->rows};
     run->preview.samples = dlf_matrix(&run->arena, DLF_PREVIEW_SAMPLES, problem->prior->n);
-    if (problem->catalogue.count)
+    const bool started = dlf_run_start(run);
+
+    if (started && problem->catalogue.count)
         run->catalogue = dlf_catalogue_work_create(&run->method);
-    if (run->arena.failed || !run->summary || (problem->catalogue.count && !run->catalogue)) {
+    if (!started || (problem->catalogue.count && !run->catalogue)) {
         dlf_run_free(run);
         return dlf_fail_memory(err);
     }
@@ -178,6 +188,14 @@ dlf_rows *dlf_run_rows(dlf_run *run)
 const dlf_summary *dlf_run_summary(const dlf_run *run)
 {
     return run->stage == DLF_COMPRESSING ? NULL : run->summary;
+}
+
+/* A live summary changes after a round, and then asks for all the rows again. */
+const dlf_summary *dlf_run_digester(const dlf_run *run)
+{
+    const bool due = run->stage >= DLF_TRAINING || run->problem.tolerance > 0;
+
+    return due || !run->problem.compression->live ? dlf_run_summary(run) : NULL;
 }
 
 const dlf_problem *dlf_run_problem(const dlf_run *run)

@@ -51,9 +51,12 @@ void dlf_run_free(dlf_run *run);
 /* After an error, the run can only be freed. */
 dlf_status dlf_run_step(dlf_run *run, dlf_executor *executor, dlf_event *event, dlf_error *err);
 
-/* Its caller tells these their results: with their digests, once there is a summary. The rows that
+/* Its caller tells these their results: with their digests, if there is a digester. The rows that
  * made the summary are then pending again, for theirs. */
 dlf_rows *dlf_run_rows(dlf_run *run);
+
+/* The summary that is to digest the pending rows; or NULL if they need no digests. */
+const dlf_summary *dlf_run_digester(const dlf_run *run);
 
 /* NULL until the run has one. */
 const dlf_summary *dlf_run_summary(const dlf_run *run);
@@ -87,3 +90,7 @@ bool dlf_run_restore_entries(dlf_run *run, size_t count, const double *entries);
  * restore each row and tell its result. The run then ends as it would have unbroken. */
 dlf_status dlf_run_save(dlf_run *run, dlf_bytes *out, dlf_error *err);
 dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err);
+
+/* For a stored run, before its rows are restored. If it has yet to learn with a compression that
+ * only an earlier release fitted, it goes on with today's. False if out of memory. */
+bool dlf_run_renew(dlf_run *run);

@@ -3,29 +3,25 @@
 
 #include <math.h>
 
-static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
+/* The valid rows are asked for again, to be digested. */
+static void ask_for_digests(dlf_rows *rows)
 {
-    dlf_rows *rows = &run->rows;
-    bool done = false;
-
-    if (run->summary->type->step(run->summary, rows, executor, &done, err))
-        return err->code;
-    if (run->summary->successor) {
-        const size_t first = run->summary->first_row;
-
-        dlf_plan_succession(&run->problem, run->summary->successor, rows->count);
-        if (!dlf_run_replace_summary(run))
-            return dlf_fail_memory(err);
-        run->summary->first_row = first;
-    }
-    if (!done)
-        return DLF_OK;
-    /* The rows so far had no digests, so they are asked for again. */
     for (size_t r = 0; r < rows->count; r++)
         if (rows->status[r] == DLF_ROW_VALID) {
             rows->status[r] = DLF_ROW_PENDING;
             rows->pending++;
         }
+}
+
+static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    bool done = false;
+
+    if (run->summary->type->step(run->summary, &run->rows, executor, &done, err))
+        return err->code;
+    if (!done)
+        return DLF_OK;
+    ask_for_digests(&run->rows);
     dlf_run_go_on(run, false);
     return dlf_summary_observe(run->summary, err);
 }
@@ -53,7 +49,7 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
     const dlf_problem *problem = &run->problem;
     const dlf_space *inputs = &run->summary->inputs;
     dlf_rows *rows = &run->rows;
-    const size_t count = problem->round_end[run->round] - rows->count;
+    const size_t count = dlf_max(problem->round_end[run->round], rows->count) - rows->count;
     dlf_proposal proposal = {0};
     bool enough = false;
 
@@ -65,11 +61,14 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
     if (problem->method->propose(&run->method, run->round, count, executor, &proposal, err) ||
         (proposal.preview && preview(run, proposal.preview, &enough, err)))
         return err->code;
-    for (size_t r = 0; proposal.points && !enough && r < count; r++)
+    for (size_t r = 0; proposal.points && !enough && r < count; r++) {
         if (dlf_repeats_first(rows))
             dlf_rows_ask(rows, dlf_row_phi(rows, 0), rows->count);
         else
             dlf_rows_ask_at(rows, inputs, proposal.points + r * inputs->n);
+    }
+    if (proposal.paired && !enough)
+        dlf_rows_pair(rows, rows->count - count);
     if (enough)
         dlf_run_go_on(run, true);
     else if (proposal.points)
@@ -83,6 +82,8 @@ static dlf_status train(dlf_run *run, dlf_executor *executor, dlf_error *err)
 
     if (run->problem.method->train(&run->method, run->round, executor, &training, err))
         return err->code;
+    if (training.stale)
+        ask_for_digests(&run->rows);
     if (training.done) {
         run->rounds[run->round++] =
             (dlf_round){run->rows.count - run->problem.for_compression, training.losses};
@@ -139,6 +140,8 @@ static dlf_status sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
     run->recovery = (dlf_recovery){
         run->summary, &run->rows, posterior,
         .first_round_end = run->round > 1 && !problem->heritage.rows ? problem->round_end[0] : 0};
+    if (problem->compression->live)
+        run->recovery.first_round_end = run->summary->first_row;
     run->stage =
         problem->prior->n_eta && !posterior->joint ? DLF_RECOVERING_NUISANCES : DLF_CHECKING;
     return DLF_OK;

@@ -14,7 +14,7 @@ struct dlf_run {
     dlf_summary *summary;
     dlf_method method;
 
-    bool replanned; /* whether its first compression gave way to another */
+    bool replanned; /* whether its checkpoint has a plan of its own */
     dlf_stage stage;
     size_t round;
     dlf_round rounds[DLF_MOST_ROUNDS + DLF_MOST_REFITS];
@@ -52,18 +52,8 @@ static inline size_t dlf_run_rows_learned(const dlf_run *run)
                       : run->problem.heritage.rows;
 }
 
-/* Starts the summary again, after a change of the problem's compression. No row has a digest yet.
- * False if out of memory. */
-static inline bool dlf_run_replace_summary(dlf_run *run)
-{
-    dlf_summary_free(run->summary);
-    run->method.summary = run->summary = dlf_summary_create(&run->problem);
-    run->replanned = true;
-    run->rows.digest_size = dlf_digest_size(&run->problem);
-    run->rows.digests = dlf_matrix(&run->arena, run->problem.simulations + run->problem.mocks,
-                                   run->rows.digest_size);
-    return run->summary && run->rows.digests;
-}
+/* Starts the summary and the method, as the problem now stands. False if out of memory. */
+bool dlf_run_start(dlf_run *run);
 
 /* One step of the present stage. It moves run->stage on when the stage is over. */
 dlf_status dlf_step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err);

@@ -39,6 +39,7 @@ typedef struct dlf_tempered {
                      double *out, double *work);
     size_t work_len;
     double power;
+    const double *features; /* of the observed data, for a likelihood that takes them both ways */
 } dlf_tempered;
 
 /* The prior times that, in the prior's coordinates. It borrows the likelihood, and leaves the

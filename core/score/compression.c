@@ -2,7 +2,9 @@
 
 #include "core/math/linalg.h"
 
+#include <float.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 /* A summary left with less of its unhardened variance than this holds only rounding. */
@@ -73,6 +75,19 @@ bool dlf_compression_init_raw(dlf_compression *compression, dlf_arena *arena, si
     return !arena->failed;
 }
 
+/* A power of two that brings the largest of x[count * stride] to about 1, so that its square is
+ * finite and not zero. It is 1 for data of any ordinary size, which keeps counts whole. */
+static double unit_of(size_t count, const double *x, size_t stride)
+{
+    double largest = 0;
+
+    for (size_t r = 0; r < count; r++)
+        largest = fmax(largest, fabs(x[r * stride]));
+    const int exponent = ilogb(fmax(largest, DBL_MIN));
+
+    return abs(exponent) > 128 ? ldexp(1, -exponent) : 1;
+}
+
 /* Gram-Schmidt on the columns, after each row is scaled to a like size: in data that span many
  * decades, a few huge rows would otherwise make every column look like every other. */
 bool dlf_compression_select(dlf_compression *compression, size_t count, const double *rows)
@@ -80,14 +95,18 @@ bool dlf_compression_select(dlf_compression *compression, size_t count, const do
     const size_t n = compression->n_summaries;
     DLF_SCRATCH(arena);
     double *columns = dlf_matrix(&arena, n, count), *basis = dlf_matrix(&arena, n, count);
+    double *units = dlf_vector(&arena, n);
     const bool ok = !arena.failed;
 
+    for (size_t j = 0; ok && j < n; j++)
+        units[j] = unit_of(count, rows + j, n);
     for (size_t r = 1; ok && r < count; r++) {
         double size = 0;
 
-        for (size_t j = 0; j < n; j++)
-            size =
-                fmax(size, fabs(columns[j * count + r] = rows[r * n + j] - rows[(r - 1) * n + j]));
+        for (size_t j = 0; j < n; j++) {
+            columns[j * count + r] = (rows[r * n + j] - rows[(r - 1) * n + j]) * units[j];
+            size = fmax(size, fabs(columns[j * count + r]));
+        }
         for (size_t j = 0; size > 0 && j < n; j++)
             columns[j * count + r] /= size;
     }
@@ -102,7 +121,7 @@ bool dlf_compression_select(dlf_compression *compression, size_t count, const do
             continue;
         for (size_t r = 0; r < count; r++)
             basis[compression->rank * count + r] = column[r] / sqrt(own);
-        compression->standardiser[compression->rank++ * n + j] = 1;
+        compression->standardiser[compression->rank++ * n + j] = units[j];
     }
     return ok;
 }

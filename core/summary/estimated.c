@@ -37,7 +37,7 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
 {
     (void)executor;
     *done = rows->count >= self->problem->for_compression;
-    return dlf_search_step(self->state, DLF_FOR_NORMAL_SCORE, self, rows, err);
+    return dlf_search_step(self->state, self, rows, err);
 }
 
 static void record(dlf_summary *self, dlf_record model, dlf_record resume)

@@ -1,11 +1,6 @@
 /* A normal score whose mean, derivatives and covariance the user gives. */
 #include "core/summary/summary.h"
 
-static bool serves(const dlf_problem *problem)
-{
-    return problem->known.derivatives != NULL;
-}
-
 static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
                        dlf_error *err)
 {
@@ -17,5 +12,4 @@ static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor
     return dlf_summary_estimate_score(self, &none, &p->known, p->fiducial, err);
 }
 
-const dlf_summary_type dlf_given_score = {"score", "given_score", .scored = true, .serves = serves,
-                                          .step = step};
+const dlf_summary_type dlf_given_score = {"score", "given_score", .scored = true, .step = step};

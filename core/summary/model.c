@@ -11,11 +11,6 @@ typedef struct {
     dlf_profile profile;
 } state;
 
-static bool serves(const dlf_problem *problem)
-{
-    return problem->simulator != NULL;
-}
-
 /* The peak is found even when the fiducial point is to stay as given, since the first round of
  * simulations belongs round the peak either way. */
 static dlf_status step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
@@ -67,6 +62,5 @@ static void record(dlf_summary *self, dlf_record model, dlf_record resume)
 }
 
 const dlf_summary_type dlf_model_score = {
-    "score",          .scored = true, .from_model = true, .state_size = sizeof(state),
-    .serves = serves, .step = step,   .correct = correct, .work_len = work_len,
-    .record = record};
+    "score",      .scored = true,     .from_model = true,   .state_size = sizeof(state),
+    .step = step, .correct = correct, .work_len = work_len, .record = record};

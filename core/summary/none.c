@@ -99,3 +99,9 @@ static void dequantise(const dlf_rows *rows, const dlf_training_set *set, double
 
 const dlf_summary_type dlf_raw_data = {"none", .step = step, .update = update,
                                        .dequantise = dequantise};
+const dlf_summary_type dlf_contested_raw_data = {.name = "none",
+                                                 .key = "contest_none",
+                                                 .contested = true,
+                                                 .step = step,
+                                                 .update = update,
+                                                 .dequantise = dequantise};

@@ -2,7 +2,6 @@
 
 #include "core/base/tuning.h"
 #include "core/math/linalg.h"
-#include "core/prior/truncated.h"
 #include "core/score/refine.h"
 
 #include <math.h>
@@ -12,7 +11,6 @@ enum { FEWEST_DRAWS = 4 };
 
 typedef struct {
     dlf_search *plan;
-    dlf_layout layout;
     dlf_summary *summary;
     dlf_rows *rows;
     const dlf_problem *problem;
@@ -48,33 +46,12 @@ static void ask_batch(const searcher *s, size_t count, size_t sets)
     }
 }
 
-static void ask_scattered(const searcher *s, size_t count)
-{
-    const dlf_prior *prior = s->prior;
-    double phi[DLF_MAX_PARAMETERS];
-
-    while (count-- > 0) {
-        dlf_rng rng = dlf_stream(s->problem->seed, DLF_FOR_DESIGN, s->rows->count);
-
-        for (size_t i = 0; i < prior->n; i++) {
-            const double u = dlf_prior_coordinate(prior, i, s->centre[i]), h = s->plan->step[i];
-
-            phi[i] = u + h * dlf_normal_quantile((prior->low[i] - u) / h, (prior->high[i] - u) / h,
-                                                 dlf_uniform(&rng));
-        }
-        dlf_prior_values(prior, phi, phi);
-        dlf_rows_ask(s->rows, phi, s->rows->count);
-    }
-}
-
 static size_t sets_for_last_batch(const searcher *s, size_t count)
 {
     const double room = (double)count / (double)s->set_size;
     double sets = dlf_usual_for_sets * room;
 
-    if (s->layout == DLF_IN_SETS)
-        sets = room;
-    else if (s->problem->known.estimate_d_covariance == DLF_ALWAYS)
+    if (s->problem->known.estimate_d_covariance == DLF_ALWAYS)
         sets = dlf_most_for_sets * room;
     else if (s->plan->probes)
         sets = fmin(s->plan->sets_wanted, dlf_most_for_sets * room);
@@ -89,14 +66,10 @@ static void ask_next(const searcher *s)
     s->summary->first_row = made;
     if (s->problem->table)
         dlf_rows_ask_table(s->rows, left);
-    else if (s->layout == DLF_FROM_PRIOR)
-        dlf_rows_ask_from_prior(s->rows, left);
     else if (!s->plan->settled && left >= probe + dlf_needs_of(s->problem).fewest &&
              s->plan->probes < DLF_MOST_PROBES &&
              (double)(made + probe) <= dlf_for_probes * (double)budget)
         ask_batch(s, probe, DLF_PROBE_SETS);
-    else if (s->layout == DLF_ABOUT_CENTRE)
-        ask_scattered(s, left);
     else
         ask_batch(s, left, sets_for_last_batch(s, left));
 }
@@ -125,10 +98,7 @@ static bool plan_steps(const searcher *s, const dlf_table *probe, dlf_arena *are
         const double wanted =
             sd * fmax(0.5, sqrt(dlf_derivative_clarity * roughness / fmax(most_sets, 1)) / 2);
         const double step =
-            s->layout == DLF_FOR_NORMAL_SCORE
-                ? fmin(wanted / slope,
-                       (roughness > 1e-3 ? dlf_longest_step : dlf_first_step) * width)
-                : fmin(dlf_encoder_spread * sd / slope, dlf_encoder_widest_spread * width);
+            fmin(wanted / slope, (roughness > 1e-3 ? dlf_longest_step : dlf_first_step) * width);
 
         s->plan->step[i] = fmax(step, prior->discrete[i] ? 1 : 1e-6 * width);
         s->plan->sets_wanted = fmax(s->plan->sets_wanted, dlf_derivative_clarity * roughness);
@@ -167,8 +137,9 @@ static dlf_status move_centre(const searcher *s, dlf_error *err)
     return DLF_OK;
 }
 
-dlf_status dlf_search_read(dlf_summary *summary, const dlf_rows *rows, dlf_arena *arena,
-                           dlf_table *out, dlf_error *err)
+/* The valid rows of the batch in hand. Notes which of their data are constant. */
+static dlf_status read_batch(dlf_summary *summary, const dlf_rows *rows, dlf_arena *arena,
+                             dlf_table *out, dlf_error *err)
 {
     const dlf_problem *p = summary->problem;
     size_t count = 0;
@@ -189,7 +160,7 @@ static dlf_status use_batch(const searcher *s, dlf_arena *arena, dlf_error *err)
     dlf_table batch;
     dlf_groups sets;
 
-    if (dlf_search_read(summary, s->rows, arena, &batch, err))
+    if (read_batch(summary, s->rows, arena, &batch, err))
         return err->code;
     if (!dlf_group(&sets, arena, batch.count, batch.seeds))
         return dlf_fail_memory(err);
@@ -210,12 +181,10 @@ static dlf_status use_batch(const searcher *s, dlf_arena *arena, dlf_error *err)
     return plan_steps(s, &batch, arena) ? move_centre(s, err) : dlf_fail_memory(err);
 }
 
-dlf_status dlf_search_step(dlf_search *search, dlf_layout layout, dlf_summary *summary,
-                           dlf_rows *rows, dlf_error *err)
+dlf_status dlf_search_step(dlf_search *search, dlf_summary *summary, dlf_rows *rows, dlf_error *err)
 {
     const dlf_problem *p = summary->problem;
-    const searcher s = {search, layout,   summary,         rows,
-                        p,      p->prior, summary->centre, 2 * p->prior->n + 1};
+    const searcher s = {search, summary, rows, p, p->prior, summary->centre, 2 * p->prior->n + 1};
     const bool started = rows->count > summary->first_row;
     DLF_SCRATCH(arena);
 

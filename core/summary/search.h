@@ -3,22 +3,14 @@
  * A batch is some sets, each a centre and a step both ways in every parameter, all with one seed;
  * and then more draws at the centre. Small batches, the probes, come first if there is room. They
  * move the centre towards the peak, and show how noisy a set's derivative is. The last batch takes
- * the rest of the budget. */
+ * the rest of the budget: a smooth simulator's goes to the covariance, a rough one's to more sets.
+ */
 #pragma once
 
 #include "core/summary/summary.h"
 
 /* The most values that the rows of a score may have. They are held in memory, with a few copies. */
 enum { DLF_MOST_DESIGN_VALUES = 3000000 };
-
-/* Where the last batch lies. All but the first are for an encoder. */
-typedef enum {
-    DLF_FOR_NORMAL_SCORE, /* a smooth simulator's go to the covariance, a rough one's to more sets
-                           */
-    DLF_IN_SETS,
-    DLF_ABOUT_CENTRE, /* a normal whose sds are the steps */
-    DLF_FROM_PRIOR,   /* with no probes */
-} dlf_layout;
 
 typedef struct {
     size_t probes;
@@ -29,11 +21,7 @@ typedef struct {
 } dlf_search;
 
 /* Estimates a normal score from the batch in hand, if any; and asks for the next, if any. */
-dlf_status dlf_search_step(dlf_search *search, dlf_layout layout, dlf_summary *summary,
-                           dlf_rows *rows, dlf_error *err);
-
-/* The valid rows of the batch in hand. Notes which of their data are constant. */
-dlf_status dlf_search_read(dlf_summary *summary, const dlf_rows *rows, dlf_arena *arena,
-                           dlf_table *out, dlf_error *err);
+dlf_status dlf_search_step(dlf_search *search, dlf_summary *summary, dlf_rows *rows,
+                           dlf_error *err);
 
 void dlf_search_record(dlf_search *search, size_t n, dlf_record group);

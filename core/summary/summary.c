@@ -227,8 +227,6 @@ void dlf_summary_record(dlf_summary *self, dlf_record model, dlf_record resume)
     dlf_record_array(model, "peak/point", DLF_DOUBLES, k, 1, self->peak.point);
     dlf_record_array(model, "peak/gradient", DLF_DOUBLES, k, 1, self->peak.gradient);
     dlf_record_array(model, "peak/precision", DLF_DOUBLES, k, k, self->peak.precision);
-    dlf_record_optional(model, "claimed_sd", k, 1, &self->claimed_sd);
-    dlf_record_optional(model, "claimed_share", k, 1, &self->claimed_share);
     dlf_record_optional(model, "errors", k, 1, &self->errors);
     self->joint_rank = dlf_record_rows(model, "joint_map", self->joint_rank);
     dlf_record_optional(model, "joint_map", self->joint_rank, n, &self->joint_map);

@@ -25,24 +25,17 @@ typedef struct {
     dlf_compression compression;
     dlf_peak peak;
     dlf_constants constants;
-    /* The score was estimated from the rows from `first_row` to the problem's for_compression. */
+    /* The score was estimated from the rows from `first_row` to the problem's for_compression. In
+     * a contest, this is the first row of the latest round. */
     size_t first_row;
     double centre[DLF_MAX_PARAMETERS];
     dlf_estimate_notes notes;
     /* [n_theta], in sds: how far another estimate would move each mean. NULL until measured. */
     double *errors;
 
-    /* Of the type's own likelihood: whether it is calibrated, or too costly to use; its losses; and
-     * the sds[n_theta] of the coordinates, as it says that they could be, or NULL. */
-    bool direct, too_large;
-    dlf_losses losses;
-    double *claimed_sd;
-    /* [n_theta]: at most what share of each of those sds the entropy width is; 0 or NULL if
-     * unknown. */
-    double *claimed_share;
-    double forgone; /* how many times as narrow it would have been, if it could not be used; or 0 */
-    /* A step sets this to give way to another type, whose rows start at `first_row`. */
-    const dlf_summary_type *successor;
+    bool direct;       /* whether a likelihood of the data themselves has a share in the result */
+    dlf_losses losses; /* of the type's own likelihood */
+    const bool *near;  /* [rows], during an update: those that it is to learn from; or NULL */
 
     double *joint_map; /* [joint_rank][n], once the whole score is learned; else NULL */
     size_t joint_rank;
@@ -54,8 +47,6 @@ typedef struct {
 typedef struct {
     size_t fewest, enough, most; /* past `enough`, more would do little */
     size_t usual, fifths;        /* what it adds to a default budget, and takes of a given one */
-    size_t seeds;                /* how many of their sets must bear on the slopes */
-    bool matched;                /* whether those must be matched sets */
     size_t held;                 /* how many copies of its rows it holds in memory... */
     double bytes;                /* ...or how much it needs in all, if that is more */
 } dlf_summary_needs;
@@ -64,18 +55,17 @@ typedef struct {
 typedef const double *dlf_encode_function(const dlf_summary *self, const double *data,
                                           double *features, double *work);
 
-/* Every function but `step` may be NULL. */
+/* Every function may be NULL. A type with no `step` is one that only an earlier release fitted. */
 struct dlf_summary_type {
     const char *name; /* as the API spells it */
     const char *key;  /* as records spell it, if an earlier type has that name; else NULL */
     bool scored;
-    bool searches;    /* whether it proposes the nuisances as well as theta */
-    bool provisional; /* whether it stands for "auto", and may give way to a search */
-    bool from_model;  /* whether the score is a built-in model's own, and so exact */
-    bool global;      /* whether it learns from all the rows, and they go on to train the method */
+    bool searches;   /* whether it proposes the nuisances as well as theta */
+    bool contested;  /* whether it is judged, beside any other candidates that enter */
+    bool live;       /* whether `update` changes the digests, so that stored ones mean nothing */
+    bool from_model; /* whether the score is a built-in model's own, and so exact */
+    bool global;     /* whether it learns from all the rows, and they go on to train the method */
     size_t state_size;
-    /* Whether this is the type for the problem, among those of its name. */
-    bool (*serves)(const dlf_problem *problem);
     dlf_summary_needs (*needs)(const dlf_problem *problem);
     /* Does a bounded piece of work, with no row pending. It may ask for more rows, wherever it
      * likes. Once self->compression is complete, it sets *done. */
@@ -89,8 +79,8 @@ struct dlf_summary_type {
      * features. */
     dlf_status (*update)(dlf_summary *self, const dlf_rows *rows, dlf_executor *executor,
                          bool *done, dlf_error *err);
-    /* A likelihood of the data themselves, over all of phi. It proposes the first round, and takes
-     * the features' place while self->direct is set. */
+    /* A likelihood of the data themselves, over all of phi. Some of an earlier release have one,
+     * which takes the features' place while self->direct is set. */
     dlf_tempered (*likelihood)(const dlf_summary *self, const double *data);
     /* May change a set's features[set->count][set->n_summaries]. */
     void (*dequantise)(const dlf_rows *rows, const dlf_training_set *set, double *features);
@@ -105,18 +95,20 @@ struct dlf_summary_type {
     dlf_encode_function *encode_as_row;
 };
 
-/* Ends with NULL. */
+/* Those that can be fitted. Ends with NULL. */
 extern const dlf_summary_type *const dlf_summary_types[];
 
-/* The type of this name that serves the problem; or NULL. */
-const dlf_summary_type *dlf_find_summary_type(const char *name, const dlf_problem *problem);
+/* As the API spells them. */
+extern const char *const dlf_request_names[DLF_REQUESTS];
 
-/* By the key that records have for it; or NULL. */
-const dlf_summary_type *dlf_summary_type_of(const char *key);
+/* The type for what the problem has asked; `sized` if it sets aside a given number of rows. */
+const dlf_summary_type *dlf_choose_summary_type(const dlf_problem *problem, bool sized);
 
-/* What "auto" tries first: raw data if they are hardly more than their score would be. Otherwise it
- * is a score; or, where the rows span a whole design, estimates that hold across it. */
-const dlf_summary_type *dlf_default_summary_type(const dlf_problem *problem);
+/* The problem's type of normal score. */
+const dlf_summary_type *dlf_score_type(const dlf_problem *problem);
+
+/* As the API spells the problem's compression. */
+const char *dlf_compression_name(const dlf_problem *problem);
 
 static inline const char *dlf_key_of(const dlf_summary_type *type)
 {
@@ -125,9 +117,6 @@ static inline const char *dlf_key_of(const dlf_summary_type *type)
 
 /* Also sets what follows from the type. */
 void dlf_set_compression(dlf_problem *problem, const dlf_summary_type *type);
-
-/* For drawing from a search's likelihood. */
-dlf_effort dlf_search_effort(const dlf_problem *problem);
 
 dlf_summary_needs dlf_needs_of(const dlf_problem *problem);
 size_t dlf_count_summaries(const dlf_problem *problem);
@@ -172,6 +161,29 @@ bool dlf_summary_digest_as_row(const dlf_summary *self, const double *data, doub
 
 size_t dlf_count_features(const dlf_summary *self);
 void dlf_features(const dlf_summary *self, const double *digest, double *features);
+
+/* A live summary is fitted to at least so many valid rows. Three quarters of them must do for
+ * DELFI. */
+static inline size_t dlf_fewest_live_rows(const dlf_problem *problem)
+{
+    return 48 + 6 * problem->prior->n;
+}
+
+/* The first of the rows that an observation is to be like. What is learned with a live summary
+ * holds only about the latest ones. */
+static inline size_t dlf_first_comparable_row(const dlf_summary *self, const dlf_rows *rows)
+{
+    const size_t fewest = dlf_min(2 * dlf_fewest_live_rows(self->problem), rows->count);
+
+    return self->type->live ? dlf_min(self->first_row, rows->count - fewest)
+                            : self->problem->for_compression;
+}
+
+/* Whether its own likelihood of the data takes the features' place. */
+static inline bool dlf_summary_is_bypassed(const dlf_summary *self)
+{
+    return self->direct && self->type->likelihood;
+}
 
 /* Where the score was taken; with no score, the problem's own point. */
 static inline const double *dlf_summary_point(const dlf_summary *self)

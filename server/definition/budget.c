@@ -1,7 +1,10 @@
 #include "server/definition/budget.h"
 
+#include "core/base/tuning.h"
 #include "server/base/limits.h"
 #include "server/definition/table_plan.h"
+
+#include <math.h>
 
 /* An allowance is a cap: a score that costs nothing spends none of it. */
 static bool read_allowance(checker *c, const field *allowance, dlf_problem *problem)
@@ -39,11 +42,23 @@ static bool read_simulations(checker *c, field *simulations, field *allowance, d
         problem->for_compression = dlf_default_for_compression(problem);
         field_default(allowance, json_integer((json_int_t)problem->for_compression));
     }
-    /* Whoever sizes the score has chosen it. */
-    if (problem->compression == dlf_summary_type_of("auto") &&
-        problem->for_compression != dlf_default_for_compression(problem))
-        dlf_set_compression(problem, dlf_find_summary_type("score", problem));
     return true;
+}
+
+/* "auto" takes a normal score if the budget is too small for a contest, or if the job gives that
+ * score another share than its usual one. */
+static void settle_contest(const field *simulations, const field *allowance, dlf_problem *problem)
+{
+    dlf_problem scored = *problem;
+
+    dlf_set_compression(&scored, dlf_score_type(problem));
+    scored.simulations = simulations->json
+                             ? (size_t)fmin(fmax(json_number_value(simulations->json), 0), 1e9)
+                             : dlf_default_simulations(problem);
+    if (scored.simulations < dlf_max(DLF_FEWEST_CONTESTED, 20 * problem->prior->n) ||
+        (allowance->json &&
+         json_number_value(allowance->json) != (double)dlf_default_for_compression(&scored)))
+        dlf_set_compression(problem, scored.compression);
 }
 
 void check_budget(checker *c, const field *root, dlf_problem *problem)
@@ -56,6 +71,8 @@ void check_budget(checker *c, const field *root, dlf_problem *problem)
     const bool known = problem->prior && problem->n_data;
     size_t ignored = 0;
 
+    if (known && problem->compression->live && problem->asked == DLF_ASK_AUTO)
+        settle_contest(&simulations, &allowance, problem);
     if (known && !read_allowance(c, &allowance, problem))
         return;
     if (known && !problem->table && dlf_learns(problem)) {

@@ -34,6 +34,7 @@ typedef struct {
     store *store;
     const part_list *parts; /* the jobs that a combined model names, opened; else NULL */
     bool stored;            /* whether the job was accepted before, perhaps under other rules */
+    bool planned;           /* whether its budget and its observation come from a stored plan */
     json_t *errors;         /* [{"pointer", "detail"}] */
     json_t *notes;          /* of what had to be assumed, for the job's result; or NULL */
     /* The first of them: DLF_EINVAL, or DLF_ELIMIT for one past a limit. Else what stopped the

@@ -1,6 +1,7 @@
 #include "server/definition/compression.h"
 
 #include "core/math/covariance.h"
+#include "core/stored/summaries.h"
 #include "server/base/limits.h"
 #include "server/definition/arrays.h"
 #include "server/definition/gaps.h"
@@ -112,50 +113,30 @@ static void read_known(checker *c, const field *compression, dlf_problem *proble
     read_spread(c, &spread, given, covariance.json != NULL, problem);
 }
 
-/* The name of a type; or NULL for "auto", or for what is wrong. */
-static const char *read_type(checker *c, const field *compression)
-{
-    const char *names[16] = {"auto"};
-    size_t count = 1;
-
-    for (const dlf_summary_type *const *type = dlf_summary_types; *type && count < DLF_COUNT(names);
-         type++)
-        if (name_index(names, count, (*type)->name) == count)
-            names[count++] = (*type)->name;
-    const size_t chosen = check_choice_or(c, compression, "type", names, count, 0);
-
-    return chosen ? names[chosen] : NULL;
-}
-
-/* "auto" is replaced by its choice, unless that may yet give way. */
-static void choose_type(checker *c, const field *compression, const char *name,
-                        dlf_problem *problem)
+/* "auto" is replaced by its choice, unless a contest is to make it. */
+static void choose_type(checker *c, const field *compression, dlf_problem *problem)
 {
     const field f = field_member(compression, "type");
+    const bool sized = field_member(compression, "simulations").json;
+    const dlf_summary_type *type = dlf_choose_summary_type(problem, sized);
 
-    const dlf_summary_type *type =
-        name ? dlf_find_summary_type(dlf_learns(problem) ? name : "score", problem)
-             : dlf_default_summary_type(problem);
-
-    const bool sized = !problem->amortised && field_member(compression, "simulations").json;
-
-    if (problem->amortised && name && strcmp(name, "learned_score") == 0)
+    if (problem->amortised && problem->asked == DLF_ASK_LIKELIHOOD)
         check_rule(c, &f,
                    "\"learned_score\" learns a likelihood, which \"npe\" cannot use; leave the "
                    "type out, or use the method \"delfi\"");
-    /* A job's plan names its type. One of 0.1.0 has no plan, and had an encoder by this name.
-     * Whoever sets aside rows for a compression also gets one that is made from those alone. */
-    if ((c->stored && type->searches) || (type->global && (c->stored || sized)))
-        type = !name
-                   ? dlf_find_summary_type("score", problem)
-                   : dlf_summary_type_of(strcmp(name, "regression") == 0 ? name : "local_encoder");
+    /* A stored job's plan names its type, if it has a plan. */
+    if (c->stored && !c->planned)
+        type = dlf_unplanned_summary_type(problem);
+    if (problem->asked != DLF_ASK_AUTO && !dlf_learns(problem))
+        type = dlf_score_type(problem);
     dlf_set_compression(problem, type);
     if (dlf_count_summaries(problem) > DLF_MAX_SUMMARIES && !type->scored)
         check_fail(c, &f,
                    "%zu data are past the limit of %d summaries; leave the type out to have them "
                    "compressed",
                    problem->n_data, DLF_MAX_SUMMARIES);
-    else if (!name && (problem->simulator || problem->table || !type->scored) && !type->provisional)
+    else if (problem->asked == DLF_ASK_AUTO && !type->contested && !c->stored &&
+             (problem->simulator || problem->table || !type->scored))
         json_object_set_new(compression->json, "type", json_string(problem->compression->name));
 }
 
@@ -171,9 +152,11 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
     if (!check_object(c, &compression, keys))
         return;
     field refine = field_member(&compression, "refine_fiducial");
-    const char *name = read_type(c, &compression);
-    const bool learned = name && dlf_find_summary_type(name, problem)->encode;
-    const bool estimated = !problem->simulator && (!name || strcmp(name, "score") == 0);
+
+    problem->asked =
+        check_choice_or(c, &compression, "type", dlf_request_names, DLF_REQUESTS, DLF_ASK_AUTO);
+    const bool learned = problem->asked >= DLF_ASK_REGRESSION;
+    const bool estimated = !problem->simulator && problem->asked <= DLF_ASK_SCORE;
     field fallback = field_member(&compression, "joint_fallback");
     const bool may_fail = learned || (problem->prior && !dlf_prior_suits_hardening(problem->prior));
 
@@ -201,5 +184,5 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
     }
     if (estimated)
         read_known(c, &compression, problem);
-    choose_type(c, &compression, name, problem);
+    choose_type(c, &compression, problem);
 }

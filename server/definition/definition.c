@@ -286,14 +286,14 @@ static void read_data(definition *d, const field *root, bool sound)
     d->problem.unobserved = many || (!observation.json && !needs_observation(d, root));
     if (observations.json && !many)
         return;
-    if (!d->planned || !d->model.model)
+    if (!d->check.planned || !d->model.model)
         d->problem.observation = read_observation(d, root, point, many);
     if (many && d->problem.n_data &&
         catalogue_attach(&d->check, &observations, many, &d->problem) &&
         check_within(&d->check, &observations, MAX_SAMPLES, "the number of observations",
                      (double)many->source->layout.rows))
         d->problem.catalogue.count = many->source->layout.rows;
-    if (d->planned && d->model.model)
+    if (d->check.planned && d->model.model)
         return;
     if (!d->check.stored && d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
@@ -348,7 +348,7 @@ static void read_all(definition *d)
     const bool settled = check_settings(c, &root, &d->problem);
 
     check_calibration(c, &root, &d->model, bound ? offered : NULL, &d->problem);
-    if (settled && !d->lineage.heritage.generation && !d->planned)
+    if (settled && !d->lineage.heritage.generation && !d->check.planned)
         check_budget(c, &root, &d->problem);
 }
 
@@ -461,16 +461,16 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
 
     if (!d || !check_memory(&d->check, d->json))
         return d;
-    d->planned = plan->size > 0;
+    d->check.planned = plan->size > 0;
     d->lineage = *from;
     json_incref(from->fiducial);
-    if (d->planned)
+    if (d->check.planned)
         observation_record_grid(dlf_record_open(&file, &d->check.arena), &grid, &kept);
     d->settled_grid = &grid;
     read_all(d);
     d->settled_grid = NULL;
     d->problem.heritage = from->heritage;
-    if (d->planned && !d->check.cause.code) {
+    if (d->check.planned && !d->check.cause.code) {
         dlf_plan_record(&d->problem, dlf_record_open(&file, &d->check.arena));
         if (file.failed)
             dlf_fail(&d->check.cause, DLF_ESTORAGE,

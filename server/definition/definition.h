@@ -26,7 +26,6 @@ typedef struct {
     lineage lineage; /* all zero unless it is derived */
     const json_t *parents_fiducial;
     const dlf_grid *settled_grid; /* while it is read: its plan's or its parent's; else NULL */
-    bool planned; /* whether its budget and its observation come from a stored plan */
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. `parts` is

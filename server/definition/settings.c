@@ -96,7 +96,8 @@ void check_combined_settings(checker *c, const field *root, dlf_problem *problem
     field inference = field_member(root, "inference"), seed = field_member(root, "seed");
 
     problem->method = &dlf_combined;
-    dlf_set_compression(problem, dlf_summary_type_of("none"));
+    problem->asked = DLF_ASK_NONE;
+    dlf_set_compression(problem, dlf_choose_summary_type(problem, false));
     check_seed(c, &seed, &problem->seed);
     for (size_t k = 0; k < DLF_COUNT(of_parts); k++) {
         const field f = field_member(root, of_parts[k]);

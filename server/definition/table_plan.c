@@ -136,8 +136,10 @@ static bool partition(const planner *p, bool sized, size_t *order, size_t *for_t
     return true;
 }
 
-static void check_encoder_rows(const planner *p)
+static void check_learning_rows(const planner *p)
 {
+    enum { FEWEST_SEEDS = 16 };
+
     checker *c = p->check;
     const dlf_summary_needs needs = dlf_needs_of(p->problem);
     const dlf_table own = gather(p, p->problem->for_compression, p->problem->table_order);
@@ -150,11 +152,12 @@ static void check_encoder_rows(const planner *p)
                    own.count, needs.fewest);
     else if (c->arena.failed || !dlf_design_init(&design, &c->arena, &own))
         check_memory(c, NULL);
-    else if (needs.matched && !design.matched)
-        check_rule(c, &p->source,
-                   "has no matched sets, which \"imnn\" needs; add a column \"seed\", and for each "
-                   "of many seeds a row at the fiducial point and a step both ways in each "
-                   "parameter; or use \"regression\"");
+    else if (design.sets.count < FEWEST_SEEDS)
+        check_rule(
+            c, &p->source,
+            "can spare rows with only %zu different seeds to learn a compression, which needs "
+            "%d; add rows with new seeds, or use \"score\"",
+            design.sets.count, FEWEST_SEEDS);
 }
 
 /* Of parameter i, in the training rows. NULL with an error. */
@@ -237,8 +240,8 @@ void check_table_plan(checker *c, const field *root, bool sized, dlf_problem *pr
     if (for_training < fewest)
         check_rule(c, &p.source, "has %zu %s to train on, and training needs at least %zu",
                    for_training, whole->grouped ? "groups" : "rows", fewest);
-    else if (dlf_needs_of(problem).seeds)
-        check_encoder_rows(&p);
+    else if (problem->compression->encode && !problem->compression->global)
+        check_learning_rows(&p);
     for (size_t a = 0; !c->cause.code && a < problem->prior->n_eta; a++)
         check_cover(&p, problem->prior->eta[a]);
     for (size_t i = 0; !c->cause.code && problem->amortised && i < whole->n; i++)

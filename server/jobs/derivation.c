@@ -108,20 +108,16 @@ static bool read_share(definition *d, size_t *share)
     return ok;
 }
 
-/* A name, or "auto", keeps what it came to mean in the parent. A search cannot start from another
- * kind's rows, so those go to an encoder, as a table's do. */
+/* A name, or "auto", keeps what it came to mean in the parent. */
 static void follow_compression(dlf_problem *child, const job *parent, dlf_kept most)
 {
     const dlf_problem *old = &parent->definition->problem;
+    const bool still_automatic = child->compression->contested && child->asked == DLF_ASK_AUTO &&
+                                 old->asked == DLF_ASK_AUTO && !old->amortised;
 
-    if (!dlf_run_rows(parent->run)->count || !dlf_learns(child))
-        return;
-    if (most > DLF_KEEP_ROWS ||
-        (child->compression->provisional &&
-         (old->searched || (old->compression->provisional && !old->compression->scored))))
+    if (dlf_run_rows(parent->run)->count && dlf_learns(child) &&
+        (most > DLF_KEEP_ROWS || still_automatic))
         dlf_set_compression(child, old->compression);
-    else if (child->searched && !old->searched)
-        dlf_set_compression(child, dlf_summary_type_of("local_encoder"));
 }
 
 static void inherit(submission *self, const job *parent, const dlf_prior *prior)

@@ -47,17 +47,14 @@ static dlf_status read_data(void *context, size_t row, double *data, dlf_error *
     return txn_end(&t);
 }
 
-bool job_follow_run(job *j)
+/* A run of an earlier release may have a later plan than the job's first. */
+static void follow_run(job *j)
 {
     dlf_problem *problem = &j->definition->problem;
-    const dlf_problem *now = dlf_run_problem(j->run);
     const uint64_t seed = problem->seed;
 
-    if (problem->compression == now->compression)
-        return false;
-    *problem = *now;
+    *problem = *dlf_run_problem(j->run);
     problem->seed = seed;
-    return true;
 }
 
 /* `out` comes with its store, its number and any parts. */
@@ -92,8 +89,10 @@ static dlf_status open_documents(job *out, const char *prefix, dlf_error *err)
     }
     if (!status && saved)
         status = dlf_run_load(out->run, checkpoint.data, checkpoint.size, err);
+    if (!status && !dlf_run_renew(out->run))
+        status = dlf_fail_memory(err);
     if (!status)
-        job_follow_run(out);
+        follow_run(out);
 done:
     json_decref(json);
     json_decref(kept);
@@ -170,12 +169,13 @@ dlf_status job_restore_simulations(job *j, dlf_error *err)
 {
     dlf_rows *rows = dlf_run_rows(j->run);
     simulation_record row = {0};
+    const bool live = dlf_run_problem(j->run)->compression->live;
     size_t count = 0;
     txn t = txn_read(j->store, err);
 
     simulations_open(&t, j->number, 0, false);
     for (; simulations_next(&t, &row); count++) {
-        const bool digested = row.digest.size > 0;
+        const bool digested = row.digest.size > 0 && !live;
 
         if (row.parameters.size != rows->n_parameters * sizeof(double) ||
             (digested && row.digest.size != rows->digest_size * sizeof(double)))

@@ -38,8 +38,4 @@ dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
 dlf_status job_restore_simulations(job *j, dlf_error *err);
 dlf_status job_restore_entries(job *j, dlf_error *err);
 
-/* Brings the definition's problem up to date with a run whose compression has given way to another.
- * Returns whether it had. */
-bool job_follow_run(job *j);
-
 void job_close(job *j);

@@ -7,6 +7,7 @@
 #include "server/jobs/report_sources.h"
 #include "server/store/leases.h"
 
+#include <math.h>
 #include <string.h>
 
 /* The names at these positions; all of them if `positions` is NULL. */
@@ -24,7 +25,7 @@ static json_t *describe_estimate(const job *j)
 {
     const dlf_estimate_notes *notes = &dlf_run_summary(j->run)->notes;
 
-    if (!j->definition->problem.compression->needs || j->definition->problem.compression->global)
+    if (!dlf_needs_of(&j->definition->problem).most)
         return json_null();
     return json_pack(
         "{s:I, s:o, s:I, s:b}", "simulations", (json_int_t)j->definition->problem.for_compression,
@@ -41,8 +42,8 @@ json_t *report_compression(const job *j)
 
     return json_pack(
         "{s:s, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "type",
-        j->definition->problem.compression->name, "parameters", names_at(j, n, NULL), "fiducial",
-        json_of_vector(n, scored ? c->fiducial : j->definition->fiducial), "fisher",
+        dlf_compression_name(&j->definition->problem), "parameters", names_at(j, n, NULL),
+        "fiducial", json_of_vector(n, scored ? c->fiducial : j->definition->fiducial), "fisher",
         json_of_matrix(c->score.n, n, c->score.fisher), "score",
         json_of_vector(observed ? c->score.n : 0, c->observed_score), "hardened_parameters",
         names_at(j, scored ? c->n_summaries : 0, c->n_summaries < n ? prior->theta : NULL),
@@ -55,7 +56,7 @@ json_t *report_settled(const job *j)
     json_t *asked = json_object_get(j->definition->json, "compression");
     const char *type = json_string_value(json_object_get(asked, "type"));
 
-    if (!type || strcmp(type, "auto") != 0)
+    if (!type || strcmp(type, "auto") != 0 || j->definition->problem.compression->contested)
         return NULL;
     json_t *settled = json_copy(j->definition->json), *chosen = json_copy(asked);
 
@@ -176,6 +177,30 @@ static json_t *best_fit(const job *j, const dlf_posterior *posterior)
     return point;
 }
 
+/* Which candidates were judged, and which of them leads. */
+static json_t *choice(const job *j)
+{
+    const dlf_contest *contest = dlf_run_method(j->run)->contest;
+    const dlf_summary *summary = dlf_run_summary(j->run);
+    json_t *candidates = json_array();
+
+    for (size_t k = 0; contest && k < contest->count; k++) {
+        const dlf_entrant *e = contest->entrants + k;
+
+        if (!isnan(e->grade.score))
+            json_array_append_new(candidates,
+                                  json_pack("{s:s, s:o, s:o, s:o}", "name", dlf_entrant_name(e),
+                                            "score", json_of_number(e->grade.score), "error",
+                                            json_of_number(e->grade.error), "weight",
+                                            json_of_number(e->weight)));
+    }
+    return json_pack("{s:s, s:b, s:o}", "type",
+                     contest && summary->problem->asked == DLF_ASK_AUTO
+                         ? dlf_entrant_name(dlf_contest_leader(contest))
+                         : dlf_compression_name(summary->problem),
+                     "direct", summary->direct, "candidates", candidates);
+}
+
 json_t *report_result(const job *j)
 {
     const dlf_outcome *outcome = dlf_run_outcome(j->run);
@@ -198,9 +223,7 @@ json_t *report_result(const job *j)
                                       "missing", (json_int_t)tally->missing, "improbable",
                                       (json_int_t)tally->improbable, "outside",
                                       (json_int_t)tally->outside));
-    json_object_set_new(result, "compression",
-                        json_pack("{s:s, s:b}", "type", j->definition->problem.compression->name,
-                                  "direct", dlf_run_summary(j->run)->direct));
+    json_object_set_new(result, "compression", choice(j));
     json_object_set_new(result, "best_fit",
                         observed ? best_fit(j, &outcome->posterior) : json_object());
     report_prior_fits(j, result);

@@ -132,8 +132,9 @@ static dlf_status save(runner *r, dlf_error *err)
     dlf_bytes checkpoint = {0};
 
     dlf_run_save(r->job.run, &checkpoint, err);
-    const bool replanned = job_follow_run(&r->job);
-    const bool compressed = !r->compression_stored && dlf_run_summary(r->job.run);
+    const bool compressed =
+        dlf_run_summary(r->job.run) &&
+        (!r->compression_stored || dlf_run_problem(r->job.run)->compression->live);
     json_t *compression = compressed ? report_compression(&r->job) : NULL;
     json_t *settled = compressed ? report_settled(&r->job) : NULL;
     json_t *result = outcome ? report_result(&r->job) : NULL;
@@ -141,8 +142,6 @@ static dlf_status save(runner *r, dlf_error *err)
 
     documents_put(&t, number, "checkpoint", &checkpoint);
     jobs_forget_shortages(&t, number);
-    if (replanned)
-        jobs_set_for_compression(&t, number, r->job.definition->problem.for_compression);
     if (compressed)
         documents_put_json(&t, number, "compression", compression);
     if (settled)

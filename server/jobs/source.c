@@ -40,7 +40,7 @@ static void complete_some(void *context, size_t task)
 {
     const batch_work *w = context;
     row_batch *batch = w->batch;
-    const dlf_summary *summary = dlf_run_summary(batch->job->run);
+    const dlf_summary *summary = dlf_run_digester(batch->job->run);
     const size_t d = batch->job->definition->problem.n_data;
     double *work = w->work + task * w->work_len, *data = work + w->work_len - d;
 
@@ -85,7 +85,7 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
     const dlf_rows *rows = dlf_run_rows(j->run);
     const size_t size = definition_data_size(j->definition);
     const size_t count = dlf_min(rows->pending, dlf_clamp(MOST_VALUES / size, 2, MOST_ROWS));
-    const dlf_summary *summary = dlf_run_summary(j->run);
+    const dlf_summary *summary = dlf_run_digester(j->run);
     const size_t scratch =
         dlf_max(summary ? dlf_summary_work_len(summary) : 0,
                 problem->simulator ? dlf_simulator_work_len(problem->simulator) : 0);

@@ -222,15 +222,6 @@ void jobs_end(txn *t, int64_t job, job_state state, const char *error)
     expect_unfinished(t);
 }
 
-void jobs_set_for_compression(txn *t, int64_t number, size_t count)
-{
-    query(t, "UPDATE jobs SET for_compression = ? WHERE number = ?", "ni", count, number);
-    query_run(t);
-    query(t, "UPDATE simulations SET round = 0 WHERE job = ? AND position < ?", "in", number,
-          count);
-    query_run(t);
-}
-
 void jobs_count_simulations(txn *t, int64_t job, size_t added)
 {
     query(t,

@@ -76,9 +76,6 @@ void jobs_end(txn *t, int64_t job, job_state state, const char *error);
 
 void jobs_count_simulations(txn *t, int64_t job, size_t added);
 
-/* Those first simulations then belong to round 0. */
-void jobs_set_for_compression(txn *t, int64_t number, size_t count);
-
 /* A job waits just while it has pending simulations. Each returns whether the job's state changed.
  */
 bool jobs_start_waiting(txn *t, int64_t job, double progress_per_result);

@@ -5,9 +5,10 @@ import { count } from "./format.js";
 const COMPRESSIONS = {
   none: "The data were used as they are.",
   score: "The data were compressed to the score of a normal likelihood.",
-  learned_score: "The data were compressed to the score of a likelihood that was learned from the simulations.",
+  learned_score: "The data were compressed to summaries that were learned from the simulations.",
   regression: "The data were compressed to estimates of the parameters.",
-  imnn: "The data were compressed by an information-maximising network.",
+  emulator: "The data's mean and covariance were learned from the simulations.",
+  imnn: "The data were compressed to summaries that were learned to keep their information.",
 };
 
 function measure(name, value, meaning) {
@@ -41,7 +42,8 @@ function rowsOf({ diagnostics, warnings, prior_fit: priors = [] }) {
 export function checks(result) {
   const { compression, simulations, rounds } = result;
   const rows = rowsOf(result);
-  const method = compression?.direct ? "The likelihood of the raw data was learned, passed its test of calibration, and was sampled directly."
+  const method = compression?.direct && compression.type === "learned_score"
+    ? "The likelihood of the raw data was learned, tested on held-out simulations, and sampled directly."
     : COMPRESSIONS[compression?.type];
   return (rounds.length > 0 || rows.length > 0) && card("Checks",
     rounds.length > 0 && h("p", {}, method, ` The job made ${count(simulations.total, "simulation")}, and reused ${simulations.reused.toLocaleString("en")}.`),

@@ -73,7 +73,7 @@ void set_up(fixture *f, source from)
         f->problem.known = (dlf_known){f->factor, zeros, .derivatives = f->derivatives};
     if (from == TABLE)
         make_table(f);
-    f->problem.compression = dlf_find_summary_type("score", &f->problem);
+    f->problem.compression = dlf_score_type(&f->problem);
     dlf_plan_rounds(&f->problem);
     solve(f);
 }
@@ -110,7 +110,7 @@ static dlf_status simulate(void *context, size_t row, double *out, dlf_error *er
 
 static void answer(fixture *f, size_t row)
 {
-    const dlf_summary *summary = dlf_run_summary(f->run);
+    const dlf_summary *summary = dlf_run_digester(f->run);
     double made[D], digest[2 * D + 1];
     dlf_arena arena = {0};
 
@@ -143,7 +143,8 @@ static void reload(fixture *f)
     assert_ok(dlf_run_load(f->run, checkpoint.data, checkpoint.size, &err));
     for (size_t r = 0; r < rows->count; r++) {
         dlf_rows_restore(dlf_run_rows(f->run), r, dlf_row_phi(rows, r), rows->seeds[r]);
-        if (rows->status[r] != DLF_ROW_PENDING && dlf_run_summary(old))
+        if (rows->status[r] != DLF_ROW_PENDING && dlf_run_summary(old) &&
+            !f->problem.compression->live)
             dlf_rows_tell(dlf_run_rows(f->run), r, rows->status[r] == DLF_ROW_VALID,
                           dlf_row_digest(rows, r));
     }

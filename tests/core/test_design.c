@@ -1,10 +1,10 @@
 /* The pieces that learn from a whole design, against closed forms. */
 #include "core/density/design.h"
 #include "core/density/network.h"
+#include "core/learn/ridge.h"
 #include "core/math/moments.h"
 #include "core/math/scaling.h"
 #include "core/math/vector.h"
-#include "core/score/global/ridge.h"
 #include "core/score/global/subspace.h"
 #include "tests/core/support.h"
 

@@ -1,6 +1,5 @@
 #include "core/base/arena.h"
 #include "core/math/covariance.h"
-#include "core/math/entropy.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/math/vector.h"
@@ -192,29 +191,6 @@ TEST(chi_squares_follow_their_distribution_for_any_degrees)
     }
 }
 
-TEST(the_entropy_width_is_a_normals_sd_and_hardly_counts_the_gap_between_modes)
-{
-    enum { DRAWS = 20000 };
-    DLF_SCRATCH(arena);
-    dlf_rng rng = test_rng(0);
-    double *x = dlf_matrix(&arena, DRAWS, 2), *weights = dlf_vector(&arena, DRAWS);
-
-    assert_true(!arena.failed);
-    dlf_normals(&rng, 2 * (size_t)DRAWS, x);
-    for (size_t r = 0; r < DRAWS; r++) {
-        weights[r] = exp(-1.5 * x[2 * r] * x[2 * r]);
-        x[2 * r + 1] += r % 2 ? 20 : -20;
-    }
-    assert_near(dlf_entropy_width(DRAWS, x, 2, NULL, &arena), 1, 0.03);
-    assert_near(dlf_entropy_width(DRAWS, x, 2, weights, &arena), 0.5, 0.015);
-    /* Two modes have twice the width of one, and the spacing across their gap adds a quarter.
-     * The figure comes from the mixture's exact quantiles. */
-    assert_near(dlf_entropy_width(DRAWS, x + 1, 2, NULL, &arena), 2.506, 0.08);
-    for (size_t r = 0; r < DRAWS; r++)
-        x[r] = round(x[r]);
-    assert_near(dlf_entropy_width(DRAWS, x, 1, NULL, &arena), 0, 0);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -228,7 +204,6 @@ int main(void)
         cmocka_unit_test(first_draws_of_neighbouring_streams_are_normal_and_independent),
         cmocka_unit_test(simulation_seeds_are_in_range_and_never_repeat),
         cmocka_unit_test(moments_hold_when_the_mean_dwarfs_the_scatter),
-        cmocka_unit_test(the_entropy_width_is_a_normals_sd_and_hardly_counts_the_gap_between_modes),
         cmocka_unit_test(an_arena_refuses_an_overflowing_size),
         cmocka_unit_test(chi_squares_follow_their_distribution_for_any_degrees),
     };

@@ -1,5 +1,4 @@
 #include "core/base/tuning.h"
-#include "core/raw/bartlett.h"
 #include "core/raw/dealer.h"
 #include "core/raw/fit.h"
 #include "tests/core/support.h"
@@ -201,30 +200,6 @@ TEST(neighbours_are_earlier_data_and_never_lie_across_an_edge_or_in_a_gap)
                         d * sizeof(uint32_t));
 }
 
-TEST(bartletts_test_measures_a_shift_and_a_wrong_width)
-{
-    enum { COUNT = 20000 };
-    const double cases[][2] = {{0, 1}, {0.3, 1}, {0, 0.7}, {-0.2, 1.4}}, step = 0.5;
-    static double log_q[COUNT][3];
-
-    for (size_t k = 0; k < DLF_COUNT(cases); k++) {
-        const double shift = cases[k][0], sd = cases[k][1];
-        dlf_rng rng = test_rng(k);
-
-        for (size_t r = 0; r < COUNT; r++) {
-            const double x = dlf_normal(&rng) + shift;
-
-            for (size_t j = 0; j < 3; j++)
-                log_q[r][j] = -pow((x - (j == 0 ? 0 : j == 1 ? step : -step)) / sd, 2) / 2;
-        }
-        const dlf_bartlett b = dlf_bartlett_test(COUNT, 3, log_q[0], 1);
-
-        assert_near(b.shift, shift * step / (sd * sd), 4 * b.shift_error);
-        assert_near(b.excess, -2 * log(sd), 4 * b.excess_error);
-        assert_true(b.shift_error < 0.01 && b.excess_error < 0.02);
-    }
-}
-
 enum { LENGTH = 40 };
 
 /* A first-order autoregression of unit variance about `mean`. */
@@ -253,7 +228,8 @@ static dlf_raw_model *learn_series(const dlf_prior *prior, double memory)
 
     for (size_t r = 0; r < COUNT; r++)
         draw_series(means[r] = 2 * dlf_uniform(&rng) - 1, memory, &rng, data[r]);
-    dlf_raw_model *model = dlf_raw_model_create(prior, &(dlf_grid){0}, COUNT, LENGTH, data[0]);
+    const dlf_space space = dlf_space_of(prior, true);
+    dlf_raw_model *model = dlf_raw_model_create(&space, &(dlf_grid){0}, COUNT, LENGTH, data[0]);
     dlf_raw_fit *fit = dlf_raw_fit_create(model, COUNT, DLF_RAW_FIRST_STEPS, 2);
 
     for (size_t r = 0; r < COUNT; r++)
@@ -307,7 +283,6 @@ int main(void)
         cmocka_unit_test(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn),
         cmocka_unit_test(a_catalogues_columns_get_their_own_kinds_and_a_sentinel_is_an_atom),
         cmocka_unit_test(neighbours_are_earlier_data_and_never_lie_across_an_edge_or_in_a_gap),
-        cmocka_unit_test(bartletts_test_measures_a_shift_and_a_wrong_width),
         cmocka_unit_test(
             a_fit_finds_dependence_just_where_there_is_some_and_learns_the_likelihood_ratio),
     };

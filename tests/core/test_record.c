@@ -1,5 +1,5 @@
 #include "core/record/record.h"
-#include "core/record/version1.h"
+#include "core/stored/version1.h"
 #include "tests/core/support.h"
 
 static const double matrix[] = {1, 2, 3, 4, 5, 6};

@@ -57,21 +57,25 @@ static void assert_conforms(fixture *f)
     dlf_run_free(disturbed);
 }
 
+/* Each type is tried on the first request and source of rows that give it. */
 TEST(every_compression_finds_a_known_posterior_whatever_the_order_and_restarts)
 {
     for (const dlf_summary_type *const *type = dlf_summary_types; *type; type++) {
-        size_t served = 0;
+        bool served = false;
 
-        for (size_t k = 0; k <= SOURCES; k++) {
+        for (size_t k = 0; !served && k < (size_t)(SOURCES + 2) * DLF_REQUESTS; k++) {
+            const size_t variant = k / DLF_REQUESTS;
             fixture f;
 
-            set_up(&f, k % SOURCES);
-            if (k == SOURCES)
+            set_up(&f, variant <= SOURCES ? variant % SOURCES : TABLE);
+            if (variant == SOURCES)
                 dlf_set_method(&f.problem, &dlf_npe);
-            if (!served && (!(*type)->serves || (*type)->serves(&f.problem))) {
+            f.problem.asked = k % DLF_REQUESTS;
+            f.problem.joint_fallback = true;
+            served = dlf_choose_summary_type(&f.problem, variant > SOURCES) == *type;
+            if (served) {
                 dlf_set_compression(&f.problem, *type);
                 assert_conforms(&f);
-                served++;
             }
             tear_down(&f);
         }
@@ -151,6 +155,10 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
         return DLF_INFORMATION_LOST;
     case 10:
         return add_distant_part(run, arena);
+    case 11:
+        for (size_t s = 0; s < SAMPLES; s++)
+            run->outcome.posterior.samples[s * N] += 50;
+        return DLF_NOT_CONVERGED;
     default:
         return DLF_WARNING_CODES;
     }

@@ -9,18 +9,6 @@
 
 #include <math.h>
 
-/* A trend gains from rows that lie wide. Networks learn only from those nearby, and in many
- * dimensions a square root leaves few there. So for them the power keeps the overlap of proposal
- * and posterior, which is (power (2 - power))^(n / 2) for a normal. */
-double dlf_proposal_power(const dlf_likelihood *likelihood)
-{
-    const double n = (double)likelihood->n_theta;
-
-    return n > 2 && likelihood->fade && likelihood->weight[0] < 0.5
-               ? 1 - sqrt(1 - pow(dlf_proposal_overlap, 2 / n))
-               : 0.5;
-}
-
 /* The paper's first proposal: about the prior's mean, with nine times the covariance that the
  * Fisher matrix and the prior give, cut to the prior's bounds. */
 static dlf_status propose_as_paper(dlf_method *self, size_t round, size_t count, dlf_proposal *out,
@@ -83,38 +71,70 @@ static void evaluate_peak(const dlf_tempered *self, size_t count, const double *
     }
 }
 
+/* The power rises from round to round, so that no mode is left too early. With many data it rises
+ * later for a costly candidate: across a narrow round, each datum would change too little to teach
+ * a network its slopes. */
+static double rising_power(const dlf_method *self, size_t round)
+{
+    const dlf_problem *p = self->problem;
+    const size_t steps = dlf_clamp(p->rounds - 1, 1, DLF_SEARCH_BATCHES);
+    const double share = p->heritage.rows ? 1 : fmin((double)round / (double)steps, 1);
+    const double dilution = dlf_contest_is_costly(self->contest)
+                                ? fmin(DLF_SEARCH_USUAL_DATA / (double)p->n_data, 1)
+                                : 1;
+
+    return dlf_search_last_power * share *
+           pow(dilution, (1 - share) * DLF_SEARCH_BATCHES / (DLF_SEARCH_BATCHES - 1));
+}
+
 static bool start_sampler(dlf_method *self, size_t round, size_t count)
 {
     const dlf_summary *summary = self->summary;
+    const dlf_likelihood *density = dlf_density_of(self);
     dlf_delfi_state *s = self->state;
+    const bool costly = dlf_contest_is_costly(self->contest);
 
-    const bool raw = summary->type->likelihood && (!s->likelihood || summary->direct);
+    if (density) {
+        s->proposal = dlf_observed_likelihood(self);
+        s->proposal.power = summary->type->live ? rising_power(self, round)
+                            : summary->direct   ? dlf_search_last_power
+                                                : dlf_proposal_power(density);
+    } else {
+        s->proposal = (dlf_tempered){.space = summary->inputs,
+                                     .model = &summary->peak,
+                                     .evaluate = evaluate_peak,
+                                     .work_len = summary->inputs.n,
+                                     .power = summary->type->live ? 0 : dlf_first_power};
+    }
+    /* A costly likelihood is previewed only if the job may stop by that. */
+    s->previewed = density && (!costly || self->problem->tolerance > 0);
+    const dlf_effort sparing = self->problem->n_data > DLF_MANY_RAW_DATA ? DLF_FRUGAL : DLF_THRIFTY;
 
-    s->proposal = s->likelihood ? dlf_observed_likelihood(self)
-                  : raw         ? summary->type->likelihood(summary, self->problem->observation)
-                                : (dlf_tempered){summary->inputs, &summary->peak,    NULL,
-                                                 evaluate_peak,   summary->inputs.n, 0};
-    s->proposal.power = raw             ? dlf_search_last_power
-                        : s->likelihood ? dlf_proposal_power(s->likelihood)
-                                        : dlf_first_power;
-    s->sampler =
-        dlf_rows_sampler(self->rows, &s->proposal, dlf_max(count, 1),
-                         raw && !s->likelihood ? dlf_search_effort(self->problem) : DLF_ROUGH,
-                         dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
+    s->sampler = dlf_rows_sampler(self->rows, &s->proposal, dlf_max(count, 1),
+                                  costly && !s->previewed ? sparing : DLF_ROUGH,
+                                  dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
     return s->sampler != NULL;
+}
+
+static bool leader_wants_twins(const dlf_contest *contest)
+{
+    const dlf_candidate *leader = &dlf_contest_leader(contest)->candidate;
+
+    return leader->type->wants_twins && leader->type->wants_twins(leader);
 }
 
 dlf_status dlf_delfi_propose(dlf_method *self, size_t round, size_t count, dlf_executor *executor,
                              dlf_proposal *out, dlf_error *err)
 {
     const dlf_space *inputs = &self->summary->inputs;
+    const bool learned = dlf_density_of(self) != NULL;
     dlf_delfi_state *s = self->state;
 
-    if (!s->likelihood && !count) {
+    if (!learned && !count) {
         out->points = self->summary->observed; /* any address serves for no points */
         return DLF_OK;
     }
-    if (!s->likelihood && self->problem->selection.recipe == DLF_RECIPE_PAPER &&
+    if (!learned && self->problem->selection.recipe == DLF_RECIPE_PAPER &&
         self->summary->type->scored && !dlf_has_nuisances(inputs))
         return propose_as_paper(self, round, count, out, err);
     if (!s->sampler && !start_sampler(self, round, count))
@@ -126,13 +146,15 @@ dlf_status dlf_delfi_propose(dlf_method *self, size_t round, size_t count, dlf_e
     if (!drawn)
         return DLF_OK;
     drawn = dlf_copy(&self->arena, (s->proposed ? DLF_PREVIEW_SAMPLES : count) * inputs->n, drawn);
-    if (s->likelihood && !s->proposed) {
+    if (s->previewed && !s->proposed) {
         /* Once it has the round's points, the sampler goes on to the posterior itself. */
         s->proposed = drawn;
         dlf_sampler_sharpen(s->sampler, 1 / s->proposal.power, DLF_PREVIEW_SAMPLES);
         s->proposal.power = 1;
     } else {
-        *out = s->proposed ? (dlf_proposal){s->proposed, drawn} : (dlf_proposal){drawn, NULL};
+        *out = (dlf_proposal){.points = s->proposed ? s->proposed : drawn,
+                              .preview = s->proposed ? drawn : NULL,
+                              .paired = leader_wants_twins(self->contest)};
         dlf_sampler_free(s->sampler);
         s->sampler = NULL;
         s->proposed = NULL;

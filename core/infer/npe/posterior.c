@@ -104,7 +104,7 @@ dlf_tempered dlf_npe_ratio(const dlf_method *self, const double *data, const dou
                           evaluate,
                           DLF_TARGET_BATCH * (c->n_inputs + c->stretch.n) +
                               dlf_likelihood_work_len(c->density),
-                          1};
+                          .power = 1};
 }
 
 /* Whether every draw is one from the job's posterior already. */

@@ -2,23 +2,18 @@
 
 #include "core/base/sizes.h"
 #include "core/density/mlp.h"
+#include "core/learn/ridge.h"
 #include "core/math/group.h"
 #include "core/math/linalg.h"
 #include "core/math/vector.h"
-#include "core/score/global/ridge.h"
 #include "core/score/global/sample.h"
 
 #include <string.h>
 
-size_t dlf_global_key(size_t n_data, const double *data)
-{
-    return (size_t)dlf_fingerprint(n_data, data) * DLF_FOLDS;
-}
-
 dlf_shape dlf_global_shape(const dlf_global_estimator *self, size_t network)
 {
     return (dlf_shape){self->width + (network == DLF_RESIDUAL_NETWORK ? self->n_targets : 0),
-                       self->n_targets, DLF_ENCODER_LAYERS, self->units, 0};
+                       self->n_targets, DLF_GLOBAL_LAYERS, self->units, 0};
 }
 
 static dlf_mlp mlp_of(const dlf_global_estimator *self, size_t network)
@@ -26,23 +21,6 @@ static dlf_mlp mlp_of(const dlf_global_estimator *self, size_t network)
     const dlf_shape shape = dlf_global_shape(self, network);
 
     return dlf_predictor_mlp(&shape);
-}
-
-/* DLF_FOLDS if they are not among its rows'. */
-static size_t fold_of(const dlf_global_estimator *self, const double *data)
-{
-    const size_t key = dlf_global_key(self->n_data, data);
-    size_t low = 0, high = self->n_known;
-
-    while (low < high) {
-        const size_t middle = (low + high) / 2;
-
-        if (self->known[middle] < key)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low < self->n_known ? dlf_min(self->known[low] - key, DLF_FOLDS) : DLF_FOLDS;
 }
 
 size_t dlf_global_work_len(const dlf_global_estimator *self)
@@ -87,9 +65,7 @@ static void add_member(const dlf_global_estimator *self, const dlf_global_member
 void dlf_global_estimate(const dlf_global_estimator *self, const double *data, bool singly,
                          double *out, double *work)
 {
-    const size_t d = self->n_data, known = fold_of(self, data);
-    const size_t own =
-        singly && known == DLF_FOLDS ? (size_t)dlf_fingerprint(d, data) % DLF_FOLDS : known;
+    const size_t d = self->n_data, own = dlf_member_for(&self->known, d, data, singly);
     float *scaled = (float *)(work + d + self->n_targets);
 
     dlf_scale(&self->scaling, 1, data, work);
@@ -119,8 +95,7 @@ void dlf_global_record(dlf_global_estimator *self, size_t n_data, dlf_record gro
     dlf_record_size(group, "units", &self->units);
     dlf_record_doubles(group, "scaling", DLF_SCALING_TERMS, n_data, &self->scaling.terms);
     dlf_record_doubles(group, "blend", 1 + DLF_BLENDED_NETWORKS, self->n_targets, &self->blend);
-    self->n_known = dlf_record_rows(group, "known", self->n_known);
-    self->known = dlf_record_take(group, "known", DLF_SIZES, self->n_known, 1, self->known);
+    dlf_known_rows_record(&self->known, group);
     for (size_t f = 0; f < DLF_FOLDS; f++) {
         const dlf_record part = dlf_record_in(group, "member%zu", f);
         dlf_global_member *member = &self->members[f];

@@ -1,13 +1,12 @@
 /* Estimates of functions of the parameters from the data, which hold over a whole design.
  *
- * It has a member for each fold of its rows, trained without that fold. A member blends three
- * estimates: ridge regression, a perceptron, and a perceptron of what the ridge leaves. Data that
- * it was trained on get the estimate of the member that never saw them, so the same rows can go on
- * to train a density. Any other data get the members' mean. */
+ * It is cross-fitted. A member blends three estimates: ridge regression, a perceptron, and a
+ * perceptron of what the ridge leaves. */
 #pragma once
 
 #include "core/base/tuning.h"
 #include "core/density/network.h"
+#include "core/learn/folds.h"
 #include "core/math/scaling.h"
 #include "core/record/record.h"
 
@@ -25,11 +24,8 @@ typedef struct {
     dlf_scaling scaling;
     dlf_global_member members[DLF_FOLDS];
     double *blend; /* [1 + DLF_BLENDED_NETWORKS][n_targets]: the ridge's factors, then theirs */
-    size_t n_known;
-    size_t *known; /* rising: dlf_global_key of each row's data, plus its fold */
+    dlf_known_rows known;
 } dlf_global_estimator;
-
-size_t dlf_global_key(size_t n_data, const double *data);
 
 /* The second network also takes the ridge's estimates, after the first one's inputs. */
 dlf_shape dlf_global_shape(const dlf_global_estimator *self, size_t network);

@@ -3,13 +3,12 @@
 #include "core/base/sizes.h"
 #include "core/density/mlp.h"
 #include "core/density/trainer.h"
+#include "core/learn/ridge.h"
 #include "core/math/linalg.h"
 #include "core/math/vector.h"
-#include "core/score/global/ridge.h"
 #include "core/score/global/sample.h"
 #include "core/score/global/subspace.h"
 
-#include <gsl/gsl_sort_ulong.h>
 #include <math.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -63,8 +62,8 @@ dlf_global_fit *dlf_global_fit_create(const dlf_global_rows *rows, uint64_t seed
     fit->estimator = estimator;
     fit->keep = keep;
     *estimator = (dlf_global_estimator){rows->n_data, rows->n_targets,
-                                        dlf_max(DLF_ENCODER_UNITS, rows->n_targets),
-                                        width_for(rows->n_data), .n_known = rows->count};
+                                        dlf_max(DLF_GLOBAL_UNITS, rows->n_targets),
+                                        width_for(rows->n_data), .known = {.count = rows->count}};
 
     return fit;
 }
@@ -110,7 +109,7 @@ static bool take_room(dlf_global_fit *fit, dlf_executor *executor)
         m->linear = dlf_matrix(fit->keep, k, e->width + 1);
     }
     e->blend = dlf_matrix(fit->keep, PARTS, k);
-    e->known = DLF_NEW(fit->keep, size_t, count);
+    e->known.keys = DLF_NEW(fit->keep, size_t, count);
     if (fit->keep->failed)
         return false;
     dlf_parallel_for(executor, e->members->basis ? DLF_FOLDS : 0, reduce, fit);
@@ -137,7 +136,7 @@ static dlf_status read_some(dlf_global_fit *fit, dlf_error *err)
     for (size_t r = 0; r < count; r++) {
         if (fit->rows.read(fit->rows.context, first + r, data, err))
             return err->code;
-        e->known[first + r] = dlf_global_key(d, data) + fit->rows.fold[first + r];
+        e->known.keys[first + r] = dlf_fold_key(d, data) + fit->rows.fold[first + r];
         dlf_scale(&e->scaling, 1, data, data);
         for (size_t i = 0; i < d; i++)
             scaled[r * d + i] = (float)data[i];
@@ -215,7 +214,7 @@ static bool regress(dlf_global_fit *fit, dlf_executor *executor)
     double *coefficients[DLF_FOLDS];
     float *targets = DLF_NEW(&fit->arena, float, rows->count *k);
 
-    gsl_sort_ulong(e->known, 1, e->n_known);
+    dlf_known_rows_sort(&e->known);
     for (size_t f = 0; f < DLF_FOLDS; f++) {
         ridge.x[f] = fit->x[f];
         coefficients[f] = e->members[f].linear;

@@ -1,7 +1,7 @@
 #include "core/score/global/sample.h"
 
 #include "core/base/sizes.h"
-#include "core/score/global/ridge.h"
+#include "core/learn/ridge.h"
 
 #include <math.h>
 #include <string.h>

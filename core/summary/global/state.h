@@ -1,7 +1,6 @@
-/* The inside of the compressions that are trained over a whole design, for this folder alone. */
+/* The inside of the compressions that estimate the parameters. */
 #pragma once
 
-#include "core/raw/fit.h"
 #include "core/score/global/fit.h"
 #include "core/summary/summary.h"
 
@@ -23,7 +22,9 @@ typedef struct {
 /* So many parameters have targets. */
 size_t dlf_count_targeted(const dlf_problem *problem);
 
-dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, dlf_error *err);
+/* Of the rows valid[count], which lie in its arena. */
+dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, size_t count, size_t *valid,
+                            dlf_error *err);
 
 /* An angle from the estimates e[2] of its two targets, whose frames are f[2][2]. */
 double dlf_estimated_angle(double period, const double *f, const double *e);
@@ -34,34 +35,34 @@ double dlf_targets_explained(const dlf_targets *self, size_t target);
 /* Whether the estimate of parameter a's square says more than that of the parameter does. */
 bool dlf_targets_square_adds(const dlf_targets *self, size_t a);
 
-/* The learned likelihood of the raw data, on trial against those estimates. */
-typedef struct {
-    dlf_arena arena;
-    enum { DLF_RIVAL_TRAINING, DLF_RIVAL_ESTIMATING, DLF_RIVAL_SLOPES, DLF_RIVAL_TESTING } phase;
-    size_t fits; /* that have ended */
-    dlf_raw_fit *fit;
-    size_t count, *judges; /* among the targets' rows */
-    double *low, *high;    /* [n], of the rows' coordinates */
-    double *lines;         /* [n][2], from each estimate to its coordinate */
-    double *root;          /* [n][n], the Cholesky factor of what those lines miss */
-    size_t done, n_points;
-    double *steps;  /* [n_points][n], from each judge's own point */
-    double *output; /* [count][n_points] log likelihoods; or [count][n] estimates */
-} dlf_rival;
+/* Sets *picks, which say how each output comes from the estimates, and completes the summary's
+ * compression at its centre. */
+dlf_status dlf_picks_adopt(dlf_summary *self, const dlf_targets *targets, double **picks,
+                           dlf_error *err);
+void dlf_picks_apply(const dlf_summary *self, const double *picks, const double *estimates,
+                     double *out);
+void dlf_picks_record(const dlf_summary *self, double **picks, dlf_record model);
 
+/* Of the estimates that hold over a whole design. */
 typedef struct {
     dlf_global_estimator estimator;
-    double *picks;        /* how each output comes from its estimates; NULL until it is trained */
-    dlf_raw_model *model; /* NULL unless it has won */
+    double *picks; /* how each output comes from its estimates; NULL until it is trained */
 
     /* No checkpoint holds these, so a restart trains again. */
     dlf_targets targets;
     dlf_global_fit *fit;
-    dlf_rival rival;
 } dlf_global_state;
 
-double dlf_rival_bytes(const dlf_problem *problem);
+dlf_encode_function dlf_global_encode, dlf_global_encode_as_row;
+size_t dlf_global_summary_work_len(const dlf_summary *self);
+void dlf_global_summary_record(dlf_summary *self, dlf_record model, dlf_record resume);
 
-/* Does a bounded piece of work. Once *over, the state has a model if that is to be used. */
-dlf_status dlf_rival_step(dlf_summary *self, dlf_executor *executor, bool *over, dlf_error *err);
-void dlf_rival_release(dlf_rival *rival);
+#define DLF_GLOBAL_ENCODING                                                                        \
+    .global = true, .encode = dlf_global_encode, .encode_as_row = dlf_global_encode_as_row,        \
+    .work_len = dlf_global_summary_work_len
+
+/* Whether the estimates learn only from the rows of a table that are set aside for them. */
+static inline bool dlf_estimates_are_local(const dlf_problem *problem)
+{
+    return !problem->compression->global && !problem->compression->live;
+}

@@ -21,8 +21,13 @@ static bool assign_folds(dlf_targets *self)
 
     for (size_t r = 0; keys && r < self->count; r++) {
         const size_t row = self->valid[r];
-        const double own = p->table ? p->table->families[p->table_order[row]] : (double)row;
+        double own = (double)row;
 
+        /* Rows that are set aside share their few points, and only a seed ties them together. */
+        if (dlf_estimates_are_local(p))
+            own = self->rows->seeds[row] ? -(double)self->rows->seeds[row] : own;
+        else if (p->table)
+            own = p->table->families[p->table_order[row]];
         keys[r] = dlf_fingerprint(2, (double[]){own, (double)p->seed});
     }
     if (!keys || !dlf_group(&groups, &self->arena, self->count, keys))
@@ -85,10 +90,18 @@ static void set_targets(dlf_targets *self, size_t a, double *sorted)
         }
     }
     standardise(self, 2 * a);
+    /* The square loses its linear part, which puts its centre between any two mirror modes. */
+    double *y = self->targets + 2 * a;
+    const size_t k = 2 * self->n;
+    const double slope = period ? 0 : gsl_stats_covariance(y, k, y + 1, k, count);
+
+    for (size_t r = 0; r < count; r++)
+        y[r * k + 1] -= slope * y[r * k];
     standardise(self, 2 * a + 1);
 }
 
-dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, dlf_error *err)
+dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, size_t count, size_t *valid,
+                            dlf_error *err)
 {
     const dlf_problem *p = rows->problem;
     const dlf_prior *prior = p->prior;
@@ -97,7 +110,8 @@ dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, dlf_error *
 
     self->rows = rows;
     self->in_coordinates = true;
-    self->valid = dlf_rows_valid(rows, 0, rows->count, arena, &self->count);
+    self->count = count;
+    self->valid = valid;
     self->fold = DLF_NEW(arena, size_t, self->count);
     self->places = DLF_NEW(arena, size_t, n);
     self->u = dlf_matrix(arena, self->count, n);
@@ -107,14 +121,15 @@ dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, dlf_error *
 
     if (arena->failed || !assign_folds(self))
         return dlf_fail_memory(err);
-    while (self->first_own < self->count && self->valid[self->first_own] < p->for_compression)
+    const size_t repeats = p->compression->global ? p->for_compression : 0;
+
+    while (self->first_own < self->count && self->valid[self->first_own] < repeats)
         self->first_own++;
     if (self->count - self->first_own < DLF_FEWEST_FOR_GLOBAL)
         return dlf_fail(err, DLF_ENUMERIC,
                         "only %zu of %zu simulations were valid, and learning a compression needs "
                         "%d; %s",
-                        self->count - self->first_own, rows->count - p->for_compression,
-                        DLF_FEWEST_FOR_GLOBAL,
+                        self->count - self->first_own, rows->count - repeats, DLF_FEWEST_FOR_GLOBAL,
                         p->table ? "add rows, or leave gaps in the observation where the table has "
                                    "missing data"
                                  : "bound the priors to where the model has an answer");

@@ -1,0 +1,43 @@
+/* A normal likelihood with a learned mean and a dense covariance.
+ *
+ * The data are whitened by their noise, and turned to the few axes along which their mean moves.
+ * On each axis the mean is a polynomial in the parameters. */
+#pragma once
+
+#include "core/learn/region.h"
+
+enum { DLF_MOST_EMULATED_AXES = 96 };
+
+/* A term is an earlier term times one parameter. Term 0 is the constant, and the next n are the
+ * parameters themselves. */
+typedef struct {
+    size_t parent, parameter;
+} dlf_monomial;
+
+typedef struct {
+    dlf_arena arena;
+    dlf_region region;
+    size_t n_data, n_terms, n_axes;
+    dlf_monomial *terms;
+    double *origin;       /* [n_data] */
+    double *projection;   /* [n_axes][n_data], of the data less their origin */
+    double *coefficients; /* [n_axes][n_terms] */
+
+    /* What the next fit starts from: how much each parameter bends the mean, [n]; and how many
+     * times smaller the variance of a pair's difference is for sharing a seed, or 0 if unknown. */
+    double *curvature, pair_weight;
+    bool normal; /* whether its rows' noise looked as it assumes; a record does not hold this */
+} dlf_emulator;
+
+/* features[n_terms][count] of the standardised z[count][n]. Beyond the region's box, only the
+ * linear terms go on. */
+void dlf_emulator_features(const dlf_emulator *self, size_t count, const double *z,
+                           double *features);
+
+/* out[count] = the log likelihood of the data at values[count][n], up to a constant. */
+size_t dlf_emulator_work_len(const dlf_emulator *self);
+void dlf_emulator_evaluate(const dlf_emulator *self, const double *data, size_t count,
+                           const double *values, double *out, double *work);
+
+/* Saves *model, which may be NULL; or loads a new one there. dlf_arena_free frees a model. */
+void dlf_emulator_record(dlf_emulator **model, size_t n, size_t n_data, dlf_record group);

@@ -1,0 +1,382 @@
+#include "core/choose/judge.h"
+
+#include "core/learn/contrast.h"
+#include "core/learn/region.h"
+#include "core/math/moments.h"
+#include "core/math/sort.h"
+
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    CHOICES = 8,     /* across a proposal, these lie about half a posterior sd apart */
+    MOST_TRIALS = 4, /* for one row; with more parameters, the rows take them in turn */
+    AMPLE_JUDGES = 96,
+    MOST_VALUES = 1500000, /* data times points, which a costly candidate takes a second over */
+    PILOT = 24,            /* rows, which set how far apart the choices lie */
+    MOST_PILOTS = 4,
+    ROWS_PER_STEP = 24,
+};
+
+/* A trial that is nearly always won tells good candidates apart no longer. Past these scores, of at
+ * most log(CHOICES), the choices come two and four times closer. */
+static const double easy = 1.35, trivial = 1.85;
+
+/* One trial can cost a candidate this many nats at most. A choice that it rules out gets the
+ * second.
+ */
+static const double worst_miss = 30, ruled_out = -300;
+
+/* A smaller weight is not worth evaluating. Weights that sum to less than 1 must gain so many nats.
+ */
+static const double least_weight = 0.1, caution_nats_needed = 2;
+
+struct dlf_judge {
+    dlf_arena arena;
+    size_t count;
+    const dlf_candidate *candidates[DLF_MOST_CANDIDATES];
+    const dlf_space *space;
+    size_t n_theta, theta[DLF_MAX_SUMMARIES]; /* their places in that space */
+
+    /* The latest rows that are valid and have seeds of their own. */
+    size_t n_latest;
+    const size_t *latest;
+    dlf_region region;
+    double *values, *z;   /* [n_latest][space->n] */
+    double *slopes;       /* [space->n][space->n]: how far each of z follows each other */
+    size_t *order, *rank; /* [n_theta][n_latest] */
+    size_t stride[DLF_MAX_SUMMARIES]; /* in rank, between the choices of each of theta */
+
+    size_t n_judges, *judges; /* among the latest rows */
+    size_t trials_each, done, pilots;
+    dlf_contrast contrast;
+    double *moves; /* [CHOICES][trials]: of the trial's own parameter */
+
+    size_t work_len;
+    double *data, *work; /* [ROWS_PER_STEP] each */
+};
+
+static bool describe_latest(dlf_judge *self, const dlf_rows *rows, size_t first)
+{
+    const size_t n = self->space->n;
+    double mean[DLF_MAX_PARAMETERS];
+    dlf_table table;
+    dlf_error err;
+
+    self->latest = dlf_rows_independent(rows, first, &self->arena, &self->n_latest);
+    const size_t count = self->n_latest;
+
+    if (dlf_rows_gather(rows, count, self->latest, false, &self->arena, &table, &err))
+        return false;
+    self->values = dlf_space_pick(self->space, &self->arena, count, table.phi);
+    self->z = dlf_matrix(&self->arena, count, n);
+    self->slopes = dlf_matrix(&self->arena, n, n);
+    self->order = DLF_NEW(&self->arena, size_t, self->n_theta * count);
+    self->rank = DLF_NEW(&self->arena, size_t, self->n_theta * count);
+    if (self->arena.failed ||
+        !dlf_region_fit(&self->region, &self->arena, self->space, count, self->values))
+        return false;
+    dlf_region_place(&self->region, count, self->values, self->z);
+    dlf_moments(count, n, self->z, NULL, mean, self->slopes);
+    for (size_t a = 0; a < self->n_theta; a++) {
+        if (!dlf_sort_order(count, self->z + self->theta[a], n, self->order + a * count))
+            return false;
+        for (size_t k = 0; k < count; k++)
+            self->rank[a * count + self->order[a * count + k]] = k;
+        self->stride[a] = count / CHOICES;
+    }
+    return true;
+}
+
+/* A table's rows say nothing of how the parameters trade off in a posterior, so that comes from the
+ * summaries' Fisher matrix. */
+static bool follow_fisher(dlf_judge *self, const dlf_summary *summary)
+{
+    const size_t n = self->space->n;
+    const double *covariance = dlf_posterior_covariance(
+        self->space->prior, summary->compression.score.fisher, &self->arena);
+    double units[DLF_MAX_SUMMARIES];
+
+    for (size_t i = 0; i < n; i++) {
+        const dlf_region_axis *axis = self->region.axes + i;
+
+        units[i] = axis->sd * (axis->logarithmic ? summary->centre[i] : 1);
+    }
+    for (size_t i = 0; covariance && i < n; i++)
+        for (size_t j = 0; covariance[i * (n + 1)] > 0 && j < n; j++)
+            self->slopes[i * n + j] =
+                covariance[i * n + j] / covariance[i * (n + 1)] * units[i] / units[j];
+    return covariance != NULL;
+}
+
+static bool choose_judges(dlf_judge *self, const dlf_lesson *lesson)
+{
+    const dlf_candidate *any = self->candidates[0];
+    const size_t d = any->problem->n_data;
+    size_t most = DLF_MOST_JUDGES;
+
+    self->trials_each = dlf_clamp(self->n_theta, 1, MOST_TRIALS);
+    for (size_t c = 0; c < self->count; c++) {
+        const dlf_candidate *one = self->candidates[c];
+
+        self->work_len = dlf_max(self->work_len, one->type->likelihood(one, NULL, NULL).work_len);
+        if (one->type->costly)
+            most = dlf_clamp(MOST_VALUES / dlf_max(self->trials_each * CHOICES * d, 1),
+                             AMPLE_JUDGES, most);
+    }
+    self->work_len = 8 * dlf_pieces(self->work_len, 8);
+    self->judges = DLF_NEW(&self->arena, size_t, most);
+    for (size_t k = self->n_latest; self->judges && k-- > 0 && self->n_judges < most;)
+        if (lesson->judges[self->latest[k]])
+            self->judges[self->n_judges++] = k;
+    const size_t trials = self->n_judges * self->trials_each;
+
+    self->contrast = dlf_contrast_of(&self->arena, CHOICES, trials, self->count);
+    self->moves = dlf_matrix(&self->arena, CHOICES, trials);
+    self->data = dlf_matrix(&self->arena, ROWS_PER_STEP, d);
+    self->work = dlf_matrix(&self->arena, ROWS_PER_STEP, self->work_len);
+    return !self->arena.failed;
+}
+
+dlf_judge *dlf_judge_create(size_t count, const dlf_candidate *const *candidates,
+                            const dlf_lesson *lesson)
+{
+    const dlf_prior *prior = candidates[0]->problem->prior;
+    dlf_judge *self = dlf_arena_object(sizeof *self);
+
+    if (!self)
+        return NULL;
+    for (; self->count < count; self->count++)
+        self->candidates[self->count] = candidates[self->count];
+    self->space = &candidates[0]->summary->inputs;
+    self->n_theta = prior->n_theta;
+    for (size_t a = 0; a < self->n_theta; a++)
+        self->theta[a] = dlf_has_nuisances(self->space) ? prior->theta[a] : a;
+    if (describe_latest(self, candidates[0]->rows, lesson->latest) && choose_judges(self, lesson) &&
+        (!candidates[0]->problem->table || follow_fisher(self, candidates[0]->summary)))
+        return self;
+    dlf_arena_free(&self->arena);
+    return NULL;
+}
+
+static bool is_smooth(const dlf_judge *self, size_t i)
+{
+    return !self->space->prior->discrete[self->space->place[i]] && !self->region.axes[i].period;
+}
+
+static double log_prior(const dlf_space *space, const double *point)
+{
+    double u[DLF_MAX_SUMMARIES];
+
+    for (size_t j = 0; j < space->n; j++)
+        u[j] = dlf_prior_coordinate(space->prior, space->place[j], point[j]);
+    return dlf_has_nuisances(space) ? dlf_prior_log_density(space->prior, u)
+                                    : dlf_prior_log_marginal(space->prior, u);
+}
+
+/* Gives parameter i of row `own` the value that it has in row `other`. Returns the log odds of that
+ * point against the row's own before the data are seen, which are not finite if it is ruled out. */
+static double set_choice(const dlf_judge *self, size_t own, size_t other, size_t i, double *point)
+{
+    const dlf_space *space = self->space;
+    const size_t n = space->n;
+    const double move = self->z[other * n + i] - self->z[own * n + i];
+
+    memcpy(point, self->values + own * n, n * sizeof *point);
+    point[i] = self->values[other * n + i];
+    if (own == other)
+        return 0;
+    const double alone = log_prior(space, point);
+
+    for (size_t j = 0; j < n; j++) {
+        const dlf_region_axis *axis = self->region.axes + j;
+        const double slope = self->slopes[i * n + j], step = slope * move * axis->sd;
+
+        /* Chance gives a slope of one over the root of the rows. */
+        if (j != i && is_smooth(self, i) && is_smooth(self, j) &&
+            slope * slope * (double)self->n_latest > 4)
+            point[j] = axis->logarithmic ? point[j] * exp(step) : point[j] + step;
+    }
+    const double level = log_prior(space, point);
+
+    /* A round's rows are as dense along their own slopes. A table's are taken to follow the prior.
+     */
+    if (self->candidates[0]->problem->table)
+        return level - alone;
+    return isfinite(level) ? 0 : level;
+}
+
+/* The choices are evenly spaced in rank, round a circle, and the true one is as likely to be in any
+ * place among them. So their order gives nothing away. */
+static void set_choices(const dlf_judge *self, size_t trial, double *points)
+{
+    const size_t a = trial % self->n_theta, own = self->judges[trial / self->trials_each];
+    const size_t n = self->space->n, count = self->n_latest, i = self->theta[a];
+    dlf_rng rng = dlf_stream(self->candidates[0]->problem->seed, DLF_FOR_REPLICATES, trial);
+    const size_t ahead = 1 + dlf_below(&rng, CHOICES);
+
+    for (size_t k = 0; k < CHOICES; k++) {
+        const size_t back = k < ahead ? 0 : CHOICES * self->stride[a];
+        const size_t rank =
+            (self->rank[a * count + own] + count + k * self->stride[a] - back) % count;
+        const size_t other = self->order[a * count + rank], at = k * self->contrast.trials + trial;
+        const double odds = set_choice(self, own, other, i, points + k * n);
+        const bool allowed = isfinite(odds);
+
+        self->contrast.base[at] = allowed ? odds : 2 * ruled_out;
+        self->moves[at] = self->z[other * n + i] - self->z[own * n + i];
+        if (!allowed)
+            memcpy(points + k * n, points, n * sizeof *points);
+    }
+}
+
+static void try_row(void *context, size_t slot)
+{
+    const dlf_judge *self = context;
+    const size_t judge = self->done + slot, row = self->latest[self->judges[judge]];
+    const size_t first = judge * self->trials_each, count = self->trials_each * CHOICES;
+    const size_t trials = self->contrast.trials;
+    double points[MOST_TRIALS * CHOICES * DLF_MAX_SUMMARIES], levels[MOST_TRIALS * CHOICES];
+    double *work = self->work + slot * self->work_len;
+
+    for (size_t t = 0; t < self->trials_each; t++)
+        set_choices(self, first + t, points + t * CHOICES * self->space->n);
+    for (size_t c = 0; c < self->count; c++) {
+        const dlf_candidate *one = self->candidates[c];
+        const dlf_tempered likelihood =
+            one->type->likelihood(one, self->data + slot * one->problem->n_data, NULL);
+
+        if (one->type->held_out)
+            one->type->held_out(one, row, count, points, levels, work);
+        else
+            likelihood.evaluate(&likelihood, count, points, levels, work);
+        for (size_t j = 0; j < count; j++) {
+            const size_t k = j % CHOICES;
+            const double lead = levels[j] - levels[j - k];
+
+            self->contrast.offsets[(c * CHOICES + k) * trials + first + j / CHOICES] =
+                k ? fmax(fmin(lead, worst_miss), ruled_out) : 0;
+        }
+    }
+}
+
+/* After the pilot's rows: whether any parameter's trials were too easy, and are to be held again.
+ */
+static bool narrow_choices(dlf_judge *self)
+{
+    double best[DLF_MAX_SUMMARIES] = {0};
+    bool narrowed = false;
+
+    for (size_t c = 0; c < self->count; c++) {
+        double weights[DLF_MOST_CANDIDATES] = {0};
+
+        weights[c] = 1;
+        dlf_contrast_score(&self->contrast, weights, NULL);
+        for (size_t a = 0; a < dlf_min(self->n_theta, self->done * self->trials_each); a++) {
+            const size_t held = dlf_pieces(self->done * self->trials_each - a, self->n_theta);
+
+            best[a] = fmax(best[a], log(CHOICES) + gsl_stats_mean(self->contrast.scores + a,
+                                                                  self->n_theta, held));
+        }
+    }
+    for (size_t a = 0; a < self->n_theta; a++)
+        if (best[a] > easy && self->stride[a] > 1 &&
+            !self->space->prior->discrete[self->space->place[self->theta[a]]]) {
+            self->stride[a] = dlf_pieces(self->stride[a], best[a] > trivial ? 4 : 2);
+            narrowed = true;
+        }
+    return narrowed;
+}
+
+dlf_status dlf_judge_step(dlf_judge *self, dlf_executor *executor, bool *done, dlf_error *err)
+{
+    const dlf_rows *rows = self->candidates[0]->rows;
+    const size_t count = dlf_min(ROWS_PER_STEP, self->n_judges - self->done);
+
+    for (size_t slot = 0; slot < count; slot++)
+        if (dlf_rows_read(rows, self->latest[self->judges[self->done + slot]],
+                          self->data + slot * rows->problem->n_data, err))
+            return err->code;
+    dlf_parallel_for(executor, count, try_row, self);
+    self->done += count;
+    if (self->done <= PILOT && self->pilots++ < MOST_PILOTS && narrow_choices(self))
+        self->done = 0;
+    *done = self->done == self->n_judges;
+    return DLF_OK;
+}
+
+size_t dlf_judge_trials(const dlf_judge *self)
+{
+    return self->contrast.trials;
+}
+
+dlf_grade dlf_judge_grade(const dlf_judge *self, const double *weights, const double *other)
+{
+    static const double none[DLF_MOST_CANDIDATES];
+    const double scale = (double)self->n_theta / (double)self->trials_each;
+    double gains[DLF_MOST_JUDGES] = {0};
+
+    for (int sign = -1; sign <= 1; sign += 2) {
+        const double *base = other ? other : none;
+
+        dlf_contrast_score(&self->contrast, sign > 0 ? weights : base, NULL);
+        for (size_t t = 0; t < self->contrast.trials; t++)
+            gains[t / self->trials_each] += sign * scale * self->contrast.scores[t];
+    }
+    return (dlf_grade){gsl_stats_mean(gains, 1, self->n_judges),
+                       gsl_stats_sd(gains, 1, self->n_judges) / sqrt((double)self->n_judges)};
+}
+
+/* From weights that are scaled to this sum. */
+static double climb(const dlf_judge *self, double sum, double *weights)
+{
+    double shares[DLF_MOST_CONTRASTED] = {0}, total = 0;
+
+    for (size_t c = 0; c < self->count; c++)
+        total += weights[c];
+    for (size_t c = 0; c < self->count; c++)
+        shares[c] = weights[c] * sum / total;
+    dlf_contrast_climb(&self->contrast, shares);
+    memcpy(weights, shares, self->count * sizeof *weights);
+    return dlf_contrast_score(&self->contrast, shares, NULL);
+}
+
+double dlf_judge_blend(const dlf_judge *self, bool cautious, double *weights)
+{
+    double wider[DLF_MOST_CANDIDATES] = {0};
+
+    climb(self, 1, weights);
+    for (size_t c = 0; c < self->count; c++)
+        weights[c] *= weights[c] >= least_weight;
+    const double whole = climb(self, 1, weights);
+
+    memcpy(wider, weights, self->count * sizeof *weights);
+    const double widened = cautious ? climb(self, 0.8, wider) : whole;
+
+    if (!(widened > whole + caution_nats_needed))
+        return whole;
+    memcpy(weights, wider, self->count * sizeof *weights);
+    return widened;
+}
+
+void dlf_judge_shifts(const dlf_judge *self, const double *weights, double *shifts)
+{
+    const size_t trials = self->contrast.trials;
+
+    dlf_contrast_score(&self->contrast, weights, NULL);
+    for (size_t a = 0; a < self->n_theta; a++) {
+        double count = 0, sum = 0, squares = 0;
+
+        for (size_t t = a; t < trials; t += self->n_theta) {
+            double miss = 0;
+
+            for (size_t k = 1; k < CHOICES; k++)
+                miss += self->contrast.chances[k * trials + t] * self->moves[k * trials + t];
+            count++;
+            sum += miss;
+            squares += miss * miss;
+        }
+        shifts[a] = squares > 0 ? sqrt((sum * sum / squares + 1) / count) : 0;
+    }
+}
