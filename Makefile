@@ -52,7 +52,7 @@ WORKERS = -n 3 --dist worksteal
 
 .PHONY: all libraries install uninstall deb wheel demo test test-core test-core-long test-api test-accuracy test-studies \
 	test-browser test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
-	fuzz report bench-peers bench-sbibm bench-everyday paper lint format clean
+	fuzz report bench-peers bench-sbibm bench-everyday bench-intractable paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -266,6 +266,12 @@ bench-everyday:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
 	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.everyday $(EVERYDAY)
+
+# INTRACTABLE takes the arguments that `python -m bench.intractable --help` lists.
+bench-intractable:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.intractable $(INTRACTABLE)
 
 # ESLint gets a Node.js of its own, since a distribution's may be too old for it.
 ESLINT = PATH="$(CURDIR)/build/eslint/bin:$$PATH" NODE_PATH="$(CURDIR)/build/eslint/node_modules"

@@ -44,7 +44,8 @@ int main(void)
         for (size_t k = 0; k < (size_t)DATA * N; k++)
             data[r][k % DATA] += u[r][k / DATA] * sin(1e-4 * (double)(k * k)) + dlf_normal(&rng);
     }
-    dlf_raw_model *model = dlf_raw_model_create(normal_prior(), &(dlf_grid){0}, ROWS, DATA, *data);
+    const dlf_space space = dlf_space_of(normal_prior(), true);
+    dlf_raw_model *model = dlf_raw_model_create(&space, &(dlf_grid){0}, ROWS, DATA, *data);
     float *room = model ? DLF_NEW(&arena, float, dlf_raw_rows_size(model, ROWS, false)) : NULL;
 
     if (!room)

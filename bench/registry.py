@@ -43,6 +43,9 @@ REPORT = {
     "errors": Benchmark("bench.derived:errors"),
     "large": Benchmark("bench.large:cost"),
     "everyday": Benchmark("bench.everyday.verdicts:held_out", (EXACT,)),
+    "intractable": Benchmark(
+        "bench.intractable.trial:held_out", (ROOT / "bench" / "intractable" / "expert.npz",)
+    ),
 }
 
 PEERS = {

@@ -5,6 +5,7 @@ import json
 
 from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
+from bench.everyday.surveys import SURVEYS
 from bench.everyday.trial import ALL_MODELS, trial
 from bench.everyday.verdicts import CALLS, summary
 from bench.pool import side_by_side
@@ -14,7 +15,10 @@ from bench.report import this_machine
 def read_options():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", help=f"default: all of {', '.join(MODELS)}")
-    parser.add_argument("--further", action="store_true", help=f"default to {', '.join(FURTHER)}")
+    parser.set_defaults(suite=MODELS)
+    for flag, suite in (("--further", FURTHER), ("--surveys", SURVEYS)):
+        words = f"default to {', '.join(suite)}"
+        parser.add_argument(flag, dest="suite", action="store_const", const=suite, help=words)
     parser.add_argument(
         "--observations",
         type=int,
@@ -47,7 +51,7 @@ def line(one):
 def main():
     options = read_options()
     print(this_machine(), flush=True)
-    models, outcomes = options.models or (FURTHER if options.further else MODELS), []
+    models, outcomes = options.models or options.suite, []
     jobs = [
         (name, k, options.calls, options.extra) for k in options.observations for name in models
     ]

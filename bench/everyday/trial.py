@@ -10,12 +10,13 @@ import numpy as np
 from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
 from bench.everyday.problems import exact_quantiles, judge, observe
+from bench.everyday.surveys import SURVEYS
 from bench.measure import fresh_daemon
 from tests.harness.daemon import ROOT
 from tests.harness.remote import nested, remote_job, serve
 
 HERE = Path(__file__).parent
-ALL_MODELS = MODELS | FURTHER
+ALL_MODELS = MODELS | FURTHER | SURVEYS
 
 
 @dataclass
@@ -40,7 +41,7 @@ def reference(name, index):
     with np.load(HERE / "exact.npz") as stored:
         if key in stored:
             return stored[f"{key}-data"], stored[key]
-    sources = "further.py" if name in FURTHER else "models.py", "problems.py"
+    sources = "further.py", "models.py", "problems.py", "surveys.py"
     code = b"".join((HERE / source).read_bytes() for source in sources)
     path = ROOT / "build" / "everyday" / hashlib.sha256(code).hexdigest()[:12] / f"{key}.npz"
     if not path.exists():

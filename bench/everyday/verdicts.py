@@ -7,6 +7,7 @@ import numpy as np
 
 from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
+from bench.everyday.surveys import SURVEYS
 from bench.everyday.trial import Outcome, trial
 from bench.run import Run
 from bench.tables import Table
@@ -15,6 +16,7 @@ CALLS = 3000
 HELD_OUT = {
     "observations 5 to 9": (MODELS, range(5, 10)),
     "the further models": (FURTHER, range(5)),
+    "the surveys": (SURVEYS, range(5)),
 }
 
 
