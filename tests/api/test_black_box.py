@@ -9,6 +9,8 @@ from tests.harness.data import example
 from tests.harness.linear import assert_agrees, normal, on_grid, posterior, uniform
 from tests.harness.remote import linear_simulator, remote_job, run_remote
 
+SCORE = {"type": "score"}
+
 
 def linear_case(daemon, design, root, n_interest, simulator=None, **settings):
     """With standard normal priors. Returns the job, its moments and the true ones."""
@@ -49,7 +51,7 @@ def test_jla_in_a_thousand_calls(daemon, public, fiducial):
 
 
 def test_the_calls_are_announced_and_counted_and_seeds_repeat_only_in_matched_sets(daemon):
-    job, measured, exact = linear_case(daemon, smooth_design(40, 3), 1, 2)
+    job, measured, exact = linear_case(daemon, smooth_design(40, 3), 1, 2, compression=SCORE)
     assert_agrees(measured, exact, 0.25, 0.1)
     counts, plan = job.result["simulations"], job.get()["simulations"]
     assert job.calls == counts["total"] == plan["planned"] == plan["done"]
@@ -58,8 +60,7 @@ def test_the_calls_are_announced_and_counted_and_seeds_repeat_only_in_matched_se
     assert np.isfinite(rows).all()
     assert np.sum(rows[:, 1] == 0) == counts["compression"] > 0
     _, first, repeats = np.unique(rows[:, 2], return_index=True, return_counts=True)
-    # Seven rows from the prior, which test the score, share the first set's seed.
-    assert set(repeats) == {1, 7, 14} and np.sum(repeats == 14) == 1
+    assert set(repeats) == {1, 7}
     assert set(rows[first[repeats > 1], 1]) == {0}
     assert job.warnings == {}
 
@@ -251,7 +252,7 @@ def test_a_given_covariance_that_is_wrong_is_refused_by_row(daemon, cell, words)
 
 def test_a_fiducial_point_on_a_bound_is_stepped_from_inwards(daemon):
     slopes = np.linspace(0, 2, 30)
-    settings = {"fiducial": {"a": 0}, "compression": {"refine_fiducial": False}}
+    settings = {"fiducial": {"a": 0}, "compression": SCORE | {"refine_fiducial": False}}
     job = run_remote(
         daemon,
         remote_job([uniform("a", 0, 1)], 0.05 * slopes, **settings),
@@ -263,11 +264,13 @@ def test_a_fiducial_point_on_a_bound_is_stepped_from_inwards(daemon):
     assert_agrees(job.moments("a"), (exact.mean(), exact.std()), 0.15, 0.1)
 
 
-def test_data_that_depend_only_on_a_sum(daemon):
-    job, measured, exact = linear_case(daemon, smooth_design(30, 1) @ [[1, 1]], 1, 2)
+@pytest.mark.parametrize("kind", ["score", pytest.param("auto", marks=pytest.mark.accuracy)])
+def test_data_that_depend_only_on_a_sum(daemon, kind):
+    design = smooth_design(30, 1) @ [[1, 1]]
+    job, measured, exact = linear_case(daemon, design, 1, 2, compression={"type": kind})
     assert_agrees(measured, exact, 0.15, 0.08)
     assert np.corrcoef(job.samples().T)[0, 1] < -0.9
-    assert "p0, p1" in job.warnings["degenerate_fisher"]
+    assert "p0, p1" in job.warnings["degenerate_fisher"] if kind == "score" else not job.warnings
 
 
 def test_a_nuisance_with_no_effect(daemon):
@@ -278,9 +281,7 @@ def test_a_nuisance_with_no_effect(daemon):
 
 def test_a_few_data_are_left_as_they_are_and_still_give_the_nuisances(daemon):
     job, measured, exact = linear_case(daemon, [[1, 1], [1, -0.5], [0, 1]], 0.5, 1)
-    assert (
-        job.get("compression")["type"] == job.get()["definition"]["compression"]["type"] == "none"
-    )
+    assert job.get("compression")["type"] == job.result["compression"]["type"] == "none"
     assert_agrees(measured, exact, 0.2, 0.1)
 
 

@@ -133,8 +133,8 @@ def test_raw_data_and_a_score_can_each_follow_the_other(daemon):
     assert_agrees(scored.moments(NAMES), exact(), 0.45, 0.12)
     assert_agrees(again.moments(NAMES), exact(SECOND), 0.45, 0.12)
     assert_free(again, scored)
-    refused = {"from": raw.id, "compression": {"type": "imnn"}}
-    assert "matched sets" in daemon.request("POST", "/jobs", 422, json=refused).json()["detail"]
+    estimated = raw.derive(compression={"type": "imnn"}).finish()
+    assert_agrees(estimated.moments(NAMES), exact(), 0.45, 0.12)
 
 
 def test_more_simulations_repeat_none_and_shrink_the_errors(daemon):
@@ -218,9 +218,15 @@ def test_the_whole_definition_may_be_stated_again_and_exact_may_follow(daemon):
     assert "/inference/simulations" in daemon.request("POST", "/jobs", 422, json=back).text
 
 
-@pytest.mark.parametrize("answered", [0, 30, 590, 900])
-def test_a_cancelled_job_goes_on_without_repeating_a_simulation(daemon, answered):
-    definition = black_box(inference={"simulations": 1500})
+@pytest.mark.parametrize(
+    ("kind", "answered"),
+    [
+        *[("score", answered) for answered in (0, 30, 590, 900)],
+        *[pytest.param("auto", n, marks=pytest.mark.accuracy) for n in (0, 30, 180, 590, 900)],
+    ],
+)
+def test_a_cancelled_job_goes_on_without_repeating_a_simulation(daemon, kind, answered):
+    definition = black_box(inference={"simulations": 1500}, compression={"type": kind})
     job, done = daemon.submit(definition), []
     while len(done) < answered:
         taken = lease(daemon, definition, max=answered - len(done), wait=10)
@@ -228,7 +234,7 @@ def test_a_cancelled_job_goes_on_without_repeating_a_simulation(daemon, answered
         done += [(task["seed"], *task["parameters"].values()) for task in taken["tasks"]]
     lease(daemon, definition, wait=10)
     daemon.request("POST", f"{job.path}/cancel", 200)
-    if answered < 600:
+    if answered < (600 if kind == "score" else 100):
         problem = daemon.request("POST", "/jobs", 422, json={"from": job.id}).json()
         assert problem["errors"][0]["pointer"] == "/inference/simulations"
     else:

@@ -39,16 +39,16 @@ def test_a_sample_that_is_far_from_normal_gets_the_learned_likelihood(switched):
     assert_right(switched, AXIS, exact(DATA))
 
 
-def test_the_rows_of_the_contest_become_the_searchs_first(switched):
+def test_every_call_trains_the_candidates(switched):
     counts = switched.result["simulations"]
-    assert switched.calls == counts["total"] == CALLS
-    rounds = switched.array("simulations")[:, 1]
-    assert np.array_equal(rounds > 0, np.arange(CALLS) >= counts["compression"])
+    assert switched.calls == counts["total"] == counts["training"] == CALLS
+    assert np.all(switched.array("simulations")[:, 1] > 0)
 
 
-def test_the_job_shows_the_choice_and_its_provenance_what_was_asked(daemon, switched):
+def test_the_result_shows_the_choice_and_the_definition_what_was_asked(daemon, switched):
     shown = switched.get()["definition"]
-    assert shown["compression"]["type"] == "learned_score"
+    assert switched.result["compression"]["type"] == "learned_score"
+    assert shown["compression"]["type"] == "auto"
     assert switched.result["provenance"]["definition"]["compression"]["type"] == "auto"
     daemon.request("DELETE", daemon.submit(shown).path, 204)
 
@@ -70,19 +70,22 @@ def test_data_that_lie_on_a_ring_stay_as_they_are(daemon):
     assert np.median(np.abs(job.samples())) == pytest.approx(0.5**0.5, abs=0.03)
 
 
-def test_summaries_of_different_kinds_stay_as_they_are(daemon):
+def test_the_units_of_each_datum_do_not_matter(daemon):
     """The same sample as above, but for its units."""
     units = 10.0 ** np.arange(len(DATA)) * np.resize([1, 1e-9], len(DATA))
     job = run_remote(daemon, job_for(DATA * units), lambda p, rng: sample(p, rng) * units)
-    assert job.result["compression"]["type"] == "none"
+    assert_right(job, AXIS, exact(DATA))
 
 
-@pytest.mark.parametrize(
-    "inference", [{"rounds": 1, "simulations": 1200}, {"estimators": ["normal"]}]
-)
-def test_whoever_sets_up_delfi_keeps_the_data(daemon, inference):
-    job = run_remote(daemon, job_for(DATA, **inference), sample)
-    assert job.result["compression"]["type"] == "none"
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_nor_does_their_size(daemon, unit):
+    job = run_remote(daemon, job_for(DATA * unit), lambda p, rng: sample(p, rng) * unit)
+    assert_right(job, AXIS, exact(DATA))
+
+
+def test_whoever_sets_up_delfi_keeps_the_data(daemon):
+    job = run_remote(daemon, job_for(DATA, estimators=["normal"]), sample)
+    assert job.result["compression"] == {"type": "none", "direct": False, "candidates": []}
 
 
 def test_neither_threads_nor_restarts_change_the_choice_or_a_bit(switched, own_daemon):

@@ -185,9 +185,7 @@ def test_an_unfinished_job_ends_well_and_repeats_no_simulation(daemons, database
     if simulator:
         serve(daemon, status["definition"], counted, job, wait=0.02)
     assert_agrees(frozen.bulk_of(job.finish().result), np.array(stored["bulk"]), 0.5, 0.25)
-    # When a search takes over, the rows of the first round become the compression's.
-    was_in = 1 if name == "search_testing_raw_data" else None
-    assert frozen.rows_of(job, stored["count"], stored["answered"], was_in) == stored["rows"]
+    assert frozen.rows_of(job, stored["count"], stored["answered"]) == stored["rows"]
     rows = job.get("simulations", limit=10**6, data=False)["simulations"]
     new = [row for row in rows if row["index"] not in stored["answered"]]
     assert len(new) == left or status["definition"]["model"]["type"] == "prerun"

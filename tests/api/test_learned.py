@@ -11,7 +11,7 @@ from tests.harness.linear import assert_agrees, linear_job, normal, on_grid, pos
 from tests.harness.remote import answers, lease, remote_job, run_remote, send, serve
 
 SEARCH = pytest.param("learned_score", marks=pytest.mark.accuracy)
-KINDS = ["regression", "imnn", SEARCH]
+KINDS = ["regression", SEARCH]
 PRIORS = [normal("mu", 0, 2), uniform("sigma", 0.3, 3)]
 DATA = np.random.default_rng(0).normal(0.5, 1.4, 20)
 
@@ -46,39 +46,23 @@ def test_each_gives_the_exact_posterior(daemon, kind):
         assert job.calls == job.result["simulations"]["total"]
 
 
-def fisher_over_exact(daemon, kind, seed):
-    """Once the compression is made, the simulator answers every task from the fiducial point. The
-    share of information that a summary keeps there is its squared correlation with the score."""
-    definition = new_job(
-        kind, inference={"simulations": 7000, "rounds": 1, "samples": 10, "estimators": ["normal"]}
-    )
-    definition["compression"]["simulations"], definition["seed"] = 3000, seed
-    job, done = daemon.submit(definition), 0
-    while done < 3000:
-        taken = lease(daemon, definition, max=5000, wait=60)
-        done += send(daemon, taken, answers(draws, taken["tasks"]))["accepted"]
-    taken = lease(daemon, definition, max=5000, wait=60)
-    compression = job.get("compression")
-    mu, sigma = compression["fiducial"]
-    send(daemon, taken, answers(lambda _, rng: rng.normal(mu, sigma, 20), taken["tasks"]))
-    job.get(wait=60)
-    rows = job.array("simulations")[3000:]
-    summary, residuals = rows[:, -21], rows[:, -20:] - mu
-    assert np.corrcoef(summary, (residuals**2).sum(axis=1))[0, 1] ** 2 > 0.85
-    assert np.corrcoef(summary, residuals.sum(axis=1))[0, 1] ** 2 < 0.03
-    return np.diag(compression["fisher"]) / (np.array([20, 40]) / sigma**2)
+def fisher_over_exact(daemon, seed):
+    """The draws' variance says all that they do of sigma, and their mean says nothing."""
+    definition = new_job("regression", inference={"samples": 10}, seed=seed)
+    definition["compression"]["hardening"] = "prior"
+    job = run_remote(daemon, definition, draws)
+    compression, rows = job.get("compression"), job.array("simulations")[-1000:]
+    summary, data = rows[:, -21], rows[:, -20:]
+    assert np.corrcoef(summary, data.var(axis=1))[0, 1] ** 2 > 0.85
+    assert np.corrcoef(summary, data.mean(axis=1))[0, 1] ** 2 < 0.03
+    return np.diag(compression["fisher"]) / (np.array([20, 40]) / compression["fiducial"][1] ** 2)
 
 
-@pytest.mark.parametrize(
-    ("kind", "seeds"), [("imnn", 1), pytest.param("learned_score", 5, marks=pytest.mark.accuracy)]
-)
-def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon, kind, seeds):
-    """In every seed. A search's Fisher matrix is noisy, so that is judged by their median."""
-    ratios = [fisher_over_exact(daemon, kind, seed) for seed in range(seeds)]
-    medians = np.median(ratios, axis=0)
-    if kind == "learned_score" and medians.min() < 0.7:
-        pytest.xfail(f"a search's Fisher matrix is too small: {medians} of the exact one")
-    assert medians == pytest.approx([1, 1], rel=0.3), ratios
+@pytest.mark.accuracy
+def test_the_summary_keeps_the_information_on_sigma_and_is_blind_to_mu(daemon):
+    """In every seed. The Fisher matrix is noisy, so that is judged by their median."""
+    ratios = [fisher_over_exact(daemon, seed) for seed in range(3)]
+    assert np.median(ratios, axis=0) == pytest.approx([1, 1], rel=0.3), ratios
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -111,14 +95,15 @@ def test_a_built_in_model(daemon, kind):
     )
     exact = posterior(design, np.eye(15), data, np.zeros(2), np.eye(2))
     assert_agrees(job.moments(["a", "b"]), exact, 0.25, 0.1)
-    assert job.result["simulations"]["compression"] > 0
+    assert job.result["compression"]["type"] == kind
 
 
-def table_job(daemon, kind, count, matched=False):
+def table_job(daemon, kind, count, matched=0):
+    """`matched` scales the steps of 400 matched sets, if it has them."""
     rng = np.random.default_rng(count)
     rows = np.c_[rng.normal(0, 2, count), rng.uniform(0.3, 3, count), 1 + np.arange(count)]
     if matched:
-        steps = np.array([[0, 0], [0.4, 0], [-0.4, 0], [0, 0.3], [0, -0.3]]) + np.array([0.3, 1.3])
+        steps = matched * np.array([[0, 0], [0.4, 0], [-0.4, 0], [0, 0.3], [0, -0.3]]) + [0.3, 1.3]
         rows = np.r_[rows, np.c_[np.tile(steps, (400, 1)), 1 + count + np.arange(2000) // 5]]
     data = np.array(
         [np.random.default_rng(int(seed)).normal(mu, sigma, 20) for mu, sigma, seed in rows]
@@ -141,16 +126,16 @@ def test_a_table(daemon, kind):
 
 
 @pytest.mark.accuracy
-@pytest.mark.parametrize("kind", ["regression", "imnn"])
-def test_a_small_table_gives_a_rough_posterior(daemon, kind):
-    job = daemon.run(table_job(daemon, kind, 2000, matched=kind == "imnn"))
+@pytest.mark.parametrize("kind, matched", [("regression", 0), ("imnn", 1), ("imnn", 0.01)])
+def test_a_small_table_gives_a_rough_posterior(daemon, kind, matched):
+    job = daemon.run(table_job(daemon, kind, 2000, matched))
     assert job.get("compression")["type"] == kind
     assert_near_exact([job], 1, 0.5)
 
 
 @pytest.mark.parametrize(
     "kind, count, advice",
-    [("imnn", 1000, 'add a column \\"seed\\"'), ("regression", 20, "add rows")],
+    [("imnn", 20, "add rows"), ("regression", 20, "add rows")],
 )
 def test_a_table_that_lacks_the_rows_is_refused(daemon, kind, count, advice):
     assert advice in daemon.request("POST", "/jobs", 422, json=table_job(daemon, kind, count)).text

@@ -71,7 +71,8 @@ def test_scattered_rows_all_train_the_estimates_or_give_a_score_by_regression(da
     job = linear_table(
         daemon, "scattered", np.random.default_rng(0).uniform(-2, 2, (2000, 3)), range(2000)
     )
-    assert job.result["compression"] == {"type": "learned_score", "direct": False}
+    judged = {one["name"] for one in job.result["compression"]["candidates"]}
+    assert judged == {"regression", "emulator"}
     assert job.get()["simulations"]["training"] == 2000
     assert_agrees(job.moments("abc"), EXACT, 0.35, 0.1)
     np.testing.assert_allclose(job.get("compression")["fisher"], DESIGN.T @ DESIGN, atol=5)

@@ -59,8 +59,6 @@ def test_each_compression_serves_every_family_in_either_role(client, compression
         for nuisance in ([], ["a"])
     ]
     assert np.median(gaps) < 0.05, gaps
-    if compression == "imnn" and max(gaps) >= 0.15:
-        pytest.xfail(f"imnn loses information in a wide prior: a gap is {max(gaps):.2f}")
     assert max(gaps) < 0.15, gaps
 
 

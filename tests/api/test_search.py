@@ -110,7 +110,8 @@ def test_more_simulations_and_a_calibration_follow_it(daemon, found):
     assert more.calls == 500
     assert_right(more, axis, log_density)
     mocks = serve(daemon, definition, noisy_pulse, more.derive(calibration={"simulations": 100}))
-    assert mocks.result["compression"]["direct"] and mocks.result["calibration"]["passed"]
+    assert mocks.result["compression"] == more.result["compression"]
+    assert mocks.result["calibration"]["passed"]
 
 
 @pytest.mark.accuracy
@@ -217,7 +218,7 @@ def test_mirror_modes_are_tested_on_their_own_scale_and_not_warned_of(daemon):
 
 @pytest.mark.accuracy
 @pytest.mark.parametrize("seed", range(3))
-def test_summaries_that_smear_mirror_modes_are_warned_of_though_their_sd_is_right(daemon, seed):
+def test_summaries_do_not_smear_mirror_modes(daemon, seed):
     def simulator(p, rng):
         return np.concatenate([rng.normal(size=10) * (0.05 + p[name] ** 2) for name in "ab"])
 
@@ -231,8 +232,7 @@ def test_summaries_that_smear_mirror_modes_are_warned_of_though_their_sd_is_righ
     job = run_remote(daemon, remote_job(priors, data, **settings), simulator)
     exact = stats.norm.logpdf(data[:10], 0, 0.05 + axis[:, None] ** 2).sum(axis=1)
     _, one_mode = on_grid(axis, special.softmax(exact))
-    smeared = np.abs(job.samples()[:, 0]).std() > 1.4 * one_mode
-    assert "information_lost" in job.warnings or not smeared
+    assert np.abs(job.samples()[:, 0]).std() < 1.4 * one_mode
 
 
 @pytest.mark.accuracy
@@ -261,7 +261,7 @@ def test_a_table_with_a_third_of_its_cells_missing(daemon, marked):
     exact = (cells * ~missing).sum(axis=0) / precision, precision**-0.5
     job = run_remote(daemon, definition, simulator)
     assert_agrees(job.moments("abc"), exact, 0.38, 0.15)
-    assert job.result["compression"]["type"] == ("score" if marked else "learned_score")
+    assert (job.result["compression"]["type"] == "emulator") <= marked
 
 
 @pytest.mark.accuracy

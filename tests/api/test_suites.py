@@ -76,7 +76,7 @@ def test_a_table_of_samples_gets_the_learned_likelihood_of_its_raw_data(daemon):
     level = (k - 1) * np.log(sample).sum() - sample.sum() / s
     level -= 60 * (special.gammaln(k) + k * np.log(s))
     exact = marginals(level, shape=cells(1, 5, 300), scale=cells(1, 3, 300))
-    assert job.result["compression"] == {"type": "learned_score", "direct": True}
+    assert job.result["compression"]["type"] == "learned_score"
     for samples, name in zip(job.samples().T, columns, strict=True):
         assert gap(samples, *exact[name]) < 0.1
     again = posteriors(job, [sample])

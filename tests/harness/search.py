@@ -9,4 +9,3 @@ def assert_right(job, axis, log_density, column=0):
     exact = np.cumsum(special.softmax(log_density))
     found = np.searchsorted(np.sort(job.samples()[:, column]), axis) / len(job.samples())
     assert np.abs(found - exact).max() <= 0.15
-    assert job.result["compression"]["type"] == "learned_score"

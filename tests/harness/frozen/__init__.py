@@ -95,9 +95,9 @@ def bulk_of(result):
     return np.array([[m["median"] for m in marginals], widths])
 
 
-def rows_of(job, count, answered, in_round=None):
+def rows_of(job, count, answered):
     """What was asked in the first rows, and what those that were answered hold."""
     rows = job.get("simulations", limit=10**6)["simulations"][:count]
-    asked = [[in_round or row["round"], row["seed"], *row["parameters"].values()] for row in rows]
+    asked = [[row["round"], row["seed"], *row["parameters"].values()] for row in rows]
     data = [value for index in answered for value in rows[index]["data"] or [np.nan]]
     return [fingerprint(np.array(values, float)) for values in (asked, data)]
