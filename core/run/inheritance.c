@@ -158,6 +158,10 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
         run->stage > DLF_TRAINING || p->plan->count == dlf_run_rows_learned(run);
     dlf_kept kept = run->stage == DLF_COMPRESSING ? DLF_KEEP_ROWS : p->from->most;
 
+    /* A summary's own likelihood takes each parameter in the coordinate of the parent's prior. */
+    for (size_t i = 0; p->parent->compression->likelihood && i < p->child->prior->n; i++)
+        if (p->child->prior->logarithmic[i] != p->parent->prior->logarithmic[i])
+            return DLF_KEEP_ROWS;
     /* A learned posterior has the prior in it. */
     if (kept == DLF_KEEP_LIKELIHOOD &&
         (p->parent->method != p->child->method || !density || !has_learned_all ||

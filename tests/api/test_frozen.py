@@ -166,6 +166,19 @@ def test_many_observations_read_back_and_get_the_same_posteriors_again(daemons, 
     )
 
 
+@pytest.mark.accuracy
+@pytest.mark.parametrize("name, place", [("searched", 1), ("table_direct", 0)])
+def test_a_stored_likelihood_of_raw_data_serves_a_prior_in_other_coordinates(daemons, name, place):
+    """Across these posteriors, a uniform prior and a log-uniform one hardly differ."""
+    job = Job(daemons(SUPPLEMENT), KNOWN[SUPPLEMENT]["finished"][name]["id"])
+    priors = job.get()["definition"]["priors"]
+    priors[place]["type"] = {"uniform": "log_uniform", "log_uniform": "uniform"}[
+        priors[place]["type"]
+    ]
+    child = job.derive(priors=priors).finish()
+    assert_agrees(frozen.bulk_of(child.result), frozen.bulk_of(job.result), 0.75, 0.4)
+
+
 @each("unfinished")
 def test_an_unfinished_job_ends_well_and_repeats_no_simulation(daemons, database, name):
     daemon, stored = daemons(database), KNOWN[database]["unfinished"][name]
