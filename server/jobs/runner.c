@@ -21,12 +21,12 @@
 /* Other jobs may soon free their memory, so a job fails only after so many tries at one stage. */
 enum { MOST_SHORTAGES = 8 };
 
-/* Mocks have a round of their own, after the last. */
-static size_t present_round(const runner *r)
+/* Of this row, were it asked for now. Mocks have a round of their own, after the last. */
+static size_t round_of(const runner *r, size_t row)
 {
     const dlf_stage stage = dlf_run_stage(r->job.run);
 
-    return stage == DLF_COMPRESSING && dlf_run_problem(r->job.run)->for_compression
+    return stage == DLF_COMPRESSING && row < dlf_run_problem(r->job.run)->for_compression
                ? 0
                : r->job.definition->lineage.rounds_before + dlf_run_round(r->job.run) +
                      (stage <= DLF_CALIBRATING);
@@ -44,7 +44,7 @@ static void measure_progress(runner *r)
         return;
     chars_copy(progress->stage, sizeof progress->stage, dlf_stage_names[dlf_run_stage(r->job.run)]);
     progress->fraction = fmax(progress->fraction, dlf_run_progress(r->job.run));
-    progress->round = present_round(r);
+    progress->round = round_of(r, 0);
 }
 
 /* Only the end of a job waits for the disk. Workers' results are not written here. */
@@ -147,7 +147,7 @@ static dlf_status save(runner *r, dlf_error *err)
     if (settled)
         documents_put_json(&t, number, "settled", settled);
     for (size_t row = r->rows_stored; row < rows->count; row++)
-        simulations_ask(&t, number, row, present_round(r), rows->seeds[row], rows->n_parameters,
+        simulations_ask(&t, number, row, round_of(r, row), rows->seeds[row], rows->n_parameters,
                         rows->parameters + row * rows->n_parameters);
     save_round(r, &t);
     if (outcome) {

@@ -94,19 +94,20 @@ static size_t rows_per_step(const dlf_problem *problem)
     return dlf_clamp(VALUES_PER_STEP / problem->n_data, TASKS, MOST_SAMPLED);
 }
 
-static dlf_status fit_scales(dlf_summary *self, dlf_error *err)
+/* From the rows valid[total]. */
+static dlf_status fit_scales(dlf_summary *self, size_t total, const size_t *valid, dlf_error *err)
 {
     const dlf_problem *p = self->problem;
     fitting *w = &((state *)self->state)->work;
     const dlf_targets *t = &w->targets;
-    const size_t count = dlf_min(t->count, dlf_max(rows_per_step(p), 64)), d = p->n_data;
+    const size_t count = dlf_min(total, dlf_max(rows_per_step(p), 64)), d = p->n_data;
 
     w->data = dlf_matrix(&w->targets.arena, count, d);
     w->next = dlf_arena_object(sizeof *w->next);
     if (!w->data || !w->next)
         return dlf_fail_memory(err);
     for (size_t k = 0; k < count; k++)
-        if (dlf_rows_read(t->rows, t->valid[k * t->count / count], w->data + k * d, err))
+        if (dlf_rows_read(t->rows, valid[k * total / count], w->data + k * d, err))
             return err->code;
     /* Data that did not change over the prior may only be rare counts, so they are looked at again.
      */
@@ -143,15 +144,22 @@ static dlf_status start(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
     dlf_targets *t = &w->targets;
     size_t count = 0, *valid = list_usable(rows, &t->arena, &count), kept = 0;
     const size_t fewest = dlf_fewest_live_rows(self->problem);
+    const bool local = dlf_estimates_are_local(self->problem);
 
     if (!valid)
         return dlf_fail_memory(err);
     for (size_t k = 0; k < count; k++)
-        if (k + fewest >= count ||
+        if (local || k + fewest >= count ||
             (self->near ? self->near[valid[k]] : valid[k] >= self->first_row))
             valid[kept++] = valid[k];
-    count = dlf_min(kept, MOST_ROWS);
-    if (dlf_targets_make(t, rows, count, valid + kept - count, err) || fit_scales(self, err))
+    /* A local fit takes its scales from the whole table, or they would saturate on far rows. */
+    size_t end = kept;
+
+    while (local && end > 0 && valid[end - 1] >= self->problem->for_compression)
+        end--;
+    count = dlf_min(end, MOST_ROWS);
+    if (dlf_targets_make(t, rows, count, valid + end - count, err) ||
+        fit_scales(self, kept - (end - count), valid + end - count, err))
         return err->code;
     w->next->rows = rows->count;
     w->next->known = (dlf_known_rows){count, DLF_NEW(&w->next->arena, size_t, count)};
@@ -295,9 +303,9 @@ static dlf_status live_step(dlf_summary *self, dlf_rows *rows, dlf_executor *exe
 static dlf_status local_step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
                              dlf_error *err)
 {
-    if (rows->count >= self->problem->for_compression)
+    if (rows->count >= self->problem->simulations)
         return update(self, rows, executor, done, err);
-    dlf_rows_ask_table(rows, self->problem->for_compression - rows->count);
+    dlf_rows_ask_table(rows, self->problem->simulations - rows->count);
     return DLF_OK;
 }
 
