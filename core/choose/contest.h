@@ -11,6 +11,8 @@
 /* The summaries first, and then by rising cost. Ends with NULL. */
 extern const dlf_candidate_type *const dlf_candidate_types[];
 
+/* Whether the job asks for this candidate by its name. */
+bool dlf_is_named(const dlf_candidate_type *type, const dlf_problem *problem);
 bool dlf_enters(const dlf_candidate_type *type, const dlf_problem *problem);
 
 typedef struct {

@@ -198,6 +198,8 @@ static bool takes_part(const dlf_contest *self, size_t k)
                !has_judges(self);
     if (!has_judges(self) || !dlf_summaries_density(&self->entrants[0].candidate))
         return false;
+    if (dlf_is_named(c->type, c->problem))
+        return true;
     if (c->type->costly)
         return e->defeats < ROUT && (e->weight > 0 || !is_settled(self));
     return e->defeats < ROUT || lesson->round + 2 == c->problem->rounds;
@@ -264,9 +266,9 @@ static double nats_to_join(const dlf_contest *self, size_t c)
 
     for (size_t seen = 0; !self->round->fitted[e - self->entrants] || seen++ < c;)
         e++;
-    return e->candidate.problem->table && e->candidate.type->costly
-               ? costly_gain * (double)dlf_judge_trials(self->judge)
-               : nats_needed;
+    if (e->candidate.problem->table && e->candidate.type->costly)
+        return costly_gain * (double)dlf_judge_trials(self->judge);
+    return dlf_is_named(e->candidate.type, e->candidate.problem) ? 0 : nats_needed;
 }
 
 /* Sets the weights of the `count` candidates that were judged. They join by rising cost. */

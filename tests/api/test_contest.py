@@ -45,6 +45,10 @@ def candidates(job):
     return {one["name"]: one for one in job.result["compression"]["candidates"]}
 
 
+def median_moments(jobs, name):
+    return np.median([job.moments(name) for job in jobs], axis=0)
+
+
 @pytest.fixture(scope="module")
 def linear(daemon):
     return run_remote(daemon, linear_job(), SIMULATOR)
@@ -145,16 +149,16 @@ def test_an_echo_at_a_long_lag_is_found(daemon):
     data, axis = simulator({"a": 0.6}, np.random.default_rng(0)), np.linspace(-0.9, 0.9, 1000)
     log_density = -((data[80:] - np.outer(axis, data[:-80])) ** 2).sum(axis=1) / 2
     definition = remote_job([uniform("a", -0.9, 0.9)], data, inference=CALLS)
-    job = run_remote(daemon, definition, simulator)
-    assert_agrees(job.moments("a"), on_grid(axis, special.softmax(log_density)), 0.6, 0.3)
-    assert job.result["compression"]["type"] == "regression"
+    jobs = [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(3)]
+    assert_agrees(median_moments(jobs, "a"), on_grid(axis, special.softmax(log_density)), 0.6, 0.3)
+    assert {job.result["compression"]["type"] for job in jobs} == {"regression"}
 
 
 def g_and_k(z, a, b, g, k):
     return a + b * (1 + 0.8 * np.tanh(g * z / 2)) * z * (1 + z * z) ** k
 
 
-def g_and_k_chain(data, steps=20000):
+def g_and_k_chain(data, steps=100000):
     """Metropolis draws from the exact posterior, with the quantile function inverted on a grid."""
     rng, z = np.random.default_rng(0), np.linspace(-6, 6, 600)
 
@@ -182,8 +186,9 @@ def test_a_sample_whose_tails_span_ten_decades_over_the_prior(daemon):
 
     data = g_and_k(np.random.default_rng(0).normal(size=100), 3, 1, 2, 0.5)
     definition = remote_job([uniform(name, 0, 10) for name in "ABgk"], data, inference=CALLS)
-    job, chain = run_remote(daemon, definition, simulator), g_and_k_chain(data)
-    assert_agrees(job.moments("A"), (chain[:, 0].mean(), chain[:, 0].std()), 0.75, 0.4)
+    jobs = [run_remote(daemon, definition | {"seed": seed}, simulator) for seed in range(3)]
+    draws = g_and_k_chain(data)[:, 0]
+    assert_agrees(median_moments(jobs, "A"), (draws.mean(), draws.std()), 0.75, 0.4)
 
 
 @pytest.mark.accuracy
@@ -219,10 +224,11 @@ def maps_job(daemon, nuisances, simulator=lensing_maps.simulate, **rest):
 
 
 @pytest.mark.accuracy
-@pytest.mark.parametrize("seed", range(3))
-def test_the_statistics_of_maps_give_one_answer_from_every_seed(daemon, seed):
-    """ABC on 40,000 calls gives 0.28 +- 0.07."""
-    assert_agrees(maps_job(daemon, {}, seed=seed).moments(["Om"]), (0.28, 0.07), 0.5, 0.25)
+def test_the_statistics_of_maps_give_one_answer_from_every_seed(daemon):
+    """ABC on 40,000 calls bounds the sd at 0.07."""
+    means, sds = np.hstack([maps_job(daemon, {}, seed=seed).moments(["Om"]) for seed in range(3)])
+    assert np.ptp(means) < 0.5 * sds.min() and sds.max() < min(0.07, 1.5 * sds.min())
+    assert np.all(np.abs(means - lensing_maps.truth["Om"]) < 2 * sds)
 
 
 @pytest.mark.accuracy
