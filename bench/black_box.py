@@ -20,27 +20,28 @@ COMPRESSION = 800  # the default for 200 data and up to 40 parameters
 WANTED = (0.05, 0.03)
 
 
-def jla_distance(calls: int, seed: int, exact: np.ndarray) -> tuple[float, int]:
-    """Also gives the calls that were spent on compression."""
+def jla_distance(kind: str, calls: int, seed: int, exact: np.ndarray) -> float:
     table = supernovae.read_catalogue(catalogue())
     settings = example("jla", seed=seed, inference={"simulations": calls, "samples": 10})
     del settings["model"]
+    settings["compression"] = {"type": kind}
     definition = remote_job(settings.pop("priors"), table["mb"], **settings)
     with one_thread() as daemon:
         job = run_remote(daemon, definition, supernovae.black_box(table, example("jla")))
-        spent = job.result["simulations"]["compression"]
-        return job.distance(supernovae.GRID, exact), spent
+        return job.distance(supernovae.GRID, exact)
 
 
 def jla(run: Run) -> list[Table]:
     with one_thread() as daemon:
-        exact, rows = exact_density(daemon), []
-    for calls in CALLS:
-        jobs = [(calls, seed, exact) for seed in SEEDS]
-        found, spent = zip(*run.each(jla_distance, jobs), strict=True)
-        rows.append([f"{calls:,}", spent[-1], f"{np.median(found):.3f} ({max(found):.3f})"])
-    last = f"distance: median (worst) of {len(SEEDS)} seeds"
-    return [Table(["calls", "of them, to compress", last], rows)]
+        exact = exact_density(daemon)
+
+    def cell(kind: str, calls: int) -> str:
+        found = run.each(jla_distance, [(kind, calls, seed, exact) for seed in SEEDS])
+        return f"{np.median(found):.3f} ({max(found):.3f})"
+
+    rows = [[f"`{kind}`", *(cell(kind, calls) for calls in CALLS)] for kind in ("auto", "score")]
+    first = f"distance: median (worst) of {len(SEEDS)} seeds"
+    return [Table([first, *(f"{calls:,} calls" for calls in CALLS)], rows)]
 
 
 def linear_problem(n_nuisances, seed, size=200):

@@ -72,6 +72,7 @@ def scale(_: Run) -> list[Table]:
     rows = []
     for count in SIMULATIONS:
         design, definition = linear(1000, inference={"simulations": count, "rounds": 1})
+        definition["compression"] = {"type": "score"}
         with fresh_daemon() as daemon:
             job, done, storing = daemon.submit(definition), 0, 0
             while done < count:
