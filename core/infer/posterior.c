@@ -8,7 +8,35 @@
 
 #include <math.h>
 
-enum { MOST_SAMPLES_FOR_ERRORS = 2048 };
+enum { MOST_SAMPLES_FOR_ERRORS = 2048, FEWEST_FOR_CHAIN = 1000 };
+
+/* Nuisances that are inputs are later integrated out about the draws' moments, however few samples
+ * the job keeps. */
+static size_t count_draws(const dlf_method *method)
+{
+    const bool integrated = dlf_has_nuisances(&method->summary->inputs);
+
+    return dlf_max(method->problem->samples, integrated ? FEWEST_FOR_CHAIN : 0);
+}
+
+/* False if out of memory. */
+static bool note_chain(dlf_method *method, const dlf_sampling *sampling, const double *drawn)
+{
+    const size_t n = method->problem->prior->n;
+    const size_t count = dlf_min(count_draws(method), (size_t)100 * FEWEST_FOR_CHAIN);
+    DLF_SCRATCH(arena);
+    double *phi = dlf_matrix(&arena, count, n);
+
+    method->chain_mean = dlf_vector(&method->arena, n);
+    method->chain_covariance = dlf_matrix(&method->arena, n, n);
+    if (!phi || method->arena.failed)
+        return false;
+    for (size_t r = 0; r < count; r++)
+        dlf_space_expand(&sampling->likelihood.space, 1, drawn + r * sampling->target.n,
+                         dlf_summary_point(method->summary), phi + r * n);
+    dlf_moments(count, n, phi, NULL, method->chain_mean, method->chain_covariance);
+    return true;
+}
 
 static bool keep_samples(dlf_method *method, const dlf_sampling *sampling, const double *drawn,
                          dlf_posterior *out)
@@ -32,14 +60,8 @@ static bool keep_samples(dlf_method *method, const dlf_sampling *sampling, const
         return false;
     for (size_t a = 0; a < space->n; a++)
         out->best[space->place[a]] = best[a];
-    if (dlf_has_nuisances(&summary->inputs)) {
-        method->chain_mean = dlf_vector(&method->arena, prior->n);
-        method->chain_covariance = dlf_matrix(&method->arena, prior->n, prior->n);
-        if (method->arena.failed)
-            return false;
-        dlf_moments(out->count, prior->n, out->samples, NULL, method->chain_mean,
-                    method->chain_covariance);
-    }
+    if (dlf_has_nuisances(&summary->inputs) && !note_chain(method, sampling, drawn))
+        return false;
     /* Hardened summaries forget the nuisances, so a chain's draws of them are the prior's. */
     out->joint = dlf_has_nuisances(space) && !problem->amortised &&
                  (!dlf_learns(problem) || !summary->type->scored ||
@@ -66,8 +88,9 @@ static dlf_sampler *create_sampler(const dlf_sampling *self, const dlf_method *m
     const uint64_t seed = dlf_subseed(p->seed, DLF_FOR_POSTERIOR, 0);
 
     return method->type->target
-               ? dlf_sampler_create(&self->target, p->samples, effort, seed)
-               : dlf_rows_sampler(method->rows, &self->likelihood, p->samples, effort, seed);
+               ? dlf_sampler_create(&self->target, count_draws(method), effort, seed)
+               : dlf_rows_sampler(method->rows, &self->likelihood, count_draws(method), effort,
+                                  seed);
 }
 
 /* Sets *drawn, unless the method leaves it to the sampler. False if out of memory. */
@@ -77,10 +100,12 @@ static bool draw_directly(const dlf_sampling *self, dlf_method *method, dlf_post
     const dlf_problem *p = method->problem;
     dlf_rng rng = dlf_stream(p->seed, DLF_FOR_POSTERIOR, 0);
     DLF_SCRATCH(arena);
-    double *x = dlf_matrix(&arena, p->samples, self->target.n);
+    double *x = dlf_matrix(&arena, count_draws(method), self->target.n);
 
     out->convergence = (dlf_convergence){(double)p->samples, 1};
-    return x && method->type->draw(method, method->summary->observed, p->samples, &rng, x, drawn) &&
+    return x &&
+           method->type->draw(method, method->summary->observed, count_draws(method), &rng, x,
+                              drawn) &&
            (!*drawn || keep_samples(method, self, x, out));
 }
 
@@ -110,6 +135,8 @@ dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executo
     const bool kept = keep_samples(method, self, drawn, out);
 
     out->convergence = dlf_sampler_convergence(self->sampler);
+    if (count_draws(method) > out->count)
+        out->convergence.ess = fmin(out->convergence.ess, (double)out->count);
     dlf_sampler_free(self->sampler);
     self->sampler = NULL;
     return kept ? DLF_OK : dlf_fail_memory(err);

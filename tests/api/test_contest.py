@@ -68,6 +68,13 @@ def test_the_network_is_not_trained_where_the_noise_is_plainly_normal(linear):
     assert set(candidates(linear)) == {"regression", "emulator"}
 
 
+def test_the_nuisances_are_integrated_out_as_well_with_few_samples(linear):
+    means, sds = exact()
+    points = means[:2] + sds[:2] * np.random.default_rng(0).normal(size=(20, 2))
+    few = linear.derive(inference={"samples": 10}).finish()
+    np.testing.assert_allclose(few.evaluate(points)[0], linear.evaluate(points)[0], atol=0.1)
+
+
 def test_the_calls_are_counted_and_a_seed_serves_at_most_two_neighbours(linear):
     rows = linear.array("simulations")
     assert linear.calls == len(rows) == linear.result["simulations"]["training"] == 1000
