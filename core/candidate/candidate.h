@@ -31,6 +31,12 @@ typedef struct {
     dlf_losses losses; /* NaN if there was too little to learn from */
 } dlf_training;
 
+typedef enum {
+    DLF_UNSUITED,
+    DLF_SUITED,   /* the rows show nothing that its form lacks */
+    DLF_COMPLETE, /* and they would have, had its fit missed anything */
+} dlf_adequacy;
+
 struct dlf_candidate_type {
     const char *name; /* as the API and records spell it */
     size_t state_size;
@@ -55,6 +61,6 @@ struct dlf_candidate_type {
                      double *out, double *work);
     /* Whether it would gain from pairs of rows that share a seed. */
     bool (*wants_twins)(const dlf_candidate *self);
-    /* Just after a fit: whether the rows show nothing that its form lacks. */
-    bool (*suffices)(const dlf_candidate *self);
+    /* Just after a fit. */
+    dlf_adequacy (*adequacy)(const dlf_candidate *self);
 };

@@ -23,6 +23,9 @@ static const double share_below_floor = 0.02;
  * this. */
 static const double nats_needed = 2, clear_errors = 2;
 
+/* A form that needs more widening than this over a whole table may need any at one observation. */
+static const double least_table_weight = 0.7;
+
 /* In nats a trial, which is about the share that it takes from a width. */
 static const double costly_gain = 0.07;
 
@@ -163,22 +166,26 @@ static bool has_judges(const dlf_contest *self)
     return self->round->judges && memchr(self->round->judges, true, count);
 }
 
-static bool suffices(const dlf_contest *self, size_t k)
+static dlf_adequacy adequacy_of(const dlf_contest *self, size_t k)
 {
     const dlf_candidate *c = &self->entrants[k].candidate;
 
-    return self->round->fitted[k] && c->type->suffices && c->type->suffices(c);
+    return self->round->fitted[k] && c->type->adequacy ? c->type->adequacy(c) : DLF_UNSUITED;
 }
 
 /* Whether a cheaper entrant leaves a costly one nothing to win: its form suits the rows, and if it
- * has been judged, it had learned something and had not fallen behind. */
-static bool is_settled(const dlf_contest *self)
+ * has been judged, it had learned something and had not fallen behind. Unless it is complete, the
+ * costly one still gets one trial, once the rounds have closed in. */
+static bool is_settled(const dlf_contest *self, const dlf_entrant *costly)
 {
+    const bool late = self->round->lesson.round + 2 >= costly->candidate.problem->rounds;
+    const dlf_adequacy needed = late && isnan(costly->grade.score) ? DLF_COMPLETE : DLF_SUITED;
+
     for (size_t k = 0; k < self->count; k++) {
         const dlf_entrant *e = self->entrants + k;
         const bool sound = e->weight > 0 && e->grade.score > clear_errors * e->grade.error;
 
-        if (suffices(self, k) && (isnan(e->grade.score) || sound))
+        if (adequacy_of(self, k) >= needed && (isnan(e->grade.score) || sound))
             return true;
     }
     return false;
@@ -201,7 +208,7 @@ static bool takes_part(const dlf_contest *self, size_t k)
     if (dlf_is_named(c->type, c->problem))
         return true;
     if (c->type->costly)
-        return e->defeats < ROUT && (e->weight > 0 || !is_settled(self));
+        return e->defeats < ROUT && (e->weight > 0 || !is_settled(self, e));
     return e->defeats < ROUT || lesson->round + 2 == c->problem->rounds;
 }
 
@@ -247,7 +254,7 @@ static void prefer_sufficient(const dlf_contest *self, double *weights)
     for (size_t k = 0, c = 0; k < self->count; c += self->round->fitted[k++]) {
         double alone[DLF_MOST_CANDIDATES] = {0};
 
-        if (!suffices(self, k))
+        if (adequacy_of(self, k) == DLF_UNSUITED)
             continue;
         alone[c] = 1;
         dlf_judge_blend(self->judge, true, alone);
@@ -256,6 +263,13 @@ static void prefer_sufficient(const dlf_contest *self, double *weights)
         if (gain.score < clear_errors * gain.error)
             memcpy(weights, alone, sizeof alone);
     }
+}
+
+/* A density of the data as they are has as much to learn as any other candidate, so a tie with it
+ * is better blended. */
+static bool needs_margin(const dlf_candidate *c)
+{
+    return c->summary->type->scored && !dlf_is_named(c->type, c->problem);
 }
 
 /* A table may have thousands of observations, and each takes a hundred times as long to sample if a
@@ -268,7 +282,7 @@ static double nats_to_join(const dlf_contest *self, size_t c)
         e++;
     if (e->candidate.problem->table && e->candidate.type->costly)
         return costly_gain * (double)dlf_judge_trials(self->judge);
-    return dlf_is_named(e->candidate.type, e->candidate.problem) ? 0 : nats_needed;
+    return needs_margin(&e->candidate) ? nats_needed : 0;
 }
 
 /* Sets the weights of the `count` candidates that were judged. They join by rising cost. */
@@ -277,8 +291,6 @@ static void choose_weights(const dlf_contest *self, size_t count, double *weight
     const dlf_contest_round *w = self->round;
     const dlf_summary *summary = self->entrants[0].candidate.summary;
     const size_t first = w->fitted[0] && is_hardened(summary);
-    /* A form that is too narrow over a whole table may be so by any factor at one observation. */
-    const bool may_widen = !summary->problem->table;
     double best = -INFINITY;
 
     for (size_t last = 0; last < count; last++) {
@@ -286,10 +298,12 @@ static void choose_weights(const dlf_contest *self, size_t count, double *weight
 
         for (size_t c = dlf_min(first, last); c <= last; c++)
             trial[c] = 1;
-        const double total =
-            dlf_judge_blend(self->judge, may_widen && (last > 0 || summary->type->live), trial);
+        const double total = dlf_judge_blend(self->judge, last > 0 || summary->type->live, trial);
 
-        if (last == 0 || total > best + nats_to_join(self, last)) {
+        const bool vetoed = summary->problem->table &&
+                            gsl_stats_mean(trial, 1, count) * (double)count < least_table_weight;
+
+        if (last == 0 || (!vetoed && total > best + nats_to_join(self, last))) {
             best = total;
             memcpy(weights, trial, sizeof trial);
         }
@@ -300,7 +314,8 @@ static void choose_weights(const dlf_contest *self, size_t count, double *weight
     for (size_t c = 1; c < count; c++)
         rest[c] = weights[c];
     if (weights[0] > 0 && weights[0] < gsl_stats_max(rest, 1, count) &&
-        dlf_judge_blend(self->judge, may_widen, rest) > best - nats_needed / 2)
+        needs_margin(&self->entrants[self->count - 1].candidate) &&
+        dlf_judge_blend(self->judge, true, rest) > best - nats_needed / 2)
         memcpy(weights, rest, sizeof rest);
     prefer_sufficient(self, weights);
 }
@@ -321,7 +336,8 @@ static void grade(dlf_entrant *e, const dlf_judge *judge, size_t c, size_t count
     e->grade = dlf_judge_grade(judge, own, NULL);
     if (!leads)
         dlf_judge_blend(judge, true, others);
-    if (leads || (weights[c] > 0 && dlf_judge_grade(judge, weights, others).score > least))
+    if (leads || (weights[c] > 0 && (!needs_margin(&e->candidate) ||
+                                     dlf_judge_grade(judge, weights, others).score > least)))
         e->defeats = 0;
     else if (e->grade.score < routed_share * dlf_judge_grade(judge, weights, NULL).score)
         e->defeats = ROUT;

@@ -123,9 +123,13 @@ static bool wants_twins(const dlf_candidate *self)
     return weight == 0 || weight > useful_pair_weight;
 }
 
-static bool suffices(const dlf_candidate *self)
+static dlf_adequacy adequacy(const dlf_candidate *self)
 {
-    return ((const state *)self->state)->model->normal;
+    const dlf_emulator *model = ((const state *)self->state)->model;
+
+    if (!model->normal)
+        return DLF_UNSUITED;
+    return model->exact ? DLF_COMPLETE : DLF_SUITED;
 }
 
 static void record(const dlf_candidate *self, dlf_record group)
@@ -153,4 +157,4 @@ const dlf_candidate_type dlf_emulator_candidate = {.name = "emulator",
                                                    .record = record,
                                                    .release = release,
                                                    .wants_twins = wants_twins,
-                                                   .suffices = suffices};
+                                                   .adequacy = adequacy};

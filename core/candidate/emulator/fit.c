@@ -33,6 +33,9 @@ static const double axes_penalty = 100;
 /* Past this weight, pairs would teach the mean how the noise's size follows the parameters. */
 static const double heaviest_pair = 1000;
 
+/* A mean that misses less than this chi^2 of a pair moves no posterior by much. */
+static const double misfit_allowed = 0.3;
+
 /* Noise counts as normal if its skewness and excess kurtosis are within the first of zero, beyond
  * their errors, and its chi^2 scatters by less than the second times as much as it should. */
 static const double shape_allowed = 0.1, scatter_allowed = 1.6;
@@ -366,10 +369,13 @@ static void weigh_pairs(const fitter *f, double off_axes, const double *missed)
 {
     const size_t pairs = f->rows->count - f->rows->independent;
 
+    /* A mean that moves along no more axes than there are parameters is not bent. */
+    f->model->exact = f->k <= f->model->region.n;
     if (pairs < FEWEST_PAIRS)
         return;
     const double squares = off_axes + dlf_dot(pairs * f->k, missed, missed) / (double)pairs;
 
+    f->model->exact |= squares / f->pair_weight < misfit_allowed;
     f->model->pair_weight = fmin(fmax(f->pair_weight * (double)f->d / squares, 1), heaviest_pair);
 }
 

@@ -26,7 +26,9 @@ typedef struct {
     /* What the next fit starts from: how much each parameter bends the mean, [n]; and how many
      * times smaller the variance of a pair's difference is for sharing a seed, or 0 if unknown. */
     double *curvature, pair_weight;
-    bool normal; /* whether its rows' noise looked as it assumes; a record does not hold this */
+    /* Whether its rows' noise looked as it assumes; and whether its mean was shown to miss nothing.
+     * A record holds neither. */
+    bool normal, exact;
 } dlf_emulator;
 
 /* features[n_terms][count] of the standardised z[count][n]. Beyond the region's box, only the
