@@ -67,7 +67,8 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->weights = dlf_vector(&s->arena, dlf_max(population, MOST_ROWS_TO_FIT));
     s->start = dlf_matrix(&s->arena, population, n);
     s->start_density = dlf_matrix(&s->arena, population, 2);
-    s->draws = dlf_matrix(&s->arena, s->length * s->chains, n);
+    s->draws = dlf_matrix(
+        &s->arena, dlf_max(s->length, dlf_pieces(DLF_MOST_SHARPENED, s->chains)) * s->chains, n);
     s->hints.x = dlf_matrix(&s->arena, DLF_MOST_HINTS, n);
     if (dlf_walkers_init(&s->walkers, &s->arena, target, population, seed))
         return s;
@@ -422,7 +423,7 @@ void dlf_sampler_sharpen(dlf_sampler *sampler, double power, size_t samples)
         w->log_likelihood[i] *= power;
     w->power = 1 / power;
     sampler->samples = samples;
-    sampler->length = 1;
+    sampler->length = dlf_pieces(samples, sampler->chains);
     sampler->filled = 0;
     sampler->phase = COOLING;
 }

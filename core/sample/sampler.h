@@ -33,8 +33,9 @@ void dlf_sampler_hint(dlf_sampler *sampler, const double *x);
 
 dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_error *err);
 
-/* The target of a finished, rough sampler has had its likelihood raised to this power. Goes on from
- * there to draw new samples, at most 512 of them. */
+/* The target of a finished sampler that ran no chains has had its likelihood raised to this power.
+ * Goes on from there to draw new samples, at most DLF_MOST_SHARPENED of them. */
+enum { DLF_MOST_SHARPENED = 512 };
 void dlf_sampler_sharpen(dlf_sampler *sampler, double power, size_t samples);
 
 /* From 0 to 1; a guess, which never falls. */

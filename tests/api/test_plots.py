@@ -254,3 +254,22 @@ def test_a_plot_that_cannot_be_drawn_says_why(daemon):
     ]:
         assert words in daemon.request("GET", f"{one.path}/plots/{plot}", status).json()["detail"]
     assert "nan" not in Figure(wide, parameters="p0,p1,p0").source
+
+
+def test_every_round_has_a_preview_while_a_neural_likelihood_is_in_the_blend(daemon):
+    """The data's sign is random, which no summary of their mean survives."""
+
+    def mirrored(p, rng):
+        return rng.choice([-1, 1], 12) * p["a"] + 0.3 * rng.normal(size=12)
+
+    data = mirrored({"a": 2}, np.random.default_rng(0))
+    definition = remote_job(
+        [uniform("a", 0, 4)],
+        data,
+        compression={"type": "learned_score"},
+        inference={"simulations": 600, "rounds": 3},
+    )
+    job = run_remote(daemon, definition, mirrored)
+    assert job.result["compression"]["direct"]
+    means = [one["posterior"]["a"]["mean"] for one in job.get("rounds")["rounds"]]
+    assert means == pytest.approx([np.abs(data).mean()] * 3, abs=0.3)

@@ -106,13 +106,13 @@ static bool start_sampler(dlf_method *self, size_t round, size_t count)
                                      .work_len = summary->inputs.n,
                                      .power = summary->type->live ? 0 : dlf_first_power};
     }
-    /* A costly likelihood is previewed only if the job may stop by that. */
-    s->previewed = density && (!costly || self->problem->tolerance > 0);
+    /* A preview that the job may stop by is worth the usual effort. */
+    const bool spare = costly && !(self->problem->tolerance > 0);
     const dlf_effort sparing = self->problem->n_data > DLF_MANY_RAW_DATA ? DLF_FRUGAL : DLF_THRIFTY;
 
-    s->sampler = dlf_rows_sampler(self->rows, &s->proposal, dlf_max(count, 1),
-                                  costly && !s->previewed ? sparing : DLF_ROUGH,
-                                  dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
+    s->sampler =
+        dlf_rows_sampler(self->rows, &s->proposal, dlf_max(count, 1), spare ? sparing : DLF_ROUGH,
+                         dlf_subseed(self->problem->seed, DLF_FOR_PROPOSAL, round));
     return s->sampler != NULL;
 }
 
@@ -146,7 +146,7 @@ dlf_status dlf_delfi_propose(dlf_method *self, size_t round, size_t count, dlf_e
     if (!drawn)
         return DLF_OK;
     drawn = dlf_copy(&self->arena, (s->proposed ? DLF_PREVIEW_SAMPLES : count) * inputs->n, drawn);
-    if (s->previewed && !s->proposed) {
+    if (learned && !s->proposed) {
         /* Once it has the round's points, the sampler goes on to the posterior itself. */
         s->proposed = drawn;
         dlf_sampler_sharpen(s->sampler, 1 / s->proposal.power, DLF_PREVIEW_SAMPLES);

@@ -8,7 +8,6 @@
 typedef struct {
     dlf_tempered proposal;
     dlf_sampler *sampler;
-    bool previewed;
     const double *proposed; /* the round's points, while its preview is sampled */
 } dlf_delfi_state;
 
