@@ -362,6 +362,7 @@ paths:
       parameters:
         - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
         - {name: owner, in: query, schema: {type: string}}
+        - {name: verdict, in: query, schema: {$ref: "#/components/schemas/Verdict"}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - &cursor {$ref: "#/components/parameters/Cursor"}
       responses:
@@ -1421,15 +1422,19 @@ components:
               exclusiveMinimum: 0
               maximum: 1
             samples: {type: integer, minimum: 10, default: 10000}
+    Verdict:
+      description: The severity of a result's worst warning, or `passed` if it has none.
+      enum: [passed, care, distrust]
     Job:
       type: object
-      required: [id, name, owner, from, state, stage, progress, round, simulations, waiting, simulator_version, error, created_at, started_at, finished_at, cpu_seconds]
+      required: [id, name, owner, from, state, verdict, stage, progress, round, simulations, waiting, simulator_version, error, created_at, started_at, finished_at, cpu_seconds]
       properties:
         id: {type: string}
         name: {type: string}
         owner: {type: string}
         from: {type: [string, "null"], description: "The job that it was derived from, which may be gone."}
         state: {$ref: "#/components/schemas/State"}
+        verdict: {description: Null unless it has succeeded., oneOf: [{$ref: "#/components/schemas/Verdict"}, {type: "null"}]}
         stage:
           description: What it is doing, or was doing when it stopped.
           enum: [queued, compressing, proposing, simulating, training, calibrating, sampling, nuisances, checking, finished]
@@ -1490,7 +1495,8 @@ components:
       type: object
       required: [passed, mocks, failed, coverage68, coverage95, ranks, levels, coverage, tarp, bands]
       properties:
-        passed: {type: boolean}
+        passed: {type: [boolean, "null"], description: Null if nothing left its band but the mocks are too few to tell.}
+        message: {type: string, description: "The outcome, with the figure that it rests on. A result of 0.2.0 or earlier lacks this."}
         mocks: {type: integer, description: The valid ones.}
         failed: {$ref: "#/components/schemas/Names", description: The parameters that left a band.}
         coverage68: *values
@@ -1515,8 +1521,9 @@ components:
             coverage: *matrix
     Result:
       type: object
-      required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, warnings, provenance]
+      required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, verdict, warnings, provenance]
       properties:
+        verdict: {$ref: "#/components/schemas/Verdict"}
         parameters: *names
         posterior: {$ref: "#/components/schemas/Marginals", description: "Empty if the job has no observation of its own; so are covariance, nuisance and best_fit."}
         covariance: *matrix
@@ -1611,13 +1618,28 @@ components:
               properties:
                 p_value: *number
                 held_out: *count
+            coverage:
+              description: How often the intervals of held-out simulations near the observation held the truth. Null if none were judged. A result of 0.2.0 or earlier lacks this.
+              type: [object, "null"]
+              required: [held_out, coverage68, coverage95, p_value, widened]
+              properties:
+                held_out: {type: integer, description: The simulations for each parameter.}
+                coverage68: *values
+                coverage95: *values
+                p_value: *number
+                widened: {type: number, description: The factor by which the likelihood was widened to cover so well.}
             observation:
-              description: Whether the simulator can produce the observation.
+              description: Whether the simulator can produce the observation. A result of 0.2.0 or earlier has only the first two members.
               type: object
               required: [summaries_p_value, data_p_value]
               properties:
                 summaries_p_value: *number
                 data_p_value: *number
+                likelihood_p_value: *number
+                datum_p_value: *number
+                statistics_p_value: *number
+                agreement_p_value: *number
+                at_fault: {type: array, items: *count, description: "After a failed test: the places of the data that it blames, row by row from 0, and the worst first."}
         calibration: {$ref: "#/components/schemas/Calibration"}
         provenance:
           type: object
@@ -1632,8 +1654,9 @@ components:
           type: array
           items:
             type: object
-            required: [code, message]
+            required: [code, severity, message]
             properties:
+              severity: {enum: [care, distrust]}
               code:
                 enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost, tension, dropped_tasks]
               message: {type: string}

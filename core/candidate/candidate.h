@@ -20,7 +20,7 @@ typedef struct {
     bool last;     /* whether the fit may be the result's, and not only a proposal's */
     size_t latest; /* the first row of the latest round that made any */
     /* [rows->count]: the valid rows that lie near the posterior so far; and those of them that will
-     * judge. Both are NULL if there is no contest. */
+     * judge. Both are NULL if nothing is to be judged. */
     const bool *near, *judges;
 } dlf_lesson;
 
@@ -43,7 +43,8 @@ struct dlf_candidate_type {
     bool local;  /* whether it holds only where the near rows are */
     bool costly; /* whether a fit takes seconds, and a point of its likelihood much of a millisecond
                   */
-    bool refits; /* whether it is worth fitting once more, with the judges among its rows */
+    bool fragile; /* whether data that are unlike any row may get any likelihood from it */
+    bool refits;  /* whether it is worth fitting once more, with the judges among its rows */
     /* The bytes that it needs at most, or 0 if it does not apply. */
     double (*needs)(const dlf_problem *problem);
     /* Does a bounded piece of fitting, with no row pending. */
@@ -57,8 +58,12 @@ struct dlf_candidate_type {
 
     /* The rest may be NULL. */
     /* If it trains on the judges too: as `evaluate` for one of them, by a fit that never saw it. */
-    void (*held_out)(const dlf_candidate *self, size_t row, size_t count, const double *values,
-                     double *out, double *work);
+    void (*held_out)(const dlf_candidate *self, size_t row, const double *features, size_t count,
+                     const double *values, double *out, double *work);
+    /* Sets z[n_data] to the normal scores of the data in their distributions at values[n], each
+     * given those before it. It needs the likelihood's scratch, and n_data more. */
+    void (*residuals)(const dlf_candidate *self, const double *data, const double *values,
+                      double *z, double *work);
     /* Whether it would gain from pairs of rows that share a seed. */
     bool (*wants_twins)(const dlf_candidate *self);
     /* Just after a fit. */

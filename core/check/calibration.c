@@ -11,6 +11,11 @@
 #include <math.h>
 #include <string.h>
 
+/* To pass, the mocks must show that each 68% interval holds more than this share of the truths,
+ * which is what one holds that is a quarter too narrow. */
+static const double far_too_narrow = 0.54;
+enum { FEWEST_TO_TELL = 40 };
+
 const double dlf_levels[] = {0.05, 0.1, 0.15, 0.2,  0.25, 0.3,  0.35, 0.4,  0.45, 0.5,
                              0.55, 0.6, 0.65, 0.68, 0.7,  0.75, 0.8,  0.85, 0.9,  0.95};
 
@@ -107,9 +112,17 @@ static double set_bands(dlf_calibration *c, double tail, double *work)
            pow(curve_stays(c, work), (double)(c->n + 1));
 }
 
-static bool outside(size_t value, const size_t *band)
+static void hold_to_band(dlf_calibration *c, size_t a, size_t place, bool of_ranks)
 {
-    return value < band[0] || value > band[1];
+    const size_t *band = of_ranks ? c->bin_band : c->level_band[place];
+    const double chance = of_ranks ? 1.0 / DLF_RANK_BINS : dlf_levels[place];
+    const double value = (double)(of_ranks ? c->histogram[a][place] : c->coverage[a][place]);
+    const double excess = fmax((double)band[0] - value, value - (double)band[1]) /
+                          sqrt((double)c->count * chance * (1 - chance));
+
+    c->failed[a] |= excess > 0;
+    if (excess > c->worst.excess)
+        c->worst = (dlf_calibration_miss){a, place, of_ranks, excess};
 }
 
 static void tally(dlf_calibration *c, size_t a, const double *ranks)
@@ -123,9 +136,9 @@ static void tally(dlf_calibration *c, size_t a, const double *ranks)
             c->coverage[a][k] += (a < c->n ? fabs(2 * rank - 1) : rank) < dlf_levels[k];
     }
     for (size_t bin = 0; a < c->n && bin < DLF_RANK_BINS; bin++)
-        c->failed[a] |= outside(c->histogram[a][bin], c->bin_band);
+        hold_to_band(c, a, bin, true);
     for (size_t k = 0; k < DLF_LEVELS; k++)
-        c->failed[a] |= outside(c->coverage[a][k], c->level_band[k]);
+        hold_to_band(c, a, k, false);
     c->passed &= !c->failed[a];
 }
 
@@ -147,5 +160,46 @@ bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration 
     set_bands(out, exp(wide), work);
     for (size_t a = 0; a <= n; a++)
         tally(out, a, ranks);
+    for (size_t a = 0; a < n; a++)
+        if (out->coverage[a][DLF_LEVEL_68] < out->coverage[out->least_covered][DLF_LEVEL_68])
+            out->least_covered = a;
+    const unsigned held = (unsigned)out->coverage[out->least_covered][DLF_LEVEL_68];
+
+    out->conclusive = count >= FEWEST_TO_TELL && held > 0 &&
+                      gsl_cdf_binomial_Q(held - 1, far_too_narrow, (unsigned)count) < 0.05;
     return true;
+}
+
+static double percent(const dlf_calibration *self, size_t mocks)
+{
+    return 100 * (double)mocks / (double)self->count;
+}
+
+void dlf_describe_calibration(const dlf_calibration *self, const char *const *names, dlf_bytes *out)
+{
+    const size_t a = self->worst.row, k = self->worst.place, least = self->least_covered;
+    const char *name = a < self->n ? names[a] : "the joint posterior";
+
+    if (self->passed && self->conclusive)
+        dlf_bytes_print(out, "Calibration passed on %zu mocks.", self->count);
+    else if (self->passed)
+        dlf_bytes_print(out,
+                        "Calibration cannot tell: %zu are too few mocks. The 68%% interval of %s "
+                        "held the truth in %.0f%% of them, as one that is far too narrow might. "
+                        "Calibrate again with more.",
+                        self->count, names[least],
+                        percent(self, self->coverage[least][DLF_LEVEL_68]));
+    else if (self->worst.of_ranks)
+        dlf_bytes_print(out,
+                        "Calibration failed for %s: in %zu of %zu mocks the truth lay between the "
+                        "posterior's %zu%% and %zu%% quantiles, where %zu to %zu would pass.",
+                        name, self->histogram[a][k], self->count, 100 * k / DLF_RANK_BINS,
+                        100 * (k + 1) / DLF_RANK_BINS, self->bin_band[0], self->bin_band[1]);
+    else
+        dlf_bytes_print(out,
+                        "Calibration failed for %s: its %.0f%% region held the truth in %.1f%% of "
+                        "%zu mocks, where %.1f%% to %.1f%% would pass.",
+                        name, 100 * dlf_levels[k], percent(self, self->coverage[a][k]), self->count,
+                        percent(self, self->level_band[k][0]),
+                        percent(self, self->level_band[k][1]));
 }

@@ -1,6 +1,7 @@
 /* Whether posteriors of mock observations hold their true values as often as they claim. */
 #pragma once
 
+#include "core/base/bytes.h"
 #include "core/base/sizes.h"
 #include "core/math/random.h"
 #include "core/prior/prior.h"
@@ -23,6 +24,13 @@ void dlf_rank_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rn
 void dlf_rank_truth(size_t count, size_t n, const double *samples, const double *truth,
                     const double *reference, const double *scale, dlf_rng *rng, double *ranks);
 
+/* A count that lies outside its band: of which row, and at which rank bin or level. */
+typedef struct {
+    size_t row, place;
+    bool of_ranks;
+    double excess; /* in its own sds */
+} dlf_calibration_miss;
+
 /* Everything is a number of mocks. A parameter's coverage is by intervals with equal tails. */
 typedef struct {
     size_t count, n;
@@ -31,7 +39,17 @@ typedef struct {
     /* The least and the most that pass. Perfect posteriors leave some band in 1% of tests. */
     size_t bin_band[2], level_band[DLF_LEVELS][2];
     bool failed[DLF_MAX_SUMMARIES + 1], passed;
+    dlf_calibration_miss worst;
+    /* Whether there were mocks enough to show that no interval is far too narrow; and the parameter
+     * whose 68% interval held the fewest. */
+    bool conclusive;
+    size_t least_covered;
 } dlf_calibration;
 
 /* From ranks[count][n + 1]. False if out of memory. */
 bool dlf_calibrate(size_t count, size_t n, const double *ranks, dlf_calibration *out);
+
+/* Appends a sentence that gives its outcome, with the figure that this rests on. names[n] are those
+ * of its parameters. */
+void dlf_describe_calibration(const dlf_calibration *self, const char *const *names,
+                              dlf_bytes *out);

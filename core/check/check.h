@@ -6,6 +6,8 @@
 #include "core/infer/combined.h"
 #include "core/infer/posterior.h"
 
+#include <math.h>
+
 #define DLF_ADD_SIMULATIONS "Derive a job from this one with more \"inference.simulations\"."
 
 /* What a run's rows were made for. */
@@ -45,18 +47,34 @@ typedef enum {
     DLF_WARNING_CODES,
 } dlf_warning_code;
 
-/* As the API spells them. */
-extern const char *const dlf_warning_names[DLF_WARNING_CODES];
+typedef struct {
+    const char *name; /* as the API spells it */
+    bool grave;       /* whether it puts the posterior itself in doubt */
+} dlf_warning_kind;
+
+extern const dlf_warning_kind dlf_warning_kinds[DLF_WARNING_CODES];
 
 typedef struct {
     double p_value, chi_square, degrees, sigmas;
 } dlf_tension;
 
+enum { DLF_MOST_AT_FAULT = 32 };
+
+/* Every p-value in this file is the chance of a worse fit if all is well, or NaN if it could not be
+ * tested. These are of the observation: as a whole, by its residuals and by a learned likelihood;
+ * by its least likely datum; by its generic statistics; and by the candidates' agreement. */
 typedef struct {
-    /* Each is the chance of a worse fit if all is well, or NaN if it could not be tested: of the
-     * likelihood to `held_out` rows; and of the observation to the simulator. */
-    double p_likelihood, p_summaries, p_data;
+    double p_data, p_likelihood, p_datum, p_statistics, p_agreement;
+    size_t n_at_fault, at_fault[DLF_MOST_AT_FAULT]; /* among the data, the worst first */
+    bool spread; /* whether those are only the furthest of many that are off */
+} dlf_misfit;
+
+typedef struct {
+    /* Of the likelihood's fit to `held_out` rows, of its coverage of the judge's rows, and of the
+     * observation's summaries. */
+    double p_likelihood, p_coverage, p_summaries;
     size_t held_out;
+    dlf_misfit misfit;
     dlf_calibration calibration; /* its count is 0 if there were no mocks */
     /* Of a combination; and the share of its posterior where each part was not trained. */
     dlf_tension tension;
@@ -65,9 +83,14 @@ typedef struct {
     size_t n_warnings;
     struct {
         dlf_warning_code code;
-        char message[768];
+        char message[1024];
     } warnings[DLF_WARNING_CODES];
 } dlf_findings;
+
+static inline dlf_findings dlf_no_findings(void)
+{
+    return (dlf_findings){NAN, NAN, NAN, .misfit = {NAN, NAN, NAN, NAN, .p_agreement = NAN}};
+}
 
 /* Only the first warning of each code is kept. */
 void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
@@ -82,8 +105,8 @@ static inline const char *dlf_remedy(const dlf_result *result)
 }
 
 #define DLF_SEARCH_INSTEAD                                                                         \
-    "Submit a new job with \"compression.type\": \"learned_score\", which searches the whole "     \
-    "prior; or give a \"fiducial\" near the peak."
+    "Submit a new job with \"compression.type\": \"auto\", in which learned_score and other "      \
+    "methods compete over the whole prior; or give a \"fiducial\" near the peak."
 
 static inline bool dlf_could_search_instead(const dlf_problem *p)
 {
@@ -103,7 +126,7 @@ static inline dlf_warning_code dlf_code_for_outside(const dlf_result *result)
 /* How many rows a check may read back with their data. */
 static inline size_t dlf_most_rows_checked(const dlf_problem *problem)
 {
-    enum { MOST_ROWS = 500, MOST_VALUES = 2000000 };
+    enum { MOST_ROWS = 1000, MOST_VALUES = 2000000 };
 
     return dlf_clamp(MOST_VALUES / dlf_max(problem->n_data, 1), 2, MOST_ROWS);
 }

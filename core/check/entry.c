@@ -177,8 +177,6 @@ static bool start(dlf_entry *self, bool *done)
     if (*done)
         return !self->arena.failed;
     self->likelihood = method->type->likelihood(method, self->data, self->features);
-    if (self->likelihood.model == dlf_density_of(method))
-        self->likelihood.model = &self->context->plain;
     double *x = dlf_matrix(&self->arena, count_samples(self), self->likelihood.space.n);
 
     if (!x || (method->type->draw &&

@@ -14,24 +14,23 @@ void dlf_check_calibration(const dlf_result *result, dlf_findings *findings,
 {
     const dlf_prior *prior = result->problem->prior;
     dlf_calibration *c = &findings->calibration;
-    size_t a = 0;
+    const char *names[DLF_MAX_SUMMARIES];
+    dlf_bytes text = {0};
 
     if (!result->ranks)
         return;
     scratch->arena.failed |= !dlf_calibrate(result->n_ranks, prior->n_theta, result->ranks, c);
-    while (a < c->n && !c->failed[a])
-        a++;
-    if (c->passed)
+    if (c->passed || scratch->arena.failed)
         return;
-    dlf_warn(findings, DLF_POOR_FIT,
-             "Calibration failed for %s, whose 68%% region held the truth in %.0f%% of the mocks: "
-             "see \"calibration\". %s %s",
-             a < c->n ? result->problem->names[prior->theta[a]] : "the joint posterior",
-             100 * (double)c->coverage[a][DLF_LEVEL_68] / (double)c->count,
+    for (size_t a = 0; a < prior->n_theta; a++)
+        names[a] = result->problem->names[prior->theta[a]];
+    dlf_describe_calibration(c, names, &text);
+    dlf_warn(findings, DLF_POOR_FIT, "%s %s %s", text.failed ? "" : text.data,
              result->problem->catalogue.phi
                  ? "Mocks from another code or suite fail if the two differ in a way that matters."
                  : "Check that the simulator has not changed since it was trained on.",
              dlf_remedy(result));
+    dlf_bytes_free(&text);
 }
 
 static void test_likelihood(const dlf_result *result, dlf_findings *findings,

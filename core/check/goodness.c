@@ -5,9 +5,9 @@
 #include "core/check/goodness.h"
 
 #include "core/base/tuning.h"
-#include "core/check/observation.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/math/tail.h"
 
 #include <gsl/gsl_sort_double.h>
 #include <math.h>
@@ -112,7 +112,7 @@ static double smooth_test(size_t count, size_t columns, const size_t *ranks, siz
                     sum += drift[i] * shapes[degree][ranks[i * columns + j]];
                 worst = fmax(worst, fabs(sum) / sqrt(dlf_dot(count, drift, drift)));
             }
-    return -expm1(tests * log1p(-erfc(worst / M_SQRT2)));
+    return dlf_least_of(erfc(worst / M_SQRT2), tests);
 }
 
 bool dlf_test_fit(const dlf_likelihood *likelihood, const dlf_nearby *nearby, uint64_t seed,

@@ -1,7 +1,8 @@
 /* Whether a black box's compression found the posterior, and kept what the data say of it. */
 #include "core/base/tuning.h"
-#include "core/check/check.h"
+#include "core/check/company.h"
 #include "core/math/circle.h"
+#include "core/math/tail.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -84,6 +85,28 @@ static void check_score(const dlf_result *result, dlf_findings *findings, dlf_ar
     }
 }
 
+/* Far from the likelihood's peak, unlike data can share a score. The observation then passes among
+ * the rows with its summaries, but not among the draws where that score was taken. */
+static void check_peak(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
+{
+    dlf_company draws;
+
+    if (!dlf_gather_draws(result, scratch, &draws))
+        return;
+    const dlf_residual_tests tests =
+        dlf_test_residuals(&draws.peers, &scratch->arena, result->problem->n_data, draws.data);
+    const double p_value =
+        dlf_least_of(fmin(dlf_p_value(&tests.whole), dlf_p_value(&tests.plain.furthest)), 2);
+
+    if (p_value < dlf_improbable)
+        dlf_warn(findings, DLF_INFORMATION_LOST,
+                 "The observation differs from the simulations where the score was taken, in ways "
+                 "that the score cannot see (p = %.1g). That point is probably far from the "
+                 "likelihood's peak, so this posterior may be too wide or in the wrong "
+                 "place. " DLF_SEARCH_INSTEAD,
+                 p_value);
+}
+
 void dlf_check_information(const dlf_result *result, dlf_findings *findings,
                            dlf_check_scratch *scratch)
 {
@@ -92,6 +115,9 @@ void dlf_check_information(const dlf_result *result, dlf_findings *findings,
 
     for (size_t a = 0; u && p->searched && a < p->prior->n_theta; a++)
         check_search(result, findings, a, u);
-    if (dlf_could_search_instead(p))
-        check_score(result, findings, &scratch->arena);
+    if (!dlf_could_search_instead(p))
+        return;
+    if (!findings->raised[DLF_OBSERVATION_OUTSIDE] && !result->origin->other_observation)
+        check_peak(result, findings, scratch);
+    check_score(result, findings, &scratch->arena);
 }

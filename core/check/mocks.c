@@ -27,12 +27,14 @@ typedef struct {
     size_t mock;
     double observed[DLF_MAX_PARAMETERS];
     double *data; /* [n_data] of that mock, if the likelihood is direct; else NULL */
+    dlf_tempered likelihood;
     dlf_sampler *sampler;
     bool out_of_memory;
 } lane;
 
 struct dlf_mock_test {
     dlf_arena arena;
+    const dlf_method *method;
     const dlf_problem *problem;
     const dlf_summary *summary;
     dlf_rows *rows;
@@ -117,15 +119,8 @@ static void log_likelihood_of_mock(const void *context, size_t count, const doub
     double walls[DLF_TARGET_BATCH];
 
     log_walls(context, count, x, walls, work);
-    dlf_tempered own = self->test->likelihood;
-
-    own.observed = self->data ? self->data : self->observed;
-    own.features = self->observed;
-    if (self->data || self->test->problem->amortised)
-        own.evaluate(&own, count, work, out, work + DLF_TARGET_BATCH * own.space.n);
-    else
-        dlf_likelihood_evaluate(&self->test->plain, count, work, self->observed, out,
-                                work + DLF_TARGET_BATCH * self->test->base.n);
+    self->likelihood.evaluate(&self->likelihood, count, work, out,
+                              work + DLF_TARGET_BATCH * self->likelihood.space.n);
     for (size_t r = 0; r < count; r++)
         out[r] = walls[r] == 0 ? out[r] : -INFINITY;
 }
@@ -137,9 +132,9 @@ dlf_mock_test *dlf_mock_test_create(const dlf_method *method, dlf_rows *rows, si
 
     if (!test)
         return NULL;
-    *test = (dlf_mock_test){test->arena, problem, method->summary,
-                            rows,        first,   dlf_observed_likelihood(method),
-                            .floor = NAN};
+    *test = (dlf_mock_test){
+        test->arena, method, problem, method->summary, rows, first, dlf_observed_likelihood(method),
+        .floor = NAN};
     test->base = dlf_target_of(&test->likelihood);
     test->plain = dlf_untruncated_density(method);
     test->ranks = dlf_matrix(&test->arena, problem->mocks, problem->prior->n_theta + 1);
@@ -253,6 +248,7 @@ static bool step_mock(lane *self)
         target.draw_prior = draw_cut_prior;
         target.log_likelihood = log_likelihood_of_mock;
         dlf_features(test->summary, dlf_row_digest(test->rows, row), self->observed);
+        self->likelihood = test->method->type->likelihood(test->method, self->data, self->observed);
         self->sampler =
             dlf_sampler_create(&target, MOCK_SAMPLES, DLF_QUICK,
                                dlf_subseed(test->problem->seed, DLF_FOR_POSTERIOR, row));

@@ -1,9 +1,9 @@
 #include "core/check/novelty.h"
 
-#include "core/check/observation.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/math/scaling.h"
+#include "core/math/tail.h"
 #include "core/score/estimated/whitener.h"
 
 #include <gsl/gsl_sort_double.h>

@@ -6,6 +6,9 @@
 
 dlf_check dlf_check_sampler, dlf_check_errors, dlf_check_fisher;
 
+/* Of the prior's sd. Two parameters that are seen only in their sum keep 0.7 of it. */
+static const double barely_narrowed = 0.5;
+
 void dlf_check_sampler(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
     const dlf_convergence *convergence = &result->posterior->convergence;
@@ -53,27 +56,29 @@ void dlf_check_errors(const dlf_result *result, dlf_findings *findings, dlf_chec
                 dlf_remedy(result));
 }
 
+/* A parameter is named if it is of interest, has a part in a direction that the data do not
+ * constrain, and has indeed learned little. Nuisances that only their priors hold are the rule. */
 void dlf_check_fisher(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
     const dlf_prior *prior = result->problem->prior;
     const dlf_score *score = &result->summary->compression.score;
-    bool degenerate[DLF_MAX_PARAMETERS], matters = false;
+    bool degenerate[DLF_MAX_PARAMETERS];
     dlf_bytes names = {0};
 
     if (!score->n || result->problem->searched || result->summary->type->global ||
         dlf_find_degenerate(prior->n, score->fisher, degenerate, &scratch->err))
         return;
-    for (size_t a = 0; a < prior->n_theta; a++)
-        matters |= degenerate[prior->theta[a]];
-    for (size_t i = 0; i < prior->n; i++)
-        if (degenerate[i])
-            dlf_bytes_print(&names, "%s%s", names.size ? ", " : "", result->problem->names[i]);
-    if (matters && !names.failed)
+    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
+        if (degenerate[*i] &&
+            result->posterior->sd[*i] * sqrt(prior->precision[*i * (prior->n + 1)]) >
+                barely_narrowed)
+            dlf_bytes_print(&names, "%s%s", names.size ? ", " : "", result->problem->names[*i]);
+    if (names.size && !names.failed)
         dlf_warn(
             findings, DLF_DEGENERATE_FISHER,
-            "At the fiducial point the data do not constrain some combination of: %.400s. Along "
-            "it the posterior follows the prior. If that is unexpected, try another fiducial "
-            "point; otherwise add data, or fix one of these parameters.",
+            "At the fiducial point the data do not constrain some combination that holds: %.400s. "
+            "The posterior of those depends on the priors. If that is unexpected, try another "
+            "fiducial point; otherwise add data, or fix a parameter that trades off with them.",
             names.data);
     dlf_bytes_free(&names);
 }

@@ -3,18 +3,19 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-const char *const dlf_warning_names[] = {"sampler_not_mixed",
-                                         "invalid_simulations",
-                                         "constant_data",
-                                         "prior_outside_simulations",
-                                         "observation_outside_simulations",
-                                         "not_converged",
-                                         "poor_fit",
-                                         "repeated_outputs",
-                                         "degenerate_fisher",
-                                         "information_lost",
-                                         "tension",
-                                         "dropped_tasks"};
+const dlf_warning_kind dlf_warning_kinds[] = {
+    [DLF_SAMPLER_NOT_MIXED] = {"sampler_not_mixed", .grave = true},
+    [DLF_INVALID_SIMULATIONS] = {"invalid_simulations"},
+    [DLF_CONSTANT_DATA] = {"constant_data"},
+    [DLF_PRIOR_OUTSIDE] = {"prior_outside_simulations", .grave = true},
+    [DLF_OBSERVATION_OUTSIDE] = {"observation_outside_simulations", .grave = true},
+    [DLF_NOT_CONVERGED] = {"not_converged", .grave = true},
+    [DLF_POOR_FIT] = {"poor_fit", .grave = true},
+    [DLF_REPEATED_OUTPUTS] = {"repeated_outputs", .grave = true},
+    [DLF_DEGENERATE_FISHER] = {"degenerate_fisher"},
+    [DLF_INFORMATION_LOST] = {"information_lost", .grave = true},
+    [DLF_TENSION] = {"tension", .grave = true},
+    [DLF_DROPPED_TASKS] = {"dropped_tasks"}};
 
 void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
 {

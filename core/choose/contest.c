@@ -52,6 +52,7 @@ void dlf_contest_free(dlf_contest *self)
         e->candidate.type->release(&e->candidate);
     dlf_arena_free((dlf_arena *)self->round);
     dlf_arena_free((dlf_arena *)self->judge);
+    dlf_arena_free((dlf_arena *)self->earlier);
     dlf_arena_free(&self->arena);
 }
 
@@ -122,6 +123,15 @@ const dlf_entrant *dlf_contest_leader(const dlf_contest *self)
     return leader;
 }
 
+double dlf_contest_power(const dlf_contest *self)
+{
+    double sum = 0;
+
+    for (const dlf_entrant *e = self->entrants; e < self->entrants + self->count; e++)
+        sum += e->weight;
+    return sum;
+}
+
 bool dlf_contest_is_costly(const dlf_contest *self)
 {
     for (const dlf_entrant *e = self->entrants; e < self->entrants + self->count; e++)
@@ -144,6 +154,8 @@ void dlf_contest_record(dlf_contest *self, dlf_record group)
 
     group.arena = &self->arena;
     dlf_region_record(&self->region, summary->inputs.n, dlf_record_in(group, "region"));
+    dlf_review_record(&self->review, summary->problem->prior->n_theta,
+                      dlf_record_in(group, "review"));
     if (dlf_record_has(group, "blend_score", summary->type->contested))
         dlf_record_real(group, "blend_score", &self->score);
     for (dlf_entrant *e = self->entrants; e < self->entrants + self->count; e++) {
@@ -152,7 +164,7 @@ void dlf_contest_record(dlf_contest *self, dlf_record group)
             e == self->entrants ? group : dlf_record_in(group, "%s", c->type->name);
 
         c->type->record(c, own);
-        if (!dlf_record_has(own, "weight", summary->type->contested))
+        if (!dlf_record_has(own, "weight", summary->type->contested || e->weight != 1))
             continue;
         dlf_record_real(own, "weight", &e->weight);
         dlf_record_real(own, "score", &e->grade.score);

@@ -2,10 +2,10 @@
  * likelihood is their *blend*: the weighted sum of their logarithms. It proposes the next round.
  *
  * The first entrant is always DELFI on the summaries. Unless the compression is `contested`, it is
- * the only one, and nothing is judged. */
+ * the only one, and only the last round is judged, for the review. */
 #pragma once
 
-#include "core/choose/judge.h"
+#include "core/choose/review.h"
 #include "core/learn/region.h"
 
 /* The summaries first, and then by rising cost. Ends with NULL. */
@@ -31,9 +31,10 @@ typedef struct {
     dlf_entrant entrants[DLF_MOST_CANDIDATES];
     double score;      /* of the blend */
     dlf_region region; /* of the near rows, if the summary is live */
+    dlf_review review; /* in which candidates are numbered as entrants */
     /* The work in hand. dlf_arena_free frees each. */
     dlf_contest_round *round;
-    dlf_judge *judge;
+    dlf_judge *judge, *earlier; /* the second has heard the blend of the round before */
 } dlf_contest;
 
 /* In bytes, at most. */
@@ -53,6 +54,9 @@ dlf_tempered dlf_contest_likelihood(const dlf_contest *self, const double *data,
 
 /* The entrant with the most weight. */
 const dlf_entrant *dlf_contest_leader(const dlf_contest *self);
+
+/* The sum of the weights. It is under 1 if the judge has widened the posterior. */
+double dlf_contest_power(const dlf_contest *self);
 
 bool dlf_contest_is_costly(const dlf_contest *self);
 

@@ -28,9 +28,15 @@ static const double easy = 1.35, trivial = 1.85;
  */
 static const double worst_miss = 30, ruled_out = -300;
 
-/* A smaller weight is not worth evaluating. Weights that sum to less than 1 must gain so many nats.
- */
-static const double least_weight = 0.1, caution_nats_needed = 2;
+/* A smaller weight is not worth evaluating. */
+static const double least_weight = 0.1;
+
+typedef struct {
+    size_t count, done;
+    size_t *own; /* [count]: the places among the latest rows that give the true parameters */
+    dlf_contrast contrast;
+    double *moves; /* [CHOICES][trials]: of the trial's own parameter */
+} panel;
 
 struct dlf_judge {
     dlf_arena arena;
@@ -48,10 +54,9 @@ struct dlf_judge {
     size_t *order, *rank; /* [n_theta][n_latest] */
     size_t stride[DLF_MAX_SUMMARIES]; /* in rank, between the choices of each of theta */
 
-    size_t n_judges, *judges; /* among the latest rows */
-    size_t trials_each, done, pilots;
-    dlf_contrast contrast;
-    double *moves; /* [CHOICES][trials]: of the trial's own parameter */
+    bool early;
+    size_t trials_each, pilots;
+    panel panels[DLF_PANELS];
 
     size_t work_len;
     double *data, *work; /* [ROWS_PER_STEP] each */
@@ -110,54 +115,73 @@ static bool follow_fisher(dlf_judge *self, const dlf_summary *summary)
     return covariance != NULL;
 }
 
-static bool choose_judges(dlf_judge *self, const dlf_lesson *lesson)
+static void seat_panel(dlf_judge *self, panel *p)
 {
-    const dlf_candidate *any = self->candidates[0];
-    const size_t d = any->problem->n_data;
+    const size_t trials = p->count * self->trials_each;
+
+    p->contrast = dlf_contrast_of(&self->arena, CHOICES, trials, self->count);
+    p->moves = dlf_matrix(&self->arena, CHOICES, trials);
+}
+
+static bool choose_judges(dlf_judge *self, const dlf_hearing *hearing)
+{
+    const size_t d = self->candidates[0]->problem->n_data;
+    panel *rows = self->panels + DLF_HELD_OUT, *observed = self->panels + DLF_OBSERVED;
     size_t most = DLF_MOST_JUDGES;
 
     self->trials_each = dlf_clamp(self->n_theta, 1, MOST_TRIALS);
     for (size_t c = 0; c < self->count; c++) {
         const dlf_candidate *one = self->candidates[c];
+        const size_t affordable = MOST_VALUES / dlf_max(self->trials_each * CHOICES * d, 1);
 
         self->work_len = dlf_max(self->work_len, one->type->likelihood(one, NULL, NULL).work_len);
         if (one->type->costly)
-            most = dlf_clamp(MOST_VALUES / dlf_max(self->trials_each * CHOICES * d, 1),
-                             AMPLE_JUDGES, most);
+            most = dlf_clamp(hearing->early ? 0 : affordable, AMPLE_JUDGES, most);
     }
+    self->work_len = dlf_max(self->work_len, dlf_summary_work_len(self->candidates[0]->summary));
     self->work_len = 8 * dlf_pieces(self->work_len, 8);
-    self->judges = DLF_NEW(&self->arena, size_t, most);
-    for (size_t k = self->n_latest; self->judges && k-- > 0 && self->n_judges < most;)
-        if (lesson->judges[self->latest[k]])
-            self->judges[self->n_judges++] = k;
-    const size_t trials = self->n_judges * self->trials_each;
-
-    self->contrast = dlf_contrast_of(&self->arena, CHOICES, trials, self->count);
-    self->moves = dlf_matrix(&self->arena, CHOICES, trials);
+    rows->own = DLF_NEW(&self->arena, size_t, most);
+    observed->own = DLF_NEW(&self->arena, size_t, hearing->n_standing);
+    for (size_t k = self->n_latest; !self->arena.failed && k-- > 0;) {
+        if (hearing->lesson->judges[self->latest[k]] && rows->count < most)
+            rows->own[rows->count++] = k;
+        for (size_t s = 0; s < hearing->n_standing; s++)
+            if (hearing->standing[s] == self->latest[k])
+                observed->own[observed->count++] = k;
+    }
+    seat_panel(self, rows);
+    seat_panel(self, observed);
     self->data = dlf_matrix(&self->arena, ROWS_PER_STEP, d);
     self->work = dlf_matrix(&self->arena, ROWS_PER_STEP, self->work_len);
     return !self->arena.failed;
 }
 
-dlf_judge *dlf_judge_create(size_t count, const dlf_candidate *const *candidates,
-                            const dlf_lesson *lesson)
+dlf_judge *dlf_judge_create(const dlf_hearing *hearing)
 {
-    const dlf_prior *prior = candidates[0]->problem->prior;
+    const dlf_candidate *any = hearing->candidates[0];
+    const dlf_prior *prior = any->problem->prior;
     dlf_judge *self = dlf_arena_object(sizeof *self);
 
     if (!self)
         return NULL;
-    for (; self->count < count; self->count++)
-        self->candidates[self->count] = candidates[self->count];
-    self->space = &candidates[0]->summary->inputs;
+    self->count = hearing->count;
+    self->early = hearing->early;
+    memcpy((void *)self->candidates, (const void *)hearing->candidates, sizeof self->candidates);
+    self->space = &any->summary->inputs;
     self->n_theta = prior->n_theta;
     for (size_t a = 0; a < self->n_theta; a++)
         self->theta[a] = dlf_has_nuisances(self->space) ? prior->theta[a] : a;
-    if (describe_latest(self, candidates[0]->rows, lesson->latest) && choose_judges(self, lesson) &&
-        (!candidates[0]->problem->table || follow_fisher(self, candidates[0]->summary)))
-        return self;
-    dlf_arena_free(&self->arena);
-    return NULL;
+    if (!describe_latest(self, any->rows, hearing->lesson->latest) ||
+        !choose_judges(self, hearing) ||
+        (any->problem->table && !follow_fisher(self, any->summary))) {
+        dlf_arena_free(&self->arena);
+        return NULL;
+    }
+    if (hearing->earlier) {
+        memcpy(self->stride, hearing->earlier->stride, sizeof self->stride);
+        self->pilots = MOST_PILOTS;
+    }
+    return self;
 }
 
 static bool is_smooth(const dlf_judge *self, size_t i)
@@ -209,9 +233,9 @@ static double set_choice(const dlf_judge *self, size_t own, size_t other, size_t
 
 /* The choices are evenly spaced in rank, round a circle, and the true one is as likely to be in any
  * place among them. So their order gives nothing away. */
-static void set_choices(const dlf_judge *self, size_t trial, double *points)
+static void set_choices(const dlf_judge *self, const panel *p, size_t trial, double *points)
 {
-    const size_t a = trial % self->n_theta, own = self->judges[trial / self->trials_each];
+    const size_t a = trial % self->n_theta, own = p->own[trial / self->trials_each];
     const size_t n = self->space->n, count = self->n_latest, i = self->theta[a];
     dlf_rng rng = dlf_stream(self->candidates[0]->problem->seed, DLF_FOR_REPLICATES, trial);
     const size_t ahead = 1 + dlf_below(&rng, CHOICES);
@@ -220,42 +244,67 @@ static void set_choices(const dlf_judge *self, size_t trial, double *points)
         const size_t back = k < ahead ? 0 : CHOICES * self->stride[a];
         const size_t rank =
             (self->rank[a * count + own] + count + k * self->stride[a] - back) % count;
-        const size_t other = self->order[a * count + rank], at = k * self->contrast.trials + trial;
+        const size_t other = self->order[a * count + rank], at = k * p->contrast.trials + trial;
         const double odds = set_choice(self, own, other, i, points + k * n);
         const bool allowed = isfinite(odds);
 
-        self->contrast.base[at] = allowed ? odds : 2 * ruled_out;
-        self->moves[at] = self->z[other * n + i] - self->z[own * n + i];
+        p->contrast.base[at] = allowed ? odds : 2 * ruled_out;
+        p->moves[at] = self->z[other * n + i] - self->z[own * n + i];
         if (!allowed)
             memcpy(points + k * n, points, n * sizeof *points);
     }
 }
 
+/* The observation's turn comes once the rows are done. */
+static dlf_panel sitting(const dlf_judge *self)
+{
+    const panel *rows = self->panels + DLF_HELD_OUT;
+
+    return rows->done < rows->count ? DLF_HELD_OUT : DLF_OBSERVED;
+}
+
+static void find_features(const dlf_judge *self, size_t row, const double *data, double *features,
+                          double *work)
+{
+    const dlf_candidate *any = self->candidates[0];
+    double digest[2 * DLF_MAX_PARAMETERS + 1];
+
+    if (self->early)
+        dlf_summary_digest(any->summary, data, digest, work);
+    dlf_features(any->summary, self->early ? digest : dlf_row_digest(any->rows, row), features);
+}
+
 static void try_row(void *context, size_t slot)
 {
     const dlf_judge *self = context;
-    const size_t judge = self->done + slot, row = self->latest[self->judges[judge]];
+    const bool observed = sitting(self) == DLF_OBSERVED;
+    const panel *p = self->panels + sitting(self);
+    const size_t judge = p->done + slot, row = self->latest[p->own[judge]];
     const size_t first = judge * self->trials_each, count = self->trials_each * CHOICES;
-    const size_t trials = self->contrast.trials;
+    const size_t trials = p->contrast.trials;
     double points[MOST_TRIALS * CHOICES * DLF_MAX_SUMMARIES], levels[MOST_TRIALS * CHOICES];
-    double *work = self->work + slot * self->work_len;
+    double *work = self->work + slot * self->work_len, features[DLF_MAX_PARAMETERS];
+    const double *data = self->data + slot * self->candidates[0]->problem->n_data;
 
     for (size_t t = 0; t < self->trials_each; t++)
-        set_choices(self, first + t, points + t * CHOICES * self->space->n);
+        set_choices(self, p, first + t, points + t * CHOICES * self->space->n);
     for (size_t c = 0; c < self->count; c++) {
         const dlf_candidate *one = self->candidates[c];
         const dlf_tempered likelihood =
-            one->type->likelihood(one, self->data + slot * one->problem->n_data, NULL);
+            observed ? one->type->likelihood(one, one->problem->observation, one->summary->observed)
+                     : one->type->likelihood(one, data, NULL);
 
-        if (one->type->held_out)
-            one->type->held_out(one, row, count, points, levels, work);
-        else
+        if (one->type->held_out && !observed) {
+            find_features(self, row, data, features, work);
+            one->type->held_out(one, row, features, count, points, levels, work);
+        } else {
             likelihood.evaluate(&likelihood, count, points, levels, work);
+        }
         for (size_t j = 0; j < count; j++) {
             const size_t k = j % CHOICES;
             const double lead = levels[j] - levels[j - k];
 
-            self->contrast.offsets[(c * CHOICES + k) * trials + first + j / CHOICES] =
+            p->contrast.offsets[(c * CHOICES + k) * trials + first + j / CHOICES] =
                 k ? fmax(fmin(lead, worst_miss), ruled_out) : 0;
         }
     }
@@ -265,6 +314,7 @@ static void try_row(void *context, size_t slot)
  */
 static bool narrow_choices(dlf_judge *self)
 {
+    const panel *p = self->panels + DLF_HELD_OUT;
     double best[DLF_MAX_SUMMARIES] = {0};
     bool narrowed = false;
 
@@ -272,11 +322,11 @@ static bool narrow_choices(dlf_judge *self)
         double weights[DLF_MOST_CANDIDATES] = {0};
 
         weights[c] = 1;
-        dlf_contrast_score(&self->contrast, weights, NULL);
-        for (size_t a = 0; a < dlf_min(self->n_theta, self->done * self->trials_each); a++) {
-            const size_t held = dlf_pieces(self->done * self->trials_each - a, self->n_theta);
+        dlf_contrast_score(&p->contrast, weights, NULL);
+        for (size_t a = 0; a < dlf_min(self->n_theta, p->done * self->trials_each); a++) {
+            const size_t held = dlf_pieces(p->done * self->trials_each - a, self->n_theta);
 
-            best[a] = fmax(best[a], log(CHOICES) + gsl_stats_mean(self->contrast.scores + a,
+            best[a] = fmax(best[a], log(CHOICES) + gsl_stats_mean(p->contrast.scores + a,
                                                                   self->n_theta, held));
         }
     }
@@ -289,60 +339,74 @@ static bool narrow_choices(dlf_judge *self)
     return narrowed;
 }
 
+/* A candidate with `held_out` goes by the row's digest. */
+static bool needs_data(const dlf_judge *self)
+{
+    for (size_t c = 0; c < self->count; c++)
+        if (!self->candidates[c]->type->held_out)
+            return true;
+    return self->early;
+}
+
 dlf_status dlf_judge_step(dlf_judge *self, dlf_executor *executor, bool *done, dlf_error *err)
 {
     const dlf_rows *rows = self->candidates[0]->rows;
-    const size_t count = dlf_min(ROWS_PER_STEP, self->n_judges - self->done);
+    const bool held_out = sitting(self) == DLF_HELD_OUT;
+    panel *p = self->panels + sitting(self);
+    const size_t count = dlf_min(ROWS_PER_STEP, p->count - p->done);
 
-    for (size_t slot = 0; slot < count; slot++)
-        if (dlf_rows_read(rows, self->latest[self->judges[self->done + slot]],
+    for (size_t slot = 0; held_out && needs_data(self) && slot < count; slot++)
+        if (dlf_rows_read(rows, self->latest[p->own[p->done + slot]],
                           self->data + slot * rows->problem->n_data, err))
             return err->code;
     dlf_parallel_for(executor, count, try_row, self);
-    self->done += count;
-    if (self->done <= PILOT && self->pilots++ < MOST_PILOTS && narrow_choices(self))
-        self->done = 0;
-    *done = self->done == self->n_judges;
+    p->done += count;
+    if (held_out && p->done <= PILOT && self->pilots++ < MOST_PILOTS && narrow_choices(self))
+        p->done = 0;
+    p = self->panels + sitting(self);
+    *done = p->done == p->count;
     return DLF_OK;
 }
 
 size_t dlf_judge_trials(const dlf_judge *self)
 {
-    return self->contrast.trials;
+    return self->panels[DLF_HELD_OUT].contrast.trials;
 }
 
 dlf_grade dlf_judge_grade(const dlf_judge *self, const double *weights, const double *other)
 {
     static const double none[DLF_MOST_CANDIDATES];
+    const panel *p = self->panels + DLF_HELD_OUT;
     const double scale = (double)self->n_theta / (double)self->trials_each;
     double gains[DLF_MOST_JUDGES] = {0};
 
     for (int sign = -1; sign <= 1; sign += 2) {
         const double *base = other ? other : none;
 
-        dlf_contrast_score(&self->contrast, sign > 0 ? weights : base, NULL);
-        for (size_t t = 0; t < self->contrast.trials; t++)
-            gains[t / self->trials_each] += sign * scale * self->contrast.scores[t];
+        dlf_contrast_score(&p->contrast, sign > 0 ? weights : base, NULL);
+        for (size_t t = 0; t < p->contrast.trials; t++)
+            gains[t / self->trials_each] += sign * scale * p->contrast.scores[t];
     }
-    return (dlf_grade){gsl_stats_mean(gains, 1, self->n_judges),
-                       gsl_stats_sd(gains, 1, self->n_judges) / sqrt((double)self->n_judges)};
+    return (dlf_grade){gsl_stats_mean(gains, 1, p->count),
+                       gsl_stats_sd(gains, 1, p->count) / sqrt((double)p->count)};
 }
 
 /* From weights that are scaled to this sum. */
 static double climb(const dlf_judge *self, double sum, double *weights)
 {
+    const panel *p = self->panels + DLF_HELD_OUT;
     double shares[DLF_MOST_CONTRASTED] = {0}, total = 0;
 
     for (size_t c = 0; c < self->count; c++)
         total += weights[c];
     for (size_t c = 0; c < self->count; c++)
         shares[c] = weights[c] * sum / total;
-    dlf_contrast_climb(&self->contrast, shares);
+    dlf_contrast_climb(&p->contrast, shares);
     memcpy(weights, shares, self->count * sizeof *weights);
-    return dlf_contrast_score(&self->contrast, shares, NULL);
+    return dlf_contrast_score(&p->contrast, shares, NULL);
 }
 
-double dlf_judge_blend(const dlf_judge *self, bool cautious, double *weights)
+double dlf_judge_blend(const dlf_judge *self, double nats_to_widen, double *weights)
 {
     double wider[DLF_MOST_CANDIDATES] = {0};
 
@@ -352,31 +416,35 @@ double dlf_judge_blend(const dlf_judge *self, bool cautious, double *weights)
     const double whole = climb(self, 1, weights);
 
     memcpy(wider, weights, self->count * sizeof *weights);
-    const double widened = cautious ? climb(self, 0.8, wider) : whole;
+    const double widened = climb(self, 0.8, wider);
 
-    if (!(widened > whole + caution_nats_needed))
+    if (!(widened > whole + nats_to_widen))
         return whole;
     memcpy(weights, wider, self->count * sizeof *weights);
     return widened;
 }
 
-void dlf_judge_shifts(const dlf_judge *self, const double *weights, double *shifts)
+dlf_trials dlf_judge_posteriors(const dlf_judge *self, dlf_panel which, const double *weights,
+                                dlf_arena *arena)
 {
-    const size_t trials = self->contrast.trials;
+    const panel *p = self->panels + which;
+    const size_t count = p->contrast.trials;
+    const dlf_trials trials = {count, DLF_NEW(arena, dlf_trial, count)};
 
-    dlf_contrast_score(&self->contrast, weights, NULL);
-    for (size_t a = 0; a < self->n_theta; a++) {
-        double count = 0, sum = 0, squares = 0;
+    dlf_contrast_score(&p->contrast, weights, NULL);
+    for (size_t t = 0; trials.each && t < count; t++) {
+        dlf_trial *one = trials.each + t;
 
-        for (size_t t = a; t < trials; t += self->n_theta) {
-            double miss = 0;
+        for (size_t k = 0; k < CHOICES; k++) {
+            const double chance = p->contrast.chances[k * count + t] + (k == 0);
+            const double move = p->moves[k * count + t];
 
-            for (size_t k = 1; k < CHOICES; k++)
-                miss += self->contrast.chances[k * trials + t] * self->moves[k * trials + t];
-            count++;
-            sum += miss;
-            squares += miss * miss;
+            one->mean += chance * move;
+            one->variance += chance * move * move;
+            one->below += move < 0 ? chance : 0;
+            one->own += move == 0 ? chance : 0;
         }
-        shifts[a] = squares > 0 ? sqrt((sum * sum / squares + 1) / count) : 0;
+        one->variance = fmax(one->variance - one->mean * one->mean, 0);
     }
+    return trials;
 }

@@ -16,10 +16,26 @@ enum {
 
 typedef struct dlf_judge dlf_judge;
 
-/* Borrows the candidates, which must all have likelihoods, and the lesson. NULL if out of memory;
- * dlf_arena_free frees a judge. */
-dlf_judge *dlf_judge_create(size_t count, const dlf_candidate *const *candidates,
-                            const dlf_lesson *lesson);
+/* Trials are held on the data of held-out rows, and again on the observation. */
+typedef enum { DLF_HELD_OUT, DLF_OBSERVED, DLF_PANELS } dlf_panel;
+
+/* All is borrowed. */
+typedef struct {
+    const dlf_lesson *lesson;
+    size_t count;
+    const dlf_candidate *candidates[DLF_MOST_CANDIDATES]; /* which must all have likelihoods */
+    /* Whether they were fitted before the latest rows were made. Those then have no digests yet,
+     * and a hundred of them will do. */
+    bool early;
+    /* Some of the latest rows, whose parameters stand for draws from the observation's posterior.
+     */
+    size_t n_standing;
+    const size_t *standing;
+    const dlf_judge *earlier; /* whose trials are to be held again; or NULL */
+} dlf_hearing;
+
+/* NULL if out of memory; dlf_arena_free frees a judge. */
+dlf_judge *dlf_judge_create(const dlf_hearing *hearing);
 
 /* Holds a bounded number of trials. The rest of this file needs *done. */
 dlf_status dlf_judge_step(dlf_judge *self, dlf_executor *executor, bool *done, dlf_error *err);
@@ -36,9 +52,21 @@ typedef struct {
 dlf_grade dlf_judge_grade(const dlf_judge *self, const double *weights, const double *other);
 
 /* Sets the best weights[DLF_MOST_CANDIDATES] among the candidates whose weight is not 0 at first.
- * They sum to 1; or, if `cautious` and that is clearly too narrow, to less. Returns the log chance
- * of all the trials. */
-double dlf_judge_blend(const dlf_judge *self, bool cautious, double *weights);
+ * They sum to 1; or to less, which widens the posterior, if that gains over so many nats. Returns
+ * the log chance of all the trials. */
+double dlf_judge_blend(const dlf_judge *self, double nats_to_widen, double *weights);
 
-/* shifts[n_theta]: the bias of that likelihood's posterior means, with its error, in sds. */
-void dlf_judge_shifts(const dlf_judge *self, const double *weights, double *shifts);
+/* A posterior among one trial's choices. */
+typedef struct {
+    double mean, variance; /* about the true value, in the latest rows' sds */
+    double below, own;     /* its chances of a lower value than the true one, and of that */
+} dlf_trial;
+
+/* Trial t is of parameter t % n_theta. */
+typedef struct {
+    size_t count;
+    dlf_trial *each; /* NULL if out of memory */
+} dlf_trials;
+
+dlf_trials dlf_judge_posteriors(const dlf_judge *self, dlf_panel which, const double *weights,
+                                dlf_arena *arena);

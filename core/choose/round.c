@@ -1,6 +1,6 @@
 /* One round of the contest: finds the near rows, fits the candidates, and has them judged. */
+#include "core/choose/round.h"
 #include "core/candidate/summaries/summaries.h"
-#include "core/choose/contest.h"
 #include "core/math/group.h"
 
 #include <gsl/gsl_statistics_double.h>
@@ -18,38 +18,25 @@ enum {
 /* An earlier row is near if the blend is as high there as at all but this share of the latest. */
 static const double share_below_floor = 0.02;
 
-/* A likelihood of the data rests on its own form, while DELFI is valid whatever its summaries are.
- * So each candidate joins those before it only if it raises the log chance of all the trials by
- * this. */
-static const double nats_needed = 2, clear_errors = 2;
+/* Whether summaries that have no rival are judged all the same. The paper's network has no members
+ * that never saw a row. */
+static bool is_reviewed(const dlf_candidate *c, const dlf_lesson *lesson)
+{
+    return lesson->last && lesson->latest < c->rows->count && !c->problem->table &&
+           c->problem->selection.recipe == DLF_RECIPE_DEFAULT &&
+           !dlf_summary_is_bypassed(c->summary);
+}
 
-/* A form that needs more widening than this over a whole table may need any at one observation. */
-static const double least_table_weight = 0.7;
+/* Whether the blend so far is to be heard on the latest rows, which it has not seen. The first two
+ * rounds' fits are too rough to compare with. */
+static bool recalls(const dlf_contest_round *w, const dlf_candidate *c)
+{
+    const dlf_problem *p = c->problem;
 
-/* In nats a trial, which is about the share that it takes from a width. */
-static const double costly_gain = 0.07;
-
-/* A candidate that does not lead is defeated unless it adds so many nats a parameter to the blend.
- * It is routed by a second defeat in turn if it is costly, or by scoring under this share of the
- * blend's score. */
-static const double least_addition = 0.03, routed_share = 0.5;
-enum { ROUT = 2 };
-
-struct dlf_contest_round {
-    dlf_arena arena;
-    enum { PLACING, FITTING, JUDGING, REFITTING } phase;
-    dlf_lesson lesson;
-    bool *near, *judges;
-
-    /* The blend so far, at the earlier rows and some of the latest. */
-    dlf_tempered blend;
-    size_t n_levels, placed, work_len;
-    double *values, *levels, *work;
-
-    size_t next; /* the entrant that is being fitted */
-    bool fitted[DLF_MOST_CANDIDATES];
-    dlf_losses losses[DLF_MOST_CANDIDATES];
-};
+    return w->lesson.last && w->blend.evaluate && p->compression->contested && !p->table &&
+           dlf_round_start(p, w->lesson.round) < c->rows->count &&
+           (w->lesson.round > 1 || p->heritage.rows);
+}
 
 static bool start(dlf_contest *self, size_t round)
 {
@@ -61,21 +48,21 @@ static bool start(dlf_contest *self, size_t round)
     if (!w)
         return false;
     w->lesson = (dlf_lesson){.round = round, .last = count == p->simulations, .latest = first};
-    w->phase = p->compression->contested ? PLACING : FITTING;
-    if (!p->compression->contested)
-        return true;
     w->lesson.last |= p->tolerance > 0;
+    w->phase = p->compression->contested || is_reviewed(c, &w->lesson) ? PLACING : FITTING;
+    if (w->phase == FITTING)
+        return true;
     /* A round that made no rows takes its parent's latest. */
-    if (p->table)
-        c->summary->first_row = p->for_compression;
-    else if (first < count)
-        c->summary->first_row = first;
-    w->lesson.latest = c->summary->first_row;
+    if (p->compression->contested) {
+        if (p->table || first < count)
+            c->summary->first_row = p->table ? p->for_compression : first;
+        w->lesson.latest = c->summary->first_row;
+    }
     w->lesson.near = w->near = DLF_NEW(&w->arena, bool, count);
     w->lesson.judges = w->judges = DLF_NEW(&w->arena, bool, count);
     w->values = dlf_space_pick(&c->summary->inputs, &w->arena, count, c->rows->parameters);
     w->blend = dlf_contest_likelihood(self, p->observation, c->summary->observed);
-    if (w->blend.evaluate && p->compression->live)
+    if (w->blend.evaluate && (p->compression->live || recalls(w, c)))
         w->n_levels = dlf_min(count, w->lesson.latest + ROWS_FOR_FLOOR);
     w->work_len = 8 * dlf_pieces(w->blend.work_len, 8);
     w->levels = dlf_vector(&w->arena, w->n_levels);
@@ -103,6 +90,8 @@ static void mark_near(dlf_contest_round *w, const dlf_candidate *c)
                                                     (size_t)(share_below_floor * (double)sampled))
                                  : 0;
     const size_t enough = dlf_max(FEWEST_LATEST, dlf_fewest_live_rows(c->problem));
+    /* Summaries that have no rival have a member that never saw each row. */
+    const size_t rows_per_judge = c->problem->compression->contested ? ROWS_PER_JUDGE : 1;
     size_t near = 0, judges = 0, quota = 0;
 
     for (size_t r = latest; r < rows->count; r++)
@@ -116,7 +105,7 @@ static void mark_near(dlf_contest_round *w, const dlf_candidate *c)
             continue;
         near++;
         /* The last rows judge, since no earlier fit has seen them, and they are in no pair. */
-        if (r >= latest && judges * ROWS_PER_JUDGE < quota) {
+        if (r >= latest && judges * rows_per_judge < quota) {
             w->judges[r] = true;
             judges++;
         }
@@ -166,13 +155,6 @@ static bool has_judges(const dlf_contest *self)
     return self->round->judges && memchr(self->round->judges, true, count);
 }
 
-static dlf_adequacy adequacy_of(const dlf_contest *self, size_t k)
-{
-    const dlf_candidate *c = &self->entrants[k].candidate;
-
-    return self->round->fitted[k] && c->type->adequacy ? c->type->adequacy(c) : DLF_UNSUITED;
-}
-
 /* Whether a cheaper entrant leaves a costly one nothing to win: its form suits the rows, and if it
  * has been judged, it had learned something and had not fallen behind. Unless it is complete, the
  * costly one still gets one trial, once the rounds have closed in. */
@@ -183,9 +165,9 @@ static bool is_settled(const dlf_contest *self, const dlf_entrant *costly)
 
     for (size_t k = 0; k < self->count; k++) {
         const dlf_entrant *e = self->entrants + k;
-        const bool sound = e->weight > 0 && e->grade.score > clear_errors * e->grade.error;
+        const bool sound = e->weight > 0 && e->grade.score > dlf_clear_errors * e->grade.error;
 
-        if (adequacy_of(self, k) >= needed && (isnan(e->grade.score) || sound))
+        if (dlf_adequacy_of(self, k) >= needed && (isnan(e->grade.score) || sound))
             return true;
     }
     return false;
@@ -208,8 +190,8 @@ static bool takes_part(const dlf_contest *self, size_t k)
     if (dlf_is_named(c->type, c->problem))
         return true;
     if (c->type->costly)
-        return e->defeats < ROUT && (e->weight > 0 || !is_settled(self, e));
-    return e->defeats < ROUT || lesson->round + 2 == c->problem->rounds;
+        return e->defeats < DLF_ROUT && (e->weight > 0 || !is_settled(self, e));
+    return e->defeats < DLF_ROUT || lesson->round + 2 == c->problem->rounds;
 }
 
 /* With too few rows to judge by, the last verdict stands, unless a candidate has lost its fit. */
@@ -217,6 +199,7 @@ static void leave_unjudged(dlf_contest *self)
 {
     bool stands = true;
 
+    self->review = (dlf_review){0};
     for (const dlf_entrant *e = self->entrants + 1; e < self->entrants + self->count; e++)
         stands &= !e->weight || e->candidate.type->likelihood(&e->candidate, NULL, NULL).evaluate;
     for (size_t k = 0; !stands && k < self->count; k++) {
@@ -226,153 +209,62 @@ static void leave_unjudged(dlf_contest *self)
     }
 }
 
-static bool start_judge(dlf_contest *self)
+/* Draws from the latest rows by the likelihood that the blend so far gives the observation. */
+static void choose_standing(dlf_contest_round *w, const dlf_rows *rows)
+{
+    const size_t first = w->lesson.latest;
+    double levels[ROWS_FOR_FLOOR], top = -INFINITY, total = 0, passed = 0;
+
+    for (size_t r = first; r < w->n_levels; r++) {
+        const bool usable = rows->status[r] == DLF_ROW_VALID && !dlf_row_is_twin(rows, r);
+
+        levels[r - first] = usable ? w->levels[r] : -INFINITY;
+        top = fmax(top, levels[r - first]);
+    }
+    for (size_t r = first; isfinite(top) && r < w->n_levels; r++)
+        total += exp(levels[r - first] - top);
+    for (size_t r = first; isfinite(top) && r < w->n_levels; r++) {
+        passed += DLF_STANDING * exp(levels[r - first] - top) / total;
+        while (w->n_standing < DLF_STANDING && (double)w->n_standing + 0.5 < passed)
+            w->standing[w->n_standing++] = r;
+    }
+}
+
+/* Of the entrants that have just been fitted; or else of those that made the blend so far. NULL if
+ * out of memory. */
+static dlf_judge *call_judge(const dlf_contest *self, bool fitted)
 {
     dlf_contest_round *w = self->round;
-    const dlf_candidate *candidates[DLF_MOST_CANDIDATES];
-    size_t count = 0;
+    dlf_hearing hearing = {.lesson = &w->lesson,
+                           .early = !fitted,
+                           .n_standing = w->n_standing,
+                           .standing = w->standing,
+                           .earlier = self->earlier};
 
-    for (size_t k = 0; k < self->count; k++)
-        if (w->fitted[k])
-            candidates[count++] = &self->entrants[k].candidate;
-    self->judge = dlf_judge_create(count, candidates, &w->lesson);
-    return self->judge != NULL;
-}
-
-/* Hardened summaries say nothing of the nuisances, so a blend with them would misstate those. */
-static bool is_hardened(const dlf_summary *summary)
-{
-    return dlf_has_nuisances(&summary->inputs) && !summary->joint_map &&
-           summary->problem->hardening != DLF_HARDEN_NONE;
-}
-
-/* Differences of a few hundredths of a nat are beyond the judge, yet move a mean by a fifth of an
- * sd. A candidate whose form suits the rows has far less to learn than the others, and so wins
- * alone unless they clearly add to it. */
-static void prefer_sufficient(const dlf_contest *self, double *weights)
-{
-    for (size_t k = 0, c = 0; k < self->count; c += self->round->fitted[k++]) {
-        double alone[DLF_MOST_CANDIDATES] = {0};
-
-        if (adequacy_of(self, k) == DLF_UNSUITED)
+    for (size_t k = 0; k < self->count; k++) {
+        if (fitted ? !w->fitted[k] : !self->entrants[k].weight)
             continue;
-        alone[c] = 1;
-        dlf_judge_blend(self->judge, true, alone);
-        const dlf_grade gain = dlf_judge_grade(self->judge, weights, alone);
-
-        if (gain.score < clear_errors * gain.error)
-            memcpy(weights, alone, sizeof alone);
+        if (!fitted)
+            w->earlier_weights[hearing.count] = self->entrants[k].weight;
+        hearing.candidates[hearing.count++] = &self->entrants[k].candidate;
     }
+    return dlf_judge_create(&hearing);
 }
 
-/* A density of the data as they are has as much to learn as any other candidate, so a tie with it
- * is better blended. */
-static bool needs_margin(const dlf_candidate *c)
+/* Ends the placing of the rows. False if out of memory. */
+static bool mark_rows(dlf_contest *self)
 {
-    return c->summary->type->scored && !dlf_is_named(c->type, c->problem);
-}
+    dlf_contest_round *w = self->round;
+    const dlf_candidate *c = &self->entrants[0].candidate;
+    const bool recalled = recalls(w, c);
 
-/* A table may have thousands of observations, and each takes a hundred times as long to sample if a
- * costly candidate has any weight. */
-static double nats_to_join(const dlf_contest *self, size_t c)
-{
-    const dlf_entrant *e = self->entrants;
-
-    for (size_t seen = 0; !self->round->fitted[e - self->entrants] || seen++ < c;)
-        e++;
-    if (e->candidate.problem->table && e->candidate.type->costly)
-        return costly_gain * (double)dlf_judge_trials(self->judge);
-    return needs_margin(&e->candidate) ? nats_needed : 0;
-}
-
-/* Sets the weights of the `count` candidates that were judged. They join by rising cost. */
-static void choose_weights(const dlf_contest *self, size_t count, double *weights)
-{
-    const dlf_contest_round *w = self->round;
-    const dlf_summary *summary = self->entrants[0].candidate.summary;
-    const size_t first = w->fitted[0] && is_hardened(summary);
-    double best = -INFINITY;
-
-    for (size_t last = 0; last < count; last++) {
-        double trial[DLF_MOST_CANDIDATES] = {0};
-
-        for (size_t c = dlf_min(first, last); c <= last; c++)
-            trial[c] = 1;
-        const double total = dlf_judge_blend(self->judge, last > 0 || summary->type->live, trial);
-
-        const bool vetoed = summary->problem->table &&
-                            gsl_stats_mean(trial, 1, count) * (double)count < least_table_weight;
-
-        if (last == 0 || (!vetoed && total > best + nats_to_join(self, last))) {
-            best = total;
-            memcpy(weights, trial, sizeof trial);
-        }
-    }
-    /* Once others have joined, a lesser share of the first must earn its place too. */
-    double rest[DLF_MOST_CANDIDATES] = {0};
-
-    for (size_t c = 1; c < count; c++)
-        rest[c] = weights[c];
-    if (weights[0] > 0 && weights[0] < gsl_stats_max(rest, 1, count) &&
-        needs_margin(&self->entrants[self->count - 1].candidate) &&
-        dlf_judge_blend(self->judge, true, rest) > best - nats_needed / 2)
-        memcpy(weights, rest, sizeof rest);
-    prefer_sufficient(self, weights);
-}
-
-/* Grades the entrant that was judged as candidate c of `count`, and counts its defeats. */
-static void grade(dlf_entrant *e, const dlf_judge *judge, size_t c, size_t count,
-                  const double *weights)
-{
-    const double least = least_addition * (double)e->candidate.problem->prior->n_theta;
-    double own[DLF_MOST_CANDIDATES] = {0}, others[DLF_MOST_CANDIDATES] = {0};
-    bool leads = true;
-
-    for (size_t other = 0; other < count; other++) {
-        own[other] = other == c;
-        others[other] = other != c;
-        leads &= weights[c] >= weights[other];
-    }
-    e->grade = dlf_judge_grade(judge, own, NULL);
-    if (!leads)
-        dlf_judge_blend(judge, true, others);
-    if (leads || (weights[c] > 0 && (!needs_margin(&e->candidate) ||
-                                     dlf_judge_grade(judge, weights, others).score > least)))
-        e->defeats = 0;
-    else if (e->grade.score < routed_share * dlf_judge_grade(judge, weights, NULL).score)
-        e->defeats = ROUT;
-    else
-        e->defeats = e->candidate.type->costly ? e->defeats + 1 : 1;
-}
-
-static bool give_verdict(dlf_contest *self)
-{
-    const dlf_contest_round *w = self->round;
-    dlf_summary *summary = self->entrants[0].candidate.summary;
-    double weights[DLF_MOST_CANDIDATES] = {0};
-    size_t count = 0;
-
-    for (size_t k = 0; k < self->count; k++)
-        count += w->fitted[k];
-    choose_weights(self, count, weights);
-    const double score = dlf_judge_grade(self->judge, weights, NULL).score;
-
-    summary->direct = false;
-    for (size_t k = 0, c = 0; k < self->count; k++) {
-        dlf_entrant *e = self->entrants + k;
-
-        e->weight = w->fitted[k] ? weights[c] : 0;
-        summary->direct |= k > 0 && e->weight > 0;
-        if (w->fitted[k])
-            grade(e, self->judge, c++, count, weights);
-        else
-            e->grade.score += score - self->score;
-    }
-    self->score = score;
-    summary->errors = dlf_vector(&summary->arena, summary->problem->prior->n_theta);
-    if (summary->errors && summary->direct)
-        dlf_judge_shifts(self->judge, weights, summary->errors);
-    return summary->errors != NULL;
+    if (recalled)
+        choose_standing(w, c->rows);
+    (c->problem->table ? mark_table : mark_near)(w, c);
+    w->phase = recalled && has_judges(self) ? RECALLING : FITTING;
+    if (w->phase == RECALLING)
+        self->earlier = call_judge(self, false);
+    return w->phase == FITTING || self->earlier;
 }
 
 /* Steps the next entrant that is due, and sets *over when there is none. */
@@ -414,10 +306,11 @@ static dlf_status advance(dlf_contest *self, dlf_executor *executor, dlf_trainin
     case PLACING:
         dlf_parallel_for(executor, TASKS, place_rows, w);
         w->placed += (size_t)TASKS * DLF_TARGET_BATCH;
-        if (w->placed >= w->n_levels) {
-            (summaries->problem->table ? mark_table : mark_near)(w, summaries);
-            w->phase = FITTING;
-        }
+        return w->placed < w->n_levels || mark_rows(self) ? DLF_OK : dlf_fail_memory(err);
+    case RECALLING:
+        if (dlf_judge_step(self->earlier, executor, &over, err))
+            return err->code;
+        w->phase = over ? FITTING : RECALLING;
         return DLF_OK;
     case FITTING:
         if (fit_next(self, executor, out, &over, err))
@@ -428,7 +321,9 @@ static dlf_status advance(dlf_contest *self, dlf_executor *executor, dlf_trainin
         out->done = !has_judges(self) || !memchr(w->fitted, true, self->count);
         if (out->done)
             leave_unjudged(self);
-        return out->done || start_judge(self) ? DLF_OK : dlf_fail_memory(err);
+        else
+            self->judge = call_judge(self, true);
+        return out->done || self->judge ? DLF_OK : dlf_fail_memory(err);
     case JUDGING:
         if (dlf_judge_step(self->judge, executor, &over, err))
             return err->code;
@@ -436,8 +331,10 @@ static dlf_status advance(dlf_contest *self, dlf_executor *executor, dlf_trainin
             return DLF_OK;
         w->phase = REFITTING;
         w->next = 0;
+        if (!dlf_give_verdict(self))
+            return dlf_fail_memory(err);
         memset(w->judges, 0, summaries->rows->count * sizeof *w->judges);
-        return give_verdict(self) ? DLF_OK : dlf_fail_memory(err);
+        return DLF_OK;
     default:
         return fit_next(self, executor, out, &out->done, err);
     }
@@ -466,7 +363,8 @@ dlf_status dlf_contest_step(dlf_contest *self, size_t round, dlf_executor *execu
     if (out->done || out->needless) {
         dlf_arena_free((dlf_arena *)self->round);
         dlf_arena_free((dlf_arena *)self->judge);
-        self->judge = NULL;
+        dlf_arena_free((dlf_arena *)self->earlier);
+        self->judge = self->earlier = NULL;
         self->round = NULL;
     }
     return DLF_OK;

@@ -114,3 +114,7 @@ const float *dlf_raw_outputs(const dlf_raw_model *model, size_t count, const dou
 size_t dlf_raw_likelihood_len(const dlf_raw_model *model);
 void dlf_raw_likelihood(const dlf_raw_model *model, const double *data, size_t count,
                         const double *u, const float *outputs, double *out, double *work);
+
+/* ranks[n_data]: each datum's place in its distribution function at u[n], with the same scratch. */
+void dlf_raw_ranks(const dlf_raw_model *model, const double *data, const double *u, float *ranks,
+                   double *work);

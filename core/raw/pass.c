@@ -298,21 +298,45 @@ size_t dlf_raw_likelihood_len(const dlf_raw_model *model)
     return (dlf_raw_work_len(model) + dlf_raw_rows_size(model, 1, true) + DLF_LANES) / 2 + 1;
 }
 
+/* Lays one row out in the scratch, and returns the rest of that. It starts on a cache line, where
+ * the kernels are fastest. */
+static float *take_row(const dlf_raw_model *model, const double *data, double *work,
+                       dlf_raw_rows *rows)
+{
+    float *floats = (float *)(work + (64 - (uintptr_t)work % 64) % 64 / sizeof *work);
+
+    *rows = dlf_raw_rows_in(model, 1, model->dependent, floats + dlf_raw_work_len(model));
+    dlf_raw_set_data(model, rows, 0, data);
+    return floats;
+}
+
+static double score_row(const dlf_raw_model *model, dlf_raw_rows *rows, const double *u,
+                        float *ranks, float *work)
+{
+    dlf_raw_set_point(model, rows, 0, u);
+    const double marginal = dlf_raw_row(model, DLF_MARGINAL, rows, 0, ranks, work);
+
+    return model->dependent ? dlf_raw_row(model, DLF_CONDITIONAL, rows, 0, ranks, work) : marginal;
+}
+
 void dlf_raw_likelihood(const dlf_raw_model *model, const double *data, size_t count,
                         const double *u, const float *outputs, double *out, double *work)
 {
-    /* On a cache line, where the kernels are fastest. */
-    float *floats = (float *)(work + (64 - (uintptr_t)work % 64) % 64 / sizeof *work);
-    dlf_raw_rows rows =
-        dlf_raw_rows_in(model, 1, model->dependent, floats + dlf_raw_work_len(model));
+    dlf_raw_rows rows;
+    float *floats = take_row(model, data, work, &rows);
 
-    dlf_raw_set_data(model, &rows, 0, data);
     for (size_t k = 0; k < count; k++) {
-        dlf_raw_set_point(model, &rows, 0, u + k * model->n);
         rows.outputs = outputs ? outputs + k * outputs_per_point(model) : NULL;
-        out[k] = dlf_raw_row(model, DLF_MARGINAL, &rows, 0, NULL, floats);
-        if (model->dependent)
-            out[k] = dlf_raw_row(model, DLF_CONDITIONAL, &rows, 0, NULL, floats);
+        out[k] = score_row(model, &rows, u + k * model->n, NULL, floats);
         out[k] = isfinite(out[k]) ? out[k] : -INFINITY;
     }
+}
+
+void dlf_raw_ranks(const dlf_raw_model *model, const double *data, const double *u, float *ranks,
+                   double *work)
+{
+    dlf_raw_rows rows;
+    float *floats = take_row(model, data, work, &rows);
+
+    score_row(model, &rows, u, ranks, floats);
 }

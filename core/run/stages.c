@@ -195,7 +195,7 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
     dlf_check *const *checks = run->problem.unobserved ? dlf_checks_of_training : dlf_checks;
 
     if (run->check == 0 && !scratch->again) {
-        *findings = (dlf_findings){NAN, NAN, .p_data = NAN};
+        *findings = dlf_no_findings();
         if (posterior->count &&
             dlf_measure_errors(posterior, &run->method, fmax(posterior->convergence.ess, 1), err))
             return err->code;

@@ -1,6 +1,7 @@
 #include "server/api/api.h"
 #include "server/formats/yaml.h"
 #include "server/jobs/submission.h"
+#include "server/jobs/verdict.h"
 #include "server/store/documents.h"
 
 #include <stdio.h>
@@ -100,29 +101,31 @@ void api_job_validate(http_request *request)
 void api_job_list(http_request *request)
 {
     double limit = DEFAULT_PAGE, cursor = 0x1p53;
-    size_t state = DLF_COUNT(job_state_names);
+    size_t state = DLF_COUNT(job_state_names), verdict = VERDICTS;
     job_record record;
     dlf_error err;
 
     if (!http_query_number(request, "limit", 1, LARGEST_PAGE, true, &limit) ||
         !http_query_number(request, "cursor", 0, cursor, true, &cursor) ||
-        !http_query_choice(request, "state", job_state_names, state, &state))
+        !http_query_choice(request, "state", job_state_names, state, &state) ||
+        !http_query_choice(request, "verdict", verdict_names, VERDICTS, &verdict))
         return;
-    const char *wanted = state < DLF_COUNT(job_state_names) ? job_state_names[state] : NULL;
-    const char *owner = http_query(request, "owner");
+    const job_filter wanted = {.state = state < DLF_COUNT(job_state_names) ? job_state_names[state]
+                                                                           : NULL,
+                               .owner = http_query(request, "owner"),
+                               .verdict = verdict < VERDICTS ? verdict_names[verdict] : NULL};
     int64_t before = (int64_t)cursor;
     dlf_bytes body = {0};
     txn t = txn_read(api_of(request)->store, &err);
 
     dlf_bytes_print(&body, "{\"jobs\":[");
-    for (size_t k = 0; k < (size_t)limit && jobs_previous(&t, before, wanted, owner, &record);
-         k++) {
+    for (size_t k = 0; k < (size_t)limit && jobs_previous(&t, before, &wanted, &record); k++) {
         dlf_bytes_append(&body, ",", k > 0);
         api_write_status(api_of(request), &t, &record, &body);
         dlf_bytes_append(&body, "}", 1);
         before = record.number;
     }
-    if (jobs_previous(&t, before, wanted, owner, &record))
+    if (jobs_previous(&t, before, &wanted, &record))
         dlf_bytes_print(&body, "],\"next\":\"%lld\"}\n", (long long)before);
     else
         dlf_bytes_print(&body, "],\"next\":null}\n");

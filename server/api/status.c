@@ -65,6 +65,7 @@ void api_write_status(const api_context *api, txn *t, job_record *record, dlf_by
     put(out, ",\"owner\":", json_of_text(record->owner));
     put(out, ",\"from\":", unless_empty(record->parent));
     put(out, ",\"state\":", json_of_text(job_state_names[record->state]));
+    put(out, ",\"verdict\":", unless_empty(record->verdict));
     put(out, ",\"stage\":", json_of_text(progress->stage));
     put(out, ",\"progress\":", json_real(floor(1e4 * fmax(stored, progress->fraction)) / 1e4));
     put_count(out, ",\"round\":", progress->round);

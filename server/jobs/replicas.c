@@ -1,6 +1,7 @@
 #include "server/jobs/replicas.h"
 
 #include "core/check/replicas.h"
+#include "server/store/documents.h"
 #include "server/store/samples.h"
 #include "server/store/simulations.h"
 
@@ -22,6 +23,20 @@ static void read_samples(txn *t, const job *j, dlf_arena *arena, replicas *r)
     r->count = dlf_min(r->count, samples.size / size);
     r->to = dlf_copy(arena, r->count * r->n, (const double *)samples.data);
     dlf_bytes_free(&samples);
+}
+
+static void read_faults(txn *t, const job *j, dlf_arena *arena, replicas *r)
+{
+    const size_t size = dlf_grid_size(&r->grid, r->n_data);
+    json_t *result = documents_get_json(t, j->number, "result");
+    const json_t *places = json_object_get(
+        json_object_get(json_object_get(result, "diagnostics"), "observation"), "at_fault");
+    bool *at_fault = DLF_NEW(arena, bool, size);
+
+    for (size_t k = 0; at_fault && k < json_array_size(places); k++)
+        at_fault[dlf_min((size_t)json_integer_value(json_array_get(places, k)), size - 1)] = true;
+    r->at_fault = at_fault;
+    json_decref(result);
 }
 
 static void simulate(const dlf_problem *p, dlf_arena *arena, replicas *r, double *data)
@@ -82,6 +97,7 @@ dlf_status replicas_of(const job *j, dlf_arena *arena, replicas *out, dlf_error 
     txn t = txn_read(j->store, err);
 
     read_samples(&t, j, arena, out);
+    read_faults(&t, j, arena, out);
     if (!p->simulator)
         borrow(&t, j, arena, out, data + p->n_data);
     if (txn_end(&t))

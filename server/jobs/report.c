@@ -3,8 +3,10 @@
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "server/jobs/report_calibration.h"
+#include "server/jobs/report_diagnostics.h"
 #include "server/jobs/report_marginals.h"
 #include "server/jobs/report_sources.h"
+#include "server/jobs/verdict.h"
 #include "server/store/leases.h"
 
 #include <math.h>
@@ -130,18 +132,6 @@ json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samp
     return json;
 }
 
-static json_t *warnings(const dlf_outcome *outcome)
-{
-    json_t *list = json_array();
-
-    for (size_t k = 0; k < outcome->findings.n_warnings; k++)
-        json_array_append_new(list, json_pack("{s:s, s:o}", "code",
-                                              dlf_warning_names[outcome->findings.warnings[k].code],
-                                              "message",
-                                              json_of_text(outcome->findings.warnings[k].message)));
-    return list;
-}
-
 static json_t *simulation_counts(const job *j)
 {
     const dlf_problem *problem = &j->definition->problem;
@@ -152,18 +142,6 @@ static json_t *simulation_counts(const job *j)
                      "training", (json_int_t)calls.training, "calibration",
                      (json_int_t)calls.calibration, "invalid", (json_int_t)rows->invalid, "total",
                      (json_int_t)calls.total, "reused", (json_int_t)(rows->count - calls.total));
-}
-
-static json_t *diagnostics(const dlf_outcome *outcome)
-{
-    const dlf_findings *p = &outcome->findings;
-
-    return json_pack("{s:o, s:o, s:{s:o, s:I}, s:{s:o, s:o}}", "ess",
-                     json_of_number(outcome->posterior.convergence.ess), "r_hat",
-                     json_of_number(outcome->posterior.convergence.r_hat), "fit", "p_value",
-                     json_of_number(p->p_likelihood), "held_out", (json_int_t)p->held_out,
-                     "observation", "summaries_p_value", json_of_number(p->p_summaries),
-                     "data_p_value", json_of_number(p->p_data));
 }
 
 static json_t *best_fit(const job *j, const dlf_posterior *posterior)
@@ -187,7 +165,7 @@ static json_t *choice(const job *j)
     for (size_t k = 0; contest && k < contest->count; k++) {
         const dlf_entrant *e = contest->entrants + k;
 
-        if (!isnan(e->grade.score))
+        if (summary->type->contested && !isnan(e->grade.score))
             json_array_append_new(candidates,
                                   json_pack("{s:s, s:o, s:o, s:o}", "name", dlf_entrant_name(e),
                                             "score", json_of_number(e->grade.score), "error",
@@ -215,8 +193,11 @@ json_t *report_result(const job *j)
         "covariance", observed ? covariance(j, &arena) : json_array(), "nuisance",
         observed ? nuisances(j, outcome) : json_object(), "joint", outcome->posterior.joint,
         "simulations", simulation_counts(j), "rounds", rounds(j), "diagnostics",
-        diagnostics(outcome), "warnings", warnings(outcome));
+        report_diagnostics(j), "warnings", json_array());
 
+    for (size_t k = 0; k < outcome->findings.n_warnings; k++)
+        verdict_warn(result, outcome->findings.warnings[k].code,
+                     json_of_text(outcome->findings.warnings[k].message));
     if (tally->count)
         json_object_set_new(result, "observations",
                             json_pack("{s:I, s:I, s:I, s:I}", "count", (json_int_t)tally->count,
@@ -233,6 +214,7 @@ json_t *report_result(const job *j)
         json_object_set_new(result, "calibration",
                             report_calibration(&outcome->findings.calibration,
                                                json_object_get(result, "parameters")));
+    verdict_give(result);
     dlf_arena_free(&arena);
     return result;
 }

@@ -40,9 +40,11 @@ json_t *report_calibration(const dlf_calibration *calibration, const json_t *nam
     const dlf_calibration *c = calibration;
     json_t *at68 = json_object(), *at95 = json_object(), *ranks = json_object();
     json_t *curves = json_object(), *failed = json_array();
+    const char *texts[DLF_MAX_SUMMARIES];
+    dlf_bytes text = {0};
 
     for (size_t a = 0; a < c->n; a++) {
-        const char *name = json_string_value(json_array_get(names, a));
+        const char *name = texts[a] = json_string_value(json_array_get(names, a));
 
         json_object_set_new(at68, name, share(c, c->coverage[a][DLF_LEVEL_68]));
         json_object_set_new(at95, name, share(c, c->coverage[a][DLF_LEVEL_95]));
@@ -51,8 +53,13 @@ json_t *report_calibration(const dlf_calibration *calibration, const json_t *nam
         if (c->failed[a])
             json_array_append_new(failed, json_string(name));
     }
-    return json_pack("{s:b, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:{s:b, s:o}, s:o}", "passed",
-                     c->passed, "mocks", (json_int_t)c->count, "failed", failed, "coverage68", at68,
+    dlf_describe_calibration(c, texts, &text);
+    json_t *message = json_of_text(text.data);
+
+    dlf_bytes_free(&text);
+    return json_pack("{s:o, s:o, s:I, s:o, s:o, s:o, s:o, s:o, s:o, s:{s:b, s:o}, s:o}", "passed",
+                     c->passed && !c->conclusive ? json_null() : json_boolean(c->passed), "message",
+                     message, "mocks", (json_int_t)c->count, "failed", failed, "coverage68", at68,
                      "coverage95", at95, "ranks", ranks, "levels",
                      json_of_vector(DLF_LEVELS, dlf_levels), "coverage", curves, "tarp", "passed",
                      !c->failed[c->n], "coverage", shares(c, DLF_LEVELS, c->coverage[c->n]),

@@ -1,23 +1,11 @@
 #include "server/jobs/report_sources.h"
 
+#include "server/jobs/verdict.h"
+
 #include <string.h>
 
 /* How far a prior's distribution function may be from its samples', beyond chance. */
 static const double gap_allowed = 0.05;
-
-/* Steals the message. Only the first warning of each code is kept. */
-static void warn(json_t *result, const char *code, json_t *message)
-{
-    json_t *warnings = json_object_get(result, "warnings");
-
-    for (size_t k = 0; k < json_array_size(warnings); k++)
-        if (strcmp(json_string_value(json_object_get(json_array_get(warnings, k), "code")), code) ==
-            0) {
-            json_decref(message);
-            return;
-        }
-    json_array_append_new(warnings, json_pack("{s:s, s:o}", "code", code, "message", message));
-}
 
 void report_prior_fits(const job *j, json_t *result)
 {
@@ -37,11 +25,12 @@ void report_prior_fits(const job *j, json_t *result)
         const double by_chance = json_number_at(quality, "gap_by_chance", 0);
 
         if (gap > by_chance + gap_allowed)
-            warn(result, dlf_warning_names[DLF_POOR_FIT],
-                 json_sprintf("The prior of %s differs from its held-out samples by %.2f in its "
-                              "distribution function. Give it more independent samples, or choose "
-                              "parameters in which they are closer to normal.",
-                              json_string_value(json_array_get(names, 0)), gap));
+            verdict_warn(
+                result, DLF_POOR_FIT,
+                json_sprintf("The prior of %s differs from its held-out samples by %.2f in its "
+                             "distribution function. Give it more independent samples, or choose "
+                             "parameters in which they are closer to normal.",
+                             json_string_value(json_array_get(names, 0)), gap));
         json_array_append_new(
             list,
             json_pack("{s:o, s:I, s:I, s:f, s:f, s:f}", "parameters", names, "components",
@@ -65,12 +54,13 @@ static void pass_on_warnings(const opened_part *part, json_t *result)
     for (size_t k = 0; k < json_array_size(warnings); k++)
         for (size_t i = 0; i < DLF_COUNT(lasting); i++) {
             const json_t *warning = json_array_get(warnings, k);
-            const char *code = dlf_warning_names[lasting[i]];
+            const char *code = dlf_warning_kinds[lasting[i]].name;
 
             if (strcmp(json_string_value(json_object_get(warning, "code")), code) == 0)
-                warn(result, code,
-                     json_sprintf("Job %s, which is one of the parts, says: %s", part->part.name,
-                                  json_string_value(json_object_get(warning, "message"))));
+                verdict_warn(result, lasting[i],
+                             json_sprintf("Job %s, which is one of the parts, says: %s",
+                                          part->part.name,
+                                          json_string_value(json_object_get(warning, "message"))));
         }
 }
 

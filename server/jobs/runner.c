@@ -157,6 +157,7 @@ static dlf_status save(runner *r, dlf_error *err)
                     outcome->posterior.samples);
         documents_put_json(&t, number, "result", result);
         jobs_end(&t, number, JOB_SUCCEEDED, NULL);
+        jobs_set_verdict(&t, number, json_string_value(json_object_get(result, "verdict")));
     }
     r->rows_stored = rows->count;
     r->compression_stored |= compressed;

@@ -4,8 +4,18 @@
 #include "server/plot/panel.h"
 
 #include <math.h>
+#include <string.h>
 
-enum { WIDTH = 720, TALL = 280, SHORT = 110, GAP = 16, EDGE = 12, BESIDE = 44, ABOVE = 8 };
+enum {
+    WIDTH = 720,
+    TALL = 280,
+    SHORT = 110,
+    GAP = 16,
+    EDGE = 12,
+    BESIDE = 44,
+    ABOVE = 8,
+    MARK = 5
+};
 
 static const double furthest_residual = 12;
 
@@ -75,6 +85,24 @@ static void draw_points(const svg *s, const panel *p, const fit_cells *c, const 
     svg_end_path(s);
 }
 
+static svg_pen fault_pen(const svg *s)
+{
+    return (svg_pen){.stroke = s->theme->colours[2], .width = 1.6};
+}
+
+static void mark_faults(const svg *s, const panel *p, const fit_cells *c, const double *values)
+{
+    const svg_pen pen = fault_pen(s);
+
+    for (size_t k = 0; k < c->columns; k++) {
+        const double x = panel_x(p, c->left + c->step * ((double)k + 0.5));
+        const double y = panel_y(p, values[k]);
+
+        if (c->at_fault[k])
+            svg_box(s, "at-fault", &pen, x - MARK, y - MARK, x + MARK, y + MARK);
+    }
+}
+
 static void draw_residuals(const svg *s, panel p, const fit_cells *c)
 {
     const svg_pen guide = svg_guide(s);
@@ -91,6 +119,7 @@ static void draw_residuals(const svg *s, panel p, const fit_cells *c)
         svg_line(s, "guide", &guide, p.left, panel_y(&p, level), p.left + p.width,
                  panel_y(&p, level));
     draw_points(s, &p, c, "residuals", c->residual);
+    mark_faults(s, &p, c, c->residual);
     panel_close(s, &p, true, BESIDE);
 }
 
@@ -110,6 +139,8 @@ static void draw_bands(fit_cells *c, bool histogram, const svg *s, const char *t
     legend_add(&l, median, "Median of simulations from the posterior");
     legend_add(&l, (svg_pen){.fill = colour, .opacity = 0.43}, "68%");
     legend_add(&l, outer, "95%");
+    if (memchr(c->at_fault, true, c->columns))
+        legend_add(&l, fault_pen(s), "At fault");
     const double top = ABOVE + EDGE / 2.0 + legend_draw(NULL, &l, 0, 0, WIDTH);
     const panel p = {left, top, WIDTH, TALL, &x, &y};
 
@@ -128,6 +159,7 @@ static void draw_bands(fit_cells *c, bool histogram, const svg *s, const char *t
     draw_band(s, &p, c, &inner, c->quantiles[FIT_LOW68], c->quantiles[FIT_HIGH68]);
     draw_band(s, &p, c, &median, c->quantiles[FIT_MEDIAN], NULL);
     draw_points(s, &p, c, "observed", c->observed);
+    mark_faults(s, &p, c, c->observed);
     panel_close(s, &p, false, BESIDE);
     draw_residuals(s, (panel){left, top + TALL + GAP, WIDTH, SHORT, &x, NULL}, c);
     svg_close(s);

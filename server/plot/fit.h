@@ -15,6 +15,7 @@ typedef struct {
      * the same. */
     size_t n;
     const double *from, *to;
+    const bool *at_fault; /* [the grid's size]: the data that a failed test has blamed */
 } replicas;
 
 typedef enum { FIT_AUTO, FIT_SERIES, FIT_HISTOGRAM, FIT_MAP } fit_view;
@@ -31,6 +32,7 @@ typedef struct {
     double left, step; /* a column's start is left + step * its index */
     /* [rows * columns] each, with NaN in a cell that has no data. Residuals are in sds. */
     double *observed, *mean, *residual, *quantiles[FIT_QUANTILES];
+    bool *at_fault; /* whether it holds such a datum */
 } fit_cells;
 
 fit_view fit_choose_view(const replicas *r);

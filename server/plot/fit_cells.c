@@ -58,11 +58,13 @@ static double *average(const replicas *r, bool map, dlf_arena *arena, fit_cells 
     double *values = dlf_matrix(arena, 1 + r->count, width);
 
     *filled = dlf_vector(arena, width);
+    c->at_fault = DLF_NEW(arena, bool, width);
     for (size_t i = 0; !arena->failed && i < r->n_data; i++) {
         const size_t place = dlf_grid_place(&r->grid, i);
         const size_t cell = place / across / tall * c->columns + place % across / wide;
 
         (*filled)[cell]++;
+        c->at_fault[cell] |= r->at_fault[place];
         for (size_t k = 0; k <= r->count; k++)
             values[k * width + cell] +=
                 (r->data[k * r->n_data + i] - values[k * width + cell]) / (*filled)[cell];
@@ -90,9 +92,14 @@ static double *count_in_bins(const replicas *r, dlf_arena *arena, fit_cells *c)
     }
     double *values = dlf_matrix(arena, 1 + r->count, c->columns);
 
-    for (size_t k = 0; values && k < (1 + r->count) * d; k++)
-        values[k / d * c->columns +
-               (size_t)fmin(fmax((r->data[k] - c->left) / c->step, 0), (double)c->columns - 1)]++;
+    c->at_fault = DLF_NEW(arena, bool, c->columns);
+    for (size_t k = 0; !arena->failed && k < (1 + r->count) * d; k++) {
+        const size_t bin =
+            (size_t)fmin(fmax((r->data[k] - c->left) / c->step, 0), (double)c->columns - 1);
+
+        values[k / d * c->columns + bin]++;
+        c->at_fault[bin] |= k < d && r->at_fault[dlf_grid_place(&r->grid, k)];
+    }
     return values;
 }
 

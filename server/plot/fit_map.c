@@ -29,6 +29,7 @@ static void draw_one(const svg *s, const fit_cells *c, const double *values, con
     const double wide = SIDE / (double)c->columns,
                  tall = (bar->top - ABOVE - BAR) / (double)c->rows;
     const svg_pen frame = {.stroke = s->theme->ink, .width = 0.8};
+    const svg_pen mark = {.stroke = s->theme->ink, .width = 1.6};
     const svg_pen gap = {.fill = s->theme->faint, .opacity = 0.5};
 
     panel_open(s, name, "map");
@@ -50,6 +51,14 @@ static void draw_one(const svg *s, const fit_cells *c, const double *values, con
             dlf_bytes_print(s->out, "h%.2fv%.2fh-%.2fZ", wide, tall, wide);
         }
         svg_end_path(s);
+    }
+    for (size_t cell = 0; values != c->mean && cell < c->rows * c->columns; cell++) {
+        const size_t row = cell / c->columns;
+        const double x = bar->left + wide * (double)(cell % c->columns);
+        const double y = ABOVE + tall * (double)row;
+
+        if (c->at_fault[cell])
+            svg_box(s, "at-fault", &mark, x, y, x + wide, y + tall);
     }
     svg_box(s, "frame", &frame, bar->left, ABOVE, bar->left + SIDE, bar->top - BAR);
     panel_close(s, bar, true, 0);

@@ -12,7 +12,7 @@ const char *const job_state_names[] = {"queued", "running", "succeeded", "failed
     " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
     " error, created_at, started_at, finished_at, for_compression, n_data, simulator, version,"    \
     " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent, memory, storage, "        \
-    "served_at "
+    "served_at, verdict "
 #define ANY_PENDING                                                                                \
     " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
     "available_at >= 0) "
@@ -50,6 +50,7 @@ static bool next_record(txn *t, job_record *out)
     out->memory = (size_t)query_integer(t, 23);
     out->storage = (size_t)query_integer(t, 24);
     out->served_at = query_real(t, 25);
+    query_copy_text(t, 26, out->verdict, sizeof out->verdict);
     return true;
 }
 
@@ -119,12 +120,13 @@ bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, jo
     return read_record(t, out);
 }
 
-bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out)
+bool jobs_previous(txn *t, int64_t before, const job_filter *filter, job_record *out)
 {
     query(t,
           "SELECT" RECORD "FROM jobs WHERE number < ?1 AND (?2 IS NULL OR state = ?2)"
-          " AND (?3 IS NULL OR owner = ?3) ORDER BY number DESC LIMIT 1",
-          "itt", before, state, owner);
+          " AND (?3 IS NULL OR owner = ?3) AND (?4 IS NULL OR verdict = ?4)"
+          " ORDER BY number DESC LIMIT 1",
+          "ittt", before, filter->state, filter->owner, filter->verdict);
     return read_record(t, out);
 }
 
@@ -220,6 +222,12 @@ void jobs_end(txn *t, int64_t job, job_state state, const char *error)
           "UPDATE jobs SET state = ?, error = ?, finished_at = ? WHERE number = ? AND" UNFINISHED,
           "ttri", job_state_names[state], error, clock_now(), job);
     expect_unfinished(t);
+}
+
+void jobs_set_verdict(txn *t, int64_t job, const char *verdict)
+{
+    query(t, "UPDATE jobs SET verdict = ? WHERE number = ?", "ti", verdict, job);
+    query_run(t);
 }
 
 void jobs_count_simulations(txn *t, int64_t job, size_t added)

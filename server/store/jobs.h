@@ -31,6 +31,7 @@ typedef struct {
     char simulator[SIMULATOR_NAME_SIZE],
         version[LIMIT_NAME_BYTES + 1]; /* "" unless it has workers */
     bool has_version, waiting;
+    char verdict[12]; /* "" unless it has succeeded */
     char error[768];
     double created_at, started_at, finished_at, served_at; /* 0 until they happen */
 } job_record;
@@ -49,8 +50,13 @@ void jobs_get(txn *t, int64_t job, job_record *out);
 
 bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, job_record *out);
 
-/* The newest job before `before` that matches; a NULL filter matches all. */
-bool jobs_previous(txn *t, int64_t before, const char *state, const char *owner, job_record *out);
+/* A member that is NULL matches all. */
+typedef struct {
+    const char *state, *owner, *verdict;
+} job_filter;
+
+/* The newest job before `before` that matches. */
+bool jobs_previous(txn *t, int64_t before, const job_filter *filter, job_record *out);
 
 /* Each user's oldest job that has not ended, waits neither for workers nor for storage, and is not
  * among `taken`: numbers, each between two blanks. Open, then call next until it is false. */
@@ -74,6 +80,7 @@ void jobs_forget_shortages(txn *t, int64_t job);
 void jobs_set_progress(txn *t, int64_t job, const job_progress *progress);
 void jobs_end(txn *t, int64_t job, job_state state, const char *error);
 
+void jobs_set_verdict(txn *t, int64_t job, const char *verdict);
 void jobs_count_simulations(txn *t, int64_t job, size_t added);
 
 /* A job waits just while it has pending simulations. Each returns whether the job's state changed.

@@ -1,6 +1,6 @@
 // A result's own tests, each with what it means.
 import { card, h, table } from "./dom.js";
-import { count } from "./format.js";
+import { count, percent } from "./format.js";
 
 const COMPRESSIONS = {
   none: "The data were used as they are.",
@@ -19,18 +19,30 @@ function chance(name, p, meaning) {
   return p != null && measure(name, `p = ${p.toPrecision(2)}`, meaning);
 }
 
+function span(shares) {
+  const ends = [Math.min, Math.max].map((end) => percent(end(...Object.values(shares))));
+  return [...new Set(ends)].join(" to ");
+}
+
 /** The server alone knows its limits, so each check is what one code of warning stands for. */
 function rowsOf({ diagnostics, warnings, prior_fit: priors = [] }) {
-  const { ess, r_hat: rHat, fit, observation } = diagnostics;
+  const { ess, r_hat: rHat, fit, coverage, observation } = diagnostics;
   return [
     ["Learned densities", "poor_fit",
       chance("Held-out fit", fit.p_value, `The chance that a correct density would describe ${count(fit.held_out, "held-out simulation")} this badly, or worse.`),
+      coverage && measure("Coverage", `${span(coverage.coverage68)} in the 68% intervals, and ${span(coverage.coverage95)} in the 95%`,
+        `The share of ${count(coverage.held_out, "held-out simulation")} near the observation whose intervals held the truth.${
+          coverage.widened > 1 ? ` The likelihood was widened ${coverage.widened} times to reach that.` : ""}`),
       ...priors.map(({ parameters, gap }) => measure(`Prior of ${parameters.join(", ")}`, `gap ${gap.toFixed(3)}`,
         "The largest difference between the distribution functions of its samples and of the density that was fitted to them."))],
     ["Observation", "observation_outside_simulations",
       chance("Summaries", observation.summaries_p_value, "The chance that a simulation has summaries as unusual as the observation's."),
       chance("Raw data", observation.data_p_value,
-        "The chance that a simulation lies as far from its best fit as the observation does. A small one points to outliers or a missing effect.")],
+        "The chance that a simulation lies as far from its best fit as the observation does. A small one points to outliers or a missing effect."),
+      chance("Learned likelihood", observation.likelihood_p_value, "The same, by the distribution that a network has learned for each datum."),
+      chance("Least likely datum", observation.datum_p_value, "The chance that a simulation has a datum so far out."),
+      chance("Generic statistics", observation.statistics_p_value, "The chance that a simulation has as unusual a spectrum, set of quantiles or local pattern."),
+      chance("Agreement", observation.agreement_p_value, "The chance that the methods differ as much about a simulation.")],
     ["Sampler", "sampler_not_mixed",
       rHat != null && measure("R-hat", rHat.toFixed(3), `Chains that agree give 1. The samples are worth ${count(Math.round(ess), "independent draw")}.`)],
   ].filter(([, , ...measures]) => measures.some(Boolean)).map(([name, code, ...measures]) => [name,

@@ -2,14 +2,14 @@
 import { briefOf } from "./briefs.js";
 import { badge, h, jobLink, refill } from "./dom.js";
 import { count, duration, measured, when } from "./format.js";
-import { titleOf, verdictOf } from "./warnings.js";
+import { titleOf, VERDICTS } from "./warnings.js";
 
 const modelOf = (job) => job.simulator ?? briefOf(job)?.model ?? "";
 const secondsOf = (job) => (job.started_at ? ((job.finished_at ? Date.parse(job.finished_at) : Date.now()) - Date.parse(job.started_at)) / 1000 : 0);
 
 /** Those that need attention come first. */
 function standingOf(job) {
-  const tone = briefOf(job)?.warnings && verdictOf(briefOf(job)).tone;
+  const tone = VERDICTS[job.verdict]?.tone;
   return ["failed", "error", "warning", "running", "queued", "cancelled", "good", "succeeded"].indexOf(tone || job.state);
 }
 
@@ -24,9 +24,9 @@ const COLUMNS = {
 };
 
 function state(job, brief) {
-  if (brief?.warnings) {
-    const { tone, label } = verdictOf(brief);
-    const titles = new Set(brief.warnings.map(({ code }) => titleOf(code)));
+  if (job.verdict) {
+    const { tone, label } = VERDICTS[job.verdict];
+    const titles = new Set(brief?.warnings?.map(({ code }) => titleOf(code)));
     return [h("span", { class: `badge ${tone}` }, label), [...titles].map((title) => h("small", {}, title))];
   }
   if (job.state !== "running") return badge(job.state);

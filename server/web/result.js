@@ -75,13 +75,13 @@ function estimates(job, result, signal) {
 }
 
 function calibration(job, result, signal) {
-  const { passed, mocks, failed, coverage68, coverage95, bands } = result.calibration;
+  const { passed, message, mocks, failed, coverage68, coverage95, bands } = result.calibration;
   const plot = new Plot(job, "coverage", "Coverage and ranks of the mocks' true values.", signal);
   const band = (ends) => `(passes from ${ends.map(percent).join(" to ")})`;
   plot.draw({ parameters: firstFew([...new Set([...failed, ...result.parameters])]) });
   return card("Calibration",
     passed ? notice("good", `Passed, on ${count(mocks, "mock")}.`)
-      : notice("warning", `Failed for ${failed.join(", ") || "the joint posterior"}.`),
+      : notice("warning", message ?? `Failed for ${failed.join(", ") || "the joint posterior"}.`),
     table("Coverage", ["Parameter", `In 68% ${band(bands.coverage68)}`, `In 95% ${band(bands.coverage95)}`],
       result.parameters.map((name) => [h("code", {}, name), percent(coverage68[name]), percent(coverage95[name])])),
     plot.element);

@@ -159,10 +159,9 @@ def test_counts_which_are_not_smooth_in_their_seed(daemon, truth, calls):
         assert np.all(np.abs(widths / 2 / exact[1] - 1) < 0.12)
     # The level acts far from linearly over its prior, so hardening cannot cancel it.
     assert all(job.result["joint"] for job in jobs)
-    worst = np.abs(sds / exact[1] - 1).max()
-    if calls is None and worst >= 0.12:
-        pytest.xfail(f"at the default budget an sd scatters by 5%, and one is {worst:.0%} off")
-    assert worst < 0.12
+    # The sds, which the tails move more than the intervals, scatter by about 5% from seed to seed.
+    assert np.sqrt(np.mean((sds / exact[1] - 1) ** 2)) < 0.08
+    assert calls is None or np.abs(sds / exact[1] - 1).max() < 0.12
 
 
 @pytest.mark.accuracy

@@ -213,7 +213,25 @@ def test_an_unfinished_job_ends_well_and_repeats_no_simulation(daemons, database
 def test_stored_ranks_give_the_calibration_of_an_unbroken_job(daemons, database):
     job = Job(daemons(database), KNOWN[database]["unfinished"]["checking"]["id"])
     unbroken = KNOWN[database]["finished"]["calibration"]["contents"]["result"]
-    assert_keeps(job.finish().result["calibration"], unbroken["calibration"], rel=1e-9)
+    calibration = job.finish().result["calibration"]
+    # Before 0.3.0, a calibration passed however few its mocks were.
+    assert calibration["passed"] is not False
+    assert_keeps(calibration | {"passed": True}, unbroken["calibration"] | {"passed": True}, 1e-9)
+
+
+@pytest.mark.parametrize("database", KNOWN)
+def test_every_stored_result_has_the_verdict_that_its_warnings_call_for(daemons, database):
+    mild = {"invalid_simulations", "constant_data", "degenerate_fisher", "dropped_tasks"}
+    for stored in KNOWN[database]["finished"].values():
+        job = Job(daemons(database), stored["id"])
+        scored = job.result.get("compression", {"type": "score"})["type"] == "score"
+        grave = set(job.warnings) - mild - (set() if scored else {"information_lost"})
+        severities = {one["code"]: one["severity"] for one in job.result["warnings"]}
+        assert severities == {
+            code: "distrust" if code in grave else "care" for code in job.warnings
+        }
+        verdict = "distrust" if grave else "care" if job.warnings else "passed"
+        assert job.result["verdict"] == job.get()["verdict"] == verdict
 
 
 @pytest.fixture(scope="module")
@@ -284,12 +302,13 @@ def test_the_first_database_opens_whole_and_goes_on(tmp_path):
             np.testing.assert_allclose(
                 job.evaluate(points)[0], stored.pop("log_likelihood"), atol=1e-3, rtol=1e-4
             )
-            assert stored == {
+            found = {
                 "result": job.result,
                 "rounds": job.get("rounds"),
                 "samples": job.samples(nuisance=True)[:5].tolist(),
                 "simulations": job.get("simulations", limit=3)["simulations"],
             }
+            assert_keeps(found, stored)
             names = stored["result"]["parameters"]
             assert_agrees(
                 job.derive(inference={"samples": 2000}).finish().moments(names),

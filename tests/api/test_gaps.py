@@ -69,7 +69,11 @@ def test_gaps_are_to_the_bit_as_if_those_data_had_never_been(daemon):
     gapped = run_remote(daemon, job_with(KEPT), spoilt)
     plain = job_with(KEPT) | {"observation": DATA[KEPT].tolist()}
     plain = run_remote(daemon, plain, lambda p, rng: whole(p, rng)[KEPT])
-    assert outcome(gapped)[:2] == outcome(plain)[:2]
+    outcomes = [outcome(job)[:2] for job in (gapped, plain)]
+    # Generic statistics alone know which data are neighbours.
+    for result, _ in outcomes:
+        del result["diagnostics"]["observation"]["statistics_p_value"]
+    assert outcomes[0] == outcomes[1]
     rows = gapped.array("simulations")
     np.testing.assert_array_equal(rows[:, -12:][:, KEPT], plain.array("simulations")[:, -8:])
     expected = np.broadcast_arrays(np.nan, np.inf, 1e6 * rows[:, 4], -999)

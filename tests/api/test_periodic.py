@@ -29,6 +29,4 @@ def test_the_intervals_of_twenty_truths_cover_and_are_narrow(daemon):
     assert missed <= 3
     # The Cramér-Rao bound on the frequency's sd, with the phase unknown.
     bound = np.sqrt(24 / len(TIMES)) / (2 * np.pi * 0.6)
-    ratio = np.median(widths) / (2 * 1.96 * bound)
-    if ratio >= 1.3:
-        pytest.xfail(f"the median interval is {ratio:.2f} times as wide as the data allow")
+    assert np.median(widths) < 1.3 * 2 * 1.96 * bound

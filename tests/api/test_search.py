@@ -52,22 +52,19 @@ def test_a_pulse_at_an_unknown_time_is_found_and_the_choice_is_reported(found):
     assert np.std(learned - log_density[near]) < 0.3 * np.std(log_density[near])
 
 
-@pytest.fixture(scope="module")
-def remedy_named(daemon):
-    """By each of twelve scores, which start where the pulse has no slope."""
-    scores = [pulse_job(compression={"type": "score"}, seed=seed)[0] for seed in range(12)]
-    return ["learned_score" in str(run_remote(daemon, s, noisy_pulse).warnings) for s in scores]
-
-
 @pytest.mark.accuracy
-def test_most_scores_that_miss_the_pulse_say_what_would_find_it(remedy_named):
-    assert np.mean(remedy_named) > 0.5
-
-
-@pytest.mark.accuracy
-@pytest.mark.xfail(reason="this pulse is weak, and its p-value lies about the threshold")
-def test_every_score_that_misses_the_pulse_says_so(remedy_named):
-    assert all(remedy_named)
+def test_every_score_that_misses_the_pulse_says_what_would_find_it(daemon):
+    """Each of the twelve starts where the pulse has no slope, and few stumble on it."""
+    _, axis, log_density = pulse_job()
+    peak, missed = axis[log_density.argmax()], 0
+    for seed in range(12):
+        definition = pulse_job(compression={"type": "score"}, seed=seed)[0]
+        job = run_remote(daemon, definition, noisy_pulse)
+        low, high = job.result["posterior"]["when"]["interval95"]
+        if not (low < peak < high < low + 0.05):
+            missed += 1
+            assert "learned_score" in str(job.warnings), seed
+    assert missed > 3
 
 
 def test_a_child_keeps_the_learned_likelihood_and_knows_where_it_holds(found):

@@ -82,10 +82,8 @@ def test_delfi_is_close_to_exact(daemon, exact, simulations, shift, width, noisy
     assert np.median(np.abs(measured[:, 1] / known[1] - 1), axis=0).max() < width
     fits = [job.result["diagnostics"]["fit"]["p_value"] for job in jobs]
     assert stats.combine_pvalues(fits).pvalue > 0.003
-    warnings = [code for job in jobs for code in job.warnings]
-    if warnings == ["poor_fit"] and min(fits) < 0.003:
-        pytest.xfail("a sound job fails the test of fit three times in a thousand")
-    assert warnings == []
+    # Each of a sound job's tests fails three times in a thousand, so two of five hardly ever warn.
+    assert sum(bool(job.warnings) for job in jobs) <= 1
 
 
 @pytest.mark.accuracy

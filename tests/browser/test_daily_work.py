@@ -204,7 +204,7 @@ def test_time_left_is_right_to_a_quarter_on_a_steady_simulator(daemon, visit, ba
 
 def test_every_warning_has_a_title():
     codes = re.search(
-        r"dlf_warning_names\[\] = {(.*?)}", (ROOT / "core/check/warn.c").read_text(), re.S
+        r"dlf_warning_kinds\[\] = {(.*?)};", (ROOT / "core/check/warn.c").read_text(), re.S
     )
-    titled = re.findall(r'^  (\w+): \["', (ROOT / "server/web/warnings.js").read_text(), re.M)
+    titled = re.findall(r'^  (\w+): "', (ROOT / "server/web/warnings.js").read_text(), re.M)
     assert sorted(titled) == sorted(re.findall(r'"(\w+)"', codes[1]))

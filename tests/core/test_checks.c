@@ -1,10 +1,13 @@
 #include "core/check/calibration.h"
 #include "core/check/observation.h"
+#include "core/check/peers.h"
 #include "core/density/surrogate.h"
 #include "core/math/sort.h"
+#include "core/math/tail.h"
 #include "tests/core/support.h"
 
 #include <gsl/gsl_sort_double.h>
+#include <string.h>
 
 enum { MOCKS = 500, SAMPLES = 128 };
 
@@ -50,6 +53,44 @@ TEST(calibration_tells_right_posteriors_from_wrong_in_any_units)
     }
     /* An interval of half the width holds the truth within 0.497 sds. */
     assert_near((double)calibrate(0, 1, 0, 0.5)->coverage[1][DLF_LEVEL_68] / MOCKS, 0.381, 0.06);
+}
+
+/* Of ranks that lie evenly, but for so many that are moved from the tenths at `from` to `to`. */
+static void assert_outcome(size_t mocks, double moved, const double *from, const double *to,
+                           const char *expected)
+{
+    static double ranks[2000][2];
+    static dlf_calibration c;
+    dlf_bytes text = {0};
+
+    for (size_t k = 0; k < mocks; k++) {
+        const double even = ((double)k + 0.5) / (double)mocks;
+
+        ranks[k][0] = ranks[k][1] = even;
+        for (size_t side = 0; side < 2; side++)
+            if (even >= from[side] && even < from[side] + moved / 2)
+                ranks[k][0] = to[side];
+    }
+    assert_true(dlf_calibrate(mocks, 1, ranks[0], &c));
+    dlf_describe_calibration(&c, (const char *[]){"a"}, &text);
+    if (!strstr(text.data, expected))
+        fail_msg("%s", text.data);
+    dlf_bytes_free(&text);
+}
+
+TEST(a_calibration_names_what_failed_or_says_that_it_cannot_tell)
+{
+    const double inner[] = {0.3, 0.62}, outer[] = {0.14, 0.86};
+
+    assert_outcome(150, 0, inner, outer, "passed on 150 mocks");
+    assert_outcome(30, 0, inner, outer, "30 are too few mocks");
+    assert_outcome(150, 0.09, inner, outer,
+                   "150 are too few mocks. The 68% interval of a held the truth in 59%");
+    /* These two leave the coverage of the 68% interval as it was. */
+    assert_outcome(2000, 0.2, (double[]){0.3, 2}, (double[]){0.65, 2},
+                   "in 0 of 2000 mocks the truth lay between the posterior's 30% and 40%");
+    assert_outcome(2000, 0.08, (double[]){0.025, 0.935}, (double[]){0.01, 0.99},
+                   "its 95% region held the truth in 87.0%");
 }
 
 TEST(tarp_sees_a_correlation_that_the_marginals_hide)
@@ -126,12 +167,12 @@ TEST(the_chance_in_an_exponential_tail_is_right_beyond_the_last_draw)
 }
 
 /* 60 data with a strong common mode and a signal; the summary sees only the signal. */
-static double p_of_rows(size_t trial, double outlier)
+static double p_of_rows(size_t trial, double outlier, bool one_datum)
 {
     enum { ROWS = 300, D = 60 };
     static double data[ROWS + 1][D], summaries[ROWS + 1];
     dlf_rng rng = test_rng(trial);
-    double p = 0;
+    DLF_SCRATCH(arena);
 
     for (size_t r = 0; r <= ROWS; r++) {
         const double signal = 30 * dlf_normal(&rng), common = 10 * dlf_normal(&rng);
@@ -143,23 +184,63 @@ static double p_of_rows(size_t trial, double outlier)
         }
     }
     data[ROWS][0] += outlier;
-    assert_true(dlf_test_by_rows(ROWS, D, data[0], 1, summaries, &p));
-    return p;
+    const dlf_peers peers = dlf_peers_of(&arena, ROWS, 1, summaries);
+    const dlf_residual_tests tests = dlf_test_residuals(&peers, &arena, D, data[0]);
+
+    assert_false(arena.failed);
+    return dlf_p_value(one_datum ? &tests.white.furthest : &tests.whole);
 }
 
 TEST(raw_data_get_a_uniform_p_value_unless_they_hold_an_outlier)
 {
-    double low = 0, mean = 0;
+    for (int one_datum = 0; one_datum < 2; one_datum++) {
+        double low = 0, mean = 0;
 
-    for (size_t trial = 0; trial < 200; trial++) {
-        const double p = p_of_rows(trial, 0);
+        for (size_t trial = 0; trial < 200; trial++) {
+            const double p = p_of_rows(trial, 0, one_datum);
 
-        low += (p < 0.1) / 200.0;
-        mean += p / 200;
+            low += (p < 0.1) / 200.0;
+            mean += p / 200;
+        }
+        assert_near(low, 0.1, 0.06);
+        assert_near(mean, 0.5, 0.06);
+        assert_true(p_of_rows(0, 15, one_datum) < 1e-3);
     }
+}
+
+/* 50 waiting times after a delay, whose summary is their mean. The last sample's datum 7 comes so
+ * much before the delay, if that is not 0. */
+static double p_of_edges(size_t trial, double early, size_t *datum)
+{
+    enum { ROWS = 400, D = 50 };
+    static const dlf_grid flat;
+    static double data[ROWS + 1][D], means[ROWS + 1];
+    dlf_rng rng = test_rng(trial);
+    DLF_SCRATCH(arena);
+
+    for (size_t r = 0; r <= ROWS; r++) {
+        means[r] = 0;
+        for (size_t i = 0; i < D; i++) {
+            data[r][i] = r == ROWS && i == 7 && early ? 3 - early : 3 - log(dlf_uniform(&rng));
+            means[r] += data[r][i] / D;
+        }
+    }
+    const dlf_peers peers = dlf_peers_of(&arena, ROWS, 1, means);
+
+    return dlf_test_edges(&peers, &arena, &flat, D, data[0], datum);
+}
+
+TEST(a_datum_just_beyond_a_sharp_edge_is_found_and_clean_edges_pass)
+{
+    size_t datum = 0;
+    double low = 0;
+
+    for (size_t trial = 0; trial < 200; trial++)
+        low += (p_of_edges(trial, 0, &datum) < 0.1) / 200.0;
     assert_near(low, 0.1, 0.06);
-    assert_near(mean, 0.5, 0.06);
-    assert_true(p_of_rows(0, 15) < 1e-3);
+    /* That is only 1.1 sds of a datum below their mean. */
+    assert_true(p_of_edges(0, 0.1, &datum) < 1e-3);
+    assert_int_equal(datum, 7);
 }
 
 TEST(a_surrogate_serves_only_where_it_is_right)
@@ -207,10 +288,12 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(calibration_tells_right_posteriors_from_wrong_in_any_units),
+        cmocka_unit_test(a_calibration_names_what_failed_or_says_that_it_cannot_tell),
         cmocka_unit_test(tarp_sees_a_correlation_that_the_marginals_hide),
         cmocka_unit_test(perfect_ranks_leave_the_bands_once_in_a_hundred),
         cmocka_unit_test(the_chance_in_an_exponential_tail_is_right_beyond_the_last_draw),
         cmocka_unit_test(raw_data_get_a_uniform_p_value_unless_they_hold_an_outlier),
+        cmocka_unit_test(a_datum_just_beyond_a_sharp_edge_is_found_and_clean_edges_pass),
         cmocka_unit_test(a_surrogate_serves_only_where_it_is_right),
         cmocka_unit_test(the_radix_sort_agrees_with_a_heap_sort),
     };

@@ -192,16 +192,18 @@ static void test_judge(const fixture *f, dlf_run *run, const dlf_lesson *lesson)
     static const dlf_candidate_type stand_in = {.likelihood = distorted};
     distortion how[] = {{f, 1, 0}, {f, 0.2, 0}, {f, 4, 0}, {f, 1, f->sd[0]}};
     dlf_candidate candidates[4];
-    const dlf_candidate *list[4];
-    double alone[4][DLF_MOST_CANDIDATES] = {{1}, {0, 1}, {0, 0, 1}, {0, 0, 0, 1}}, shifts[N];
+    dlf_hearing hearing = {lesson, .count = 4};
+    const size_t n_theta = run->problem.prior->n_theta;
+    dlf_parameter_review review[N];
+    double alone[4][DLF_MOST_CANDIDATES] = {{1}, {0, 1}, {0, 0, 1}, {0, 0, 0, 1}};
     dlf_error err;
 
     for (size_t c = 0; c < 4; c++) {
         candidates[c] =
             (dlf_candidate){&stand_in, how + c, &run->problem, run->summary, &run->rows};
-        list[c] = candidates + c;
+        hearing.candidates[c] = candidates + c;
     }
-    dlf_judge *judge = dlf_judge_create(4, list, lesson);
+    dlf_judge *judge = dlf_judge_create(&hearing);
 
     for (bool done = false; !done;)
         assert_ok(dlf_judge_step(judge, NULL, &done, &err));
@@ -210,15 +212,22 @@ static void test_judge(const fixture *f, dlf_run *run, const dlf_lesson *lesson)
 
         assert_true(lag.score < -3 * lag.error);
     }
-    dlf_judge_shifts(judge, alone[TRUE], shifts);
-    assert_true(shifts[0] < 0.2);
-    dlf_judge_shifts(judge, alone[SHIFTED], shifts);
-    assert_true(shifts[0] > 0.4);
-    dlf_judge_blend(judge, true, alone[NARROW]);
+    assert_true(dlf_review_coverage(judge, alone[TRUE], n_theta, review));
+    assert_true(review[0].mean_error < 0.2);
+    assert_near(review[0].coverage68, 0.68, 0.08);
+    assert_near(review[0].coverage95, 0.95, 0.04);
+    assert_true(dlf_review_coverage(judge, alone[NARROW], n_theta, review));
+    assert_true(review[0].coverage95 < 0.85);
+    assert_true(dlf_review_coverage(judge, alone[SHIFTED], n_theta, review));
+    assert_true(review[0].mean_error > 0.4);
+    /* Two fits that lie one sd apart each err by about 0.7 of it. */
+    assert_true(dlf_review_moves(judge, alone[SHIFTED], judge, alone[TRUE], n_theta, review));
+    assert_near(review[0].mean_error, 0.7, 0.2);
+    dlf_judge_blend(judge, 2, alone[NARROW]);
     assert_near(alone[NARROW][NARROW], 0.25, 0.06);
     double both[DLF_MOST_CANDIDATES] = {[TRUE] = 1, [SHIFTED] = 1};
 
-    dlf_judge_blend(judge, true, both);
+    dlf_judge_blend(judge, 2, both);
     assert_true(both[TRUE] > 0.75);
     dlf_arena_free((dlf_arena *)judge);
 }

@@ -149,6 +149,7 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
         return DLF_REPEATED_OUTPUTS;
     case 8:
         memset(run->summary->compression.score.fisher, 0, sizeof(double[N][N]));
+        run->outcome.posterior.sd[0] = 1 / sqrt(run->problem.prior->precision[0]);
         return DLF_DEGENERATE_FISHER;
     case 9:
         run->outcome.posterior.sd[0] *= 5;
@@ -159,6 +160,12 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
         for (size_t s = 0; s < SAMPLES; s++)
             run->outcome.posterior.samples[s * N] += 50;
         return DLF_NOT_CONVERGED;
+    case 12:
+        run->method.contest->review.parameters[0].coverage95 = 0.6;
+        return DLF_POOR_FIT;
+    case 13:
+        run->method.contest->review.dispute = (dlf_dispute){.p_value = 1e-4, .shift = 2};
+        return DLF_OBSERVATION_OUTSIDE;
     default:
         return DLF_WARNING_CODES;
     }
@@ -178,7 +185,7 @@ static dlf_findings findings_of(dlf_check *check, const dlf_run *run)
                                NULL,
                                &run->method,
                                &run->outcome.tally};
-    dlf_findings findings = {NAN, NAN, .p_data = NAN};
+    dlf_findings findings = dlf_no_findings();
     dlf_check_scratch scratch = {.again = true};
 
     while (scratch.again) {

@@ -49,7 +49,8 @@ def status(client: Client, options: argparse.Namespace) -> None:
         return
     for job in client.jobs():
         name = printable(job["name"])
-        print(f"{job['id']}  {job['state']:<9}  {job['progress']:4.0%}  {job['owner']}  {name}")
+        standing = f"{job['state']:<9}  {job['progress']:4.0%}  {job['verdict'] or '':<8}"
+        print(f"{job['id']}  {standing}  {job['owner']}  {name}")
 
 
 def download(client: Client, options: argparse.Namespace) -> None:

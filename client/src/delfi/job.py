@@ -23,6 +23,7 @@ from delfi.posteriors import Posteriors
 from delfi.progress import ProgressBar
 from delfi.reports import describe
 
+VERDICTS = {"passed": "passed", "care": "use with care", "distrust": "do not trust"}
 ENDED = ("succeeded", "failed", "cancelled")
 FORMATS = {"zip": "getdist", "tex": "latex"}  # where a suffix is not the format's name
 
@@ -50,6 +51,16 @@ def describe_values(name: str, marginal: Json) -> str:
     )
 
 
+def describe_method(result: Json) -> list[str]:
+    """No line if nothing was learned, or if the result is from a release that did not say."""
+    if "compression" not in result or not result["rounds"]:
+        return []
+    compression = result["compression"]
+    shares = sorted(compression.get("candidates", []), key=lambda one: -one["weight"])
+    blend = [f"{one['name']} ({one['weight']:.2f})" for one in shares if one["weight"] > 0]
+    return [f"Method: {' and '.join(blend) if len(blend) > 1 else compression['type']}"]
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """`result["name"]` gives a parameter's samples, and `raw` is the server's whole answer."""
@@ -71,6 +82,11 @@ class Result:
     def notes(self) -> list[str]:
         """What had to be assumed in reading the job's arrays."""
         return list(self.raw.get("notes", []))
+
+    @property
+    def verdict(self) -> str:
+        """The server's: "passed", "care" or "distrust"."""
+        return str(self.raw["verdict"])
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -141,7 +157,8 @@ class Result:
             return f"{text}<p>No plot: {html.escape(str(error))}</p>"
 
     def __repr__(self) -> str:
-        lines = [f"Warning ({code}): {message}" for code, message in self.warnings.items()]
+        lines = [f"Verdict: {VERDICTS[self.verdict]}", *describe_method(self.raw)]
+        lines += [f"Warning ({code}): {message}" for code, message in self.warnings.items()]
         lines += map(describe_failure, self.raw.get("failures", []))
         if many := self.raw.get("observations"):
             lines.append(
@@ -149,14 +166,21 @@ class Result:
                 "the simulations, {missing} with missing data".format(**many)
             )
         if calibration := self.raw.get("calibration"):
-            verdict = "passed" if calibration["passed"] else "failed"
-            lines.append(f"Calibration on {calibration['mocks']} mocks {verdict}")
+            outcome = "passed" if calibration["passed"] else "failed"
+            lines.append(
+                calibration["message"]
+                if calibration["passed"] is None
+                else f"Calibration on {calibration['mocks']} mocks {outcome}"
+            )
         if not self.columns:
-            return "\n".join(lines or ["Trained, and ready for observations"])
+            return "\n".join(lines if many else [*lines, "Trained, and ready for observations"])
         width = max(len("parameter"), *map(len, self.columns))
         lines.append(f"{'parameter':<{width}} {'mean':>12} {'sd':>10}  95% interval")
-        for kind, note in (("posterior", ""), ("nuisance", "  (nuisance)")):
+        for kind in ("posterior", "nuisance"):
             for name, m in self.raw[kind].items():
+                note = {None: "", False: "  (nuisance)", True: "  (nuisance, approximate)"}[
+                    m.get("approximate")
+                ]
                 low, high = m["interval95"]
                 # Enough digits to show the mean to a hundredth of its sd.
                 digits = 3 + int(np.log10(1 + abs(m["mean"]) / m["sd"])) if m["sd"] else 6

@@ -5,6 +5,8 @@
 #include "core/learn/region.h"
 #include "core/raw/fit.h"
 
+#include <float.h>
+#include <gsl/gsl_cdf.h>
 #include <math.h>
 
 enum {
@@ -188,6 +190,19 @@ static dlf_tempered likelihood(const dlf_candidate *self, const double *data,
                           .power = 1};
 }
 
+static void residuals(const dlf_candidate *self, const double *data, const double *values,
+                      double *z, double *work)
+{
+    const state *s = self->state;
+    const size_t d = s->model->n_data;
+    float *ranks = (float *)work;
+    double u[DLF_MAX_SUMMARIES];
+
+    dlf_raw_ranks(s->model, data, set_coordinates(s, 1, values, u), ranks, work + d);
+    for (size_t i = 0; i < d; i++)
+        z[i] = gsl_cdf_ugaussian_Pinv(fmin(fmax(ranks[i], 1e-30), 1 - FLT_EPSILON));
+}
+
 static void record(const dlf_candidate *self, dlf_record group)
 {
     const size_t n = self->summary->inputs.n;
@@ -210,8 +225,10 @@ static void release(const dlf_candidate *self)
 const dlf_candidate_type dlf_raw_candidate = {.name = "learned_score",
                                               .state_size = sizeof(state),
                                               .costly = true,
+                                              .fragile = true,
                                               .needs = needs,
                                               .step = step,
                                               .likelihood = likelihood,
                                               .record = record,
-                                              .release = release};
+                                              .release = release,
+                                              .residuals = residuals};

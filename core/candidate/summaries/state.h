@@ -12,7 +12,9 @@ typedef struct {
     dlf_likelihood *pretrained; /* ...the first to start from */
     dlf_truncation truncation;  /* for the fit; borrowed from `likelihood` */
     dlf_arena arena;
-    size_t *member; /* [rows]: the one that never saw each row; or SIZE_MAX if none of them did */
+    /* For each row of the last fit, the member that never saw it; or SIZE_MAX if none of them did.
+     */
+    size_t n_members, *member;
 } dlf_summaries_state;
 
 /* Settles what the next fit's features are, and gathers its rows in the arena. */

@@ -10,6 +10,16 @@ static void evaluate(const dlf_tempered *self, size_t count, const double *value
     dlf_likelihood_evaluate(self->model, count, values, self->observed, out, work);
 }
 
+/* The truncation was made for the run's own observation. */
+static void evaluate_for_other(const dlf_tempered *self, size_t count, const double *values,
+                               double *out, double *work)
+{
+    dlf_likelihood view = *(const dlf_likelihood *)self->model;
+
+    view.truncation.likelihood = NULL;
+    dlf_likelihood_evaluate(&view, count, values, self->observed, out, work);
+}
+
 const dlf_likelihood *dlf_summaries_density(const dlf_candidate *self)
 {
     return ((const dlf_summaries_state *)self->state)->likelihood;
@@ -56,7 +66,7 @@ static dlf_tempered likelihood(const dlf_candidate *self, const double *data,
     dlf_tempered own = {.space = summary->inputs,
                         .model = density,
                         .observed = features,
-                        .evaluate = evaluate,
+                        .evaluate = features == summary->observed ? evaluate : evaluate_for_other,
                         .work_len = dlf_likelihood_work_len(density),
                         .power = 1};
 
@@ -70,18 +80,17 @@ static dlf_tempered likelihood(const dlf_candidate *self, const double *data,
 }
 
 /* A judge is valid, and lies where the density was fitted or is to be tested. */
-static void held_out(const dlf_candidate *self, size_t row, size_t count, const double *values,
-                     double *out, double *work)
+static void held_out(const dlf_candidate *self, size_t row, const double *features, size_t count,
+                     const double *values, double *out, double *work)
 {
     const dlf_summaries_state *s = self->state;
-    const size_t member = s->member[row - self->problem->for_compression];
+    const size_t place = row - self->problem->for_compression;
+    const size_t member = place < s->n_members ? s->member[place] : SIZE_MAX;
     dlf_likelihood view =
         member == SIZE_MAX ? *s->likelihood : dlf_likelihood_member(s->likelihood, member);
-    double features[DLF_MAX_PARAMETERS];
 
     view.truncation.likelihood = NULL;
     view.validity.members = 0;
-    dlf_features(self->summary, dlf_row_digest(self->rows, row), features);
     dlf_likelihood_evaluate(&view, count, values, features, out, work);
 }
 
@@ -132,7 +141,8 @@ static bool note_members(const dlf_candidate *self, const dlf_training_set *set)
 
     dlf_arena_free(&s->arena);
     s->member = DLF_NEW(&s->arena, size_t, set->count);
-    for (size_t r = 0, seen = 0; s->member && r < set->count; r++)
+    s->n_members = s->member ? set->count : 0;
+    for (size_t r = 0, seen = 0; r < s->n_members; r++)
         s->member[r] = set->valid[r] && (!set->wanted || set->wanted[r]) ? seen++ : SIZE_MAX;
     return s->member != NULL;
 }

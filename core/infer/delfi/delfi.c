@@ -2,6 +2,10 @@
  */
 #include "core/infer/delfi/state.h"
 
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+#include <string.h>
+
 static bool start(dlf_method *self)
 {
     dlf_contest_free(self->contest);
@@ -27,18 +31,42 @@ static dlf_status train(dlf_method *self, size_t round, dlf_executor *executor, 
     return out->done ? DLF_OK : dlf_contest_step(self->contest, round, executor, out, err);
 }
 
-/* The other candidates' part is among the summary's errors. */
+/* The summaries' own errors miss what their training and the choice of candidates add. The review
+ * has all of that if it could compare two rounds; and otherwise the bias of the other candidates.
+ */
 static bool errors(const dlf_method *self, size_t count, const double *samples,
                    dlf_moment_errors *out)
 {
     const dlf_entrant *summaries = self->contest->entrants;
+    const dlf_review *review = &self->contest->review;
+    const dlf_prior *prior = self->problem->prior;
+    const double share = summaries->weight / dlf_contest_power(self->contest);
+    dlf_moment_errors usual = {0};
 
-    if (summaries->weight > 0 && !dlf_summaries_errors(&summaries->candidate, count, samples, out))
+    memset(out, 0, prior->n * sizeof *out);
+    if (share > 0 && !review->moves_known &&
+        !dlf_summaries_errors(&summaries->candidate, count, samples, out))
         return false;
-    for (size_t i = 0; i < self->problem->prior->n; i++)
-        out[i] = summaries->weight > 0 ? (dlf_moment_errors){summaries->weight * out[i].mean,
-                                                             summaries->weight * out[i].sd}
-                                       : (dlf_moment_errors){0};
+    for (size_t a = 0; a < prior->n_theta; a++) {
+        usual.mean += review->parameters[a].mean_error / (double)prior->n_theta;
+        usual.sd += review->parameters[a].sd_error / (double)prior->n_theta;
+    }
+    for (size_t i = 0, a = 0; i < prior->n; i++) {
+        const double sd = gsl_stats_sd(samples + i, prior->n, count);
+        dlf_moment_errors found = usual;
+
+        /* The trials are of theta alone, so a nuisance gets their mean. */
+        if (a < prior->n_theta && prior->theta[a] == i) {
+            found = (dlf_moment_errors){review->parameters[a].mean_error,
+                                        review->parameters[a].sd_error};
+            a++;
+        }
+        if (review->moves_known)
+            out[i] = (dlf_moment_errors){sd * found.mean, sd * found.sd};
+        else
+            out[i] = (dlf_moment_errors){
+                hypot(share * out[i].mean, share < 1 ? sd * found.mean : 0), share * out[i].sd};
+    }
     return true;
 }
 

@@ -97,5 +97,6 @@ UNFINISHED = {
     "search_checking": Stop("sampling", CIRCLE, before="new.stage = 'finished'"),
     "search_mocks": Stop("calibrating", CIRCLE, MOCKS, answers=5, derived=True),
     "table_before_summaries": Stop("compressing", "table_direct", before="new.stage = 'proposing'"),
+    "in_contest": Stop("simulating", "searched", answers=400),
     "training_npe": Stop("simulating", "npe", before="new.stage = 'sampling'"),
 }
