@@ -41,7 +41,7 @@ def cost(_: Run) -> list[Table]:
             )
             calls = sum(child.result["simulations"]["total"] for child in children)
             tests, test = cpu_of(daemon, [{"from": p.id, "calibration": {}} for p in parents])
-            passed = sum(job.result["calibration"]["passed"] for job in tests)
+            passed = sum(job.result["calibration"]["passed"] is True for job in tests)
             rows.append(
                 [
                     label,

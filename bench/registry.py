@@ -16,6 +16,7 @@ def program(name: str) -> Path:
 
 
 EXACT = ROOT / "bench" / "everyday" / "exact.npz"
+EXPERT = ROOT / "bench" / "intractable" / "expert.npz"
 SBI = tuple(
     ROOT / "bench" / "peers" / f"{name}.py" for name in ("sbi_side", "sbi_everyday", "torch_models")
 )
@@ -43,9 +44,7 @@ REPORT = {
     "errors": Benchmark("bench.derived:errors"),
     "large": Benchmark("bench.large:cost"),
     "everyday": Benchmark("bench.everyday.verdicts:held_out", (EXACT,)),
-    "intractable": Benchmark(
-        "bench.intractable.trial:held_out", (ROOT / "bench" / "intractable" / "expert.npz",)
-    ),
+    "intractable": Benchmark("bench.intractable.trial:held_out", (EXPERT,)),
 }
 
 PEERS = {
@@ -64,6 +63,11 @@ PEERS = {
         (ROOT / "bench" / "peers" / "ccl_band_powers.py", program("bench/band_powers")),
     ),
     "growth": Benchmark("bench.peers.comparisons:growth", (program("bench/epoch"),)),
+}
+
+TRUST = {
+    "blemished": Benchmark("bench.trust:blemished", (EXACT,)),
+    "contest-errors": Benchmark("bench.trust:errors", (EXACT, EXPERT)),
 }
 
 SBIBM = {"sbibm": Benchmark("bench.sbibm.scores:compare")}

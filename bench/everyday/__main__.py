@@ -3,6 +3,7 @@
 import argparse
 import json
 
+from bench.everyday.blemishes import BLEMISHED
 from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
 from bench.everyday.surveys import SURVEYS
@@ -16,7 +17,8 @@ def read_options():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", help=f"default: all of {', '.join(MODELS)}")
     parser.set_defaults(suite=MODELS)
-    for flag, suite in (("--further", FURTHER), ("--surveys", SURVEYS)):
+    suites = {"--further": FURTHER, "--surveys": SURVEYS, "--blemished": BLEMISHED}
+    for flag, suite in suites.items():
         words = f"default to {', '.join(suite)}"
         parser.add_argument(flag, dest="suite", action="store_const", const=suite, help=words)
     parser.add_argument(

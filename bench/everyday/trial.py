@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.everyday.blemishes import BLEMISHED, observe_blemished
 from bench.everyday.further import FURTHER
 from bench.everyday.models import MODELS
 from bench.everyday.problems import exact_quantiles, judge, observe
@@ -16,7 +17,7 @@ from tests.harness.daemon import ROOT
 from tests.harness.remote import nested, remote_job, serve
 
 HERE = Path(__file__).parent
-ALL_MODELS = MODELS | FURTHER | SURVEYS
+ALL_MODELS = MODELS | FURTHER | SURVEYS | BLEMISHED
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Outcome:
     calls: int = 0
     rank: float = np.nan
     error: str = ""
+    distrusted: bool = False
 
 
 def reference(name, index):
@@ -41,11 +43,14 @@ def reference(name, index):
     with np.load(HERE / "exact.npz") as stored:
         if key in stored:
             return stored[f"{key}-data"], stored[key]
-    sources = "further.py", "models.py", "problems.py", "surveys.py"
+    sources = "blemishes.py", "further.py", "models.py", "problems.py", "surveys.py"
     code = b"".join((HERE / source).read_bytes() for source in sources)
     path = ROOT / "build" / "everyday" / hashlib.sha256(code).hexdigest()[:12] / f"{key}.npz"
     if not path.exists():
-        data = observe(name, ALL_MODELS[name], index)[1]
+        if name in BLEMISHED:
+            data = observe_blemished(name, index)
+        else:
+            data = observe(name, ALL_MODELS[name], index)[1]
         partial = path.with_suffix(f".{os.getpid()}.npz")
         path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(partial, data=data, quantiles=exact_quantiles(ALL_MODELS[name], data))
@@ -84,9 +89,9 @@ def run_model(key, model, data, quantiles, settings):
         compression = job.result.get("compression") or job.get("compression")
         kind = compression["type"] + (", direct" if compression.get("direct") else "")
         samples = job.samples()
-        return Outcome(
-            *cost, *judge(quantiles, samples), kind, list(job.warnings), job.calls
-        ), samples
+        outcome = Outcome(*cost, *judge(quantiles, samples), kind, list(job.warnings), job.calls)
+        outcome.distrusted = status["verdict"] == "distrust"
+        return outcome, samples
 
 
 def trial(name, index, calls, extra):

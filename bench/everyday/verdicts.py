@@ -23,9 +23,10 @@ HELD_OUT = {
 def counts(outcomes: Sequence[Outcome]) -> list[object]:
     count = Counter(one.verdict for one in outcomes)
     silent = Counter(one.verdict for one in outcomes if not one.warnings)
+    distrusted = sum(one.distrusted and one.verdict == "right" for one in outcomes)
     seconds = [one.seconds for one in outcomes]
     return [
-        f"{count['right']} of {len(outcomes)} ({count['right'] - silent['right']})",
+        f"{count['right']} of {len(outcomes)} ({count['right'] - silent['right']}, {distrusted})",
         count["near"],
         *(f"{count[verdict]} ({silent[verdict]})" for verdict in ("wide", "wrong")),
         count["failed"],
@@ -44,13 +45,12 @@ def coverage(outcomes: Sequence[Outcome]) -> Table:
     return Table(["interval", "truths that it holds", "sampling band, of two sds"], rows)
 
 
-def summary(groups: Mapping[str, Sequence[Outcome]]) -> list[Table]:
-    header = ["problems", "right (with a warning)", "near", "wide (with none)", "wrong (with none)"]
-    header += ["failed", "CPU seconds: median, most", "most MB"]
-    return [
-        Table(header, [[label, *counts(outcomes)] for label, outcomes in groups.items()]),
-        coverage([one for outcomes in groups.values() for one in outcomes]),
-    ]
+def summary(groups: Mapping[str, Sequence[Outcome]], with_coverage: bool = True) -> list[Table]:
+    header = ["problems", "right (with a warning, with `distrust`)", "near", "wide (with none)"]
+    header += ["wrong (with none)", "failed", "CPU seconds: median, most", "most MB"]
+    table = Table(header, [[label, *counts(outcomes)] for label, outcomes in groups.items()])
+    everything = [one for outcomes in groups.values() for one in outcomes]
+    return [table, coverage(everything)] if with_coverage else [table]
 
 
 def held_out(run: Run) -> list[Table]:
