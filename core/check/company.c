@@ -3,6 +3,7 @@
 #include "core/math/linalg.h"
 
 #include <gsl/gsl_sort_double.h>
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
@@ -65,6 +66,31 @@ static const size_t *find_nearest(const dlf_result *result, dlf_arena *arena, si
     return nearest;
 }
 
+/* The latest training rows that lie within three sds of the posterior's mean, and how many. */
+static const size_t *find_within(const dlf_result *result, dlf_arena *arena, size_t *count)
+{
+    const dlf_prior *prior = result->problem->prior;
+    const dlf_posterior *posterior = result->posterior;
+    const size_t most = dlf_most_rows_checked(result->problem);
+    size_t total = 0, *within = DLF_NEW(arena, size_t, most);
+    const size_t *valid =
+        dlf_rows_independent(result->rows, result->problem->for_compression, arena, &total);
+    double mean[DLF_MAX_PARAMETERS];
+
+    for (size_t i = 0; i < prior->n; i++)
+        mean[i] = gsl_stats_mean(posterior->samples + i, prior->n, posterior->count);
+    while (!arena->failed && total-- > 0 && *count < most) {
+        const double *phi = dlf_row_phi(result->rows, valid[total]);
+        bool inside = true;
+
+        for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
+            inside &= prior->period[*i] || fabs(phi[*i] - mean[*i]) <= 3 * posterior->sd[*i];
+        if (inside)
+            within[(*count)++] = valid[total];
+    }
+    return within;
+}
+
 static bool gather(const dlf_result *result, size_t count, const size_t *found,
                    dlf_check_scratch *scratch, dlf_company *out)
 {
@@ -109,6 +135,14 @@ bool dlf_gather_draws(const dlf_result *result, dlf_check_scratch *scratch, dlf_
 {
     size_t count = 0;
     const size_t *found = find_draws(result, &scratch->arena, &count);
+
+    return found && gather(result, count, found, scratch, out);
+}
+
+bool dlf_gather_within(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out)
+{
+    size_t count = 0;
+    const size_t *found = find_within(result, &scratch->arena, &count);
 
     return found && gather(result, count, found, scratch, out);
 }

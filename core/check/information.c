@@ -2,7 +2,6 @@
 #include "core/base/tuning.h"
 #include "core/check/company.h"
 #include "core/math/circle.h"
-#include "core/math/tail.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -85,26 +84,35 @@ static void check_score(const dlf_result *result, dlf_findings *findings, dlf_ar
     }
 }
 
+typedef bool gatherer(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out);
+
+static double test_among(gatherer *gather, const dlf_result *result, dlf_check_scratch *scratch)
+{
+    dlf_company company;
+
+    if (!gather(result, scratch, &company))
+        return NAN;
+    const dlf_residual_tests tests =
+        dlf_test_residuals(&company.peers, &scratch->arena, result->problem->n_data, company.data);
+
+    return dlf_p_value(&tests.whole);
+}
+
 /* Far from the likelihood's peak, unlike data can share a score. The observation then passes among
- * the rows with its summaries, but not among the draws where that score was taken. */
+ * the rows with its summaries, but not among the draws where that score was taken, nor among the
+ * rows in its posterior. */
 static void check_peak(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
-    dlf_company draws;
+    const double at_score = test_among(dlf_gather_draws, result, scratch);
+    const double in_posterior = test_among(dlf_gather_within, result, scratch);
 
-    if (!dlf_gather_draws(result, scratch, &draws))
-        return;
-    const dlf_residual_tests tests =
-        dlf_test_residuals(&draws.peers, &scratch->arena, result->problem->n_data, draws.data);
-    const double p_value =
-        dlf_least_of(fmin(dlf_p_value(&tests.whole), dlf_p_value(&tests.plain.furthest)), 2);
-
-    if (p_value < dlf_improbable)
+    if (fmin(at_score, in_posterior) < dlf_improbable)
         dlf_warn(findings, DLF_INFORMATION_LOST,
-                 "The observation differs from the simulations where the score was taken, in ways "
-                 "that the score cannot see (p = %.1g). That point is probably far from the "
-                 "likelihood's peak, so this posterior may be too wide or in the wrong "
-                 "place. " DLF_SEARCH_INSTEAD,
-                 p_value);
+                 "The observation differs from the simulations %s, in ways that the score cannot "
+                 "see (p = %.1g). The score was probably taken far from the likelihood's peak, so "
+                 "this posterior may be too wide or in the wrong place. " DLF_SEARCH_INSTEAD,
+                 at_score < dlf_improbable ? "where the score was taken" : "in its posterior",
+                 fmin(at_score, in_posterior));
 }
 
 void dlf_check_information(const dlf_result *result, dlf_findings *findings,
