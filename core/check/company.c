@@ -91,9 +91,13 @@ static const size_t *find_within(const dlf_result *result, dlf_arena *arena, siz
     return within;
 }
 
-static bool gather(const dlf_result *result, size_t count, const size_t *found,
-                   dlf_check_scratch *scratch, dlf_company *out)
+bool dlf_gather(const dlf_result *result, dlf_company_kind kind, dlf_check_scratch *scratch,
+                dlf_company *out)
 {
+    static const size_t *(*const finders[])(const dlf_result *, dlf_arena *, size_t *) = {
+        [DLF_NEAREST] = find_nearest, [DLF_AT_SCORE] = find_draws, [DLF_WITHIN] = find_within};
+    size_t count = 0;
+    const size_t *found = finders[kind](result, &scratch->arena, &count);
     const dlf_problem *problem = result->problem;
     const dlf_rows *rows = result->rows;
     const size_t skipped = dlf_keeps_scores(problem) ? dlf_count_summaries(problem) : 0;
@@ -121,28 +125,4 @@ static bool gather(const dlf_result *result, size_t count, const size_t *found,
            n * sizeof *summaries);
     out->peers = dlf_peers_of(arena, count, n, summaries);
     return !arena->failed;
-}
-
-bool dlf_gather_nearest(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out)
-{
-    size_t count = 0;
-    const size_t *found = find_nearest(result, &scratch->arena, &count);
-
-    return found && gather(result, count, found, scratch, out);
-}
-
-bool dlf_gather_draws(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out)
-{
-    size_t count = 0;
-    const size_t *found = find_draws(result, &scratch->arena, &count);
-
-    return found && gather(result, count, found, scratch, out);
-}
-
-bool dlf_gather_within(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out)
-{
-    size_t count = 0;
-    const size_t *found = find_within(result, &scratch->arena, &count);
-
-    return found && gather(result, count, found, scratch, out);
 }

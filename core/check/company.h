@@ -11,9 +11,12 @@ typedef struct {
     double *data; /* [peers.count + 1][n_data], with the observation last */
 } dlf_company;
 
-/* Of the rows whose features are nearest the observation's; of the draws at the point where the
- * compression's rows end; or of the latest rows whose theta lies within the posterior. On failure
- * they return false, and the scratch says why. */
-bool dlf_gather_nearest(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out);
-bool dlf_gather_draws(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out);
-bool dlf_gather_within(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out);
+typedef enum {
+    DLF_NEAREST,  /* the rows whose features are nearest the observation's */
+    DLF_AT_SCORE, /* the draws at the point where the compression's rows end */
+    DLF_WITHIN,   /* the latest rows whose theta lies within the posterior */
+} dlf_company_kind;
+
+/* On failure it returns false, and the scratch says why. */
+bool dlf_gather(const dlf_result *result, dlf_company_kind kind, dlf_check_scratch *scratch,
+                dlf_company *out);

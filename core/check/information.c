@@ -84,13 +84,12 @@ static void check_score(const dlf_result *result, dlf_findings *findings, dlf_ar
     }
 }
 
-typedef bool gatherer(const dlf_result *result, dlf_check_scratch *scratch, dlf_company *out);
-
-static double test_among(gatherer *gather, const dlf_result *result, dlf_check_scratch *scratch)
+static double test_among(dlf_company_kind kind, const dlf_result *result,
+                         dlf_check_scratch *scratch)
 {
     dlf_company company;
 
-    if (!gather(result, scratch, &company))
+    if (!dlf_gather(result, kind, scratch, &company))
         return NAN;
     const dlf_residual_tests tests =
         dlf_test_residuals(&company.peers, &scratch->arena, result->problem->n_data, company.data);
@@ -103,8 +102,8 @@ static double test_among(gatherer *gather, const dlf_result *result, dlf_check_s
  * rows in its posterior. */
 static void check_peak(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
-    const double at_score = test_among(dlf_gather_draws, result, scratch);
-    const double in_posterior = test_among(dlf_gather_within, result, scratch);
+    const double at_score = test_among(DLF_AT_SCORE, result, scratch);
+    const double in_posterior = test_among(DLF_WITHIN, result, scratch);
 
     if (fmin(at_score, in_posterior) < dlf_improbable)
         dlf_warn(findings, DLF_INFORMATION_LOST,

@@ -49,7 +49,7 @@ static bool has_peers(const dlf_result *result)
 /* One that gives each datum a distribution. It is a fair test even if it has lost the contest. */
 static const dlf_candidate *find_examiner(const dlf_contest *contest)
 {
-    for (size_t k = 0; contest && contest->review.first_judge && k < contest->count; k++) {
+    for (size_t k = 0; dlf_was_reviewed(contest) && k < contest->count; k++) {
         const dlf_candidate *c = &contest->entrants[k].candidate;
 
         if (c->type->residuals && c->type->likelihood(c, NULL, NULL).evaluate)
@@ -260,7 +260,7 @@ static void compare_estimates(const dlf_result *result, const state *s, dlf_find
 
 static void gather(const dlf_result *result, state *s, dlf_check_scratch *scratch)
 {
-    if (dlf_gather_nearest(result, scratch, &s->company) && s->company.peers.count &&
+    if (dlf_gather(result, DLF_NEAREST, scratch, &s->company) && s->company.peers.count &&
         has_peers(result))
         s->texture = dlf_texture_create(&scratch->arena, result->problem, &s->company.peers,
                                         s->company.data, s->company.phi);

@@ -24,7 +24,7 @@ void dlf_check_coverage(const dlf_result *result, dlf_findings *findings,
     } worst = {.p_value = INFINITY};
 
     (void)scratch;
-    if (!contest || !contest->review.first_judge)
+    if (!dlf_was_reviewed(contest))
         return;
     for (size_t a = 0; a < prior->n_theta; a++)
         for (size_t k = 0; k < DLF_COUNT(levels); k++) {
@@ -57,7 +57,7 @@ void dlf_check_agreement(const dlf_result *result, dlf_findings *findings,
     const dlf_problem *p = result->problem;
 
     (void)scratch;
-    if (!contest || !contest->review.first_judge ||
+    if (!dlf_was_reviewed(contest) ||
         contest->review.observation != dlf_fingerprint(p->n_data, p->observation))
         return;
     const dlf_dispute *dispute = &contest->review.dispute;

@@ -37,6 +37,12 @@ typedef struct {
     dlf_judge *judge, *earlier; /* the second has heard the blend of the round before */
 } dlf_contest;
 
+/* Whether there is a contest, and its latest round was judged. */
+static inline bool dlf_was_reviewed(const dlf_contest *self)
+{
+    return self && self->review.first_judge > 0;
+}
+
 /* In bytes, at most. */
 double dlf_contest_memory(const dlf_problem *problem);
 

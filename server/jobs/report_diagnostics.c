@@ -21,7 +21,7 @@ static json_t *coverage(const job *j, const dlf_findings *findings)
     const dlf_contest *contest = dlf_run_method(j->run)->contest;
     const dlf_prior *prior = j->definition->prior;
 
-    if (!contest || !contest->review.first_judge)
+    if (!dlf_was_reviewed(contest))
         return json_null();
     json_t *at68 = json_object(), *at95 = json_object();
 

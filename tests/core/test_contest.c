@@ -1,6 +1,7 @@
 /* The judge, the candidates, and the statistics that they rest on. */
 #include "core/candidate/emulator/fit.h"
 #include "core/candidate/emulator/noise.h"
+#include "core/choose/round.h"
 #include "core/data/statistics.h"
 #include "core/math/linalg.h"
 #include "core/run/state.h"
@@ -161,16 +162,18 @@ static dlf_run *hold_contest(fixture *f, dlf_lesson *lesson)
 typedef struct {
     const fixture *f;
     double power, shift;
+    double misled; /* a further shift, for the observation alone */
 } distortion;
 
 static void evaluate_distorted(const dlf_tempered *self, size_t count, const double *values,
                                double *out, double *work)
 {
     const distortion *how = self->model;
+    const double shift = how->shift + (self->observed == how->f->problem.observation) * how->misled;
 
     for (size_t r = 0; r < count; r++) {
         for (size_t i = 0; i < D; i++) {
-            work[i] = self->observed[i] - how->shift * how->f->derivatives[i];
+            work[i] = self->observed[i] - shift * how->f->derivatives[i];
             for (size_t a = 0; a < N; a++)
                 work[i] -= values[r * N + a] * how->f->derivatives[a * D + i];
         }
@@ -190,7 +193,8 @@ static void test_judge(const fixture *f, dlf_run *run, const dlf_lesson *lesson)
     enum { TRUE, WIDE, NARROW, SHIFTED };
 
     static const dlf_candidate_type stand_in = {.likelihood = distorted};
-    distortion how[] = {{f, 1, 0}, {f, 0.2, 0}, {f, 4, 0}, {f, 1, f->sd[0]}};
+    distortion how[] = {
+        {f, .power = 1}, {f, .power = 0.2}, {f, .power = 4}, {f, 1, .shift = f->sd[0]}};
     dlf_candidate candidates[4];
     dlf_hearing hearing = {lesson, .count = 4};
     const size_t n_theta = run->problem.prior->n_theta;
@@ -232,13 +236,50 @@ static void test_judge(const fixture *f, dlf_run *run, const dlf_lesson *lesson)
     dlf_arena_free((dlf_arena *)judge);
 }
 
+/* The weight that a verdict leaves a fragile candidate, which is exact on simulations, beside one
+ * that is steady. */
+static double fragile_weight(const fixture *f, dlf_run *run, const dlf_lesson *lesson,
+                             double misled, double steady_shift)
+{
+    static const dlf_candidate_type types[] = {
+        {"fragile", .fragile = true, .likelihood = distorted}, {"steady", .likelihood = distorted}};
+    distortion how[] = {{f, 1, 0, misled * f->sd[0]}, {f, 1, steady_shift * f->sd[0], 0}};
+    dlf_contest_round round = {.judges = (bool *)lesson->judges, .fitted = {true, true}};
+    dlf_contest contest = {.count = 2, .round = &round};
+    size_t standing[DLF_STANDING];
+    dlf_hearing hearing = {lesson, 2, .n_standing = DLF_STANDING, .standing = standing};
+    dlf_error err;
+
+    for (size_t s = 0; s < DLF_STANDING; s++)
+        standing[s] = run->rows.count - 1 - s;
+    for (size_t c = 0; c < 2; c++) {
+        contest.entrants[c].candidate =
+            (dlf_candidate){types + c, how + c, &run->problem, run->summary, &run->rows};
+        hearing.candidates[c] = &contest.entrants[c].candidate;
+    }
+    contest.judge = dlf_judge_create(&hearing);
+    for (bool done = false; !done;)
+        assert_ok(dlf_judge_step(contest.judge, NULL, &done, &err));
+    assert_true(dlf_give_verdict(&contest));
+    dlf_arena_free((dlf_arena *)contest.judge);
+    return contest.entrants[0].weight;
+}
+
+/* It gives way only where the two dispute the observation, and are about equal on simulations. */
+static void test_steadiness(const fixture *f, dlf_run *run, const dlf_lesson *lesson)
+{
+    assert_true(fragile_weight(f, run, lesson, 0, 0.02) > 0.5);
+    assert_true(fragile_weight(f, run, lesson, 3, 0.02) == 0);
+    assert_true(fragile_weight(f, run, lesson, 6, 0.6) > 0.5);
+}
+
 /* Its log likelihood must fall as the true one does, on average over steps of about two sds. */
 static void test_candidate(const fixture *f, const dlf_candidate *c, const dlf_lesson *lesson)
 {
     enum { POINTS = 200 };
 
-    const dlf_tempered truth = {c->summary->inputs, &(distortion){f, 1, 0}, f->problem.observation,
-                                .evaluate = evaluate_distorted};
+    const dlf_tempered truth = {c->summary->inputs, &(distortion){f, .power = 1},
+                                f->problem.observation, .evaluate = evaluate_distorted};
     const double *values = dlf_row_phi(c->rows, c->rows->count - POINTS);
     double own[POINTS], exact[POINTS], scratch[D], mean = 0, squares = 0;
     DLF_SCRATCH(arena);
@@ -272,6 +313,7 @@ TEST(the_judge_punishes_each_kind_of_error_and_every_candidate_learns_a_known_li
         assert_true(k < contest->count);
         test_candidate(&f, &contest->entrants[k].candidate, &lesson);
     }
+    test_steadiness(&f, run, &lesson);
     dlf_run_free(run);
     tear_down(&f);
 }
