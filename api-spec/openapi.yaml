@@ -557,7 +557,7 @@ paths:
       description: |
         Each member has a row for each observation, which is null if that has missing data. The
         columns of `csv` and `npy` are the same members in order, with one column for each
-        parameter, or two for an interval.
+        parameter, or two for an interval. The probabilities come last, as `NAME_is_VALUE`.
       parameters:
         - {name: format, in: query, schema: {enum: [json, csv, npy], default: json}}
       responses:
@@ -579,6 +579,10 @@ paths:
                   outside: {type: array, items: {type: [boolean, "null"]}, description: Whether its posterior lies beyond what the job was trained on.}
                   truth: {$ref: "#/components/schemas/Matrix", description: Only of a calibration.}
                   row: {type: array, items: {type: integer}, description: "Only of a calibration: its place in its table, from 0."}
+                  probabilities:
+                    description: For each discrete parameter of interest with at most 64 values, and for each of those, its probability given each observation.
+                    type: object
+                    additionalProperties: {type: object, additionalProperties: {$ref: "#/components/schemas/Vector"}}
             text/csv: {}
             application/octet-stream: {}
         "400": *problem
@@ -1268,7 +1272,7 @@ components:
       properties:
         parameter: {type: string}
         parameters: *names
-        type: {enum: [uniform, log_uniform, normal, log_normal, beta, gamma, inverse_gamma, exponential, student_t, quantiles, samples, integer, categorical]}
+        type: {enum: [uniform, log_uniform, normal, log_normal, beta, gamma, inverse_gamma, exponential, student_t, quantiles, samples, integer, categorical, dirichlet]}
         mean: {$ref: "#/components/schemas/Numbers", description: "For log_normal, of the natural logarithm."}
         sd: {$ref: "#/components/schemas/Numbers", description: "For log_normal, of the natural logarithm."}
         covariance: *array
@@ -1536,6 +1540,10 @@ components:
             missing: {type: integer, description: "Those with missing data, which have no posterior."}
             improbable: {type: integer, description: Those with a p-value under 0.003.}
             outside: {type: integer, description: Those beyond what the job was trained on.}
+            values:
+              description: The values of each discrete parameter whose probabilities are among the posteriors. Absent from results of delfid 0.2.0.
+              type: object
+              additionalProperties: {type: array, items: {type: integer}}
         nuisance: {$ref: "#/components/schemas/Marginals", description: "Approximate, unless `joint`."}
         failures: {$ref: "#/components/schemas/Failures"}
         joint: {type: boolean, description: Whether the nuisances were sampled with the other parameters.}

@@ -90,6 +90,9 @@ enum { DLF_MOST_JOINT_PARAMETERS = 10 };
 /* Raw data with no noise get this share of their spread: well above the trend's own rounding. */
 static const double dlf_noiseless_blur = 1e-6;
 
+/* A table's summaries count as noiseless if they range over so many sds of their noise. */
+static const double dlf_noiseless_range = 1000;
+
 /* ---- The learned likelihood of raw data ---- */
 
 /* These were chosen on the everyday models' observations 0 to 4. */
@@ -300,6 +303,12 @@ static const double dlf_first_power = 0.25, dlf_proposal_overlap = 0.75;
  * likelihood is evaluated with the last, so their number is bounded. */
 static const double dlf_truncated_share = 0.001;
 enum { DLF_DEEPEST_TRUNCATION = 4 };
+
+/* A fit to a table closes in by at most the pace, and keeps enough rows to place a mean within a
+ * tenth of its sd. It is tried only on under the share of the rows, and stands only if it describes
+ * them better by so many nats each, which is more than the fits' own noise. */
+enum { DLF_CLOSING_PACE = 4, DLF_FEWEST_CLOSED = 400, DLF_CLOSED_PER_DIMENSION = 75 };
+static const double dlf_closing_share = 0.6, dlf_closing_nats_needed = 0.02;
 
 /* A derived job's rows may leave out this share of a new nuisance prior: beyond the rows, and again
  * by capping the largest weights. */

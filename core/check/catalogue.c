@@ -38,7 +38,7 @@ dlf_catalogue_work *dlf_catalogue_work_create(const dlf_method *method)
     w->context.method = method;
     w->room = dlf_clamp(MOST_VALUES / p->n_data, 2, DLF_CATALOGUE_CHUNK);
     w->data = dlf_matrix(&w->arena, w->room, p->n_data);
-    w->chunk = dlf_matrix(&w->arena, DLF_CATALOGUE_CHUNK, dlf_entry_size(p->prior->n_theta));
+    w->chunk = dlf_matrix(&w->arena, DLF_CATALOGUE_CHUNK, dlf_entry_size(p));
     if (p->catalogue.phi)
         w->tally.ranks = dlf_matrix(&w->arena, p->catalogue.count, p->prior->n_theta + 1);
     if (!w->arena.failed)
@@ -64,7 +64,7 @@ const dlf_catalogue_tally *dlf_catalogue_tally_of(const dlf_catalogue_work *work
 bool dlf_catalogue_restore(dlf_catalogue_work *work, size_t count, const double *chunk)
 {
     const dlf_problem *p = work->context.method->problem;
-    const size_t k = p->prior->n_theta, size = dlf_entry_size(k);
+    const size_t k = p->prior->n_theta, size = dlf_entry_size(p);
     dlf_catalogue_tally *t = &work->tally;
 
     if (count != dlf_min(DLF_CATALOGUE_CHUNK, p->catalogue.count - t->count))
@@ -161,7 +161,7 @@ static void advance_lane(void *context, size_t index)
         if (!l->begun)
             l->entry = (dlf_entry){&w->context, w->tally.count + l->next,
                                    w->data + (l->next - w->first) * p->n_data,
-                                   .out = w->chunk + l->next * dlf_entry_size(p->prior->n_theta)};
+                                   .out = w->chunk + l->next * dlf_entry_size(p)};
         l->out_of_memory = !dlf_entry_step(&l->entry, &done);
         l->begun = !done;
         l->next += done ? LANES : 0;

@@ -33,12 +33,17 @@ static double *shared_of(const dlf_entry *self)
     return self->out + problem_of(self)->prior->n_theta * DLF_ENTRY_PER_PARAMETER;
 }
 
-/* NULL unless it calibrates. */
-static const double *truth_of(const dlf_entry *self, size_t index)
+/* Sets phi[n] and returns it, if it calibrates; else NULL. */
+static const double *truth_of(const dlf_entry *self, size_t index, double *phi)
 {
     const dlf_problem *p = problem_of(self);
 
-    return p->catalogue.phi ? p->catalogue.phi + p->catalogue.rows[index] * p->prior->n : NULL;
+    if (!p->catalogue.phi)
+        return NULL;
+    memcpy(phi, p->catalogue.phi + p->catalogue.rows[index] * p->prior->n,
+           p->prior->n * sizeof *phi);
+    dlf_prior_close(p->prior, 1, phi);
+    return phi;
 }
 
 /* With no samples, the truth ranks as badly as can be. */
@@ -48,7 +53,7 @@ static bool rank(dlf_entry *self, size_t count, const double *phi)
     const dlf_prior *prior = problem_of(self)->prior;
     const size_t k = prior->n_theta;
     dlf_rng rng = dlf_stream(problem_of(self)->seed, DLF_FOR_REPLICATES, self->index);
-    double truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES],
+    double point[DLF_MAX_PARAMETERS], truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES],
         ranks[DLF_MAX_SUMMARIES + 1] = {0};
     double *theta = dlf_matrix(&self->arena, count, k);
     size_t other = dlf_below(&rng, c->n_kept - 1);
@@ -56,8 +61,8 @@ static bool rank(dlf_entry *self, size_t count, const double *phi)
     if (!theta)
         return false;
     other += c->kept[other] >= self->index;
-    dlf_rank_coordinates(prior, truth_of(self, self->index), &rng, truth);
-    dlf_rank_coordinates(prior, truth_of(self, c->kept[other]), &rng, reference);
+    dlf_rank_coordinates(prior, truth_of(self, self->index, point), &rng, truth);
+    dlf_rank_coordinates(prior, truth_of(self, c->kept[other], point), &rng, reference);
     for (size_t s = 0; s < count; s++)
         dlf_rank_coordinates(prior, phi + s * prior->n, &rng, theta + s * k);
     if (count)
@@ -95,6 +100,7 @@ static bool is_untrained(dlf_entry *self, size_t count, const double *phi)
 static bool describe(dlf_entry *self, size_t count, double *phi)
 {
     const dlf_prior *prior = problem_of(self)->prior;
+    double *listed = shared_of(self) + DLF_ENTRY_SHARED;
     bool outside = self->chances.features < dlf_improbable || is_untrained(self, count, phi);
 
     for (size_t a = 0; a < prior->n_theta; a++) {
@@ -113,6 +119,13 @@ static bool describe(dlf_entry *self, size_t count, double *phi)
         if (period) {
             m.mean = centre;
             dlf_circular_mean(count, phi + i, prior->n, period, &m.sd);
+        }
+        for (size_t v = 0; v < dlf_count_listed(&problem_of(self)->catalogue, prior, i); v++) {
+            size_t hits = 0;
+
+            for (size_t s = 0; s < count; s++)
+                hits += phi[s * prior->n + i] == prior->min[i] + (double)v;
+            *listed++ = (double)hits / (double)count;
         }
         own[DLF_ENTRY_MEAN] = m.mean;
         own[DLF_ENTRY_SD] = m.sd;
@@ -134,6 +147,7 @@ static bool conclude(dlf_entry *self, const double *x)
     if (!phi)
         return false;
     dlf_space_expand(&self->likelihood.space, count, x, p->fiducial, phi);
+    dlf_prior_close(p->prior, count, phi);
     shared_of(self)[DLF_ENTRY_P_VALUE] = self->chances.both;
     shared_of(self)[DLF_ENTRY_OUTSIDE] = 1;
     return (!p->catalogue.phi || !self->context->counts[self->index] || rank(self, count, phi)) &&
@@ -145,11 +159,12 @@ static bool digest(dlf_entry *self)
 {
     const dlf_problem *p = problem_of(self);
     const dlf_summary *summary = self->context->method->summary;
-    const double *truth = truth_of(self, self->index);
+    double point[DLF_MAX_PARAMETERS];
+    const double *truth = truth_of(self, self->index, point);
     double *digest = dlf_vector(&self->arena, dlf_digest_size(p));
     double *work = dlf_vector(&self->arena, dlf_summary_work_len(summary));
 
-    for (size_t j = 0; j < dlf_entry_size(p->prior->n_theta); j++)
+    for (size_t j = 0; j < dlf_entry_size(p); j++)
         self->out[j] = NAN;
     for (size_t a = 0; truth && a < p->prior->n_theta; a++)
         self->out[a * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_TRUTH] = truth[p->prior->theta[a]];

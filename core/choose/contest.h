@@ -30,7 +30,7 @@ typedef struct {
     size_t count;
     dlf_entrant entrants[DLF_MOST_CANDIDATES];
     double score;      /* of the blend */
-    dlf_region region; /* of the near rows, if the summary is live */
+    dlf_region region; /* of the near rows, if the fits have closed in on them */
     dlf_review review; /* in which candidates are numbered as entrants */
     /* The work in hand. dlf_arena_free frees each. */
     dlf_contest_round *round;

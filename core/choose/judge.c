@@ -45,7 +45,7 @@ struct dlf_judge {
     const dlf_space *space;
     size_t n_theta, theta[DLF_MAX_SUMMARIES]; /* their places in that space */
 
-    /* The latest rows that are valid and have seeds of their own. */
+    /* The latest rows that are near and have seeds of their own. */
     size_t n_latest;
     const size_t *latest;
     dlf_region region;
@@ -62,14 +62,19 @@ struct dlf_judge {
     double *data, *work; /* [ROWS_PER_STEP] each */
 };
 
-static bool describe_latest(dlf_judge *self, const dlf_rows *rows, size_t first)
+static bool describe_latest(dlf_judge *self, const dlf_rows *rows, const dlf_lesson *lesson)
 {
     const size_t n = self->space->n;
     double mean[DLF_MAX_PARAMETERS];
     dlf_table table;
     dlf_error err;
 
-    self->latest = dlf_rows_independent(rows, first, &self->arena, &self->n_latest);
+    size_t total = 0, *latest = dlf_rows_independent(rows, lesson->latest, &self->arena, &total);
+
+    for (size_t k = 0; latest && k < total; k++)
+        if (lesson->near[latest[k]])
+            latest[self->n_latest++] = latest[k];
+    self->latest = latest;
     const size_t count = self->n_latest;
 
     if (dlf_rows_gather(rows, count, self->latest, false, &self->arena, &table, &err))
@@ -171,8 +176,7 @@ dlf_judge *dlf_judge_create(const dlf_hearing *hearing)
     self->n_theta = prior->n_theta;
     for (size_t a = 0; a < self->n_theta; a++)
         self->theta[a] = dlf_has_nuisances(self->space) ? prior->theta[a] : a;
-    if (!describe_latest(self, any->rows, hearing->lesson->latest) ||
-        !choose_judges(self, hearing) ||
+    if (!describe_latest(self, any->rows, hearing->lesson) || !choose_judges(self, hearing) ||
         (any->problem->table && !follow_fisher(self, any->summary))) {
         dlf_arena_free(&self->arena);
         return NULL;

@@ -115,18 +115,20 @@ static void mark_near(dlf_contest_round *w, const dlf_candidate *c)
 }
 
 /* A table has no order. Rows of one family are held out together, but only the one that stands for
- * a group is near. */
+ * a group is near; and once the summaries have been fitted, only if they have closed in on it. */
 static void mark_table(dlf_contest_round *w, const dlf_candidate *c)
 {
     const dlf_problem *p = c->problem;
-    const size_t own = c->rows->count - p->for_compression;
+    size_t own = 0, judges = 0;
+
+    for (size_t r = p->for_compression; r < c->rows->count; r++)
+        own += w->near[r] =
+            w->fitted[0] ? dlf_summaries_learned_from(c, r) : c->rows->status[r] == DLF_ROW_VALID;
     const size_t every = dlf_max(ROWS_PER_JUDGE, own / DLF_MOST_JUDGES);
-    size_t judges = 0;
 
     for (size_t r = 0; r < c->rows->count; r++) {
         const double family[] = {p->table->families[p->table_order[r]], (double)p->seed};
 
-        w->near[r] = r >= p->for_compression && c->rows->status[r] == DLF_ROW_VALID;
         w->judges[r] = (size_t)dlf_fingerprint(2, family) % every == 0;
         judges += w->near[r] && w->judges[r];
     }
@@ -290,6 +292,8 @@ static dlf_status fit_next(dlf_contest *self, dlf_executor *executor, dlf_traini
     if (own.done) {
         w->fitted[w->next] = !isnan(own.losses.training) &&
                              e->candidate.type->likelihood(&e->candidate, NULL, NULL).evaluate;
+        if (e == self->entrants && w->phase == FITTING && w->near && e->candidate.problem->table)
+            mark_table(w, &e->candidate);
         w->losses[w->next++] = own.losses;
     }
     return DLF_OK;
@@ -348,7 +352,11 @@ static bool conclude(dlf_contest *self, dlf_training *out)
     const size_t leader = (size_t)(dlf_contest_leader(self) - self->entrants);
 
     out->losses = w->losses[w->fitted[leader] ? leader : 0];
-    return !summary->type->live || !w->fitted[leader] || set_region(self);
+    const dlf_likelihood *density = dlf_summaries_density(&self->entrants[0].candidate);
+    const bool closed = summary->type->live || (summary->problem->table && w->near && density &&
+                                                density->truncation.likelihood);
+
+    return !closed || !w->fitted[leader] || set_region(self);
 }
 
 dlf_status dlf_contest_step(dlf_contest *self, size_t round, dlf_executor *executor,

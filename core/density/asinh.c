@@ -101,3 +101,13 @@ void dlf_asinh_record(dlf_asinh *transform, size_t n, dlf_record group)
     if (transform->n)
         transform->terms = dlf_record_take(group, "asinh", DLF_DOUBLES, n, 4, transform->terms);
 }
+
+void dlf_taming_record(size_t n, dlf_taming *taming, dlf_record group)
+{
+    bool acts = false;
+
+    for (size_t j = 0; j < n; j++)
+        acts |= taming[j].knee > 0;
+    if (dlf_record_has(group, "taming", acts))
+        dlf_record_array(group, "taming", DLF_DOUBLES, n, DLF_TAMING_TERMS, taming);
+}

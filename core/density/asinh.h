@@ -6,6 +6,7 @@
  * cannot follow. A variable that gains nothing by it is left as it is. */
 #pragma once
 
+#include "core/math/taming.h"
 #include "core/record/record.h"
 
 /* A knee of 0 leaves the variable alone. */
@@ -31,3 +32,6 @@ void dlf_asinh_undo(const dlf_asinh *transform, size_t count, double *y);
 
 /* Of a transform that is the identity, or is of n variables. */
 void dlf_asinh_record(dlf_asinh *transform, size_t n, dlf_record group);
+
+/* Of taming[n], which a record has only if one of them acts. */
+void dlf_taming_record(size_t n, dlf_taming *taming, dlf_record group);

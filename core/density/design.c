@@ -1,16 +1,22 @@
 #include "core/density/design.h"
 
 #include "core/base/tuning.h"
+#include "core/density/asinh.h"
 #include "core/math/affine.h"
 #include "core/math/group.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 
+#include <gsl/gsl_cdf.h>
+#include <gsl/gsl_sort_double.h>
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
 enum { MOST_FOR_COPULA = 4000 };
+
+/* Twenty equal steps, the fewest that a continuous parameter may have, are this far from smooth. */
+static const double misfit_allowed = 0.03;
 
 /* Of a parameter's values; NaN unless it is a block of its own that no constraint cuts. */
 static double log_own_prior(const dlf_prior *prior, size_t i, double value)
@@ -66,11 +72,13 @@ double dlf_design_log_density(const dlf_design_density *self, const dlf_prior *p
     for (size_t a = 0; a < count; a++) {
         const size_t i = places ? places[a] : a;
         const dlf_design_marginal *m = self->marginals + i;
+        const double u = dlf_tame(self->tamings + i, phi[i]);
 
         sum += m->as_prior ? log_own_prior(prior, i, phi[i])
-                           : dlf_design_marginal_log_density(m, phi[i]);
+                           : dlf_design_marginal_log_density(m, u) +
+                                 dlf_taming_log_slope(self->tamings + i, phi[i]);
         if (m->copula)
-            z[(size_t)m->copula - 1] = dlf_design_marginal_score(m, phi[i]);
+            z[(size_t)m->copula - 1] = dlf_design_marginal_score(m, u);
     }
     return self->copula.n && isfinite(sum) ? sum + log_copula(&self->copula, z) : sum;
 }
@@ -117,6 +125,20 @@ static bool are_dependent(size_t count, const double *a, const double *b)
             return true;
     }
     return false;
+}
+
+/* Whether normal scores are further from normal than chance leaves them, by Kolmogorov's distance:
+ * as when a design has a narrow peak on a wide base. `sorted` is scratch. */
+static bool is_misfit(size_t count, const double *scores, double *sorted)
+{
+    double distance = 0;
+
+    memcpy(sorted, scores, count * sizeof *sorted);
+    gsl_sort(sorted, 1, count);
+    for (size_t r = 0; r < count; r++)
+        distance = fmax(distance,
+                        fabs(gsl_cdf_ugaussian_P(sorted[r]) - ((double)r + 0.5) / (double)count));
+    return distance > fmax(2 / sqrt((double)count), misfit_allowed);
 }
 
 static dlf_status fit_copula(dlf_mixture *m, dlf_arena *arena, size_t count, const double *z,
@@ -169,13 +191,16 @@ static dlf_status find_dependence(dlf_design_density *self, dlf_arena *arena,
         const double jitter = prior->discrete[i] ? dlf_uniform(&rng) - 0.5 : 0;
         double *score = scores + 2 * i * count + r;
 
-        *score =
-            dlf_design_marginal_score(self->marginals + i, phi[r * total / count * n + i] + jitter);
+        *score = dlf_design_marginal_score(
+            self->marginals + i,
+            dlf_tame(self->tamings + i, phi[r * total / count * n + i] + jitter));
         score[count] = *score * *score;
     }
     for (size_t i = 0; i < n && self->copula.n < DLF_MOST_SAMPLED; i++)
         for (size_t j = 0; j < n && !self->marginals[i].copula; j++)
-            if (j != i && are_dependent(count, scores + 2 * i * count, scores + 2 * j * count))
+            if (j == i ? !self->marginals[i].as_prior && !prior->discrete[i] &&
+                             is_misfit(count, scores + 2 * i * count, z)
+                       : are_dependent(count, scores + 2 * i * count, scores + 2 * j * count))
                 self->marginals[i].copula = (double)++self->copula.n;
     for (size_t i = 0; i < n; i++) {
         dlf_design_marginal *m = self->marginals + i;
@@ -204,6 +229,33 @@ static bool is_prior(const dlf_design_density *self, const dlf_prior *prior, siz
     return lead < 1;
 }
 
+/* Of the values x[count], which it overwrites; or of their tamed values, if that is better. Returns
+ * as dlf_design_marginal_fit does, and NaN if out of memory. */
+static double fit_marginal(dlf_design_marginal *m, dlf_taming *taming, bool discrete, size_t count,
+                           double *x, double *cost)
+{
+    const double plain = dlf_design_marginal_fit(m, discrete, true, count, x, cost);
+    double level = 0, own_cost = 0;
+    dlf_design_marginal own;
+    dlf_taming tried;
+
+    if (!dlf_taming_fit(&tried, count, x, 1))
+        return NAN;
+    if (discrete || !tried.knee)
+        return plain;
+    for (size_t r = 0; r < count; r++) {
+        level += dlf_taming_log_slope(&tried, x[r]);
+        x[r] = dlf_tame(&tried, x[r]);
+    }
+    level += dlf_design_marginal_fit(&own, false, false, count, x, &own_cost);
+    if (!(level - own_cost > plain - *cost + dlf_design_nats_needed))
+        return plain;
+    *m = own;
+    *taming = tried;
+    *cost = own_cost;
+    return level;
+}
+
 dlf_status dlf_design_density_fit(dlf_design_density *self, dlf_arena *arena,
                                   const dlf_prior *prior, size_t rows, const double *phi,
                                   dlf_error *err)
@@ -225,9 +277,11 @@ dlf_status dlf_design_density_fit(dlf_design_density *self, dlf_arena *arena,
             column[r] = points[r * n + i] = phi[places[r] * n + i];
             own += log_own_prior(prior, i, column[r]);
         }
-        const double fitted = dlf_design_marginal_fit(self->marginals + i, prior->discrete[i],
-                                                      count, column, costs + i);
+        const double fitted = fit_marginal(self->marginals + i, self->tamings + i,
+                                           prior->discrete[i], count, column, costs + i);
 
+        if (isnan(fitted))
+            return dlf_fail_memory(err);
         self->marginals[i].as_prior = own > fitted - costs[i];
     }
     if (find_dependence(self, arena, prior, count, points, err))
@@ -246,6 +300,7 @@ void dlf_design_density_record(dlf_design_density *self, size_t n, dlf_record gr
         return;
     self->marginals = dlf_record_take(group, "marginals", DLF_DOUBLES, n,
                                       sizeof *self->marginals / sizeof(double), self->marginals);
+    dlf_taming_record(n, self->tamings, group);
     m->n = dlf_record_rows(part, "scale", m->n);
     m->components = dlf_record_rows(part, "weights", m->components);
     if (!m->n ||

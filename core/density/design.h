@@ -1,17 +1,20 @@
 /* The density that a table's parameters were drawn from.
  *
  * It is the prior, if that explains the rows as well as any fit does. Otherwise each parameter has
- * a smooth density over its rows' range, in its value or its logarithm; and those that depend on
- * each other share a mixture of normals in their normal scores, which is a copula. */
+ * a smooth density over its rows' range, in its value, its logarithm or its tamed value. Those that
+ * depend on each other, or that such a density does not describe, share a mixture of normals in
+ * their normal scores, which is a copula. */
 #pragma once
 
 #include "core/density/design_marginal.h"
+#include "core/math/taming.h"
 #include "core/prior/prior.h"
 #include "core/record/record.h"
 
 typedef struct {
-    dlf_design_marginal *marginals; /* [n]; NULL if the design is the prior */
-    dlf_mixture copula;             /* with Cholesky factors in place of its covariances */
+    dlf_design_marginal *marginals;         /* [n]; NULL if the design is the prior */
+    dlf_taming tamings[DLF_MAX_PARAMETERS]; /* each marginal is of its parameter's tamed values */
+    dlf_mixture copula;                     /* with Cholesky factors in place of its covariances */
 } dlf_design_density;
 
 /* The places of phi[total][n] that are different points, rising, and how many. Rows of whole

@@ -133,13 +133,14 @@ static size_t fit_shares(dlf_design_marginal *m, bool frequencies, size_t count,
     return chosen;
 }
 
-double dlf_design_marginal_fit(dlf_design_marginal *self, bool discrete, size_t count,
-                               const double *x, double *cost)
+double dlf_design_marginal_fit(dlf_design_marginal *self, bool discrete, bool may_take_logs,
+                               size_t count, const double *x, double *cost)
 {
     double least = 0, most = 0, best = -INFINITY;
 
     gsl_stats_minmax(&least, &most, x, 1, count);
-    for (int logarithmic = 0; logarithmic <= (least > 0 && !discrete); logarithmic++) {
+    for (int logarithmic = 0; logarithmic <= (may_take_logs && least > 0 && !discrete);
+         logarithmic++) {
         const double low = logarithmic ? log(least) : least, high = logarithmic ? log(most) : most;
         const double margin = discrete ? 0.5 : (high - low) / (double)count;
         const bool frequencies = discrete && most - least < fmin(BINS, (double)count / 20);

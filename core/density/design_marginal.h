@@ -17,8 +17,8 @@ typedef struct {
 /* The log density is a polynomial, whose degree the Bayesian information criterion chooses; or, of
  * a few whole numbers, their frequencies. Returns the log likelihood of x[count], which must vary.
  * *cost is how far a density that was not fitted may fall short of that by chance. */
-double dlf_design_marginal_fit(dlf_design_marginal *self, bool discrete, size_t count,
-                               const double *x, double *cost);
+double dlf_design_marginal_fit(dlf_design_marginal *self, bool discrete, bool may_take_logs,
+                               size_t count, const double *x, double *cost);
 
 double dlf_design_marginal_log_density(const dlf_design_marginal *self, double value);
 

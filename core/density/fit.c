@@ -155,6 +155,12 @@ dlf_status dlf_fit_create(const dlf_training_set *set, const dlf_selection *sele
         dlf_fit_free(fit);
         return err->code;
     }
+    for (size_t j = 0; set->wild && j < n; j++)
+        if (!set->logarithmic[j] &&
+            !dlf_taming_fit(fit->likelihood->taming + j, fit->n_valid, fit->theta + j, n)) {
+            dlf_fit_free(fit);
+            return dlf_fail_memory(err);
+        }
     if (set->cautious)
         fit->likelihood->caution = caution_for(fit->n_valid, n, k);
     *out = fit;
@@ -219,7 +225,21 @@ static dlf_status transform_summaries(dlf_fit *fit, dlf_error *err)
     return DLF_OK;
 }
 
-/* A parameter with a log prior may still act linearly, so each of those is tried both ways. */
+/* Whether most rows lie so many of the trend's sds from their mean that no tail can be learned that
+ * far. A network's false tails would then outweigh the true peak. */
+static bool is_noiseless(const dlf_fit *fit)
+{
+    const size_t k = fit->likelihood->n_summaries;
+    size_t far = 0;
+
+    dlf_affine_apply(&fit->likelihood->trend.output, fit->n_valid, fit->summaries, fit->y);
+    for (const double *y = fit->y; y < fit->y + fit->n_valid * k; y += k)
+        far += dlf_dot(k, y, y) > dlf_noiseless_range * dlf_noiseless_range;
+    return 2 * far > fit->n_valid;
+}
+
+/* A parameter with a log prior or heavy tails may still act linearly, so each of those is tried
+ * both ways. */
 static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
@@ -233,12 +253,18 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
         return err->code;
     loss = best;
     for (size_t j = 0; fit->selection.recipe == DLF_RECIPE_DEFAULT && j < q->n_theta; j++) {
-        if (!fit->logarithmic[j])
+        const dlf_taming taming = q->taming[j];
+
+        if (!fit->logarithmic[j] && !taming.knee)
             continue;
         q->logarithmic[j] = false;
+        q->taming[j].knee = 0;
         if (try_trend(fit, &loss, err))
             return err->code;
-        q->logarithmic[j] = !(loss < best);
+        if (!(loss < best)) {
+            q->logarithmic[j] = fit->logarithmic[j];
+            q->taming[j] = taming;
+        }
         best = fmin(best, loss);
     }
     if (loss != best && try_trend(fit, &loss, err))
@@ -254,6 +280,9 @@ static dlf_status fit_trend(dlf_fit *fit, dlf_error *err)
             q->trend.output.log_det -
             (dlf_dot(k, fit->y + r * k, fit->y + r * k) + (double)k * DLF_LOG_2PI) / 2;
     memcpy(fit->residuals, fit->y, fit->n_valid * k * sizeof *fit->y);
+    /* A simulator's rounds close in until the range is small, which a table cannot do. */
+    fit->selection.plain |= q->caution > 0 && !fit->selection.for_drawing &&
+                            dlf_selection_is_default(&fit->selection) && is_noiseless(fit);
     q->weight[0] = 1;
     fit->held_out_total = dlf_stack(1, fit->n_valid, fit->held_out, q->weight);
     if (!dlf_affine_whitening(&q->direct_output, &q->arena, fit->n_valid, k, fit->summaries))

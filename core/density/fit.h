@@ -20,6 +20,7 @@ typedef struct {
     bool cautious; /* whether the trend is kept simpler, and the likelihood is widened by its error
                     */
     size_t batch;  /* the most rows in a step of training; or 0 for the recipe's own number */
+    bool wild;     /* whether theta may have heavy tails, which are then tamed; not with a target */
     bool simplified; /* whether the trend may become a sparse plane; not with a target */
 } dlf_training_set;
 

@@ -66,7 +66,7 @@ void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const
                 likelihood->logarithmic[j] ? log(theta[r * n + j])
                 : likelihood->period[j]
                     ? dlf_wrap_about(theta[r * n + j], likelihood->centre[j], likelihood->period[j])
-                    : theta[r * n + j];
+                    : dlf_tame(likelihood->taming + j, theta[r * n + j]);
 }
 
 void dlf_likelihood_place(const dlf_likelihood *likelihood, size_t count, const double *theta,

@@ -9,6 +9,7 @@
 #include "core/density/asinh.h"
 #include "core/density/network.h"
 #include "core/density/trend.h"
+#include "core/math/taming.h"
 
 enum { DLF_LIKELIHOOD_BATCH = 64, DLF_MOST_FAMILIES = 7 };
 
@@ -40,9 +41,10 @@ typedef struct {
 
 struct dlf_likelihood {
     dlf_arena arena;
-    dlf_truncation truncation;           /* owned */
-    size_t n_theta, n_summaries;         /* with no summaries, q is 1 */
-    bool logarithmic[DLF_MAX_SUMMARIES]; /* which of theta enter by their logarithms */
+    dlf_truncation truncation;            /* owned */
+    size_t n_theta, n_summaries;          /* with no summaries, q is 1 */
+    bool logarithmic[DLF_MAX_SUMMARIES];  /* which of theta enter by their logarithms */
+    dlf_taming taming[DLF_MAX_SUMMARIES]; /* of the others */
     /* A periodic one enters within half its period of the centre, so the seam is opposite the rows.
      */
     double period[DLF_MAX_SUMMARIES], centre[DLF_MAX_SUMMARIES];
@@ -72,7 +74,7 @@ dlf_likelihood dlf_likelihood_member(const dlf_likelihood *likelihood, size_t me
 /* The view that was trained without this held-out row, and takes summaries already transformed. */
 dlf_likelihood dlf_likelihood_without(const dlf_likelihood *likelihood, size_t row);
 
-/* theta[count][n_theta] as the estimators take it, with logarithms where they apply. */
+/* theta[count][n_theta] as the estimators take it, with logarithms and tamings where they apply. */
 void dlf_likelihood_inputs(const dlf_likelihood *likelihood, size_t count, const double *theta,
                            double *inputs);
 

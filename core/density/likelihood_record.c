@@ -81,6 +81,7 @@ static void record_own(dlf_likelihood *q, dlf_record r)
         dlf_record_array(r, "period", DLF_DOUBLES, n, 1, q->period);
         dlf_record_array(r, "centre", DLF_DOUBLES, n, 1, q->centre);
     }
+    dlf_taming_record(n, q->taming, r);
     dlf_record_flag(r, "fade", &q->fade);
     if (dlf_record_has(r, "caution", q->caution > 0))
         dlf_record_real(r, "caution", &q->caution);

@@ -30,10 +30,12 @@ static size_t take_block(const member *m, size_t fold, bool held_out, size_t *ne
     for (; *next < s->count && taken < BLOCK; ++*next) {
         if ((s->fold[*next] == fold) != held_out)
             continue;
+        const double root = s->weights ? sqrt(s->weights[*next]) : 1;
+
         for (size_t i = 0; i < s->n_x; i++)
-            x[taken * s->n_x + i] = s->x[fold][*next * s->stride + i] - m->mean[i];
+            x[taken * s->n_x + i] = root * (s->x[fold][*next * s->stride + i] - m->mean[i]);
         for (size_t t = 0; t < s->n_y; t++)
-            y[taken * s->n_y + t] = s->y[*next * s->n_y + t] - m->mean[s->n_x + t];
+            y[taken * s->n_y + t] = root * (s->y[*next * s->n_y + t] - m->mean[s->n_x + t]);
         taken++;
     }
     return taken;
@@ -47,11 +49,13 @@ static void set_means(member *m, size_t fold)
     for (size_t r = 0; r < s->count; r++) {
         if (s->fold[r] == fold)
             continue;
-        count++;
+        const double weight = s->weights ? s->weights[r] : 1;
+
+        count += weight;
         for (size_t i = 0; i < s->n_x; i++)
-            m->mean[i] += s->x[fold][r * s->stride + i];
+            m->mean[i] += weight * s->x[fold][r * s->stride + i];
         for (size_t t = 0; t < s->n_y; t++)
-            m->mean[s->n_x + t] += s->y[r * s->n_y + t];
+            m->mean[s->n_x + t] += weight * s->y[r * s->n_y + t];
     }
     for (size_t i = 0; i < s->n_x + s->n_y; i++)
         m->mean[i] /= fmax(count, 1);

@@ -8,9 +8,10 @@
 typedef struct {
     size_t count, n_x, stride, n_y;
     const float
-        *x[DLF_FOLDS];  /* [count][stride], as the member that holds out that fold sees them */
-    const double *y;    /* [count][n_y] */
-    const size_t *fold; /* [count] */
+        *x[DLF_FOLDS];     /* [count][stride], as the member that holds out that fold sees them */
+    const double *y;       /* [count][n_y] */
+    const size_t *fold;    /* [count] */
+    const double *weights; /* [count], whose mean is 1; or NULL for equal ones */
 } dlf_ridge_rows;
 
 /* Sets each member's coefficients[n_y][n_x + 1], of which the last is the constant; and each

@@ -26,8 +26,12 @@ bool dlf_simulator_mean(const dlf_simulator *simulator, const double *phi, doubl
                         double *work)
 {
     const dlf_model *model = simulator->model;
-    double parameters[DLF_MAX_PARAMETERS];
+    double parameters[DLF_MAX_PARAMETERS], closed[DLF_MAX_PARAMETERS];
 
+    if (simulator->prior && simulator->prior->has_shares) {
+        phi = memcpy(closed, phi, simulator->n * sizeof *phi);
+        dlf_prior_close(simulator->prior, 1, closed);
+    }
     memcpy(parameters, simulator->fixed, model->n_parameters * sizeof *parameters);
     for (size_t i = 0; i < simulator->n; i++)
         parameters[simulator->slot[i]] = phi[i];

@@ -4,6 +4,7 @@
 
 #include "core/base/sizes.h"
 #include "core/model/model.h"
+#include "core/prior/prior.h"
 
 typedef struct {
     const dlf_model *model;           /* borrowed */
@@ -11,6 +12,7 @@ typedef struct {
     size_t n;                         /* the length of phi */
     size_t slot[DLF_MAX_PARAMETERS];  /* where each of phi goes among the model's parameters */
     double fixed[DLF_MAX_PARAMETERS]; /* the model's parameters; phi overrides its slots */
+    const dlf_prior *prior;           /* borrowed, to close the shares among phi; or NULL */
 } dlf_simulator;
 
 /* The doubles of scratch that a mean or a simulation needs; and, no less, that a likelihood does.

@@ -107,6 +107,7 @@ static void settle(const dlf_prior *prior, double *phi)
 {
     for (size_t i = 0; i < prior->n; i++)
         phi[i] = prior->discrete[i] ? dlf_prior_value(prior, i, phi[i]) : phi[i];
+    dlf_prior_close(prior, 1, phi);
 }
 
 void dlf_prior_admit(const dlf_prior *prior, const double *anchor, double *phi)

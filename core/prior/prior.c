@@ -144,6 +144,7 @@ dlf_status dlf_prior_add(dlf_prior *prior, const dlf_prior_spec *spec, dlf_error
             prior->theta[prior->n_theta++] = block->index[block->count++] = i;
     }
     block->n_theta = block->count;
+    prior->has_shares |= spec->type->simplex;
     for (size_t a = 0; a < m; a++)
         if (spec->nuisance[a])
             block->index[block->count++] = first + a;
@@ -171,6 +172,14 @@ bool dlf_prior_suits_hardening(const dlf_prior *prior)
         if (prior->block_of[*i]->type->robust || prior->discrete[*i] || prior->period[*i])
             return false;
     return !prior->constraints.any_on_nuisances;
+}
+
+bool dlf_prior_may_be_wild(const dlf_prior *prior)
+{
+    for (const dlf_prior_block *b = prior->blocks; b < prior->blocks + prior->n_blocks; b++)
+        if (b->type->robust)
+            return true;
+    return false;
 }
 
 void dlf_prior_unwrap(const dlf_prior *prior, size_t count, double *phi)

@@ -19,7 +19,8 @@ enum { DLF_PRIOR_SETTINGS = 3 };
 typedef struct dlf_prior dlf_prior;
 typedef struct dlf_prior_type dlf_prior_type;
 
-/* One independent factor of the prior. It has count > 1 only with a covariance or a mixture. */
+/* One independent factor of the prior. It has count > 1 only with a covariance, a mixture or
+ * shares. */
 typedef struct {
     const dlf_prior_type *type;
     size_t count;
@@ -48,12 +49,13 @@ struct dlf_prior_type {
         /* A number for each parameter, or one list that they share. */
         enum { DLF_ANY, DLF_POSITIVE, DLF_LIST } kind;
     } settings[DLF_PRIOR_SETTINGS];
-    /* Bounds may be given; must be; are 0 and 1 by default; or are the places of its list. */
+    /* Bounds may be given; must be; are 0 and 1 by default; or follow from its settings. */
     enum { DLF_ANY_BOX, DLF_NEEDED_BOX, DLF_UNIT_BOX, DLF_NO_BOX } box;
     bool logarithmic, discrete;
     bool circular, correlated,
-        fitted;  /* whether it may be periodic; or take a covariance; or a mixture */
-    bool robust; /* whether its mean and precision only stand in for moments */
+        fitted;   /* whether it may be periodic; or take a covariance; or a mixture */
+    bool simplex; /* whether its parameters are shares of one, as in core/prior/dirichlet.c */
+    bool robust;  /* whether its mean and precision only stand in for moments */
     /* Sets the block's state; its parameters' median, mean and precision; and, if it is a normal,
      * their centre and curvature. The box is set already. */
     dlf_status (*init)(dlf_prior *prior, dlf_prior_block *block, const dlf_prior_spec *spec,
@@ -76,6 +78,7 @@ struct dlf_prior {
     const dlf_prior_block *block_of[DLF_MAX_PARAMETERS];
     bool logarithmic[DLF_MAX_PARAMETERS], discrete[DLF_MAX_PARAMETERS];
     double period[DLF_MAX_PARAMETERS]; /* 0 unless it is periodic */
+    bool has_shares;
     dlf_cuts constraints;
 
     /* Of the coordinates: the box, and the uncut normal, with precision 0 for other families. */
@@ -102,13 +105,32 @@ dlf_status dlf_prior_constrain(dlf_prior *prior, const dlf_cuts *given, const ch
 /* Whether the values phi meet the constraints. */
 bool dlf_prior_allows(const dlf_prior *prior, const double *phi);
 
-/* Rounds the discrete ones of the values phi. If they then break a constraint, it moves them
- * towards the anchor, which meets them all. */
+/* Rounds the discrete ones of the values phi, and closes its shares. If they then break a
+ * constraint, it moves them towards the anchor, which meets them all. */
 void dlf_prior_admit(const dlf_prior *prior, const double *anchor, double *phi);
 
 /* Hardening takes the nuisances' prior for a normal one, and so loses what skew, heavy tails, whole
  * numbers, periods and constraints would say. Whether it has none of those. */
 bool dlf_prior_suits_hardening(const dlf_prior *prior);
+
+/* Shares that a user gives may miss a sum of one by this, as they do with three decimals each. */
+static const double dlf_sum_rounding = 0.005;
+
+/* Of parameter i and the shares that go with it, in the values phi; 1 if it is no share. */
+double dlf_prior_sum_of_shares(const dlf_prior *prior, size_t i, const double *phi);
+
+/* Scales each set of shares in the values phi[count][n] to a sum of one. */
+void dlf_prior_close(const dlf_prior *prior, size_t count, double *phi);
+
+/* Gives each closed set of phi[n] a sum from its prior, which is the same for the same shares. */
+void dlf_prior_loosen(const dlf_prior *prior, double *phi);
+
+/* log p(theta) as a user means it: of the values, with a density for all but one of each set of
+ * shares, which must sum to one. */
+double dlf_prior_log_closed(const dlf_prior *prior, const double *theta);
+
+/* Whether any of its families can have heavy tails. */
+bool dlf_prior_may_be_wild(const dlf_prior *prior);
 
 /* In phi[count][n], moves each periodic column by whole periods to lie about its mean. */
 void dlf_prior_unwrap(const dlf_prior *prior, size_t count, double *phi);

@@ -102,6 +102,17 @@ static inline size_t dlf_count_inputs(const dlf_problem *problem)
     return dlf_nuisances_are_designed(problem) ? problem->prior->n : problem->prior->n_theta;
 }
 
+/* Of a row of its catalogue. */
+static inline size_t dlf_entry_size(const dlf_problem *problem)
+{
+    const dlf_prior *prior = problem->prior;
+    size_t listed = 0;
+
+    for (size_t a = 0; a < prior->n_theta; a++)
+        listed += dlf_count_listed(&problem->catalogue, prior, prior->theta[a]);
+    return dlf_entry_length(prior->n_theta, listed);
+}
+
 static inline size_t dlf_round_start(const dlf_problem *problem, size_t round)
 {
     return round ? problem->round_end[round - 1]

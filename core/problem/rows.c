@@ -7,10 +7,13 @@ dlf_rows dlf_rows_of(const dlf_problem *problem, size_t digest_size, dlf_data_re
                      dlf_arena *arena)
 {
     const size_t room = problem->simulations + problem->mocks, n = problem->prior->n;
+    double *parameters = dlf_matrix(arena, room, n);
 
     return (dlf_rows){.n_parameters = n,
                       .digest_size = digest_size,
-                      .parameters = dlf_matrix(arena, room, n),
+                      .parameters = parameters,
+                      .points =
+                          problem->prior->has_shares ? dlf_matrix(arena, room, n) : parameters,
                       .seeds = DLF_NEW(arena, uint32_t, room),
                       .digests = dlf_matrix(arena, room, digest_size),
                       .status = DLF_NEW(arena, dlf_row_status, room),
@@ -23,7 +26,12 @@ void dlf_rows_restore(dlf_rows *rows, size_t row, const double *phi, uint32_t se
 {
     if (row >= rows->count)
         return;
-    memcpy(rows->parameters + row * rows->n_parameters, phi, rows->n_parameters * sizeof *phi);
+    const size_t n = rows->n_parameters;
+
+    memcpy(rows->points + row * n, phi, n * sizeof *phi);
+    dlf_prior_close(rows->problem->prior, 1, rows->points + row * n);
+    memmove(rows->parameters + row * n, rows->points + row * n, n * sizeof *phi);
+    dlf_prior_loosen(rows->problem->prior, rows->parameters + row * n);
     rows->seeds[row] = seed;
 }
 
@@ -59,11 +67,13 @@ static void append(dlf_rows *rows, const double *phi, uint32_t seed)
 
 void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as)
 {
-    append(rows, phi, seed_of(rows, seeded_as));
+    double point[DLF_MAX_PARAMETERS];
+
+    memcpy(point, phi, rows->n_parameters * sizeof *phi);
     /* Every simulation passes here, so none can break a constraint, whatever design asked for it.
      */
-    dlf_prior_admit(rows->problem->prior, rows->problem->fiducial,
-                    rows->parameters + (rows->count - 1) * rows->n_parameters);
+    dlf_prior_admit(rows->problem->prior, rows->problem->fiducial, point);
+    append(rows, point, seed_of(rows, seeded_as));
 }
 
 void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x)

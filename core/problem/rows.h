@@ -20,6 +20,7 @@ typedef struct {
     size_t n_parameters, digest_size;
     size_t count, pending, invalid;
     double *parameters; /* [count][n_parameters], values */
+    double *points;     /* the same as the simulator gets them, with any shares closed */
     uint32_t *seeds;    /* 0 for a table's row that has none */
     double *digests;    /* [count][digest_size] */
     dlf_row_status *status;
@@ -32,6 +33,11 @@ typedef struct {
 static inline const double *dlf_row_phi(const dlf_rows *rows, size_t row)
 {
     return rows->parameters + row * rows->n_parameters;
+}
+
+static inline const double *dlf_row_point(const dlf_rows *rows, size_t row)
+{
+    return rows->points + row * rows->n_parameters;
 }
 
 static inline const double *dlf_row_digest(const dlf_rows *rows, size_t row)

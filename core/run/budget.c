@@ -172,6 +172,9 @@ void dlf_plan_record(dlf_problem *problem, dlf_record group)
         c->count = dlf_record_rows(group, "mock_rows", c->count);
         c->rows = dlf_record_take(group, "mock_rows", DLF_SIZES, c->count, 1, c->rows);
     }
+    p->catalogue.moments_only = !dlf_record_has(group, "probabilities", !p->catalogue.moments_only);
+    if (!p->catalogue.moments_only)
+        dlf_record_flag(group, "probabilities", &(bool){true});
     p->observation =
         dlf_record_take(group, "observation", DLF_DOUBLES, p->n_data, 1, p->observation);
 }

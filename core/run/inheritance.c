@@ -165,7 +165,8 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
     /* A learned posterior has the prior in it. */
     if (kept == DLF_KEEP_LIKELIHOOD &&
         (p->parent->method != p->child->method || !density || !has_learned_all ||
-         (density->truncation.likelihood && p->plan->other_observation) ||
+         (density->truncation.likelihood &&
+          (p->plan->other_observation || (p->child->table && p->child->catalogue.count))) ||
          (amortised && (p->plan->other_prior || grows))))
         kept = DLF_KEEP_SUMMARIES;
     /* A live summary holds only near its parent's posterior, so a search elsewhere starts afresh.

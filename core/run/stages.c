@@ -34,6 +34,7 @@ static dlf_status preview(dlf_run *run, const double *drawn, bool *enough, dlf_e
     run->preview.count = DLF_PREVIEW_SAMPLES;
     dlf_space_expand(&run->summary->inputs, DLF_PREVIEW_SAMPLES, drawn,
                      dlf_summary_point(run->summary), run->preview.samples);
+    dlf_prior_close(problem->prior, DLF_PREVIEW_SAMPLES, run->preview.samples);
     if (dlf_measure_errors(&run->preview, &run->method, DLF_PREVIEW_SAMPLES, err))
         return err->code;
     /* The first round's rows were chosen blind, so it is never the last. */
@@ -63,7 +64,7 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
         return err->code;
     for (size_t r = 0; proposal.points && !enough && r < count; r++) {
         if (dlf_repeats_first(rows))
-            dlf_rows_ask(rows, dlf_row_phi(rows, 0), rows->count);
+            dlf_rows_ask(rows, dlf_row_point(rows, 0), rows->count);
         else
             dlf_rows_ask_at(rows, inputs, proposal.points + r * inputs->n);
     }
@@ -196,6 +197,8 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
 
     if (run->check == 0 && !scratch->again) {
         *findings = dlf_no_findings();
+        dlf_prior_close(run->problem.prior, posterior->count, posterior->samples);
+        dlf_prior_close(run->problem.prior, posterior->count > 0, posterior->best);
         if (posterior->count &&
             dlf_measure_errors(posterior, &run->method, fmax(posterior->convergence.ess, 1), err))
             return err->code;

@@ -37,7 +37,8 @@ dlf_status dlf_nuisance_init(dlf_nuisance *nuisance, dlf_arena *arena, const dlf
         const size_t i = prior->eta[a];
 
         nuisance->normal &= !prior->logarithmic[i] && prior->curvature[i * n + i] > 0;
-        nuisance->entangled |= prior->block_of[i]->type->fitted || prior->discrete[i];
+        nuisance->entangled |= prior->block_of[i]->type->fitted ||
+                               prior->block_of[i]->type->simplex || prior->discrete[i];
         nuisance->discrete |= prior->discrete[i];
         for (size_t b = 0; b < m; b++)
             nuisance->factor[a * m + b] += nuisance->fisher[a * m + b];

@@ -78,8 +78,8 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
                          log_likelihood + first, err))
             return err->code;
         for (size_t r = first; r < first + count; r++)
-            log_prior[r] = dlf_prior_log_marginal_of_values(problem->prior,
-                                                            points->values + r * points->columns);
+            log_prior[r] =
+                dlf_prior_log_closed(problem->prior, points->values + r * points->columns);
     }
     return DLF_OK;
 }

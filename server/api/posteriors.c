@@ -34,8 +34,9 @@ typedef struct {
     job_record job;
     api_format format;
     job_columns columns;
-    size_t total, n_quantities;
-    size_t pass, position, sent; /* JSON takes a pass over the chunks for each quantity */
+    size_t total, n_quantities, n_listed;
+    size_t pass, position,
+        sent; /* JSON takes a pass for each quantity, then for each probability */
     dlf_bytes chunk;
 } posterior_stream;
 
@@ -55,6 +56,21 @@ static const double *values_of(const posterior_stream *s, const quantity *q, con
     return row + (q->shared ? s->columns.count : a) * DLF_ENTRY_PER_PARAMETER + q->offset;
 }
 
+/* The parameter that has the row's k-th probability. *k becomes its place among that one's. */
+static const column *owner_of(const posterior_stream *s, size_t *k)
+{
+    const column *c = s->columns.chosen;
+
+    for (; *k >= c->listed; c++)
+        *k -= c->listed;
+    return c;
+}
+
+static const double *probabilities_of(const posterior_stream *s, const double *row)
+{
+    return row + dlf_entry_length(s->columns.count, 0);
+}
+
 static void write_header(const posterior_stream *s, dlf_bytes *out)
 {
     dlf_bytes name = {0};
@@ -69,6 +85,15 @@ static void write_header(const posterior_stream *s, dlf_bytes *out)
             if (s->format == FORMAT_CSV && !name.failed)
                 csv_text(out, columns == 0, name.data);
         }
+    for (size_t k = 0; k < s->n_listed; k++, columns++) {
+        size_t place = k;
+        const column *c = owner_of(s, &place);
+
+        name.size = 0;
+        dlf_bytes_print(&name, "%s_is_%.0f", c->name, c->min + (double)place);
+        if (s->format == FORMAT_CSV && !name.failed)
+            csv_text(out, false, name.data);
+    }
     if (s->format == FORMAT_CSV)
         dlf_bytes_append(out, "\n", 1);
     else
@@ -85,6 +110,10 @@ static void write_cells(const posterior_stream *s, const double *row, dlf_bytes 
                 csv_numbers(out, q == quantities && a == 0, width_of(q), values_of(s, q, row, a));
             else
                 dlf_bytes_append(out, values_of(s, q, row, a), width_of(q) * sizeof *row);
+    if (s->format == FORMAT_CSV)
+        csv_numbers(out, false, s->n_listed, probabilities_of(s, row));
+    else
+        dlf_bytes_append(out, probabilities_of(s, row), s->n_listed * sizeof *row);
     dlf_bytes_append(out, "\n", s->format == FORMAT_CSV);
 }
 
@@ -116,6 +145,30 @@ static void write_member(const posterior_stream *s, const double *row, dlf_bytes
     }
 }
 
+static void write_probability(const posterior_stream *s, const double *row, dlf_bytes *out)
+{
+    const double p = probabilities_of(s, row)[s->pass - s->n_quantities];
+
+    dlf_bytes_append(out, ",", s->sent > 0);
+    dlf_bytes_print(out, isnan(p) ? "null" : "%.9g", p);
+}
+
+/* They lie in "probabilities", under their parameter and then their value. */
+static void open_probability(const posterior_stream *s, dlf_bytes *out)
+{
+    size_t place = s->pass - s->n_quantities;
+    const column *c = owner_of(s, &place);
+
+    if (place == 0) {
+        json_t *name = json_string(c->name);
+
+        dlf_bytes_print(out, s->pass == s->n_quantities ? ",\"probabilities\":{" : "},");
+        json_write(out, name);
+        json_decref(name);
+    }
+    dlf_bytes_print(out, "%s\"%.0f\":[", place ? "," : ":{", c->min + (double)place);
+}
+
 static void open_member(const posterior_stream *s, dlf_bytes *out)
 {
     if (s->pass == 0) {
@@ -131,8 +184,8 @@ static void open_member(const posterior_stream *s, dlf_bytes *out)
 static http_flow send_posteriors(http_stream *stream, dlf_bytes *out)
 {
     posterior_stream *s = (posterior_stream *)stream;
-    const size_t row_size = dlf_entry_size(s->columns.count) * sizeof(double);
-    const bool json = s->format == FORMAT_JSON;
+    const size_t row_size = columns_entry_size(&s->columns) * sizeof(double);
+    const bool json = s->format == FORMAT_JSON, listing = s->pass >= s->n_quantities;
     dlf_error err;
     txn t = txn_read(s->store, &err);
 
@@ -142,16 +195,20 @@ static http_flow send_posteriors(http_stream *stream, dlf_bytes *out)
     if (txn_end(&t) || !found)
         return HTTP_BROKEN;
     if (s->position++ == 0)
-        (json ? open_member : write_header)(s, out);
+        (listing ? open_probability : json ? open_member : write_header)(s, out);
     for (size_t at = 0; at + row_size <= s->chunk.size; at += row_size, s->sent++)
-        (json ? write_member : write_cells)(s, (const double *)(s->chunk.data + at), out);
+        (listing ? write_probability
+         : json  ? write_member
+                 : write_cells)(s, (const double *)(s->chunk.data + at), out);
     if (s->sent < s->total)
         return HTTP_MORE;
     if (!json)
         return HTTP_END;
     s->position = s->sent = 0;
-    dlf_bytes_print(out, ++s->pass < s->n_quantities ? "]" : "]}\n");
-    return s->pass < s->n_quantities ? HTTP_MORE : HTTP_END;
+    const bool more = ++s->pass < s->n_quantities + s->n_listed;
+
+    dlf_bytes_print(out, more ? "]" : listing ? "]}}}\n" : "]}\n");
+    return more ? HTTP_MORE : HTTP_END;
 }
 
 static void close_posteriors(http_stream *stream)
@@ -165,7 +222,7 @@ static void close_posteriors(http_stream *stream)
 
 static void describe(txn *t, posterior_stream *s)
 {
-    const size_t row_size = dlf_entry_size(s->columns.count) * sizeof(double);
+    const size_t row_size = columns_entry_size(&s->columns) * sizeof(double);
     dlf_bytes first = {0};
 
     s->total = documents_size(t, s->job.number, "posteriors") / row_size;
@@ -176,6 +233,7 @@ static void describe(txn *t, posterior_stream *s)
                  s->job.id);
     const bool calibrating = first.data && !isnan(((const double *)first.data)[DLF_ENTRY_TRUTH]);
 
+    s->n_listed = columns_entry_size(&s->columns) - dlf_entry_length(s->columns.count, 0);
     for (size_t k = 0; k < DLF_COUNT(quantities); k++)
         s->n_quantities += calibrating || !quantities[k].calibrating;
     dlf_bytes_free(&first);

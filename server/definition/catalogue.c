@@ -148,7 +148,7 @@ static void read_other_suite(checker *c, const field *f, const built_model *mode
     size_t count = 0, wanted = 0;
     dlf_groups groups;
 
-    if (!other || !suite_relate_rows(c, other, problem->prior) ||
+    if (!other || !suite_relate_rows(c, f, other, problem->prior) ||
         !attach_suite(c, &data, other, model, problem))
         return;
     size_t *rows = DLF_NEW(&c->arena, size_t, other->rows.count);

@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-static bool read_one(checker *c, const field *entry, const name_list *names, dlf_cuts *cuts)
+static bool read_one(checker *c, const field *entry, const name_list *names, const dlf_prior *prior,
+                     dlf_cuts *cuts)
 {
     static const char *const keys[] = {"terms", "min", "max", NULL};
     const field terms = field_member(entry, "terms");
@@ -17,8 +18,14 @@ static bool read_one(checker *c, const field *entry, const name_list *names, dlf
         (min.json && !check_number(c, &min, &cuts->min[k])) ||
         (max.json && !check_number(c, &max, &cuts->max[k])))
         return false;
-    for (size_t i = 0; i < names->count; i++)
+    for (size_t i = 0; i < names->count; i++) {
         any |= row[i] != 0;
+        if (row[i] != 0 && prior->block_of[i]->type->simplex)
+            return check_fail(c, &terms,
+                              "\"%s\" has a dirichlet prior, which cannot be constrained; give all "
+                              "but one of its shares uniform priors, and bound their sum by 1",
+                              names->name[i]);
+    }
     if (!any)
         return check_fail(c, &terms,
                           "must give some parameter a factor, as in {\"a\": 1, \"b\": -1}");
@@ -48,7 +55,7 @@ bool check_constraints(checker *c, const field *f, const name_list *names, dlf_p
     for (size_t k = 0; k < count; k++) {
         const field entry = field_item(f, k);
 
-        ok &= read_one(c, &entry, names, &cuts);
+        ok &= read_one(c, &entry, names, prior, &cuts);
     }
     return ok &&
            (!dlf_prior_constrain(prior, &cuts, names->name, &err) || check_fail_with(c, f, &err));

@@ -80,8 +80,8 @@ static bool meet_constraints(definition *d, const field *fiducial)
             continue;
         if (!inherited)
             return check_rule(&d->check, fiducial,
-                              "must meet the constraints, and give each discrete parameter a whole "
-                              "number; \"%s\" is %g",
+                              "must meet the constraints, give each discrete parameter a whole "
+                              "number, and have shares that sum to one; \"%s\" is %g",
                               d->parameters.name[i], given[i]);
         json_object_set_new(fiducial->json, d->parameters.name[i], json_real(d->fiducial[i]));
     }
@@ -268,7 +268,8 @@ static void read_data(definition *d, const field *root, bool sound)
         noise_point[d->simulator.slot[i]] = first ? json_number_value(first) : d->fiducial[i];
     }
     d->problem.n_data = d->model.n_data;
-    if (d->model.table && d->prior && suite_relate_rows(&d->check, d->model.table, d->prior))
+    if (d->model.table && d->prior &&
+        suite_relate_rows(&d->check, &model, d->model.table, d->prior))
         d->problem.table = &d->model.table->rows;
     if (d->model.model && d->model.type->add_noise &&
         (!d->model.type->add_noise(&d->check, &model, noise_point, &d->model) || !sound ||
@@ -327,7 +328,7 @@ static void read_all(definition *d)
         check_prior_names(c, &priors, &d->parameters, name_fields) ? &d->parameters : NULL;
     const name_list *offered = offered_names(c, &fixed, named);
 
-    d->problem.prior = d->prior = check_priors(c, &root, &nuisance, named);
+    d->problem.prior = d->simulator.prior = d->prior = check_priors(c, &root, &nuisance, named);
     const bool modelled = check_model(c, &model, offered, &d->model);
     const bool bound = modelled && offered && bind_parameters(d, &root, name_fields);
     const bool placed = offered && read_fiducial(d, &root, offered);

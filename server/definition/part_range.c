@@ -122,6 +122,23 @@ static bool check_parameter(checker *c, const field *root, const part_list *list
                       part->name, own->names[own->prior->theta[a]], ends[0], ends[1]);
 }
 
+/* A likelihood of shares is known only where they sum to one, and knows only their ratios. */
+static bool check_shares(checker *c, const field *root, const dlf_problem *problem,
+                         const dlf_part *part, size_t a)
+{
+    const dlf_problem *own = part->method->problem;
+    const dlf_prior_block *was = own->prior->block_of[own->prior->theta[a]];
+    const dlf_prior_block *is =
+        part->place[a] == SIZE_MAX ? NULL : problem->prior->block_of[part->place[a]];
+    const field priors = field_member(root, "priors");
+
+    return was->type->simplex * was->count == (is ? is->type->simplex * is->count : 0) ||
+           check_fail(c, &priors,
+                      "\"%s\" must have a dirichlet prior of the same shares here and in job %s, "
+                      "or in neither",
+                      own->names[own->prior->theta[a]], part->name);
+}
+
 void check_part_ranges(checker *c, const field *root, const part_list *list,
                        const dlf_problem *problem, dlf_part *parts)
 {
@@ -129,6 +146,10 @@ void check_part_ranges(checker *c, const field *root, const part_list *list,
     field flag = field_member(&model, "extrapolate");
     bool extrapolates = false;
 
+    for (const dlf_part *part = parts; part < parts + list->count; part++)
+        for (size_t a = 0; a < part->method->problem->prior->n_theta; a++)
+            if (!check_shares(c, root, problem, part, a))
+                return;
     /* A job that was stored with no such key was sampled with no limits. */
     if (c->stored && !flag.json)
         return;

@@ -163,6 +163,12 @@ dlf_kept patch_keeps(const definition *parent, const definition *child, const js
                                                                    : DLF_KEEP_SUMMARIES;
 }
 
+/* The place of the first of the shares that parameter i is among; or SIZE_MAX. */
+static size_t first_share(const dlf_prior *prior, size_t i)
+{
+    return prior->block_of[i]->type->simplex ? prior->block_of[i]->first : SIZE_MAX;
+}
+
 const dlf_prior *patch_parents_prior(const definition *parent, definition *child, dlf_prior **made)
 {
     const field old = field_root(parent->json), new = field_root(child->json);
@@ -172,6 +178,16 @@ const dlf_prior *patch_parents_prior(const definition *parent, definition *child
     const bool drawn =
         dlf_learns(&parent->problem) && dlf_learns(&child->problem) && !child->problem.table;
 
+    for (size_t i = 0; i < is->n; i++)
+        if (first_share(was, i) != first_share(is, i)) {
+            const field priors = field_member(&new, "priors");
+
+            check_fail(&child->check, &priors,
+                       "a derived job cannot change which parameters share a dirichlet prior, as "
+                       "this does for \"%s\"; submit a new job",
+                       child->parameters.name[i]);
+            return NULL;
+        }
     for (size_t a = 0; drawn && a < was->n_theta; a++)
         for (size_t b = 0; b < is->n_eta; b++)
             if (was->theta[a] == is->eta[b]) {

@@ -274,7 +274,7 @@ static bool add_entry(checker *c, const field *entry, dlf_prior *prior, dlf_prio
 
     if (spec.covariance)
         return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, &covariance, &err);
-    if (spec.mixture)
+    if (spec.mixture || spec.type->simplex)
         return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, entry, &err);
     for (size_t k = 0; k < spec.count; k++) {
         const double places[] = {0, (double)spec.length - 1};

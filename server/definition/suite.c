@@ -5,10 +5,12 @@
 #include "server/definition/arrays.h"
 #include "server/definition/row_labels.h"
 
+#include <gsl/gsl_sort_double.h>
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
-enum { FEWEST_SEEDS = 10 };
+enum { FEWEST_SEEDS = 10, MOST_MODELS = 64 };
 
 /* The header; else the names of the priors and then of the fixed parameters, if they fit. */
 static json_t *default_columns(const table *t, const name_list *offered)
@@ -72,17 +74,71 @@ static bool varies(const table *t, size_t column)
     return false;
 }
 
-static bool read_parameter(checker *c, const field *source, const table *t, size_t column,
-                           size_t stride, double *out)
+/* Whether the column `model` has small whole numbers, which say where the other column is null. */
+static bool explains_nulls(const table *t, size_t model, size_t column)
 {
-    for (size_t r = 0; r < t->rows; r++) {
-        out[r * stride] = t->values[r * t->columns + column];
-        if (!isfinite(out[r * stride]))
-            return check_fail(c, source,
-                              "row %zu, column \"%.60s\" is missing, or is not a finite number",
-                              r + 1, t->names[column]);
+    bool seen[MOST_MODELS][2] = {0};
+
+    for (const double *row = t->values; row < t->values + t->rows * t->columns; row += t->columns) {
+        const bool null = isnan(row[column]);
+
+        if (!(row[model] >= 0 && row[model] < MOST_MODELS && row[model] == floor(row[model])) ||
+            seen[(size_t)row[model]][!null])
+            return false;
+        seen[(size_t)row[model]][null] = true;
     }
-    return varies(t, column) ||
+    return true;
+}
+
+/* A parameter that a row's model lacks has no effect there, so any value serves. These are drawn
+ * from the column's other values, so that it has one design in all the models. */
+static bool fill_nulls(checker *c, size_t rows, size_t stride, double *out, dlf_rng rng)
+{
+    double *known = dlf_vector(&c->arena, rows);
+    size_t count = 0;
+    bool whole = true;
+
+    if (!check_memory(c, known))
+        return false;
+    for (size_t r = 0; r < rows; r++)
+        if (!isnan(out[r * stride])) {
+            whole &= out[r * stride] == floor(out[r * stride]);
+            known[count++] = out[r * stride];
+        }
+    gsl_sort(known, 1, count);
+    for (size_t r = 0; count && r < rows; r++)
+        if (isnan(out[r * stride]))
+            out[r * stride] =
+                whole ? known[dlf_below(&rng, count)]
+                      : gsl_stats_quantile_from_sorted_data(known, 1, count, dlf_uniform(&rng));
+    return true;
+}
+
+static bool read_parameter(checker *c, const field *source, const table *t,
+                           const name_list *offered, size_t i, double *phi)
+{
+    const size_t column = table_find_column(t, offered->name[i]), n = offered->with_priors;
+    bool explained = false, varied = false;
+
+    for (size_t r = 0; r < t->rows; r++)
+        phi[r * n + i] = t->values[r * t->columns + column];
+    for (size_t j = 0; j < n && !explained; j++) {
+        const size_t model = table_find_column(t, offered->name[j]);
+
+        explained = model < t->columns && explains_nulls(t, model, column);
+    }
+    if (explained && !fill_nulls(c, t->rows, n, phi + i, dlf_stream(0, DLF_FOR_LATENT, i)))
+        return false;
+    for (size_t r = 0; r < t->rows; r++) {
+        varied |= phi[r * n + i] != phi[i];
+        if (!isfinite(phi[r * n + i]))
+            return check_fail(
+                c, source,
+                "row %zu, column \"%.60s\" is missing, or is not a finite number; a "
+                "parameter may be missing only in all the rows of a model that lacks it",
+                r + 1, t->names[column]);
+    }
+    return varied ||
            check_rule(c, source,
                       "\"%.60s\" is the same in every row, so nothing can be learned of it; "
                       "put it in \"fixed\"",
@@ -179,7 +235,7 @@ static bool read_parameters(checker *c, const field *source, const table *t,
         const size_t column = table_find_column(t, offered->name[i]);
 
         used[column] = true;
-        ok &= column < t->columns ? read_parameter(c, source, t, column, whole->n, phi + i)
+        ok &= column < t->columns ? read_parameter(c, source, t, offered, i, phi)
                                   : check_fail_unknown(c, source, "column for the prior of",
                                                        offered->name[i], t->names, t->columns);
     }
@@ -225,13 +281,36 @@ suite *check_suite(checker *c, const field *settings, const name_list *offered)
     return NULL;
 }
 
+static bool loosen_shares(checker *c, const field *settings, dlf_suite *t, const dlf_prior *prior)
+{
+    const field source = field_member(settings, "parameters");
+    double *phi = dlf_copy(&c->arena, t->count * t->n, t->phi);
+
+    for (size_t r = 0; check_memory(c, phi) && r < t->count; r++) {
+        for (size_t i = 0; i < t->n; i++) {
+            const double sum = dlf_prior_sum_of_shares(prior, i, phi + r * t->n);
+
+            if (!(fabs(sum - 1) < dlf_sum_rounding))
+                return check_fail(
+                    c, &source,
+                    "in row %zu, the shares of a dirichlet prior sum to %g, and not to 1", r + 1,
+                    sum);
+        }
+        dlf_prior_loosen(prior, phi + r * t->n);
+    }
+    t->phi = phi;
+    return phi != NULL;
+}
+
 /* With no named groups, rows at one point are a group; but whole numbers alone meet by chance. */
-bool suite_relate_rows(checker *c, suite *self, const dlf_prior *prior)
+bool suite_relate_rows(checker *c, const field *settings, suite *self, const dlf_prior *prior)
 {
     dlf_suite *t = &self->rows;
     bool all_discrete = true;
     dlf_groups points;
 
+    if (prior->has_shares && !loosen_shares(c, settings, t, prior))
+        return false;
     if (t->grouped)
         return true;
     double *groups = dlf_vector(&c->arena, t->count), *families = dlf_vector(&c->arena, t->count);

@@ -14,5 +14,5 @@ typedef struct {
  * NULL, which is an error that has been added already. NULL with an error. */
 suite *check_suite(checker *c, const field *settings, const name_list *offered);
 
-/* Completes its groups and families, once there is a prior. */
-bool suite_relate_rows(checker *c, suite *self, const dlf_prior *prior);
+/* Completes its groups, families and shares, once there is a prior. */
+bool suite_relate_rows(checker *c, const field *settings, suite *self, const dlf_prior *prior);

@@ -19,11 +19,14 @@ void columns_put(txn *t, int64_t job, const definition *d)
         b += nuisance;
         json_array_append_new(
             list,
-            json_pack("{s:s, s:O?, s:o, s:o, s:O?, s:b, s:b, s:b, s:b}", "name", name, "label",
-                      json_object_get(labels, name), "min", json_of_number(prior->min[i]), "max",
-                      json_of_number(prior->max[i]), "truth", json_object_get(mock, name),
-                      "logarithmic", prior->logarithmic[i], "nuisance", nuisance, "discrete",
-                      prior->discrete[i], "periodic", prior->period[i] > 0));
+            json_pack(
+                "{s:s, s:O?, s:o, s:o, s:O?, s:b, s:b, s:b, s:b, s:I}", "name", name, "label",
+                json_object_get(labels, name), "min", json_of_number(prior->min[i]), "max",
+                json_of_number(prior->block_of[i]->type->simplex ? 1 : prior->max[i]), "truth",
+                json_object_get(mock, name), "logarithmic", prior->logarithmic[i], "nuisance",
+                nuisance, "discrete", prior->discrete[i], "periodic", prior->period[i] > 0,
+                "listed",
+                (json_int_t)(nuisance ? 0 : dlf_count_listed(&d->problem.catalogue, prior, i))));
     }
     json_t *json = json_pack("{s:o, s:I, s:I}", "parameters", list, "summaries",
                              (json_int_t)dlf_count_summaries(&d->problem), "data",
@@ -52,6 +55,7 @@ void columns_get(txn *t, int64_t job, bool with_nuisances, job_columns *out)
                           .min = json_number_at(one, "min", -INFINITY),
                           .max = json_number_at(one, "max", INFINITY),
                           .truth = json_number_at(one, "truth", NAN),
+                          .listed = dlf_min(json_count_at(one, "listed"), DLF_MOST_LISTED_VALUES),
                           .logarithmic = json_is_true(json_object_get(one, "logarithmic")),
                           .nuisance = json_is_true(json_object_get(one, "nuisance")),
                           .discrete = json_is_true(json_object_get(one, "discrete")),
@@ -74,6 +78,17 @@ const column *columns_find(const job_columns *columns, const char *name)
         if (strcmp(columns->chosen[j].name, name) == 0)
             return &columns->chosen[j];
     return NULL;
+}
+
+size_t columns_entry_size(const job_columns *columns)
+{
+    size_t of_interest = 0, listed = 0;
+
+    for (const column *c = columns->chosen; c < columns->chosen + columns->count; c++) {
+        of_interest += !c->nuisance;
+        listed += c->listed;
+    }
+    return dlf_entry_length(of_interest, listed);
 }
 
 json_t *columns_names(const job_columns *columns)

@@ -21,4 +21,7 @@ void columns_free(job_columns *columns);
 /* Among the chosen; or NULL. */
 const column *columns_find(const job_columns *columns, const char *name);
 
+/* Of the stored row of each of a job's many observations. */
+size_t columns_entry_size(const job_columns *columns);
+
 json_t *columns_names(const job_columns *columns);

@@ -193,7 +193,7 @@ dlf_status job_restore_simulations(job *j, dlf_error *err)
 
 dlf_status job_restore_entries(job *j, dlf_error *err)
 {
-    const size_t size = dlf_entry_size(j->definition->prior->n_theta) * sizeof(double);
+    const size_t size = dlf_entry_size(&j->definition->problem) * sizeof(double);
     dlf_bytes chunk = {0};
     txn t = txn_read(j->store, err);
 

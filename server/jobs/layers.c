@@ -214,7 +214,7 @@ static void add_estimate(layers *l, const double *entry, double *const *values)
 
 bool layers_read_estimates(txn *t, layers *l)
 {
-    const size_t size = dlf_entry_size(count_of_interest(l, l->columns->count));
+    const size_t size = columns_entry_size(l->columns);
     double *values[FIGURE_ESTIMATE_PARTS * FIGURE_MOST_PARAMETERS] = {0};
     dlf_bytes chunk = {0};
     bool calibrating = true;

@@ -179,6 +179,25 @@ static json_t *choice(const job *j)
                      "direct", summary->direct, "candidates", candidates);
 }
 
+/* Those of each discrete parameter that have a probability for each of many observations. */
+static json_t *listed_values(const job *j)
+{
+    const dlf_problem *p = &j->definition->problem;
+    json_t *all = json_object();
+
+    for (const size_t *i = p->prior->theta; i < p->prior->theta + p->prior->n_theta; i++) {
+        const size_t count = dlf_count_listed(&p->catalogue, p->prior, *i);
+        json_t *values = count ? json_array() : NULL;
+
+        for (size_t v = 0; v < count; v++)
+            json_array_append_new(values,
+                                  json_integer((json_int_t)p->prior->min[*i] + (json_int_t)v));
+        if (count)
+            json_object_set_new(all, p->names[*i], values);
+    }
+    return all;
+}
+
 json_t *report_result(const job *j)
 {
     const dlf_outcome *outcome = dlf_run_outcome(j->run);
@@ -199,11 +218,11 @@ json_t *report_result(const job *j)
         verdict_warn(result, outcome->findings.warnings[k].code,
                      json_of_text(outcome->findings.warnings[k].message));
     if (tally->count)
-        json_object_set_new(result, "observations",
-                            json_pack("{s:I, s:I, s:I, s:I}", "count", (json_int_t)tally->count,
-                                      "missing", (json_int_t)tally->missing, "improbable",
-                                      (json_int_t)tally->improbable, "outside",
-                                      (json_int_t)tally->outside));
+        json_object_set_new(
+            result, "observations",
+            json_pack("{s:I, s:I, s:I, s:I, s:o}", "count", (json_int_t)tally->count, "missing",
+                      (json_int_t)tally->missing, "improbable", (json_int_t)tally->improbable,
+                      "outside", (json_int_t)tally->outside, "values", listed_values(j)));
     json_object_set_new(result, "compression", choice(j));
     json_object_set_new(result, "best_fit",
                         observed ? best_fit(j, &outcome->posterior) : json_object());

@@ -148,7 +148,7 @@ static dlf_status save(runner *r, dlf_error *err)
         documents_put_json(&t, number, "settled", settled);
     for (size_t row = r->rows_stored; row < rows->count; row++)
         simulations_ask(&t, number, row, round_of(r, row), rows->seeds[row], rows->n_parameters,
-                        rows->parameters + row * rows->n_parameters);
+                        dlf_row_point(rows, row));
     save_round(r, &t);
     if (outcome) {
         json_object_set_new(result, "failures", failures_of(&t, number));
@@ -175,8 +175,7 @@ static dlf_status save_entries(runner *r, dlf_error *err)
     txn t = begin(r, false, err);
 
     documents_put_piece(&t, r->record.number, "posteriors", first / DLF_CATALOGUE_CHUNK, entries,
-                        count * dlf_entry_size(r->job.definition->prior->n_theta) *
-                            sizeof *entries);
+                        count * dlf_entry_size(&r->job.definition->problem) * sizeof *entries);
     return end(r, &t);
 }
 

@@ -24,8 +24,8 @@ static bool make_row(row_batch *batch, size_t k, double *data, double *work)
     double *whole = batch->data + k * size;
 
     if (problem->simulator && !batch->valid[k]) {
-        const bool valid = dlf_simulate(
-            problem->simulator, rows->parameters + position * rows->n_parameters, &rng, data, work);
+        const bool valid =
+            dlf_simulate(problem->simulator, dlf_row_point(rows, position), &rng, data, work);
 
         memcpy(whole, data, size * sizeof *data);
         return valid;

@@ -105,12 +105,11 @@ static void require_room(txn *t, const submission *self)
     if (!t->status && queued > limits[MAX_QUEUED].value)
         t->status = limit_fail(t->err, MAX_QUEUED,
                                "with this one, the number of your unfinished jobs", (double)queued);
-    space_require(
-        t, self->user,
-        sizeof(double) *
-            ((rows - (double)p->heritage.reused) * (double)definition_data_size(self->definition) +
-             rows * (3 * n + 16) + (double)p->samples * n +
-             (double)(p->catalogue.count * dlf_entry_size(p->prior->n_theta))));
+    space_require(t, self->user,
+                  sizeof(double) * ((rows - (double)p->heritage.reused) *
+                                        (double)definition_data_size(self->definition) +
+                                    rows * (3 * n + 16) + (double)p->samples * n +
+                                    (double)(p->catalogue.count * dlf_entry_size(p))));
 }
 
 static void describe(const submission *self, job_record *record)

@@ -15,6 +15,7 @@ const FAMILIES = {
   student_t: "df location scale | min max",
   integer: "min max",
   categorical: "weights",
+  dirichlet: "alpha",
 };
 
 export const namesOf = (prior) => [prior?.parameters ?? prior?.parameter ?? []].flat();

@@ -24,8 +24,9 @@ static const struct {
     {{"student_t", 1, 0.5, -4, 30, false}, -4, 30},
 };
 
-/* These take lists or samples, and tests/api/test_priors.py holds them against scipy. */
-static const char *const tested_apart[] = {"quantiles", "samples", "integer", "categorical"};
+/* These take lists or samples, and the tests in tests/api hold them against scipy. */
+static const char *const tested_apart[] = {"quantiles", "samples", "integer", "categorical",
+                                           "dirichlet"};
 
 TEST(every_kind_has_a_case)
 {

@@ -27,11 +27,15 @@ def exact(data, kept=slice(None)):
     return np.asarray(data)[..., kept] @ slopes @ covariance, np.sqrt(np.diag(covariance))
 
 
+def with_nulls(values):
+    return [None if value != value else value for value in np.asarray(values).tolist()]
+
+
 def table(daemon, columns, data):
     """As a model or a calibration names it. `columns` is a dict, or an array of a, b and c."""
     columns = columns if isinstance(columns, dict) else dict(zip(NAMES, columns.T, strict=True))
     return {
-        "parameters": {name: np.asarray(values).tolist() for name, values in columns.items()},
+        "parameters": {name: with_nulls(values) for name, values in columns.items()},
         "data": upload(daemon, data),
     }
 
@@ -49,7 +53,9 @@ def posteriors(job, observations):
     """Of a job that is derived for them, as arrays."""
     child = job.derive(observations=upload(job.daemon, observations)).finish()
     answer = child.get("posteriors")
-    return {key: np.array(answer[key], float) for key in answer if key != "parameters"}
+    return {
+        key: np.array(answer[key], float) for key in answer.keys() - {"parameters", "probabilities"}
+    }
 
 
 def covered(found, truths, level):

@@ -8,6 +8,7 @@ from delfi.posteriors import Posteriors
 from delfi.priors import (
     beta,
     categorical,
+    dirichlet,
     exponential,
     gamma,
     integer,
@@ -37,6 +38,7 @@ __all__ = [
     "beta",
     "categorical",
     "combine",
+    "dirichlet",
     "exponential",
     "gamma",
     "infer",

@@ -81,6 +81,8 @@ def is_discrete(frozen: Any, median: float) -> bool:
 def prior_of(frozen: Any) -> Json:
     if hasattr(frozen, "cov_object"):
         return {"type": "normal", "mean": frozen.mean, "covariance": frozen.cov}
+    if type(frozen).__name__ == "dirichlet_frozen":
+        return priors.dirichlet(frozen.alpha)
     if hasattr(frozen, "freeze"):
         if getattr(frozen, "shapes", None) or type(frozen).__name__.endswith("_gen"):
             raise DataError("needs its settings, as in scipy.stats.gamma(2, scale=0.5)")

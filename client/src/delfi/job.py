@@ -112,7 +112,8 @@ class Result:
 
     def posteriors(self) -> Posteriors:
         """Of the job's many `observations`, or of the table's rows that it was calibrated on."""
-        return Posteriors.of(self.parameters, self.job.array("posteriors?format=npy"))
+        table = self.job.array("posteriors?format=npy")
+        return Posteriors.of(self.parameters, table, self.raw["observations"].get("values", {}))
 
     def plot(self, kind: str = "corner", **options: Any) -> Figure:
         """As `Job.plot`."""

@@ -1,6 +1,6 @@
 """The posteriors of a job's many observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ class Posteriors:
 
     A small `p_value` marks an observation that the simulator cannot have made, and `outside` one
     whose posterior is an extrapolation. After a calibration, `truth` has the true values, and `row`
-    the place of each simulation in its table."""
+    the place of each simulation in its table. `probabilities["model"][1]` has, for each
+    observation, the probability that the discrete parameter `model` is 1."""
 
     parameters: list[str]
     mean: Array
@@ -32,10 +33,14 @@ class Posteriors:
     outside: npt.NDArray[np.bool_]
     truth: Array | None = None
     row: npt.NDArray[np.int_] | None = None
+    probabilities: dict[str, dict[int, Array]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, parameters: list[str], table: Array) -> "Posteriors":
-        """From the server's table, whose columns are in the order of these fields."""
+    def of(cls, parameters: list[str], table: Array, values: dict[str, list[int]]) -> "Posteriors":
+        """From the server's table, whose columns are in the order of these fields. The last are
+        the probabilities of these `values`."""
+        table, listed = np.split(table, [table.shape[1] - sum(map(len, values.values()))], axis=1)
+        chances = iter(listed.T)
         k = len(parameters)
         edges = np.cumsum([k, k, k, 2 * k, 2 * k, 1, 1, k])
         mean, sd, median, in68, in95, p_value, outside, truth, row = np.split(table, edges, axis=1)
@@ -50,6 +55,7 @@ class Posteriors:
             outside[:, 0] == 1,
             truth if row.size else None,
             row[:, 0].astype(int) if row.size else None,
+            {name: {value: next(chances) for value in own} for name, own in values.items()},
         )
 
     def __len__(self) -> int:
@@ -69,6 +75,8 @@ class Posteriors:
         table |= {"p_value": self.p_value, "outside": self.outside}
         if self.truth is not None:
             table |= {f"{name}_truth": self.truth[:, a] for a, name in named} | {"row": self.row}
+        for name, own in self.probabilities.items():
+            table |= {f"{name}_is_{value}": chances for value, chances in own.items()}
         return table
 
     def to_pandas(self, index: Any = None) -> Any:

@@ -68,6 +68,11 @@ def categorical(weights: npt.ArrayLike) -> Json:
     return {"type": "categorical", "weights": weights}
 
 
+def dirichlet(alpha: npt.ArrayLike) -> Json:
+    """Shares that sum to one, for a tuple of names. One `alpha` serves for them all."""
+    return {"type": "dirichlet", "alpha": alpha}
+
+
 def samples(
     table: Any,
     weights: npt.ArrayLike | str | None = None,

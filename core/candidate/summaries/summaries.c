@@ -79,13 +79,25 @@ static dlf_tempered likelihood(const dlf_candidate *self, const double *data,
     return own;
 }
 
+static size_t member_without(const dlf_candidate *self, size_t row)
+{
+    const dlf_fitted_rows *fitted = &((const dlf_summaries_state *)self->state)->fitted;
+    const size_t place = row - self->problem->for_compression;
+
+    return place < fitted->count ? fitted->member[place] : SIZE_MAX;
+}
+
+bool dlf_summaries_learned_from(const dlf_candidate *self, size_t row)
+{
+    return member_without(self, row) != SIZE_MAX;
+}
+
 /* A judge is valid, and lies where the density was fitted or is to be tested. */
 static void held_out(const dlf_candidate *self, size_t row, const double *features, size_t count,
                      const double *values, double *out, double *work)
 {
     const dlf_summaries_state *s = self->state;
-    const size_t place = row - self->problem->for_compression;
-    const size_t member = place < s->n_members ? s->member[place] : SIZE_MAX;
+    const size_t member = member_without(self, row);
     dlf_likelihood view =
         member == SIZE_MAX ? *s->likelihood : dlf_likelihood_member(s->likelihood, member);
 
@@ -135,16 +147,33 @@ static double needs(const dlf_problem *problem)
 }
 
 /* False if out of memory. */
-static bool note_members(const dlf_candidate *self, const dlf_training_set *set)
+static bool note_rows(dlf_fitted_rows *out, const dlf_training_set *set)
 {
-    dlf_summaries_state *s = self->state;
+    dlf_arena_free(&out->arena);
+    *out = (dlf_fitted_rows){.count = set->count};
+    out->member = DLF_NEW(&out->arena, size_t, set->count);
+    for (size_t r = 0; out->member && r < set->count; r++)
+        out->member[r] =
+            set->valid[r] && (!set->wanted || set->wanted[r]) ? out->rows++ % DLF_FOLDS : SIZE_MAX;
+    return out->member != NULL;
+}
 
-    dlf_arena_free(&s->arena);
-    s->member = DLF_NEW(&s->arena, size_t, set->count);
-    s->n_members = s->member ? set->count : 0;
-    for (size_t r = 0, seen = 0; r < s->n_members; r++)
-        s->member[r] = set->valid[r] && (!set->wanted || set->wanted[r]) ? seen++ : SIZE_MAX;
-    return s->member != NULL;
+/* Whether each fit to a table is followed by one to the rows near its posterior. Many observations
+ * and mocks need a likelihood that holds everywhere, and a design for a score lies close already.
+ */
+static bool closes_in(const dlf_problem *p)
+{
+    return p->table && !p->table->at_points && !p->unobserved && !p->catalogue.count &&
+           p->selection.recipe == DLF_RECIPE_DEFAULT;
+}
+
+/* The present likelihood stands. */
+static void stop_closing(dlf_summaries_state *s, dlf_training *out)
+{
+    s->closing = false;
+    s->truncation = (dlf_truncation){0};
+    out->done = true;
+    out->losses = s->losses;
 }
 
 static dlf_status update_summary(const dlf_candidate *self, const dlf_lesson *lesson,
@@ -188,7 +217,13 @@ static dlf_status start_fit(const dlf_candidate *self, const dlf_lesson *lesson,
     s->updating = s->updated = false;
     if (dlf_summaries_training_set(self, lesson, &arena, &set, err))
         return err->code;
-    if (lesson->judges && !note_members(self, &set))
+    if (!note_rows(&s->fitting, &set))
+        return dlf_fail_memory(err);
+    if (s->closing && (double)s->fitting.rows > dlf_closing_share * (double)s->fitted.rows) {
+        stop_closing(s, out);
+        return DLF_OK;
+    }
+    if (s->closing && !dlf_summaries_loss_on(s, &set, &s->to_beat))
         return dlf_fail_memory(err);
     dlf_likelihood *previous = s->likelihood ? s->likelihood : s->pretrained;
 
@@ -221,8 +256,15 @@ static dlf_status step(const dlf_candidate *self, const dlf_lesson *lesson, dlf_
         s->pretrained = learned;
         return status;
     }
+    if (s->closing && !(out->losses.validation < s->to_beat - dlf_closing_nats_needed)) {
+        dlf_likelihood_free(learned);
+        stop_closing(s, out);
+        return status;
+    }
     dlf_summaries_adopt(s, learned);
-    out->done = true;
+    s->losses = out->losses;
+    s->closing = closes_in(self->problem) && learned->n_summaries;
+    out->done = !s->closing;
     out->losses = dlf_summary_is_bypassed(self->summary) ? self->summary->losses : out->losses;
     return status;
 }
@@ -241,7 +283,8 @@ static void release(const dlf_candidate *self)
     dlf_likelihood_free(s->likelihood);
     dlf_likelihood_free(s->pretrained);
     dlf_fit_free(s->fit);
-    dlf_arena_free(&s->arena);
+    dlf_arena_free(&s->fitted.arena);
+    dlf_arena_free(&s->fitting.arena);
 }
 
 const dlf_candidate_type dlf_summaries_candidate = {.name = "summaries",

@@ -14,6 +14,9 @@ extern const dlf_candidate_type dlf_summaries_candidate;
 /* NULL until the first fit. */
 const dlf_likelihood *dlf_summaries_density(const dlf_candidate *self);
 
+/* Whether the fit that has just ended learned from this row. */
+bool dlf_summaries_learned_from(const dlf_candidate *self, size_t row);
+
 size_t dlf_summaries_fewest_rows(const dlf_problem *problem);
 
 /* out[count] += share x the log chance of a valid simulation at values[count], with scratch for

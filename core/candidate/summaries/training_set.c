@@ -235,9 +235,11 @@ dlf_status dlf_summaries_training_set(const dlf_candidate *self, const dlf_lesso
     if (ok && expected.mean)
         ok = set_target(self->summary, arena, &expected, set);
     else if (ok && problem->selection.recipe == DLF_RECIPE_DEFAULT && !self->summary->type->live)
-        ok = dlf_summaries_truncate(self->state, latest, observed, arena, set);
+        ok = dlf_summaries_truncate(self, latest, observed, arena, set);
     ok = ok && narrow_rows(self, lesson, arena, set);
-    set->simplified =
-        ok && set->observed && !expected.mean && problem->selection.recipe == DLF_RECIPE_DEFAULT;
+    const bool free_form = !expected.mean && problem->selection.recipe == DLF_RECIPE_DEFAULT;
+
+    set->simplified = free_form && set->observed;
+    set->wild = free_form && (problem->table || dlf_prior_may_be_wild(problem->prior));
     return ok ? DLF_OK : dlf_fail_memory(err);
 }

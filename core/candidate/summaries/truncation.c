@@ -50,9 +50,22 @@ static double choose_floor(const dlf_likelihood *q, size_t count, double *latest
                 top - gsl_cdf_chisq_Pinv(1 - dlf_truncated_share, (double)q->n_theta) / 2);
 }
 
-bool dlf_summaries_truncate(dlf_summaries_state *s, size_t first, const double *observed,
+/* No rows will be added to a table, so each fit keeps a share of those before, and enough of them
+ * to learn a shape from. The levels are sorted. */
+static double table_floor(const dlf_summaries_state *s, const dlf_training_set *set,
+                          const double *levels)
+{
+    const size_t kept =
+        dlf_max(s->fitted.rows / DLF_CLOSING_PACE,
+                DLF_FEWEST_CLOSED + DLF_CLOSED_PER_DIMENSION * (set->n_theta + set->n_summaries));
+
+    return kept < set->count ? levels[set->count - kept] : -INFINITY;
+}
+
+bool dlf_summaries_truncate(const dlf_candidate *self, size_t first, const double *observed,
                             dlf_arena *arena, dlf_training_set *set)
 {
+    dlf_summaries_state *s = self->state;
     dlf_likelihood *last = s->likelihood;
 
     s->truncation = (dlf_truncation){0};
@@ -78,6 +91,8 @@ bool dlf_summaries_truncate(dlf_summaries_state *s, size_t first, const double *
         if (!latest)
             return false;
         truncation.floor = choose_floor(last, set->count - first, latest);
+        if (self->problem->table)
+            truncation.floor = fmin(truncation.floor, table_floor(s, set, latest));
     }
     for (size_t r = 0; r < set->count; r++) {
         wanted[r] = level[r] >= truncation.floor;
@@ -91,10 +106,37 @@ bool dlf_summaries_truncate(dlf_summaries_state *s, size_t first, const double *
     return true;
 }
 
+bool dlf_summaries_loss_on(const dlf_summaries_state *s, const dlf_training_set *set, double *loss)
+{
+    DLF_SCRATCH(arena);
+    double *work = dlf_vector(&arena, dlf_likelihood_work_len(s->likelihood)), count = 0;
+
+    *loss = 0;
+    for (size_t member = 0; work && member < DLF_FOLDS; member++) {
+        const dlf_likelihood view = dlf_likelihood_member(s->likelihood, member);
+
+        for (size_t r = 0; r < set->count; r++) {
+            double level = 0;
+
+            if (!set->wanted[r] || s->fitted.member[r] != member)
+                continue;
+            dlf_likelihood_log_density(&view, 1, set->theta + r * set->n_theta,
+                                       set->summaries + r * set->n_summaries, 0, &level, work);
+            *loss -= level;
+            count++;
+        }
+    }
+    *loss /= count;
+    return work != NULL;
+}
+
 void dlf_summaries_adopt(dlf_summaries_state *s, dlf_likelihood *learned)
 {
     dlf_likelihood *last = s->likelihood;
 
+    dlf_arena_free(&s->fitted.arena);
+    s->fitted = s->fitting;
+    s->fitting = (dlf_fitted_rows){0};
     learned->truncation = s->truncation;
     s->likelihood = learned;
     s->truncation = (dlf_truncation){0};

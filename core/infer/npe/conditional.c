@@ -29,7 +29,7 @@ static double coordinate_of(const dlf_conditional *c, const dlf_prior *prior, si
 
     if (period)
         return dlf_wrap_about(value - origin_of(c, prior, a, inputs), 0, period);
-    return c->logarithmic[a] ? log(value) : value;
+    return c->logarithmic[a] ? log(value) : dlf_tame(c->taming + a, value);
 }
 
 double dlf_conditional_stretch(const dlf_conditional *self, const dlf_prior *prior,
@@ -40,7 +40,8 @@ double dlf_conditional_stretch(const dlf_conditional *self, const dlf_prior *pri
     for (size_t a = 0; a < self->stretch.n; a++) {
         const double u = coordinate_of(self, prior, a, inputs, phi[self->place[a]]);
 
-        log_slope -= self->logarithmic[a] ? u : 0;
+        log_slope +=
+            self->logarithmic[a] ? -u : dlf_taming_log_slope(self->taming + a, phi[self->place[a]]);
         y[a] = dlf_mixture_stretch(&self->stretch, a, u, &log_slope);
     }
     return log_slope;
@@ -67,7 +68,7 @@ bool dlf_conditional_draw(const dlf_conditional *self, const dlf_likelihood *den
             phi[r * prior->n + i] = self->logarithmic[a] ? exp(u)
                                     : prior->discrete[i] ? round(u)
                                     : prior->period[i]   ? dlf_prior_value(prior, i, origin + u)
-                                                         : u;
+                                                         : dlf_untame(self->taming + a, u);
         }
     }
     return true;
@@ -106,18 +107,24 @@ static double regress(const regression *r, double *line)
     return sqrt(squares / (double)r->count);
 }
 
-static void set_bounds(dlf_conditional *c, const dlf_prior *prior, const dlf_design_density *design,
-                       size_t a)
+/* Chooses a parameter's coordinate, and its bounds there. False if out of memory. */
+static bool set_bounds(dlf_conditional *c, const dlf_prior *prior, const dlf_design_density *design,
+                       size_t a, size_t count, const double *phi)
 {
     const size_t i = c->place[a];
     const dlf_design_marginal *own =
         design->marginals && !design->marginals[i].as_prior ? design->marginals + i : NULL;
     const double reach = prior->period[i] ? prior->period[i] / 2 : INFINITY;
     const bool plain = !prior->period[i] && !prior->discrete[i];
+    dlf_taming *taming = c->taming + a;
 
     c->logarithmic[a] = plain && (own ? own->logarithmic > 0 : prior->logarithmic[i]);
-    c->stretch.min[a] = !plain ? -reach : own ? own->low : prior->low[i];
-    c->stretch.max[a] = !plain ? reach : own ? own->high : prior->high[i];
+    *taming = plain && own ? design->tamings[i] : (dlf_taming){0};
+    if (plain && !own && !c->logarithmic[a] && !dlf_taming_fit(taming, count, phi + i, prior->n))
+        return false;
+    c->stretch.min[a] = !plain ? -reach : own ? own->low : dlf_tame(taming, prior->low[i]);
+    c->stretch.max[a] = !plain ? reach : own ? own->high : dlf_tame(taming, prior->high[i]);
+    return true;
 }
 
 /* Sets one column of y[count][n]. */
@@ -167,14 +174,15 @@ dlf_status dlf_conditional_start(dlf_conditional *self, dlf_arena *arena, const 
     if (!start_regression(&r, &scratch, count, n, inputs) || !self->angles)
         return dlf_fail_memory(err);
     for (size_t a = 0; a < k; a++) {
-        set_bounds(self, prior, design, a);
+        if (!set_bounds(self, prior, design, a, count, phi))
+            return dlf_fail_memory(err);
         stretch_rows(self, prior, a, &r, phi, &rng, y);
     }
     for (size_t row = 0; row < count; row++)
         valid[row] = true;
     return dlf_fit_create(
-        &(dlf_training_set){count, n, k, inputs, y, valid, linear, .cautious = true}, selection,
-        NULL, seed, fit, err);
+        &(dlf_training_set){count, n, k, inputs, y, valid, linear, .cautious = true, .wild = true},
+        selection, NULL, seed, fit, err);
 }
 
 void dlf_conditional_record(dlf_conditional *self, size_t n_parameters, dlf_record group)
@@ -188,6 +196,7 @@ void dlf_conditional_record(dlf_conditional *self, size_t n_parameters, dlf_reco
         return;
     dlf_record_array(group, "places", DLF_SIZES, k, 1, self->place);
     dlf_record_array(group, "logarithmic", DLF_SIZES, k, 1, self->logarithmic);
+    dlf_taming_record(k, self->taming, group);
     dlf_record_array(group, "min", DLF_DOUBLES, k, 1, self->stretch.min);
     dlf_record_array(group, "max", DLF_DOUBLES, k, 1, self->stretch.max);
     dlf_record_array(group, "scale", DLF_DOUBLES, k, 1, self->stretch.scale);

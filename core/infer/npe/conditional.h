@@ -1,9 +1,10 @@
 /* A learned density of some of the parameters, given a vector of inputs.
  *
  * It is DELFI's ensemble with the roles exchanged. Each parameter is first taken to the whole line,
- * so no draw passes a bound: a bound is stretched away over about a posterior's width, which leaves
- * the inside as it is; an angle is measured from a linear estimate of it, so that its seam lies
- * opposite the posterior; and a whole number is blurred a little, and rounded again. */
+ * so no draw passes a bound: heavy tails are tamed; a bound is stretched away over about a
+ * posterior's width, which leaves the inside as it is; an angle is measured from a linear estimate
+ * of it, so that its seam lies opposite the posterior; and a whole number is blurred a little, and
+ * rounded again. */
 #pragma once
 
 #include "core/density/design.h"
@@ -13,6 +14,7 @@ typedef struct {
     size_t n_inputs, place[DLF_MAX_SUMMARIES]; /* in phi */
     dlf_mixture stretch;                       /* only its n, its bounds and its scales are used */
     size_t logarithmic[DLF_MAX_SUMMARIES];
+    dlf_taming taming[DLF_MAX_SUMMARIES]; /* of those that are not */
     double *angles; /* [n][2][n_inputs + 1]: linear estimates of each one's cosine and sine */
     dlf_likelihood *density; /* owned; NULL until it is trained */
 } dlf_conditional;

@@ -28,7 +28,7 @@ void dlf_npe_latent_inputs(const dlf_npe_state *s, const dlf_prior *prior, const
         out[a] = a >= k                   ? inputs[a - k]
                  : prior->period[i]       ? cos(2 * M_PI * phi[i] / prior->period[i])
                  : s->main.logarithmic[a] ? log(phi[i])
-                                          : phi[i];
+                                          : dlf_tame(s->main.taming + a, phi[i]);
     }
 }
 

@@ -1,14 +1,16 @@
 /* Estimates of functions of the parameters from the data, which hold over a whole design.
  *
  * It is cross-fitted. A member blends three estimates: ridge regression, a perceptron, and a
- * perceptron of what the ridge leaves. */
+ * perceptron of what the ridge leaves. Where estimates from generic statistics add to those, it
+ * blends them in too. */
 #pragma once
 
 #include "core/base/tuning.h"
 #include "core/density/network.h"
 #include "core/learn/folds.h"
 #include "core/math/scaling.h"
-#include "core/record/record.h"
+#include "core/score/global/generic.h"
+#include "core/score/global/noise.h"
 
 enum { DLF_DIRECT_NETWORK, DLF_RESIDUAL_NETWORK, DLF_BLENDED_NETWORKS };
 
@@ -25,6 +27,11 @@ typedef struct {
     dlf_global_member members[DLF_FOLDS];
     double *blend; /* [1 + DLF_BLENDED_NETWORKS][n_targets]: the ridge's factors, then theirs */
     dlf_known_rows known;
+
+    dlf_noise_level noise; /* the second network's outputs are in units of each row's noise */
+    size_t noise_target;   /* the one whose estimate gives way to that level; or 0 for none */
+    dlf_generic generic;
+    double *generic_shares; /* [n_targets]; NULL if it has none */
 } dlf_global_estimator;
 
 /* The second network also takes the ridge's estimates, after the first one's inputs. */
@@ -36,4 +43,5 @@ size_t dlf_global_work_len(const dlf_global_estimator *self);
 void dlf_global_estimate(const dlf_global_estimator *self, const double *data, bool singly,
                          double *out, double *work);
 
-void dlf_global_record(dlf_global_estimator *self, size_t n_data, dlf_record group);
+void dlf_global_record(dlf_global_estimator *self, const dlf_grid *grid, size_t n_data,
+                       dlf_record group);

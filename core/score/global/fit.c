@@ -15,11 +15,20 @@
 
 enum { VALUES_PER_STEP = 1 << 21, NETWORKS = DLF_BLENDED_NETWORKS, PARTS = 1 + NETWORKS };
 
-typedef enum { SAMPLING, REDUCING, READING, REGRESSING, TRAINING } phase;
+typedef enum { SAMPLING, REDUCING, READING, REGRESSING, TRAINING, DESCRIBING, COMPLETING } phase;
+
+/* Generic statistics are taken of about so many values, and of at least so many rows. */
+enum { MOST_DESCRIBED_VALUES = 1 << 24, FEWEST_DESCRIBED = 2000, ROWS_COMPLETED_PER_STEP = 128 };
+
+/* They cost more than all the rest for each observation, so they must take this share from the
+ * squared error of a target that matters. */
+static const double least_generic_gain = 0.1;
 
 struct dlf_global_fit {
     dlf_arena arena;
     dlf_global_rows rows;
+    const dlf_grid *grid;
+    const bool *wanted;
     uint64_t seed;
     dlf_global_estimator *estimator;
     dlf_arena *keep;
@@ -28,11 +37,20 @@ struct dlf_global_fit {
 
     dlf_global_sample sample;
     size_t stride, read;
-    float *x[DLF_FOLDS]; /* [count][stride]: a member's inputs, then its ridge's estimates */
-    double *residual_sd; /* [n_targets] */
-    double *estimates;   /* [PARTS][count][n_targets], held out; the first becomes the blend */
+    float *x[DLF_FOLDS];      /* [count][stride]: a member's inputs, then its ridge's estimates */
+    double *levels, *weights; /* [count]: of each row's noise; and in least squares */
+    double *residual_sd;      /* [n_targets] */
+    double *estimates;        /* [PARTS][count][n_targets], held out; the first becomes the blend */
     dlf_trainer trainers[NETWORKS * DLF_FOLDS];
+    dlf_generic_fit generic;
+    size_t skipped; /* the rows before those that it learns from, which are the last */
 };
+
+static size_t count_described(size_t count, size_t n_data)
+{
+    return dlf_min(
+        count, dlf_clamp(MOST_DESCRIBED_VALUES / n_data, FEWEST_DESCRIBED, DLF_MOST_GENERIC_ROWS));
+}
 
 static size_t width_for(size_t n_data)
 {
@@ -46,11 +64,13 @@ double dlf_global_fit_bytes(size_t count, size_t n_data, size_t n_targets)
                  d = (double)n_data, k = (double)n_targets;
     const double sample = (double)dlf_global_sample_size(count, n_data) * d;
 
-    return 8e6 + 20 * sample + 40 * DLF_FOLDS * width * d * (width < d) +
+    return 8e6 + dlf_generic_fit_bytes(count_described(count, n_data), n_data, n_targets) +
+           20 * sample + 40 * DLF_FOLDS * width * d * (width < d) +
            (double)count * (4 * DLF_FOLDS * (width + 2 * k) + 48 * k + 120);
 }
 
-dlf_global_fit *dlf_global_fit_create(const dlf_global_rows *rows, uint64_t seed,
+dlf_global_fit *dlf_global_fit_create(const dlf_global_rows *rows, const dlf_grid *grid,
+                                      const bool *wanted, uint64_t seed,
                                       dlf_global_estimator *estimator, dlf_arena *keep)
 {
     dlf_global_fit *fit = dlf_arena_object(sizeof *fit);
@@ -58,6 +78,8 @@ dlf_global_fit *dlf_global_fit_create(const dlf_global_rows *rows, uint64_t seed
     if (!fit)
         return NULL;
     fit->rows = *rows;
+    fit->grid = grid;
+    fit->wanted = wanted;
     fit->seed = seed;
     fit->estimator = estimator;
     fit->keep = keep;
@@ -72,6 +94,7 @@ void dlf_global_fit_free(dlf_global_fit *fit)
 {
     if (!fit)
         return;
+    dlf_generic_fit_release(&fit->generic);
     dlf_arena_free(&fit->sample.arena);
     dlf_arena_free(&fit->arena);
 }
@@ -102,6 +125,10 @@ static bool take_room(dlf_global_fit *fit, dlf_executor *executor)
     dlf_global_estimator *e = fit->estimator;
     const size_t count = fit->rows.count, k = e->n_targets;
 
+    if (fit->rows.uneven && !dlf_noise_level_fit(&e->noise, fit->keep, &fit->sample, &fit->rows,
+                                                 fit->sample.kind, executor))
+        return false;
+    dlf_scale(&e->scaling, fit->sample.count, fit->sample.data, fit->sample.data);
     e->width = fit->sample.squares ? 2 * e->n_data : e->width;
     fit->stride = e->width + k;
     for (dlf_global_member *m = e->members; m < e->members + DLF_FOLDS; m++) {
@@ -116,6 +143,8 @@ static bool take_room(dlf_global_fit *fit, dlf_executor *executor)
     dlf_arena_free(&fit->sample.arena);
     for (size_t f = 0; f < DLF_FOLDS; f++)
         fit->x[f] = DLF_NEW(&fit->arena, float, count * fit->stride);
+    fit->levels = dlf_vector(&fit->arena, count);
+    fit->weights = dlf_vector(&fit->arena, count);
     fit->residual_sd = dlf_vector(&fit->arena, k);
     fit->estimates = dlf_matrix(&fit->arena, PARTS * count, k);
     return !fit->failed && !fit->arena.failed;
@@ -137,6 +166,7 @@ static dlf_status read_some(dlf_global_fit *fit, dlf_error *err)
         if (fit->rows.read(fit->rows.context, first + r, data, err))
             return err->code;
         e->known.keys[first + r] = dlf_fold_key(d, data) + fit->rows.fold[first + r];
+        fit->levels[first + r] = dlf_noise_level_of(&e->noise, d, data);
         dlf_scale(&e->scaling, 1, data, data);
         for (size_t i = 0; i < d; i++)
             scaled[r * d + i] = (float)data[i];
@@ -180,8 +210,8 @@ static bool start_member(dlf_global_fit *fit, size_t fold, const float *targets)
         dlf_ridge_predict(e->width, k, e->members[fold].linear, x, linear);
         for (size_t t = 0; t < k; t++) {
             x[e->width + t] = (float)linear[t];
-            residuals[r * k + t] =
-                (float)((rows->targets[r * k + t] - linear[t]) / fit->residual_sd[t]);
+            residuals[r * k + t] = (float)((rows->targets[r * k + t] - linear[t]) /
+                                           (fit->residual_sd[t] * exp(fit->levels[r])));
         }
         if (rows->fold[r] == fold)
             memcpy(fit->estimates + r * k, linear, k * sizeof *linear);
@@ -210,11 +240,17 @@ static bool regress(dlf_global_fit *fit, dlf_executor *executor)
     dlf_global_estimator *e = fit->estimator;
     const dlf_global_rows *rows = &fit->rows;
     const size_t k = e->n_targets;
-    dlf_ridge_rows ridge = {rows->count, e->width, fit->stride, k, .y = rows->targets, rows->fold};
-    double *coefficients[DLF_FOLDS];
+    dlf_ridge_rows ridge = {rows->count,        e->width,   fit->stride, k,
+                            .y = rows->targets, rows->fold, fit->weights};
+    double *coefficients[DLF_FOLDS], mean_weight = 0;
     float *targets = DLF_NEW(&fit->arena, float, rows->count *k);
 
     dlf_known_rows_sort(&e->known);
+    for (size_t r = 0; r < rows->count; r++)
+        mean_weight += fit->weights[r] = exp(-2 * fit->levels[r]);
+    mean_weight /= (double)rows->count;
+    for (size_t r = 0; r < rows->count; r++)
+        fit->weights[r] /= mean_weight;
     for (size_t f = 0; f < DLF_FOLDS; f++) {
         ridge.x[f] = fit->x[f];
         coefficients[f] = e->members[f].linear;
@@ -224,7 +260,7 @@ static bool regress(dlf_global_fit *fit, dlf_executor *executor)
     for (size_t j = 0; ok && j < rows->count * k; j++)
         targets[j] = (float)rows->targets[j];
     for (size_t t = 0; t < k; t++)
-        fit->residual_sd[t] = fmax(sqrt(fit->residual_sd[t]), 1e-6);
+        fit->residual_sd[t] = fmax(sqrt(fit->residual_sd[t] * mean_weight), 1e-6);
     for (size_t f = 0; ok && f < DLF_FOLDS; f++)
         ok = start_member(fit, f, targets);
     return ok;
@@ -252,7 +288,8 @@ static void predict(void *context, size_t place)
 
             out[at] = network == DLF_DIRECT_NETWORK
                           ? own
-                          : fit->estimates[at] + fit->residual_sd[j % k] * own;
+                          : fit->estimates[at] +
+                                exp(fit->levels[rows[j / k]]) * fit->residual_sd[j % k] * own;
         }
     }
 }
@@ -268,7 +305,7 @@ static void choose_shares(const dlf_global_fit *fit, size_t t, double shares[PAR
         for (size_t p = 0; p < PARTS; p++)
             misses[p] = fit->estimates[(p * count + r) * k + t] - fit->rows.targets[r * k + t];
         for (size_t j = 0; j < DLF_COUNT(products); j++)
-            products[j] += misses[j / PARTS] * misses[j % PARTS];
+            products[j] += fit->weights[r] * misses[j / PARTS] * misses[j % PARTS];
     }
     double least = products[0] * exp(-2 * dlf_family_nats_needed / (double)fit->rows.independent);
 
@@ -316,16 +353,125 @@ static void advance(void *fit, size_t place)
     dlf_trainer_advance(&((dlf_global_fit *)fit)->trainers[place]);
 }
 
-static const double *train(dlf_global_fit *fit, dlf_executor *executor)
+static dlf_status read_described(void *context, size_t row, double *data, dlf_error *err)
 {
+    const dlf_global_fit *fit = context;
+
+    return fit->rows.read(fit->rows.context, fit->skipped + row, data, err);
+}
+
+static dlf_status train(dlf_global_fit *fit, dlf_executor *executor, dlf_error *err)
+{
+    dlf_global_rows last = fit->rows;
+
     for (size_t place = 0; place < DLF_COUNT(fit->trainers); place++)
         if (!fit->trainers[place].finished) {
             dlf_parallel_for(executor, DLF_COUNT(fit->trainers), advance, fit);
-            return NULL;
+            return DLF_OK;
         }
     dlf_parallel_for(executor, DLF_COUNT(fit->trainers), predict, fit);
     blend(fit);
-    return fit->estimates;
+    last.count = count_described(last.count, last.n_data);
+    fit->skipped = fit->rows.count - last.count;
+    last.targets += fit->skipped * last.n_targets;
+    last.fold += fit->skipped;
+    last.read = read_described;
+    last.context = fit;
+    fit->generic = (dlf_generic_fit){last, fit->wanted, fit->seed, &fit->estimator->generic,
+                                     .keep = fit->keep};
+    fit->phase = DESCRIBING;
+    return dlf_generic_fit_start(&fit->generic, fit->grid, last.count,
+                                 dlf_stream(fit->seed, DLF_FOR_ENCODER, DLF_FOLDS), err);
+}
+
+/* Sets the share of the generic estimates with the least error in target t. Returns the share of
+ * that error which they take away, beyond what chance would. */
+static double weigh_generic(const dlf_global_fit *fit, const double *generic, size_t t,
+                            double *share)
+{
+    const size_t k = fit->rows.n_targets;
+    double misses = 0, apart = 0, along = 0;
+
+    for (size_t r = fit->skipped; r < fit->rows.count; r++) {
+        const double miss = fit->rows.targets[r * k + t] - fit->estimates[r * k + t];
+        const double step = generic[(r - fit->skipped) * k + t] - fit->estimates[r * k + t];
+
+        misses += fit->weights[r] * miss * miss;
+        apart += fit->weights[r] * step * step;
+        along += fit->weights[r] * miss * step;
+    }
+    const double own = along > 0 ? fmin(along / apart, 1) : 0;
+    const double gain = own * (2 * along - own * apart) / fmax(misses, 1e-300) -
+                        2 * dlf_family_nats_needed /
+                            (double)dlf_min(fit->rows.independent, fit->generic.rows.count);
+
+    *share = gain > 0 ? own : 0;
+    return gain;
+}
+
+static void mix_generic(dlf_global_fit *fit, size_t row, const double *generic)
+{
+    const size_t k = fit->rows.n_targets;
+    double *own = fit->estimates + row * k;
+
+    for (size_t t = 0; t < k; t++)
+        own[t] += fit->estimator->generic_shares[t] * (generic[t] - own[t]);
+}
+
+static dlf_status describe(dlf_global_fit *fit, dlf_executor *executor, dlf_error *err)
+{
+    const size_t k = fit->rows.n_targets;
+    const double *generic = NULL;
+    bool worthwhile = false;
+
+    if (dlf_generic_fit_step(&fit->generic, executor, &generic, err))
+        return err->code;
+    if (!generic)
+        return DLF_OK;
+    double *shares = dlf_vector(fit->keep, k);
+
+    if (!shares)
+        return dlf_fail_memory(err);
+    /* A parameter whose sign the data cannot tell shows only in its square. */
+    for (size_t t = 0; t < k; t++)
+        worthwhile |= weigh_generic(fit, generic, t, shares + t) >
+                          least_generic_gain * (double)(1 + 4 * (t % 2)) &&
+                      fit->wanted[t - t % 2];
+    fit->estimator->generic_shares = worthwhile ? shares : NULL;
+    for (size_t r = fit->skipped; worthwhile && r < fit->rows.count; r++)
+        mix_generic(fit, r, generic + (r - fit->skipped) * k);
+    fit->skipped *= worthwhile;
+    fit->phase = COMPLETING;
+    dlf_generic_fit_release(&fit->generic);
+    return DLF_OK;
+}
+
+/* Mixes the generic estimates into some of the rows that they were not learned from. */
+static dlf_status complete(dlf_global_fit *fit, dlf_error *err)
+{
+    const dlf_generic *generic = &fit->estimator->generic;
+    DLF_SCRATCH(arena);
+    double *data = dlf_vector(&arena, fit->rows.n_data);
+    double *work = dlf_vector(&arena, dlf_generic_work_len(generic));
+
+    if (arena.failed)
+        return dlf_fail_memory(err);
+    for (size_t done = 0; fit->skipped && done < ROWS_COMPLETED_PER_STEP; done++) {
+        const size_t row = --fit->skipped;
+
+        if (fit->rows.read(fit->rows.context, row, data, err))
+            return err->code;
+        dlf_generic_estimate(generic, fit->rows.fold[row], data, work);
+        mix_generic(fit, row, work);
+    }
+    return DLF_OK;
+}
+
+void dlf_global_fit_show_noise(dlf_global_fit *fit, size_t target)
+{
+    fit->estimator->noise_target = target;
+    for (size_t r = 0; r < fit->rows.count; r++)
+        fit->estimates[r * fit->rows.n_targets + target] = fit->levels[r];
 }
 
 dlf_status dlf_global_fit_step(dlf_global_fit *fit, dlf_executor *executor, const double **held_out,
@@ -344,8 +490,14 @@ dlf_status dlf_global_fit_step(dlf_global_fit *fit, dlf_executor *executor, cons
     case REGRESSING:
         fit->phase = TRAINING;
         return regress(fit, executor) ? DLF_OK : dlf_fail_memory(err);
+    case TRAINING:
+        return train(fit, executor, err);
+    case DESCRIBING:
+        return describe(fit, executor, err);
     default:
-        *held_out = train(fit, executor);
+        if (fit->skipped)
+            return complete(fit, err);
+        *held_out = fit->estimates;
         return DLF_OK;
     }
 }

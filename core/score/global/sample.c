@@ -6,11 +6,19 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_ROWS = 4096, FEWEST_ROWS = 32, MOST_VALUES = 1 << 23, COLUMNS_JUDGED = 128 };
+enum { MOST_ROWS = 4096, FEWEST_ROWS = 32, MOST_VALUES = 1 << 23 };
 
 size_t dlf_global_sample_size(size_t count, size_t n_data)
 {
     return dlf_min(count, dlf_clamp(MOST_VALUES / n_data, FEWEST_ROWS, MOST_ROWS));
+}
+
+void dlf_take_columns(size_t count, size_t n_data, const double *data, double *columns)
+{
+    const size_t n = dlf_min(n_data, DLF_COLUMNS_JUDGED);
+
+    for (size_t j = 0; j < count * n; j++)
+        columns[j] = data[j / n * n_data + j % n * n_data / n];
 }
 
 void dlf_append_squares(size_t n, float *x)
@@ -56,7 +64,7 @@ static double loss_under(dlf_scaling_kind kind, bool squares, const dlf_global_s
 static dlf_scaling_kind choose_kind(dlf_global_sample *s, const dlf_global_rows *rows,
                                     dlf_executor *executor)
 {
-    const size_t d = rows->n_data, n = dlf_min(d, COLUMNS_JUDGED);
+    const size_t d = rows->n_data, n = dlf_min(d, DLF_COLUMNS_JUDGED);
     const double needed = dlf_asinh_nats_needed / (double)dlf_min(s->count, rows->independent);
     DLF_SCRATCH(arena);
     double *columns = dlf_matrix(&arena, s->count, n), least = INFINITY, plain = 0, own = 0;
@@ -64,8 +72,7 @@ static dlf_scaling_kind choose_kind(dlf_global_sample *s, const dlf_global_rows 
 
     if (!columns)
         return DLF_SCALINGS;
-    for (size_t j = 0; j < s->count * n; j++)
-        columns[j] = s->data[j / n * d + j % n * d / n];
+    dlf_take_columns(s->count, d, s->data, columns);
     for (dlf_scaling_kind kind = DLF_AS_THEY_ARE; kind < DLF_SCALINGS; kind++) {
         const double loss = loss_under(kind, false, s, rows->n_targets, n, columns, executor, &own);
 
@@ -104,10 +111,9 @@ dlf_status dlf_global_sample_take(dlf_global_sample *self, const dlf_global_rows
         memcpy(self->targets + r * k, rows->targets + row * k, k * sizeof(double));
         self->fold[r] = rows->fold[row];
     }
-    const dlf_scaling_kind kind = choose_kind(self, rows, executor);
-
-    if (kind == DLF_SCALINGS || !dlf_scaling_fit(scaling, keep, kind, count, d, self->data))
-        return dlf_fail_memory(err);
-    dlf_scale(scaling, count, self->data, self->data);
-    return DLF_OK;
+    self->kind = choose_kind(self, rows, executor);
+    return self->kind < DLF_SCALINGS &&
+                   dlf_scaling_fit(scaling, keep, self->kind, count, d, self->data)
+               ? DLF_OK
+               : dlf_fail_memory(err);
 }

@@ -2,8 +2,6 @@
  * fitted again, with their scales, to the rows that lie near the posterior as the rounds close in.
  * A table may instead set rows aside for one *local* fit. If those are steps about a point, least
  * squares maximises the trace of the estimates' Fisher matrix there. */
-#include "core/data/statistics.h"
-#include "core/learn/blend.h"
 #include "core/learn/folds.h"
 #include "core/math/circle.h"
 #include "core/summary/global/state.h"
@@ -12,18 +10,9 @@
 #include <math.h>
 #include <string.h>
 
-enum {
-    MOST_ROWS = 8000,
-    MOST_SAMPLED = 1024, /* rows, which set the scales */
-    VALUES_PER_STEP = 1 << 19,
-    TASKS = 8,
-    USUAL_STATISTICS = 4000, /* at most, for each channel of a series */
-};
-
 typedef struct {
     dlf_arena arena;
-    dlf_statistics statistics;
-    dlf_blend blend;
+    dlf_generic generic;
     dlf_known_rows known;
     double *of_known; /* [known.count][n]: their outputs, since each row is digested again */
     double *picks;
@@ -34,11 +23,8 @@ typedef struct {
 typedef struct {
     dlf_targets targets; /* whose arena owns the rest */
     model *next;
-    size_t taken, *keys; /* the second are in the rows' order */
-    float *table;        /* [count][statistics + 1] */
-    double *data, *work;
-    size_t work_len;
-    dlf_blend_fit *fit;
+    size_t *keys; /* in the rows' order */
+    dlf_generic_fit fit;
 } fitting;
 
 typedef struct {
@@ -48,11 +34,8 @@ typedef struct {
 
 static double count_bytes(const dlf_problem *problem)
 {
-    const double rows = (double)dlf_min(problem->simulations, MOST_ROWS);
-    const double n = (double)problem->prior->n;
-
-    return 4e7 + rows * (4 * USUAL_STATISTICS + 9000 + 250 * n) + 4e5 * n +
-           2000 * (double)problem->n_data;
+    return dlf_generic_fit_bytes(dlf_min(problem->simulations, DLF_MOST_GENERIC_ROWS),
+                                 problem->n_data, 2 * problem->prior->n);
 }
 
 static dlf_summary_needs live_needs(const dlf_problem *problem)
@@ -67,15 +50,15 @@ static dlf_summary_needs live_needs(const dlf_problem *problem)
 static dlf_summary_needs local_needs(const dlf_problem *problem)
 {
     return (dlf_summary_needs){.fewest = dlf_fewest_live_rows(problem),
-                               .enough = MOST_ROWS,
-                               .most = MOST_ROWS,
+                               .enough = DLF_MOST_GENERIC_ROWS,
+                               .most = DLF_MOST_GENERIC_ROWS,
                                .fifths = DLF_FIFTHS_FOR_LEARNING,
                                .bytes = count_bytes(problem)};
 }
 
 static void end_work(fitting *w)
 {
-    dlf_arena_free((dlf_arena *)w->fit);
+    dlf_generic_fit_release(&w->fit);
     dlf_arena_free((dlf_arena *)w->next);
     dlf_arena_free(&w->targets.arena);
     *w = (fitting){0};
@@ -89,38 +72,60 @@ static void release(dlf_summary *self)
     dlf_arena_free((dlf_arena *)s->model);
 }
 
-static size_t rows_per_step(const dlf_problem *problem)
+/* Notes the key of each row that is learned from, as it passes. */
+static dlf_status read_row(void *context, size_t row, double *data, dlf_error *err)
 {
-    return dlf_clamp(VALUES_PER_STEP / problem->n_data, TASKS, MOST_SAMPLED);
+    const fitting *w = context;
+    const dlf_targets *t = &w->targets;
+
+    if (dlf_rows_read(t->rows, t->valid[row], data, err))
+        return err->code;
+    if (row < t->count)
+        w->keys[row] = dlf_fold_key(t->rows->problem->n_data, data);
+    return DLF_OK;
 }
 
-/* From the rows valid[total]. */
-static dlf_status fit_scales(dlf_summary *self, size_t total, const size_t *valid, dlf_error *err)
+/* Data that did not change over the prior may only be rare counts, so they are looked at again. */
+static void note_constants(dlf_summary *self)
+{
+    const state *s = self->state;
+
+    if (s->model && !self->constants.count)
+        return;
+    const dlf_constants now = dlf_find_constants(s->work.fit.sampled, self->problem->n_data,
+                                                 s->work.fit.data, self->problem->observation);
+
+    if (!s->model || now.count < self->constants.count)
+        self->constants = now;
+}
+
+/* The scales come from the first `total` of the targets' rows and those that follow them. */
+static dlf_status start_fit(dlf_summary *self, size_t total, dlf_error *err)
 {
     const dlf_problem *p = self->problem;
     fitting *w = &((state *)self->state)->work;
-    const dlf_targets *t = &w->targets;
-    const size_t count = dlf_min(total, dlf_max(rows_per_step(p), 64)), d = p->n_data;
+    dlf_targets *t = &w->targets;
+    model *next = w->next = dlf_arena_object(sizeof *w->next);
 
-    w->data = dlf_matrix(&w->targets.arena, count, d);
-    w->next = dlf_arena_object(sizeof *w->next);
-    if (!w->data || !w->next)
+    w->keys = DLF_NEW(&t->arena, size_t, t->count);
+    if (!next || !w->keys)
         return dlf_fail_memory(err);
-    for (size_t k = 0; k < count; k++)
-        if (dlf_rows_read(t->rows, valid[k * total / count], w->data + k * d, err))
-            return err->code;
-    /* Data that did not change over the prior may only be rare counts, so they are looked at again.
-     */
-    if (!((state *)self->state)->model || self->constants.count) {
-        const dlf_constants now = dlf_find_constants(count, d, w->data, p->observation);
-
-        if (!((state *)self->state)->model || now.count < self->constants.count)
-            self->constants = now;
-    }
-    return dlf_statistics_fit(&w->next->statistics, &w->next->arena, &p->grid, d, count, w->data,
-                              dlf_stream(p->seed, DLF_FOR_ENCODER, t->rows->count))
-               ? DLF_OK
-               : dlf_fail_memory(err);
+    next->rows = t->rows->count;
+    next->known = (dlf_known_rows){t->count, DLF_NEW(&next->arena, size_t, t->count)};
+    next->of_known = dlf_matrix(&next->arena, t->count, t->n);
+    w->fit = (dlf_generic_fit){
+        {t->count, p->n_data, 2 * t->n, t->count, t->targets, t->fold, read_row, w, false},
+        t->wanted,
+        dlf_subseed(p->seed, DLF_FOR_ENCODER, t->rows->count),
+        &next->generic,
+        .keep = &next->arena};
+    if (next->arena.failed)
+        return dlf_fail_memory(err);
+    if (dlf_generic_fit_start(&w->fit, &p->grid, total,
+                              dlf_stream(p->seed, DLF_FOR_ENCODER, t->rows->count), err))
+        return err->code;
+    note_constants(self);
+    return DLF_OK;
 }
 
 /* The valid rows with seeds of their own. Of a simulator's draws at one point, only the first
@@ -157,76 +162,10 @@ static dlf_status start(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
 
     while (local && end > 0 && valid[end - 1] >= self->problem->for_compression)
         end--;
-    count = dlf_min(end, MOST_ROWS);
-    if (dlf_targets_make(t, rows, count, valid + end - count, err) ||
-        fit_scales(self, kept - (end - count), valid + end - count, err))
-        return err->code;
-    w->next->rows = rows->count;
-    w->next->known = (dlf_known_rows){count, DLF_NEW(&w->next->arena, size_t, count)};
-    w->next->of_known = dlf_matrix(&w->next->arena, count, t->n);
-    w->keys = DLF_NEW(&t->arena, size_t, count);
-    w->table = dlf_arena_take(&t->arena, count, dlf_statistics_count(&w->next->statistics) + 1,
-                              sizeof *w->table);
-    w->work_len = 8 * dlf_pieces(dlf_statistics_work_len(&w->next->statistics), 8);
-    w->work = dlf_matrix(&t->arena, TASKS, w->work_len);
-    return t->arena.failed || w->next->arena.failed ? dlf_fail_memory(err) : DLF_OK;
-}
-
-static size_t rows_in_step(const fitting *w)
-{
-    return dlf_min(rows_per_step(w->targets.rows->problem), w->targets.count - w->taken);
-}
-
-static void describe_rows(void *context, size_t task)
-{
-    const fitting *w = context;
-    const dlf_statistics *statistics = &w->next->statistics;
-    const size_t d = statistics->n_data, width = dlf_statistics_count(statistics) + 1;
-
-    for (size_t k = task; k < rows_in_step(w); k += TASKS) {
-        const size_t r = w->taken + k;
-
-        dlf_statistics_apply(statistics, w->data + k * d, w->table + r * width,
-                             w->work + task * w->work_len);
-        w->keys[r] = dlf_fold_key(d, w->data + k * d);
-        w->next->known.keys[r] = w->keys[r] + w->targets.fold[r];
-    }
-}
-
-static dlf_status take_statistics(fitting *w, dlf_executor *executor, dlf_error *err)
-{
-    const dlf_targets *t = &w->targets;
-
-    for (size_t k = 0; k < rows_in_step(w); k++)
-        if (dlf_rows_read(t->rows, t->valid[w->taken + k], w->data + k * t->rows->problem->n_data,
-                          err))
-            return err->code;
-    dlf_parallel_for(executor, TASKS, describe_rows, w);
-    w->taken += rows_in_step(w);
-    return DLF_OK;
-}
-
-static bool start_blend(const dlf_problem *p, fitting *w)
-{
-    dlf_targets *t = &w->targets;
-    bool *wanted = DLF_NEW(&t->arena, bool, 2 * t->n);
-    const dlf_blend_rows rows = {.count = t->count,
-                                 .n_families = DLF_STATISTIC_FAMILIES,
-                                 .n_targets = 2 * t->n,
-                                 .start = w->next->statistics.start,
-                                 .statistics = w->table,
-                                 .targets = t->targets,
-                                 .wanted = wanted,
-                                 .fold = t->fold};
-
-    if (!wanted)
-        return false;
-    for (size_t a = 0; a < p->prior->n_theta; a++)
-        wanted[2 * p->prior->theta[a]] = true;
-    dlf_known_rows_sort(&w->next->known);
-    w->fit = dlf_blend_fit_create(&rows, dlf_subseed(p->seed, DLF_FOR_ENCODER, t->rows->count),
-                                  &w->next->blend, &w->next->arena);
-    return w->fit != NULL;
+    count = dlf_min(end, DLF_MOST_GENERIC_ROWS);
+    return dlf_targets_make(t, rows, count, valid + end - count, err)
+               ? err->code
+               : start_fit(self, kept - (end - count), err);
 }
 
 /* The score is taken at the middle of the rows. */
@@ -247,6 +186,9 @@ static dlf_status adopt(dlf_summary *self, dlf_error *err)
     s->model = s->work.next;
     s->work.next = NULL;
     self->joint_map = NULL;
+    for (size_t r = 0; r < t->count; r++)
+        s->model->known.keys[r] = s->work.keys[r] + t->fold[r];
+    dlf_known_rows_sort(&s->model->known);
     if (dlf_picks_adopt(self, t, &s->model->picks, err))
         return err->code;
     for (size_t r = 0; r < t->count; r++)
@@ -268,13 +210,8 @@ static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_executor *
         return DLF_OK;
     if (!w->next)
         return start(self, rows, err);
-    if (w->taken < w->targets.count)
-        return take_statistics(w, executor, err);
-    if (!w->fit && !start_blend(self->problem, w))
-        return dlf_fail_memory(err);
     if (!w->targets.estimates)
-        return dlf_blend_fit_step(w->fit, executor, &w->targets.estimates) ? DLF_OK
-                                                                           : dlf_fail_memory(err);
+        return dlf_generic_fit_step(&w->fit, executor, &w->targets.estimates, err);
     *done = true;
     return adopt(self, err);
 }
@@ -313,9 +250,7 @@ static size_t work_len(const dlf_summary *self)
 {
     const model *m = ((const state *)self->state)->model;
 
-    return m ? 2 * m->blend.n_targets + dlf_blend_inputs(&m->blend) +
-                   dlf_statistics_work_len(&m->statistics)
-             : 0;
+    return m ? dlf_generic_work_len(&m->generic) : 0;
 }
 
 static const double *estimate(const dlf_summary *self, const double *data, bool singly,
@@ -324,14 +259,11 @@ static const double *estimate(const dlf_summary *self, const double *data, bool 
     const model *m = ((const state *)self->state)->model;
     const size_t n = self->problem->prior->n;
     const size_t place = dlf_known_row(&m->known, dlf_fold_key(self->problem->n_data, data));
-    double *inputs = work + m->blend.n_targets;
 
     if (place < m->known.count)
         return m->of_known + place * n;
-    dlf_statistics_apply(&m->statistics, data, (float *)inputs,
-                         inputs + m->blend.n_targets + dlf_blend_inputs(&m->blend));
-    dlf_blend_estimate(&m->blend, dlf_member_for(&m->known, self->problem->n_data, data, singly),
-                       (float *)inputs, work);
+    dlf_generic_estimate(
+        &m->generic, dlf_member_for(&m->known, self->problem->n_data, data, singly), data, work);
     dlf_picks_apply(self, m->picks, work, features);
     return features;
 }
@@ -366,13 +298,10 @@ static void record(dlf_summary *self, dlf_record group, dlf_record resume)
         return;
     group.arena = &m->arena;
     dlf_picks_record(self, &m->picks, group);
-    dlf_statistics_record(&m->statistics, &p->grid, p->n_data, dlf_record_in(group, "statistics"));
-    dlf_blend_record(&m->blend, dlf_record_in(group, "blend"));
+    dlf_generic_record(&m->generic, &p->grid, p->n_data, 2 * p->prior->n, group);
     dlf_known_rows_record(&m->known, group);
     dlf_record_doubles(group, "of_known", m->known.count, p->prior->n, &m->of_known);
     dlf_record_size(group, "rows", &m->rows);
-    dlf_record_require(group, m->blend.n_targets == 2 * p->prior->n &&
-                                  m->blend.n_statistics == dlf_statistics_count(&m->statistics));
 }
 
 #define ESTIMATES                                                                                  \

@@ -1,7 +1,8 @@
 /* Turns the estimates of the targets into summaries.
  *
  * DELFI gets one for each parameter, as a score. A method that learns the posterior also gets the
- * estimates of their squares, where those say more. */
+ * estimates of their squares, where those say more; and the level of the noise, where that is
+ * uneven. */
 #include "core/math/circle.h"
 #include "core/summary/global/state.h"
 
@@ -54,8 +55,10 @@ static void choose_picks(const dlf_summary *self, const dlf_targets *t, pick *pi
         if (!self->type->scored) {
             picks[2 * a].target = first > chance ? place : -1;
             picks[2 * a + 1].target =
-                second > chance && (prior->period[i] || dlf_targets_square_adds(t, a)) ? place + 1
-                                                                                       : -1;
+                t->noise_target == 2 * a + 1 ||
+                        (second > chance && (prior->period[i] || dlf_targets_square_adds(t, a)))
+                    ? place + 1
+                    : -1;
         } else if (!(fmax(first, second) > least)) {
             picks[a].target = -1;
         } else if (prior->period[i]) {

@@ -14,8 +14,10 @@ typedef struct {
     size_t n, *places; /* the parameters that have targets: all; or theta, and then some others */
     double *u;         /* [count][n], coordinates; or values, where a row is outside a log prior */
     bool in_coordinates;
-    double *targets;         /* [count][2 n] */
-    double *frames;          /* [2 n][2]: the mean and sd that each was standardised by */
+    double *targets;     /* [count][2 n] */
+    double *frames;      /* [2 n][2]: the mean and sd that each was standardised by */
+    bool *wanted;        /* [2 n]: the first of each of theta's, which matter most */
+    size_t noise_target; /* the one whose estimates are each row's level of noise instead; or 0 */
     const double *estimates; /* [count][2 n], held out; NULL until they are known */
 } dlf_targets;
 

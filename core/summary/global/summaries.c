@@ -54,6 +54,20 @@ const double *dlf_global_encode_as_row(const dlf_summary *self, const double *da
     return estimate(self, data, true, features, work);
 }
 
+/* The first square that says nothing more, or else the last. 0 if all the parameters are angles. */
+static size_t spare_target(const dlf_targets *t)
+{
+    size_t spare = 0;
+
+    for (size_t a = 0; a < t->n; a++)
+        if (!t->rows->problem->prior->period[t->places[a]]) {
+            spare = 2 * a + 1;
+            if (!dlf_targets_square_adds(t, a))
+                break;
+        }
+    return spare;
+}
+
 static dlf_status adopt(dlf_summary *self, dlf_error *err)
 {
     const dlf_prior *prior = self->problem->prior;
@@ -62,6 +76,9 @@ static dlf_status adopt(dlf_summary *self, dlf_error *err)
     for (size_t i = 0; i < prior->n; i++)
         self->centre[i] =
             prior->period[i] ? prior->min[i] + prior->period[i] / 2 : self->problem->fiducial[i];
+    s->targets.noise_target = s->estimator.noise.scaling.n ? spare_target(&s->targets) : 0;
+    if (s->targets.noise_target)
+        dlf_global_fit_show_noise(s->fit, s->targets.noise_target);
     return dlf_picks_adopt(self, &s->targets, &s->picks, err);
 }
 
@@ -97,11 +114,14 @@ static dlf_status start(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
 
     if (dlf_targets_make(t, rows, count, valid, err) || note_constants(self, t, err))
         return err->code;
-    const dlf_global_rows examples = {t->count,   p->n_data, 2 * t->n, t->count - t->first_own,
-                                      t->targets, t->fold,   read_row, t};
+    /* A score has one summary for each parameter, and so no room for the level of the noise. */
+    const dlf_global_rows examples = {
+        t->count, p->n_data, 2 * t->n, t->count - t->first_own, t->targets,
+        t->fold,  read_row,  t,        !self->type->scored};
 
-    s->fit = dlf_global_fit_create(&examples, dlf_subseed(p->seed, DLF_FOR_ENCODER, 0),
-                                   &s->estimator, &self->arena);
+    s->fit = dlf_global_fit_create(&examples, &p->grid, t->wanted,
+                                   dlf_subseed(p->seed, DLF_FOR_ENCODER, 0), &s->estimator,
+                                   &self->arena);
     return s->fit ? DLF_OK : dlf_fail_memory(err);
 }
 
@@ -136,7 +156,7 @@ void dlf_global_summary_record(dlf_summary *self, dlf_record model, dlf_record r
     dlf_picks_record(self, &s->picks, model);
     if (!s->picks)
         return;
-    dlf_global_record(&s->estimator, p->n_data, dlf_record_in(model, "estimator"));
+    dlf_global_record(&s->estimator, &p->grid, p->n_data, dlf_record_in(model, "estimator"));
     dlf_record_require(model, s->estimator.n_targets == width(p));
 }
 

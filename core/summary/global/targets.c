@@ -117,6 +117,7 @@ dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, size_t coun
     self->u = dlf_matrix(arena, self->count, n);
     self->targets = dlf_matrix(arena, self->count, 2 * n);
     self->frames = dlf_matrix(arena, 2 * n, 2);
+    self->wanted = DLF_NEW(arena, bool, 2 * n);
     double *sorted = dlf_vector(arena, self->count);
 
     if (arena->failed || !assign_folds(self))
@@ -137,6 +138,8 @@ dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, size_t coun
         self->places[a] = n == prior->n        ? a
                           : a < prior->n_theta ? prior->theta[a]
                                                : prior->eta[a - prior->n_theta];
+        for (size_t b = 0; b < prior->n_theta; b++)
+            self->wanted[2 * a] |= prior->theta[b] == self->places[a];
         set_coordinates(self, a);
         set_targets(self, a, sorted);
     }
