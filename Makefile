@@ -52,7 +52,7 @@ WORKERS = -n 3 --dist worksteal
 
 .PHONY: all libraries install uninstall deb wheel demo test test-core test-core-long test-api test-accuracy test-studies \
 	test-browser test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
-	fuzz report bench-peers bench-trust bench-sbibm bench-everyday bench-intractable paper lint format clean
+	fuzz report bench-peers bench-trust bench-tables bench-sbibm bench-everyday bench-intractable paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -255,12 +255,17 @@ bench-peers:
 		$(patsubst %.c,$(BUILD)/%,$(wildcard bench/*.c))
 	@DELFID=$(BUILD)/delfid $(PYTHON) -m bench.peers $(BENCH)
 
-# SBIBM takes the arguments that `python -m bench.sbibm --help` lists.
 bench-trust:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/ready
 	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.trust $(BENCH)
 
+bench-tables:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.prior_tables $(BENCH)
+
+# SBIBM takes the arguments that `python -m bench.sbibm --help` lists.
 bench-sbibm:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra

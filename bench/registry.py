@@ -71,3 +71,5 @@ TRUST = {
 }
 
 SBIBM = {"sbibm": Benchmark("bench.sbibm.scores:compare")}
+
+PRIOR_TABLES = {"prior-tables": Benchmark("bench.prior_tables.compare:compare", (EXACT, EXPERT))}

@@ -1,0 +1,1 @@
+"""Tables of draws from the priors of the intractable simulators and the surveys."""
