@@ -35,7 +35,9 @@ static size_t latest_batch(const dlf_run *run)
 bool dlf_run_renew(dlf_run *run)
 {
     dlf_problem *p = &run->problem;
-    const size_t count = run->rows.count, latest = latest_batch(run);
+    const size_t count = run->rows.count;
+    /* The rows for a score on trial lie about one point, so the next batch must span the prior. */
+    const size_t latest = p->on_trial && p->for_compression ? count : latest_batch(run);
 
     if (!is_due(run))
         return true;
@@ -49,7 +51,7 @@ bool dlf_run_renew(dlf_run *run)
     if (type->live) {
         for (size_t r = 0; r < run->round; r++)
             run->rounds[r].simulations += p->for_compression;
-        dlf_replan_rounds(p, run->round, latest, count);
+        dlf_replan_rounds(p, run->round, latest < count ? latest : 0, count);
     } else if (type->global && !p->table) {
         p->for_compression = dlf_min(p->for_compression, count);
         dlf_plan_rounds(p);

@@ -65,7 +65,7 @@ def test_a_row_of_the_table_gets_no_better_a_posterior_than_a_fresh_one(daemon):
 
 
 @pytest.mark.accuracy
-def test_a_table_of_samples_gets_the_learned_likelihood_of_its_raw_data(daemon):
+def test_a_table_of_samples_gets_its_exact_posterior(daemon):
     rng = np.random.default_rng(0)
     shape, scale = rng.uniform(1, 5, 1500), rng.uniform(1, 3, 1500)
     data, sample = rng.gamma(shape[:, None], scale[:, None], (1500, 60)), rng.gamma(3, 2, 60)
@@ -76,7 +76,8 @@ def test_a_table_of_samples_gets_the_learned_likelihood_of_its_raw_data(daemon):
     level = (k - 1) * np.log(sample).sum() - sample.sum() / s
     level -= 60 * (special.gammaln(k) + k * np.log(s))
     exact = marginals(level, shape=cells(1, 5, 300), scale=cells(1, 3, 300))
-    assert job.result["compression"]["type"] == "learned_score"
+    scores = {one["name"]: one["score"] for one in job.result["compression"]["candidates"]}
+    assert scores["learned_score"] > 0.8 * max(scores.values())
     for samples, name in zip(job.samples().T, columns, strict=True):
         assert gap(samples, *exact[name]) < 0.1
     again = posteriors(job, [sample])

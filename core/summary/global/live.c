@@ -130,9 +130,9 @@ static dlf_status start_fit(dlf_summary *self, size_t total, dlf_error *err)
 
 /* The valid rows with seeds of their own. Of a simulator's draws at one point, only the first
  * counts, since the rest would crowd the scales. NULL if out of memory. */
-static size_t *list_usable(const dlf_rows *rows, dlf_arena *arena, size_t *count)
+static size_t *list_usable(const dlf_rows *rows, size_t first, dlf_arena *arena, size_t *count)
 {
-    size_t total = 0, *valid = dlf_rows_independent(rows, 0, arena, &total);
+    size_t total = 0, *valid = dlf_rows_independent(rows, first, arena, &total);
 
     *count = 0;
     for (size_t k = 0; valid && k < total; k++)
@@ -147,7 +147,7 @@ static dlf_status start(dlf_summary *self, const dlf_rows *rows, dlf_error *err)
 {
     fitting *w = &((state *)self->state)->work;
     dlf_targets *t = &w->targets;
-    size_t count = 0, *valid = list_usable(rows, &t->arena, &count), kept = 0;
+    size_t count = 0, *valid = list_usable(rows, 0, &t->arena, &count), kept = 0;
     const size_t fewest = dlf_fewest_live_rows(self->problem);
     const bool local = dlf_estimates_are_local(self->problem);
 
@@ -226,7 +226,7 @@ static dlf_status live_step(dlf_summary *self, dlf_rows *rows, dlf_executor *exe
     size_t usable = 0;
     DLF_SCRATCH(arena);
 
-    if (!list_usable(rows, &arena, &usable))
+    if (!list_usable(rows, p->heritage.rows ? 0 : self->first_row, &arena, &usable))
         return dlf_fail_memory(err);
     for (size_t round = 0; usable < dlf_fewest_live_rows(p) && round < p->rounds; round++)
         if (p->round_end[round] > first) {
