@@ -66,12 +66,16 @@ static bool name_columns(checker *c, const field *settings, const name_list *off
     return t->names != NULL;
 }
 
+/* Among the values that are not missing. */
 static bool varies(const table *t, size_t column)
 {
-    for (size_t r = 1; r < t->rows; r++)
-        if (fabs(t->values[r * t->columns + column] - t->values[column]) > 0)
-            return true;
-    return false;
+    double low = INFINITY, high = -INFINITY;
+
+    for (size_t r = 0; r < t->rows; r++) {
+        low = fmin(low, t->values[r * t->columns + column]);
+        high = fmax(high, t->values[r * t->columns + column]);
+    }
+    return low < high;
 }
 
 /* Whether the column `model` has small whole numbers, which say where the other column is null. */

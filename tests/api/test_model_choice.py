@@ -62,6 +62,19 @@ def test_the_client_takes_nan_for_a_parameter_that_a_model_lacks(daemon):
     assert result.probabilities("model")[1] == pytest.approx(0.64, abs=0.04)
 
 
+@pytest.mark.parametrize("null", ["", "NA", "NaN"])
+def test_a_file_may_open_with_the_rows_that_lack_a_parameter(daemon, null):
+    order = np.argsort(TABLE.columns["model"], kind="stable")
+    text = pd.DataFrame(TABLE.columns).iloc[order].to_csv(index=False, na_rep=null)
+    rest = TABLE.rest | {"observation": [1.5]}
+    definition = table_job(daemon, {}, TABLE.data[order], "npe", TABLE.priors, **rest)
+    definition["model"]["parameters"] = daemon.upload(f"models{null}", text.encode())
+    chance = daemon.run(definition).result["posterior"]["model"]["probabilities"]["1"]
+    assert chance == pytest.approx(uneven.chance_of_a_shift(1.5), abs=0.04)
+    forgotten = definition | {"priors": TABLE.priors[:1], "nuisance": []}
+    assert '"shift" varies, so it needs a prior' in refusal(daemon, forgotten)
+
+
 def test_a_missing_value_that_no_model_explains_is_refused(daemon):
     columns = TABLE.columns | {"shift": TABLE.columns["shift"].copy()}
     columns["shift"][np.argmax(columns["model"])] = np.nan

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from tests.harness import supernovae
 from tests.harness.data import example, merged
@@ -197,6 +198,24 @@ def datasets():
         "gammas": gammas,
         "amounts": amounts.astype("f"),
         "catalogue": b"".join(lines[:2] + lines[2::40]),
+    } | uneven_tables(np.random.default_rng(3))
+
+
+def uneven_tables(rng):
+    """A series with a memory, beside two more data; a vague variance; and a flux with its error."""
+    shifted, memory = rng.integers(0, 2, 400), rng.uniform(-0.8, 0.8, 400)
+    level, variance = rng.standard_t(1, 400), 0.5 / rng.gamma(0.5, size=2500)
+    series = np.array([signal.lfilter([1], [1, -m], rng.normal(size=40)) for m in memory])
+    series = np.c_[rng.normal(np.arcsinh(level), 0.3), rng.normal(shifted, 2), series].astype("f")
+    flux, error = rng.uniform(0, 5, (700, 1)), np.exp(rng.uniform(-4, 0, (700, 1)))
+    return {
+        "switches": np.c_[shifted, memory, level],
+        "series": series,
+        "some_series": series[:70],
+        "variances": variance,
+        "sample_variances": np.log(variance * rng.chisquare(49, 2500) / 49),
+        "fluxes": flux,
+        "photometry": np.c_[rng.normal(flux, error, (700, 16)), error].astype("f"),
     }
 
 
@@ -476,6 +495,49 @@ FINISHED = {
     ),
     "many_observations_by_npe": Kind(
         "", {"observations": {"dataset": "long_outputs"}}, parent="npe"
+    ),
+    "uneven_table": Kind(
+        "",
+        {
+            "model": table_of("switches", "series"),
+            "priors": [
+                {"parameter": "shifted", "type": "categorical", "weights": [1, 1]},
+                uniform("memory", -0.8, 0.8),
+                normal("level", 0, 2),
+            ],
+            "observation": [0.3, 0.6, *np.sin(np.arange(40) ** 2).tolist()],
+            "inference": {"method": "npe", "samples": SAMPLES},
+        },
+    ),
+    "many_probabilities": Kind(
+        "", {"observations": {"dataset": "some_series"}}, parent="uneven_table"
+    ),
+    "error_bars": Kind(
+        "",
+        {
+            "model": table_of("fluxes", "photometry"),
+            "priors": [uniform("flux", 0, 5)],
+            "observation": [*(2 + 0.1 * np.sin(np.arange(16))).tolist(), 0.08],
+            "inference": {"method": "npe", "samples": SAMPLES},
+        },
+    ),
+    "vague_table": Kind(
+        "",
+        {
+            "model": table_of("variances", "sample_variances"),
+            "priors": [{"parameter": "v", "type": "inverse_gamma", "shape": 0.5, "scale": 0.5}],
+            "observation": [-0.7],
+            "inference": {"samples": SAMPLES},
+        },
+    ),
+    "shares": Kind(
+        "",
+        LINEAR
+        | {
+            "priors": [{"parameters": list("abcd"), "type": "dirichlet", "alpha": 2}],
+            "observation": (DESIGN @ [0.4, 0.1, 0.2, 0.3]).tolist(),
+            "nuisance": [],
+        },
     ),
     "combined": Kind(
         "",
