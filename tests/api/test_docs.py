@@ -61,7 +61,7 @@ def test_the_tutorials_commands_run(run_page, tmp_path):
 def test_the_python_examples_run(run_page):
     assert r"\beta_1" in run_page("docs/results.md", "python")
     assert "(nuisance)" in run_page("README.md", "python")
-    assert "(nuisance)" in run_page("docs/simulators.md", "python", count=1)
+    assert "(nuisance, approximate)" in run_page("docs/simulators.md", "python", count=1)
 
 
 @pytest.mark.accuracy
