@@ -56,7 +56,7 @@ void set_up(fixture *f, source from)
     f->prior = make_prior(N, (scalar_prior[]){{"uniform", 0, 0, -2, 2, false},
                                               {"normal", 0, 1, -INFINITY, INFINITY, true},
                                               {"normal", 0, 1, -1, 1, false}});
-    f->simulator = (dlf_simulator){f->model, f->noise, N, {0, 1, 2}, {0}};
+    f->simulator = (dlf_simulator){f->model, f->noise, N, {0, 1, 2}, {0}, f->prior};
     f->problem = (dlf_problem){f->prior,
                                names,
                                from == BUILT_IN ? &f->simulator : NULL,

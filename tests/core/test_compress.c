@@ -141,7 +141,7 @@ static dlf_simulator decay_simulator(double sd, dlf_noise **noise)
     dlf_error err;
 
     assert_ok(dlf_gaussian_independent(D, (double[]){sd, sd, sd, sd, sd, sd}, noise, &err));
-    return (dlf_simulator){&decay_model, *noise, 2, {0, 1}, {0}};
+    return (dlf_simulator){&decay_model, *noise, 2, {0, 1}, {0}, NULL};
 }
 
 TEST(on_a_bound_the_steps_are_one_sided_and_still_accurate)
