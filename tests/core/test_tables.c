@@ -166,6 +166,12 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
     case 13:
         run->method.contest->review.dispute = (dlf_dispute){.p_value = 1e-4, .shift = 2};
         return DLF_OBSERVATION_OUTSIDE;
+    case 14:
+        /* The rows become a table's, and move away from the posterior to both sides. */
+        run->problem.table = DLF_NEW(arena, dlf_suite, 1);
+        for (size_t r = 0; r < rows->count; r++)
+            rows->parameters[r * N] += r % 2 ? 20 : -20;
+        return DLF_PRIOR_OUTSIDE;
     default:
         return DLF_WARNING_CODES;
     }
