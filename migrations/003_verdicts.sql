@@ -3,6 +3,9 @@
 
 ALTER TABLE jobs ADD COLUMN verdict TEXT;  -- passed, care, distrust; NULL unless it has succeeded
 
+-- Of a list or a large map: the statistics that stand for it, so that they are taken only once.
+ALTER TABLE simulations ADD COLUMN statistics BLOB;
+
 CREATE TEMP TABLE results AS
 SELECT number AS job,
        (SELECT group_concat(CAST(bytes AS TEXT), '')

@@ -10,6 +10,7 @@ import numpy as np
 from bench.everyday.trial import definition_of
 from bench.everyday.verdicts import CALLS
 from bench.intractable import expert
+from bench.intractable.catalogues import CATALOGUES
 from bench.intractable.expert import Array
 from bench.intractable.simulators import SIMULATORS
 from bench.measure import fresh_daemon
@@ -36,8 +37,9 @@ def problem(name: str, index: int) -> tuple[Array, Array, Array]:
     with np.load(STORED) as stored:
         if key in stored:
             return stored[f"{key}-truth"], stored[f"{key}-data"], stored[key]
-    truth, data = expert.observe(name, SIMULATORS[name], index)
-    return truth, data, expert.reference(SIMULATORS[name], data)
+    model = (SIMULATORS | CATALOGUES)[name]
+    truth, data = expert.observe(name, model, index)
+    return truth, data, expert.reference(model, data)
 
 
 def trial(name: str, index: int, calls: int) -> Outcome:

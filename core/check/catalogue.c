@@ -143,10 +143,12 @@ static dlf_status prepare(dlf_catalogue_work *w, dlf_error *err)
 
     context->extent = dlf_extent_of(method->rows);
     context->plain = dlf_untruncated_density(method);
-    return method->problem->catalogue.phi && choose_truths(w, err)
-               ? err->code
-               : dlf_novelty_create(method->summary, method->rows, &w->arena, &context->novelty,
-                                    err);
+    context->ready = true;
+    if (method->problem->catalogue.phi && choose_truths(w, err))
+        return err->code;
+    return method->problem->rowwise.columns ? DLF_OK
+                                            : dlf_novelty_create(method->summary, method->rows,
+                                                                 &w->arena, &context->novelty, err);
 }
 
 static void advance_lane(void *context, size_t index)
@@ -191,7 +193,7 @@ dlf_status dlf_catalogue_step(dlf_catalogue_work *work, dlf_executor *executor,
     bool finished = true;
 
     *chunk = NULL;
-    if (!w->context.novelty)
+    if (!w->context.ready)
         return prepare(w, err);
     if (w->first == w->end && read_more(w, size, err))
         return err->code;

@@ -144,5 +144,5 @@ typedef struct {
 typedef void dlf_check(const dlf_result *result, dlf_findings *findings,
                        dlf_check_scratch *scratch);
 
-/* In the order of their warnings; and those that need no observation. Each ends with NULL. */
-extern dlf_check *const dlf_checks[], *const dlf_checks_of_training[];
+/* Those that the problem gets, in the order of their warnings. Ends with NULL. */
+dlf_check *const *dlf_checks_of(const dlf_problem *problem);

@@ -2,6 +2,8 @@
 
 #include "core/base/tuning.h"
 #include "core/check/calibration.h"
+#include "core/check/rows.h"
+#include "core/infer/rowwise/rowwise.h"
 #include "core/math/circle.h"
 #include "core/math/linalg.h"
 #include "core/sample/marginal.h"
@@ -15,6 +17,8 @@ void dlf_entry_release(dlf_entry *self)
 {
     dlf_sampler_free(self->sampler);
     self->sampler = NULL;
+    dlf_focus_free(self->focus);
+    self->focus = NULL;
     dlf_arena_free(&self->arena);
 }
 
@@ -178,6 +182,7 @@ static bool digest(dlf_entry *self)
     }
     dlf_features(summary, digest, self->features);
     self->arena.failed |=
+        self->context->novelty &&
         !dlf_novelty_of(self->context->novelty, self->data, digest, &self->chances);
     return !self->arena.failed;
 }
@@ -192,6 +197,11 @@ static bool start(dlf_entry *self, bool *done)
     if (*done)
         return !self->arena.failed;
     self->likelihood = method->type->likelihood(method, self->data, self->features);
+    if (dlf_row_model_of(method)) {
+        self->focus = dlf_focus_create(dlf_row_model_of(method), method->rows, self->data,
+                                       count_samples(self), DLF_BULK, seed);
+        return self->focus != NULL;
+    }
     double *x = dlf_matrix(&self->arena, count_samples(self), self->likelihood.space.n);
 
     if (!x || (method->type->draw &&
@@ -214,9 +224,35 @@ static bool sample(dlf_entry *self, bool *done)
            (!*done || conclude(self, status ? NULL : dlf_sampler_samples(self->sampler)));
 }
 
+/* Rows lie outside what was learned if their covariates do, or if their product is too unsure. */
+static bool focus(dlf_entry *self, bool *done)
+{
+    const dlf_prior *prior = problem_of(self)->prior;
+    const dlf_stand_in *found = NULL;
+    const double *x = NULL;
+    double phi[DLF_MAX_PARAMETERS];
+    dlf_rows_fit fit;
+    dlf_error err;
+    const dlf_status status = dlf_focus_step(self->focus, NULL, &found, &x, &err);
+
+    *done = status || found;
+    if (!found)
+        return status != DLF_ENOMEM && (!status || conclude(self, NULL));
+    dlf_prior_values(prior, x, phi);
+    if (!dlf_test_rows(dlf_row_model_of(self->context->method), self->data, phi, &fit))
+        return false;
+    bool outside = dlf_rows_are_uncovered(&fit);
+
+    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
+        outside |= found->mean_errors[*i] > dlf_usual_tolerance;
+    self->chances.both = dlf_rows_p_value(&fit);
+    self->chances.features = !outside;
+    return conclude(self, x);
+}
+
 bool dlf_entry_step(dlf_entry *self, bool *done)
 {
-    const bool ok = (self->sampler ? sample : start)(self, done);
+    const bool ok = (self->focus ? focus : self->sampler ? sample : start)(self, done);
 
     if (*done || !ok)
         dlf_entry_release(self);

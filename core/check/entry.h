@@ -3,13 +3,15 @@
 
 #include "core/check/extent.h"
 #include "core/check/novelty.h"
+#include "core/infer/rowwise/focus.h"
 
 enum { DLF_ENTRY_SAMPLES = 1000 };
 
 /* What the observations share. */
 typedef struct {
     const dlf_method *method;
-    const dlf_novelty *novelty;
+    bool ready;
+    const dlf_novelty *novelty; /* NULL for independent rows */
     dlf_extent extent;
     dlf_likelihood plain; /* DELFI's density, untruncated */
     /* To calibrate: the catalogue's rows whose truths count, and the sd of each of theta there. */
@@ -31,6 +33,7 @@ typedef struct {
     dlf_tempered likelihood;
     dlf_target target;
     dlf_sampler *sampler;
+    dlf_focus *focus; /* in the sampler's place, for independent rows */
 } dlf_entry;
 
 /* Does a bounded piece of work, on any thread. It has released the entry once it sets *done. False

@@ -122,8 +122,10 @@ static void test(const dlf_result *result, state *s, dlf_arena *arena, dlf_misfi
     double tests = 0;
 
     test_by_likelihood(result, s, arena);
-    s->p_edges = dlf_test_edges(&s->company.peers, arena, &result->problem->grid,
-                                result->problem->n_data, s->company.data, &s->beyond_edge);
+    s->p_edges = result->problem->reduction
+                     ? NAN
+                     : dlf_test_edges(&s->company.peers, arena, &result->problem->grid,
+                                      result->problem->n_data, s->company.data, &s->beyond_edge);
     s->residuals =
         dlf_test_residuals(&s->company.peers, arena, result->problem->n_data, s->company.data);
     s->mended = dlf_copy(arena, result->problem->n_data, result->problem->observation);
@@ -213,6 +215,25 @@ static void describe_faults(const dlf_problem *p, const dlf_misfit *m, dlf_bytes
                         m->n_at_fault > listed ? " and more" : "");
 }
 
+/* No datum is at fault where the data are statistics. */
+static void warn_of_statistics(const dlf_reduction *reduction, dlf_findings *findings)
+{
+    dlf_misfit *m = &findings->misfit;
+    dlf_bytes text = {0};
+
+    for (size_t k = 0; k < dlf_min(m->n_at_fault, 1); k++) {
+        dlf_bytes_print(&text, ", most of all in ");
+        reduction->type->describe(reduction, m->at_fault[k], &text);
+    }
+    m->n_at_fault = 0;
+    dlf_warn(findings, DLF_OBSERVATION_OUTSIDE,
+             "The observation's statistics differ from those of simulations of its best fit (p = "
+             "%.1g)%s. So this posterior may be biased or too narrow. Look in plots/fit.svg for an "
+             "effect that the simulator lacks.",
+             least_p_value(m), text.size && !text.failed ? text.data : "");
+    dlf_bytes_free(&text);
+}
+
 static void warn(const dlf_result *result, const state *s, dlf_findings *findings)
 {
     const dlf_misfit *m = &findings->misfit;
@@ -261,7 +282,7 @@ static void compare_estimates(const dlf_result *result, const state *s, dlf_find
 static void gather(const dlf_result *result, state *s, dlf_check_scratch *scratch)
 {
     if (dlf_gather(result, DLF_NEAREST, scratch, &s->company) && s->company.peers.count &&
-        has_peers(result))
+        has_peers(result) && !result->problem->reduction)
         s->texture = dlf_texture_create(&scratch->arena, result->problem, &s->company.peers,
                                         s->company.data, s->company.phi);
 }
@@ -292,7 +313,10 @@ static bool advance(const dlf_result *result, state *s, dlf_findings *findings,
     default:
         if (!blame(result, s, &scratch->arena, m))
             return true;
-        warn(result, s, findings);
+        if (result->problem->reduction)
+            warn_of_statistics(result->problem->reduction, findings);
+        else
+            warn(result, s, findings);
         return false;
     }
 }

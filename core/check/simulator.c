@@ -24,6 +24,27 @@ static dlf_constants find_constants(const dlf_result *result, dlf_check_scratch 
     return dlf_find_constants(taken, p->n_data, latest.data, p->observation);
 }
 
+/* Its statistics may well be constant, but then the observation's must be too. */
+static void check_reduction(const dlf_problem *p, const dlf_constants *c, dlf_findings *findings)
+{
+    dlf_bytes subject = {0};
+
+    if (c->missed && !p->unobserved) {
+        p->reduction->type->describe(p->reduction, c->first_missed, &subject);
+        dlf_warn(findings, DLF_OBSERVATION_OUTSIDE,
+                 "The simulations are all alike in %s, and the observation is not like them. Check "
+                 "its units, and the order of its columns or channels.",
+                 subject.failed ? "a statistic" : subject.data);
+    }
+    if (p->sifting.coarse)
+        dlf_warn(findings, DLF_INFORMATION_LOST,
+                 "The parameters change what lies where in this map, as in an image of an object, "
+                 "and the statistics of a large map see that only in coarse blocks. So this "
+                 "posterior may be too wide. To use every pixel, submit a job with "
+                 "\"compression.type\": \"score\" and a \"fiducial\" near the peak.");
+    dlf_bytes_free(&subject);
+}
+
 void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
     const dlf_constants c = find_constants(result, scratch);
@@ -51,6 +72,10 @@ void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_che
                  "at least %zu more "
                  "\"inference.simulations\" than this one had: those tasks go out first.",
                  dropped, dropped);
+    if (result->problem->reduction) {
+        check_reduction(result->problem, &c, findings);
+        return;
+    }
     for (size_t k = 0; k < c.named; k++)
         snprintf(list + strlen(list), 24, "%s%zu", k ? ", " : "", dlf_grid_place(grid, c.first[k]));
     if (c.count)

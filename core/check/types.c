@@ -3,13 +3,23 @@
 dlf_check dlf_check_sampler, dlf_check_outputs, dlf_check_extrapolation, dlf_check_calibration,
     dlf_check_held_out, dlf_check_coverage, dlf_check_misfit, dlf_check_agreement, dlf_check_region,
     dlf_check_errors, dlf_check_repeats, dlf_check_fisher, dlf_check_information, dlf_check_parts,
-    dlf_check_entries, dlf_check_hole;
+    dlf_check_entries, dlf_check_hole, dlf_check_rows;
 
-dlf_check *const dlf_checks[] = {
+static dlf_check *const usual[] = {
     dlf_check_sampler,     dlf_check_outputs,     dlf_check_extrapolation, dlf_check_hole,
     dlf_check_calibration, dlf_check_held_out,    dlf_check_coverage,      dlf_check_misfit,
     dlf_check_agreement,   dlf_check_region,      dlf_check_errors,        dlf_check_repeats,
     dlf_check_fisher,      dlf_check_information, dlf_check_parts,         NULL};
 
-dlf_check *const dlf_checks_of_training[] = {dlf_check_outputs, dlf_check_calibration,
-                                             dlf_check_entries, dlf_check_repeats, NULL};
+static dlf_check *const of_rows[] = {
+    dlf_check_sampler, dlf_check_outputs,     dlf_check_extrapolation,
+    dlf_check_hole,    dlf_check_calibration, dlf_check_rows,
+    dlf_check_errors,  dlf_check_repeats,     NULL};
+
+static dlf_check *const of_training[] = {dlf_check_outputs, dlf_check_calibration,
+                                         dlf_check_entries, dlf_check_repeats, NULL};
+
+dlf_check *const *dlf_checks_of(const dlf_problem *problem)
+{
+    return problem->unobserved ? of_training : problem->rowwise.columns ? of_rows : usual;
+}

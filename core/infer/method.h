@@ -65,6 +65,10 @@ struct dlf_method_type {
                  double *x, bool *drawn);
     /* Gives the observation's samples phi[count][n] the nuisances that it did not draw. */
     bool (*complete)(const dlf_method *self, size_t count, dlf_rng *rng, double *phi);
+
+    /* Before its observation's posterior is sampled: does a bounded piece of work towards a cheaper
+     * likelihood for that. It may be NULL. */
+    dlf_status (*prepare)(dlf_method *self, dlf_executor *executor, bool *done, dlf_error *err);
 };
 
 /* The default first. Ends with NULL. */

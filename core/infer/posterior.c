@@ -110,17 +110,18 @@ static bool draw_directly(const dlf_sampling *self, dlf_method *method, dlf_post
 }
 
 dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
-                             dlf_posterior *out, dlf_error *err)
+                             dlf_posterior *out, bool *done, dlf_error *err)
 {
+    if (!self->sampler && !self->prepared && method->type->prepare)
+        return method->type->prepare(method, executor, &self->prepared, err);
     if (!self->sampler) {
+        self->prepared = false;
         self->likelihood = dlf_observed_likelihood(method);
         self->target =
             method->type->target ? method->type->target(method) : dlf_target_of(&self->likelihood);
-        bool drawn = false;
-
-        if (method->type->draw && !draw_directly(self, method, out, &drawn))
+        if (method->type->draw && !draw_directly(self, method, out, done))
             return dlf_fail_memory(err);
-        if (drawn)
+        if (*done)
             return DLF_OK;
         self->sampler = create_sampler(self, method);
         if (!self->sampler)
@@ -139,6 +140,7 @@ dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executo
         out->convergence.ess = fmin(out->convergence.ess, (double)out->count);
     dlf_sampler_free(self->sampler);
     self->sampler = NULL;
+    *done = true;
     return kept ? DLF_OK : dlf_fail_memory(err);
 }
 

@@ -12,20 +12,21 @@ typedef struct {
     double sd[DLF_MAX_PARAMETERS];
     bool joint; /* whether the nuisances were sampled with theta, not recovered afterwards */
     dlf_convergence convergence;
-    double best[DLF_MAX_PARAMETERS]; /* phi at the peak, of which only theta is meant */
+    double best[DLF_MAX_PARAMETERS]; /* phi at the peak, of which only what was sampled is meant */
 } dlf_posterior;
 
 /* Start it zeroed, and free its sampler if it is abandoned. */
 typedef struct {
     dlf_tempered likelihood;
     dlf_target target;
+    bool prepared;
     dlf_sampler *sampler;
 } dlf_sampling;
 
-/* When it has ended, its sampler is NULL again, and *out has samples in the room that it came with.
- * Unless those are `joint`, their nuisances are still to be recovered. */
+/* Once it sets *done, its sampler is NULL again, and *out has samples in the room that it came
+ * with. Unless those are `joint`, their nuisances are still to be recovered. */
 dlf_status dlf_sampling_step(dlf_sampling *self, dlf_method *method, dlf_executor *executor,
-                             dlf_posterior *out, dlf_error *err);
+                             dlf_posterior *out, bool *done, dlf_error *err);
 
 /* With each periodic parameter about its mean. NULL if out of memory. */
 const double *dlf_unwrapped_samples(const dlf_posterior *posterior, const dlf_prior *prior,

@@ -130,3 +130,13 @@ size_t dlf_choose(dlf_rng *rng, size_t n, const double *weights, size_t stride)
     }
     return n - 1;
 }
+
+void dlf_shuffle(dlf_rng *rng, size_t n, size_t *items)
+{
+    for (size_t i = 1; i < n; i++) {
+        const size_t other = dlf_below(rng, i + 1), item = items[i];
+
+        items[i] = items[other];
+        items[other] = item;
+    }
+}

@@ -51,5 +51,7 @@ double dlf_normal(dlf_rng *rng);
 void dlf_normals(dlf_rng *rng, size_t n, double *out);
 double dlf_chi_square(dlf_rng *rng, double degrees);
 
+void dlf_shuffle(dlf_rng *rng, size_t n, size_t *items);
+
 /* An index drawn in proportion to weights[i * stride], for i < n. */
 size_t dlf_choose(dlf_rng *rng, size_t n, const double *weights, size_t stride);

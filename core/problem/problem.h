@@ -5,6 +5,7 @@
 #include "core/math/grid.h"
 #include "core/model/simulator.h"
 #include "core/problem/catalogue.h"
+#include "core/rowwise/model.h"
 #include "core/score/estimated/estimate.h"
 #include "core/score/harden.h"
 
@@ -59,6 +60,12 @@ typedef struct {
     const double *fiducial;    /* [prior->n], values */
     dlf_grid grid;
     bool unobserved; /* whether the observation only stands in for one, and gets no posterior */
+    /* If it is not NULL, the data are its statistics: all of them, until they have been sifted. */
+    const dlf_reduction *reduction;
+    dlf_sifting sifting;
+    /* If it has columns, the data are a counted list. n_data is the room for that, and a call's
+     * rows are cut short to fit it. */
+    dlf_row_form rowwise;
 
     /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
     const dlf_suite *table;
@@ -89,6 +96,19 @@ typedef struct {
     size_t n_parts;
     const dlf_part *parts;
 } dlf_problem;
+
+static inline void dlf_apply_sifting(dlf_problem *problem, dlf_sifting sifting)
+{
+    problem->sifting = sifting;
+    problem->n_data = sifting.kept ? sifting.kept : problem->n_data;
+}
+
+/* How many of data[n_data] are in use. */
+static inline size_t dlf_data_length(const dlf_problem *problem, const double *data)
+{
+    return problem->rowwise.columns ? 1 + (size_t)*data * problem->rowwise.columns
+                                    : problem->n_data;
+}
 
 /* Such nuisances cannot be latent: they are learned too, and are integrated out afterwards. */
 static inline bool dlf_nuisances_are_designed(const dlf_problem *problem)

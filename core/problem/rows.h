@@ -12,6 +12,8 @@ typedef enum { DLF_ROW_PENDING, DLF_ROW_VALID, DLF_ROW_INVALID } dlf_row_status;
 typedef struct {
     dlf_status (*read)(void *context, size_t row, double *data, dlf_error *err);
     void *context;
+    /* Appends all of a call's independent rows. `out` then has an address, even for none. */
+    dlf_status (*read_list)(void *context, size_t row, dlf_bytes *out, dlf_error *err);
 } dlf_data_reader;
 
 /* A digest is all that a run keeps of a simulation's data: its summaries, unscaled; then, for a

@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-enum { STEPS_PER_ADVANCE = 32, WARM_UP = 40, BATCHES_COMPARED = 64 };
+enum { STEPS_PER_ADVANCE = 32, BATCHES_COMPARED = 64 };
 
 bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model, size_t network,
                       dlf_raw_lottery lottery, size_t steps, double decay, uint64_t seed)
@@ -14,7 +14,7 @@ bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model,
     const size_t n_own =
         network == DLF_MARGINAL && model->own ? (model->embedding + model->n) * model->n_data : 0;
 
-    *self = (dlf_descent){model, network, 0, steps, dlf_mlp_n_weights(mlp), n_own, .decay = decay};
+    *self = (dlf_descent){model, network, dlf_mlp_n_weights(mlp), n_own, .pace = {0, steps, decay}};
     if (!model->weights[network]) {
         dlf_rng rng = dlf_stream(seed, DLF_FOR_ENCODER, 0);
         float *weights = model->weights[network] = DLF_NEW(&model->arena, float, self->n_weights);
@@ -79,15 +79,15 @@ static void move_own(dlf_descent *self)
             float *own = gradient + self->tasks[t].batch.datum[b];
 
             for (size_t k = 0; k < m->embedding; k++)
-                own[k * d] += self->scale * pull[k * DLF_HEAD_BATCH];
+                own[k * d] += self->pace.scale * pull[k * DLF_HEAD_BATCH];
             for (size_t a = 0; a < m->n; a++)
                 own[(m->embedding + a) * d] +=
-                    self->scale * pull[m->embedding * DLF_HEAD_BATCH] * phi[a];
+                    self->pace.scale * pull[m->embedding * DLF_HEAD_BATCH] * phi[a];
         }
-    dlf_adam_direction(self->n_own, self->step, self->own_moments, self->own_moments + self->n_own,
-                       gradient);
+    dlf_adam_direction(self->n_own, self->pace.step, self->own_moments,
+                       self->own_moments + self->n_own, gradient);
     for (size_t i = 0; i < self->n_own; i++)
-        m->own[i] = self->kept * m->own[i] - self->rate * gradient[i];
+        m->own[i] = self->pace.kept * m->own[i] - self->pace.rate * gradient[i];
 }
 
 static void move_part(void *context, size_t part)
@@ -95,9 +95,9 @@ static void move_part(void *context, size_t part)
     dlf_descent *self = context;
 
     if (part <= self->model->layers)
-        dlf_soap_step(&self->layers[part], self->tasks[0].gradient, self->scale,
-                      self->rate * (part ? 1 : (float)dlf_raw_first_layer_rate), self->kept,
-                      self->model->weights[self->network]);
+        dlf_soap_step(&self->layers[part], self->tasks[0].gradient, self->pace.scale,
+                      self->pace.rate * (part ? 1 : (float)dlf_raw_first_layer_rate),
+                      self->pace.kept, self->model->weights[self->network]);
     else
         move_own(self);
 }
@@ -159,40 +159,21 @@ static void take_mean(dlf_descent *self)
 
 bool dlf_descent_advance(dlf_descent *self, dlf_executor *executor)
 {
-    for (size_t k = 0; k < STEPS_PER_ADVANCE && self->step < self->steps; k++) {
-        const double step = (double)++self->step;
-        const double late = step / (double)self->steps - (1 - dlf_raw_averaged_share);
-        const double fall = late < 0
-                                ? dlf_raw_rate_floor + (1 - dlf_raw_rate_floor) * -late /
-                                                           (1 - dlf_raw_averaged_share)
-                                : dlf_raw_rate_floor * (1 - 0.95 * late / dlf_raw_averaged_share);
-        const double share = fmin(step / WARM_UP, 1) * fall;
-
+    for (size_t k = 0; k < STEPS_PER_ADVANCE && self->pace.step < self->pace.steps; k++) {
         for (size_t t = 0; t < DLF_DESCENT_TASKS; t++)
             dlf_deal(&self->dealer, &self->tasks[t].batch);
         dlf_parallel_for(executor, DLF_DESCENT_TASKS, find_gradient, self);
-        const double norm = add_gradients(self);
-
-        if (!(norm > 0 && norm < INFINITY))
+        if (!dlf_schedule_next(&self->pace, DLF_RAW_BATCH, add_gradients(self)))
             continue;
-        /* One far outlier must not undo what the other examples have taught. */
-        const double allowed =
-            self->usual_norm > 0 ? fmin(norm, dlf_raw_gradient_clip * self->usual_norm) : norm;
-
-        self->usual_norm += (self->usual_norm > 0 ? 0.05 : 1) * (allowed - self->usual_norm);
-        self->scale = (float)(allowed / norm / DLF_RAW_BATCH);
-        self->rate = (float)(share * dlf_raw_rate);
-        self->kept = (float)(1 - share * self->decay);
         dlf_parallel_for(executor, self->model->layers + 1 + (self->n_own > 0), move_part, self);
-        if (late > 0) {
-            self->averaged++;
-            blend(self->n_weights, 1 / (float)self->averaged, self->model->weights[self->network],
-                  self->mean);
-            blend(self->n_own, 1 / (float)self->averaged, self->model->own,
+        if (self->pace.averaged) {
+            blend(self->n_weights, 1 / (float)self->pace.averaged,
+                  self->model->weights[self->network], self->mean);
+            blend(self->n_own, 1 / (float)self->pace.averaged, self->model->own,
                   self->mean + self->n_weights);
         }
     }
-    if (self->step == self->steps && self->averaged)
+    if (self->pace.step == self->pace.steps && self->pace.averaged)
         take_mean(self);
-    return self->step == self->steps;
+    return self->pace.step == self->pace.steps;
 }

@@ -5,18 +5,16 @@
 #include "core/base/parallel.h"
 #include "core/density/soap.h"
 #include "core/raw/dealer.h"
+#include "core/raw/schedule.h"
 
 enum { DLF_DESCENT_TASKS = DLF_RAW_BATCH / DLF_HEAD_BATCH };
 
 typedef struct {
     dlf_raw_model *model;
-    size_t network, step, steps, n_weights, n_own;
+    size_t network, n_weights, n_own;
     dlf_dealer dealer;
-    double decay;            /* the share that each weight loses in a step at the full rate */
-    float rate, kept, scale; /* of the present step */
-    double usual_norm;
+    dlf_schedule pace;
     dlf_soap layers[DLF_MOST_RAW_LAYERS];
-    size_t averaged;
     float *mean; /* of the weights and the data's own numbers, over the last steps */
     float *own_gradient, *own_moments;
     struct {

@@ -332,7 +332,7 @@ bool dlf_raw_fit_step(dlf_raw_fit *fit, dlf_executor *executor, bool *done)
                (m->coding.unlike && !m->own ? start_with_own(fit) : start(fit, DLF_MARGINAL));
     if (fit->phase == DESCENDING) {
         dlf_parallel_for(executor, DECAYS, descend, fit);
-        fit->phase = fit->descents[STRONGER].step == fit->steps ? COMPARING : DESCENDING;
+        fit->phase = fit->descents[STRONGER].pace.step == fit->steps ? COMPARING : DESCENDING;
         return true;
     }
     if (fit->phase == COMPARING) {

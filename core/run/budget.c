@@ -79,7 +79,9 @@ size_t dlf_default_rounds(const dlf_problem *problem)
     const bool searches = problem->searched && problem->tolerance == 0;
 
     /* A parent has found the posterior already, unless its child has to learn again. */
-    if (searches && held)
+    if (problem->rowwise.columns && problem->unobserved)
+        rounds = 1;
+    else if (searches && held)
         rounds = problem->heritage.refits ? rounds_for_closing_in(problem, (budget - held) / 2) : 1;
     else if (searches)
         rounds = 1 + rounds_for_closing_in(problem, for_closing_in(problem));
@@ -175,8 +177,10 @@ void dlf_plan_record(dlf_problem *problem, dlf_record group)
     p->catalogue.moments_only = !dlf_record_has(group, "probabilities", !p->catalogue.moments_only);
     if (!p->catalogue.moments_only)
         dlf_record_flag(group, "probabilities", &(bool){true});
-    p->observation =
-        dlf_record_take(group, "observation", DLF_DOUBLES, p->n_data, 1, p->observation);
+    /* The caller makes these from the whole observation. */
+    if (!p->reduction && !p->rowwise.columns)
+        p->observation =
+            dlf_record_take(group, "observation", DLF_DOUBLES, p->n_data, 1, p->observation);
 }
 
 /* An upper estimate, from the sizes of the largest arrays. */

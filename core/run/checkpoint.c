@@ -39,6 +39,18 @@ static void record_progress(dlf_run *run, dlf_record root)
         dlf_record_size(root, "resume/doubted", &run->doubted);
 }
 
+static void record_sifting(dlf_problem *problem, dlf_record group)
+{
+    dlf_sifting sifting = problem->sifting;
+
+    if (!dlf_record_has(group, "kept", sifting.kept > 0))
+        return;
+    dlf_record_size(group, "kept", &sifting.kept);
+    dlf_record_flag(group, "coarse", &sifting.coarse);
+    if (dlf_record_require(group, problem->reduction && sifting.kept <= problem->reduction->size))
+        dlf_apply_sifting(problem, sifting);
+}
+
 static bool record_run(dlf_run *run, dlf_record_file *file)
 {
     const size_t n = run->problem.prior->n;
@@ -51,6 +63,7 @@ static bool record_run(dlf_run *run, dlf_record_file *file)
         if (file->failed || (dlf_record_loading(root) && !dlf_run_start(run)))
             return false;
     }
+    record_sifting(&run->problem, dlf_record_in(root, "sifting"));
     /* The summary is large, and seldom changes. With nothing before it that grows, the store need
      * not write it again. */
     if (dlf_record_loading(root))

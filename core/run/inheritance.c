@@ -2,6 +2,7 @@
  * theta was chosen, so any row serves any prior on theta. The nuisances are another matter: they
  * are marginalised by having been drawn from their prior. */
 #include "core/base/tuning.h"
+#include "core/infer/rowwise/rowwise.h"
 #include "core/run/derive.h"
 #include "core/run/state.h"
 
@@ -153,6 +154,7 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
     const dlf_likelihood *density = amortised
                                         ? run->method.type->posterior(&run->method, NULL, NULL)
                                         : dlf_density_of(&run->method);
+    const bool fitted = density || dlf_row_model_of(&run->method);
     /* Mocks are rows like any others, but alone they are no reason to train again. */
     const bool has_learned_all =
         run->stage > DLF_TRAINING || p->plan->count == dlf_run_rows_learned(run);
@@ -164,8 +166,8 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
             return DLF_KEEP_ROWS;
     /* A learned posterior has the prior in it. */
     if (kept == DLF_KEEP_LIKELIHOOD &&
-        (p->parent->method != p->child->method || !density || !has_learned_all ||
-         (density->truncation.likelihood &&
+        (p->parent->method != p->child->method || !fitted || !has_learned_all ||
+         (density && density->truncation.likelihood &&
           (p->plan->other_observation || (p->child->table && p->child->catalogue.count))) ||
          (amortised && (p->plan->other_prior || grows))))
         kept = DLF_KEEP_SUMMARIES;
@@ -219,9 +221,10 @@ static dlf_status plan_training(planner *p, dlf_error *err)
         heritage->refits = plan->kept != DLF_KEEP_LIKELIHOOD &&
                            (p->child->table || plan->count == heritage->reused + p->from->budget);
     else if (plan->kept != DLF_KEEP_LIKELIHOOD && plan->count > p->for_score)
-        heritage->refits = 1 + (plan->count == heritage->reused + p->from->budget &&
-                                !p->child->table && !p->child->compression->live &&
-                                (!p->child->compression->scored || heritage->joint));
+        heritage->refits =
+            1 + (plan->count == heritage->reused + p->from->budget && !p->child->table &&
+                 !p->child->compression->live && !p->child->rowwise.columns &&
+                 (!p->child->compression->scored || heritage->joint));
     return DLF_OK;
 }
 

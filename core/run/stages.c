@@ -17,6 +17,8 @@ static dlf_status compress(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
     bool done = false;
 
+    if (run->problem.reduction && !run->problem.sifting.kept && dlf_sift(run, err))
+        return err->code;
     if (run->summary->type->step(run->summary, &run->rows, executor, &done, err))
         return err->code;
     if (!done)
@@ -133,9 +135,11 @@ static dlf_status sample(dlf_run *run, dlf_executor *executor, dlf_error *err)
         posterior->samples = dlf_matrix(&run->arena, problem->samples, problem->prior->n);
     if (!posterior->samples)
         return dlf_fail_memory(err);
-    if (dlf_sampling_step(&run->sampling, &run->method, executor, posterior, err))
+    bool sampled = false;
+
+    if (dlf_sampling_step(&run->sampling, &run->method, executor, posterior, &sampled, err))
         return err->code;
-    if (run->sampling.sampler)
+    if (!sampled)
         return DLF_OK;
     dlf_arena_free(&run->recovery.arena);
     run->recovery = (dlf_recovery){
@@ -193,7 +197,7 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
                                executor,
                                &run->method,
                                tally};
-    dlf_check *const *checks = run->problem.unobserved ? dlf_checks_of_training : dlf_checks;
+    dlf_check *const *checks = dlf_checks_of(&run->problem);
 
     if (run->check == 0 && !scratch->again) {
         *findings = dlf_no_findings();

@@ -55,5 +55,8 @@ static inline size_t dlf_run_rows_learned(const dlf_run *run)
 /* Starts the summary and the method, as the problem now stands. False if out of memory. */
 bool dlf_run_start(dlf_run *run);
 
+/* Sifts the statistics, if enough rows are valid. */
+dlf_status dlf_sift(dlf_run *run, dlf_error *err);
+
 /* One step of the present stage. It moves run->stage on when the stage is over. */
 dlf_status dlf_step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err);

@@ -49,6 +49,7 @@ dlf_summary *dlf_summary_create(const dlf_problem *problem)
     self->type = problem->compression;
     self->state = DLF_NEW(&self->arena, char, self->type->state_size);
     self->problem = problem;
+    self->direct = self->type->direct;
     self->peak = (dlf_peak){dlf_vector(&self->arena, k), dlf_vector(&self->arena, k),
                             dlf_matrix(&self->arena, k, k)};
     self->inputs = dlf_space_of(problem->prior, dlf_nuisances_are_designed(problem));
@@ -139,7 +140,8 @@ static bool digest_by(dlf_encode_function *encoder, const dlf_summary *self, con
     double t[DLF_MAX_PARAMETERS], features[DLF_MAX_PARAMETERS];
 
     if (!problem->simulator)
-        digest[dlf_digest_size(problem) - 1] = dlf_fingerprint(problem->n_data, data);
+        digest[dlf_digest_size(problem) - 1] =
+            dlf_fingerprint(dlf_data_length(problem, data), data);
     if (!self->type->scored) {
         memcpy(digest, encoder(self, data, features, work),
                dlf_count_summaries(problem) * sizeof *data);

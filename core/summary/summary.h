@@ -65,6 +65,7 @@ struct dlf_summary_type {
     bool live;       /* whether `update` changes the digests, so that stored ones mean nothing */
     bool from_model; /* whether the score is a built-in model's own, and so exact */
     bool global;     /* whether it learns from all the rows, and they go on to train the method */
+    bool direct;     /* whether its method learns a likelihood of the data themselves */
     size_t state_size;
     dlf_summary_needs (*needs)(const dlf_problem *problem);
     /* Does a bounded piece of work, with no row pending. It may ask for more rows, wherever it

@@ -6,19 +6,12 @@
 
 extern const dlf_summary_type dlf_model_score, dlf_given_score, dlf_estimated_score, dlf_raw_data,
     dlf_contested_raw_data, dlf_live_estimates, dlf_local_estimates, dlf_global_estimates,
-    dlf_contested_estimates, dlf_posterior_moments;
+    dlf_contested_estimates, dlf_posterior_moments, dlf_counted_rows;
 
-const dlf_summary_type *const dlf_summary_types[] = {&dlf_model_score,
-                                                     &dlf_given_score,
-                                                     &dlf_estimated_score,
-                                                     &dlf_raw_data,
-                                                     &dlf_contested_raw_data,
-                                                     &dlf_live_estimates,
-                                                     &dlf_local_estimates,
-                                                     &dlf_global_estimates,
-                                                     &dlf_contested_estimates,
-                                                     &dlf_posterior_moments,
-                                                     NULL};
+const dlf_summary_type *const dlf_summary_types[] = {
+    &dlf_model_score,         &dlf_given_score,       &dlf_estimated_score, &dlf_raw_data,
+    &dlf_contested_raw_data,  &dlf_live_estimates,    &dlf_local_estimates, &dlf_global_estimates,
+    &dlf_contested_estimates, &dlf_posterior_moments, &dlf_counted_rows,    NULL};
 
 const char *const dlf_request_names[DLF_REQUESTS] = {"auto",       "score",         "none",
                                                      "regression", "learned_score", "imnn"};
@@ -69,6 +62,8 @@ static const dlf_summary_type *automatic_type(const dlf_problem *problem, bool s
     const bool described = known->factor || known->estimate_d_covariance != DLF_IF_NEEDED;
     const bool set_up = described || !dlf_selection_is_default(&problem->selection);
 
+    if (problem->reduction)
+        return estimates_type(problem, sized);
     if (problem->simulator || known->factor || known->estimate_d_covariance == DLF_ALWAYS)
         return dlf_score_type(problem);
     if (has_few_data(problem))
@@ -86,6 +81,8 @@ static const dlf_summary_type *automatic_type(const dlf_problem *problem, bool s
 
 const dlf_summary_type *dlf_choose_summary_type(const dlf_problem *problem, bool sized)
 {
+    if (problem->rowwise.columns)
+        return &dlf_counted_rows;
     switch (problem->asked) {
     case DLF_ASK_AUTO:
         return automatic_type(problem, sized);

@@ -13,6 +13,7 @@
 typedef struct {
     int64_t id;
     const double *data; /* NULL unless the simulation is valid */
+    size_t size;
     const char *reason; /* why it is invalid, or NULL */
     const char *error;  /* set if the worker broke */
     bool failed;        /* whether it is invalid because the simulator crashed, hung or raised */
@@ -23,7 +24,7 @@ typedef struct {
     checker check;
     lease_record lease;
     job_record job;
-    data_layout layout;
+    whole_data layout;
     json_t *json;
     table array;
     size_t count;
@@ -39,28 +40,48 @@ static bool take_id(delivery *d, const field *f, double id, result *out)
 
 static bool check_shape(delivery *d, const field *f, array_shape given)
 {
-    const array_shape wanted = d->layout.shape;
+    const array_shape wanted = shape_of_grid(&d->layout.grid, d->layout.n_data);
 
     if (shape_fits(given, wanted))
         return true;
     if (given.axes == 1 && wanted.axes == 1)
-        return check_fail(&d->check, f,
-                          "the data have %zu numbers, but the job's observation has %zu",
-                          shape_size(given), d->job.n_data);
-    return check_fail(&d->check, f,
-                      "the data have the shape %s, but the job's observation has %s; send %s%zu "
-                      "numbers in one list, row by row",
-                      shape_describe(given).text, shape_describe(wanted).text,
-                      wanted.axes > 1 ? "that shape, or " : "", d->job.n_data);
+        return check_fail(
+            &d->check, f,
+            "the data have %zu numbers, but the job's observation has %zu; " ADVICE_ON_LENGTH,
+            shape_size(given), d->job.n_data);
+    return check_fail(
+        &d->check, f,
+        "the data have the shape %s, but the job's observation has %s; send %s%zu "
+        "numbers in one list, row by row%s",
+        shape_describe(given).text, shape_describe(wanted).text,
+        wanted.axes > 1 ? "that shape, or " : "", d->job.n_data,
+        given.axes == 1 || shape_differs_in_length(given, wanted) ? "; " ADVICE_ON_LENGTH : "");
 }
 
-/* NULL unless the simulation is valid. The gaps have no say in that. */
-static const double *if_valid(const delivery *d, const double *data)
+/* A list has whole rows, each of which may itself be nested; or all its values are flat. */
+static bool check_list_shape(delivery *d, const field *f, size_t size, size_t in_row)
 {
-    for (size_t i = 0; i < d->layout.kept; i++)
-        if (!isfinite(data[dlf_grid_place(&d->layout.grid, i)]))
-            return NULL;
-    return data;
+    const size_t columns = d->layout.columns;
+
+    if (size && (in_row ? in_row != columns : size % columns != 0))
+        return check_fail(&d->check, f,
+                          "the data have %zu numbers%s, but the observation's rows have %zu each",
+                          in_row ? in_row : size, in_row ? " in each row" : "", columns);
+    return check_within(&d->check, f, MAX_DATA, "the number of values in this list", (double)size);
+}
+
+/* Leaves out->data NULL unless the simulation is valid. The gaps have no say in that. */
+static void take_values(delivery *d, const field *f, size_t size, double *values, result *out)
+{
+    const whole_data *layout = &d->layout;
+
+    out->size = layout->columns ? whole_unpad(layout->columns, size, values) : size;
+    out->data = out->size == SIZE_MAX ? NULL : values;
+    for (size_t i = 0; !layout->columns && i < layout->n_data; i++)
+        if (!isfinite(values[dlf_grid_place(&layout->grid, i)]))
+            out->data = NULL;
+    if (!out->data && whole_looks_padded(layout, values))
+        check_fail(&d->check, f, "this simulation " ADVICE_ON_PADDING);
 }
 
 /* Nested lists, on their way to one row of values. */
@@ -73,8 +94,8 @@ typedef struct {
 /* False if the item is neither a number nor null, nor lies in a gap. */
 static bool take_value(const delivery *d, const json_t *item, nest *n)
 {
-    const bool kept =
-        n->kept < d->layout.kept && dlf_grid_place(&d->layout.grid, n->kept) == n->filled;
+    const bool kept = d->layout.columns || (n->kept < d->layout.n_data &&
+                                            dlf_grid_place(&d->layout.grid, n->kept) == n->filled);
 
     n->kept += kept;
     n->values[n->filled++] = json_is_number(item) ? json_number_value(item) : NAN;
@@ -113,12 +134,16 @@ static void read_data(delivery *d, const field *data, result *out)
     for (const json_t *first = data->json; json_is_array(first) && n.axes < DLF_MOST_AXES;
          first = json_array_get(first, 0))
         n.lengths[n.axes++] = json_array_size(first);
-    if (!check_shape(d, data, shape_of(n.axes, n.lengths)))
+    const array_shape shape = shape_of(n.axes, n.lengths);
+    const size_t size = shape_size(shape);
+
+    if (!(d->layout.columns ? check_list_shape(d, data, size, n.axes > 1 ? size / n.lengths[0] : 0)
+                            : check_shape(d, data, shape)))
         return;
-    n.values = dlf_vector(&c->arena, d->job.n_data);
+    n.values = dlf_vector(&c->arena, size);
     if (check_memory(c, n.values) &&
         (n.axes ? read_nest(d, data, 0, &n) : take_value(d, data->json, &n)))
-        out->data = if_valid(d, n.values);
+        take_values(d, data, size, n.values, out);
 }
 
 static void read_result(delivery *d, const field *item, result *out)
@@ -167,6 +192,37 @@ static void read_json(delivery *d)
     }
 }
 
+/* Lists follow each other in one vector: a task's id, its number of rows, and then those. */
+static void read_lists(delivery *d, const field *root)
+{
+    const table *t = &d->array;
+    double *at = t->values, *end = at + t->rows;
+
+    if (!t->is_vector) {
+        check_fail(&d->check, root,
+                   "the .npy file must have one dimension: for each list in turn, the task's id, "
+                   "the number of rows, and then the rows");
+        return;
+    }
+    d->results = DLF_NEW(&d->check.arena, result, t->rows / 2 + 1);
+    while (check_memory(&d->check, d->results) && at < end) {
+        result *out = d->results + d->count++;
+        const double size = at + 1 < end ? at[1] * (double)d->layout.columns : NAN;
+
+        if (!(size >= 0 && at[1] == floor(at[1]) && size <= (double)(end - at - 2))) {
+            check_fail(&d->check, root,
+                       "list %zu of the .npy file does not have the number of rows that it says, "
+                       "with %zu values in each",
+                       d->count, d->layout.columns);
+            return;
+        }
+        if (!take_id(d, root, at[0], out) || !check_list_shape(d, root, (size_t)size, 0))
+            return;
+        take_values(d, root, (size_t)size, at + 2, out);
+        at += 2 + (size_t)size;
+    }
+}
+
 /* One row for each result: the task's id, then its data. */
 static void read_array(delivery *d, const char *body, size_t size)
 {
@@ -176,6 +232,10 @@ static void read_array(delivery *d, const char *body, size_t size)
 
     if (npy_read(body, size, &d->array, &err)) {
         check_fail_with(&d->check, &root, &err);
+        return;
+    }
+    if (d->layout.columns) {
+        read_lists(d, &root);
         return;
     }
     if (t->depth) {
@@ -189,11 +249,11 @@ static void read_array(delivery *d, const char *body, size_t size)
     d->count = t->rows;
     d->results = DLF_NEW(&d->check.arena, result, d->count);
     for (size_t k = 0; check_memory(&d->check, d->results) && k < d->count; k++) {
-        const double *row = t->values + k * t->columns;
+        double *row = t->values + k * t->columns;
 
         if (!take_id(d, &root, row[0], &d->results[k]))
             return;
-        d->results[k].data = if_valid(d, row + 1);
+        take_values(d, &root, t->columns - 1, row + 1, &d->results[k]);
     }
 }
 
@@ -228,7 +288,7 @@ static void store_result(txn *t, const delivery *d, const result *r, failure_log
         if (leases_fail_task(t, &d->lease, r->id))
             failures_add(log, r->id, r->error, false);
         n->errors++;
-    } else if (simulations_answer(t, r->id, d->job.n_data, r->data, r->reason)) {
+    } else if (simulations_answer(t, r->id, r->size, r->data, r->reason)) {
         if (r->failed)
             failures_add(log, r->id, r->reason, true);
         n->accepted++;

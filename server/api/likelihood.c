@@ -32,9 +32,8 @@ static json_t *describe(const part_list *list)
 
     for (const opened_part *part = list->parts; part < list->parts + list->count; part++) {
         add_range(ranges, part);
-        json_array_append_new(
-            observations,
-            json_sprintf("%016" PRIx64, observation_fingerprint(part->part.method->problem)));
+        json_array_append_new(observations,
+                              json_sprintf("%016" PRIx64, observation_fingerprint(&part->whole)));
     }
     return json_pack("{s:o, s:o}", "trained", ranges, "observations", observations);
 }

@@ -162,6 +162,7 @@ void api_plot_fit(http_request *request)
     dlf_bytes body = {0};
     svg s = {.out = &body};
     size_t view = FIT_AUTO;
+    double chosen = -1;
     DLF_SCRATCH(arena);
     job_record record;
     replicas r = {0};
@@ -169,7 +170,8 @@ void api_plot_fit(http_request *request)
     job j;
 
     if (!read_theme(request, &s.theme) ||
-        !http_query_choice(request, "view", views, DLF_COUNT(views), &view))
+        !http_query_choice(request, "view", views, DLF_COUNT(views), &view) ||
+        !http_query_number(request, "column", 0, DLF_MOST_COLUMNS - 1, true, &chosen))
         return;
     txn t = txn_read(api_of(request)->store, &err);
 
@@ -177,8 +179,11 @@ void api_plot_fit(http_request *request)
     api_require_posterior(&t, &record);
     if (!api_end(request, &t))
         return;
-    if (job_open(t.store, record.number, &j, &err) || replicas_of(&j, &arena, &r, &err)) {
+    if (job_open(t.store, record.number, &j, &err) ||
+        replicas_of(&j, chosen < 0 ? SIZE_MAX : (size_t)chosen, &arena, &r, &err)) {
         http_fail(request, &err);
+    } else if (r.starts && view != FIT_AUTO && view != FIT_HISTOGRAM) {
+        http_problem(request, 409, NULL, "the job's data are a list; ask for view=histogram");
     } else if (view == FIT_MAP && r.grid.axes < 2) {
         http_problem(request, 409, NULL,
                      "the job's data have one axis, and a map needs two; ask for view=series");

@@ -22,6 +22,7 @@ typedef struct {
     api_format format;
     json_t *names;
     size_t n_summaries, n_data; /* n_data is 0 if the data are not wanted */
+    size_t columns;             /* of a list, which a file pads to the longest; else 0 */
     size_t first, next, end, total;
     bool opened;
     simulation_record row;
@@ -93,6 +94,22 @@ static void write_member(const char *key, const dlf_bytes *values, size_t count,
                            (const double *)values->data);
 }
 
+static void write_list(const simulation_stream *s, dlf_bytes *out)
+{
+    const double *values = (const double *)s->row.data.data;
+    const size_t size = s->row.data.size / sizeof *values;
+
+    dlf_bytes_print(out, ",\"data\":%s", s->columns > 1 ? "[" : "");
+    for (size_t first = 0; s->columns > 1 && first < size; first += s->columns) {
+        dlf_bytes_append(out, ",", first > 0);
+        json_write_numbers(out, s->columns, values + first);
+    }
+    if (s->columns > 1)
+        dlf_bytes_append(out, "]", 1);
+    else
+        json_write_numbers(out, size, values);
+}
+
 static void write_json_row(const simulation_stream *s, dlf_bytes *out)
 {
     const simulation_record *row = &s->row;
@@ -116,7 +133,9 @@ static void write_json_row(const simulation_stream *s, dlf_bytes *out)
         json_write(out, reason);
         json_decref(reason);
     }
-    if (s->n_data)
+    if (s->n_data && s->columns && row->status == DLF_ROW_VALID)
+        write_list(s, out);
+    else if (s->n_data)
         write_member("data", &row->data, s->n_data, out);
     dlf_bytes_append(out, "}", 1);
 }
@@ -133,7 +152,9 @@ static http_flow send_simulations(http_stream *stream, dlf_bytes *out)
     s->opened = true;
     simulations_open(&t, s->job, s->next, s->n_data > 0);
     for (; s->next < s->end && (s->next == before || out->size < BYTES_PER_READ) &&
-           simulations_next(&t, &s->row);
+           simulations_next(&t, &s->row) &&
+           /* A list that has come since the file began may not fit it. */
+           (s->format == FORMAT_JSON || s->row.data.size <= s->n_data * sizeof(double));
          s->next++)
         (s->format == FORMAT_JSON ? write_json_row : write_file_row)(s, out);
     if (txn_end(&t) || (s->next == before && s->next < s->end))
@@ -183,6 +204,9 @@ void api_job_simulations(http_request *request)
     s.end = dlf_min(s.first + (size_t)limit, s.total);
     s.n_summaries = columns.summaries;
     s.n_data = with_data ? columns.n_data : 0;
+    s.columns = columns.lists ? columns.n_data : 0;
+    if (s.n_data && s.columns && s.format != FORMAT_JSON)
+        s.n_data = dlf_max(s.n_data, simulations_longest(&t, s.job));
     if (api_end(request, &t)) {
         simulation_stream *copy = malloc(sizeof *copy);
 

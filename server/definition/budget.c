@@ -71,7 +71,8 @@ void check_budget(checker *c, const field *root, dlf_problem *problem)
     const bool known = problem->prior && problem->n_data;
     size_t ignored = 0;
 
-    if (known && problem->compression->live && problem->asked == DLF_ASK_AUTO)
+    if (known && problem->compression->live && problem->asked == DLF_ASK_AUTO &&
+        !problem->reduction)
         settle_contest(&simulations, &allowance, problem);
     if (known && !read_allowance(c, &allowance, problem))
         return;

@@ -2,8 +2,10 @@
 
 #include "core/check/calibration.h"
 #include "core/infer/method.h"
+#include "server/definition/lists.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Other named columns, such as the objects' own numbers, are passed over. */
 static bool match_names(checker *c, const field *f, catalogue *self, const built_model *model)
@@ -12,8 +14,9 @@ static bool match_names(checker *c, const field *f, catalogue *self, const built
 
     self->columns = DLF_NEW(&c->arena, size_t, self->size);
     for (size_t j = 0; check_memory(c, self->columns) && j < self->size; j++) {
-        self->columns[j] =
-            t->names && model->data_names ? table_find_column(t, model->data_names[j]) : j;
+        self->columns[j] = t->names && model->data_names && !model->lists
+                               ? table_find_column(t, model->data_names[j])
+                               : j;
         if (self->columns[j] == t->columns)
             return check_fail_unknown(c, f, "column for the table's", model->data_names[j],
                                       t->names, t->columns);
@@ -52,7 +55,8 @@ catalogue *check_catalogue(checker *c, const field *f, row_source *source, const
 {
     if (!source)
         return NULL;
-    const size_t d = source->layout.columns, size = model->n_data ? model->n_data : d;
+    const size_t d = source->layout.columns,
+                 size = model->n_data && !model->lists ? model->n_data : d;
 
     if (d != size && !(source->layout.names && model->data_names)) {
         fail_width(c, f, source, size);
@@ -65,7 +69,7 @@ catalogue *check_catalogue(checker *c, const field *f, row_source *source, const
     if (!check_memory(c, self) || !check_memory(c, empty) || !check_memory(c, row))
         return NULL;
     *self = (catalogue){source, size, NULL, empty, row, .whole = row + d};
-    return match_names(c, f, self, model) && find_cuts(c, f, self) ? self : NULL;
+    return match_names(c, f, self, model) && (model->lists || find_cuts(c, f, self)) ? self : NULL;
 }
 
 const table *check_stand_in(checker *c, const field *f, const built_model *model,
@@ -114,42 +118,54 @@ static dlf_status read_entry(void *context, size_t index, double *data, dlf_erro
         return err->code;
     for (size_t j = 0; j < self->size; j++)
         self->whole[j] = self->row[self->columns[j]];
-    dlf_grid_gather(&p->grid, p->n_data, self->whole, data);
-    return DLF_OK;
+    const size_t size =
+        self->form.columns ? whole_unpad(self->form.columns, self->size, self->whole) : self->size;
+    const data_state state = size == SIZE_MAX
+                                 ? DATA_INVALID
+                                 : whole_to_data(&self->form, p, size, self->whole, self->data);
+
+    memcpy(data, self->data, p->n_data * sizeof *data);
+    data[0] = state == DATA_VALID ? data[0] : NAN;
+    return state == DATA_NO_MEMORY ? dlf_fail_memory(err) : DLF_OK;
 }
 
-bool catalogue_attach(checker *c, const field *f, catalogue *self, dlf_problem *problem)
+bool catalogue_attach(checker *c, const field *f, catalogue *self, whole_data form,
+                      dlf_problem *problem)
 {
+    self->form = form;
+    self->data = dlf_vector(&c->arena, whole_room(problem));
     self->problem = problem;
     problem->catalogue.read = read_entry;
     problem->catalogue.context = self;
-    const size_t size = dlf_grid_size(&problem->grid, problem->n_data);
-
-    return self->size == size || fail_width(c, f, self->source, size);
+    if (!check_memory(c, self->data))
+        return false;
+    if (form.columns)
+        return check_holds_lists(c, f, self->source, form.columns);
+    return self->size == whole_size(&form) || fail_width(c, f, self->source, whole_size(&form));
 }
 
 static bool attach_suite(checker *c, const field *f, const suite *rows, const built_model *model,
-                         dlf_problem *problem)
+                         whole_data form, dlf_problem *problem)
 {
     catalogue *self = check_catalogue(c, f, rows->data, model);
 
     problem->catalogue.phi = rows->rows.phi;
     problem->catalogue.table_rows = rows->rows.count;
-    return self && catalogue_attach(c, f, self, problem);
+    return self && catalogue_attach(c, f, self, form, problem);
 }
 
 /* The first row of each group is a mock. If they are too many, they are taken evenly. */
 static void read_other_suite(checker *c, const field *f, const built_model *model,
-                             const name_list *offered, dlf_problem *problem)
+                             const name_list *offered, whole_data form, dlf_problem *problem)
 {
     const field data = field_member(f, "data");
     field mocks = field_member(f, "simulations");
-    suite *other = check_suite(c, f, offered);
+    suite *other = !model->lists || check_pad_lists(c, &data) ? check_suite(c, f, offered) : NULL;
     size_t count = 0, wanted = 0;
     dlf_groups groups;
 
     if (!other || !suite_relate_rows(c, f, other, problem->prior) ||
-        !attach_suite(c, &data, other, model, problem))
+        !attach_suite(c, &data, other, model, form, problem))
         return;
     size_t *rows = DLF_NEW(&c->arena, size_t, other->rows.count);
     bool *seen = DLF_NEW(&c->arena, bool, other->rows.count);
@@ -176,7 +192,7 @@ static void read_other_suite(checker *c, const field *f, const built_model *mode
 }
 
 void check_calibration(checker *c, const field *root, const built_model *model,
-                       const name_list *offered, dlf_problem *problem)
+                       const name_list *offered, whole_data form, dlf_problem *problem)
 {
     static const char *const keys[] = {"simulations", "parameters", "data",
                                        "columns",     "align",      NULL};
@@ -194,9 +210,9 @@ void check_calibration(checker *c, const field *root, const built_model *model,
     else if (field_member(root, "observations").json)
         check_rule(c, &f, "cannot go with \"observations\"; derive a job for each");
     if (elsewhere && known) {
-        read_other_suite(c, &f, model, offered, problem);
+        read_other_suite(c, &f, model, offered, form, problem);
     } else if (model->table && known) {
-        attach_suite(c, &f, model->table, model, problem);
+        attach_suite(c, &f, model->table, model, form, problem);
     } else if (!elsewhere && !model->table) {
         field_default(&mocks, json_integer(DLF_USUAL_MOCKS));
         check_count(c, &mocks, DLF_FEWEST_MOCKS, DLF_MOST_MOCKS, &problem->mocks);

@@ -9,6 +9,8 @@ typedef struct {
     size_t *columns; /* where each of those is in that source */
     bool *empty;     /* in the model's order: the data that no observation has */
     double *row, *whole;
+    double *data; /* [whole_room] */
+    whole_data form;
     const dlf_problem *problem;
 } catalogue;
 
@@ -22,8 +24,9 @@ const table *check_stand_in(checker *c, const field *f, const built_model *model
                             const catalogue *observations);
 
 /* Gives it to the problem, whose observation has been read. Leaves the count and any truths. */
-bool catalogue_attach(checker *c, const field *f, catalogue *self, dlf_problem *problem);
+bool catalogue_attach(checker *c, const field *f, catalogue *self, whole_data form,
+                      dlf_problem *problem);
 
 /* Reads a definition's "calibration", once its method is known. */
 void check_calibration(checker *c, const field *root, const built_model *model,
-                       const name_list *offered, dlf_problem *problem);
+                       const name_list *offered, whole_data form, dlf_problem *problem);

@@ -135,7 +135,7 @@ static void choose_type(checker *c, const field *compression, dlf_problem *probl
                    "%zu data are past the limit of %d summaries; leave the type out to have them "
                    "compressed",
                    problem->n_data, DLF_MAX_SUMMARIES);
-    else if (problem->asked == DLF_ASK_AUTO && !type->contested && !c->stored &&
+    else if (problem->asked == DLF_ASK_AUTO && !type->contested && !type->direct && !c->stored &&
              (problem->simulator || problem->table || !type->scored))
         json_object_set_new(compression->json, "type", json_string(problem->compression->name));
 }

@@ -2,8 +2,10 @@
 
 #include "server/base/limits.h"
 #include "server/definition/budget.h"
+#include "server/definition/lists.h"
 #include "server/definition/observation.h"
 #include "server/definition/priors.h"
+#include "server/definition/reducing.h"
 #include "server/definition/row_labels.h"
 #include "server/definition/settings.h"
 
@@ -207,9 +209,27 @@ static const double *read_given(definition *d, const field *observation, const c
 {
     if (d->model.model)
         return check_built_in_observation(&d->check, observation, &d->model);
-    check_black_box_observation(&d->check, observation, &d->model, d->settled_grid, many,
-                                &d->problem);
-    return d->problem.observation;
+    const field root = field_root(d->json), model = field_member(&root, "model");
+    checker *c = &d->check;
+    dlf_problem *p = &d->problem;
+    whole_data *whole = &d->whole;
+
+    if (d->model.lists) {
+        p->n_data = 0;
+        if (!check_list_observation(c, observation, &d->model, d->settled,
+                                    many ? many->source : NULL, whole))
+            return NULL;
+    } else {
+        check_black_box_observation(c, observation, &d->model,
+                                    d->settled ? &d->settled->grid : NULL, many, p);
+        *whole = definition_whole(d);
+        if (p->observation && !d->settled)
+            check_padding(c, &model, &d->model, whole);
+    }
+    if (whole->observation && check_within(c, observation, MAX_DATA, "the length of the data",
+                                           (double)dlf_max(whole_size(whole), whole->n_data)))
+        check_reducing(c, &root, &d->model, d->settled, many ? many->size : 0, whole, p);
+    return p->observation;
 }
 
 /* A table's learned posterior, and its calibration, are of use with no observation. */
@@ -278,6 +298,8 @@ static void read_data(definition *d, const field *root, bool sound)
         d->model.noise = NULL;
     }
     d->simulator.noise = d->model.noise;
+    if (d->model.lists && !check_pad_lists(&d->check, &observations))
+        return;
     catalogue *many =
         observations.json
             ? check_catalogue(&d->check, &observations,
@@ -290,7 +312,7 @@ static void read_data(definition *d, const field *root, bool sound)
     if (!d->check.planned || !d->model.model)
         d->problem.observation = read_observation(d, root, point, many);
     if (many && d->problem.n_data &&
-        catalogue_attach(&d->check, &observations, many, &d->problem) &&
+        catalogue_attach(&d->check, &observations, many, definition_whole(d), &d->problem) &&
         check_within(&d->check, &observations, MAX_SAMPLES, "the number of observations",
                      (double)many->source->layout.rows))
         d->problem.catalogue.count = many->source->layout.rows;
@@ -298,9 +320,9 @@ static void read_data(definition *d, const field *root, bool sound)
         return;
     if (!d->check.stored && d->problem.observation && d->model.noise && d->model.type->check_data)
         d->model.type->check_data(&d->check, &observation, d->problem.observation, &d->model);
-    if (check_within(&d->check, &observation, MAX_DATA, "the length of the data",
-                     (double)definition_data_size(d)) &&
-        d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
+    if ((!d->model.model || check_within(&d->check, &observation, MAX_DATA,
+                                         "the length of the data", (double)d->problem.n_data)) &&
+        !d->model.lists && d->problem.n_data * d->parameters.count > LIMIT_DATA_TIMES_PARAMETERS)
         check_fail_limit(&d->check, &model, "the number of parameters times the length of the data",
                          (double)(d->problem.n_data * d->parameters.count),
                          LIMIT_DATA_TIMES_PARAMETERS);
@@ -348,7 +370,8 @@ static void read_all(definition *d)
     }
     const bool settled = check_settings(c, &root, &d->problem);
 
-    check_calibration(c, &root, &d->model, bound ? offered : NULL, &d->problem);
+    check_calibration(c, &root, &d->model, bound ? offered : NULL, definition_whole(d),
+                      &d->problem);
     if (settled && !d->lineage.heritage.generation && !d->check.planned)
         check_budget(c, &root, &d->problem);
 }
@@ -419,15 +442,16 @@ definition *definition_read_derived(const json_t *json, store *datasets, const l
                                     const definition *parent)
 {
     definition *d = create(json, datasets, NULL, false);
+    const whole_data parents = definition_whole(parent);
 
     if (d && check_memory(&d->check, d->json)) {
         d->lineage = *from;
         json_incref(from->fiducial);
         d->parents_fiducial = json_object_get(parent->json, "fiducial");
-        d->settled_grid = &parent->problem.grid;
+        d->settled = &parents;
         read_all(d);
         d->parents_fiducial = NULL;
-        d->settled_grid = NULL;
+        d->settled = NULL;
     }
     return d;
 }
@@ -446,9 +470,10 @@ void definition_settle(definition *d)
 void definition_save_plan(definition *d, dlf_bytes *out)
 {
     const dlf_record plan = dlf_record_open(&(dlf_record_file){.out = out}, NULL);
+    whole_data whole = definition_whole(d);
 
     dlf_plan_record(&d->problem, plan);
-    observation_record_grid(plan, &d->problem.grid, &d->problem.n_data);
+    whole_record(&whole, plan);
     dlf_record_close(plan);
 }
 
@@ -457,8 +482,7 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
 {
     definition *d = create(json, datasets, parts, true);
     dlf_record_file file = {.in = plan->data, .size = plan->size};
-    dlf_grid grid = {0};
-    size_t kept = 0;
+    whole_data planned = {0};
 
     if (!d || !check_memory(&d->check, d->json))
         return d;
@@ -466,10 +490,11 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
     d->lineage = *from;
     json_incref(from->fiducial);
     if (d->check.planned)
-        observation_record_grid(dlf_record_open(&file, &d->check.arena), &grid, &kept);
-    d->settled_grid = &grid;
+        whole_record(&planned, dlf_record_open(&file, &d->check.arena));
+    planned.reduction.type = file.failed ? NULL : planned.reduction.type;
+    d->settled = &planned;
     read_all(d);
-    d->settled_grid = NULL;
+    d->settled = NULL;
     d->problem.heritage = from->heritage;
     if (d->check.planned && !d->check.cause.code) {
         dlf_plan_record(&d->problem, dlf_record_open(&file, &d->check.arena));
@@ -484,16 +509,33 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
     return d;
 }
 
+whole_data definition_whole(const definition *d)
+{
+    const dlf_problem *p = &d->problem;
+
+    return d->model.lists || p->reduction ? d->whole
+                                          : (whole_data){p->n_data, p->observation, p->grid,
+                                                         .may_be_padded = d->whole.may_be_padded};
+}
+
 size_t definition_data_size(const definition *d)
 {
-    return dlf_grid_size(&d->problem.grid, d->problem.n_data);
+    const whole_data whole = definition_whole(d);
+
+    return whole_size(&whole);
 }
 
 size_t definition_memory(const definition *d)
 {
+    /* For a batch of simulations that are being reduced; each thread's scratch comes on top. */
+    enum { REDUCING_BYTES = 1 << 25 };
+
     /* A dataset is held once as it was read, and often again as a factor or a model's own copy. A
      * tree of JSON takes several times its text. */
-    return dlf_memory_needed(&d->problem) + 3 * sizeof(double) * d->check.dataset_values +
+    const size_t reducing = d->problem.reduction ? REDUCING_BYTES + 400 * d->whole.n_data : 0;
+
+    return dlf_memory_needed(&d->problem) + reducing +
+           3 * sizeof(double) * d->check.dataset_values +
            10 * json_dumpb(d->json, NULL, 0, JSON_COMPACT);
 }
 

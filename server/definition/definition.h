@@ -23,9 +23,10 @@ typedef struct {
     dlf_simulator simulator;
     double fiducial[DLF_MAX_PARAMETERS];
     dlf_problem problem;
-    lineage lineage; /* all zero unless it is derived */
+    whole_data whole; /* read it through definition_whole */
+    lineage lineage;  /* all zero unless it is derived */
     const json_t *parents_fiducial;
-    const dlf_grid *settled_grid; /* while it is read: its plan's or its parent's; else NULL */
+    const whole_data *settled; /* while it is read: its plan's or its parent's; else NULL */
 } definition;
 
 /* NULL only if out of memory. The definition is usable if check.cause.code is DLF_OK. `parts` is
@@ -48,7 +49,10 @@ void definition_save_plan(definition *d, dlf_bytes *out);
 definition *definition_open(const json_t *json, store *datasets, const lineage *from,
                             const dlf_bytes *plan, const part_list *parts);
 
-/* How many numbers a simulation has in the store: problem.n_data, and the gaps. */
+/* Its data as users give them. These are the problem's own, unless they are a list or reduced. */
+whole_data definition_whole(const definition *d);
+
+/* As whole_size has it. */
 size_t definition_data_size(const definition *d);
 
 /* The most bytes that running it may take. */

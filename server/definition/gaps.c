@@ -8,9 +8,9 @@
 static const char per_datum[] = "as the observation has that many data";
 
 /* Call it for each place in turn, with *passed at 0 to begin with. */
-static bool is_gap(const dlf_problem *problem, size_t place, size_t *passed)
+static bool is_gap(const dlf_grid *grid, size_t n_data, size_t place, size_t *passed)
 {
-    const bool kept = *passed < problem->n_data && dlf_grid_place(&problem->grid, *passed) == place;
+    const bool kept = *passed < n_data && dlf_grid_place(grid, *passed) == place;
 
     *passed += kept;
     return !kept;
@@ -21,7 +21,7 @@ static void clear_gaps(const dlf_problem *problem, size_t width, double *values)
     const size_t size = dlf_grid_size(&problem->grid, problem->n_data);
 
     for (size_t k = 0, passed = 0; k < size; k++)
-        if (is_gap(problem, k, &passed))
+        if (is_gap(&problem->grid, problem->n_data, k, &passed))
             memset(values + k * width, 0, width * sizeof *values);
 }
 
@@ -69,7 +69,7 @@ const double *check_kept_square(checker *c, const field *f, const dlf_problem *p
         return NULL;
     gaps_clear_rows(problem, t);
     for (size_t k = 0, passed = 0; k < size; k++)
-        if (is_gap(problem, k, &passed))
+        if (is_gap(&problem->grid, problem->n_data, k, &passed))
             t->values[k * size + k] = 1;
         else
             clear_gaps(problem, 1, t->values + k * size);
@@ -81,31 +81,30 @@ const double *check_kept_square(checker *c, const field *f, const dlf_problem *p
 }
 
 /* The first place that `a` keeps and `b` misses; or SIZE_MAX. */
-static size_t first_kept_only_by(const dlf_problem *a, const dlf_problem *b)
+static size_t first_kept_only_by(const whole_data *a, const whole_data *b)
 {
     const size_t size = dlf_grid_size(&a->grid, a->n_data);
 
     for (size_t k = 0, passed_a = 0, passed_b = 0; k < size; k++) {
-        const bool kept = !is_gap(a, k, &passed_a);
+        const bool kept = !is_gap(&a->grid, a->n_data, k, &passed_a);
 
-        if (is_gap(b, k, &passed_b) && kept)
+        if (is_gap(&b->grid, b->n_data, k, &passed_b) && kept)
             return k;
     }
     return SIZE_MAX;
 }
 
-bool gaps_differ(const dlf_problem *a, const dlf_problem *b)
+bool gaps_differ(const whole_data *a, const whole_data *b)
 {
-    return a->n_data != b->n_data || first_kept_only_by(a, b) != SIZE_MAX;
+    return !a->columns && (a->n_data != b->n_data || first_kept_only_by(a, b) != SIZE_MAX);
 }
 
-bool check_derived_gaps(checker *c, const field *f, const dlf_problem *parent,
-                        const dlf_problem *child, size_t invalid)
+bool check_derived_gaps(checker *c, const field *f, const whole_data *parent,
+                        const whole_data *child, size_t invalid)
 {
     const size_t filled = first_kept_only_by(child, parent);
 
-    /* A table is read again from its start. */
-    if (child->table || !gaps_differ(parent, child))
+    if (!gaps_differ(parent, child))
         return true;
     if (filled != SIZE_MAX)
         return check_fail(c, f,

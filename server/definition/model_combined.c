@@ -68,7 +68,7 @@ static bool check_pair(checker *c, const field *f, const opened_part *a, const o
     if (strcmp(a->part.name, b->part.name) == 0)
         return check_rule(c, f, "job %s comes twice, which would count the same observation twice",
                           a->part.name);
-    if (!independent && observations_overlap(problem_of(a), problem_of(b)))
+    if (!independent && observations_overlap(&a->whole, &b->whole))
         return check_rule(c, f,
                           "jobs %s and %s have the same observation, which would count twice. If "
                           "they are different measurements that happen to be equal, set "

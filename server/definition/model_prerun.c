@@ -1,9 +1,9 @@
-#include "server/definition/models.h"
+#include "server/definition/lists.h"
 
 static bool read_model(checker *c, const field *settings, const name_list *offered,
                        built_model *out)
 {
-    suite *whole = check_suite(c, settings, offered);
+    suite *whole = check_list_keys(c, settings, out) ? check_suite(c, settings, offered) : NULL;
 
     if (!whole || !check_labels(c, settings))
         return false;
@@ -20,7 +20,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 const model_type prerun_model = {
     .name = "prerun",
     .description = "Simulations that have been run already: a table of parameters and one of data.",
-    .settings =
-        (const char *const[]){"type", "parameters", "data", "columns", "align", "labels", NULL},
+    .settings = (const char *const[]){"type", "parameters", "data", "columns", "align", "labels",
+                                      "variable_length", "independent_rows", "covariates", NULL},
     .read = read_model,
 };

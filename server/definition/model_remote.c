@@ -1,4 +1,4 @@
-#include "server/definition/models.h"
+#include "server/definition/lists.h"
 #include "server/store/tokens.h"
 
 #include <ctype.h>
@@ -44,7 +44,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 
     field_default(&config, json_object());
     if (!check_passed_on(c, &config) || !check_labels(c, settings) ||
-        !check_text(c, &simulator, SIZE_MAX, &name))
+        !check_list_keys(c, settings, out) || !check_text(c, &simulator, SIZE_MAX, &name))
         return false;
     const char *slash = strchr(name, '/');
 
@@ -60,6 +60,7 @@ static bool read_model(checker *c, const field *settings, const name_list *offer
 const model_type remote_model = {
     .name = "remote",
     .description = "Your own simulator, served by workers that lease its tasks.",
-    .settings = (const char *const[]){"type", "simulator", "config", "labels", NULL},
+    .settings = (const char *const[]){"type", "simulator", "config", "labels", "variable_length",
+                                      "independent_rows", "covariates", NULL},
     .read = read_model,
 };

@@ -8,6 +8,7 @@
 #include "server/definition/check.h"
 #include "server/definition/names.h"
 #include "server/definition/suite.h"
+#include "server/definition/whole.h"
 #include "server/formats/shape.h"
 
 typedef struct model_type model_type;
@@ -16,6 +17,7 @@ typedef struct {
     dlf_part part; /* but for its places */
     const dlf_origin *origin;
     const json_t *definition;
+    whole_data whole;
     json_t *about; /* as parts_describe gives it */
 } opened_part;
 
@@ -30,6 +32,8 @@ typedef struct {
     size_t n_data;                 /* gaps included; 0 if only the observation can say */
     array_shape data_shape;        /* of each of a table's rows */
     const char *const *data_names; /* [n_data], or NULL */
+    bool lists,
+        independent; /* whether the data are lists; and whether their rows are independent */
 
     /* Just one of these three says where simulations come from. */
     const char *simulator; /* that workers serve: NAME, or USER/NAME */

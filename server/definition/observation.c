@@ -73,10 +73,14 @@ static double *match_table(checker *c, const field *f, const table *t, const bui
     }
     if (given.axes == 1 || strcmp(t->format, "matrix") == 0) {
         *shape = rows;
-        return check_vector_of(c, f, t, model->n_data, per_datum);
+        return check_vector_of(c, f, t, model->n_data,
+                               rows.axes == 1
+                                   ? "as the model has that many data and no \"variable_length\""
+                                   : per_datum);
     }
-    check_fail(c, f, "has the shape %s, but each of the table's simulations has %s",
-               shape_describe(given).text, shape_describe(rows).text);
+    check_fail(c, f, "has the shape %s, but each of the table's simulations has %s%s",
+               shape_describe(given).text, shape_describe(rows).text,
+               shape_differs_in_length(given, rows) ? "; " ADVICE_ON_LENGTH : "");
     return NULL;
 }
 
@@ -215,24 +219,23 @@ void check_black_box_observation(checker *c, const field *f, const built_model *
         check_columns(c, f, model, &problem->grid, problem->n_data);
 }
 
-void observation_record_grid(dlf_record plan, dlf_grid *grid, size_t *n_data)
+/* Only the first rows are looked at, since a list that is padded is so nearly everywhere. */
+void check_padding(checker *c, const field *settings, const built_model *model, whole_data *whole)
 {
-    const dlf_record group = dlf_record_in(plan, "grid");
+    enum { ROWS_SEEN = 200 };
 
-    if (!dlf_record_has(group, "shape", grid->axes > 0))
-        return;
-    const size_t axes = dlf_record_rows(group, "shape", grid->axes);
+    const field data = field_member(settings, "data");
+    DLF_SCRATCH(arena);
+    dlf_error err;
 
-    if (!dlf_record_require(group, axes <= DLF_MOST_AXES))
-        return;
-    grid->axes = axes;
-    dlf_record_array(group, "shape", DLF_SIZES, axes, 1, grid->shape);
-    if (!dlf_record_has(group, "place", grid->place != NULL))
-        return;
-    const size_t size = dlf_grid_size(grid, *n_data);
+    whole->may_be_padded =
+        !field_member(settings, "variable_length").json && whole_gaps_look_like_padding(whole);
+    double *row = whole->may_be_padded && model->table ? dlf_vector(&arena, model->n_data) : NULL;
 
-    *n_data = dlf_record_rows(group, "place", *n_data);
-    grid->place = dlf_record_take(group, "place", DLF_SIZES, *n_data, 1, grid->place);
-    for (size_t i = 0; grid->place && i < *n_data; i++)
-        dlf_record_require(group, grid->place[i] < size);
+    for (size_t r = 0; row && r < dlf_min(model->table->rows.count, ROWS_SEEN); r++)
+        if (row_source_read(model->table->data, r, row, &err)
+                ? !check_fail_with(c, &data, &err)
+                : whole_looks_padded(whole, row) &&
+                      !check_rule(c, &data, "simulation %zu " ADVICE_ON_PADDING, r + 1))
+            return;
 }

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "core/problem/problem.h"
-#include "core/record/record.h"
 #include "server/definition/catalogue.h"
 
 /* NULL if an error was added. */
@@ -16,5 +15,6 @@ void check_black_box_observation(checker *c, const field *f, const built_model *
                                  const dlf_grid *settled, const catalogue *observations,
                                  dlf_problem *problem);
 
-/* Saves or loads a grid, in a job's plan. A plan with none leaves both as they are. */
-void observation_record_grid(dlf_record plan, dlf_grid *grid, size_t *n_data);
+/* For a new black box whose data have one shape: notes whether its observation may be a padded
+ * list, and refuses a table that is. */
+void check_padding(checker *c, const field *settings, const built_model *model, whole_data *whole);

@@ -10,7 +10,7 @@
 enum { FEWEST_TELLING = 3 };
 
 /* Cuts of one observation are the same wherever both have a datum. */
-static bool agree_where_both_have_data(const dlf_problem *a, const dlf_problem *b)
+static bool agree_where_both_have_data(const whole_data *a, const whole_data *b)
 {
     size_t common = 0;
 
@@ -35,7 +35,7 @@ static bool is_telling(double value)
     return value != 0 && fabs(digits - round(digits)) > 1e-3;
 }
 
-static bool lies_within(const dlf_problem *shorter, const dlf_problem *longer)
+static bool lies_within(const whole_data *shorter, const whole_data *longer)
 {
     const size_t m = shorter->n_data, n = longer->n_data;
     DLF_SCRATCH(arena);
@@ -57,19 +57,19 @@ static bool lies_within(const dlf_problem *shorter, const dlf_problem *longer)
     return telling >= FEWEST_TELLING;
 }
 
-bool observations_overlap(const dlf_problem *a, const dlf_problem *b)
+bool observations_overlap(const whole_data *a, const whole_data *b)
 {
-    if (a->unobserved || b->unobserved || !a->n_data || !b->n_data)
+    if (!a->n_data || !b->n_data)
         return false;
     return agree_where_both_have_data(a, b) ||
            (a->n_data <= b->n_data ? lies_within(a, b) : lies_within(b, a));
 }
 
-uint64_t observation_fingerprint(const dlf_problem *problem)
+uint64_t observation_fingerprint(const whole_data *whole)
 {
     uint64_t sum = 0;
 
-    for (size_t i = 0; i < problem->n_data; i++)
-        sum += (uint64_t)dlf_fingerprint(1, problem->observation + i);
+    for (size_t i = 0; i < whole->n_data; i++)
+        sum += (uint64_t)dlf_fingerprint(1, whole->observation + i);
     return sum;
 }

@@ -1,6 +1,7 @@
 #include "server/definition/settings.h"
 
 #include "core/infer/combined.h"
+#include "core/infer/rowwise/rowwise.h"
 #include "server/base/limits.h"
 #include "server/definition/compression.h"
 #include "server/definition/estimators.h"
@@ -50,6 +51,8 @@ static void read_method(checker *c, const field *inference, dlf_problem *problem
                    problem->method->name);
         dlf_set_method(problem, dlf_method_types[0]);
     }
+    if (problem->rowwise.columns)
+        dlf_set_method(problem, &dlf_rowwise);
 }
 
 /* What the method cannot do. */

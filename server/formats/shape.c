@@ -50,6 +50,12 @@ bool shape_fits(array_shape given, array_shape wanted)
                            : memcmp(&given, &wanted, sizeof given) == 0;
 }
 
+bool shape_differs_in_length(array_shape a, array_shape b)
+{
+    a.length[0] = b.length[0];
+    return memcmp(&a, &b, sizeof a) == 0;
+}
+
 shape_text shape_describe(array_shape shape)
 {
     shape_text out = {""};

@@ -22,6 +22,9 @@ size_t shape_size(array_shape shape);
 /* Whether `given` is the shape that is wanted, or is flat and as large. */
 bool shape_fits(array_shape given, array_shape wanted);
 
+/* Whether the two differ only in their first axis, as lists of other lengths do. */
+bool shape_differs_in_length(array_shape a, array_shape b);
+
 /* As in "4 x 5". */
 typedef struct {
     char text[24 * DLF_MOST_AXES];

@@ -28,9 +28,9 @@ void columns_put(txn *t, int64_t job, const definition *d)
                 "listed",
                 (json_int_t)(nuisance ? 0 : dlf_count_listed(&d->problem.catalogue, prior, i))));
     }
-    json_t *json = json_pack("{s:o, s:I, s:I}", "parameters", list, "summaries",
+    json_t *json = json_pack("{s:o, s:I, s:I, s:b}", "parameters", list, "summaries",
                              (json_int_t)dlf_count_summaries(&d->problem), "data",
-                             (json_int_t)definition_data_size(d));
+                             (json_int_t)definition_data_size(d), "lists", d->model.lists);
 
     documents_put_json(t, job, "columns", json);
     json_decref(json);
@@ -44,6 +44,7 @@ void columns_get(txn *t, int64_t job, bool with_nuisances, job_columns *out)
     out->stored = json_array_size(list);
     out->summaries = json_count_at(out->json, "summaries");
     out->n_data = json_count_at(out->json, "data");
+    out->lists = json_is_true(json_object_get(out->json, "lists"));
     out->count = 0;
     if (out->stored == 0 || out->stored > DLF_MAX_PARAMETERS)
         txn_fail(t, DLF_ESTORAGE, "the names of the job's parameters are missing from the store");

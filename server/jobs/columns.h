@@ -8,6 +8,7 @@ typedef struct {
     json_t *json;             /* owns the names and labels */
     size_t stored;            /* parameters in a stored row */
     size_t summaries, n_data; /* of a simulation */
+    bool lists;               /* if so, n_data is of each of its rows */
     size_t count;
     column chosen[DLF_MAX_PARAMETERS];
 } job_columns;

@@ -148,7 +148,12 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
     if (!check_new_calls(&d->check, &root, &parentage.budget) ||
         !read_share(d, &parentage.for_score))
         return;
-    if (gaps_differ(&parent->definition->problem, &d->problem))
+    const whole_data was = definition_whole(parent->definition), is = definition_whole(d);
+
+    self->same_data = !gaps_differ(&was, &is) && was.reduction.type == is.reduction.type;
+    if (self->same_data)
+        dlf_apply_sifting(&d->problem, parent->definition->problem.sifting);
+    else
         parentage.most = DLF_KEEP_ROWS;
     d->problem.heritage = d->lineage.heritage;
     bool *unanswered = NULL;
@@ -160,8 +165,8 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
         check_fail_with(&d->check, &blamed, &err);
         return;
     }
-    if (!check_derived_gaps(&d->check, &observation, &parent->definition->problem, &d->problem,
-                            rows.invalid))
+    /* A table is read again from its start. */
+    if (!d->problem.table && !check_derived_gaps(&d->check, &observation, &was, &is, rows.invalid))
         return;
     if (self->plan.count)
         d->problem.heritage.dropped = parent->definition->lineage.heritage.dropped +

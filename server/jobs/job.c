@@ -28,27 +28,42 @@ static lineage read_lineage(const json_t *kept)
                      json_object_get(kept, "fiducial")};
 }
 
+static dlf_status end_reading(txn *t, bool found, size_t row)
+{
+    if (!found)
+        txn_fail(t, DLF_ESTORAGE, "the data of simulation %zu are missing from the store", row);
+    return txn_end(t);
+}
+
+static dlf_status read_list(void *context, size_t row, dlf_bytes *out, dlf_error *err)
+{
+    const job *j = context;
+    txn t = txn_read(j->store, err);
+
+    return end_reading(&t, simulations_load_data(&t, j->number, row, out), row);
+}
+
 static dlf_status read_data(void *context, size_t row, double *data, dlf_error *err)
 {
     const job *j = context;
-    const dlf_problem *problem = &j->definition->problem;
-    const size_t size = definition_data_size(j->definition);
-    DLF_SCRATCH(scratch);
-    double *whole = problem->grid.place ? dlf_vector(&scratch, size) : data;
-
-    if (!whole)
-        return dlf_fail_memory(err);
+    const dlf_problem *problem = dlf_run_problem(j->run);
+    const whole_data whole = definition_whole(j->definition);
+    dlf_bytes stored = {0};
     txn t = txn_read(j->store, err);
+    const bool found =
+        problem->reduction
+            ? simulations_load_statistics(&t, j->number, row, problem->n_data, data)
+            : simulations_load_data(&t, j->number, row, &stored) &&
+                  (whole.columns || stored.size == whole_size(&whole) * sizeof *data);
 
-    if (!simulations_load_data(&t, j->number, row, size, whole))
-        txn_fail(&t, DLF_ESTORAGE, "the data of simulation %zu are missing from the store", row);
-    else if (whole != data)
-        dlf_grid_gather(&problem->grid, problem->n_data, whole, data);
-    return txn_end(&t);
+    if (found && !problem->reduction)
+        whole_to_data(&whole, problem, stored.size / sizeof *data, (const double *)stored.data,
+                      data);
+    dlf_bytes_free(&stored);
+    return end_reading(&t, found, row);
 }
 
-/* A run of an earlier release may have a later plan than the job's first. */
-static void follow_run(job *j)
+void job_follow_run(job *j)
 {
     dlf_problem *problem = &j->definition->problem;
     const uint64_t seed = problem->seed;
@@ -84,15 +99,15 @@ static dlf_status open_documents(job *out, const char *prefix, dlf_error *err)
         *err = out->definition->check.cause;
         status = err->code;
     } else {
-        status = dlf_run_create(&out->definition->problem, (dlf_data_reader){read_data, out},
-                                &out->run, err);
+        status = dlf_run_create(&out->definition->problem,
+                                (dlf_data_reader){read_data, out, read_list}, &out->run, err);
     }
     if (!status && saved)
         status = dlf_run_load(out->run, checkpoint.data, checkpoint.size, err);
     if (!status && !dlf_run_renew(out->run))
         status = dlf_fail_memory(err);
     if (!status)
-        follow_run(out);
+        job_follow_run(out);
 done:
     json_decref(json);
     json_decref(kept);
@@ -122,6 +137,7 @@ static dlf_status open_part(store *s, job_parts *parts, size_t k, dlf_error *err
         rows[i] = json_number_value(json_array_get(list, i));
     part->origin = dlf_run_origin(j->run);
     part->definition = j->definition->json;
+    part->whole = definition_whole(j->definition);
     part->part =
         (dlf_part){json_string_value(json_object_get(part->about, "job")), dlf_run_method(j->run),
                    .n_rows = json_array_size(list) / j->definition->prior->n_theta, rows};

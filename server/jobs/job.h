@@ -34,6 +34,10 @@ void job_put_lineage(txn *t, int64_t number, const lineage *l);
  * and do not move it. */
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
 
+/* Gives the definition its run's problem, whose plan may be a later one, and whose statistics may
+ * have been sifted. */
+void job_follow_run(job *j);
+
 /* These give the run back its simulations, and its catalogue's rows, so that it can go on. */
 dlf_status job_restore_simulations(job *j, dlf_error *err);
 dlf_status job_restore_entries(job *j, dlf_error *err);

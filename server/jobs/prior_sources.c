@@ -54,30 +54,30 @@ static void add_sources(store *s, source_list *list, const json_t *json, bool is
             add_source(s, list, json_array_get(priors, k));
 }
 
-/* The problems whose observations a job has. Returns how many. */
-static size_t list_observed(const definition *d, const job_parts *parts, const dlf_problem **out)
+/* The observations that a job has. Returns how many. */
+static size_t list_observed(const definition *d, const job_parts *parts, whole_data *out)
 {
-    out[0] = &d->problem;
+    out[0] = d->problem.unobserved ? (whole_data){0} : definition_whole(d);
     for (size_t k = 0; parts && k < parts->list.count; k++)
-        out[k] = &parts->jobs[k].definition->problem;
+        out[k] = parts->list.parts[k].whole;
     return parts ? parts->list.count : 1;
 }
 
 /* Whether any of the sources has one of these observations, but for that at `exempt`. */
 static bool holds_any(checker *c, store *s, source_list *list, size_t count,
-                      const dlf_problem *const *observed, size_t exempt)
+                      const whole_data *observed, size_t exempt)
 {
     bool found = false;
 
     for (size_t k = 0; !found && !c->cause.code && k < list->count; k++) {
-        const dlf_problem *held[DLF_MOST_PARTS];
+        whole_data held[DLF_MOST_PARTS];
         dlf_error err;
         job source;
 
         if (job_open(s, list->numbers[k], &source, &err) == DLF_OK) {
             for (size_t j = list_observed(source.definition, source.parts, held); j--;)
                 for (size_t i = 0; i < count; i++)
-                    found |= i != exempt && observations_overlap(held[j], observed[i]);
+                    found |= i != exempt && observations_overlap(held + j, observed + i);
             add_sources(s, list, source.definition->json, false);
             for (size_t j = 0; source.parts && j < source.parts->list.count; j++)
                 add_sources(s, list, source.parts->list.parts[j].definition, true);
@@ -102,7 +102,7 @@ void check_prior_sources(store *s, definition *d, const job_parts *parts)
     checker *c = &d->check;
     const field root = field_root(d->json), priors = field_member(&root, "priors");
     const field model = field_member(&root, "model"), jobs = field_member(&model, "jobs");
-    const dlf_problem *observed[DLF_MOST_PARTS];
+    whole_data observed[DLF_MOST_PARTS];
     const size_t count = list_observed(d, parts, observed);
 
     for (size_t k = 0; k < json_array_size(priors.json); k++) {

@@ -6,4 +6,6 @@
 
 /* A built-in model makes them anew, and any other gives the nearest that it has stored. The job
  * must have samples. */
-dlf_status replicas_of(const job *j, dlf_arena *arena, replicas *out, dlf_error *err);
+/* Of a list they are one column's; SIZE_MAX chooses it. */
+dlf_status replicas_of(const job *j, size_t column, dlf_arena *arena, replicas *out,
+                       dlf_error *err);

@@ -58,7 +58,8 @@ json_t *report_settled(const job *j)
     json_t *asked = json_object_get(j->definition->json, "compression");
     const char *type = json_string_value(json_object_get(asked, "type"));
 
-    if (!type || strcmp(type, "auto") != 0 || j->definition->problem.compression->contested)
+    if (!type || strcmp(type, "auto") != 0 || j->definition->problem.compression->contested ||
+        j->definition->problem.compression->direct)
         return NULL;
     json_t *settled = json_copy(j->definition->json), *chosen = json_copy(asked);
 

@@ -213,6 +213,8 @@ runner_state runner_step(runner *r)
     dlf_status status =
         r->job.run ? dlf_run_step(r->job.run, &r->executor.executor, &event, &err) : start(r, &err);
 
+    if (!status)
+        job_follow_run(&r->job);
     if (dlf_shortage_seen())
         status = dlf_fail_memory(&err);
     else if (!status && event == DLF_WAITING)

@@ -5,12 +5,18 @@
 #include "server/jobs/job.h"
 
 typedef struct {
+    size_t position, size;
+    double *values;     /* [size], as the store keeps them; NULL if there are none, or no need */
+    double *statistics; /* of a reduction, or NULL */
+    bool described;     /* whether the store has those already */
+    data_state state;
+} fetched_row;
+
+typedef struct {
     dlf_arena arena;
     const job *job;
     size_t count;
-    size_t *positions; /* [count] */
-    bool *valid;
-    double *data;    /* whole, as the store keeps them */
+    fetched_row *rows;
     double *digests; /* NULL while the run has no summary */
 } row_batch;
 

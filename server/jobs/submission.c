@@ -96,6 +96,12 @@ const checker *submission_read(submission *self, store *s, const json_t *request
     return result;
 }
 
+/* Of a simulation. A list is taken to be as long as the observed one, unless that says nothing. */
+static size_t usual_size(const definition *d)
+{
+    return dlf_max(definition_data_size(d), d->problem.reduction ? d->whole.n_data : 0);
+}
+
 static void require_room(txn *t, const submission *self)
 {
     const dlf_problem *p = &self->definition->problem;
@@ -106,10 +112,10 @@ static void require_room(txn *t, const submission *self)
         t->status = limit_fail(t->err, MAX_QUEUED,
                                "with this one, the number of your unfinished jobs", (double)queued);
     space_require(t, self->user,
-                  sizeof(double) * ((rows - (double)p->heritage.reused) *
-                                        (double)definition_data_size(self->definition) +
-                                    rows * (3 * n + 16) + (double)p->samples * n +
-                                    (double)(p->catalogue.count * dlf_entry_size(p))));
+                  sizeof(double) *
+                      ((rows - (double)p->heritage.reused) * (double)usual_size(self->definition) +
+                       rows * (3 * n + 16) + (double)p->samples * n +
+                       (double)(p->catalogue.count * dlf_entry_size(p))));
 }
 
 static void describe(const submission *self, job_record *record)
@@ -140,7 +146,7 @@ static void store_inheritance(txn *t, const submission *self, int64_t number)
     if (plan->count)
         documents_put(t, number, "checkpoint", &self->checkpoint);
     simulations_inherit(t, number, self->parent.number, plan->count, plan->rows,
-                        self->definition->problem.for_compression,
+                        self->definition->problem.for_compression, self->same_data,
                         plan->kept >= DLF_KEEP_SUMMARIES);
 }
 

@@ -17,6 +17,7 @@ typedef struct {
     /* Of a derived job. */
     job_record parent;
     dlf_inheritance plan;
+    bool same_data; /* whether the core sees the stored simulations as the parent's did */
     dlf_bytes checkpoint;
 } submission;
 

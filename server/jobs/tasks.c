@@ -1,7 +1,6 @@
 #include "server/jobs/tasks.h"
 
 #include "server/base/clock.h"
-#include "server/definition/observation.h"
 #include "server/store/documents.h"
 
 /* A worker that is waiting takes a task at once, and one that polls is back within this time. */
@@ -64,27 +63,25 @@ json_t *tasks_find(txn *t, json_t *template, int64_t id)
     return task;
 }
 
-data_layout tasks_layout(txn *t, const job_record *record, dlf_arena *arena)
+whole_data tasks_layout(txn *t, const job_record *record, dlf_arena *arena)
 {
-    data_layout layout = {.kept = record->n_data};
+    whole_data layout = {.n_data = record->n_data};
     dlf_bytes plan = {0};
 
     if (documents_get(t, record->number, "plan", &plan)) {
         dlf_record_file file = {.in = plan.data, .size = plan.size};
 
-        observation_record_grid(dlf_record_open(&file, arena), &layout.grid, &layout.kept);
-        if (file.failed || dlf_grid_size(&layout.grid, layout.kept) != record->n_data)
+        whole_record_shape(&layout, dlf_record_open(&file, arena));
+        if (file.failed || whole_size(&layout) != record->n_data)
             txn_fail(t, DLF_ESTORAGE, "the job's plan is damaged");
     }
     dlf_bytes_free(&plan);
-    layout.shape = shape_of_grid(&layout.grid, layout.kept);
     return layout;
 }
 
-static json_t *data_shape(txn *t, const job_record *record)
+static json_t *data_shape(const whole_data *layout)
 {
-    DLF_SCRATCH(scratch);
-    const array_shape shape = tasks_layout(t, record, &scratch).shape;
+    const array_shape shape = shape_of_grid(&layout->grid, layout->n_data);
     json_t *lengths = json_array();
 
     for (size_t a = 0; a < shape.axes; a++)
@@ -98,17 +95,20 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
     job_record record;
 
     jobs_get(t, lease->job, &record);
+    DLF_SCRATCH(scratch);
+    const whole_data layout = tasks_layout(t, &record, &scratch);
+
     /* So that a whole lease's results fit in one request, even as JSON. */
     most = dlf_min(most, dlf_max(dlf_min(limits[MAX_JSON].value, limits[MAX_UPLOAD].value) / 32 /
                                      dlf_max(record.n_data, 1),
                                  1));
     leases_grant(t, lease, most, add_task, &tasks);
-    json_t *json =
-        json_pack("{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:O*, s:o}", "id", lease->id, "job",
-                  record.id, "expires_at", json_of_time(lease->expires_at), "seconds",
-                  lease->seconds, "config", json_object_get(tasks.template, "config"), "data_size",
-                  (json_int_t)record.n_data, "data_shape", data_shape(t, &record), "labels",
-                  json_object_get(tasks.template, "labels"), "tasks", tasks.list);
+    json_t *json = json_pack(
+        "{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:o*, s:O*, s:o}", "id", lease->id, "job", record.id,
+        "expires_at", json_of_time(lease->expires_at), "seconds", lease->seconds, "config",
+        json_object_get(tasks.template, "config"), "data_size", (json_int_t)record.n_data,
+        "data_shape", data_shape(&layout), "any_length", layout.columns ? json_true() : NULL,
+        "labels", json_object_get(tasks.template, "labels"), "tasks", tasks.list);
 
     json_decref(tasks.template);
     return json;

@@ -16,11 +16,6 @@ json_t *tasks_find(txn *t, json_t *template, int64_t id);
 /* What a waiting job waits for. */
 json_t *tasks_waiting(txn *t, const job_record *record);
 
-/* What a job's results must look like, and which of their numbers count. */
-typedef struct {
-    array_shape shape;
-    dlf_grid grid;
-    size_t kept;
-} data_layout;
-
-data_layout tasks_layout(txn *t, const job_record *record, dlf_arena *arena);
+/* What a job's results must look like, and which of their numbers count. It has no observation, and
+ * no reduction. */
+whole_data tasks_layout(txn *t, const job_record *record, dlf_arena *arena);

@@ -123,7 +123,8 @@ static void draw_residuals(const svg *s, panel p, const fit_cells *c)
     panel_close(s, &p, true, BESIDE);
 }
 
-static void draw_bands(fit_cells *c, bool histogram, const svg *s, const char *title)
+static void draw_bands(fit_cells *c, bool histogram, const char *subject, const svg *s,
+                       const char *title)
 {
     const char *colour = s->theme->colours[0];
     const svg_pen outer = {.fill = colour, .opacity = 0.18},
@@ -147,7 +148,7 @@ static void draw_bands(fit_cells *c, bool histogram, const svg *s, const char *t
     high = isfinite(high - low) ? high : low;
     axis_widen(&low, &high);
     axis_set(&x, low, high, false, WIDTH, GAP / 2.0,
-             histogram     ? "Value"
+             histogram     ? subject
              : c->step > 1 ? "Place in the data, with neighbours averaged"
                            : "Place in the data",
              "");
@@ -176,5 +177,5 @@ void figure_fit(const replicas *r, fit_view view, const svg *s, const char *titl
     else if (view == FIT_MAP)
         fit_draw_map(&cells, s, title);
     else
-        draw_bands(&cells, view == FIT_HISTOGRAM, s, title);
+        draw_bands(&cells, view == FIT_HISTOGRAM, r->starts ? r->subject : "Value", s, title);
 }

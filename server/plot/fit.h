@@ -16,6 +16,10 @@ typedef struct {
     size_t n;
     const double *from, *to;
     const bool *at_fault; /* [the grid's size]: the data that a failed test has blamed */
+    /* Of one column of lists, which have other lengths than the observation's n_data: where each
+     * one's values start, [2 + count], and what those are. Else NULL. */
+    const size_t *starts;
+    char subject[64];
 } replicas;
 
 typedef enum { FIT_AUTO, FIT_SERIES, FIT_HISTOGRAM, FIT_MAP } fit_view;

@@ -38,6 +38,8 @@ static bool is_sample(const replicas *r)
 
 fit_view fit_choose_view(const replicas *r)
 {
+    if (r->starts)
+        return FIT_HISTOGRAM;
     const size_t columns = count_columns(r), rows = dlf_grid_size(&r->grid, r->n_data) / columns;
 
     if (dlf_min(rows, columns) >= FEWEST_ACROSS_MAP)
@@ -72,18 +74,27 @@ static double *average(const replicas *r, bool map, dlf_arena *arena, fit_cells 
     return values;
 }
 
-/* The bins span the observation but for its furthest hundredths, which the end bins take in. */
+static size_t start_of(const replicas *r, size_t set)
+{
+    return r->starts ? r->starts[set] : set * r->n_data;
+}
+
+/* The bins span the observation but for its furthest hundredths, which the end bins take in. They
+ * span the simulations too, if it is a short list. */
 static double *count_in_bins(const replicas *r, dlf_arena *arena, fit_cells *c)
 {
-    const size_t d = r->n_data;
-    double *sorted = dlf_copy(arena, d, r->data);
+    const size_t spanned =
+        r->starts && r->n_data < FEWEST_FOR_HISTOGRAM ? start_of(r, 1 + r->count) : r->n_data;
+    const size_t d = dlf_max(spanned, 1);
+    double *sorted = spanned ? dlf_copy(arena, d, r->data) : dlf_vector(arena, d);
 
     if (!sorted)
         return NULL;
     gsl_sort(sorted, 1, d);
     const double low = sorted[d / 100], span = sorted[d - 1 - d / 100] - low;
 
-    *c = (fit_cells){1, dlf_clamp((size_t)(1.2 * sqrt((double)d)), 4, MOST_BINS), .left = low};
+    *c = (fit_cells){1, dlf_clamp((size_t)(1.2 * sqrt((double)r->n_data)), 4, MOST_BINS),
+                     .left = low};
     c->step = span / (double)c->columns;
     if (dlf_all_whole(d, sorted) || !(c->step > 0)) {
         c->step = fmax(ceil(c->step), 1);
@@ -93,13 +104,14 @@ static double *count_in_bins(const replicas *r, dlf_arena *arena, fit_cells *c)
     double *values = dlf_matrix(arena, 1 + r->count, c->columns);
 
     c->at_fault = DLF_NEW(arena, bool, c->columns);
-    for (size_t k = 0; !arena->failed && k < (1 + r->count) * d; k++) {
-        const size_t bin =
-            (size_t)fmin(fmax((r->data[k] - c->left) / c->step, 0), (double)c->columns - 1);
+    for (size_t set = 0; !arena->failed && set <= r->count; set++)
+        for (size_t k = start_of(r, set); k < start_of(r, set + 1); k++) {
+            const size_t bin =
+                (size_t)fmin(fmax((r->data[k] - c->left) / c->step, 0), (double)c->columns - 1);
 
-        values[k / d * c->columns + bin]++;
-        c->at_fault[bin] |= k < d && r->at_fault[dlf_grid_place(&r->grid, k)];
-    }
+            values[set * c->columns + bin]++;
+            c->at_fault[bin] |= set == 0 && r->at_fault[dlf_grid_place(&r->grid, k)];
+        }
     return values;
 }
 

@@ -24,7 +24,7 @@ void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_
 }
 
 void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, const size_t *sources,
-                         size_t for_compression, bool with_digests)
+                         size_t for_compression, bool with_statistics, bool with_digests)
 {
     /* Each statement makes a temporary table, so it takes a whole stretch of rows. */
     for (size_t first = 0, end = 0; first < count; first = end) {
@@ -32,14 +32,12 @@ void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, cons
             end++;
         query(t,
               "INSERT INTO simulations (job, position, round, seed, status, parameters, data_id,"
-              " digest, reason, attempts) SELECT ?1, position - ?2 + ?3, iif(position - ?2 + ?3 < "
-              "?4, 0, "
-              "round),"
-              " seed, status, parameters, data_id, iif(?5, digest, NULL), reason, attempts FROM "
-              "simulations"
+              " digest, reason, attempts, statistics) SELECT ?1, position - ?2 + ?3,"
+              " iif(position - ?2 + ?3 < ?4, 0, round), seed, status, parameters, data_id,"
+              " iif(?5, digest, NULL), reason, attempts, iif(?8, statistics, NULL) FROM simulations"
               " WHERE job = ?6 AND position BETWEEN ?2 AND ?7 ORDER BY position",
-              "innniin", job, sources[first], first, for_compression, (int64_t)with_digests, parent,
-              sources[end - 1]);
+              "innniini", job, sources[first], first, for_compression, (int64_t)with_digests,
+              parent, sources[end - 1], (int64_t)with_statistics);
         if ((size_t)query_run(t) != end - first)
             txn_fail(t, DLF_ECONFLICT, "the parent job has just been deleted");
     }
@@ -77,13 +75,42 @@ void simulations_set_digest(txn *t, int64_t id, size_t size, const double *diges
     query_run(t);
 }
 
-bool simulations_load_data(txn *t, int64_t job, size_t position, size_t n_data, double *data)
+void simulations_set_statistics(txn *t, int64_t id, size_t count, const double *statistics)
+{
+    query(t, "UPDATE simulations SET statistics = ? WHERE id = ?", "bi", statistics,
+          count * sizeof *statistics, id);
+    query_run(t);
+}
+
+bool simulations_load_data(txn *t, int64_t job, size_t position, dlf_bytes *out)
 {
     query(t,
           "SELECT data FROM simulations JOIN simulation_data ON simulation_data.id = data_id"
           " WHERE job = ? AND position = ?",
           "in", job, position);
-    return query_next(t) && query_copy_blob(t, 0, data, n_data * sizeof *data);
+    if (!query_next(t))
+        return false;
+    query_append_blob(t, 0, out);
+    return !t->status;
+}
+
+bool simulations_load_statistics(txn *t, int64_t job, size_t position, size_t count,
+                                 double *statistics)
+{
+    query(t,
+          "SELECT substr(statistics, 1, ?) FROM simulations WHERE job = ? AND position = ?"
+          " AND statistics IS NOT NULL",
+          "nin", count * sizeof *statistics, job, position);
+    return query_next(t) && query_copy_blob(t, 0, statistics, count * sizeof *statistics);
+}
+
+size_t simulations_longest(txn *t, int64_t job)
+{
+    query(t,
+          "SELECT coalesce(max(length(data)), 0) FROM simulations"
+          " JOIN simulation_data ON simulation_data.id = data_id WHERE job = ?",
+          "i", job);
+    return query_count(t) / sizeof(double);
 }
 
 bool simulations_any_pending(txn *t, int64_t job)

@@ -23,7 +23,7 @@ void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_
 /* Gives a job the parent's rows at sources[count], sharing their data. The first `for_compression`
  * of them go into round 0. */
 void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, const size_t *sources,
-                         size_t for_compression, bool with_digests);
+                         size_t for_compression, bool with_statistics, bool with_digests);
 
 /* A simulation's id is unique across jobs. Workers know it as the id of their task. */
 int64_t simulations_id(txn *t, int64_t job, size_t position);
@@ -34,8 +34,16 @@ bool simulations_answer(txn *t, int64_t id, size_t n_data, const double *data, c
 /* A NULL digest marks it invalid, and keeps any data. */
 void simulations_set_digest(txn *t, int64_t id, size_t size, const double *digest);
 
-/* False if the simulation has none. */
-bool simulations_load_data(txn *t, int64_t job, size_t position, size_t n_data, double *data);
+void simulations_set_statistics(txn *t, int64_t id, size_t count, const double *statistics);
+
+/* Each is false if the simulation has none. The first appends, and leaves `out` with an address.
+ * The second may take only the first of the statistics. */
+bool simulations_load_data(txn *t, int64_t job, size_t position, dlf_bytes *out);
+bool simulations_load_statistics(txn *t, int64_t job, size_t position, size_t count,
+                                 double *statistics);
+
+/* How many numbers the longest data have. */
+size_t simulations_longest(txn *t, int64_t job);
 
 size_t simulations_count(txn *t, int64_t job);
 bool simulations_any_pending(txn *t, int64_t job);

@@ -40,17 +40,24 @@ def answers(simulator, tasks):
     return [{"id": task["id"], "data": simulate(simulator, task).tolist()} for task in tasks]
 
 
+def binary_results(taken, simulator):
+    data = [(task["id"], simulate(simulator, task)) for task in taken["tasks"]]
+    if taken.get("any_length"):
+        return npy_bytes(
+            np.concatenate([np.r_[k, len(x) / taken["data_size"], x] for k, x in data])
+        )
+    return npy_bytes(np.array([np.r_[k, x] for k, x in data]))
+
+
 def serve(daemon, definition, simulator, job, **wish):
     """Answers tasks until the job ends, and returns it. `job.calls` counts the calls."""
     job.calls = 0
     while True:
         taken = lease(daemon, definition, **{"max": 5000, "wait": 0.1} | wish)
         if taken:
-            rows = [np.r_[task["id"], simulate(simulator, task)] for task in taken["tasks"]]
-            job.calls += len(rows)
-            daemon.request(
-                "POST", f"/leases/{taken['id']}/results", 200, data=npy_bytes(np.array(rows))
-            )
+            job.calls += len(taken["tasks"])
+            body = binary_results(taken, simulator)
+            daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
         elif job.get()["state"] not in ("queued", "running"):
             return job
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from delfi.connection import Array, Json
 from delfi.errors import DataError
-from delfi.layout import Layout, many_rows, one_row
+from delfi.layout import SIMULATED, Layout, many_rows, one_row
+from delfi.lists import arrange_list, each_list
 from delfi.noise import Draw, Watch
 from delfi.parts import Part, has_labels
 from delfi.simulators import Invalid, Misuse, ProgramError, Simulator, call
@@ -56,9 +57,6 @@ class Call:
 
     def read(self, answer: Any) -> list[list[Part]]:
         """The answer in blocks of rows."""
-        # Not invalid: that would let a forgotten `return` pass for a fact about the model.
-        if answer is None:
-            raise Misuse("the simulator returned None; return the data, or raise delfi.Invalid")
         if not self.vectorised:
             return [one_row(answer)]
         count = len(self.tasks)
@@ -71,19 +69,43 @@ class Call:
             raise Misuse(f"the simulator gave {rows.length} rows for a batch of {count}")
         return [parts]
 
-    def results(self, answer: Any) -> list[Json]:
+    def list_results(self, answer: Any) -> list[Json]:
+        lists = each_list(answer)[0] if self.vectorised else [answer]
+        if len(lists) != len(self.tasks):
+            raise Misuse(f"the simulator gave {len(lists)} lists for a batch of {len(self.tasks)}")
         results: list[Json] = []
+        for one in lists:
+            if isinstance(one, float | np.floating) and np.isnan(one):
+                results.append({"invalid": ""})
+                continue
+            rows, order = arrange_list(one, self.layout, SIMULATED)
+            results.append({"data": rows.ravel(), "order": order})
+        return results
+
+    def block_results(self, parts: list[Part]) -> list[Json]:
+        if len(parts) == 1 and parts[0].values.size == 1 and np.isnan(parts[0].values):
+            return [{"invalid": ""}]
+        order = self.layout.order_by_place(parts)
         try:
-            for parts in self.read(answer):
-                if len(parts) == 1 and parts[0].values.size == 1 and np.isnan(parts[0].values):
-                    results.append({"invalid": ""})
-                    continue
-                order = self.layout.order_by_place(parts)
-                results += [{"data": row, "order": order} for row in self.layout.arrange(parts)]
+            return [{"data": row, "order": order} for row in self.layout.arrange(parts)]
+        except DataError as error:
+            given, wanted = parts[0].shape, self.layout.parts[0].shape
+            if given[:1] == wanted[:1] or (given[1:] != wanted[1:] and given != (0,)):
+                raise
+            advice = "if its length is meant to vary, give the job variable_length=True"
+            raise DataError(f"{error}; {advice}") from None
+
+    def results(self, answer: Any) -> list[Json]:
+        # Not invalid: that would let a forgotten `return` pass for a fact about the model.
+        if answer is None:
+            raise Misuse("the simulator returned None; return the data, or raise delfi.Invalid")
+        try:
+            if self.layout.is_list:
+                return self.list_results(answer)
+            return [result for parts in self.read(answer) for result in self.block_results(parts)]
         except DataError as error:
             opening = "" if "the simulator" in str(error) else "in the simulator's answer, "
             raise Misuse(f"{opening}{error}") from None
-        return results
 
     def outcomes(self, results: Sequence[Json], seconds: float) -> list[Outcome]:
         return [

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from delfi import resume, uploads
+from delfi import lists, resume, uploads
 from delfi.connection import Connection, DelfiError, Json
 from delfi.definitions import prepare
 from delfi.job import Job, Result, id_of
@@ -87,16 +87,21 @@ class Client:
         scipy distribution, a table of samples or an earlier result.
 
         The observation's shape and labels are the data's, and what is NaN or masked in it is
-        missing. Keywords that are not `WorkerOptions`, such as `nuisance` and `seed`, go into the
-        definition. If the simulator raises, this raises JobFailed; the job keeps its simulations,
+        missing. With `variable_length=True` the data are a catalogue of any length, which is part
+        of them. With `independent_rows=True` the likelihood of one row is learned, given any columns
+        that are `covariates`. Other keywords that are not `WorkerOptions`, such as `nuisance` and
+        `seed`, go into the definition.
+
+        If the simulator raises, this raises JobFailed; the job keeps its simulations,
         and waits for a mended one.
         """
         service = Service(self.connection, simulator, WorkerOptions.take(definition), quiet=True)
+        keys = {key: definition.pop(key) for key in lists.KEYS if key in definition}
         body, layout = prepare(
             self.connection,
             definition
             | {
-                "model": {"type": "remote", "config": config},
+                "model": {"type": "remote", "config": config, **keys},
                 "priors": priors,
                 "observation": observation,
                 "inference": {"simulations": simulations, **definition.get("inference", {})},

@@ -16,11 +16,14 @@ from delfi.errors import DataError, Sides
 from delfi.files import read_file
 from delfi.job import Job
 from delfi.layout import MOST_DIMENSIONS, Layout, many_rows, one_row
+from delfi.list_definitions import prepare_lists
+from delfi.lists import has_lists
 from delfi.parameters import Units, read_point, read_rows
 from delfi.parts import Axis, Part, is_plain, named_items, read_parts
 from delfi.prior_list import listed, names_of
 from delfi.prior_settings import read_entry
 from delfi.references import describe, header_layout, in_memory, is_dataset
+from delfi.sections import at, section_of
 from delfi.suites import pair_rows, rows_of_parameters, send_parameters
 from delfi.tables import read_table, rows_of
 from delfi.units import Unit, ratio
@@ -30,17 +33,6 @@ LARGEST_LABELS = 1 << 20  # bytes, as the server allows
 SECTIONS = ("model", "compression", "calibration")
 KEEP_LABELS = ("remote", "prerun", "linear_gaussian")
 MAGNITUDE = Unit("mag", binds=False)
-
-
-def refusal(pointer: str, detail: str) -> DelfiError:
-    return DelfiError(f"{pointer}: {detail}", 422, {pointer: detail})
-
-
-def at(pointer: str, read: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return read(*arguments)
-    except DataError as error:
-        raise refusal(pointer, str(error)) from None
 
 
 def settled_layout(connection: Connection, definition: Json, observation: Any) -> Layout | None:
@@ -152,10 +144,6 @@ def order_arrays(body: Json, data: Data) -> None:
             section[key] = at(f"/{name}/{key}", keys[key], section[key])
 
 
-def section_of(body: Json, name: str) -> Json:
-    return body[name] if isinstance(body.get(name), dict) else {}
-
-
 def load_or_upload(connection: Connection, value: Any) -> Any:
     """A file that has units is kept in memory, since a dataset has none."""
     if isinstance(value, Path):
@@ -264,12 +252,9 @@ def find_layout(connection: Connection, body: Json, parent: Json | None) -> Layo
     return None
 
 
-def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
-    """The definition as JSON, and the layout of its data if that is known."""
-    body = copied(connection, definition)
-    model, other = section_of(body, "model"), section_of(body, "calibration")
-    parent = None if model else definition_of(connection, body.get("from"))
-    names, units = read_parameters(connection, body, parent)
+def prepare_arrays(connection: Connection, body: Json, parent: Json | None) -> Layout | None:
+    """Puts the observations, and any table's data, in one layout, and gives that."""
+    model = section_of(body, "model")
     layout = find_layout(connection, body, parent)
     if in_memory(observation := body.get("observation")):
         # A covariance of several arrays has a block for each, so they must follow each other.
@@ -281,8 +266,28 @@ def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json
             "/observation", observe, observation, layout, may_stack, sets_units
         )
     at("/observations", observe_many, connection, body, "observations", layout)
-    at("/calibration/data", observe_many, connection, other, "data", layout)
-    order_arrays(body, Data(connection, layout, names, units))
+    at(
+        "/calibration/data",
+        observe_many,
+        connection,
+        section_of(body, "calibration"),
+        "data",
+        layout,
+    )
+    return layout
+
+
+def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
+    """The definition as JSON, and the layout of its data if that is known."""
+    body = copied(connection, definition)
+    model, other = section_of(body, "model"), section_of(body, "calibration")
+    parent = None if model else definition_of(connection, body.get("from"))
+    names, units = read_parameters(connection, body, parent)
+    if has_lists(parent["model"] if parent else model):
+        layout = prepare_lists(connection, body, parent)
+    else:
+        layout = prepare_arrays(connection, body, parent)
+        order_arrays(body, Data(connection, layout, names, units))
     for section in (model, other):
         send_parameters(connection, section)
     if layout and model.get("type") in KEEP_LABELS and (labels := storable(layout)):

@@ -193,10 +193,11 @@ def many_rows(
 @dataclass(frozen=True)
 class Layout:
     """The parts of an observation, without their values. Named parts are either stacked, as the
-    columns of a catalogue are, or follow each other."""
+    columns of a catalogue are, or follow each other. If it `is_list`, they are those of each row."""
 
     parts: tuple[Part, ...]
     stacked: bool = False
+    is_list: bool = False
 
     @classmethod
     def of(cls, parts: Sequence[Part], may_stack: bool = True) -> "Layout":

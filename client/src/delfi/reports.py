@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from delfi.calls import Outcome
-from delfi.connection import Connection, DelfiError, Json, log, npy_bytes
+from delfi.connection import Array, Connection, DelfiError, Json, log, npy_bytes
 from delfi.noise import ADVICE, Repeats
 from delfi.simulators import Crash, Lost, Misuse
 
@@ -37,6 +37,13 @@ def kind_of(message: str) -> str:
 def describe(task: Json) -> str:
     values = ", ".join(f"{name} = {value:.9g}" for name, value in task["parameters"].items())
     return f"seed {task['seed']} with {values}"
+
+
+def binary_result(lease: Json, outcome: Outcome) -> Array:
+    """The task's id; the number of rows, if the data are a list; and then the data."""
+    data = np.asarray(outcome.data)
+    count = [data.size // lease["data_size"]] if lease.get("any_length") else []
+    return np.concatenate([[outcome.id, *count], data])
 
 
 class Reporter:
@@ -141,11 +148,12 @@ class Reporter:
         rest = [outcome for outcome in outcomes if outcome.data is None]
 
         def send_rows(some: Sequence[Outcome]) -> bool:
-            size = 8 * len(some) * (lease["data_size"] + 1)
+            arrays = [binary_result(lease, outcome) for outcome in some]
+            size = sum(array.nbytes for array in arrays)
             try:
                 if size > self.largest and len(some) > 1:
                     raise DelfiError("too large", 413)
-                body = npy_bytes([np.r_[outcome.id, outcome.data] for outcome in some])
+                body = npy_bytes(np.concatenate(arrays) if lease.get("any_length") else arrays)
                 wanted = self.post(path, data=body, patience=patience)
             except DelfiError as error:
                 if error.status == 413:

@@ -6,6 +6,7 @@ import json
 import sys
 import time
 import uuid
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from delfi.calls import Outcome
 from delfi.connection import Array, Connection, DelfiError, Json, log
 from delfi.job import ENDED, Job
 from delfi.layout import Layout
+from delfi.lists import has_lists
 from delfi.prior_list import discrete_names
 from delfi.serving import OWN_LEASE_SECONDS, Service
 from delfi.simulators import Executable, Simulator
@@ -92,7 +94,8 @@ def repeats(service: Service, job: Job, layout: Layout | None, fewest: int = 1) 
                 break
             continue
         kept = np.isfinite(stored)
-        if outcome.data is None or not agree(outcome.data[kept], stored[kept]):
+        found = outcome.data
+        if found is None or found.shape != kept.shape or not agree(found[kept], stored[kept]):
             return False
         whole = bool(np.all(stored[kept] == np.round(stored[kept])))
         evidence += max(int(np.count_nonzero(stored[kept])), 1) if whole else ENOUGH_COUNTS
@@ -103,6 +106,8 @@ def repeats(service: Service, job: Job, layout: Layout | None, fewest: int = 1) 
 
 def agree(found: Array, stored: Array) -> bool:
     """Another processor may round differently."""
+    if found.shape != stored.shape or not stored.size:
+        return found.shape == stored.shape
     return bool(np.allclose(found, stored, rtol=1e-9, atol=1e-9 * stored.std(), equal_nan=True))
 
 
@@ -117,9 +122,14 @@ def call_again(
     task = {"id": 0, "seed": row["seed"], "parameters": values | definition["fixed"]}
     if labels := definition["model"].get("labels"):
         layout = layout or Layout.from_json(labels)
-    outcome = service.call(
-        task, definition["model"]["config"], layout or Layout.plain(stored.shape)
-    )
+    if not has_lists(definition["model"]):
+        layout = layout or Layout.plain(stored.shape)
+        return stored.ravel(), service.call(task, definition["model"]["config"], layout)
+    layout = replace(layout or Layout.plain(stored.shape[1:] or [1]), is_list=True)
+    outcome = service.call(task, definition["model"]["config"], layout)
+    if outcome.data is not None:  # The server has dropped any padding.
+        rows = outcome.data.reshape(-1, layout.size)
+        outcome = replace(outcome, data=rows[~np.isnan(rows).all(axis=1)].ravel())
     return stored.ravel(), outcome
 
 

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 from concurrent import futures
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote
 
 from delfi.calls import Outcome
@@ -137,7 +137,7 @@ class Worker:
                 layout = Layout.from_json(labels) if labels else Layout.plain(shape)
             except (KeyError, TypeError, ValueError, IndexError, AttributeError):
                 layout = Layout.plain(shape)  # Another client may keep anything there.
-            self.layouts = {lease["job"]: layout}
+            self.layouts = {lease["job"]: replace(layout, is_list=bool(lease.get("any_length")))}
         return self.layouts[lease["job"]]
 
     def start(self, lease: Lease, tasks: list[Json]) -> None:

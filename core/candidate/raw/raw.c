@@ -25,9 +25,9 @@ static double needs(const dlf_problem *problem)
 {
     const size_t n = dlf_count_inputs(problem), d = problem->n_data;
 
-    /* One network for all the data gains nothing on a single datum. A table may have thousands of
-     * observations to sample. */
-    return d > 1 && (d <= DLF_MANY_RAW_DATA || !problem->table)
+    /* One network for all the data gains nothing on a single datum, nor on statistics that are all
+     * unlike. A table may have thousands of observations to sample. */
+    return d > 1 && !problem->reduction && (d <= DLF_MANY_RAW_DATA || !problem->table)
                ? dlf_raw_fit_bytes(dlf_min(problem->simulations, dlf_raw_most_rows(d)), n, d)
                : 0;
 }
