@@ -598,7 +598,8 @@ paths:
       description: |
         JSON comes in pages. A file holds them all, with the columns index, round, seed, status, the
         parameters, the summaries and the data. In .npy the status is 0 for pending, 1 for valid and
-        2 for invalid, and a missing value is NaN.
+        2 for invalid, and a missing value is NaN. Lists are nested by row in JSON, and in a file
+        they are padded with NaN to the longest.
       parameters:
         - {name: format, in: query, schema: {enum: [json, csv, npy], default: json}}
         - *cursor
@@ -762,6 +763,7 @@ paths:
       summary: The observation over simulations from the posterior, with its residuals
       parameters:
         - {name: view, in: query, description: By default the one that suits the data. A map needs data with two axes or more., schema: {enum: [auto, series, histogram, map], default: auto}}
+        - {name: column, in: query, description: "Of a list, counting from 0. By default the last that is no covariate.", schema: {type: integer, minimum: 0, maximum: 31}}
         - *theme
       responses: *figure
   /simulators:
@@ -886,6 +888,10 @@ paths:
         then its data, flat. Null or NaN among the data makes the simulation invalid, except where
         the observation has a gap: there a result may hold anything. A number beyond the range of a
         double counts as null. A refusal also shows as the job's error.
+
+        If the lease has any_length, each result is a list of any number of rows, even none. Rows
+        that are all null or NaN are padding, and are dropped. The binary form is then a .npy vector
+        that has, for each result in turn, the task's id, the number of rows, and the rows.
       requestBody:
         required: true
         content:
@@ -903,7 +909,7 @@ paths:
                     required: [id]
                     properties:
                       id: {type: integer}
-                      data: {type: [array, number, "null"], description: "Nested to the lease's data_shape, or flat in row-major order."}
+                      data: {type: [array, number, "null"], description: "Nested to the lease's data_shape, or flat in row-major order. With any_length, a list of rows of that shape."}
                       invalid: {type: [boolean, string], description: The model has no answer at these parameters.}
                       error: {type: string, description: The worker broke. The task goes out again after a delay.}
                       failed: {type: boolean, description: "With the text of `invalid`: the simulator crashed, hung or raised. It then shows in the job's failures."}
@@ -1148,6 +1154,9 @@ components:
         simulator: {type: string, description: NAME or USER/NAME.}
         config: {description: Any JSON. It is handed to the workers.}
         labels: {$ref: "#/components/schemas/Labels"}
+        variable_length: &variable_length {type: boolean, description: "The data are a list of any number of rows, even none, and that number is part of them. False says that rows of NaN are no padding, and make a simulation invalid."}
+        independent_rows: &independent_rows {type: boolean, description: "The data are a list of rows that are independent given the parameters. Their number says nothing, and the observation may have far more than a simulation."}
+        covariates: &covariates {type: array, items: {type: [integer, string]}, description: "With independent_rows: the columns that are given and not modelled, by their numbers from 0 or by the names in the observation's header."}
     Prerun:
       type: object
       additionalProperties: false
@@ -1155,10 +1164,13 @@ components:
       properties:
         type: {const: prerun}
         parameters: {$ref: "#/components/schemas/Array", description: "A row for each simulation. A column named seed marks matched sets, and one named group marks rows from one underlying simulation."}
-        data: {$ref: "#/components/schemas/Rows", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there."}
+        data: {$ref: "#/components/schemas/Rows", description: "A row, or a matrix, for each simulation. One with a missing value is invalid, unless the observation has a gap there. Lists are padded with rows of NaN, unless they are written here."}
         columns: {$ref: "#/components/schemas/Names", description: "The parameter table's columns, where it has no header. An empty name skips one."}
         align: &align {type: boolean, description: "Whether the two tables' rows are paired by their labels, and not by position. By default they are if both have the same labels."}
         labels: {$ref: "#/components/schemas/Labels"}
+        variable_length: *variable_length
+        independent_rows: *independent_rows
+        covariates: *covariates
     Combined:
       description: |
         The product of finished jobs' likelihoods, with their parameters of interest matched by name.
@@ -1213,9 +1225,10 @@ components:
         seconds: {type: number}
         config: {description: The job's model.config.}
         labels: {$ref: "#/components/schemas/Labels"}
-        data_size: {type: integer, description: "How many numbers each result must have, gaps included."}
+        data_size: {type: integer, description: "How many numbers each result must have, gaps included; or each of its rows, with any_length."}
+        any_length: {const: true, description: "Present if the model has variable_length or independent_rows."}
         data_shape:
-          description: The observation's, without its axes of length 1.
+          description: The observation's, without its axes of length 1. With any_length, that of one row.
           type: array
           items: *count
           minItems: 1
@@ -1586,7 +1599,7 @@ components:
           type: object
           required: [type, direct]
           properties:
-            type: {enum: [score, none, regression, imnn, learned_score, emulator], description: "What was asked for, or the candidate with the most weight in auto's contest."}
+            type: {enum: [score, none, regression, imnn, learned_score, emulator, rows], description: "With independent_rows, rows. Else what was asked for, or the candidate with the most weight in auto's contest."}
             direct: {type: boolean, description: "Whether a likelihood of the data themselves, and not only of summaries, was sampled."}
             candidates:
               description: Those that the contest judged; none if there was no contest. A result of 0.2.0 or earlier lacks this.
@@ -1672,7 +1685,7 @@ components:
       type: object
       required: [type, parameters, fiducial, fisher, score, hardened_parameters, hardened, estimate]
       properties:
-        type: {enum: [score, none, regression, imnn, learned_score], description: "With none, or the regression of npe, hardened has the observation's summaries, and fisher and score are empty."}
+        type: {enum: [score, none, regression, imnn, learned_score, rows], description: "With none, or the regression of npe, hardened has the observation's summaries, and fisher and score are empty."}
         parameters: *names
         fiducial: {$ref: "#/components/schemas/Vector", description: After any refinement.}
         fisher: *matrix
@@ -1698,4 +1711,4 @@ components:
         status: {enum: [pending, valid, invalid]}
         parameters: *values
         summaries: &vector_or_null {oneOf: [*vector, {type: "null"}]}
-        data: *vector_or_null
+        data: {anyOf: [*vector_or_null, {type: array, items: *vector}]}

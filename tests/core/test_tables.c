@@ -61,7 +61,8 @@ static void assert_conforms(fixture *f)
 TEST(every_compression_finds_a_known_posterior_whatever_the_order_and_restarts)
 {
     for (const dlf_summary_type *const *type = dlf_summary_types; *type; type++) {
-        bool served = false;
+        /* Independent rows are other data than this model's, and have tests of their own. */
+        bool served = (*type)->direct;
 
         for (size_t k = 0; !served && k < (size_t)(SOURCES + 2) * DLF_REQUESTS; k++) {
             const size_t variant = k / DLF_REQUESTS;
@@ -218,8 +219,8 @@ TEST(every_diagnostic_passes_a_sound_result_and_names_some_fault)
         const dlf_warning_code due = spoil(run, fault, &arena);
 
         more = due != DLF_WARNING_CODES;
-        for (size_t k = 0; dlf_checks[k]; k++) {
-            const dlf_findings findings = findings_of(dlf_checks[k], run);
+        for (size_t k = 0; dlf_checks_of(&f.problem)[k]; k++) {
+            const dlf_findings findings = findings_of(dlf_checks_of(&f.problem)[k], run);
 
             fired[k] |= more && findings.raised[due];
             found |= more && findings.raised[due];
