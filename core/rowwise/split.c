@@ -13,9 +13,14 @@ static inline float larger(float a, float b)
     return a > b ? a : b;
 }
 
+static inline float smaller(float a, float b)
+{
+    return a < b ? a : b;
+}
+
 static inline float within(float log_scale)
 {
-    return larger(-larger(-log_scale, -most_log_scale), least_log_scale);
+    return smaller(larger(log_scale, least_log_scale), most_log_scale);
 }
 
 static inline size_t row_of(size_t k, size_t part)
@@ -64,7 +69,8 @@ DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, pa
 /* A scale that is at its limit is not pushed further. */
 static inline float unless_stopped(float slope, float log_scale)
 {
-    return (slope < 0 ? log_scale < least_log_scale : log_scale > most_log_scale) ? 0 : slope;
+    return (log_scale < least_log_scale ? 0 : smaller(slope, 0)) +
+           (log_scale > most_log_scale ? 0 : larger(slope, 0));
 }
 
 /* Its density is 2 f(t) over the sum of its scales, where t is in the scale of the datum's side. */
@@ -79,8 +85,9 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
         const float log_right = rows[DLF_LOG_SCALE * count + b] + own[RIGHT * count + b];
         const float left = expf(within(log_left)), right = expf(within(log_right));
         const float offset = p->scale[b] * own[OFFSET * count + b];
-        const float miss = value[b] - rows[b] - offset, rate = 1 / (miss < 0 ? left : right);
-        const float t = fabsf(miss) * rate, e = expf(larger(-t, least_exponent));
+        const float miss = value[b] - rows[b] - offset;
+        const float below = larger(-miss, 0) / left, above = larger(miss, 0) / right;
+        const float t = below + above, e = expf(larger(-t, least_exponent));
         const float inverse = 1 / (1 + e), height = 1 / (left + right);
         const float fall = normal * t + logistic * (1 - e) * inverse;
 
@@ -88,9 +95,9 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
         p->exponent[k][b] = -t * (normal * t / 2 + logistic);
         p->share[k][b] =
             2 * height * p->weight[k][b] * (normal * 0.39894228F + logistic * inverse * inverse);
-        p->to_peak[k][b] = (miss < 0 ? -fall : fall) * rate;
-        p->to_side[0][k][b] = unless_stopped((miss < 0 ? fall * t : 0) - left * height, log_left);
-        p->to_side[1][k][b] = unless_stopped((miss < 0 ? 0 : fall * t) - right * height, log_right);
+        p->to_peak[k][b] = fall * (miss < 0 ? -1 : 1) / (miss < 0 ? left : right);
+        p->to_side[0][k][b] = unless_stopped(fall * below - left * height, log_left);
+        p->to_side[1][k][b] = unless_stopped(fall * above - right * height, log_right);
     }
 }
 

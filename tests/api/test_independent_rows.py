@@ -167,7 +167,7 @@ def test_calls_of_one_row_or_none_and_invalid_calls_are_learned_from(daemon):
 
     rows, axis = np.random.default_rng(0).normal(0.4, 1, 20), np.linspace(-2, 0.3, 999)
     result = delfi.Client(daemon.url, daemon.token).infer(
-        draw, {"centre": delfi.Uniform(-2, 2)}, rows, independent_rows=True, progress=False
+        draw, {"centre": delfi.uniform(-2, 2)}, rows, independent_rows=True, progress=False
     )
     exact = np.array([on_grid(axis, stats.norm.pdf(axis, rows.mean(), 20**-0.5))]).T
     assert_agrees((result["centre"].mean(), result["centre"].std()), exact, 0.4, 0.25)
@@ -180,7 +180,7 @@ def test_the_client_names_covariates_and_a_nuisance_is_marginalised(daemon):
         return {"x": x, "y": y}
 
     client, frame = delfi.Client(daemon.url, daemon.token), pd.DataFrame(SEEN, columns=["x", "y"])
-    priors = {q["parameter"]: delfi.Uniform(q["min"], q["max"]) for q in LINE}
+    priors = {q["parameter"]: delfi.uniform(q["min"], q["max"]) for q in LINE}
     keys = {"independent_rows": True, "nuisance": ["scatter"], "progress": False}
     result = client.infer(
         draw, priors, frame[["y", "x"]], covariates=["x"], simulations=800, **keys
@@ -227,7 +227,7 @@ def test_covariates_are_named_by_a_header_and_another_must_have_its_order(daemon
     job = daemon.submit(definition)
     assert job.get()["definition"]["model"]["covariates"] == [1]
     daemon.request("POST", f"{job.path}/cancel", 200)
-    swapped = upload(daemon, b"y,x\n1,2\n3,4\n")
+    swapped = daemon.upload("y_and_x", b"y,x\n1,2\n3,4\n")
     assert "put them in its order" in refusal(daemon, {"from": job.id, "observation": swapped})
 
 

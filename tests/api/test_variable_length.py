@@ -26,7 +26,7 @@ from tests.harness.remote import answers, lease, nested, run_remote, send, serve
 from tests.harness.suites import posteriors, refusal, table_job
 
 NAMES = ["rate", "centre"]
-PRIORS = {q["parameter"]: delfi.Uniform(q["min"], q["max"]) for q in SOURCES}
+PRIORS = {q["parameter"]: delfi.uniform(q["min"], q["max"]) for q in SOURCES}
 SEEN = sources({"rate": 240, "centre": 0.3}, np.random.default_rng(0))
 QUICK = {"simulations": 120, "progress": False, "inference": {"samples": 100}}
 
