@@ -14,7 +14,8 @@ bool dlf_descent_init(dlf_descent *self, dlf_arena *arena, dlf_raw_model *model,
     const size_t n_own =
         network == DLF_MARGINAL && model->own ? (model->embedding + model->n) * model->n_data : 0;
 
-    *self = (dlf_descent){model, network, dlf_mlp_n_weights(mlp), n_own, .pace = {0, steps, decay}};
+    *self = (dlf_descent){model, network, dlf_mlp_n_weights(mlp), n_own,
+                          .pace = {0, steps, dlf_raw_rate, dlf_raw_rate_floor, decay}};
     if (!model->weights[network]) {
         dlf_rng rng = dlf_stream(seed, DLF_FOR_ENCODER, 0);
         float *weights = model->weights[network] = DLF_NEW(&model->arena, float, self->n_weights);

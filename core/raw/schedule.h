@@ -9,7 +9,8 @@
 
 typedef struct {
     size_t step, steps;
-    double decay; /* the share that each weight loses in a step at the full rate */
+    double full_rate, floor; /* the second is a share of the first */
+    double decay;            /* the share that each weight loses in a step at the full rate */
     double usual_norm;
     float rate, kept, scale; /* of the present step, as dlf_soap_step takes them */
     size_t averaged;         /* how many steps are in the mean, with this one */
@@ -23,9 +24,9 @@ static inline bool dlf_schedule_next(dlf_schedule *self, size_t batch, double no
 
     const double step = (double)++self->step;
     const double late = step / (double)self->steps - (1 - dlf_raw_averaged_share);
-    const double fall = late < 0 ? dlf_raw_rate_floor + (1 - dlf_raw_rate_floor) * -late /
-                                                            (1 - dlf_raw_averaged_share)
-                                 : dlf_raw_rate_floor * (1 - 0.95 * late / dlf_raw_averaged_share);
+    const double fall = late < 0
+                            ? self->floor + (1 - self->floor) * -late / (1 - dlf_raw_averaged_share)
+                            : self->floor * (1 - 0.95 * late / dlf_raw_averaged_share);
     const double share = fmin(step / WARM_UP, 1) * fall;
 
     if (!(norm > 0 && norm < INFINITY))
@@ -36,7 +37,7 @@ static inline bool dlf_schedule_next(dlf_schedule *self, size_t batch, double no
 
     self->usual_norm += (self->usual_norm > 0 ? 0.05 : 1) * (allowed - self->usual_norm);
     self->scale = (float)(allowed / norm / (double)batch);
-    self->rate = (float)(share * dlf_raw_rate);
+    self->rate = (float)(share * self->full_rate);
     self->kept = (float)(1 - share * self->decay);
     self->averaged += late > 0;
     return true;

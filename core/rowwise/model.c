@@ -49,7 +49,7 @@ void dlf_row_point_inputs(const dlf_row_model *self, const double *values, float
             near[a] = sin(rate * near[a]) / fmin(rate, M_SQRT1_2);
         }
         inputs[a] = drawn_in(wide[a], 3);
-        inputs[self->n + a] = drawn_in(near[a], 1) / 2;
+        inputs[self->n + a] = drawn_in(near[a], 1) / 4;
     }
 }
 

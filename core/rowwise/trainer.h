@@ -5,7 +5,7 @@
 #include "core/raw/schedule.h"
 #include "core/rowwise/model.h"
 
-enum { DLF_ROW_BATCH = 4 * DLF_ROW_BLOCK, DLF_ROW_LAYERS = 3, DLF_ROW_UNITS = 32 };
+enum { DLF_ROW_BATCH = 4 * DLF_ROW_BLOCK, DLF_ROW_LAYERS = 3, DLF_ROW_UNITS = 48 };
 
 /* Rows as the networks take them. */
 typedef struct {
@@ -29,7 +29,7 @@ typedef struct {
     const dlf_row_model *model;
     const dlf_examples *examples;
     const dlf_factor *factor;
-    size_t k, n_weights;
+    size_t k, member, n_weights;
     dlf_schedule pace;
     dlf_rng rng;
     size_t count, next, *order; /* of the member's rows, which are shuffled for each pass */
@@ -37,6 +37,10 @@ typedef struct {
     float *weights, *mean, *gradient, *part;
     double *room;
     double loss; /* of a row, over the last steps */
+    /* Then the examples are passed through once, and the other member's give their log q with the
+     * scale a little lower, as it is, and a little higher. */
+    size_t tried;
+    double levels[3];
 } dlf_row_trainer;
 
 /* Gives the factor, which is of the examples' k-th column, its member's weights from the model's
@@ -45,10 +49,10 @@ bool dlf_row_trainer_init(dlf_row_trainer *self, dlf_arena *arena, dlf_row_model
                           const dlf_examples *examples, dlf_factor *factor, size_t k, size_t member,
                           size_t steps, dlf_rng rng);
 
-/* Makes some tens of milliseconds' worth of steps, if there are any left. */
+/* Does some tens of milliseconds of work, if there is any left. */
 void dlf_row_trainer_advance(dlf_row_trainer *self);
 
 static inline bool dlf_row_trainer_is_done(const dlf_row_trainer *self)
 {
-    return self->pace.step == self->pace.steps;
+    return self->tried == self->examples->count;
 }

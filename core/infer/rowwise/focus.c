@@ -25,6 +25,9 @@ static const double mismatch_allowed = 0.1, mismatch_wanted = 0.02;
 /* A posterior that is too narrow for its error by less than this is not drawn again. */
 static const double negligible_widening = 1.05;
 
+/* Not all the simulated rows bear on one posterior: at best, about one in so many does. */
+static const double rows_per_useful = 2.5;
+
 struct dlf_focus {
     dlf_arena arena, of_stand_in;
     const dlf_row_model *model;
@@ -307,7 +310,7 @@ static double measure_errors(dlf_focus *self, const double *difference)
 {
     const dlf_row_model *m = self->model;
     const double pooled = gsl_stats_variance(difference, 1, PROBES) / (double)m->n;
-    const double least = self->power * (double)self->count / (double)m->rows;
+    const double least = rows_per_useful * self->power * (double)self->count / (double)m->rows;
     double z[PROBES], squares[PROBES], total = 0;
 
     for (size_t a = 0; a < m->n; a++) {
@@ -324,7 +327,7 @@ static double measure_errors(dlf_focus *self, const double *difference)
         const double stretch = gsl_stats_covariance(squares, 1, difference, 1, PROBES);
 
         self->stand_in.mean_errors[a] = sqrt(fmax((shift * shift + pooled) / 2, least));
-        self->stand_in.sd_errors[a] = fmin(sqrt(stretch * stretch / 4 + pooled / 100), 1);
+        self->stand_in.sd_errors[a] = fmin(sqrt(stretch * stretch / 4 + (pooled + least) / 32), 1);
         total += pow(self->stand_in.mean_errors[a], 2) / (double)m->n;
     }
     return total;

@@ -109,8 +109,8 @@ static double power_of(const dlf_method *self, size_t round)
     const dlf_row_model *m = ((const state *)self->state)->model;
     const double observed = fmax(*p->observation, 1);
     const double simulated = (double)m->rows * (double)p->simulations / (double)m->calls;
-    const double last = fmin(observed / 4, sqrt(simulated) / 8);
-    const double share = p->heritage.rows ? 1 : fmin(2 * (double)round / (double)p->rounds, 1);
+    const double last = fmin(observed / 4, sqrt(simulated) / 4);
+    const double share = p->heritage.rows ? 1 : fmin(3 * (double)round / (double)p->rounds, 1);
 
     return fmin(pow(last, share), last) / observed;
 }
