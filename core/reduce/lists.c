@@ -22,6 +22,7 @@ enum {
     ROWS_PER_TERM = 20,
     SPACINGS = 3, /* between sorted values that are 1, 2 and 4 places apart */
     LAGS_TESTED = 12,
+    MOST_BLURRED = 30,
     /* The more columns there are, the fewer statistics each one gets. */
     FEW_COLUMNS = 3,
     SOME_COLUMNS = 6,
@@ -338,7 +339,7 @@ static bool take_all(list *l)
     for (size_t i = 0; i < l->count; i++)
         place.wave[i] = cos(M_PI * ((double)i + 0.5) / (double)l->count);
     begin(l, NULL, 0);
-    take(l, log((double)l->count + 0.5));
+    take(l, log((double)l->count + 1));
     for (size_t j = 0; j < l->columns; j++) {
         prepare_column(l, j);
         begin(l, "distribution", j);
@@ -390,12 +391,22 @@ static bool fit(const dlf_reduction *self, size_t count, const double *values)
     return take_all(&l);
 }
 
-static bool apply(const dlf_reduction *self, size_t count, const double *values, double *out)
+/* No density can be learned of values that repeat. So a short list's length is spread evenly
+ * between the whole numbers, and the other statistics of an empty one are noise. */
+static bool apply(const dlf_reduction *self, size_t count, const double *values, dlf_rng *rng,
+                  double *out)
 {
     list l = list_of(self, count, values);
+    dlf_rng of_observation = dlf_stream(0, DLF_FOR_MOCK, 0);
 
     l.out = out;
-    return take_all(&l);
+    if (!take_all(&l))
+        return false;
+    if (rng && l.count <= MOST_BLURRED)
+        out[0] = log((double)l.count + 0.5 + dlf_uniform(rng));
+    for (size_t k = 1; !l.count && k < self->size; k++)
+        out[k] = dlf_normal(rng ? rng : &of_observation) / 2;
+    return true;
 }
 
 /* The last statistic is only for this. */

@@ -305,7 +305,8 @@ static void take_texture(const plane *p, size_t c, double *out)
         out[j] = asinh(sums[j] / (j < 6 ? count : sqrt(count * steps)));
 }
 
-static bool apply(const dlf_reduction *self, size_t count, const double *values, double *out)
+static bool apply(const dlf_reduction *self, size_t count, const double *values, dlf_rng *rng,
+                  double *out)
 {
     const layout l = layout_of(self);
     const size_t h = l.image.height, w = l.image.width, n = l.blocks;
@@ -313,6 +314,7 @@ static bool apply(const dlf_reduction *self, size_t count, const double *values,
     plane planes[LEVELS];
     DLF_SCRATCH(arena);
 
+    (void)rng;
     for (size_t level = 0; level < LEVELS; level++)
         planes[level] = plane_in(
             &arena, (dlf_image){l.image.channels, h >> level, w >> level, l.image.interleaved});

@@ -10,6 +10,7 @@
 #pragma once
 
 #include "core/math/grid.h"
+#include "core/math/random.h"
 #include "core/record/record.h"
 
 enum { DLF_MOST_COLUMNS = 32, DLF_FEWEST_TO_SIFT = 40 };
@@ -38,9 +39,10 @@ struct dlf_reduction_type {
     /* Sets the three sizes, from the columns or the grid. */
     void (*lay_out)(dlf_reduction *self);
     /* Each is false if out of memory. The first fills the zeroed terms, and the second out[size].
-     */
+     * That takes a generator for a simulation, and NULL for an observation. */
     bool (*fit)(const dlf_reduction *self, size_t count, const double *values);
-    bool (*apply)(const dlf_reduction *self, size_t count, const double *values, double *out);
+    bool (*apply)(const dlf_reduction *self, size_t count, const double *values, dlf_rng *rng,
+                  double *out);
     /* From simulations at phi[count][n], and their statistics[count][size]. */
     dlf_sifting (*sift)(const dlf_reduction *self, size_t count, size_t n, const double *phi,
                         const double *statistics);

@@ -120,9 +120,9 @@ static dlf_status read_entry(void *context, size_t index, double *data, dlf_erro
         self->whole[j] = self->row[self->columns[j]];
     const size_t size =
         self->form.columns ? whole_unpad(self->form.columns, self->size, self->whole) : self->size;
-    const data_state state = size == SIZE_MAX
-                                 ? DATA_INVALID
-                                 : whole_to_data(&self->form, p, size, self->whole, self->data);
+    const data_state state =
+        size == SIZE_MAX ? DATA_INVALID
+                         : whole_to_data(&self->form, p, size, self->whole, NULL, self->data);
 
     memcpy(data, self->data, p->n_data * sizeof *data);
     data[0] = state == DATA_VALID ? data[0] : NAN;

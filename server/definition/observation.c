@@ -149,7 +149,8 @@ static bool check_columns(checker *c, const field *f, const built_model *model,
             return check_rule(
                 c, &source,
                 "column %zu has no numbers, which makes every row invalid; remove it, or "
-                "leave a gap there in the observation",
+                "leave a gap there in the observation; or, if the rows are padded lists, give the "
+                "model \"variable_length\": true",
                 dlf_grid_place(grid, i) + 1);
     return true;
 }

@@ -46,8 +46,8 @@ static bool has_too_many_pixels(const field *root, const built_model *model,
     const bool contested =
         !model->table && !has_text(&method, "npe") && (!type.json || has_text(&type, "auto"));
 
-    return whole->n_data * (contested && problem->prior ? problem->prior->n : 1) >
-           DLF_MOST_FOR_SEARCH;
+    return whole_size(whole) > DLF_MOST_FOR_SEARCH ||
+           (contested && problem->prior && whole->n_data * problem->prior->n > DLF_MOST_FOR_SEARCH);
 }
 
 static bool count_rows(checker *c, const field *root, size_t longest, const whole_data *whole,
@@ -61,7 +61,7 @@ static bool count_rows(checker *c, const field *root, size_t longest, const whol
         return false;
     problem->n_data = room;
     problem->observation = list;
-    whole_to_data(whole, problem, whole->n_data, whole->observation, list);
+    whole_to_data(whole, problem, whole->n_data, whole->observation, NULL, list);
     return true;
 }
 
@@ -77,7 +77,7 @@ static bool reduce(checker *c, const whole_data *settled, whole_data *whole, dlf
     double *statistics = dlf_vector(&c->arena, r->size);
 
     if (c->arena.failed || (!settled && !r->type->fit(r, whole->n_data, whole->observation)) ||
-        !r->type->apply(r, whole->n_data, whole->observation, statistics))
+        !r->type->apply(r, whole->n_data, whole->observation, NULL, statistics))
         return check_memory(c, NULL);
     problem->reduction = r;
     problem->n_data = r->size;

@@ -70,7 +70,7 @@ bool whole_gaps_look_like_padding(const whole_data *self)
 }
 
 data_state whole_to_data(const whole_data *self, const dlf_problem *problem, size_t size,
-                         const double *values, double *data)
+                         const double *values, dlf_rng *rng, double *data)
 {
     const dlf_reduction *reduction = problem->reduction;
     DLF_SCRATCH(arena);
@@ -93,7 +93,7 @@ data_state whole_to_data(const whole_data *self, const dlf_problem *problem, siz
     }
     if (!dlf_all_finite(size, values))
         return DATA_INVALID;
-    if (reduction && !reduction->type->apply(reduction, size, values, data))
+    if (reduction && !reduction->type->apply(reduction, size, values, rng, data))
         return DATA_NO_MEMORY;
     return !reduction || dlf_all_finite(reduction->size, data) ? DATA_VALID : DATA_INVALID;
 }

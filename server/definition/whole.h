@@ -44,9 +44,10 @@ static inline size_t whole_room(const dlf_problem *problem)
 
 typedef enum { DATA_VALID, DATA_INVALID, DATA_NO_MEMORY } data_state;
 
-/* Sets data[whole_room] from one simulation's values[size], which have no padding. */
+/* Sets data[whole_room] from one simulation's values[size], which have no padding. A reduction
+ * takes the generator, which is NULL for an observation. */
 data_state whole_to_data(const whole_data *self, const dlf_problem *problem, size_t size,
-                         const double *values, double *data);
+                         const double *values, dlf_rng *rng, double *data);
 
 /* Saves or loads all but the observation and its names, in a job's plan. A plan with no grid leaves
  * n_data as it is. */

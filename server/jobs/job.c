@@ -58,7 +58,7 @@ static dlf_status read_data(void *context, size_t row, double *data, dlf_error *
 
     if (found && !problem->reduction)
         whole_to_data(&whole, problem, stored.size / sizeof *data, (const double *)stored.data,
-                      data);
+                      NULL, data);
     dlf_bytes_free(&stored);
     return end_reading(&t, found, row);
 }

@@ -28,9 +28,10 @@ static data_state make_row(const job *j, fetched_row *row, double *data, double 
         memcpy(row->values, data, row->size * sizeof *data);
         return valid ? DATA_VALID : DATA_INVALID;
     }
+    dlf_rng blur = dlf_stream(problem->seed, DLF_FOR_DEQUANTISATION, row->position);
     const data_state state = row->state != DATA_VALID || row->described
                                  ? row->state
-                                 : whole_to_data(&whole, problem, row->size, row->values,
+                                 : whole_to_data(&whole, problem, row->size, row->values, &blur,
                                                  row->statistics ? row->statistics : data);
 
     if (row->statistics)

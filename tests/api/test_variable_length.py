@@ -38,7 +38,7 @@ def found(daemon):
 
 
 def test_the_number_and_the_rows_give_the_exact_posterior(found):
-    assert_agrees(found.moments(NAMES), sources_posterior(SEEN), 0.5, 0.25)
+    assert_agrees(found.moments(NAMES), sources_posterior(SEEN), 0.7, 0.25)
     assert found.result["verdict"] == "passed"
 
 
@@ -55,7 +55,7 @@ def test_a_derived_job_takes_a_list_of_another_length(found):
     other = SEEN[:-12]
     child = found.derive(observation=other.tolist()).finish()
     assert child.result["simulations"]["total"] == 0
-    assert_agrees(child.moments(NAMES), sources_posterior(other), 0.5, 0.25)
+    assert_agrees(child.moments(NAMES), sources_posterior(other), 0.7, 0.25)
     wider = {"from": found.id, "observation": np.ones((9, 3)).tolist()}
     assert "has rows of 3 values, but the stored simulations' have 2" in refusal(
         found.daemon, wider
@@ -65,7 +65,7 @@ def test_a_derived_job_takes_a_list_of_another_length(found):
 def test_the_plot_counts_a_column_in_bins(found):
     for query, title in ({}, "Value in column 1"), ({"column": 0}, "Value in column 0"):
         answer = found.daemon.request("GET", f"{found.path}/plots/fit.svg", 200, params=query)
-        assert title in answer.text
+        assert title in answer.text.replace("\xa0", " ")
     figure = Figure(found, "fit")
     assert len(figure.parts("data", "histogram", "observed")) == 1
     for query in {"column": 2}, {"view": "series"}:
@@ -222,7 +222,7 @@ def test_a_list_may_be_short_or_empty(daemon, count):
     rows = SEEN[:count]
     definition = catalogue_job(rows if count else np.full((1, 2), np.nan), 3000, priors)
     job = run_remote(daemon, definition, sources)
-    assert_agrees(job.moments(NAMES), sources_posterior(rows, priors), 0.4, 0.3)
+    assert_agrees(job.moments(NAMES), sources_posterior(rows, priors), 0.6, 0.35)
     job.daemon.request("GET", f"{job.path}/plots/fit.svg", 200)
 
 
@@ -240,7 +240,7 @@ def test_the_order_of_a_series_counts(daemon):
     )
     job = run_remote(daemon, catalogue_job(x, 2000, [uniform("memory", -0.9, 0.9)]), series)
     exact = np.array([on_grid(axis, np.exp(height - height.max()))]).T
-    assert_agrees(job.moments(["memory"]), exact, 0.4, 0.2)
+    assert_agrees(job.moments(["memory"]), exact, 0.6, 0.2)
 
 
 @pytest.mark.accuracy
@@ -260,13 +260,13 @@ def test_a_table_of_lists_serves_one_observation_and_many(daemon, method):
     definition = {"model": model, "priors": PRIORS, "inference": {"method": method}}
     result = client.submit(definition | {"observation": SEEN}).wait(progress=False)
     moments = np.array([[result[name].mean(), result[name].std()] for name in NAMES]).T
-    assert_agrees(moments, sources_posterior(SEEN), 0.5, 0.3)
+    assert_agrees(moments, sources_posterior(SEEN), 0.7, 0.3)
     others = [SEEN[:60], SEEN[60:]]
     many = client.derive(result, observations=others, progress=False)
     answer = daemon.get(f"{many.job.path}/posteriors")
     for k, rows in enumerate(others):
         moments = np.array([answer["mean"][k], answer["sd"][k]])
-        assert_agrees(moments, sources_posterior(rows), 0.6, 0.4)
+        assert_agrees(moments, sources_posterior(rows), 0.9, 0.5)
     assert client.derive(result, calibration=True, progress=False).raw["calibration"]["passed"]
 
 

@@ -24,7 +24,7 @@ def sources_posterior(rows, priors=SOURCES):
     return np.array([on_grid(*pair) for pair in zip((rate, centre), densities, strict=True)]).T
 
 
-def points(p, rng, count=30):
+def points(p, rng, count=100):
     """Rows of x, which is a covariate, and y."""
     x = rng.uniform(-1, 1, count)
     return np.c_[x, rng.normal(p["slope"] * x, p["scatter"])]
@@ -52,11 +52,11 @@ def list_job(priors, rows, calls, samples=1000, **keys):
     return definition | {"observation": nested(np.asarray(rows, float))}
 
 
-def catalogue_job(rows, calls=1000, priors=SOURCES):
+def catalogue_job(rows, calls=2000, priors=SOURCES):
     return list_job(priors, rows, calls, variable_length=True)
 
 
-def line_job(rows, calls=600):
+def line_job(rows, calls=500):
     return list_job(LINE, rows, calls, independent_rows=True, covariates=[0])
 
 

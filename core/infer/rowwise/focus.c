@@ -25,8 +25,9 @@ static const double mismatch_allowed = 0.1, mismatch_wanted = 0.02;
 /* A posterior that is too narrow for its error by less than this is not drawn again. */
 static const double negligible_widening = 1.05;
 
-/* Not all the simulated rows bear on one posterior: at best, about one in so many does. */
-static const double rows_per_useful = 2.5;
+/* Not all the simulated rows bear on one posterior: at best, about one in so many does. And the
+ * shape of a row's distribution takes up some, however short the list. */
+static const double rows_per_useful = 4, rows_for_shape = 300;
 
 struct dlf_focus {
     dlf_arena arena, of_stand_in;
@@ -310,7 +311,9 @@ static double measure_errors(dlf_focus *self, const double *difference)
 {
     const dlf_row_model *m = self->model;
     const double pooled = gsl_stats_variance(difference, 1, PROBES) / (double)m->n;
-    const double least = rows_per_useful * self->power * (double)self->count / (double)m->rows;
+    const double of_shape = rows_for_shape / (double)m->rows;
+    const double least =
+        of_shape + rows_per_useful * self->power * (double)self->count / (double)m->rows;
     double z[PROBES], squares[PROBES], total = 0;
 
     for (size_t a = 0; a < m->n; a++) {
@@ -327,7 +330,8 @@ static double measure_errors(dlf_focus *self, const double *difference)
         const double stretch = gsl_stats_covariance(squares, 1, difference, 1, PROBES);
 
         self->stand_in.mean_errors[a] = sqrt(fmax((shift * shift + pooled) / 2, least));
-        self->stand_in.sd_errors[a] = fmin(sqrt(stretch * stretch / 4 + (pooled + least) / 32), 1);
+        self->stand_in.sd_errors[a] =
+            fmin(sqrt((stretch * stretch + of_shape) / 4 + (pooled + least) / 32), 1);
         total += pow(self->stand_in.mean_errors[a], 2) / (double)m->n;
     }
     return total;
