@@ -73,3 +73,10 @@ TRUST = {
 SBIBM = {"sbibm": Benchmark("bench.sbibm.scores:compare")}
 
 PRIOR_TABLES = {"prior-tables": Benchmark("bench.prior_tables.compare:compare", (EXACT, EXPERT))}
+
+LISTS = {
+    "lists": Benchmark("bench.lists.tables:catalogues", (EXPERT,)),
+    "independent-rows": Benchmark("bench.lists.tables:independent"),
+    "maps": Benchmark("bench.lists.tables:maps"),
+    "list-growth": Benchmark("bench.lists.tables:growth"),
+}

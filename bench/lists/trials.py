@@ -67,6 +67,11 @@ def survey(usual: int, index: int) -> Outcome:
     return one
 
 
+def survey_cost(usual: int) -> Outcome:
+    model = models.survey(usual)
+    return infer(model, model.draw, observe("survey", model, 0)[1], 0, CALLS, variable_length=True)
+
+
 def given_redshift(rows: int, index: int) -> Outcome:
     """Each mean's shift in sds, and each sd over the exact one."""
     model, rng = models.given_redshift(300), np.random.default_rng(index)
@@ -92,12 +97,12 @@ def decisions(trials: int, index: int) -> Outcome:
     return one
 
 
-def field(channels: int, side: int, index: int) -> Outcome:
+def field(channels: int, side: int, index: int, calls: int) -> Outcome:
     """Each sd over its Fisher bound, and each mean's distance from the truth in sds."""
     draw = models.masked_field(channels, side)
     model, rng = Model(models.FIELD, ["noise"], draw, np.negative), np.random.default_rng(index)
     truth = models.inner_point(model, rng)
-    one = infer(model, draw, draw(truth, rng), index, CALLS)
+    one = infer(model, draw, draw(truth, rng), index, calls)
     bound = models.fisher_bound(truth, channels, side)[model.of_interest]
     miss = one.samples.mean(0) - np.array(list(truth.values()))[model.of_interest]
     one.figures = one.samples.std(0) / bound, miss / one.samples.std(0)

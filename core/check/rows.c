@@ -7,6 +7,7 @@
 #include "core/math/tail.h"
 
 #include <gsl/gsl_cdf.h>
+#include <string.h>
 
 dlf_check dlf_check_rows;
 
@@ -100,18 +101,22 @@ static bool order_by(size_t count, const double *x, size_t stride, dlf_arena *ar
     return true;
 }
 
-static void find_outliers(const dlf_row_model *model, size_t k, size_t count,
+static void find_outliers(const dlf_row_model *model, size_t k, const double *list,
                           const dlf_placing *placings, dlf_rows_fit *out)
 {
     const dlf_factor *f = model->factors + k;
-    const double tests = (double)(count * (model->columns - model->covariates));
+    const double tests = *list * (double)(model->columns - model->covariates);
+    unsigned unheard = 0;
 
-    for (size_t i = 0; i < count; i++) {
-        const double p_value = dlf_least_of(exp(-placings[i].surprise / f->stretch), tests);
+    for (size_t i = 0; i < (size_t)*list; i++) {
+        const size_t place = i * model->columns + f->column;
+        const double p_value = dlf_is_unheard_of(f, list[1 + place])
+                                   ? gsl_cdf_poisson_Q(unheard++, tests / (double)model->rows)
+                                   : dlf_least_of(exp(-placings[i].surprise / f->stretch), tests);
 
         out->p_datum = fmin(out->p_datum, p_value);
         if (p_value < 10 * dlf_improbable && out->n_at_fault < DLF_MOST_ROWS_BLAMED)
-            out->at_fault[out->n_at_fault++] = i * model->columns + f->column;
+            out->at_fault[out->n_at_fault++] = place;
     }
 }
 
@@ -149,7 +154,7 @@ bool dlf_test_rows(const dlf_row_model *model, const double *list, const double 
             continue;
         if (!dlf_place_rows(model, list, values, k, placings))
             return false;
-        find_outliers(model, k, count, placings, out);
+        find_outliers(model, k, list, placings, out);
         for (size_t j = 0; j <= k; j++, tests++) {
             const double p_value = j < k ? test_trend(count, placings, orders + j * count)
                                          : test_distribution(f, count, placings);
@@ -195,11 +200,14 @@ void dlf_check_rows(const dlf_result *result, dlf_findings *findings, dlf_check_
 {
     const dlf_row_model *model = dlf_row_model_of(result->method);
     dlf_misfit *m = &findings->misfit;
+    double best[DLF_MAX_PARAMETERS];
     dlf_rows_fit fit;
 
     if (!model)
         return;
-    if (!dlf_test_rows(model, result->problem->observation, result->posterior->best, &fit)) {
+    memcpy(best, result->posterior->best, sizeof best);
+    dlf_prior_loosen(result->problem->prior, best);
+    if (!dlf_test_rows(model, result->problem->observation, best, &fit)) {
         scratch->arena.failed = true;
         return;
     }

@@ -1,6 +1,7 @@
 #include "core/data/spectrum.h"
 
 #include "core/base/sizes.h"
+#include "core/math/fourier.h"
 
 #include <gsl/gsl_fft_complex.h>
 #include <math.h>
@@ -8,31 +9,13 @@
 
 enum { BANDS_OF_SERIES = 36, BANDS_OF_MAPS = 16, MOST_LAGS = 320 };
 
-size_t dlf_power_of_two(size_t least)
+static size_t power_of_two(size_t least)
 {
     size_t size = 1;
 
     while (size < least)
         size *= 2;
     return size;
-}
-
-static double frequency_of(size_t k, size_t size)
-{
-    return (double)dlf_min(k, size - k) / (double)size;
-}
-
-double dlf_frequency_at(size_t k, size_t height, size_t width)
-{
-    return hypot(frequency_of(k / width, height), frequency_of(k % width, width));
-}
-
-void dlf_fourier_transform(size_t rows, size_t height, size_t width, double *z)
-{
-    for (size_t y = 0; y < rows; y++)
-        gsl_fft_complex_radix2_forward(z + 2 * y * width, 1, width);
-    for (size_t x = 0; height > 1 && x < width; x++)
-        gsl_fft_complex_radix2_forward(z + 2 * x, width, height);
 }
 
 bool dlf_spectrum_init(dlf_spectrum *self, dlf_arena *arena, const dlf_image *image)
@@ -42,12 +25,13 @@ bool dlf_spectrum_init(dlf_spectrum *self, dlf_arena *arena, const dlf_image *im
 
     self->n_lags = series ? dlf_min(image->width / 2, MOST_LAGS) : 0;
     self->n_bands = series ? BANDS_OF_SERIES : BANDS_OF_MAPS;
-    self->height = dlf_power_of_two(image->height);
+    self->height = power_of_two(image->height);
     /* So much padding keeps the lags from wrapping round. */
-    self->width = dlf_power_of_two(image->width + self->n_lags);
+    self->width = power_of_two(image->width + self->n_lags);
     self->band = dlf_arena_take(arena, self->height, self->width, sizeof *self->band);
     for (size_t k = 0; self->band && k < self->height * self->width; k++) {
-        const double frequency = dlf_frequency_at(k, self->height, self->width);
+        const double frequency = hypot(dlf_frequency_of(k / self->width, self->height),
+                                       dlf_frequency_of(k % self->width, self->width));
         const double share = log(frequency / lowest) / log(0.5 / lowest);
 
         self->band[k] =
@@ -67,10 +51,13 @@ void dlf_spectrum_apply(const dlf_spectrum *self, const dlf_image *image, const 
     for (size_t i = 0; i < area; i++)
         mean += values[i] / (double)area;
     memset(work, 0, 2 * size * sizeof *work);
-    for (size_t y = 0; y < image->height; y++)
+    for (size_t y = 0; y < image->height; y++) {
         for (size_t x = 0; x < image->width; x++)
             work[2 * (y * self->width + x)] = values[y * image->width + x] - mean;
-    dlf_fourier_transform(image->height, self->height, self->width, work);
+        gsl_fft_complex_radix2_forward(work + 2 * y * self->width, 1, self->width);
+    }
+    for (size_t x = 0; self->height > 1 && x < self->width; x++)
+        gsl_fft_complex_radix2_forward(work + 2 * x, self->width, self->height);
     for (size_t k = 0; k < size; k++) {
         work[2 * k] = work[2 * k] * work[2 * k] + work[2 * k + 1] * work[2 * k + 1];
         work[2 * k + 1] = 0;

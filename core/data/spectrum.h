@@ -6,16 +6,6 @@
 
 #include <stdint.h>
 
-/* The first that is not less. */
-size_t dlf_power_of_two(size_t least);
-
-/* Transforms the complex z[height][width] in place. Those lengths are powers of two, and all but
- * the first `rows` are zero. */
-void dlf_fourier_transform(size_t rows, size_t height, size_t width, double *z);
-
-/* Of the k-th of its results, in cycles a pixel. */
-double dlf_frequency_at(size_t k, size_t height, size_t width);
-
 typedef struct {
     size_t height, width; /* of the transform, which pads the image with zeros */
     size_t n_bands, n_lags;

@@ -3,11 +3,12 @@
 #include "core/base/sizes.h"
 #include "core/data/image.h"
 #include "core/data/marginal.h"
-#include "core/data/spectrum.h"
+#include "core/math/fourier.h"
 #include "core/reduce/reduction.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
+#include <string.h>
 
 enum {
     FEWEST_VALUES = 128 * 128,
@@ -200,41 +201,46 @@ static double or_zero(double x)
     return isnan(x) ? 0 : x;
 }
 
-/* A channel's transform, in out[height][width][2]. With `differences` it is that of the steps to
- * the right plus i times those downwards, whose power in any ring is the sum of theirs. */
-static void transform(const plane *p, size_t c, bool differences, size_t height, size_t width,
-                      double *out)
+/* Sets z[rows][width] to a channel; or to its steps to the right plus i times those downwards,
+ * whose power in any ring is the sum of theirs. */
+static void take_complex(const plane *p, size_t c, bool differences, size_t width, double *z)
 {
     const size_t rows = p->shape.height, columns = p->shape.width;
 
+    memset(z, 0, 2 * rows * width * sizeof *z);
     for (size_t y = 0; y < rows; y++)
         for (size_t x = 0; x < columns; x++) {
             const float *v = channel_of(p, c) + y * columns + x;
-            double *z = out + 2 * (y * width + x);
+            double *out = z + 2 * (y * width + x);
 
-            z[0] = or_zero(!differences ? *v : x + 1 < columns ? v[1] - *v : 0);
-            z[1] = or_zero(differences && y + 1 < rows ? v[columns] - *v : 0);
+            out[0] = or_zero(!differences ? *v : x + 1 < columns ? v[1] - *v : 0);
+            out[1] = or_zero(differences && y + 1 < rows ? v[columns] - *v : 0);
         }
-    dlf_fourier_transform(rows, height, width, out);
 }
 
 /* Adds to powers[bands][pairs] the bands that this level is for. False if out of memory. */
 static bool add_powers(const layout *l, const plane *p, size_t level, double *powers)
 {
-    const size_t height = dlf_power_of_two(p->shape.height),
-                 width = dlf_power_of_two(p->shape.width);
+    const size_t height = dlf_quick_length(p->shape.height),
+                 width = dlf_quick_length(p->shape.width);
     const size_t size = height * width, channels = p->shape.channels;
     /* The bands have equal widths in the logarithm of the frequency plus twice the lowest. */
     const double lowest = 1 / (double)dlf_max(l->image.height, l->image.width);
     const double per_band = log((M_SQRT1_2 / lowest + 2) / 2.9) / (double)l->bands;
     const double first_fine = floor(log((lowest_fine_frequency / lowest + 2) / 2.9) / per_band);
     DLF_SCRATCH(arena);
-    double *z = dlf_matrix(&arena, channels, 2 * size);
+    double *z = dlf_matrix(&arena, channels + 1, 2 * size);
+    bool ok = z != NULL;
 
-    for (size_t c = 0; z && c < channels; c++)
-        transform(p, c, level == 0, height, width, z + 2 * c * size);
-    for (size_t k = 1; z && k < size; k++) {
-        const double f = dlf_frequency_at(k, height, width) / (double)(1U << level);
+    for (size_t c = 0; ok && c < channels; c++) {
+        take_complex(p, c, level == 0, width, z + 2 * channels * size);
+        ok = dlf_fourier_transform(p->shape.height, height, width, z + 2 * channels * size,
+                                   z + 2 * c * size);
+    }
+    for (size_t k = 1; ok && k < size; k++) {
+        const double x = dlf_frequency_of(k / height, width),
+                     y = dlf_frequency_of(k % height, height);
+        const double f = sqrt(x * x + y * y) / (double)(1U << level);
         const double band = floor(log((f / lowest + 2) / 2.9) / per_band);
 
         if (band < 0 || (band >= first_fine) != (level == 0))
@@ -243,9 +249,9 @@ static bool add_powers(const layout *l, const plane *p, size_t level, double *po
 
         for (const double *a = z + 2 * k; a < z + 2 * channels * size; a += 2 * size)
             for (const double *b = z + 2 * k; b <= a; b += 2 * size)
-                *sum++ += (a[0] * b[0] + a[1] * b[1]) / (double)(size * size);
+                *sum++ += a[0] * b[0] + a[1] * b[1];
     }
-    return z != NULL;
+    return ok;
 }
 
 /* Turns each band's powers into their logarithms, and its cross-powers into Fisher's z. */

@@ -3,12 +3,14 @@
 #include "core/base/sizes.h"
 #include "core/math/linalg.h"
 
+#include <gsl/gsl_sort_double.h>
 #include <gsl/gsl_statistics_double.h>
 #include <string.h>
 
 enum {
     MOST_VALUES = 1 << 22,
     ROWS_FOR_CODING = 20000,
+    ROWS_PER_LEVEL = 8,
     STEERING_STEPS = 1000,
     THOROUGH_STEPS = 4000,
     ROWS_FOR_USUAL_STEPS = 100000,
@@ -121,18 +123,38 @@ static size_t take_sample(const dlf_row_fit *fit, size_t column, double *sample)
     return size;
 }
 
-/* Overwrites sample[size]. False if out of memory. */
+/* Sorts sample[size]. Counts are their own levels, and so are given none. */
+static void find_levels(dlf_factor *f, size_t size, double *sample)
+{
+    size_t count = 0;
+
+    gsl_sort(sample, 1, size);
+    for (size_t k = 0; k < size; k++)
+        if ((k == 0 || sample[k] > sample[k - 1]) && count++ < DLF_MOST_LEVELS)
+            f->levels[count - 1] = sample[k];
+    const bool counts =
+        dlf_all_whole(size, sample) && sample[size - 1] - sample[0] < 2 * (double)count;
+
+    f->n_levels = count <= DLF_MOST_LEVELS && ROWS_PER_LEVEL * count <= size && !counts ? count : 0;
+}
+
+/* Overwrites sample[size], whose levels have been found. False if out of memory. */
 static bool fit_coding(dlf_factor *f, dlf_arena *arena, size_t size, double *sample)
 {
-    if (!dlf_coding_fit(&f->coding, arena, &(dlf_grid){0}, size, 1, sample))
-        return false;
-    for (size_t k = 0; f->low > 0 && k < size; k++)
-        sample[k] = log(sample[k]);
-    const double sd = f->low > 0 && size > 1 ? gsl_stats_sd(sample, 1, size) : 0;
+    double mean = 0, squares = 0;
 
-    f->log_centre = sd > 0 ? gsl_stats_mean(sample, 1, size) : 0;
-    f->log_rate = sd > 0 ? 1 / sd : 0;
-    return true;
+    for (size_t k = 0; k < size; k++) {
+        const double y = f->low > 0 ? log(sample[k]) - log(f->low) : 0;
+
+        mean += y / (double)size;
+        squares += y * y / (double)size;
+        sample[k] = dlf_level_of(f, sample[k]);
+    }
+    if (squares > mean * mean) {
+        f->log_centre = log(f->low) + mean;
+        f->log_rate = 1 / sqrt(squares - mean * mean);
+    }
+    return dlf_coding_fit(&f->coding, arena, &(dlf_grid){0}, size, 1, sample);
 }
 
 /* The covariates come first, and then the whole numbers: an edge is easier to learn once a row's
@@ -147,14 +169,18 @@ static bool lay_out_factors(dlf_row_fit *fit)
     for (size_t turn = 0; sample && turn < 3; turn++)
         for (size_t j = 0; j < m->columns; j++) {
             const size_t size = take_sample(fit, j, sample);
+            dlf_factor own = {.column = j};
 
-            if (turn != (fit->form.given[j] ? 0 : dlf_all_whole(size, sample) ? 1U : 2U))
+            find_levels(&own, size, sample);
+            if (turn != (fit->form.given[j]                            ? 0
+                         : own.n_levels || dlf_all_whole(size, sample) ? 1U
+                                                                       : 2U))
                 continue;
             m->covariates += turn == 0;
-            f->column = j;
-            gsl_stats_minmax(&f->low, &f->high, fit->rows + j, m->columns, fit->examples.count);
-            if (!fit_coding(f++, &m->arena, size, sample))
+            gsl_stats_minmax(&own.low, &own.high, fit->rows + j, m->columns, fit->examples.count);
+            if (!fit_coding(&own, &m->arena, take_sample(fit, j, sample), sample))
                 return false;
+            *f++ = own;
         }
     return sample != NULL;
 }

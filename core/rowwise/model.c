@@ -14,12 +14,36 @@ static bool is_whole(const dlf_factor *factor)
     return factor->coding.maps->whole != 0;
 }
 
+double dlf_level_of(const dlf_factor *factor, double x)
+{
+    const double *levels = factor->levels;
+    size_t below = 0;
+
+    if (factor->n_levels < 2)
+        return x;
+    while (below + 2 < factor->n_levels && levels[below + 1] <= x)
+        below++;
+    return (double)below + (x - levels[below]) / (levels[below + 1] - levels[below]);
+}
+
+bool dlf_is_unheard_of(const dlf_factor *factor, double x)
+{
+    const dlf_datum_map *map = factor->coding.maps;
+    const double rounding = 1e-6 * fmax(fabs(factor->low), fabs(factor->high));
+    const double level = dlf_level_of(factor, x);
+
+    return (x < factor->low - rounding || x > factor->high + rounding) &&
+           (!(map->scale > 0) ||
+            (is_whole(factor) && (level < map->floor || level > map->ceiling)));
+}
+
 /* The hint marks an atom; or else it is the logarithm, in which many laws are simple. */
 dlf_cell dlf_cell_of(const dlf_factor *factor, double x)
 {
     dlf_cell cell = {0};
 
-    dlf_code(&factor->coding, &x, &cell.value, &cell.low, &cell.width);
+    dlf_code(&factor->coding, &(double){dlf_level_of(factor, x)}, &cell.value, &cell.low,
+             &cell.width);
     if (factor->coding.n_atoms)
         cell.hint = fmaxf(-cell.width, 0);
     else if (factor->log_rate > 0)
@@ -261,6 +285,8 @@ static void record_factor(dlf_row_model *model, dlf_factor *f, size_t earlier, b
                           dlf_record group)
 {
     dlf_record_size(group, "column", &f->column);
+    f->n_levels = dlf_min(dlf_record_rows(group, "levels", f->n_levels), DLF_MOST_LEVELS);
+    dlf_record_array(group, "levels", DLF_DOUBLES, f->n_levels, 1, f->levels);
     dlf_coding_record(&f->coding, 1, dlf_record_in(group, "coding"));
     dlf_record_real(group, "low", &f->low);
     dlf_record_real(group, "high", &f->high);

@@ -11,7 +11,7 @@
 #include "core/reduce/reduction.h"
 #include "core/rowwise/split.h"
 
-enum { DLF_MEMBERS = 2, DLF_ROW_BLOCK = DLF_HEAD_BATCH, DLF_ROW_BINS = 16 };
+enum { DLF_MEMBERS = 2, DLF_ROW_BLOCK = DLF_HEAD_BATCH, DLF_ROW_BINS = 16, DLF_MOST_LEVELS = 64 };
 
 /* All zero unless a problem's data are such rows. Its data are then a *counted list*: the number of
  * rows, and then the rows. */
@@ -22,6 +22,9 @@ typedef struct {
 
 typedef struct {
     size_t column;
+    /* A column that takes only a few values, such as a stimulus, is coded by their places. */
+    size_t n_levels;
+    double levels[DLF_MOST_LEVELS];
     dlf_coding coding;
     double low, high;            /* of the simulated values */
     double log_centre, log_rate; /* standardise the logarithm of a positive column; else 0 */
@@ -46,7 +49,12 @@ typedef struct {
     float value, hint, low, width;
 } dlf_cell;
 
+/* What the factor's coding takes: the value's place among any levels, or else the value. */
+double dlf_level_of(const dlf_factor *factor, double x);
 dlf_cell dlf_cell_of(const dlf_factor *factor, double x);
+
+/* Whether the value lies beyond all the simulated ones, where its likelihood cannot show that. */
+bool dlf_is_unheard_of(const dlf_factor *factor, double x);
 
 /* Sets a point's 2 n inputs from its values[n]. */
 void dlf_row_point_inputs(const dlf_row_model *self, const double *values, float *inputs);

@@ -97,13 +97,16 @@ static bool draw_residuals(gathering *g, const dlf_row_model *model)
     dlf_placing *placings = DLF_NEW(g->arena, dlf_placing, r->n_data);
     double *z = dlf_vector(g->arena, r->n_data);
     dlf_rng rng = dlf_stream(p->seed, DLF_FOR_REPLICATES, 0);
+    double point[DLF_MAX_PARAMETERS];
     size_t k = 0;
 
     while (model->factors[k].column != g->column)
         k++;
     if (k < model->covariates || g->arena->failed || !r->count)
         return k >= model->covariates;
-    g->arena->failed = !dlf_place_rows(model, p->observation, r->to, k, placings);
+    memcpy(point, r->to, r->n * sizeof *point);
+    dlf_prior_loosen(p->prior, point);
+    g->arena->failed = !dlf_place_rows(model, p->observation, point, k, placings);
     for (size_t i = 0; i < r->n_data; i++)
         z[i] = fmin(fmax(gsl_cdf_ugaussian_Pinv(placings[i].rank), -8), 8);
     g->data.size = 0;

@@ -58,6 +58,12 @@ def test_the_tutorials_commands_run(run_page, tmp_path):
 
 
 @pytest.mark.accuracy
+@pytest.mark.accuracy
+def test_the_examples_of_lists_run(run_page):
+    output = run_page("docs/lists.md", "python")
+    assert "brightness" in output and "Method: rows" in output
+
+
 def test_the_python_examples_run(run_page):
     assert r"\beta_1" in run_page("docs/results.md", "python")
     assert "(nuisance)" in run_page("README.md", "python")

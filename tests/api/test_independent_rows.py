@@ -122,6 +122,24 @@ def test_an_edge_moves_with_the_parameters(daemon):
     assert job.result["verdict"] == "passed"
 
 
+@pytest.mark.accuracy
+def test_a_stimulus_and_a_rating_may_have_any_few_levels(daemon):
+    def trials(p, rng, count=40):
+        stimulus = rng.choice([0.032, 0.064, 0.128, 0.256], count)
+        return np.c_[stimulus, rng.binomial(4, 0.2 + p["gain"] * stimulus) / 4]
+
+    rows, axis = trials({"gain": 1.5}, np.random.default_rng(0), 150), np.linspace(0, 3, 999)
+    keys = {"independent_rows": True, "covariates": [0]}
+    job = run_remote(daemon, list_job([uniform("gain", 0, 3)], rows, 1500, **keys), trials)
+    height = stats.binom.logpmf(4 * rows[:, 1], 4, 0.2 + axis[:, None] * rows[:, 0]).sum(1)
+    exact = np.array([on_grid(axis, np.exp(height - height.max()))]).T
+    assert_agrees(job.moments(["gain"]), exact, 0.5, 0.2)
+    assert job.result["verdict"] == "passed"
+    rows[rows[:, 1] == 1, 1] = 1.25
+    child = job.derive(observation=rows.tolist()).finish()
+    assert "hardly ever makes" in child.warnings["observation_outside_simulations"]
+
+
 def shared_offset(p, rng):
     return points(p, rng) + [0, 0.5 * p["scatter"] * rng.normal()]
 

@@ -139,7 +139,8 @@ static void reload(fixture *f)
     dlf_error err;
 
     assert_ok(dlf_run_save(old, &checkpoint, &err));
-    assert_ok(dlf_run_create(&f->problem, (dlf_data_reader){simulate, f}, &f->run, &err));
+    assert_ok(
+        dlf_run_create(&f->problem, (dlf_data_reader){simulate, .context = f}, &f->run, &err));
     assert_ok(dlf_run_load(f->run, checkpoint.data, checkpoint.size, &err));
     for (size_t r = 0; r < rows->count; r++) {
         dlf_rows_restore(dlf_run_rows(f->run), r, dlf_row_phi(rows, r), rows->seeds[r]);
@@ -158,7 +159,8 @@ dlf_run *finish(fixture *f, bool disorderly)
     dlf_event event = DLF_WORKED;
     dlf_error err;
 
-    assert_ok(dlf_run_create(&f->problem, (dlf_data_reader){simulate, f}, &f->run, &err));
+    assert_ok(
+        dlf_run_create(&f->problem, (dlf_data_reader){simulate, .context = f}, &f->run, &err));
     while (event != DLF_DONE) {
         const double progress = dlf_run_progress(f->run);
 

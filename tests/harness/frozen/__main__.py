@@ -39,7 +39,10 @@ def another_observation(job):
     valid = [row for row in rows if row["status"] == "valid"]
     if not valid:
         return (jobs.DATA + 0.1).tolist()
-    data, own = min(valid, key=distance)["data"], job.get()["definition"].get("observation")
+    data, definition = min(valid, key=distance)["data"], job.get()["definition"]
+    if definition["model"].keys() & {"variable_length", "independent_rows"}:
+        return data
+    own = definition.get("observation")
     gaps = np.isnan(np.array(own, float)).ravel() if isinstance(own, list) else False
     return np.where(gaps, None, data).tolist()
 

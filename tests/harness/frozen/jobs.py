@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from tests.harness import supernovae
+from tests.harness import lists, supernovae
 from tests.harness.data import example, merged
 from tests.harness.linear import linear_job, normal, uniform
 from tests.harness.remote import linear_simulator
@@ -178,6 +178,13 @@ def learned(kind, holds, simulator, simulations):
         compression={"type": kind, "simulations": simulations, "joint_fallback": False},
         inference=budget(simulations + 100, estimators=["normal"]),
     )
+
+
+FEW_SOURCES = [uniform("rate", 1, 12), uniform("centre", -1, 1)]
+
+
+def few_points(p, rng):
+    return lists.points(p, rng, 12)
 
 
 def datasets():
@@ -538,6 +545,18 @@ FINISHED = {
             "observation": (DESIGN @ [0.4, 0.1, 0.2, 0.3]).tolist(),
             "nuisance": [],
         },
+    ),
+    "variable_length": Kind(
+        "",
+        lists.catalogue_job(
+            lists.sources({"rate": 6, "centre": 0}, np.random.default_rng(0)), 600, FEW_SOURCES
+        ),
+        lists.sources,
+    ),
+    "independent_rows": Kind(
+        "",
+        lists.line_job(few_points({"slope": 0.5, "scatter": 0.6}, np.random.default_rng(0)), 400),
+        few_points,
     ),
     "combined": Kind(
         "",
