@@ -141,7 +141,7 @@ def test_a_stimulus_and_a_rating_may_have_any_few_levels(daemon):
 
 
 def shared_offset(p, rng):
-    return points(p, rng) + [0, 0.5 * p["scatter"] * rng.normal()]
+    return points(p, rng) + np.array([0, 0.5 * p["scatter"] * rng.normal()])
 
 
 def shared_scale(p, rng):

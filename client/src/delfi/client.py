@@ -88,9 +88,9 @@ class Client:
 
         The observation's shape and labels are the data's, and what is NaN or masked in it is
         missing. With `variable_length=True` the data are a catalogue of any length, which is part
-        of them. With `independent_rows=True` the likelihood of one row is learned, given any columns
-        that are `covariates`. Other keywords that are not `WorkerOptions`, such as `nuisance` and
-        `seed`, go into the definition.
+        of them. With `independent_rows=True` the likelihood of one row is learned, given any
+        columns that are `covariates`. Other keywords that are not `WorkerOptions`, such as
+        `nuisance` and `seed`, go into the definition.
 
         If the simulator raises, this raises JobFailed; the job keeps its simulations,
         and waits for a mended one.

@@ -193,7 +193,7 @@ def many_rows(
 @dataclass(frozen=True)
 class Layout:
     """The parts of an observation, without their values. Named parts are either stacked, as the
-    columns of a catalogue are, or follow each other. If it `is_list`, they are those of each row."""
+    columns of a catalogue are, or follow each other. If it `is_list`, they are one row's."""
 
     parts: tuple[Part, ...]
     stacked: bool = False
