@@ -2,11 +2,11 @@
 
 #include "server/base/limits.h"
 #include "server/definition/budget.h"
+#include "server/definition/label_order.h"
 #include "server/definition/lists.h"
 #include "server/definition/observation.h"
 #include "server/definition/priors.h"
 #include "server/definition/reducing.h"
-#include "server/definition/row_labels.h"
 #include "server/definition/settings.h"
 
 #include <stdlib.h>
@@ -61,6 +61,11 @@ static bool bind_parameters(definition *d, const field *root, const field *name_
     return ok;
 }
 
+static const json_t *parents_fiducial(const definition *d)
+{
+    return json_object_get(d->parent, "fiducial");
+}
+
 /* A point that was only inherited is moved towards the medians, which meet them. */
 static bool meet_constraints(definition *d, const field *fiducial)
 {
@@ -71,8 +76,8 @@ static bool meet_constraints(definition *d, const field *fiducial)
     for (size_t i = 0; i < prior->n; i++) {
         const field member = field_member(fiducial, d->parameters.name[i]);
 
-        inherited &= d->parents_fiducial &&
-                     (json_equal(member.json, json_object_get(d->parents_fiducial, member.key)) ||
+        inherited &= parents_fiducial(d) &&
+                     (json_equal(member.json, json_object_get(parents_fiducial(d), member.key)) ||
                       d->fiducial[i] == prior->median[i]);
         given[i] = d->fiducial[i];
     }
@@ -108,7 +113,7 @@ static bool read_fiducial(definition *d, const field *root, const name_list *off
         const bool outside =
             value < prior->min[i] || value > prior->max[i] || (prior->logarithmic[i] && value == 0);
 
-        if (outside && json_equal(member.json, json_object_get(d->parents_fiducial, member.key)))
+        if (outside && json_equal(member.json, json_object_get(parents_fiducial(d), member.key)))
             member.json = NULL;
         d->fiducial[i] = member.json ? value : prior->median[i];
         field_default(&member, json_real(d->fiducial[i]));
@@ -364,6 +369,7 @@ static void read_all(definition *d)
     read_labels(d, &root, offered, bound);
     check_texts_by_name(c, &units, offered);
     check_label_order(c, &root);
+    check_data_order(c, &root, &d->model, d->parent);
     if (d->model.type == &combined_model) {
         check_combined_settings(c, &root, &d->problem);
         return;
@@ -447,10 +453,10 @@ definition *definition_read_derived(const json_t *json, store *datasets, const l
     if (d && check_memory(&d->check, d->json)) {
         d->lineage = *from;
         json_incref(from->fiducial);
-        d->parents_fiducial = json_object_get(parent->json, "fiducial");
+        d->parent = parent->json;
         d->settled = &parents;
         read_all(d);
-        d->parents_fiducial = NULL;
+        d->parent = NULL;
         d->settled = NULL;
     }
     return d;

@@ -23,9 +23,9 @@ typedef struct {
     dlf_simulator simulator;
     double fiducial[DLF_MAX_PARAMETERS];
     dlf_problem problem;
-    whole_data whole; /* read it through definition_whole */
-    lineage lineage;  /* all zero unless it is derived */
-    const json_t *parents_fiducial;
+    whole_data whole;          /* read it through definition_whole */
+    lineage lineage;           /* all zero unless it is derived */
+    json_t *parent;            /* while it is read: its parent's definition, or NULL */
     const whole_data *settled; /* while it is read: its plan's or its parent's; else NULL */
 } definition;
 

@@ -144,17 +144,9 @@ static bool read_list(checker *c, const field *f, size_t known, whole_data *out)
 static bool check_same_columns(checker *c, const field *f, const whole_data *own,
                                const whole_data *settled)
 {
-    if (own->columns != settled->columns)
-        return check_fail(c, f, "has rows of %zu values, but the stored simulations' have %zu",
-                          own->columns, settled->columns);
-    for (size_t j = 0; own->names && settled->names && j < own->columns; j++)
-        if (strcmp(own->names[j], settled->names[j]) != 0)
-            return check_fail(
-                c, f,
-                "has \"%.60s\" as column %zu (from 0), where the parent's has "
-                "\"%.60s\"; put them in its order, as \"columns\" beside \"dataset\" can",
-                own->names[j], j, settled->names[j]);
-    return true;
+    return own->columns == settled->columns ||
+           check_fail(c, f, "has rows of %zu values, but the stored simulations' have %zu",
+                      own->columns, settled->columns);
 }
 
 bool check_list_observation(checker *c, const field *f, const built_model *model,

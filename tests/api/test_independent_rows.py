@@ -245,7 +245,9 @@ def test_covariates_are_named_by_a_header_and_another_must_have_its_order(daemon
     assert job.get()["definition"]["model"]["covariates"] == [1]
     daemon.request("POST", f"{job.path}/cancel", 200)
     swapped = daemon.upload("y_and_x", b"y,x\n1,2\n3,4\n")
-    assert "put them in its order" in refusal(daemon, {"from": job.id, "observation": swapped})
+    assert "another order" in refusal(daemon, {"from": job.id, "observation": swapped})
+    renamed = daemon.upload("y_and_z", b"y,z\n1,2\n3,4\n")
+    assert "other names" in refusal(daemon, {"from": job.id, "observation": renamed})
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import io
 import json
+import uuid
 import zipfile
 
 import getdist
@@ -12,6 +13,7 @@ import pytest
 import delfi
 from tests.harness import frozen, supernovae
 from tests.harness.linear import linear_job, normal, uniform
+from tests.harness.suites import refusal
 
 RNG = np.random.default_rng(0)
 RUNS = pd.Index([f"sim_{k}" for k in range(120)])
@@ -147,6 +149,32 @@ def test_files_with_a_place_for_each_datum_must_agree_in_their_order(client, sav
     prior["covariance"] = save(pd.DataFrame(noise[:2, :2], ["b", "a"], ["b", "a"]))
     with pytest.raises(delfi.DelfiError, match="labels of the prior's parameters in another order"):
         client.submit(linear_job(np.eye(2), [0, 0], [prior]))
+
+
+@pytest.mark.parametrize("first", ["memory", "csv"])
+@pytest.mark.parametrize("kind", ["series", "frame", "dict", "list"])
+def test_a_later_file_must_have_the_order_of_the_jobs_data(daemon, client, save, kind, first):
+    """The file is sent as curl would send it, so the client cannot put it in order."""
+    seen = DATA.iloc[0] if kind == "series" else DATA.head(30).reset_index(drop=True)
+    observation = dict(seen.items()) if kind == "dict" else seen
+    model = {"type": "remote", "simulator": f"{kind}-{first}", "variable_length": kind == "list"}
+    definition = {"model": model, "priors": [uniform("a", -1, 1)], "observation": observation}
+
+    def sent(frame):
+        return daemon.upload(f"d{uuid.uuid4().hex}", save(frame).read_bytes())
+
+    if first == "csv":
+        parent = daemon.submit(definition | {"observation": sent(seen)})
+    else:
+        parent = client.submit(definition)
+    path, child = f"/jobs/{parent.id}", {"from": parent.id}
+    daemon.request("POST", f"{path}/cancel", 200)
+    assert "another order" in refusal(daemon, child | {"observation": sent(seen[["v", "u"]])})
+    if kind == "series":
+        assert "another order" in refusal(daemon, child | {"observations": sent(DATA[["v", "u"]])})
+    answer = daemon.request("POST", "/jobs", json=child | {"observation": sent(seen)})
+    assert "order" not in answer.text
+    daemon.request("DELETE", path)
 
 
 def test_one_column_of_a_file_can_be_picked(client, tmp_path):
