@@ -25,3 +25,14 @@ DLF_VECTOR double sin(double);
 #else
 #define DLF_KERNEL
 #endif
+
+/* Unlike fmaxf and fminf, these are one vector instruction each. */
+static inline float dlf_larger(float a, float b)
+{
+    return a > b ? a : b;
+}
+
+static inline float dlf_smaller(float a, float b)
+{
+    return a < b ? a : b;
+}

@@ -7,24 +7,14 @@ enum { K = DLF_COMPONENTS, B = DLF_HEAD_BATCH, TERMS = K + DLF_MOST_ATOMS };
 /* A datum with no noise is given a little, and exp keeps to its fast path. */
 static const float least_log_scale = -10, most_log_scale = 4, least_exponent = -40;
 
-static inline float larger(float a, float b)
-{
-    return a > b ? a : b;
-}
-
-static inline float smaller(float a, float b)
-{
-    return a < b ? a : b;
-}
-
 static inline float decay(float x)
 {
-    return expf(larger(x, least_exponent));
+    return expf(dlf_larger(x, least_exponent));
 }
 
 static inline float log_scale_within(float x)
 {
-    return smaller(larger(x, least_log_scale), most_log_scale);
+    return dlf_smaller(dlf_larger(x, least_log_scale), most_log_scale);
 }
 
 /* With this bend a component is a normal, to 0.01 sd in its score. Four plain logistics together
@@ -78,11 +68,11 @@ DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, pa
             rows + count * (k < K ? DLF_FIRST_COMPONENT + 3 * k : DLF_FIRST_ATOM + k - K);
 
         for (size_t b = 0; b < count; b++)
-            top[b] = larger(top[b], p->prior[k][b] = logit[b]);
+            top[b] = dlf_larger(top[b], p->prior[k][b] = logit[b]);
     }
     for (size_t k = 0; k < K + n_atoms; k++)
         for (size_t b = 0; b < count; b++)
-            p->total[b] += p->prior[k][b] = expf(larger(p->prior[k][b] - top[b], -25));
+            p->total[b] += p->prior[k][b] = expf(dlf_larger(p->prior[k][b] - top[b], -25));
     for (size_t k = 0; k < K + n_atoms; k++)
         for (size_t b = 0; b < count; b++)
             p->prior[k][b] /= p->total[b];
@@ -102,7 +92,7 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
         const float offset = p->scale[b] * own[count + b];
         const float log_scale = rows[DLF_LOG_SCALE * count + b] + own[2 * count + b];
         const float rate = expf(-log_scale_within(log_scale));
-        const float span = larger(width[b], 0) * rate;
+        const float span = dlf_larger(width[b], 0) * rate;
         const float t = (rows[b] + offset - low[b]) * rate, u = span - t, middle = t - span / 2;
         const warped below = warp(bend, t), above = warp(bend, u), mid = warp(bend, middle);
         const float a = decay(-fabsf(above.g)), c = decay(-fabsf(below.g));
@@ -120,7 +110,7 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
         const float widen = -u * above.slope * over - t * below.slope * under - share * stretch;
 
         p->offset[k][b] = offset;
-        p->exponent[k][b] = smaller(above.g, 0) + smaller(below.g, 0);
+        p->exponent[k][b] = dlf_smaller(above.g, 0) + dlf_smaller(below.g, 0);
         p->rest[k][b] = (span > 0 ? inside : rate * mid.slope) / ((1 + a) * (1 + c));
         p->to_mean[k][b] = (under * below.slope - over * above.slope + share * shift) * rate;
         /* A scale that is at its limit is not pushed further. */
@@ -139,8 +129,8 @@ DLF_KERNEL static void mix(size_t n_atoms, size_t count, const float *rows, cons
     float top[B], mass[B];
 
     for (size_t b = 0; b < count; b++) {
-        top[b] = larger(larger(p->exponent[0][b], p->exponent[1][b]),
-                        larger(p->exponent[2][b], p->exponent[3][b]));
+        top[b] = dlf_larger(dlf_larger(p->exponent[0][b], p->exponent[1][b]),
+                            dlf_larger(p->exponent[2][b], p->exponent[3][b]));
         mass[b] = p->prior[0][b] + p->prior[1][b] + p->prior[2][b] + p->prior[3][b];
         p->total[b] = 1e-37F;
     }
@@ -155,7 +145,7 @@ DLF_KERNEL static void mix(size_t n_atoms, size_t count, const float *rows, cons
         const float mean = out->mean[b] / mass[b], log_total = logf(p->total[b]);
 
         out->log_q[b] = width[b] == DLF_LEFT_OUT ? 0 : log_total + (width[b] < 0 ? 0 : top[b]);
-        out->sd[b] = sqrtf(larger(out->sd[b] / mass[b] - mean * mean, 1e-10F));
+        out->sd[b] = sqrtf(dlf_larger(out->sd[b] / mass[b] - mean * mean, 1e-10F));
         out->mean[b] = rows[b] + mean;
         out->rank[b] = width[b] == DLF_LEFT_OUT ? 0.5F
                        : width[b] < 0           ? (1 - mass[b]) / 2

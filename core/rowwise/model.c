@@ -259,7 +259,7 @@ void dlf_row_likelihood(const dlf_row_model *self, const double *list, const dou
                         size_t count, const double *values, double *out, double *work)
 {
     const size_t rows = (size_t)*list;
-    float log_q[DLF_ROW_BLOCK];
+    float log_q[DLF_ROW_BLOCK] = {0};
 
     memset(out, 0, count * sizeof *out);
     for (size_t first = 0; first < rows; first += DLF_ROW_BLOCK) {

@@ -1,5 +1,6 @@
 #include "core/rowwise/split.h"
 
+#include "core/base/sizes.h"
 #include "core/math/kernel.h"
 
 enum { K = DLF_SPLIT_COMPONENTS, B = DLF_HEAD_BATCH, TERMS = K + DLF_MOST_ATOMS };
@@ -8,19 +9,9 @@ enum { LOGIT, OFFSET, LEFT, RIGHT, PER_COMPONENT };
 /* An edge is given a little width, and exp keeps to its fast path. */
 static const float least_log_scale = -9, most_log_scale = 4, least_exponent = -40;
 
-static inline float larger(float a, float b)
-{
-    return a > b ? a : b;
-}
-
-static inline float smaller(float a, float b)
-{
-    return a < b ? a : b;
-}
-
 static inline float within(float log_scale)
 {
-    return smaller(larger(log_scale, least_log_scale), most_log_scale);
+    return dlf_smaller(dlf_larger(log_scale, least_log_scale), most_log_scale);
 }
 
 static inline size_t row_of(size_t k, size_t part)
@@ -50,18 +41,20 @@ typedef struct {
 
 DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, parts *restrict p)
 {
+    const size_t terms = K + dlf_min(n_atoms, DLF_MOST_ATOMS);
+
     for (size_t b = 0; b < count; b++) {
         p->scale[b] = expf(within(rows[DLF_LOG_SCALE * count + b]));
         p->top[b] = -1e30F;
         p->total[b] = 0;
     }
-    for (size_t k = 0; k < K + n_atoms; k++)
+    for (size_t k = 0; k < terms; k++)
         for (size_t b = 0; b < count; b++)
-            p->top[b] = larger(p->top[b], p->weight[k][b] = rows[row_of(k, LOGIT) * count + b]);
-    for (size_t k = 0; k < K + n_atoms; k++)
+            p->top[b] = dlf_larger(p->top[b], p->weight[k][b] = rows[row_of(k, LOGIT) * count + b]);
+    for (size_t k = 0; k < terms; k++)
         for (size_t b = 0; b < count; b++)
-            p->total[b] += p->weight[k][b] = expf(larger(p->weight[k][b] - p->top[b], -25));
-    for (size_t k = 0; k < K + n_atoms; k++)
+            p->total[b] += p->weight[k][b] = expf(dlf_larger(p->weight[k][b] - p->top[b], -25));
+    for (size_t k = 0; k < terms; k++)
         for (size_t b = 0; b < count; b++)
             p->weight[k][b] /= p->total[b];
 }
@@ -69,8 +62,8 @@ DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, pa
 /* A scale that is at its limit is not pushed further. */
 static inline float unless_stopped(float slope, float log_scale)
 {
-    return (log_scale < least_log_scale ? 0 : smaller(slope, 0)) +
-           (log_scale > most_log_scale ? 0 : larger(slope, 0));
+    return (log_scale < least_log_scale ? 0 : dlf_smaller(slope, 0)) +
+           (log_scale > most_log_scale ? 0 : dlf_larger(slope, 0));
 }
 
 /* Its density is 2 f(t) over the sum of its scales, where t is in the scale of the datum's side. */
@@ -86,8 +79,8 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
         const float left = expf(within(log_left)), right = expf(within(log_right));
         const float offset = p->scale[b] * own[OFFSET * count + b];
         const float miss = value[b] - rows[b] - offset;
-        const float below = larger(-miss, 0) / left, above = larger(miss, 0) / right;
-        const float t = below + above, e = expf(larger(-t, least_exponent));
+        const float below = dlf_larger(-miss, 0) / left, above = dlf_larger(miss, 0) / right;
+        const float t = below + above, e = expf(dlf_larger(-t, least_exponent));
         const float inverse = 1 / (1 + e), height = 1 / (left + right);
         const float fall = normal * t + logistic * (1 - e) * inverse;
 
@@ -95,7 +88,7 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
         p->exponent[k][b] = -t * (normal * t / 2 + logistic);
         p->share[k][b] =
             2 * height * p->weight[k][b] * (normal * 0.39894228F + logistic * inverse * inverse);
-        p->to_peak[k][b] = fall * (miss < 0 ? -1 : 1) / (miss < 0 ? left : right);
+        p->to_peak[k][b] = fall / (miss < 0 ? -left : right);
         p->to_side[0][k][b] = unless_stopped(fall * below - left * height, log_left);
         p->to_side[1][k][b] = unless_stopped(fall * above - right * height, log_right);
     }
@@ -111,10 +104,10 @@ DLF_KERNEL static void mix(size_t n_atoms, size_t count, const float *width, par
     }
     for (size_t k = 0; k < K; k++)
         for (size_t b = 0; b < count; b++)
-            p->top[b] = larger(p->top[b], p->exponent[k][b]);
+            p->top[b] = dlf_larger(p->top[b], p->exponent[k][b]);
     for (size_t k = 0; k < K; k++)
         for (size_t b = 0; b < count; b++) {
-            const float decay = expf(larger(p->exponent[k][b] - p->top[b], least_exponent));
+            const float decay = expf(dlf_larger(p->exponent[k][b] - p->top[b], least_exponent));
             const bool counts = width[b] >= 0 && p->exponent[k][b] - p->top[b] > least_exponent;
 
             p->total[b] += p->share[k][b] *= counts ? decay : 0;
@@ -183,9 +176,9 @@ void dlf_split_tails(size_t n_atoms, size_t count, const float *rows, size_t b, 
     float top = -1e30F;
 
     for (size_t k = 0; k < K + n_atoms; k++)
-        top = larger(top, own[row_of(k, LOGIT) * count]);
+        top = dlf_larger(top, own[row_of(k, LOGIT) * count]);
     for (size_t k = 0; k < K + n_atoms; k++) {
-        const double weight = expf(larger(own[row_of(k, LOGIT) * count] - top, -25));
+        const double weight = expf(dlf_larger(own[row_of(k, LOGIT) * count] - top, -25));
 
         total += weight;
         if (k >= K || width < 0) {

@@ -163,8 +163,8 @@ bool check_list_observation(checker *c, const field *f, const built_model *model
     if (out->columns > DLF_MOST_COLUMNS && (known || is_empty(f)))
         return check_fail_limit(c, f, "the number of values in each row of a list",
                                 (double)out->columns, DLF_MOST_COLUMNS);
-    const bool ok = !f->json ? find_stand_in(c, model->table ? &data : f, source, out)
-                             : is_empty(f) || read_list(c, f, known, out);
+    const bool ok = !f->json && source ? find_stand_in(c, model->table ? &data : f, source, out)
+                                       : is_empty(f) || read_list(c, f, known, out);
 
     return ok && (!settled || check_same_columns(c, f, out, settled)) &&
            (!model->table || check_holds_lists(c, &data, source, out->columns));
