@@ -72,7 +72,7 @@ def test_submit_watch_and_download(delfi, tmp_path):
     submitted = delfi("submit", "-", given=json.dumps(definition))
     identifier = submitted.stdout.strip()
     assert "60 simulations" in submitted.stderr
-    assert "(nuisance, approximate)" in delfi("watch", identifier).stdout
+    assert "(nuisance) approximate" in delfi("watch", identifier).stdout
     listing = delfi("status").stdout
     assert identifier in listing and "\x1b" not in listing
     for what, file in ("samples", "s.npy"), ("samples", "s.csv"), ("result", "r.json"):

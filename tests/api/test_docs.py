@@ -67,7 +67,7 @@ def test_the_examples_of_lists_run(run_page):
 def test_the_python_examples_run(run_page):
     assert r"\beta_1" in run_page("docs/results.md", "python")
     assert "(nuisance)" in run_page("README.md", "python")
-    assert "(nuisance, approximate)" in run_page("docs/simulators.md", "python", count=1)
+    assert "(nuisance) approximate" in run_page("docs/simulators.md", "python", count=1)
 
 
 @pytest.mark.accuracy

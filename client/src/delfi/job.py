@@ -179,7 +179,7 @@ class Result:
         lines.append(f"{'parameter':<{width}} {'mean':>12} {'sd':>10}  95% interval")
         for kind in ("posterior", "nuisance"):
             for name, m in self.raw[kind].items():
-                note = {None: "", False: "  (nuisance)", True: "  (nuisance, approximate)"}[
+                note = {None: "", False: "  (nuisance)", True: "  (nuisance) approximate"}[
                     m.get("approximate")
                 ]
                 low, high = m["interval95"]
