@@ -22,11 +22,13 @@ static store *empty_store(void)
     return s;
 }
 
-static void check_accepted(const definition *d, const json_t *request)
+static void check_accepted(definition *d, const json_t *request)
 {
     json_t *stored = json_as_stored(d->json), *patched = patch_apply(d, request);
-    definition *again =
-        definition_open(stored, empty_store(), &(lineage){0}, &(dlf_bytes){0}, NULL);
+    dlf_bytes plan = {0};
+
+    definition_save_plan(d, &plan);
+    definition *again = definition_open(stored, empty_store(), &(lineage){0}, &plan, NULL);
     const dlf_problem *p = &d->problem;
     checker c = {0};
 
@@ -41,6 +43,7 @@ static void check_accepted(const definition *d, const json_t *request)
     patch_check(&c, d, patched);
     checker_free(&c);
     definition_free(again);
+    dlf_bytes_free(&plan);
     json_decref(stored);
     json_decref(patched);
 }
