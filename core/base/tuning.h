@@ -166,6 +166,14 @@ static const double dlf_search_last_power = 0.4, dlf_batch_weight_growth = 1.3;
 /* A quarter of a round's rows judge it. A budget under the second number goes to a normal score. */
 enum { DLF_SMALLEST_CONTESTED_ROUND = 120, DLF_FEWEST_CONTESTED = 400 };
 
+/* With two simulators: the usual rounds and calls of each, and the fewest expensive calls. */
+enum {
+    DLF_FIDELITY_ROUNDS = 6,
+    DLF_USUAL_CHEAP = 3000,
+    DLF_USUAL_EXPENSIVE = 100,
+    DLF_LEAST_EXPENSIVE_BUDGET = 24
+};
+
 /* With more data times parameters, a search would take many minutes. */
 enum { DLF_MOST_FOR_SEARCH = 100000 };
 

@@ -44,6 +44,7 @@ typedef enum {
     DLF_INFORMATION_LOST,
     DLF_TENSION,
     DLF_DROPPED_TASKS,
+    DLF_APPROXIMATION_USELESS,
     DLF_WARNING_CODES,
 } dlf_warning_code;
 
@@ -98,10 +99,11 @@ void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format,
 
 static inline const char *dlf_remedy(const dlf_result *result)
 {
-    return result->problem->table ? (result->problem->amortised || result->problem->unobserved
-                                         ? "Add rows to the table."
-                                         : "Add rows to the table, near this posterior.")
-                                  : DLF_ADD_SIMULATIONS;
+    return result->problem->table || result->problem->fidelities.table
+               ? (result->problem->amortised || result->problem->unobserved
+                      ? "Add rows to the table."
+                      : "Add rows to the table, near this posterior.")
+               : DLF_ADD_SIMULATIONS;
 }
 
 #define DLF_SEARCH_INSTEAD                                                                         \

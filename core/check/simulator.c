@@ -1,6 +1,7 @@
 /* Signs that the simulator is not doing what its user thinks. */
 #include "core/base/tuning.h"
 #include "core/check/check.h"
+#include "core/problem/fidelities.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -47,22 +48,25 @@ static void check_reduction(const dlf_problem *p, const dlf_constants *c, dlf_fi
 
 void dlf_check_outputs(const dlf_result *result, dlf_findings *findings, dlf_check_scratch *scratch)
 {
-    const dlf_constants c = find_constants(result, scratch);
+    /* What a cheap simulator leaves constant may well vary in the expensive one. */
+    const dlf_constants c =
+        result->problem->fidelities.used ? (dlf_constants){0} : find_constants(result, scratch);
+    const dlf_row_tally own = dlf_tally_rows(result->rows, false);
     const dlf_grid *grid = &result->problem->grid;
     char list[DLF_CONSTANTS_NAMED * 24] = "";
 
-    if (result->rows->invalid)
+    if (own.invalid)
         dlf_warn(findings, DLF_INVALID_SIMULATIONS,
                  "The model had no answer for %zu of %zu simulations. The posterior includes the "
                  "learned chance of an answer. %s",
-                 result->rows->invalid, result->rows->count,
+                 own.invalid, own.count,
                  result->problem->table
                      ? "If those rows only lack some columns, leave gaps there in the observation."
                      : "Bounding the priors to where there is one would save simulations.");
     const size_t dropped = result->problem->heritage.dropped;
 
     if ((double)dropped >
-        dlf_negligible_mass * (double)(result->rows->count - result->problem->for_compression))
+        dlf_negligible_mass * (double)(own.count - result->problem->for_compression))
         dlf_warn(findings, DLF_DROPPED_TASKS,
                  "Workers had taken %zu tasks that were still unanswered when an earlier job was "
                  "stopped, and "
@@ -97,7 +101,7 @@ void dlf_check_repeats(const dlf_result *result, dlf_findings *findings, dlf_che
 {
     const dlf_rows *rows = result->rows;
     size_t count = 0, repeats = 0;
-    const size_t *valid = dlf_rows_valid(rows, 0, SIZE_MAX, &scratch->arena, &count);
+    const size_t *valid = dlf_rows_of_fidelity(rows, false, &scratch->arena, &count);
     double *points = dlf_matrix(&scratch->arena, 3, count);
 
     if (result->problem->simulator || scratch->arena.failed)

@@ -15,7 +15,8 @@ const dlf_warning_kind dlf_warning_kinds[] = {
     [DLF_DEGENERATE_FISHER] = {"degenerate_fisher"},
     [DLF_INFORMATION_LOST] = {"information_lost", .grave = true},
     [DLF_TENSION] = {"tension", .grave = true},
-    [DLF_DROPPED_TASKS] = {"dropped_tasks"}};
+    [DLF_DROPPED_TASKS] = {"dropped_tasks"},
+    [DLF_APPROXIMATION_USELESS] = {"approximation_useless"}};
 
 void dlf_warn(dlf_findings *findings, dlf_warning_code code, const char *format, ...)
 {

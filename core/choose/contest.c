@@ -5,9 +5,6 @@
 
 #include <math.h>
 
-/* Beyond the near rows, a local candidate's likelihood falls as a normal of half their sd does. */
-static const double steepness_beyond = 2;
-
 /* One candidate is fitted at a time. The others hold only their models, which need under a quarter.
  */
 double dlf_contest_memory(const dlf_problem *problem)
@@ -90,7 +87,7 @@ static void evaluate(const dlf_tempered *blend, size_t count, const double *valu
                      values, out, work);
     for (size_t r = 0; r < count; r++) {
         if (local > 0 && self->region.n)
-            out[r] -= local * steepness_beyond *
+            out[r] -= local * dlf_steepness_beyond *
                       dlf_region_excess(&self->region, values + r * blend->space.n);
         out[r] = isfinite(out[r]) ? out[r] : -INFINITY;
     }

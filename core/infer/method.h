@@ -25,6 +25,8 @@ typedef struct {
     const double *points;  /* [count]; NULL until they are chosen */
     const double *preview; /* [DLF_PREVIEW_SAMPLES] of the posterior so far; or NULL */
     bool paired;           /* whether some of the points are to be twins */
+    /* [count]: the row whose point and seed each is to take instead, or SIZE_MAX; or NULL. */
+    const size_t *repeats;
 } dlf_proposal;
 
 /* A type that makes no simulations has only a name and a `likelihood`. */

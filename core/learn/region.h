@@ -26,6 +26,10 @@ bool dlf_region_fit(dlf_region *self, dlf_arena *arena, const dlf_space *space, 
 /* The standardised coordinates z[count][n] of values[count][n]. */
 void dlf_region_place(const dlf_region *self, size_t count, const double *values, double *z);
 
+/* A likelihood that holds only in a region loses this times the excess: beyond the rows, it falls
+ * as a normal of half their sd does. */
+static const double dlf_steepness_beyond = 2;
+
 /* The squared distance of values[n] from the region, in its rows' sds. */
 double dlf_region_excess(const dlf_region *self, const double *values);
 

@@ -49,6 +49,17 @@ typedef struct {
     bool at_points; /* whether many rows share one point, as a design for a score has them */
 } dlf_suite;
 
+/* A cheap simulator beside the expensive one. The rows of both lie in one table, and the problem's
+ * budget counts them all. Each round has its cheap rows first. */
+typedef struct {
+    bool used;
+    size_t cheap_end[DLF_MOST_ROUNDS + DLF_MOST_REFITS]; /* the rows made by then */
+    /* If the expensive rows are finished already: the first round has the table's order[count]. */
+    const dlf_suite *table;
+    const size_t *order;
+    size_t count;
+} dlf_fidelities;
+
 typedef struct {
     const dlf_prior *prior;
     const char *const *names; /* [prior->n], for messages */
@@ -70,6 +81,8 @@ typedef struct {
     /* Finished simulations, or NULL. The run's row r is then the table's row table_order[r]. */
     const dlf_suite *table;
     const size_t *table_order;
+
+    dlf_fidelities fidelities;
 
     dlf_request asked;
     const dlf_summary_type *compression;

@@ -17,6 +17,7 @@ dlf_rows dlf_rows_of(const dlf_problem *problem, size_t digest_size, dlf_data_re
                       .seeds = DLF_NEW(arena, uint32_t, room),
                       .digests = dlf_matrix(arena, room, digest_size),
                       .status = DLF_NEW(arena, dlf_row_status, room),
+                      .cheap = DLF_NEW(arena, bool, room),
                       .problem = problem,
                       .reader = reader,
                       .inherited_seeds = DLF_NEW(arena, uint32_t, problem->heritage.rows + 1)};
@@ -59,10 +60,16 @@ static uint32_t seed_of(dlf_rows *rows, size_t row)
     }
 }
 
-static void append(dlf_rows *rows, const double *phi, uint32_t seed)
+void dlf_rows_append(dlf_rows *rows, const double *point, uint32_t seed)
 {
+    const dlf_problem *p = rows->problem;
+    size_t round = 0;
+
+    while (p->fidelities.used && round < p->rounds && p->round_end[round] <= rows->count)
+        round++;
+    rows->cheap[rows->count] = round < p->rounds && rows->count < p->fidelities.cheap_end[round];
     rows->pending++;
-    dlf_rows_restore(rows, rows->count++, phi, seed);
+    dlf_rows_restore(rows, rows->count++, point, seed);
 }
 
 void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as)
@@ -73,7 +80,7 @@ void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as)
     /* Every simulation passes here, so none can break a constraint, whatever design asked for it.
      */
     dlf_prior_admit(rows->problem->prior, rows->problem->fiducial, point);
-    append(rows, point, seed_of(rows, seeded_as));
+    dlf_rows_append(rows, point, seed_of(rows, seeded_as));
 }
 
 void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x)
@@ -96,7 +103,7 @@ void dlf_rows_ask_table(dlf_rows *rows, size_t count)
     while (count-- > 0) {
         const size_t row = rows->problem->table_order[rows->count];
 
-        append(rows, table->phi + row * table->n, (uint32_t)table->seeds[row]);
+        dlf_rows_append(rows, table->phi + row * table->n, (uint32_t)table->seeds[row]);
     }
 }
 

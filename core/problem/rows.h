@@ -26,6 +26,7 @@ typedef struct {
     uint32_t *seeds;    /* 0 for a table's row that has none */
     double *digests;    /* [count][digest_size] */
     dlf_row_status *status;
+    bool *cheap; /* whether it is the cheap simulator's; the caller sets those of a loaded run */
 
     const dlf_problem *problem;
     dlf_data_reader reader;
@@ -50,7 +51,8 @@ static inline const double *dlf_row_digest(const dlf_rows *rows, size_t row)
 /* Whether a row was given the seed of the one before it, and so may have much the same noise. */
 static inline bool dlf_row_is_twin(const dlf_rows *rows, size_t row)
 {
-    return !rows->problem->table && row && rows->seeds[row] == rows->seeds[row - 1];
+    return !rows->problem->table && row && rows->seeds[row] == rows->seeds[row - 1] &&
+           rows->cheap[row] == rows->cheap[row - 1] && rows->seeds[row];
 }
 
 /* With room for the problem's whole budget, unless the arena fails. */
@@ -73,6 +75,9 @@ void dlf_rows_ask(dlf_rows *rows, const double *phi, size_t seeded_as);
 
 /* The same at x[space->n] (coordinates), with any other parameters drawn from their prior. */
 void dlf_rows_ask_at(dlf_rows *rows, const dlf_space *space, const double *x);
+
+/* Adds a pending row at this very point, with this very seed. */
+void dlf_rows_append(dlf_rows *rows, const double *point, uint32_t seed);
 
 /* These add the table's next rows, or draws from the prior. */
 void dlf_rows_ask_table(dlf_rows *rows, size_t count);

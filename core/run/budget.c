@@ -1,6 +1,8 @@
 #include "core/run/budget.h"
 
 #include "core/base/tuning.h"
+#include "core/fidelity/fit.h"
+#include "core/problem/fidelities.h"
 #include "core/stored/summaries.h"
 
 #include <math.h>
@@ -123,12 +125,52 @@ void dlf_plan_rounds(dlf_problem *problem)
 {
     const size_t refits = problem->heritage.refits, rounds = problem->rounds;
 
-    for (size_t r = 0; r < rounds; r++)
+    for (size_t r = 0; r < rounds && !problem->fidelities.used; r++)
         problem->round_end[r] =
             r < refits        ? problem->heritage.rows
             : r + 1 == rounds ? problem->simulations
                               : problem->for_compression +
                                     rows_for_training_by(problem, r - refits, rounds - refits);
+}
+
+size_t dlf_first_cheap_round(const dlf_problem *problem)
+{
+    return problem->heritage.rows ? 0
+                                  : 2 * dlf_fewest_live_rows(problem) + problem->fidelities.count;
+}
+
+size_t dlf_default_fidelity_rounds(const dlf_problem *problem, size_t cheap, size_t expensive)
+{
+    const size_t usual =
+        problem->heritage.generation ? DLF_FIDELITY_ROUNDS / 2 : DLF_FIDELITY_ROUNDS;
+
+    return dlf_min(usual - !cheap, dlf_max(cheap, expensive));
+}
+
+/* The first expensive rows come from the whole prior, and show how the two simulators differ before
+ * the rounds close in. The last round of a cheap simulator follows where the others have led. */
+void dlf_plan_fidelities(dlf_problem *problem, size_t cheap, size_t expensive, size_t rounds)
+{
+    dlf_fidelities *f = &problem->fidelities;
+    const size_t refits = problem->heritage.refits, batches = rounds - (cheap && rounds > 1);
+    size_t made = problem->heritage.rows;
+
+    problem->rounds = refits + rounds;
+    for (size_t r = 0; r < problem->rounds; r++) {
+        const size_t k = r - dlf_min(r, refits), left = batches - dlf_min(k, batches);
+        size_t own = r < refits ? 0 : cheap / (rounds - k);
+        size_t batch = r < refits || !left ? 0 : expensive / left;
+
+        if (r == 0 && !refits)
+            own = dlf_clamp(own, dlf_first_cheap_round(problem), cheap);
+        if (r == 0 && !problem->heritage.generation && left > 1)
+            batch = dlf_min(dlf_max(3 * batch / 4, DLF_FEWEST_EXPENSIVE), expensive);
+        f->cheap_end[r] = made += own;
+        problem->round_end[r] = made += batch + (r ? 0 : f->count);
+        cheap -= own;
+        expensive -= batch;
+    }
+    problem->simulations = made;
 }
 
 void dlf_replan_rounds(dlf_problem *problem, size_t round, size_t latest, size_t rows)
@@ -165,6 +207,14 @@ void dlf_plan_record(dlf_problem *problem, dlf_record group)
     p->rounds = dlf_record_rows(group, "round_end", p->rounds);
     if (dlf_record_require(group, p->rounds <= DLF_COUNT(p->round_end)))
         dlf_record_array(group, "round_end", DLF_SIZES, p->rounds, 1, p->round_end);
+    if (p->fidelities.used && p->rounds <= DLF_COUNT(p->round_end))
+        dlf_record_array(group, "cheap_end", DLF_SIZES, p->rounds, 1, p->fidelities.cheap_end);
+    if (p->fidelities.table) {
+        dlf_fidelities *f = &p->fidelities;
+
+        f->count = dlf_record_rows(group, "table_order", f->count);
+        f->order = dlf_record_take(group, "table_order", DLF_SIZES, f->count, 1, f->order);
+    }
     if (p->table)
         p->table_order =
             dlf_record_take(group, "table_order", DLF_SIZES, p->simulations, 1, p->table_order);
@@ -206,7 +256,9 @@ size_t dlf_memory_needed(const dlf_problem *problem)
 
 dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows)
 {
-    const size_t reused = problem->table ? rows : problem->heritage.reused;
+    const size_t reused = problem->table || problem->fidelities.table
+                              ? rows
+                              : problem->heritage.reused + dlf_count_cheap_calls(problem, rows);
     const size_t compression = problem->for_compression - dlf_min(reused, problem->for_compression);
 
     return (dlf_calls){compression, rows - reused - compression - problem->mocks, problem->mocks,

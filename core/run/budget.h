@@ -32,3 +32,11 @@ typedef struct {
 } dlf_calls;
 
 dlf_calls dlf_count_calls(const dlf_problem *problem, size_t rows);
+
+/* With two simulators, `cheap` and `expensive` count the new calls of each, and `rounds` those that
+ * make any. The first of them needs so many cheap rows. */
+size_t dlf_first_cheap_round(const dlf_problem *problem);
+size_t dlf_default_fidelity_rounds(const dlf_problem *problem, size_t cheap, size_t expensive);
+
+/* Sets the problem's whole budget and its rounds, in dlf_plan_rounds' place. */
+void dlf_plan_fidelities(dlf_problem *problem, size_t cheap, size_t expensive, size_t rounds);

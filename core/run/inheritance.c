@@ -239,6 +239,28 @@ static void plan_resumption(planner *p)
     }
 }
 
+/* With two simulators, a fit is made for one observation and one prior. For others it closes in
+ * again, on the rows that there are. A table is read again from its start. */
+static void plan_fidelities(planner *p)
+{
+    const dlf_run *run = p->from->parent;
+    dlf_heritage *heritage = &p->child->heritage;
+    dlf_inheritance *plan = p->plan;
+    const bool whole = run->stage > DLF_TRAINING && !p->child->fidelities.table;
+
+    for (size_t r = 0; r < p->rows->count; r++)
+        if (p->rows->status[r] != DLF_ROW_PENDING &&
+            (p->rows->cheap[r] || !p->child->fidelities.table))
+            plan->rows[plan->count++] = r;
+    plan->first_of_design = 0;
+    plan->kept = whole && p->from->most == DLF_KEEP_LIKELIHOOD && !plan->other_observation &&
+                         !plan->other_prior
+                     ? DLF_KEEP_LIKELIHOOD
+                     : DLF_KEEP_ROWS;
+    heritage->rows = heritage->reused = plan->count;
+    heritage->refits = plan->kept == DLF_KEEP_ROWS && plan->count ? DLF_MOST_REFITS : 0;
+}
+
 dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *child,
                                 dlf_arena *arena, dlf_inheritance *plan, dlf_error *err)
 {
@@ -257,6 +279,10 @@ dlf_status dlf_plan_inheritance(const dlf_parentage *parentage, dlf_problem *chi
         .other_prior = !dlf_prior_equal(child->prior, parentage->prior)};
     if (!plan->rows)
         return dlf_fail_memory(err);
+    if (child->fidelities.used) {
+        plan_fidelities(&p);
+        return DLF_OK;
+    }
     const bool in_design = run->stage == DLF_COMPRESSING && rows->count <= parent->for_compression;
     const bool same_summaries = parentage->most >= DLF_KEEP_SUMMARIES;
 

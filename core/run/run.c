@@ -1,4 +1,5 @@
 #include "core/base/tuning.h"
+#include "core/problem/fidelities.h"
 #include "core/run/state.h"
 
 #include <math.h>
@@ -138,12 +139,27 @@ const dlf_posterior *dlf_run_preview(const dlf_run *run)
  * simulated share the first part evenly. */
 static const double rounds_end = 0.76, sampling_end = 0.93, nuisances_end = 0.98;
 
+/* The share of a run's calls that its rows before `end` make up. With two simulators, the expensive
+ * one is taken to cost four times as much as the other in all. */
+static double share_called(const dlf_problem *problem, size_t end)
+{
+    const size_t cheap = dlf_count_cheap_calls(problem, SIZE_MAX);
+    const size_t others = problem->simulations + problem->mocks - problem->heritage.reused - cheap;
+    const size_t cheap_made = dlf_count_cheap_calls(problem, end);
+    const double weight =
+        others && !problem->fidelities.table ? (double)others / 4 / (double)dlf_max(cheap, 1) : 1;
+
+    return ((double)(end - dlf_min(problem->heritage.reused + cheap_made, end)) +
+            weight * (double)cheap_made) /
+           fmax((double)others + weight * (double)cheap, 1);
+}
+
 double dlf_run_progress_per_row(const dlf_run *run)
 {
-    const dlf_problem *problem = &run->problem;
+    const size_t end = dlf_max(run->rows.count, run->problem.heritage.reused + 1);
 
-    return rounds_end / 2 /
-           (double)dlf_max(problem->simulations + problem->mocks - problem->heritage.reused, 1);
+    return rounds_end / 2 *
+           (share_called(&run->problem, end) - share_called(&run->problem, end - 1));
 }
 
 static double share_sampled(const dlf_run *run)
@@ -173,8 +189,7 @@ double dlf_run_progress(const dlf_run *run)
     case DLF_FINISHED:
         return 1;
     default:
-        return dlf_run_progress_per_row(run) *
-                   (double)(made - dlf_min(problem->heritage.reused, made)) +
+        return rounds_end / 2 * share_called(problem, made) +
                rounds_end / 2 * ((double)run->round + dlf_mock_test_progress(run->mock_test)) /
                    fmax(parts, 1);
     }

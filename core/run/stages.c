@@ -1,4 +1,5 @@
 /* Each stage hands its work to the summary, the method or the checks, and says what comes next. */
+#include "core/problem/fidelities.h"
 #include "core/run/state.h"
 
 #include <math.h>
@@ -52,7 +53,7 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
     const dlf_problem *problem = &run->problem;
     const dlf_space *inputs = &run->summary->inputs;
     dlf_rows *rows = &run->rows;
-    const size_t count = dlf_max(problem->round_end[run->round], rows->count) - rows->count;
+    const size_t count = dlf_count_proposed(rows, run->round);
     dlf_proposal proposal = {0};
     bool enough = false;
 
@@ -67,6 +68,8 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
     for (size_t r = 0; proposal.points && !enough && r < count; r++) {
         if (dlf_repeats_first(rows))
             dlf_rows_ask(rows, dlf_row_point(rows, 0), rows->count);
+        else if (proposal.repeats && proposal.repeats[r] != SIZE_MAX)
+            dlf_rows_repeat(rows, proposal.repeats[r]);
         else
             dlf_rows_ask_at(rows, inputs, proposal.points + r * inputs->n);
     }
@@ -76,6 +79,18 @@ static dlf_status propose(dlf_run *run, dlf_executor *executor, dlf_error *err)
         dlf_run_go_on(run, true);
     else if (proposal.points)
         run->stage = DLF_SIMULATING;
+    return DLF_OK;
+}
+
+/* A round's expensive rows wait for its cheap ones. */
+static dlf_status simulate(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    (void)executor;
+    (void)err;
+    if (run->problem.fidelities.used && run->rows.count < run->problem.round_end[run->round])
+        dlf_rows_ask_expensive(&run->rows, run->round);
+    else
+        run->stage = DLF_TRAINING;
     return DLF_OK;
 }
 
@@ -231,10 +246,7 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
 dlf_status dlf_step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
     static dlf_status (*const steps[])(dlf_run *, dlf_executor *, dlf_error *) = {
-        compress, propose, NULL, train, calibrate, sample, recover, check};
+        compress, propose, simulate, train, calibrate, sample, recover, check};
 
-    if (run->stage != DLF_SIMULATING)
-        return run->stage < DLF_FINISHED ? steps[run->stage](run, executor, err) : DLF_OK;
-    run->stage = DLF_TRAINING;
-    return DLF_OK;
+    return run->stage < DLF_FINISHED ? steps[run->stage](run, executor, err) : DLF_OK;
 }

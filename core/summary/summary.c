@@ -181,6 +181,22 @@ void dlf_features(const dlf_summary *self, const double *digest, double *feature
         dlf_compression_standardise(&self->compression, digest, features);
 }
 
+dlf_status dlf_gather_features(const dlf_summary *self, const dlf_rows *rows, size_t count,
+                               const size_t *chosen, dlf_arena *arena, dlf_table *out,
+                               dlf_error *err)
+{
+    const dlf_status status = dlf_rows_gather(rows, count, chosen, !self, arena, out, err);
+
+    if (status || !self)
+        return status;
+    double *features = dlf_matrix(arena, count, out->n_data = dlf_count_features(self));
+
+    for (size_t k = 0; features && k < count; k++)
+        dlf_features(self, dlf_row_digest(rows, chosen[k]), features + k * out->n_data);
+    out->data = features;
+    return features ? DLF_OK : dlf_fail_memory(err);
+}
+
 dlf_status dlf_summary_observe(dlf_summary *self, dlf_error *err)
 {
     double *work = dlf_vector(&self->arena, dlf_summary_work_len(self));

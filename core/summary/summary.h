@@ -36,6 +36,7 @@ typedef struct {
     bool direct;       /* whether a likelihood of the data themselves has a share in the result */
     dlf_losses losses; /* of the type's own likelihood */
     const bool *near;  /* [rows], during an update: those that it is to learn from; or NULL */
+    bool outdated;     /* whether that update is due even with no new rows */
 
     double *joint_map; /* [joint_rank][n], once the whole score is learned; else NULL */
     size_t joint_rank;
@@ -162,6 +163,11 @@ bool dlf_summary_digest_as_row(const dlf_summary *self, const double *data, doub
 
 size_t dlf_count_features(const dlf_summary *self);
 void dlf_features(const dlf_summary *self, const double *digest, double *features);
+
+/* The table of chosen[count] rows, with their features; or, with no summary, with their data. */
+dlf_status dlf_gather_features(const dlf_summary *self, const dlf_rows *rows, size_t count,
+                               const size_t *chosen, dlf_arena *arena, dlf_table *out,
+                               dlf_error *err);
 
 /* A live summary is fitted to at least so many valid rows. Three quarters of them must do for
  * DELFI. */

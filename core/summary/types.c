@@ -6,12 +6,21 @@
 
 extern const dlf_summary_type dlf_model_score, dlf_given_score, dlf_estimated_score, dlf_raw_data,
     dlf_contested_raw_data, dlf_live_estimates, dlf_local_estimates, dlf_global_estimates,
-    dlf_contested_estimates, dlf_posterior_moments, dlf_counted_rows;
+    dlf_contested_estimates, dlf_posterior_moments, dlf_counted_rows, dlf_cheap_estimates;
 
-const dlf_summary_type *const dlf_summary_types[] = {
-    &dlf_model_score,         &dlf_given_score,       &dlf_estimated_score, &dlf_raw_data,
-    &dlf_contested_raw_data,  &dlf_live_estimates,    &dlf_local_estimates, &dlf_global_estimates,
-    &dlf_contested_estimates, &dlf_posterior_moments, &dlf_counted_rows,    NULL};
+const dlf_summary_type *const dlf_summary_types[] = {&dlf_model_score,
+                                                     &dlf_given_score,
+                                                     &dlf_estimated_score,
+                                                     &dlf_raw_data,
+                                                     &dlf_contested_raw_data,
+                                                     &dlf_live_estimates,
+                                                     &dlf_local_estimates,
+                                                     &dlf_global_estimates,
+                                                     &dlf_contested_estimates,
+                                                     &dlf_posterior_moments,
+                                                     &dlf_counted_rows,
+                                                     &dlf_cheap_estimates,
+                                                     NULL};
 
 const char *const dlf_request_names[DLF_REQUESTS] = {"auto",       "score",         "none",
                                                      "regression", "learned_score", "imnn"};
@@ -83,6 +92,8 @@ const dlf_summary_type *dlf_choose_summary_type(const dlf_problem *problem, bool
 {
     if (problem->rowwise.columns)
         return &dlf_counted_rows;
+    if (problem->fidelities.used)
+        return &dlf_cheap_estimates;
     switch (problem->asked) {
     case DLF_ASK_AUTO:
         return automatic_type(problem, sized);

@@ -304,18 +304,20 @@ static tally store_results(txn *t, delivery *d)
     tally n = {0};
 
     jobs_get(t, d->lease.job, &d->job);
-    if (!lease_version_fits(&d->job, d->lease.version))
+    const job_simulator *simulator = job_simulator_of(&d->job, d->lease.approximate);
+
+    if (!lease_version_fits(simulator, d->lease.version))
         txn_fail(
             t, DLF_ECONFLICT,
             "the job's first result came from version \"%s\" of the simulator, and it takes none "
             "from \"%s\"",
-            lease_version_shown(d->job.version), lease_version_shown(d->lease.version));
+            lease_version_shown(simulator->version), lease_version_shown(d->lease.version));
     for (const result *r = d->results; r < d->results + d->count; r++)
         store_result(t, d, r, &log, &n);
     failures_end(&log);
     if (n.accepted) {
         leases_fix_version(t, &d->lease);
-        jobs_count_simulations(t, d->job.number, n.accepted);
+        jobs_count_simulations(t, d->job.number, n.accepted, d->lease.approximate);
     }
     jobs_note_served(t, d->job.number);
     /* A finished simulation is taken even past a cap. The job then gives out no more tasks. */
@@ -335,8 +337,8 @@ static void accept_results(http_request *request, delivery *d)
     http_answer_json(request, 200,
                      json_pack("{s:I, s:I, s:I}", "accepted", (json_int_t)n.accepted, "repeated",
                                (json_int_t)n.repeated, "errors", (json_int_t)n.errors));
-    if (n.errors || n.returned || !*d->job.version)
-        api_notify(request, leases_topic(d->job.simulator), true);
+    if (n.errors || n.returned || !*job_awaited(&d->job)->version)
+        api_notify(request, leases_topic(job_awaited(&d->job)->name), true);
     api_notify(request, d->job.number, false);
     if (round_done)
         scheduler_wake(api_of(request)->scheduler);

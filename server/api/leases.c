@@ -118,9 +118,11 @@ void api_find_lease(http_request *request, txn *t, lease_record *lease, job_reco
 {
     leases_find(t, http_path_argument(request), lease);
     jobs_get(t, lease->job, record);
-    if (!simulator_belongs_to(record->simulator, http_caller(request)->user))
+    const char *simulator = job_simulator_of(record, lease->approximate)->name;
+
+    if (!simulator_belongs_to(simulator, http_caller(request)->user))
         txn_fail(t, DLF_EDENIED, "this lease is of %s, which only its own user's tokens can feed",
-                 record->simulator);
+                 simulator);
 }
 
 void api_lease_renew(http_request *request)
@@ -151,7 +153,7 @@ void api_lease_delete(http_request *request)
     leases_return(&t, &lease);
     if (api_end(request, &t)) {
         http_answer(request, 204, NULL, &(dlf_bytes){0});
-        api_notify(request, leases_topic(record.simulator), true);
+        api_notify(request, leases_topic(job_awaited(&record)->name), true);
         api_notify(request, record.number, false);
     }
     dlf_bytes_free(&lease.tasks);

@@ -23,8 +23,9 @@ typedef struct {
     json_t *names;
     size_t n_summaries, n_data; /* n_data is 0 if the data are not wanted */
     size_t columns;             /* of a list, which a file pads to the longest; else 0 */
-    size_t first, next, end, total;
-    bool opened;
+    size_t next;                /* the position to go on from */
+    size_t sent, count, total;  /* of rows: so far, in this answer, and in the job */
+    bool approximate, more, opened;
     simulation_record row;
 } simulation_stream;
 
@@ -33,7 +34,7 @@ static void write_opening(const simulation_stream *s, dlf_bytes *out)
     const size_t n = json_array_size(s->names);
 
     if (s->format == FORMAT_NPY) {
-        npy_write_header(out, s->end - s->first,
+        npy_write_header(out, s->count,
                          DLF_COUNT(leading_columns) + n + s->n_summaries + s->n_data);
     } else if (s->format == FORMAT_CSV) {
         for (size_t j = 0; j < DLF_COUNT(leading_columns); j++)
@@ -116,7 +117,7 @@ static void write_json_row(const simulation_stream *s, dlf_bytes *out)
 
     dlf_bytes_print(out,
                     "%s{\"index\":%zu,\"round\":%zu,\"seed\":%u,\"status\":\"%s\",\"parameters\":{",
-                    row->position > s->first ? "," : "", row->position, row->round, row->seed,
+                    s->sent ? "," : "", row->position, row->round, row->seed,
                     simulation_status_names[row->status]);
     for (size_t j = 0; j < row->parameters.size / sizeof(double); j++) {
         dlf_bytes_append(out, ",", j > 0);
@@ -143,26 +144,28 @@ static void write_json_row(const simulation_stream *s, dlf_bytes *out)
 static http_flow send_simulations(http_stream *stream, dlf_bytes *out)
 {
     simulation_stream *s = (simulation_stream *)stream;
-    const size_t before = s->next;
+    const size_t before = s->sent;
     dlf_error err;
     txn t = txn_read(s->store, &err);
 
     if (!s->opened)
         write_opening(s, out);
     s->opened = true;
-    simulations_open(&t, s->job, s->next, s->n_data > 0);
-    for (; s->next < s->end && (s->next == before || out->size < BYTES_PER_READ) &&
+    simulations_open_of(&t, s->job, s->approximate, s->next, s->n_data > 0);
+    for (; s->sent < s->count && (s->sent == before || out->size < BYTES_PER_READ) &&
            simulations_next(&t, &s->row) &&
            /* A list that has come since the file began may not fit it. */
            (s->format == FORMAT_JSON || s->row.data.size <= s->n_data * sizeof(double));
-         s->next++)
+         s->sent++) {
         (s->format == FORMAT_JSON ? write_json_row : write_file_row)(s, out);
-    if (txn_end(&t) || (s->next == before && s->next < s->end))
+        s->next = s->row.position + 1;
+    }
+    if (txn_end(&t) || (s->sent == before && s->sent < s->count))
         return HTTP_BROKEN;
-    if (s->next < s->end)
+    if (s->sent < s->count)
         return HTTP_MORE;
-    if (s->format == FORMAT_JSON && s->end < s->total)
-        dlf_bytes_print(out, "],\"next\":\"%zu\"}\n", s->end);
+    if (s->format == FORMAT_JSON && s->more)
+        dlf_bytes_print(out, "],\"next\":\"%zu\"}\n", s->next);
     else if (s->format == FORMAT_JSON)
         dlf_bytes_print(out, "],\"next\":null}\n");
     return HTTP_END;
@@ -189,6 +192,7 @@ void api_job_simulations(http_request *request)
 
     if (!api_query_format(request, FORMAT_NPY, &s.format) ||
         !api_query_flag(request, "data", &with_data) ||
+        !api_query_flag(request, "approximate", &s.approximate) ||
         !http_query_number(request, "cursor", 0, 0x1p53, true, &cursor) ||
         !http_query_number(request, "limit", 1, 0x1p53, true, &limit))
         return;
@@ -197,11 +201,14 @@ void api_job_simulations(http_request *request)
     api_find_job(request, &t, &record);
     columns_get(&t, record.number, true, &columns);
     s.job = record.number;
-    s.total = simulations_count(&t, s.job);
-    if (limit == 0)
-        limit = s.format == FORMAT_JSON ? DEFAULT_PAGE : (double)s.total;
-    s.first = s.next = dlf_min((size_t)cursor, s.total);
-    s.end = dlf_min(s.first + (size_t)limit, s.total);
+    s.next = (size_t)cursor;
+    s.total = simulations_count(&t, s.job, s.approximate, 0);
+    const size_t left = s.next ? simulations_count(&t, s.job, s.approximate, s.next) : s.total;
+
+    s.count = dlf_min(left, limit > 0                 ? (size_t)limit
+                            : s.format == FORMAT_JSON ? DEFAULT_PAGE
+                                                      : left);
+    s.more = s.count < left;
     s.n_summaries = columns.summaries;
     s.n_data = with_data ? columns.n_data : 0;
     s.columns = columns.lists ? columns.n_data : 0;

@@ -14,13 +14,14 @@
 /* What holds an unfinished job up is worked out anew each time, and goes in its `error`. */
 static json_t *explain_delay(txn *t, job_record *record)
 {
-    const bool shared = !record->waiting || shares_allow(t, record->simulator, record->owner);
+    const char *simulator = job_awaited(record)->name;
+    const bool shared = !record->waiting || shares_allow(t, simulator, record->owner);
     dlf_error why;
 
     if (!shared)
         snprintf(record->error, sizeof record->error,
                  "the simulator %s is no longer shared with %s; the job waits until it is",
-                 record->simulator, record->owner);
+                 simulator, record->owner);
     json_t *waiting = record->waiting ? tasks_waiting(t, record) : json_null();
 
     if (space_is_exhausted(t, record->owner, &why))
@@ -29,7 +30,7 @@ static json_t *explain_delay(txn *t, job_record *record)
     else if (shared && json_is_true(json_object_get(waiting, "abandoned")))
         snprintf(record->error, sizeof record->error,
                  "no worker of %s has served this job since %s; start one, or cancel the job",
-                 record->simulator, json_string_value(json_object_get(waiting, "served_at")));
+                 simulator, json_string_value(json_object_get(waiting, "served_at")));
     return waiting;
 }
 
@@ -54,6 +55,12 @@ static json_t *unless_empty(const char *text)
     return json_of_text(*text ? text : NULL);
 }
 
+static void put_simulator(dlf_bytes *out, const job_simulator *simulator)
+{
+    put(out, ",\"simulator\":", unless_empty(simulator->name));
+    put(out, ",\"simulator_version\":", lease_describe_version(simulator));
+}
+
 void api_write_status(const api_context *api, txn *t, job_record *record, dlf_bytes *out)
 {
     const job_progress *progress = &record->progress;
@@ -69,19 +76,25 @@ void api_write_status(const api_context *api, txn *t, job_record *record, dlf_by
     put(out, ",\"stage\":", json_of_text(progress->stage));
     put(out, ",\"progress\":", json_real(floor(1e4 * fmax(stored, progress->fraction)) / 1e4));
     put_count(out, ",\"round\":", progress->round);
-    put_count(out, ",\"simulations\":{\"done\":", record->simulations);
-    put_count(out, ",\"planned\":", record->budget);
+    put_count(out, ",\"simulations\":{\"done\":", record->own.done);
+    put_count(out, ",\"planned\":", record->own.budget);
     put_count(out, ",\"compression\":", record->for_compression);
     put_count(out, ",\"training\":",
-              record->budget -
-                  dlf_min(record->for_compression + record->for_calibration, record->budget));
+              record->own.budget -
+                  dlf_min(record->for_compression + record->for_calibration, record->own.budget));
     put_count(out, ",\"calibration\":", record->for_calibration);
     put(out, "},\"waiting\":", delayed ? explain_delay(t, record) : json_null());
-    put(out, ",\"simulator\":", unless_empty(record->simulator));
-    put(out, ",\"simulator_version\":",
-        json_of_text(record->has_version ? lease_version_shown(record->version) : NULL));
+    put_simulator(out, &record->own);
+    if (*record->approximate.name) {
+        put_count(out, ",\"approximate\":{\"done\":", record->approximate.done);
+        put_count(out, ",\"planned\":", record->approximate.budget);
+        put_simulator(out, &record->approximate);
+        dlf_bytes_append(out, "}", 1);
+    }
     put(out, ",\"error\":", unless_empty(record->error));
-    put(out, ",\"failures\":", *record->simulator ? failures_of(t, record->number) : json_array());
+    put(out, ",\"failures\":",
+        *record->own.name || *record->approximate.name ? failures_of(t, record->number)
+                                                       : json_array());
     put(out, ",\"created_at\":", json_of_time(record->created_at));
     put(out, ",\"started_at\":", json_of_time(record->started_at));
     put(out, ",\"finished_at\":", json_of_time(record->finished_at));

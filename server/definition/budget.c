@@ -2,6 +2,7 @@
 
 #include "core/base/tuning.h"
 #include "server/base/limits.h"
+#include "server/definition/approximate.h"
 #include "server/definition/table_plan.h"
 
 #include <math.h>
@@ -71,6 +72,10 @@ void check_budget(checker *c, const field *root, dlf_problem *problem)
     const bool known = problem->prior && problem->n_data;
     size_t ignored = 0;
 
+    if (problem->fidelities.used) {
+        check_approximate_budget(c, root, problem);
+        return;
+    }
     if (known && problem->compression->live && problem->asked == DLF_ASK_AUTO &&
         !problem->reduction)
         settle_contest(&simulations, &allowance, problem);
@@ -108,6 +113,10 @@ void check_derived_budget(checker *c, const field *root, dlf_problem *problem)
     field rounds = field_member(&inference, "rounds");
     size_t calls = 0;
 
+    if (problem->fidelities.used) {
+        check_approximate_budget(c, root, problem);
+        return;
+    }
     if (!check_new_calls(c, root, &calls))
         return;
     if (!problem->heritage.rows || problem->table) {

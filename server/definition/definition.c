@@ -1,6 +1,7 @@
 #include "server/definition/definition.h"
 
 #include "server/base/limits.h"
+#include "server/definition/approximate.h"
 #include "server/definition/budget.h"
 #include "server/definition/label_order.h"
 #include "server/definition/lists.h"
@@ -295,7 +296,8 @@ static void read_data(definition *d, const field *root, bool sound)
     d->problem.n_data = d->model.n_data;
     if (d->model.table && d->prior &&
         suite_relate_rows(&d->check, &model, d->model.table, d->prior))
-        d->problem.table = &d->model.table->rows;
+        *(d->problem.fidelities.used ? &d->problem.fidelities.table : &d->problem.table) =
+            &d->model.table->rows;
     if (d->model.model && d->model.type->add_noise &&
         (!d->model.type->add_noise(&d->check, &model, noise_point, &d->model) || !sound ||
          (!d->check.stored && !simulate(d, &fiducial, point, NULL)))) {
@@ -362,6 +364,8 @@ static void read_all(definition *d)
 
     if (d->model.type && !d->model.type->add_noise)
         d->problem.simulator = NULL;
+    if (modelled && (d->model.simulator || d->model.table))
+        check_approximate(c, &root, &d->model, &d->problem);
     if (bound && placed && d->model.parts)
         check_combination(c, &root, &d->model, &d->problem);
     else if (modelled && d->model.type && !d->model.parts)

@@ -21,6 +21,7 @@ const model_type prerun_model = {
     .name = "prerun",
     .description = "Simulations that have been run already: a table of parameters and one of data.",
     .settings = (const char *const[]){"type", "parameters", "data", "columns", "align", "labels",
-                                      "variable_length", "independent_rows", "covariates", NULL},
+                                      "variable_length", "independent_rows", "covariates",
+                                      "approximate", NULL},
     .read = read_model,
 };

@@ -35,32 +35,35 @@ bool check_labels(checker *c, const field *settings)
     return !labels.json || (check_object(c, &labels, NULL) && check_passed_on(c, &labels));
 }
 
+bool check_remote(checker *c, const field *simulator, const field *config, const char **name)
+{
+    if (!check_passed_on(c, config) || !check_text(c, simulator, SIZE_MAX, name))
+        return false;
+    const char *slash = strchr(*name, '/');
+
+    if (slash && (slash == *name || slash - *name >= USER_NAME_SIZE))
+        return check_fail(c, simulator,
+                          "must be NAME, or USER/NAME for one that is shared with you");
+    return check_simulator_name(c, simulator, slash ? slash + 1 : *name);
+}
+
 static bool read_model(checker *c, const field *settings, const name_list *offered,
                        built_model *out)
 {
     const field simulator = field_member(settings, "simulator");
     field config = field_member(settings, "config");
-    const char *name = "";
 
     field_default(&config, json_object());
-    if (!check_passed_on(c, &config) || !check_labels(c, settings) ||
-        !check_list_keys(c, settings, out) || !check_text(c, &simulator, SIZE_MAX, &name))
-        return false;
-    const char *slash = strchr(name, '/');
-
-    if (slash && (slash == name || slash - name >= USER_NAME_SIZE))
-        return check_fail(c, &simulator,
-                          "must be NAME, or USER/NAME for one that is shared with you");
-    out->simulator = name;
     if (offered)
         out->parameters = *offered;
-    return check_simulator_name(c, &simulator, slash ? slash + 1 : name) && offered;
+    return check_labels(c, settings) && check_list_keys(c, settings, out) &&
+           check_remote(c, &simulator, &config, &out->simulator) && offered;
 }
 
 const model_type remote_model = {
     .name = "remote",
     .description = "Your own simulator, served by workers that lease its tasks.",
     .settings = (const char *const[]){"type", "simulator", "config", "labels", "variable_length",
-                                      "independent_rows", "covariates", NULL},
+                                      "independent_rows", "covariates", "approximate", NULL},
     .read = read_model,
 };

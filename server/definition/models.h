@@ -41,6 +41,9 @@ typedef struct {
     dlf_model *model;       /* owned */
     const part_list *parts; /* or there are none, and it multiplies these */
 
+    /* Where any cheap ones come from: a simulator, as above; or the id of a job. */
+    const char *approximate_simulator, *approximate_job;
+
     dlf_noise *noise;          /* owned */
     const double *observation; /* the model's own, if it comes with one */
     size_t data_rows;  /* if an observation may also come as a table of this many rows; else 0 */
@@ -78,6 +81,9 @@ void check_combination(checker *c, const field *root, const built_model *model,
                        dlf_problem *problem);
 
 bool check_simulator_name(checker *c, const field *f, const char *name);
+
+/* Sets *name to a "simulator", and checks the "config" that its workers get. */
+bool check_remote(checker *c, const field *simulator, const field *config, const char **name);
 
 /* A model's "labels" say what its data are called. Clients read them; the server keeps them. */
 bool check_labels(checker *c, const field *settings);

@@ -45,6 +45,7 @@ json_t *patch_apply(const definition *parent, const json_t *patch)
     json_object_del(json, "observations");
     json_object_del(json_object_get(json, "inference"), "simulations");
     json_object_del(json_object_get(json, "inference"), "rounds");
+    json_object_del(member(json, "model", "approximate"), "simulations");
     /* A table's is no budget: it says how the rows are shared. */
     if (!parent->problem.table)
         json_object_del(compression, "simulations");
@@ -80,6 +81,20 @@ static bool same(const json_t *a, const json_t *b)
     return equal;
 }
 
+/* But for the budget of its approximate simulator. */
+static bool same_setting(const json_t *a, const json_t *b)
+{
+    json_t *x = json_deep_copy(a), *y = json_deep_copy(b);
+
+    json_object_del(json_object_get(x, "approximate"), "simulations");
+    json_object_del(json_object_get(y, "approximate"), "simulations");
+    const bool equal = same(x, y);
+
+    json_decref(x);
+    json_decref(y);
+    return equal;
+}
+
 bool patch_check(checker *c, const definition *parent, const json_t *child)
 {
     static const char *const of_simulator[] = {"model", "fixed", "units"};
@@ -92,7 +107,7 @@ bool patch_check(checker *c, const definition *parent, const json_t *child)
     for (size_t k = 0; k < DLF_COUNT(of_simulator); k++) {
         const field f = field_member(&root, of_simulator[k]);
 
-        if (!same(f.json, json_object_get(parent->json, f.key)))
+        if (!same_setting(f.json, json_object_get(parent->json, f.key)))
             ok = check_fail(c, &f,
                             "cannot change in a derived job, since the stored simulations were "
                             "made with the parent's; submit a new job");

@@ -1,6 +1,7 @@
 #include "server/definition/settings.h"
 
 #include "core/infer/combined.h"
+#include "core/infer/fidelities/fidelities.h"
 #include "core/infer/rowwise/rowwise.h"
 #include "server/base/limits.h"
 #include "server/definition/compression.h"
@@ -53,6 +54,8 @@ static void read_method(checker *c, const field *inference, dlf_problem *problem
     }
     if (problem->rowwise.columns)
         dlf_set_method(problem, &dlf_rowwise);
+    else if (problem->fidelities.used)
+        dlf_set_method(problem, &dlf_two_fidelities);
 }
 
 /* What the method cannot do. */

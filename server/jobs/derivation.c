@@ -41,7 +41,8 @@ static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows,
     *rows = (dlf_rows){.n_parameters = n,
                        .parameters = dlf_matrix(arena, count, n),
                        .seeds = DLF_NEW(arena, uint32_t, count),
-                       .status = DLF_NEW(arena, dlf_row_status, count)};
+                       .status = DLF_NEW(arena, dlf_row_status, count),
+                       .cheap = DLF_NEW(arena, bool, count)};
     *unanswered = DLF_NEW(arena, bool, count);
     if (arena->failed)
         return dlf_fail_memory(err);
@@ -53,7 +54,9 @@ static dlf_status read_rows(const job *parent, dlf_arena *arena, dlf_rows *rows,
                dlf_min(row.parameters.size, n * sizeof(double)));
         rows->seeds[rows->count] = row.seed;
         rows->status[rows->count] = row.status;
-        (*unanswered)[rows->count] = row.issued && row.status == DLF_ROW_PENDING;
+        rows->cheap[rows->count] = row.approximate;
+        (*unanswered)[rows->count] =
+            !row.approximate && row.issued && row.status == DLF_ROW_PENDING;
         rows->invalid += row.status == DLF_ROW_INVALID;
         *last_round = dlf_max(*last_round, row.round);
     }
@@ -145,8 +148,8 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
         return;
     }
     follow_compression(&d->problem, parent, parentage.most);
-    if (!check_new_calls(&d->check, &root, &parentage.budget) ||
-        !read_share(d, &parentage.for_score))
+    if (!d->problem.fidelities.used && (!check_new_calls(&d->check, &root, &parentage.budget) ||
+                                        !read_share(d, &parentage.for_score)))
         return;
     const whole_data was = definition_whole(parent->definition), is = definition_whole(d);
 

@@ -197,6 +197,8 @@ dlf_status job_restore_simulations(job *j, dlf_error *err)
             (digested && row.digest.size != rows->digest_size * sizeof(double)))
             break;
         dlf_rows_restore(rows, row.position, (const double *)row.parameters.data, row.seed);
+        if (row.position < rows->count)
+            rows->cheap[row.position] = row.approximate;
         if (digested || row.status == DLF_ROW_INVALID)
             dlf_rows_tell(rows, row.position, digested,
                           digested ? (const double *)row.digest.data : NULL);

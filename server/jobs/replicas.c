@@ -122,12 +122,13 @@ static void borrow(txn *t, gathering *g)
     const job *j = g->job;
     replicas *r = g->out;
     dlf_arena *arena = g->arena;
-    const size_t total = simulations_count(t, j->number), most = dlf_min(total, MOST_CANDIDATES);
+    const size_t total = simulations_count(t, j->number, false, 0),
+                 most = dlf_min(total, MOST_CANDIDATES);
     double *phi = dlf_matrix(arena, most, r->n), *from = dlf_matrix(arena, r->count, r->n);
     size_t *positions = DLF_NEW(arena, size_t, most), chosen[MOST_REPLICAS], rows = 0;
     simulation_record row = {0};
 
-    simulations_open(t, j->number, total - most, false);
+    simulations_open_of(t, j->number, false, total - most, false);
     while (!arena->failed && rows < most && simulations_next(t, &row))
         if (row.status == DLF_ROW_VALID && row.parameters.size == r->n * sizeof *phi) {
             memcpy(phi + rows * r->n, row.parameters.data, row.parameters.size);

@@ -2,6 +2,8 @@
 
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/problem/fidelities.h"
+#include "server/jobs/report_approximate.h"
 #include "server/jobs/report_calibration.h"
 #include "server/jobs/report_diagnostics.h"
 #include "server/jobs/report_marginals.h"
@@ -138,11 +140,12 @@ static json_t *simulation_counts(const job *j)
     const dlf_problem *problem = &j->definition->problem;
     const dlf_rows *rows = dlf_run_rows(j->run);
     const dlf_calls calls = dlf_count_calls(problem, rows->count);
+    const dlf_row_tally own = dlf_tally_rows(rows, false);
 
     return json_pack("{s:I, s:I, s:I, s:I, s:I, s:I}", "compression", (json_int_t)calls.compression,
                      "training", (json_int_t)calls.training, "calibration",
-                     (json_int_t)calls.calibration, "invalid", (json_int_t)rows->invalid, "total",
-                     (json_int_t)calls.total, "reused", (json_int_t)(rows->count - calls.total));
+                     (json_int_t)calls.calibration, "invalid", (json_int_t)own.invalid, "total",
+                     (json_int_t)calls.total, "reused", (json_int_t)(own.count - calls.total));
 }
 
 static json_t *best_fit(const job *j, const dlf_posterior *posterior)
@@ -227,6 +230,7 @@ json_t *report_result(const job *j)
     json_object_set_new(result, "compression", choice(j));
     json_object_set_new(result, "best_fit",
                         observed ? best_fit(j, &outcome->posterior) : json_object());
+    report_approximate(j, result);
     report_prior_fits(j, result);
     report_parts(j, result);
     report_reading(j, result);
@@ -244,9 +248,10 @@ json_t *report_provenance(txn *t, const job *j)
     job_record record;
 
     jobs_get(t, j->number, &record);
-    return json_pack("{s:s, s:I, s:o, s:o, s:O}", "version", DELFID_VERSION, "seed",
+    return json_pack("{s:s, s:I, s:o, s:o, s:o*, s:O}", "version", DELFID_VERSION, "seed",
                      (json_int_t)j->definition->problem.seed, "datasets",
                      jobs_dataset_hashes(t, j->number), "simulator_version",
-                     json_of_text(record.has_version ? lease_version_shown(record.version) : NULL),
+                     lease_describe_version(&record.own), "approximate_simulator_version",
+                     *record.approximate.name ? lease_describe_version(&record.approximate) : NULL,
                      "definition", j->definition->json);
 }

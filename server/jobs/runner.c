@@ -147,8 +147,10 @@ static dlf_status save(runner *r, dlf_error *err)
     if (settled)
         documents_put_json(&t, number, "settled", settled);
     for (size_t row = r->rows_stored; row < rows->count; row++)
-        simulations_ask(&t, number, row, round_of(r, row), rows->seeds[row], rows->n_parameters,
-                        dlf_row_point(rows, row));
+        simulations_ask(&t, number, row, round_of(r, row), rows->seeds[row], rows->cheap[row],
+                        rows->n_parameters, dlf_row_point(rows, row));
+    if (r->rows_stored < rows->count && r->job.definition->problem.fidelities.used)
+        jobs_await(&t, number, r->record.awaits_approximate = rows->cheap[rows->count - 1]);
     save_round(r, &t);
     if (outcome) {
         json_object_set_new(result, "failures", failures_of(&t, number));

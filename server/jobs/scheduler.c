@@ -80,7 +80,7 @@ scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listen
 /* A paused job stays on the list, so that it is not admitted again too soon. */
 static void retire(scheduler *self, active_job *a, runner_state state)
 {
-    const int64_t number = a->number, topic = leases_topic(a->runner.record.simulator);
+    const int64_t number = a->number, topic = leases_topic(job_awaited(&a->runner.record)->name);
     active_job **link = &self->active;
 
     job_close(&a->runner.job);

@@ -1,5 +1,6 @@
 #include "server/jobs/source.h"
 
+#include "core/problem/fidelities.h"
 #include "server/store/simulations.h"
 
 #include <string.h>
@@ -60,6 +61,11 @@ static void complete_some(void *context, size_t task)
     }
 }
 
+static bool is_in_table(const job *j, size_t position)
+{
+    return j->definition->model.table && !dlf_run_rows(j->run)->cheap[position];
+}
+
 /* Takes what the store has of a row, and room for the rest. Returns how many values that is. */
 static size_t load_row(txn *t, row_batch *batch, fetched_row *row, dlf_bytes *stored)
 {
@@ -76,11 +82,12 @@ static size_t load_row(txn *t, row_batch *batch, fetched_row *row, dlf_bytes *st
     const whole_data whole = definition_whole(d);
 
     stored->size = 0;
-    if (!d->model.table && !simulations_load_data(t, j->number, row->position, stored))
+    if (!is_in_table(j, row->position) &&
+        !simulations_load_data(t, j->number, row->position, stored))
         row->state = DATA_INVALID;
-    row->size = d->model.table  ? d->model.table->data->layout.columns
-                : whole.columns ? stored->size / sizeof(double)
-                                : whole_size(&whole);
+    row->size = is_in_table(j, row->position) ? d->model.table->data->layout.columns
+                : whole.columns               ? stored->size / sizeof(double)
+                                              : whole_size(&whole);
     row->values = dlf_vector(&batch->arena, row->size);
     if (stored->size && stored->size != row->size * sizeof(double))
         txn_fail(t, DLF_ESTORAGE, "a stored array does not have the size that it should");
@@ -97,7 +104,8 @@ static dlf_status load_stored(row_batch *batch, dlf_error *err)
     dlf_bytes stored = {0};
     size_t values = 0;
     txn t = txn_read(j->store, err);
-    const bool awaited = j->definition->model.simulator && simulations_any_pending(&t, j->number);
+    const bool awaited = !j->definition->problem.simulator && !is_in_table(j, rows->count - 1) &&
+                         simulations_any_pending(&t, j->number);
 
     for (size_t position = 0; !awaited && position < rows->count && batch->count < MOST_ROWS &&
                               (values < most || batch->count < 2);
@@ -117,9 +125,9 @@ static dlf_status load_table_rows(const row_batch *batch, dlf_error *err)
     const definition *d = batch->job->definition;
 
     for (fetched_row *row = batch->rows; row < batch->rows + batch->count; row++) {
-        if (row->described)
+        if (row->described || !is_in_table(batch->job, row->position))
             continue;
-        if (row_source_read(d->model.table->data, d->problem.table_order[row->position],
+        if (row_source_read(d->model.table->data, dlf_place_in_table(&d->problem, row->position),
                             row->values, err))
             return err->code;
         if (d->model.lists)
@@ -143,7 +151,7 @@ dlf_status source_fetch(const job *j, dlf_executor *executor, row_batch *out, dl
     out->rows = DLF_NEW(&out->arena, fetched_row, dlf_min(rows->pending, MOST_ROWS));
     if (!out->rows)
         return dlf_fail_memory(err);
-    if (load_stored(out, err) || (problem->table && load_table_rows(out, err)))
+    if (load_stored(out, err) || load_table_rows(out, err))
         return err->code;
     const size_t tasks = dlf_min(TASKS, out->count);
     batch_work work = {out, work_len, dlf_matrix(&out->arena, tasks, work_len)};
@@ -175,7 +183,7 @@ void source_store(txn *t, const row_batch *batch)
         if (batch->digests)
             simulations_set_digest(t, id, size, valid ? batch->digests + k * size : NULL);
     }
-    jobs_count_simulations(t, j->number, added);
+    jobs_count_simulations(t, j->number, added, false);
 }
 
 void source_tell(dlf_run *run, const row_batch *batch)

@@ -1,5 +1,6 @@
 #include "server/jobs/submission.h"
 
+#include "core/problem/fidelities.h"
 #include "server/base/chars.h"
 #include "server/base/crypto.h"
 #include "server/jobs/columns.h"
@@ -19,26 +20,32 @@ static dlf_calls planned_calls(const dlf_problem *problem)
 }
 
 /* A derived job's new simulations must come from the simulator that made the old, whoever asks. */
-static void claim_simulator(submission *self, store *s)
+static void claim_simulator(submission *self, store *s, bool approximate)
 {
     definition *d = self->definition;
     const field root = field_root(d->json), model = field_member(&root, "model");
-    const field f = field_member(&model, "simulator");
-    const char *name = *self->parent.id ? self->parent.simulator : d->model.simulator;
-    const bool whole = strchr(name, '/') != NULL;
+    const field owner = approximate ? field_member(&model, "approximate") : model;
+    const field f = field_member(&owner, "simulator");
+    const job_simulator *inherited = job_simulator_of(&self->parent, approximate);
+    job_simulator *out = approximate ? &self->approximate : &self->own;
+    const char *name = *self->parent.id ? inherited->name : json_string_value(f.json);
     dlf_error err;
 
-    if (whole)
-        chars_copy(self->simulator, sizeof self->simulator, name);
+    if (strchr(name, '/'))
+        chars_copy(out->name, sizeof out->name, name);
     else
-        snprintf(self->simulator, sizeof self->simulator, "%.64s/%.64s", self->user, name);
+        snprintf(out->name, sizeof out->name, "%.64s/%.64s", self->user, name);
+    memcpy(out->version, inherited->version, sizeof out->version);
+    out->has_version = inherited->has_version && self->plan.count;
+    out->budget = approximate ? dlf_count_cheap_calls(&d->problem, SIZE_MAX)
+                              : planned_calls(&d->problem).total;
     txn t = txn_read(s, &err);
 
-    if (planned_calls(&d->problem).total && !shares_allow(&t, self->simulator, self->user))
+    if (out->budget && !shares_allow(&t, out->name, self->user))
         txn_fail(&t, DLF_EINVAL,
                  "the simulator \"%s\" has not been shared with you; its user can do that with PUT "
                  "/v1/simulators/NAME",
-                 self->simulator);
+                 out->name);
     if (txn_end(&t))
         check_fail_with(&d->check, &f, &err);
 }
@@ -79,6 +86,8 @@ const checker *submission_read(submission *self, store *s, const json_t *request
         dlf_fail_memory(&self->check.cause);
     definition *d = self->definition;
 
+    if (d && !result->cause.code && d->model.approximate_job && !self->plan.count)
+        submission_borrow(self, s);
     if (!d || result->cause.code)
         return result;
     const field root = field_root(d->json), inference = field_member(&root, "inference");
@@ -92,7 +101,9 @@ const checker *submission_read(submission *self, store *s, const json_t *request
         (double)self->memory);
     check_prior_sources(s, d, self->parts);
     if (d->model.simulator)
-        claim_simulator(self, s);
+        claim_simulator(self, s, false);
+    if (d->model.approximate_simulator)
+        claim_simulator(self, s, true);
     return result;
 }
 
@@ -124,8 +135,10 @@ static void describe(const submission *self, job_record *record)
     const dlf_calls calls = planned_calls(&d->problem);
 
     chars_copy(record->name, sizeof record->name, d->name);
-    record->budget =
-        d->problem.table ? d->problem.simulations - d->problem.heritage.reused : calls.total;
+    record->own = self->own;
+    record->approximate = self->approximate;
+    record->own.budget = d->problem.table ? d->problem.simulations - d->problem.heritage.reused
+                                          : calls.total + d->problem.fidelities.count;
     record->for_compression =
         d->problem.table && !self->plan.count ? d->problem.for_compression : calls.compression;
     record->for_calibration = calls.calibration;
@@ -133,9 +146,6 @@ static void describe(const submission *self, job_record *record)
     memcpy(record->parent, self->parent.id, sizeof record->parent);
     record->memory = self->memory;
     chars_copy(record->owner, sizeof record->owner, self->user);
-    memcpy(record->simulator, self->simulator, sizeof record->simulator);
-    memcpy(record->version, self->parent.version, sizeof record->version);
-    record->has_version = self->parent.has_version && self->plan.count;
 }
 
 static void store_inheritance(txn *t, const submission *self, int64_t number)
@@ -150,6 +160,17 @@ static void store_inheritance(txn *t, const submission *self, int64_t number)
                         plan->kept >= DLF_KEEP_SUMMARIES);
 }
 
+static void store_borrowed(txn *t, const submission *self, int64_t number)
+{
+    const borrowed_rows *b = &self->borrowed;
+    const size_t n = self->definition->prior->n;
+
+    job_put_lineage(t, number, &self->definition->lineage);
+    documents_put(t, number, "checkpoint", &self->checkpoint);
+    for (size_t k = 0; k < b->count && !t->status; k++)
+        simulations_borrow(t, number, k, b->job, b->rows[k], n, b->points + k * n);
+}
+
 static void use_datasets(txn *t, int64_t number, const checker *c)
 {
     for (size_t k = 0; k < c->n_datasets; k++)
@@ -160,7 +181,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
                       job_record *record)
 {
     const definition *d = self->definition;
-    json_t *tasks = d->model.simulator ? tasks_describe(d) : NULL;
+    json_t *tasks = d->model.simulator || d->model.approximate_simulator ? tasks_describe(d) : NULL;
     const size_t before = space_used(t);
     dlf_bytes plan = {0};
 
@@ -174,7 +195,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     definition_save_plan(self->definition, &plan);
     documents_put(t, record->number, "plan", &plan);
     columns_put(t, record->number, d);
-    if (d->model.simulator)
+    if (d->model.simulator || d->model.approximate_simulator)
         documents_put_json(t, record->number, "tasks", tasks);
     use_datasets(t, record->number, &d->check);
     for (size_t k = 0; self->parts && k < self->parts->list.count; k++) {
@@ -182,7 +203,9 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
                    k);
         use_datasets(t, record->number, &self->parts->jobs[k].definition->check);
     }
-    if (*self->parent.id && !self->parts)
+    if (self->borrowed.count)
+        store_borrowed(t, self, record->number);
+    else if (*self->parent.id && !self->parts)
         store_inheritance(t, self, record->number);
     space_charge_job(t, record->number, before);
     json_decref(tasks);

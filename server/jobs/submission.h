@@ -4,15 +4,23 @@
 #include "core/run/derive.h"
 #include "server/jobs/job.h"
 
+/* The cheap simulations that a job takes from another. */
+typedef struct {
+    int64_t job;
+    size_t count, *rows;
+    double *points; /* [count][n], in the borrower's parameters */
+} borrowed_rows;
+
 typedef struct {
     const json_t *request;
     const char *user;
     definition *definition;
-    char simulator[SIMULATOR_NAME_SIZE]; /* USER/NAME, or "" */
+    job_simulator own, approximate;
     size_t memory;
     checker check; /* for what is wrong before there is a definition */
 
     job_parts *parts; /* of a combined job */
+    borrowed_rows borrowed;
 
     /* Of a derived job. */
     job_record parent;
@@ -26,6 +34,9 @@ const checker *submission_read(submission *self, store *s, const json_t *request
 
 /* The part of that for a request with "from". */
 const checker *submission_derive(submission *self, store *s);
+
+/* The part for a definition that takes its cheap simulations from a job. */
+void submission_borrow(submission *self, store *s);
 
 /* Stores it inside the caller's transaction. Fills in the record. */
 void submission_store(txn *t, const submission *self, const char *idempotency_key,

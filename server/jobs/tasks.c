@@ -23,9 +23,10 @@ json_t *tasks_describe(const definition *d)
                                 json_real(d->simulator.fixed[i]));
     for (size_t i = 0; i < d->parameters.count; i++)
         json_array_append_new(discrete, json_boolean(d->prior->discrete[i]));
-    return json_pack("{s:o, s:o, s:o, s:O, s:O*}", "parameters", names, "discrete", discrete,
+    return json_pack("{s:o, s:o, s:o, s:O, s:O*, s:O*}", "parameters", names, "discrete", discrete,
                      "fixed", fixed, "config", json_object_get(model, "config"), "labels",
-                     json_object_get(model, "labels"));
+                     json_object_get(model, "labels"), "approximate_config",
+                     json_object_get(json_object_get(model, "approximate"), "config"));
 }
 
 static json_t *named_parameters(const json_t *template, const task_record *task)
@@ -102,12 +103,15 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
     most = dlf_min(most, dlf_max(dlf_min(limits[MAX_JSON].value, limits[MAX_UPLOAD].value) / 32 /
                                      dlf_max(record.n_data, 1),
                                  1));
+    lease->approximate = record.awaits_approximate;
     leases_grant(t, lease, most, add_task, &tasks);
     json_t *json = json_pack(
-        "{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:o*, s:O*, s:o}", "id", lease->id, "job", record.id,
-        "expires_at", json_of_time(lease->expires_at), "seconds", lease->seconds, "config",
-        json_object_get(tasks.template, "config"), "data_size", (json_int_t)record.n_data,
-        "data_shape", data_shape(&layout), "any_length", layout.columns ? json_true() : NULL,
+        "{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:o*, s:o*, s:O*, s:o}", "id", lease->id, "job",
+        record.id, "expires_at", json_of_time(lease->expires_at), "seconds", lease->seconds,
+        "config",
+        json_object_get(tasks.template, lease->approximate ? "approximate_config" : "config"),
+        "data_size", (json_int_t)record.n_data, "data_shape", data_shape(&layout), "any_length",
+        layout.columns ? json_true() : NULL, "approximate", lease->approximate ? json_true() : NULL,
         "labels", json_object_get(tasks.template, "labels"), "tasks", tasks.list);
 
     json_decref(tasks.template);
@@ -135,10 +139,11 @@ json_t *tasks_waiting(txn *t, const job_record *record)
     const bool attended = leases_attended(t, record, clock_now() - seconds_for_worker);
 
     json_decref(tasks.template);
-    return json_pack(
-        "{s:s, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:b, s:b}", "simulator", record->simulator,
-        "queued", (json_int_t)counts.queued, "leased", (json_int_t)counts.leased, "retrying",
-        (json_int_t)counts.retrying, "workers", (json_int_t)counts.workers, "stragglers",
-        tasks.list, "last_error", json_of_text(*record->error ? record->error : NULL), "served_at",
-        json_of_time(record->served_at), "abandoned", abandoned, "needs_worker", !attended);
+    return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:b, s:b}", "simulator",
+                     job_awaited(record)->name, "queued", (json_int_t)counts.queued, "leased",
+                     (json_int_t)counts.leased, "retrying", (json_int_t)counts.retrying, "workers",
+                     (json_int_t)counts.workers, "stragglers", tasks.list, "last_error",
+                     json_of_text(*record->error ? record->error : NULL), "served_at",
+                     json_of_time(record->served_at), "abandoned", abandoned, "needs_worker",
+                     !attended);
 }

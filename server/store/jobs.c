@@ -9,14 +9,25 @@
 const char *const job_state_names[] = {"queued", "running", "succeeded", "failed", "cancelled"};
 
 #define RECORD                                                                                     \
-    " number, id, name, owner, state, stage, progress, round, simulations, cpu_seconds, budget,"   \
-    " error, created_at, started_at, finished_at, for_compression, n_data, simulator, version,"    \
-    " version IS NOT NULL, waiting IS NOT NULL, for_calibration, parent, memory, storage, "        \
-    "served_at, verdict "
+    " number, id, name, owner, state, stage, progress, round, cpu_seconds, error, created_at,"     \
+    " started_at, finished_at, for_compression, n_data, waiting IS NOT NULL, for_calibration,"     \
+    " parent, memory, storage, served_at, verdict, awaits_approximate,"                            \
+    " simulator, version, version IS NOT NULL, simulations, budget, approximate_simulator,"        \
+    " approximate_version, approximate_version IS NOT NULL, approximate_simulations,"              \
+    " approximate_budget "
 #define ANY_PENDING                                                                                \
     " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
     "available_at >= 0) "
 #define UNFINISHED " state IN ('queued', 'running') "
+
+static void read_simulator(txn *t, int first, job_simulator *out)
+{
+    query_copy_text(t, first, out->name, sizeof out->name);
+    query_copy_text(t, first + 1, out->version, sizeof out->version);
+    out->has_version = query_integer(t, first + 2);
+    out->done = (size_t)query_integer(t, first + 3);
+    out->budget = (size_t)query_integer(t, first + 4);
+}
 
 static bool next_record(txn *t, job_record *out)
 {
@@ -32,25 +43,23 @@ static bool next_record(txn *t, job_record *out)
     query_copy_text(t, 5, out->progress.stage, sizeof out->progress.stage);
     out->progress.fraction = query_real(t, 6);
     out->progress.round = (size_t)query_integer(t, 7);
-    out->simulations = (size_t)query_integer(t, 8);
-    out->progress.cpu_seconds = query_real(t, 9);
-    out->budget = (size_t)query_integer(t, 10);
-    query_copy_text(t, 11, out->error, sizeof out->error);
-    out->created_at = query_real(t, 12);
-    out->started_at = query_real(t, 13);
-    out->finished_at = query_real(t, 14);
-    out->for_compression = (size_t)query_integer(t, 15);
-    out->n_data = (size_t)query_integer(t, 16);
-    query_copy_text(t, 17, out->simulator, sizeof out->simulator);
-    query_copy_text(t, 18, out->version, sizeof out->version);
-    out->has_version = query_integer(t, 19);
-    out->waiting = query_integer(t, 20) && out->state == JOB_RUNNING;
-    out->for_calibration = (size_t)query_integer(t, 21);
-    query_copy_text(t, 22, out->parent, sizeof out->parent);
-    out->memory = (size_t)query_integer(t, 23);
-    out->storage = (size_t)query_integer(t, 24);
-    out->served_at = query_real(t, 25);
-    query_copy_text(t, 26, out->verdict, sizeof out->verdict);
+    out->progress.cpu_seconds = query_real(t, 8);
+    query_copy_text(t, 9, out->error, sizeof out->error);
+    out->created_at = query_real(t, 10);
+    out->started_at = query_real(t, 11);
+    out->finished_at = query_real(t, 12);
+    out->for_compression = (size_t)query_integer(t, 13);
+    out->n_data = (size_t)query_integer(t, 14);
+    out->waiting = query_integer(t, 15) && out->state == JOB_RUNNING;
+    out->for_calibration = (size_t)query_integer(t, 16);
+    query_copy_text(t, 17, out->parent, sizeof out->parent);
+    out->memory = (size_t)query_integer(t, 18);
+    out->storage = (size_t)query_integer(t, 19);
+    out->served_at = query_real(t, 20);
+    query_copy_text(t, 21, out->verdict, sizeof out->verdict);
+    out->awaits_approximate = query_integer(t, 22);
+    read_simulator(t, 23, &out->own);
+    read_simulator(t, 28, &out->approximate);
     return true;
 }
 
@@ -65,16 +74,18 @@ static bool read_record(txn *t, job_record *out)
 void jobs_add(txn *t, job_record *record, const char *idempotency_key)
 {
     const job_record given = *record;
+    const job_simulator *own = &given.own, *cheap = &given.approximate;
 
-    query(
-        t,
-        "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, budget, for_compression,"
-        " for_calibration, n_data, memory, simulator, version, parent, created_at) VALUES (?, ?, "
-        "?, ?,"
-        " 'queued', 'queued', ?, ?, ?, ?, ?, nullif(?, ''), ?, nullif(?, ''), ?) RETURNING" RECORD,
-        "ttttnnnnntttr", given.id, given.name, given.owner, idempotency_key, given.budget,
-        given.for_compression, given.for_calibration, given.n_data, given.memory, given.simulator,
-        given.has_version ? given.version : NULL, given.parent, clock_now());
+    query(t,
+          "INSERT INTO jobs (id, name, owner, idempotency_key, state, stage, for_compression,"
+          " for_calibration, n_data, memory, parent, created_at, simulator, version, budget,"
+          " approximate_simulator, approximate_version, approximate_budget)"
+          " VALUES (?, ?, ?, ?, 'queued', 'queued', ?, ?, ?, ?, nullif(?, ''), ?,"
+          " nullif(?, ''), ?, ?, nullif(?, ''), ?, ?) RETURNING" RECORD,
+          "ttttnnnntrttnttn", given.id, given.name, given.owner, idempotency_key,
+          given.for_compression, given.for_calibration, given.n_data, given.memory, given.parent,
+          clock_now(), own->name, own->has_version ? own->version : NULL, own->budget, cheap->name,
+          cheap->has_version ? cheap->version : NULL, cheap->budget);
     read_record(t, record);
 }
 
@@ -173,7 +184,7 @@ size_t jobs_count_without_space(txn *t)
 
 size_t jobs_total_simulations(txn *t)
 {
-    query(t, "SELECT sum(simulations) FROM jobs", "");
+    query(t, "SELECT sum(simulations + approximate_simulations) FROM jobs", "");
     return query_count(t);
 }
 
@@ -230,12 +241,20 @@ void jobs_set_verdict(txn *t, int64_t job, const char *verdict)
     query_run(t);
 }
 
-void jobs_count_simulations(txn *t, int64_t job, size_t added)
+void jobs_count_simulations(txn *t, int64_t job, size_t added, bool approximate)
 {
     query(t,
-          "UPDATE jobs SET simulations = simulations + ?1,"
+          "UPDATE jobs SET simulations = simulations + ?1 * (NOT ?3),"
+          " approximate_simulations = approximate_simulations + ?1 * ?3,"
           " progress = min(progress + ?1 * coalesce(waiting, 0), 1) WHERE number = ?2",
-          "ni", added, job);
+          "nii", added, job, (int64_t)approximate);
+    query_run(t);
+}
+
+void jobs_await(txn *t, int64_t job, bool approximate)
+{
+    query(t, "UPDATE jobs SET awaits_approximate = ? WHERE number = ?", "ii", (int64_t)approximate,
+          job);
     query_run(t);
 }
 

@@ -22,21 +22,39 @@ typedef struct {
     double cpu_seconds;
 } job_progress;
 
+/* A job's own simulator, or its approximate one. */
+typedef struct {
+    char name[SIMULATOR_NAME_SIZE]; /* USER/NAME; "" unless it has workers */
+    char version[LIMIT_NAME_BYTES + 1];
+    bool has_version;
+    size_t done, budget; /* of simulations */
+} job_simulator;
+
 typedef struct {
     int64_t number; /* rises with each job, and is never reused; `id` is the public name */
     char id[17], parent[17], name[LIMIT_NAME_BYTES + 1], owner[USER_NAME_SIZE];
     job_state state;
     job_progress progress;
-    size_t simulations, budget, for_compression, for_calibration, n_data, memory, storage;
-    char simulator[SIMULATOR_NAME_SIZE],
-        version[LIMIT_NAME_BYTES + 1]; /* "" unless it has workers */
-    bool has_version, waiting;
+    size_t for_compression, for_calibration, n_data, memory, storage;
+    job_simulator own, approximate;
+    bool waiting, awaits_approximate;
     char verdict[12]; /* "" unless it has succeeded */
     char error[768];
     double created_at, started_at, finished_at, served_at; /* 0 until they happen */
 } job_record;
 
-/* Stores a queued job from the record's id, parent, name, owner, sizes, simulator and version,
+static inline const job_simulator *job_simulator_of(const job_record *record, bool approximate)
+{
+    return approximate ? &record->approximate : &record->own;
+}
+
+/* The one that its pending simulations are for. */
+static inline const job_simulator *job_awaited(const job_record *record)
+{
+    return job_simulator_of(record, record->awaits_approximate);
+}
+
+/* Stores a queued job from the record's id, parent, name, owner, sizes and simulators,
  * and fills in the rest. */
 void jobs_add(txn *t, job_record *record, const char *idempotency_key);
 void jobs_use_dataset(txn *t, int64_t job, int64_t dataset);
@@ -81,7 +99,8 @@ void jobs_set_progress(txn *t, int64_t job, const job_progress *progress);
 void jobs_end(txn *t, int64_t job, job_state state, const char *error);
 
 void jobs_set_verdict(txn *t, int64_t job, const char *verdict);
-void jobs_count_simulations(txn *t, int64_t job, size_t added);
+void jobs_count_simulations(txn *t, int64_t job, size_t added, bool approximate);
+void jobs_await(txn *t, int64_t job, bool approximate);
 
 /* A job waits just while it has pending simulations. Each returns whether the job's state changed.
  */

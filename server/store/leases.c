@@ -13,10 +13,10 @@ static const double first_delay = 0.5, longest_delay = 60;
 
 /* As lease_version_fits. */
 #define VERSION_FITS                                                                               \
-    " (coalesce(version, ?2) = ?2"                                                                 \
-    " OR (version = '' AND (?2 = '" UNLABELLED "' OR ?2 GLOB '" CODE_PREFIX "*'))) "
+    " (coalesce(awaited_version, ?2) = ?2"                                                         \
+    " OR (awaited_version = '' AND (?2 = '" UNLABELLED "' OR ?2 GLOB '" CODE_PREFIX "*'))) "
 #define SERVED_JOBS                                                                                \
-    " FROM jobs WHERE simulator = ?1 AND state = 'running'"                                        \
+    " FROM jobs WHERE awaited = ?1 AND state = 'running'"                                          \
     " AND (instr(?1, owner || '/') = 1"                                                            \
     " OR EXISTS (SELECT 1 FROM shares WHERE shares.simulator = ?1 AND user IN (owner, '*'))) "     \
     "AND" SPACE_LEFT("?3")
@@ -54,16 +54,21 @@ int64_t leases_choose_job(txn *t, const char *simulator, const char *version)
     return query_next(t) ? query_integer(t, 0) : 0;
 }
 
-bool lease_version_fits(const job_record *record, const char *version)
+bool lease_version_fits(const job_simulator *simulator, const char *version)
 {
-    return !record->has_version || strcmp(record->version, version) == 0 ||
-           (!*record->version && (strcmp(version, UNLABELLED) == 0 ||
-                                  strncmp(version, CODE_PREFIX, strlen(CODE_PREFIX)) == 0));
+    return !simulator->has_version || strcmp(simulator->version, version) == 0 ||
+           (!*simulator->version && (strcmp(version, UNLABELLED) == 0 ||
+                                     strncmp(version, CODE_PREFIX, strlen(CODE_PREFIX)) == 0));
 }
 
 const char *lease_version_shown(const char *version)
 {
     return strcmp(version, UNLABELLED) == 0 ? "" : version;
+}
+
+json_t *lease_describe_version(const job_simulator *simulator)
+{
+    return json_of_text(simulator->has_version ? lease_version_shown(simulator->version) : NULL);
 }
 
 int64_t leases_find_other_version(txn *t, const char *simulator, const char *version)
@@ -102,8 +107,11 @@ void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit,
     const size_t before = space_used(t);
 
     lease->expires_at = now + lease->seconds;
-    query(t, "INSERT INTO leases (id, job, version, seconds) VALUES (?, ?, ?, ?) RETURNING number",
-          "titr", lease->id, lease->job, lease->version, lease->seconds);
+    query(t,
+          "INSERT INTO leases (id, job, version, seconds, approximate)"
+          " VALUES (?, ?, ?, ?, ?) RETURNING number",
+          "titri", lease->id, lease->job, lease->version, lease->seconds,
+          (int64_t)lease->approximate);
     lease->number = query_next(t) ? query_integer(t, 0) : 0;
     query_run(t);
     query(t,
@@ -128,7 +136,9 @@ void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit,
 void leases_find(txn *t, const char *id, lease_record *out)
 {
     *out = (lease_record){0};
-    query(t, "SELECT number, job, id, version, seconds, tasks FROM leases WHERE id = ?", "t", id);
+    query(t,
+          "SELECT number, job, id, version, seconds, tasks, approximate FROM leases WHERE id = ?",
+          "t", id);
     if (!query_next(t)) {
         txn_fail(t, DLF_ENOTFOUND, "there is no lease \"%.60s\"; its job may have been deleted",
                  id);
@@ -142,6 +152,7 @@ void leases_find(txn *t, const char *id, lease_record *out)
         memcpy(out->version, UNLABELLED, sizeof UNLABELLED);
     out->seconds = query_real(t, 4);
     query_append_blob(t, 5, &out->tasks);
+    out->approximate = query_integer(t, 6);
 }
 
 static int compare_ids(const void *a, const void *b)
@@ -198,8 +209,12 @@ void leases_visit_task(txn *t, int64_t task, task_visitor *visit, void *context)
 
 void leases_fix_version(txn *t, const lease_record *lease)
 {
-    query(t, "UPDATE jobs SET version = ?1 WHERE number = ?2 AND coalesce(version, '') = ''", "ti",
-          lease->version, lease->job);
+    query(t,
+          lease->approximate
+              ? "UPDATE jobs SET approximate_version = ?1 WHERE number = ?2 AND "
+                "approximate_version IS NULL"
+              : "UPDATE jobs SET version = ?1 WHERE number = ?2 AND coalesce(version, '') = ''",
+          "ti", lease->version, lease->job);
     if (!query_run(t))
         return;
     query(t,
@@ -212,17 +227,20 @@ void leases_fix_version(txn *t, const lease_record *lease)
 
 bool leases_attended(txn *t, const job_record *record, double since)
 {
+    const job_simulator *awaited = job_awaited(record);
+
     query(t,
           "SELECT NOT EXISTS (SELECT 1 FROM simulations WHERE job = ?1 AND" PENDING
           "AND available_at <= ?2)"
           " OR EXISTS (SELECT 1 FROM jobs INDEXED BY jobs_unfinished WHERE state IN ('queued', "
-          "'running') AND simulator = ?3"
-          " AND (version = ?4 OR version IS NULL OR ?4 IS NULL) AND ((number = ?1 AND served_at > "
+          "'running') AND awaited = ?3"
+          " AND (awaited_version = ?4 OR awaited_version IS NULL OR ?4 IS NULL) AND ((number = ?1 "
+          "AND served_at > "
           "?2) OR leased_at > ?2"
           " OR EXISTS (SELECT 1 FROM simulations WHERE job = number AND" PENDING
           "AND available_at > ?5 AND lease IS NOT NULL)))",
-          "irttr", record->number, since, record->simulator,
-          record->has_version ? record->version : NULL, clock_now());
+          "irttr", record->number, since, awaited->name,
+          awaited->has_version ? awaited->version : NULL, clock_now());
     return query_count(t) > 0;
 }
 

@@ -15,10 +15,11 @@ enum { VERSION_SIZE = 201, MOST_STRAGGLERS = 10 };
 #define UNLABELLED "-"
 #define CODE_PREFIX "code-"
 
-bool lease_version_fits(const job_record *record, const char *version);
+bool lease_version_fits(const job_simulator *simulator, const char *version);
 
 /* As the API gives it. */
 const char *lease_version_shown(const char *version);
+json_t *lease_describe_version(const job_simulator *simulator);
 
 /* A job of this simulator that waits for workers of another version; or 0. */
 int64_t leases_find_other_version(txn *t, const char *simulator, const char *version);
@@ -26,6 +27,7 @@ int64_t leases_find_other_version(txn *t, const char *simulator, const char *ver
 typedef struct {
     int64_t number, job;
     char id[33], version[VERSION_SIZE];
+    bool approximate; /* which of the job's simulators it is for */
     double seconds, expires_at;
     dlf_bytes tasks; /* int64_t ids, rising; the record owns it */
 } lease_record;
@@ -49,7 +51,8 @@ double leases_next_task(txn *t, const char *simulator, const char *version);
 /* The job with a free task that has gone longest without a lease, or 0. */
 int64_t leases_choose_job(txn *t, const char *simulator, const char *version);
 
-/* Stores a lease from the record's id, job, version and seconds, on up to `most` free tasks. */
+/* Stores a lease from the record's id, job, version, simulator and seconds, on up to `most` free
+ * tasks. */
 void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit, void *context);
 
 /* Fails with DLF_ENOTFOUND. A lease is kept as long as its job, so that late results still count.

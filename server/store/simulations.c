@@ -14,13 +14,26 @@ void simulation_record_free(simulation_record *record)
 }
 
 void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_t seed,
-                     size_t n_parameters, const double *parameters)
+                     bool approximate, size_t n_parameters, const double *parameters)
 {
     query(t,
-          "INSERT INTO simulations (job, position, round, seed, status, parameters)"
-          " VALUES (?, ?, ?, ?, 'pending', ?)",
-          "innib", job, position, round, (int64_t)seed, parameters, n_parameters * sizeof(double));
+          "INSERT INTO simulations (job, position, round, seed, status, approximate, parameters)"
+          " VALUES (?, ?, ?, ?, 'pending', ?, ?)",
+          "inniib", job, position, round, (int64_t)seed, (int64_t)approximate, parameters,
+          n_parameters * sizeof(double));
     query_run(t);
+}
+
+void simulations_borrow(txn *t, int64_t job, size_t position, int64_t lender, size_t source,
+                        size_t n_parameters, const double *parameters)
+{
+    query(t,
+          "INSERT INTO simulations (job, position, round, seed, status, approximate, parameters,"
+          " data_id) SELECT ?, ?, 1, seed, status, 1, ?, data_id FROM simulations"
+          " WHERE job = ? AND position = ?",
+          "inbin", job, position, parameters, n_parameters * sizeof(double), lender, source);
+    if (!query_run(t))
+        txn_fail(t, DLF_ECONFLICT, "the approximate model's job has just been deleted");
 }
 
 void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, const size_t *sources,
@@ -32,9 +45,10 @@ void simulations_inherit(txn *t, int64_t job, int64_t parent, size_t count, cons
             end++;
         query(t,
               "INSERT INTO simulations (job, position, round, seed, status, parameters, data_id,"
-              " digest, reason, attempts, statistics) SELECT ?1, position - ?2 + ?3,"
+              " digest, reason, attempts, approximate, statistics) SELECT ?1, position - ?2 + ?3,"
               " iif(position - ?2 + ?3 < ?4, 0, round), seed, status, parameters, data_id,"
-              " iif(?5, digest, NULL), reason, attempts, iif(?8, statistics, NULL) FROM simulations"
+              " iif(?5, digest, NULL), reason, attempts, approximate, iif(?8, statistics, NULL) "
+              "FROM simulations"
               " WHERE job = ?6 AND position BETWEEN ?2 AND ?7 ORDER BY position",
               "innniini", job, sources[first], first, for_compression, (int64_t)with_digests,
               parent, sources[end - 1], (int64_t)with_statistics);
@@ -122,20 +136,32 @@ bool simulations_any_pending(txn *t, int64_t job)
     return query_next(t);
 }
 
-size_t simulations_count(txn *t, int64_t job)
+size_t simulations_count(txn *t, int64_t job, bool approximate, size_t first)
 {
-    query(t, "SELECT coalesce(max(position) + 1, 0) FROM simulations WHERE job = ?", "i", job);
+    query(t, "SELECT count(*) FROM simulations WHERE job = ? AND position >= ? AND approximate = ?",
+          "ini", job, first, (int64_t)approximate);
     return query_count(t);
+}
+
+/* `skipped` is the value of `approximate` that is left out, or neither. */
+static void open_rows(txn *t, int64_t job, int64_t skipped, size_t first, bool with_data)
+{
+    query(t,
+          "SELECT position, round, seed, status, parameters, digest,"
+          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE id = data_id) END, reason,"
+          " attempts > 0, approximate FROM simulations"
+          " WHERE job = ? AND position >= ? AND approximate != ? ORDER BY position",
+          "iini", (int64_t)with_data, job, first, skipped);
 }
 
 void simulations_open(txn *t, int64_t job, size_t first, bool with_data)
 {
-    query(t,
-          "SELECT position, round, seed, status, parameters, digest,"
-          " CASE WHEN ? THEN (SELECT data FROM simulation_data WHERE id = data_id) END, reason, "
-          "attempts > 0"
-          " FROM simulations WHERE job = ? AND position >= ? ORDER BY position",
-          "iin", (int64_t)with_data, job, first);
+    open_rows(t, job, -1, first, with_data);
+}
+
+void simulations_open_of(txn *t, int64_t job, bool approximate, size_t first, bool with_data)
+{
+    open_rows(t, job, !approximate, first, with_data);
 }
 
 bool simulations_next(txn *t, simulation_record *record)
@@ -155,5 +181,6 @@ bool simulations_next(txn *t, simulation_record *record)
     query_append_blob(t, 6, &record->data);
     query_copy_text(t, 7, record->reason, sizeof record->reason);
     record->issued = query_integer(t, 8);
+    record->approximate = query_integer(t, 9);
     return !t->status;
 }

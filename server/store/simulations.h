@@ -10,6 +10,7 @@ typedef struct {
     size_t position, round; /* training rounds count from 1; round 0 is for compression */
     uint32_t seed;
     dlf_row_status status;
+    bool approximate;                   /* whether it is the cheap simulator's */
     bool issued;                        /* whether a worker has taken it */
     char reason[256];                   /* a worker's words for why it is invalid, or "" */
     dlf_bytes parameters, digest, data; /* of doubles; the last two may be empty */
@@ -18,7 +19,11 @@ typedef struct {
 void simulation_record_free(simulation_record *record);
 
 void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_t seed,
-                     size_t n_parameters, const double *parameters);
+                     bool approximate, size_t n_parameters, const double *parameters);
+
+/* Gives a job another's row as an approximate one of round 1, sharing its data. */
+void simulations_borrow(txn *t, int64_t job, size_t position, int64_t lender, size_t source,
+                        size_t n_parameters, const double *parameters);
 
 /* Gives a job the parent's rows at sources[count], sharing their data. The first `for_compression`
  * of them go into round 0. */
@@ -45,10 +50,13 @@ bool simulations_load_statistics(txn *t, int64_t job, size_t position, size_t co
 /* How many numbers the longest data have. */
 size_t simulations_longest(txn *t, int64_t job);
 
-size_t simulations_count(txn *t, int64_t job);
+/* Of one simulator, from the position `first` on. */
+size_t simulations_count(txn *t, int64_t job, bool approximate, size_t first);
 bool simulations_any_pending(txn *t, int64_t job);
 
 /* Reads the job's simulations in order from `first`: open, then call next until it is false. The
  * record starts zeroed, and is reused from row to row. */
 void simulations_open(txn *t, int64_t job, size_t first, bool with_data);
+/* The same, for those of one simulator. */
+void simulations_open_of(txn *t, int64_t job, bool approximate, size_t first, bool with_data);
 bool simulations_next(txn *t, simulation_record *record);

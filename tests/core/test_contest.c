@@ -72,8 +72,9 @@ static double emulator_steepness(const dlf_space *space, size_t twins, size_t se
         dlf_arena_free((dlf_arena *)model);
     }
     assert_true(twins ? model->pair_weight > 100 : model->pair_weight == 0);
-    dlf_emulator_evaluate(model, observed, 5, *points, levels,
-                          dlf_vector(&arena, dlf_emulator_work_len(model)));
+    const dlf_tempered likelihood = dlf_emulator_likelihood(model, rows.space, observed);
+
+    likelihood.evaluate(&likelihood, 5, *points, levels, dlf_vector(&arena, likelihood.work_len));
     for (size_t k = 0; k < 5; k++) {
         for (size_t i = 0; i < MANY_DATA; i++)
             exact += pow(curved_mean(points[k], i), 2) / 2;

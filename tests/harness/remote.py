@@ -1,5 +1,6 @@
 """A plain worker over raw HTTP, so that the server is tested apart from the Python client."""
 
+import time
 import uuid
 
 import numpy as np
@@ -60,6 +61,29 @@ def serve(daemon, definition, simulator, job, **wish):
             daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
         elif job.get()["state"] not in ("queued", "running"):
             return job
+
+
+def with_twin(definition, simulations=3000):
+    """The definition, with an approximate simulator under a name of its own."""
+    approximate = {"simulator": f"s{uuid.uuid4().hex}", "simulations": simulations}
+    return definition | {"model": definition["model"] | {"approximate": approximate}}
+
+
+def serve_both(daemon, expensive, cheap, job, until=lambda status: False):
+    """Answers whichever simulator the job waits for. `job.calls` and `job.cheap_calls` count."""
+    job.calls = job.cheap_calls = 0
+    while (status := job.get())["state"] in ("queued", "running") and not until(status):
+        awaited = (status["waiting"] or {}).get("simulator")
+        taken = awaited and lease(daemon, {"model": {"simulator": awaited.split("/")[1]}}, max=5000)
+        if not taken:
+            time.sleep(0.02)
+            continue
+        approximate = taken.get("approximate", False)
+        job.calls += len(taken["tasks"]) * (not approximate)
+        job.cheap_calls += len(taken["tasks"]) * approximate
+        body = binary_results(taken, cheap if approximate else expensive)
+        daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
+    return job
 
 
 def run_remote(daemon, definition, simulator):

@@ -16,9 +16,8 @@ enum {
     HIGHEST_DEGREE = 6,
     SPARE_AXES = 24, /* beyond one for each parameter: curvature moves the mean along these */
     PENALTIES = 24,
-    /* Up to so many data share one covariance. More are whitened in runs of the second length,
-       which costs width and not truth, since the axes get a covariance of their own. */
-    LARGEST_COVARIANCE = 1024,
+    /* Data that are too many for one covariance are whitened in runs of this length, which costs
+       width and not truth, since the axes get a covariance of their own. */
     RUN = 256,
     FEWEST_PAIRS = 12,
     ROWS_TESTED = 256,
@@ -54,6 +53,7 @@ typedef struct {
     double *cross;          /* [m][d] */
     double *whitener;       /* [d][run]: each run's own square */
     size_t run;
+    double *axes;   /* [k][d], whitened */
     double *shares; /* [count][k]: each equation's in each axis */
 } fitter;
 
@@ -219,7 +219,7 @@ static bool fit_noise(fitter *f)
     const size_t tested = dlf_min(count, ROWS_TESTED);
     double *evened = dlf_matrix(&arena, tested, d);
 
-    f->run = d <= LARGEST_COVARIANCE ? d : RUN;
+    f->run = d <= DLF_LARGEST_COVARIANCE ? d : RUN;
     f->whitener = dlf_matrix(&f->arena, d, f->run);
     f->arena.failed |= arena.failed;
     if (f->arena.failed)
@@ -292,6 +292,7 @@ static double *find_axes(fitter *f)
             mix[t] = dlf_dot(d, moves + t * d, axis) / sizes[j] / sqrt(f->powers[t] + axes_penalty);
     }
     dlf_gemm(DLF_NT, f->rows->count, f->k, m, 1, f->x, mixes, 0, f->shares);
+    f->axes = axes;
     return whiten(f, DLF_NN, f->k, axes);
 }
 
@@ -417,6 +418,32 @@ static double *in_terms(fitter *f, const double *slopes)
     return out;
 }
 
+/* The frame is whitened as the axes were found, and then along them as the model is. */
+static bool set_frame(fitter *f, const double *projection)
+{
+    const size_t k = f->k, d = f->d;
+    dlf_emulator *model = f->model;
+    dlf_emulator_frame *frame = &model->frame;
+    double *change = dlf_copy(&f->arena, k * d, model->projection);
+    size_t *kept = DLF_NEW(&f->arena, size_t, d);
+
+    for (size_t i = 0; kept && i < d; i++)
+        if (dlf_dot(d, f->whitener + i * d, f->whitener + i * d) > 0)
+            kept[frame->size++] = i;
+    frame->whitener = dlf_matrix(&model->arena, frame->size, d);
+    frame->axes = dlf_matrix(&model->arena, k, frame->size);
+    if (f->arena.failed || model->arena.failed)
+        return false;
+    for (size_t j = 0; j < k * d; j++)
+        change[j] -= projection[j];
+    dlf_submatrix(f->whitener, d, frame->size, kept, d, NULL, frame->whitener);
+    dlf_submatrix(f->axes, d, k, NULL, frame->size, kept, frame->axes);
+    dlf_gemm(DLF_TN, frame->size, d, k, 1, frame->axes, change, 1, frame->whitener);
+    for (size_t j = 0; j < frame->size * d; j++)
+        frame->whitener[j] *= f->scale[j % d];
+    return true;
+}
+
 static bool fit_axes(fitter *f, const dlf_emulator *last, dlf_losses *losses)
 {
     const dlf_emulator_rows *rows = f->rows;
@@ -444,6 +471,8 @@ static bool fit_axes(fitter *f, const dlf_emulator *last, dlf_losses *losses)
     measure_curvature(f, coefficients, last);
     dlf_gemm(DLF_NN, k, model->n_terms, k, 1, whitener, coefficients, 0, model->coefficients);
     dlf_gemm(DLF_NN, k, d, k, 1, whitener, projection, 0, model->projection);
+    if (rows->framed && !set_frame(f, projection))
+        return false;
     for (size_t j = 0; j < k * d; j++)
         model->projection[j] *= f->scale[j % d];
     *losses = (dlf_losses){(fitted / (double)own + DLF_LOG_2PI) * (double)k / 2,

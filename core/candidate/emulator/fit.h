@@ -5,6 +5,9 @@
 #include "core/candidate/emulator/model.h"
 #include "core/density/fit.h"
 
+/* Up to so many data share one covariance, and so can have a frame. */
+enum { DLF_LARGEST_COVARIANCE = 1024 };
+
 typedef struct {
     const dlf_space *space;
     size_t n_data;
@@ -14,6 +17,7 @@ typedef struct {
     const size_t *partner; /* [count - independent] */
     const double *values;  /* [count][space->n] */
     const double *data;    /* [count][n_data] */
+    bool framed;           /* whether the model is to have its frame */
 } dlf_emulator_rows;
 
 size_t dlf_emulator_fewest_rows(size_t n);

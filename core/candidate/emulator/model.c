@@ -39,31 +39,50 @@ size_t dlf_emulator_work_len(const dlf_emulator *self)
     return self->n_data + BATCH * (self->region.n + self->n_terms + self->n_axes);
 }
 
-void dlf_emulator_evaluate(const dlf_emulator *self, const double *data, size_t count,
-                           const double *values, double *out, double *work)
+void dlf_emulator_means(const dlf_emulator *self, size_t count, const double *values, double *means,
+                        double *work)
 {
+    double *z = work, *features = z + BATCH * self->region.n;
+
+    dlf_region_place(&self->region, count, values, z);
+    dlf_emulator_features(self, count, z, features);
+    dlf_gemm(DLF_TT, count, self->n_axes, self->n_terms, 1, features, self->coefficients, 0, means);
+}
+
+void dlf_emulator_compare(size_t k, const double *observed, size_t count, const double *means,
+                          double *out)
+{
+    for (size_t r = 0; r < count; r++) {
+        double squares = 0;
+
+        for (size_t j = 0; j < k; j++)
+            squares += (observed[j] - means[r * k + j]) * (observed[j] - means[r * k + j]);
+        out[r] = isfinite(squares) ? -squares / 2 : -INFINITY;
+    }
+}
+
+static void evaluate(const dlf_tempered *likelihood, size_t count, const double *values,
+                     double *out, double *work)
+{
+    const dlf_emulator *self = likelihood->model;
     const size_t n = self->region.n, k = self->n_axes;
-    double observed[DLF_MOST_EMULATED_AXES];
-    double *z = work + self->n_data, *features = z + BATCH * n;
-    double *means = features + BATCH * self->n_terms;
+    double observed[DLF_MOST_EMULATED_AXES], *means = work + self->n_data;
 
     for (size_t i = 0; i < self->n_data; i++)
-        work[i] = data[i] - self->origin[i];
+        work[i] = likelihood->observed[i] - self->origin[i];
     dlf_gemv(k, self->n_data, self->projection, work, observed);
     for (size_t first = 0; first < count; first += BATCH) {
         const size_t size = dlf_min(BATCH, count - first);
 
-        dlf_region_place(&self->region, size, values + first * n, z);
-        dlf_emulator_features(self, size, z, features);
-        dlf_gemm(DLF_TT, size, k, self->n_terms, 1, features, self->coefficients, 0, means);
-        for (size_t r = 0; r < size; r++) {
-            double squares = 0;
-
-            for (size_t j = 0; j < k; j++)
-                squares += (observed[j] - means[r * k + j]) * (observed[j] - means[r * k + j]);
-            out[first + r] = isfinite(squares) ? -squares / 2 : -INFINITY;
-        }
+        dlf_emulator_means(self, size, values + first * n, means, means + BATCH * k);
+        dlf_emulator_compare(k, observed, size, means, out + first);
     }
+}
+
+dlf_tempered dlf_emulator_likelihood(const dlf_emulator *self, const dlf_space *space,
+                                     const double *data)
+{
+    return (dlf_tempered){*space, self, data, evaluate, dlf_emulator_work_len(self), .power = 1};
 }
 
 void dlf_emulator_record(dlf_emulator **model, size_t n, size_t n_data, dlf_record group)
@@ -92,4 +111,27 @@ void dlf_emulator_record(dlf_emulator **model, size_t n, size_t n_data, dlf_reco
 
     for (size_t t = 1; sound && t < m->n_terms; t++)
         sound = dlf_record_require(group, m->terms[t].parent < t && m->terms[t].parameter < n);
+}
+
+typedef struct {
+    dlf_emulator *model;
+    size_t n, n_data;
+} sized_model;
+
+static void record_sized(void *object, dlf_record group)
+{
+    sized_model *sized = object;
+
+    dlf_emulator_record(&sized->model, sized->n, sized->n_data, group);
+}
+
+dlf_emulator *dlf_emulator_copy(const dlf_emulator *self)
+{
+    sized_model from = {(dlf_emulator *)self, self->region.n, self->n_data};
+    sized_model to = {NULL, from.n, from.n_data};
+
+    if (dlf_record_copy(record_sized, &from, &to, NULL))
+        return to.model;
+    dlf_arena_free((dlf_arena *)to.model);
+    return NULL;
 }

@@ -4,6 +4,7 @@
  * squares maximises the trace of the estimates' Fisher matrix there. */
 #include "core/learn/folds.h"
 #include "core/math/circle.h"
+#include "core/problem/fidelities.h"
 #include "core/summary/global/state.h"
 
 #include <gsl/gsl_statistics_double.h>
@@ -14,7 +15,7 @@ typedef struct {
     dlf_arena arena;
     dlf_generic generic;
     dlf_known_rows known;
-    double *of_known; /* [known.count][n]: their outputs, since each row is digested again */
+    double *of_known; /* [known.count][picks]: their outputs, since each row is digested again */
     double *picks;
     size_t rows; /* that the run had when it was fitted */
 } model;
@@ -112,7 +113,7 @@ static dlf_status start_fit(dlf_summary *self, size_t total, dlf_error *err)
         return dlf_fail_memory(err);
     next->rows = t->rows->count;
     next->known = (dlf_known_rows){t->count, DLF_NEW(&next->arena, size_t, t->count)};
-    next->of_known = dlf_matrix(&next->arena, t->count, t->n);
+    next->of_known = dlf_matrix(&next->arena, t->count, dlf_count_picks(self));
     w->fit = (dlf_generic_fit){
         {t->count, p->n_data, 2 * t->n, t->count, t->targets, t->fold, read_row, w, false},
         t->wanted,
@@ -129,16 +130,18 @@ static dlf_status start_fit(dlf_summary *self, size_t total, dlf_error *err)
 }
 
 /* The valid rows with seeds of their own. Of a simulator's draws at one point, only the first
- * counts, since the rest would crowd the scales. NULL if out of memory. */
+ * counts, since the rest would crowd the scales. Expensive rows are left out, so that they meet the
+ * estimates as the observation does. NULL if out of memory. */
 static size_t *list_usable(const dlf_rows *rows, size_t first, dlf_arena *arena, size_t *count)
 {
     size_t total = 0, *valid = dlf_rows_independent(rows, first, arena, &total);
 
     *count = 0;
     for (size_t k = 0; valid && k < total; k++)
-        if (rows->problem->table || !*count ||
-            memcmp(dlf_row_phi(rows, valid[k]), dlf_row_phi(rows, valid[*count - 1]),
-                   rows->n_parameters * sizeof(double)) != 0)
+        if (rows->cheap[valid[k]] == rows->problem->fidelities.used &&
+            (rows->problem->table || !*count ||
+             memcmp(dlf_row_phi(rows, valid[k]), dlf_row_phi(rows, valid[*count - 1]),
+                    rows->n_parameters * sizeof(double)) != 0))
             valid[(*count)++] = valid[k];
     return valid;
 }
@@ -175,10 +178,11 @@ static dlf_status adopt(dlf_summary *self, dlf_error *err)
     state *s = self->state;
     const dlf_targets *t = &s->work.targets;
 
-    for (size_t i = 0; i < prior->n; i++) {
+    for (size_t a = 0; a < t->n; a++) {
+        const size_t i = t->places[a];
         const double middle =
-            prior->period[i] ? dlf_circular_mean(t->count, t->u + i, t->n, prior->period[i], NULL)
-                             : gsl_stats_mean(t->u + i, t->n, t->count);
+            prior->period[i] ? dlf_circular_mean(t->count, t->u + a, t->n, prior->period[i], NULL)
+                             : gsl_stats_mean(t->u + a, t->n, t->count);
 
         self->centre[i] = t->in_coordinates ? dlf_prior_value(prior, i, middle) : prior->median[i];
     }
@@ -193,8 +197,8 @@ static dlf_status adopt(dlf_summary *self, dlf_error *err)
         return err->code;
     for (size_t r = 0; r < t->count; r++)
         dlf_picks_apply(self, s->model->picks, t->estimates + r * 2 * t->n,
-                        s->model->of_known +
-                            dlf_known_row(&s->model->known, s->work.keys[r]) * t->n);
+                        s->model->of_known + dlf_known_row(&s->model->known, s->work.keys[r]) *
+                                                 dlf_count_picks(self));
     end_work(&s->work);
     return dlf_summary_observe(self, err);
 }
@@ -205,7 +209,7 @@ static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_executor *
     state *s = self->state;
     fitting *w = &s->work;
 
-    *done = s->model && s->model->rows == rows->count;
+    *done = s->model && s->model->rows == rows->count && !self->outdated;
     if (*done)
         return DLF_OK;
     if (!w->next)
@@ -213,6 +217,7 @@ static dlf_status update(dlf_summary *self, const dlf_rows *rows, dlf_executor *
     if (!w->targets.estimates)
         return dlf_generic_fit_step(&w->fit, executor, &w->targets.estimates, err);
     *done = true;
+    self->outdated = false;
     return adopt(self, err);
 }
 
@@ -237,6 +242,26 @@ static dlf_status live_step(dlf_summary *self, dlf_rows *rows, dlf_executor *exe
     return update(self, rows, executor, done, err);
 }
 
+static dlf_status cheap_step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
+                             dlf_error *err)
+{
+    size_t usable = 0;
+    DLF_SCRATCH(arena);
+
+    if (!rows->count) {
+        dlf_rows_ask_first_cheap(rows);
+        return DLF_OK;
+    }
+    if (!list_usable(rows, 0, &arena, &usable))
+        return dlf_fail_memory(err);
+    if (usable < DLF_FEWEST_FOR_GLOBAL)
+        return dlf_fail(err, DLF_ENUMERIC,
+                        "only %zu of the first %zu calls of the approximate simulator were valid, "
+                        "and it takes %d; bound the priors to where it has an answer",
+                        rows->count - rows->invalid, rows->count, DLF_FEWEST_FOR_GLOBAL);
+    return update(self, rows, executor, done, err);
+}
+
 static dlf_status local_step(dlf_summary *self, dlf_rows *rows, dlf_executor *executor, bool *done,
                              dlf_error *err)
 {
@@ -257,7 +282,7 @@ static const double *estimate(const dlf_summary *self, const double *data, bool 
                               double *features, double *work)
 {
     const model *m = ((const state *)self->state)->model;
-    const size_t n = self->problem->prior->n;
+    const size_t n = dlf_count_picks(self);
     const size_t place = dlf_known_row(&m->known, dlf_fold_key(self->problem->n_data, data));
 
     if (place < m->known.count)
@@ -298,17 +323,18 @@ static void record(dlf_summary *self, dlf_record group, dlf_record resume)
         return;
     group.arena = &m->arena;
     dlf_picks_record(self, &m->picks, group);
-    dlf_generic_record(&m->generic, &p->grid, p->n_data, 2 * p->prior->n, group);
+    dlf_generic_record(&m->generic, &p->grid, p->n_data, dlf_count_moments(p), group);
     dlf_known_rows_record(&m->known, group);
-    dlf_record_doubles(group, "of_known", m->known.count, p->prior->n, &m->of_known);
+    dlf_record_doubles(group, "of_known", m->known.count, dlf_count_picks(self), &m->of_known);
     dlf_record_size(group, "rows", &m->rows);
 }
 
 #define ESTIMATES                                                                                  \
-    .name = "regression", .scored = true, .state_size = sizeof(state), .encode = encode,           \
-    .work_len = work_len, .record = record, .release = release
+    .name = "regression", .state_size = sizeof(state), .encode = encode, .work_len = work_len,     \
+    .record = record, .release = release
 
 const dlf_summary_type dlf_live_estimates = {.key = "contest",
+                                             .scored = true,
                                              .searches = true,
                                              .contested = true,
                                              .live = true,
@@ -318,4 +344,13 @@ const dlf_summary_type dlf_live_estimates = {.key = "contest",
                                              .encode_as_row = encode_as_row,
                                              ESTIMATES};
 const dlf_summary_type dlf_local_estimates = {
-    .key = "local_estimates", .needs = local_needs, .step = local_step, ESTIMATES};
+    .key = "local_estimates", .scored = true, .needs = local_needs, .step = local_step, ESTIMATES};
+const dlf_summary_type dlf_cheap_estimates = {.key = "cheap_estimates",
+                                              .searches = true,
+                                              .live = true,
+                                              .direct = true,
+                                              .needs = live_needs,
+                                              .step = cheap_step,
+                                              .update = update,
+                                              .width = dlf_count_moments,
+                                              ESTIMATES};

@@ -19,9 +19,9 @@ typedef struct {
 
 enum { PICK_TERMS = sizeof(pick) / sizeof(double), MOST_ROWS_FOR_SCORE = 4096 };
 
-static size_t count_outputs(const dlf_summary *self)
+size_t dlf_count_picks(const dlf_summary *self)
 {
-    return self->type->scored ? self->problem->prior->n : 2 * dlf_count_targeted(self->problem);
+    return self->type->scored ? self->problem->prior->n : dlf_count_moments(self->problem);
 }
 
 void dlf_picks_apply(const dlf_summary *self, const double *picks, const double *estimates,
@@ -29,7 +29,7 @@ void dlf_picks_apply(const dlf_summary *self, const double *picks, const double 
 {
     const pick *first = (const pick *)picks;
 
-    for (const pick *p = first; p < first + count_outputs(self); p++, out++) {
+    for (const pick *p = first; p < first + dlf_count_picks(self); p++, out++) {
         const double *e = estimates + (size_t)fmax(p->target, 0);
 
         *out = p->target < 0 ? 0 : *e;
@@ -87,7 +87,7 @@ static void unfold(const dlf_summary *self, const dlf_targets *t, size_t i, size
 dlf_status dlf_picks_adopt(dlf_summary *self, const dlf_targets *t, double **picks, dlf_error *err)
 {
     const dlf_prior *prior = self->problem->prior;
-    const size_t k = count_outputs(self), n = prior->n, own = t->count - t->first_own;
+    const size_t k = dlf_count_picks(self), n = prior->n, own = t->count - t->first_own;
     const bool local = dlf_estimates_are_local(self->problem);
     const size_t count = local ? own : dlf_min(own, MOST_ROWS_FOR_SCORE);
     DLF_SCRATCH(arena);
@@ -123,5 +123,5 @@ dlf_status dlf_picks_adopt(dlf_summary *self, const dlf_targets *t, double **pic
 
 void dlf_picks_record(const dlf_summary *self, double **picks, dlf_record model)
 {
-    dlf_record_optional(model, "picks", count_outputs(self), PICK_TERMS, picks);
+    dlf_record_optional(model, "picks", dlf_count_picks(self), PICK_TERMS, picks);
 }

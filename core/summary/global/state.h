@@ -24,6 +24,11 @@ typedef struct {
 /* So many parameters have targets. */
 size_t dlf_count_targeted(const dlf_problem *problem);
 
+static inline size_t dlf_count_moments(const dlf_problem *problem)
+{
+    return 2 * dlf_count_targeted(problem);
+}
+
 /* Of the rows valid[count], which lie in its arena. */
 dlf_status dlf_targets_make(dlf_targets *self, const dlf_rows *rows, size_t count, size_t *valid,
                             dlf_error *err);
@@ -36,6 +41,8 @@ double dlf_targets_explained(const dlf_targets *self, size_t target);
 
 /* Whether the estimate of parameter a's square says more than that of the parameter does. */
 bool dlf_targets_square_adds(const dlf_targets *self, size_t a);
+
+size_t dlf_count_picks(const dlf_summary *self);
 
 /* Sets *picks, which say how each output comes from the estimates, and completes the summary's
  * compression at its centre. */

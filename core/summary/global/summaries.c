@@ -4,15 +4,10 @@
 #include <math.h>
 #include <string.h>
 
-static size_t width(const dlf_problem *problem)
-{
-    return 2 * dlf_count_targeted(problem);
-}
-
 static dlf_summary_needs needs(const dlf_problem *problem)
 {
-    return (dlf_summary_needs){
-        .bytes = dlf_global_fit_bytes(problem->simulations, problem->n_data, width(problem))};
+    return (dlf_summary_needs){.bytes = dlf_global_fit_bytes(problem->simulations, problem->n_data,
+                                                             dlf_count_moments(problem))};
 }
 
 static void end_work(dlf_summary *self)
@@ -157,7 +152,7 @@ void dlf_global_summary_record(dlf_summary *self, dlf_record model, dlf_record r
     if (!s->picks)
         return;
     dlf_global_record(&s->estimator, &p->grid, p->n_data, dlf_record_in(model, "estimator"));
-    dlf_record_require(model, s->estimator.n_targets == width(p));
+    dlf_record_require(model, s->estimator.n_targets == dlf_count_moments(p));
 }
 
 #define GLOBAL                                                                                     \
@@ -167,4 +162,5 @@ void dlf_global_summary_record(dlf_summary *self, dlf_record model, dlf_record r
 const dlf_summary_type dlf_global_estimates = {.key = "table_regression", .scored = true, GLOBAL};
 const dlf_summary_type dlf_contested_estimates = {
     .key = "table_contest", .scored = true, .contested = true, GLOBAL};
-const dlf_summary_type dlf_posterior_moments = {.key = "moments", .width = width, GLOBAL};
+const dlf_summary_type dlf_posterior_moments = {
+    .key = "moments", .width = dlf_count_moments, GLOBAL};

@@ -8,8 +8,9 @@
 
 size_t dlf_count_targeted(const dlf_problem *problem)
 {
-    return problem->amortised ? dlf_min(problem->prior->n, DLF_MAX_SUMMARIES / 2)
-                              : problem->prior->n;
+    return problem->amortised || problem->fidelities.used
+               ? dlf_min(problem->prior->n, DLF_MAX_SUMMARIES / 2)
+               : problem->prior->n;
 }
 
 /* Groups take the folds in turn, in an order that the seed sets. */
