@@ -7,7 +7,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { PASSES = 25, STRENGTHS = 31 };
+enum { PASSES = 25, PASSES_AGAIN = 4, STRENGTHS = 31 };
 
 /* The prior of the squared inverse lengths: their usual sum, and the variance of a logarithm. */
 static const double usual_roughness = 0.05, log_variance = 4;
@@ -55,7 +55,7 @@ static double *filled(dlf_arena *arena, size_t count, double value)
     return x;
 }
 
-dlf_difference *dlf_difference_create(const dlf_difference_rows *rows)
+dlf_difference *dlf_difference_create(const dlf_difference_rows *rows, const dlf_difference *start)
 {
     dlf_difference *self = dlf_arena_object(sizeof *self);
 
@@ -72,11 +72,19 @@ dlf_difference *dlf_difference_create(const dlf_difference_rows *rows)
     self->residuals = dlf_matrix(arena, rows->count, rows->d);
     self->doubts = dlf_matrix(arena, rows->count, rows->d);
     self->row_scale = filled(arena, rows->count, 1);
-    self->steps = filled(arena, rows->n, longest_step);
+    self->steps = filled(arena, rows->n, start ? longest_step / 4 : longest_step);
     self->slopes = dlf_vector(arena, rows->n);
     /* A far row has to earn its weight, lest a wild one spoil the first pass. */
     for (size_t r = rows->near; !arena->failed && r < rows->count; r++)
         self->row_scale[r] = 1e-2;
+    if (start && !arena->failed) {
+        memcpy(self->inverse_lengths, start->inverse_lengths, rows->n * sizeof(double));
+        memcpy(self->scale, start->scale, rows->d * sizeof(double));
+        memcpy(self->shared, start->shared, rows->d * sizeof(double));
+        memcpy(self->row_scale + rows->near, start->row_scale + start->rows.near,
+               (rows->count - rows->near) * sizeof(double));
+        self->passes = PASSES - PASSES_AGAIN;
+    }
     if (!arena->failed)
         return self;
     dlf_arena_free(arena);

@@ -37,8 +37,9 @@ typedef struct {
     double *steps, *slopes; /* [n], of the climb in the lengths' logarithms */
 } dlf_difference;
 
-/* It borrows the rows' arrays, and dlf_arena_free frees it. NULL if out of memory. */
-dlf_difference *dlf_difference_create(const dlf_difference_rows *rows);
+/* It borrows the rows' arrays, and dlf_arena_free frees it. With the fit of much the same rows to
+ * start from, it takes only a few passes. NULL if out of memory. */
+dlf_difference *dlf_difference_create(const dlf_difference_rows *rows, const dlf_difference *start);
 
 /* One pass. Once *done is set, the fit is ready, though it may not be finite. False if out of
  * memory. */

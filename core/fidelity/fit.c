@@ -44,9 +44,8 @@ static double *cheap_means(const dlf_emulator *e, size_t count, const double *va
     return arena->failed ? NULL : out;
 }
 
-/* [count][d] of data[count][width], less the origin. NULL if out of memory. */
-static double *framed(const dlf_corrected_fit *f, size_t count, const double *data,
-                      dlf_arena *arena)
+double *dlf_corrected_frame(const dlf_corrected_fit *f, size_t count, const double *data,
+                            dlf_arena *arena)
 {
     const size_t width = f->rows.width;
     double *offsets = dlf_copy(arena, count * width, data), *out = dlf_matrix(arena, count, f->d);
@@ -87,7 +86,7 @@ static const double *regress_on_mean(dlf_corrected_fit *f)
     double *axes = dlf_matrix(&f->arena, k, f->d);
 
     memcpy(f->model->origin, f->rows.emulator->origin, rows->n_data * sizeof(double));
-    const double *data = framed(f, count, rows->data, &scratch);
+    const double *data = dlf_corrected_frame(f, count, rows->data, &scratch);
 
     if (scratch.failed || !axes)
         return NULL;
@@ -150,8 +149,8 @@ static bool start_difference(dlf_corrected_fit *f, dlf_reliance reliance, const 
     const dlf_emulator *e = f->model->cheap;
     const size_t count = rows->count, d = f->d, k = e ? e->n_axes : 0;
     double *z = dlf_matrix(&f->arena, count, rows->space->n);
-    double *expensive = framed(f, count, rows->data, &f->arena);
-    double *cheap = framed(f, count, rows->partners, &f->arena);
+    double *expensive = dlf_corrected_frame(f, count, rows->data, &f->arena);
+    double *cheap = dlf_corrected_frame(f, count, rows->partners, &f->arena);
     const double *means = e ? cheap_means(e, rows->near, rows->values, &f->arena) : NULL;
 
     if (f->arena.failed)
@@ -168,7 +167,8 @@ static bool start_difference(dlf_corrected_fit *f, dlf_reliance reliance, const 
         cheap[j] = reliance == DLF_MEAN_AND_NOISE && near && rows->partnered[j / d] ? cheap[j] : 0;
     }
     f->difference = dlf_difference_create(
-        &(dlf_difference_rows){count, rows->near, rows->space->n, d, k, z, expensive, cheap, axes});
+        &(dlf_difference_rows){count, rows->near, rows->space->n, d, k, z, expensive, cheap, axes},
+        NULL);
     return f->difference != NULL;
 }
 
@@ -287,41 +287,57 @@ static bool choose_axes(dlf_corrected_fit *f)
 }
 
 /* A model with no axes has learned nothing, and its likelihood is flat. */
-static bool conclude(dlf_corrected_fit *f)
+bool dlf_corrected_conclude(dlf_corrected_fit *fit)
+{
+    dlf_corrected *model = fit->model;
+
+    if (!set_mean(fit) || !choose_axes(fit))
+        return false;
+    const size_t m = dlf_corrected_terms(model);
+
+    if (!fit->axes)
+        return true;
+    model->coefficients = dlf_matrix(&model->arena, model->n_axes, m);
+    if (model->coefficients)
+        dlf_gemm(DLF_NN, model->n_axes, m, fit->d, 1, fit->axes, fit->mean, 0, model->coefficients);
+    return model->coefficients && dlf_corrected_rescale(fit);
+}
+
+static bool set_projection(dlf_corrected_fit *f)
 {
     dlf_corrected *model = f->model;
+    const size_t k = model->n_axes;
+    double *scaled = dlf_copy(&f->arena, k * f->d, f->axes);
 
-    if (!set_mean(f) || !choose_axes(f))
-        return false;
-    const size_t k = model->n_axes, m = dlf_corrected_terms(model);
-    double *scaled = dlf_matrix(&f->arena, k, f->d);
-
-    model->coefficients = dlf_matrix(&model->arena, k, m);
     model->projection = dlf_matrix(&model->arena, k, model->width);
-    if (model->arena.failed || !scaled)
-        return false;
-    if (!f->axes)
-        return true;
-    dlf_gemm(DLF_NN, k, m, f->d, 1, f->axes, f->mean, 0, model->coefficients);
-    if (!dlf_corrected_calibrate(f))
+    if (!model->projection || !scaled)
         return false;
     for (size_t j = 0; j < k * f->d; j++)
-        scaled[j] = f->axes[j] / f->difference->scale[j % f->d];
+        scaled[j] /= f->difference->scale[j % f->d];
     dlf_gemm(DLF_NN, k, model->width, f->d, 1, scaled, f->frame, 0, model->projection);
     return true;
 }
 
+static bool is_sound(const dlf_corrected_fit *f)
+{
+    const dlf_corrected *model = f->model;
+
+    return f->axes && isfinite(f->review.score) &&
+           dlf_all_finite(model->n_axes * model->width, model->projection) &&
+           dlf_all_finite(model->n_axes * dlf_corrected_terms(model), model->coefficients);
+}
+
 bool dlf_corrected_fit_step(dlf_corrected_fit *fit, bool *done)
 {
-    const dlf_corrected *model = fit->model;
+    bool learned = false;
 
-    *done = !fit->difference;
-    if (!*done && (!dlf_difference_step(fit->difference, done) || (*done && !conclude(fit))))
+    *done = !fit->difference || (fit->mean && !fit->axes);
+    if (!*done && !fit->mean)
+        return dlf_difference_step(fit->difference, &learned) &&
+               (!learned || dlf_corrected_conclude(fit));
+    if (!*done && (!dlf_corrected_try_fold(fit, done) || (*done && !set_projection(fit))))
         return false;
-    if (*done &&
-        !(fit->axes && isfinite(fit->review.score) &&
-          dlf_all_finite(model->n_axes * model->width, model->projection) &&
-          dlf_all_finite(model->n_axes * dlf_corrected_terms(model), model->coefficients))) {
+    if (*done && !is_sound(fit)) {
         dlf_corrected_free(fit->model);
         fit->model = NULL;
     }
@@ -354,7 +370,7 @@ double dlf_corrected_fit_p_value(const dlf_corrected_fit *fit, const double *dat
     const size_t d = fit->d, near = g->rows.near;
     DLF_SCRATCH(arena);
     const double *means = dlf_corrected_means(fit->model, d, fit->mean, count, values, &arena);
-    const double *observed = framed(fit, 1, data, &arena);
+    const double *observed = dlf_corrected_frame(fit, 1, data, &arena);
     double *sizes = dlf_vector(&arena, near), least = INFINITY;
 
     if (!means || arena.failed)

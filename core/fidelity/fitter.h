@@ -23,6 +23,11 @@ struct dlf_corrected_fit {
     double *mean;   /* [d][terms] */
     double *shared; /* [near][d]: the part of each row's noise that its partner has */
     double *axes;   /* [n_axes][d]: the model's */
+
+    size_t folds; /* that have been held out */
+    /* [near][n_theta] each, in posterior sds: the error of a held-out row's estimate; its square,
+     * with less noise; and what the fit without that row expects of the square. */
+    double *errors, *squares, *expected;
 };
 
 /* [count][width] of a mean with coefficients[width][terms], at values[count][n]. NULL if out of
@@ -30,6 +35,23 @@ struct dlf_corrected_fit {
 double *dlf_corrected_means(const dlf_corrected *model, size_t width, const double *coefficients,
                             size_t count, const double *values, dlf_arena *arena);
 
-/* Rescales the model's axes, and fit->axes, so that the held-out rows' estimates of theta scatter
- * as the likelihood says. Then completes the review. False if out of memory. */
-bool dlf_corrected_calibrate(dlf_corrected_fit *fit);
+/* [count][d] of data[count][width], less the origin. NULL if out of memory. */
+double *dlf_corrected_frame(const dlf_corrected_fit *fit, size_t count, const double *data,
+                            dlf_arena *arena);
+
+/* Sets the model's axes and its coefficients from the difference. They stay NULL if the numbers
+ * have no answer. Each of these functions returns false if out of memory. */
+bool dlf_corrected_conclude(dlf_corrected_fit *fit);
+
+/* Rescales those, so that the rows' estimates of theta scatter as the likelihood says. */
+bool dlf_corrected_rescale(dlf_corrected_fit *fit);
+
+/* Fits again without the next fold of the near rows, and tries that fit on them. After the last
+ * fold it sets *done, widens the model as far as the trials ask, and completes the review. */
+bool dlf_corrected_try_fold(dlf_corrected_fit *fit, bool *done);
+
+/* The posterior about values[n], for a linear mean and a normal with the prior's widths. Sets
+ * estimator[n_theta][n_axes] to what each axis does to its mean, in its sds. Returns its
+ * information on theta in nats; or NaN. */
+double dlf_corrected_linearise(const dlf_corrected_fit *fit, const double *values,
+                               double *estimator);

@@ -78,9 +78,10 @@ void report_approximate(const job *j, json_t *result)
                   correlation > shared_correlation, "noise_correlation",
                   json_of_number(correlation), "parameters", parameters));
     json_object_set_new(result, "compression", views(report));
-    json_object_set_new(
-        json_object_get(result, "diagnostics"), "coverage",
-        json_pack("{s:I, s:o, s:o, s:n, s:f}", "held_out", (json_int_t)report->review.held_out,
-                  "coverage68", by_name(p, report->review.coverage68), "coverage95",
-                  by_name(p, report->review.coverage95), "p_value", "widened", 1.0));
+    json_object_set_new(json_object_get(result, "diagnostics"), "coverage",
+                        json_pack("{s:I, s:o, s:o, s:n, s:f}", "held_out",
+                                  (json_int_t)report->review.held_out, "coverage68",
+                                  by_name(p, report->review.coverage68), "coverage95",
+                                  by_name(p, report->review.coverage95), "p_value", "widened",
+                                  round(100 * report->review.widened) / 100));
 }

@@ -8,36 +8,81 @@
 #include <math.h>
 #include <string.h>
 
-enum { POINTS_SCORED = 16 };
-
-/* In the region's sds. A slope over a long step is blind to small ripples of the fit. */
-static const double slope_step = 0.5;
+/* In the sds of the region's rows. A slope over a long step is blind to small ripples of the fit.
+ */
+static const double slope_step = 0.7;
 
 typedef struct {
     dlf_arena arena;
     dlf_corrected_fit *fit;
     size_t n, k, n_theta, near;
-    double *estimator; /* [n_theta][k]: what each axis does to the posterior mean, in its sds */
+    double *estimator; /* [n_theta][k] */
 } reviewer;
 
-/* The posterior's covariance[n][n] in the region's coordinates, for a mean with slopes[n][k] and a
- * normal with the prior's widths. */
-static bool linear_posterior(const reviewer *v, const double *slopes, double *covariance)
+/* As dlf_corrected_linearise, from slopes[n][k] in the region's coordinates. */
+static double estimate_by(const dlf_corrected_fit *f, const double *slopes, double *estimator)
 {
-    const dlf_prior *prior = v->fit->rows.space->prior;
+    const dlf_prior *prior = f->rows.space->prior;
+    const size_t n = prior->n, k = f->model->n_axes, m = prior->n_theta;
+    DLF_SCRATCH(arena);
+    double *whole = dlf_matrix(&arena, n, n), *part = dlf_matrix(&arena, m, m), information = 0;
+    double widths[DLF_MAX_PARAMETERS];
 
-    dlf_gemm(DLF_NT, v->n, v->n, v->k, 1, slopes, slopes, 0, covariance);
-    for (size_t i = 0; i < v->n; i++)
-        covariance[i * (v->n + 1)] +=
-            pow(v->fit->model->region.axes[i].sd / dlf_prior_scale(prior, i, 1), 2);
-    return dlf_pseudo_invert(v->n, covariance);
+    if (arena.failed)
+        return NAN;
+    dlf_gemm(DLF_NT, n, n, k, 1, slopes, slopes, 0, whole);
+    for (size_t i = 0; i < n; i++) {
+        widths[i] = dlf_prior_scale(prior, i, 1) / f->model->region.axes[i].sd;
+        whole[i * (n + 1)] += 1 / (widths[i] * widths[i]);
+    }
+    if (!dlf_pseudo_invert(n, whole))
+        return NAN;
+    for (size_t a = 0; a < m; a++) {
+        const double *row = whole + prior->theta[a] * n;
+
+        dlf_gemm(DLF_NN, 1, k, n, 1 / sqrt(row[prior->theta[a]]), row, slopes, 0,
+                 estimator + a * k);
+        information += log(widths[prior->theta[a]]);
+    }
+    dlf_submatrix(whole, n, m, prior->theta, m, prior->theta, part);
+    return dlf_cholesky(m, part) ? NAN : information - dlf_cholesky_log_det(m, part);
+}
+
+/* The steps follow the region's own shape, since the fit says nothing of points off it. */
+double dlf_corrected_linearise(const dlf_corrected_fit *fit, const double *values,
+                               double *estimator)
+{
+    const dlf_corrected *model = fit->model;
+    const size_t n = model->region.n, k = model->n_axes;
+    DLF_SCRATCH(arena);
+    double *steps = dlf_copy(&arena, n * n, model->region.whitener);
+    double *points = dlf_matrix(&arena, 2 * n, n), *changes = dlf_matrix(&arena, n, k);
+    double *slopes = dlf_matrix(&arena, n, k);
+
+    if (arena.failed)
+        return NAN;
+    dlf_lower_invert(n, steps);
+    for (size_t r = 0; r < 2 * n; r++)
+        for (size_t i = 0; i < n; i++) {
+            const dlf_region_axis *axis = model->region.axes + i;
+            const double step =
+                (r < n ? slope_step : -slope_step) * steps[i * n + r % n] * axis->sd;
+
+            points[r * n + i] = axis->logarithmic ? values[i] * exp(step) : values[i] + step;
+        }
+    const double *means = dlf_corrected_means(model, k, model->coefficients, 2 * n, points, &arena);
+
+    for (size_t j = 0; means && j < n * k; j++)
+        changes[j] = (means[j] - means[n * k + j]) / (2 * slope_step);
+    dlf_gemm(DLF_TN, n, k, n, 1, model->region.whitener, changes, 0, slopes);
+    return means ? estimate_by(fit, slopes, estimator) : NAN;
 }
 
 /* From the plane that best fits the mean over the region. */
 static bool find_estimator(reviewer *v)
 {
     const dlf_corrected_fit *f = v->fit;
-    const size_t n = v->n, k = v->k, count = f->n_spread, *theta = f->rows.space->prior->theta;
+    const size_t n = v->n, k = v->k, count = f->n_spread;
     const double *means =
         dlf_corrected_means(f->model, k, f->model->coefficients, count, f->spread, &v->arena);
     double *z = dlf_matrix(&v->arena, count, n), *square = dlf_matrix(&v->arena, n, n);
@@ -55,12 +100,7 @@ static bool find_estimator(reviewer *v)
     if (!dlf_pseudo_invert(n, square))
         return false;
     dlf_gemm(DLF_NN, n, k, n, 1, square, cross, 0, slopes);
-    if (!linear_posterior(v, slopes, square))
-        return false;
-    for (size_t a = 0; a < v->n_theta; a++)
-        dlf_gemm(DLF_NN, 1, k, n, 1 / sqrt(square[theta[a] * (n + 1)]), square + theta[a] * n,
-                 slopes, 0, v->estimator + a * k);
-    return true;
+    return isfinite(estimate_by(f, slopes, v->estimator));
 }
 
 /* [count][d]: directions[count][k] on the model's axes, as they act on the framed data. */
@@ -157,90 +197,14 @@ static bool rescale(reviewer *v)
            stretch(v, change, dlf_corrected_terms(model), model->coefficients);
 }
 
-static bool review_parameters(reviewer *v)
+static void measure_doubts(reviewer *v)
 {
-    const dlf_difference *g = v->fit->difference;
     const size_t m = v->n_theta;
-    const double *directions = in_frame(v, m, v->estimator), rows = (double)v->near;
-    const double *own = along(v, g->residuals, m, directions);
-    const double *shared = along(v, v->fit->shared, m, directions);
-    const double *doubts = along(v, g->doubts, m, directions);
-    dlf_corrected_review *out = &v->fit->review;
+    const double *doubts = along(v, v->fit->difference->doubts, m, in_frame(v, m, v->estimator));
 
-    for (size_t a = 0; !v->arena.failed && a < m; a++) {
-        const double *estimator = v->estimator + a * v->k;
-        const double sd = sqrt(dlf_dot(v->k, estimator, estimator));
-
-        for (size_t j = a; j < v->near * m; j += m) {
-            out->doubt[a] += doubts[j] * doubts[j] / rows;
-            out->coverage68[a] += fabs(own[j] + shared[j]) <= 0.994 * sd;
-            out->coverage95[a] += fabs(own[j] + shared[j]) <= 1.96 * sd;
-        }
-        out->doubt[a] = sqrt(fmin(out->doubt[a], 1));
-        out->coverage68[a] /= rows;
-        out->coverage95[a] /= rows;
-    }
-    return !v->arena.failed;
-}
-
-/* The information on theta at values[n]: half the logarithm of the prior's determinant over the
- * posterior's. NaN if out of memory. */
-static double information_at(reviewer *v, const double *values)
-{
-    const dlf_corrected *model = v->fit->model;
-    const dlf_prior *prior = v->fit->rows.space->prior;
-    const size_t n = v->n, k = v->k, m = v->n_theta;
-    DLF_SCRATCH(arena);
-    double *points = dlf_matrix(&arena, 2 * n, n), *slopes = dlf_matrix(&arena, n, k);
-    double *whole = dlf_matrix(&arena, n, n), *part = dlf_matrix(&arena, m, m), information = 0;
-
-    for (size_t r = 0; points && r < 2 * n; r++) {
-        const dlf_region_axis *axis = model->region.axes + r / 2;
-        const double step = (r % 2 ? slope_step : -slope_step) * axis->sd;
-
-        memcpy(points + r * n, values, n * sizeof *points);
-        points[r * n + r / 2] =
-            axis->logarithmic ? values[r / 2] * exp(step) : values[r / 2] + step;
-    }
-    const double *means =
-        points ? dlf_corrected_means(model, k, model->coefficients, 2 * n, points, &arena) : NULL;
-
-    if (!means || arena.failed)
-        return NAN;
-    for (size_t j = 0; j < n * k; j++)
-        slopes[j] = (means[j + (j / k + 1) * k] - means[j + j / k * k]) / (2 * slope_step);
-    if (!linear_posterior(v, slopes, whole))
-        return NAN;
-    dlf_submatrix(whole, n, m, prior->theta, m, prior->theta, part);
-    for (const size_t *i = prior->theta; i < prior->theta + m; i++)
-        information += log(dlf_prior_scale(prior, *i, 1) / model->region.axes[*i].sd);
-    return dlf_cholesky(m, part) ? NAN : information - dlf_cholesky_log_det(m, part);
-}
-
-/* The cheap mean is what the model's gives without its kernel. */
-static bool compare_means(reviewer *v)
-{
-    const dlf_corrected_fit *f = v->fit;
-    const size_t k = v->k, m = dlf_corrected_terms(f->model), count = f->n_spread;
-    double *both = dlf_matrix(&v->arena, 2 * k, m), squares[2] = {0};
-
-    for (size_t j = 0; both && j < k * m; j++) {
-        both[j] = f->model->coefficients[j];
-        both[k * m + j] = j % m < m - f->model->n_points ? 0 : both[j];
-    }
-    const double *means =
-        both ? dlf_corrected_means(f->model, 2 * k, both, count, f->spread, &v->arena) : NULL;
-
-    for (size_t j = 0; means && j < 2 * k; j++) {
-        double mean = 0;
-
-        for (size_t r = 0; r < count; r++)
-            mean += means[r * 2 * k + j] / (double)count;
-        for (size_t r = 0; r < count; r++)
-            squares[j / k] += pow(means[r * 2 * k + j] - mean, 2);
-    }
-    v->fit->review.explained = squares[0] > squares[1] ? 1 - squares[1] / squares[0] : 0;
-    return means != NULL;
+    for (size_t j = 0; doubts && j < v->near * m; j++)
+        v->fit->review.doubt[j % m] =
+            hypot(v->fit->review.doubt[j % m], doubts[j] / sqrt((double)v->near));
 }
 
 static double noise_correlation(const dlf_difference *g)
@@ -254,23 +218,21 @@ static double noise_correlation(const dlf_difference *g)
                : NAN;
 }
 
-bool dlf_corrected_calibrate(dlf_corrected_fit *fit)
+bool dlf_corrected_rescale(dlf_corrected_fit *fit)
 {
     const dlf_prior *prior = fit->rows.space->prior;
-    const size_t near = fit->rows.near, scored = dlf_min(near, POINTS_SCORED);
+    const size_t near = fit->difference->rows.near;
     reviewer v = {.fit = fit, prior->n, fit->model->n_axes, prior->n_theta, near};
 
     fit->review = (dlf_corrected_review){.held_out = (double)near,
                                          .error = sqrt((double)v.n_theta / 2 / (double)near),
                                          .shared = noise_correlation(fit->difference)};
-    const bool ok = find_estimator(&v) && rescale(&v) && find_estimator(&v) &&
-                    review_parameters(&v) && compare_means(&v);
-
-    for (size_t r = 0; ok && r < scored; r++)
-        fit->review.score += information_at(&v, fit->rows.values + r * v.n) / (double)scored;
+    if (find_estimator(&v) && rescale(&v) && find_estimator(&v))
+        measure_doubts(&v);
+    else
+        fit->axes = NULL;
     const bool had_memory = !v.arena.failed;
 
-    fit->review.score = ok ? fit->review.score : NAN;
     dlf_arena_free(&v.arena);
     return had_memory;
 }

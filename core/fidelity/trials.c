@@ -1,0 +1,193 @@
+/* The axes and the noise are chosen from the same few rows that they are then measured on, which
+ * flatters a fit of many data. So all of it is done again without each fold of the near rows. */
+#include "core/fidelity/fitter.h"
+#include "core/math/linalg.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { FOLDS = 6, POINTS_SCORED = 32, MOST_TRIED = 192 };
+
+/* x[count][width] without the rows of the fold in hand. */
+static double *without_fold(const dlf_corrected_fit *f, size_t width, const double *x,
+                            dlf_arena *arena)
+{
+    const dlf_difference_rows *rows = &f->difference->rows;
+    double *out = dlf_matrix(arena, rows->count, width), *at = out;
+
+    for (size_t r = 0; out && r < rows->count; r++)
+        if (r >= rows->near || r % FOLDS != f->folds) {
+            memcpy(at, x + r * width, width * sizeof *x);
+            at += width;
+        }
+    return out;
+}
+
+/* `part` borrows the whole fit's frame, region and emulator. */
+static bool fit_without_fold(const dlf_corrected_fit *f, dlf_corrected_fit *part)
+{
+    dlf_difference_rows rows = f->difference->rows;
+    const size_t held = dlf_pieces(rows.near - f->folds, FOLDS);
+    bool done = false;
+
+    rows.z = without_fold(f, rows.n, rows.z, &part->arena);
+    rows.expensive = without_fold(f, rows.d, rows.expensive, &part->arena);
+    rows.cheap = without_fold(f, rows.d, rows.cheap, &part->arena);
+    rows.count -= held;
+    rows.near -= held;
+    part->difference = part->arena.failed ? NULL : dlf_difference_create(&rows, f->difference);
+    while (part->difference && !done)
+        if (!dlf_difference_step(part->difference, &done))
+            return false;
+    return done && dlf_corrected_conclude(part);
+}
+
+/* The shared noise has a known variance, which stands in for the square of this row's own. */
+static bool try_row(dlf_corrected_fit *f, const dlf_corrected_fit *part, size_t row)
+{
+    const dlf_difference *g = part->difference;
+    const size_t d = f->d, k = part->model->n_axes, m = f->rows.space->prior->n_theta;
+    const double *values = f->rows.values + row * g->rows.n;
+    const double *cheap = f->difference->rows.cheap + row * d;
+    DLF_SCRATCH(arena);
+    const double *data = dlf_corrected_frame(f, 1, f->rows.data + row * f->rows.width, &arena);
+    const double *mean = dlf_corrected_means(part->model, d, part->mean, 1, values, &arena);
+    double *estimator = dlf_matrix(&arena, m, k), *directions = dlf_matrix(&arena, m, d);
+
+    if (!mean || arena.failed)
+        return false;
+    if (isnan(dlf_corrected_linearise(part, values, estimator)))
+        return true;
+    dlf_gemm(DLF_NN, m, d, k, 1, estimator, part->axes, 0, directions);
+    for (size_t a = 0; a < m; a++) {
+        double error = 0, shared = 0, variance = 0;
+
+        for (size_t i = 0; i < d; i++) {
+            const double weight = directions[a * d + i] * g->shared[i] / g->scale[i];
+
+            error += directions[a * d + i] * (data[i] / g->scale[i] - mean[i]);
+            shared += weight * cheap[i];
+            variance += cheap[i] != 0 ? weight * weight : 0;
+        }
+        f->errors[row * m + a] = error;
+        f->squares[row * m + a] = error * error - shared * shared + variance;
+        f->expected[row * m + a] = dlf_dot(k, estimator + a * k, estimator + a * k);
+    }
+    return true;
+}
+
+/* By how much the variances fall short: in all of theta together; or in one of them, as far as that
+ * is beyond its sampling error. */
+static double find_shortfall(const dlf_corrected_fit *f, size_t count)
+{
+    const size_t m = f->rows.space->prior->n_theta;
+    double squares = 0, expected = 1e-9, worst = 1;
+
+    for (size_t a = 0; a < m; a++) {
+        double own = 0, due = 1e-9, scatter = 0;
+
+        for (size_t j = a; j < count * m; j += m) {
+            own += f->squares[j];
+            due += f->expected[j];
+        }
+        for (size_t j = a; j < count * m; j += m)
+            scatter += pow(f->squares[j] - own / due * f->expected[j], 2);
+        worst = fmax(worst, (own - sqrt(scatter)) / due);
+        squares += own;
+        expected += due;
+    }
+    return fmax(worst, squares / expected);
+}
+
+/* The share of the changes in the model's mean that it would have without its kernel. NaN if out of
+ * memory. */
+static double share_explained(const dlf_corrected_fit *f)
+{
+    const size_t k = f->model->n_axes, m = dlf_corrected_terms(f->model), count = f->n_spread;
+    DLF_SCRATCH(arena);
+    double *both = dlf_matrix(&arena, 2 * k, m), squares[2] = {0};
+
+    for (size_t j = 0; both && j < k * m; j++) {
+        both[j] = f->model->coefficients[j];
+        both[k * m + j] = j % m < m - f->model->n_points ? 0 : both[j];
+    }
+    const double *means =
+        both ? dlf_corrected_means(f->model, 2 * k, both, count, f->spread, &arena) : NULL;
+
+    for (size_t j = 0; means && j < 2 * k; j++) {
+        double mean = 0;
+
+        for (size_t r = 0; r < count; r++)
+            mean += means[r * 2 * k + j] / (double)count;
+        for (size_t r = 0; r < count; r++)
+            squares[j / k] += pow(means[r * 2 * k + j] - mean, 2);
+    }
+    return !means ? NAN : squares[0] > squares[1] ? 1 - squares[1] / squares[0] : 0;
+}
+
+static bool complete_review(dlf_corrected_fit *f, size_t count)
+{
+    dlf_corrected_review *review = &f->review;
+    const size_t m = f->rows.space->prior->n_theta, k = f->model->n_axes;
+    const size_t scored = dlf_min(count, POINTS_SCORED);
+    const double shortfall = find_shortfall(f, count);
+    double *estimator = dlf_matrix(&f->arena, m, k);
+
+    if (!estimator)
+        return false;
+    review->held_out = (double)count;
+    review->widened = sqrt(shortfall);
+    for (size_t j = 0; j < k * f->d; j++)
+        f->axes[j] /= review->widened;
+    for (size_t j = 0; j < k * dlf_corrected_terms(f->model); j++)
+        f->model->coefficients[j] /= review->widened;
+    for (size_t a = 0; a < m; a++) {
+        double of_data = 0;
+
+        for (size_t j = a; j < count * m; j += m) {
+            const double sd = sqrt(f->expected[j] * shortfall);
+
+            review->coverage68[a] += fabs(f->errors[j]) <= 0.994 * sd;
+            review->coverage95[a] += fabs(f->errors[j]) <= 1.96 * sd;
+            of_data += f->expected[j] / (double)count;
+        }
+        review->coverage68[a] /= (double)count;
+        review->coverage95[a] /= (double)count;
+        /* What the trials add to the variance is an error of the correction too. */
+        const double added = of_data * (shortfall - 1);
+
+        review->doubt[a] = sqrt(fmin((pow(review->doubt[a], 2) + added) / (1 + added), 1));
+    }
+    for (size_t r = 0; r < scored; r++)
+        review->score +=
+            dlf_corrected_linearise(f, f->rows.values + r * f->rows.space->n, estimator) /
+            (double)scored;
+    review->explained = share_explained(f);
+    return true;
+}
+
+bool dlf_corrected_try_fold(dlf_corrected_fit *fit, bool *done)
+{
+    const size_t count = dlf_min(fit->rows.near, MOST_TRIED), m = fit->rows.space->prior->n_theta;
+    dlf_corrected model = {.cheap = fit->model->cheap,
+                           fit->model->region,
+                           fit->model->width,
+                           .origin = fit->model->origin};
+    dlf_corrected_fit part = {
+        .rows = fit->rows, &model, .d = fit->d, .n_spread = fit->n_spread, fit->spread};
+
+    if (!fit->folds) {
+        fit->errors = dlf_matrix(&fit->arena, count, m);
+        fit->squares = dlf_matrix(&fit->arena, count, m);
+        fit->expected = dlf_matrix(&fit->arena, count, m);
+    }
+    bool ok = !fit->arena.failed && fit_without_fold(fit, &part);
+
+    for (size_t r = fit->folds; ok && part.axes && r < count; r += FOLDS)
+        ok = try_row(fit, &part, r);
+    dlf_arena_free((dlf_arena *)part.difference);
+    dlf_arena_free(&part.arena);
+    dlf_arena_free(&model.arena);
+    *done = ++fit->folds == FOLDS;
+    return ok && (!*done || complete_review(fit, count));
+}
