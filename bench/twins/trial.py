@@ -28,11 +28,15 @@ class Outcome:
     key: str
     seconds: float
     verdict: str = "failed"
-    shift: float = np.inf
+    shifts: Sequence[float] = (np.inf,)
     width: float = np.inf
     ranks: Sequence[float] = ()
     warnings: list[str] = field(default_factory=list)
     result: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def shift(self) -> float:
+        return max(self.shifts)
 
     @property
     def good(self) -> bool:
@@ -88,7 +92,7 @@ def judged(one: Case, job: Any, seconds: float) -> Outcome:
         outcome.verdict, _, outcome.width = problems.judge(quantiles, samples)
     else:
         outcome.verdict, outcome.width, _ = expert.judge(quantiles, one.truth, samples)
-    outcome.shift = np.abs((samples.mean(0) - quantiles.mean(0)) / quantiles.std(0)).max()
+    outcome.shifts = list(np.abs((samples.mean(0) - quantiles.mean(0)) / quantiles.std(0)))
     return outcome
 
 

@@ -3,15 +3,22 @@
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 
+#include "core/candidate/emulator/noise.h"
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
-enum { MOST_SPREAD = 384 };
+enum { MOST_SPREAD = 256 };
 
 /* The mean is taken to be constant along an axis where it has less variance than this. */
 static const double least_movement = 1e-4;
+
+/* Few rows cannot show that other data fix a datum to better than this share of its variance. */
+static const double least_own_variance = 3e-3;
+
+/* From this share of noise that partners lack, the covariance is the expensive rows' alone. */
+static const double own_noise_measured = 0.33;
 
 double *dlf_corrected_means(const dlf_corrected *model, size_t width, const double *coefficients,
                             size_t count, const double *values, dlf_arena *arena)
@@ -234,56 +241,65 @@ static bool set_mean(dlf_corrected_fit *f)
     return true;
 }
 
-/* The Cholesky factor of the expensive data's covariance about the fit. That has a unit diagonal,
- * and the spikes of the held-out residuals, so it includes the error of the difference. NULL if out
- * of memory. */
-static double *factor_noise(const dlf_corrected_fit *f, dlf_arena *arena, bool *singular)
+/* The whitener[d][d] of the expensive data about the fit, and so of the error of the difference
+ * too. Where partners share most of their noise, the cheap noise's covariance is known, and stands
+ * in for that of the few rows. Sets *found unless the numbers have no answer. NULL if out of
+ * memory. */
+static double *whiten_noise(const dlf_corrected_fit *f, dlf_arena *arena, bool *found)
 {
     const dlf_difference *g = f->difference;
-    const size_t d = f->d;
-    double *covariance = dlf_matrix(arena, d, d);
-    dlf_spikes spikes;
+    const size_t d = f->d, near = g->rows.near;
+    double *covariance = dlf_matrix(arena, d, d), *sd = dlf_vector(arena, d);
+    double *whole = dlf_copy(arena, near * d, f->shared), own = 0;
 
-    if (!dlf_find_spikes(g->rows.near, d, d, g->residuals, arena, &spikes))
+    if (arena->failed)
         return NULL;
-    for (size_t j = 0; j < spikes.count * d; j++)
-        spikes.directions[j] *= sqrt(spikes.variances[j / d] - spikes.bulk);
-    dlf_gram(spikes.count, d, d, 1, spikes.directions, 0, covariance);
-    for (size_t i = 0; i < d; i++) {
-        const double shared = pow(g->shared[i] / g->scale[i], 2);
+    for (size_t j = 0; j < near * d; j++)
+        whole[j] += g->residuals[j];
+    for (size_t i = 0; i < d; i++)
+        own += fmax(1 - pow(g->shared[i] / g->scale[i], 2), 0) / (double)d;
+    const double measured = fmin(fmax(own / own_noise_measured, 0.05), 1);
 
-        covariance[i * (d + 1)] =
-            fmax(1, covariance[i * (d + 1)] + shared + fmax(spikes.bulk / 2, 1e-6));
+    dlf_gram(near, d, d, measured / (double)near, whole, 0, covariance);
+    dlf_gram(near, d, d, (1 - measured) / (double)near, g->residuals, 1, covariance);
+    for (size_t i = 0; i < d; i++) {
+        covariance[i * (d + 1)] +=
+            (1 - measured) * pow(g->shared[i] / g->scale[i], 2) + least_own_variance;
+        sd[i] = sqrt(covariance[i * (d + 1)]);
     }
-    *singular = dlf_cholesky(d, covariance) != 0;
+    for (size_t j = 0; j < d * d; j++)
+        covariance[j] /= sd[j / d] * sd[j % d];
+    *found = dlf_noise_whitener(d, (double)near / (measured * measured), covariance);
     return covariance;
 }
 
 /* Sets f->axes to the principal axes of the mean's changes, in units of the noise. */
 static bool choose_axes(dlf_corrected_fit *f)
 {
+    const size_t d = f->d, count = f->n_spread;
     DLF_SCRATCH(arena);
-    bool singular = false;
-    const double *factor = factor_noise(f, &arena, &singular);
-    double *means = dlf_corrected_means(f->model, f->d, f->mean, f->n_spread, f->spread, &arena);
-    size_t *all = DLF_NEW(&arena, size_t, f->n_spread);
+    bool found = false;
+    const double *whitener = whiten_noise(f, &arena, &found);
+    double *means = dlf_corrected_means(f->model, d, f->mean, count, f->spread, &arena);
+    double *white = dlf_matrix(&arena, count, d);
+    size_t *all = DLF_NEW(&arena, size_t, count);
     dlf_spikes axes;
 
-    if (!factor || !means || !all)
+    if (!means || arena.failed)
         return false;
-    if (singular)
+    if (!found)
         return true;
-    for (size_t r = 0; r < f->n_spread; r++)
+    for (size_t r = 0; r < count; r++)
         all[r] = r;
-    dlf_centre_rows(f->n_spread, all, f->d, means);
-    dlf_lower_solve(f->d, factor, f->n_spread, means);
-    if (!dlf_principal_axes(f->n_spread, f->d, means, dlf_min(DLF_MOST_EMULATED_AXES, f->d),
-                            least_movement, &f->arena, &axes))
+    dlf_centre_rows(count, all, d, means);
+    dlf_gemm(DLF_NT, count, d, d, 1, means, whitener, 0, white);
+    if (!dlf_principal_axes(count, d, white, dlf_min(DLF_MOST_EMULATED_AXES, d), least_movement,
+                            &arena, &axes))
         return false;
-    dlf_upper_solve(f->d, factor, axes.count, axes.directions);
-    f->axes = axes.directions;
-    f->model->n_axes = axes.count;
-    return true;
+    f->axes = dlf_matrix(&f->arena, f->model->n_axes = axes.count, d);
+    if (f->axes)
+        dlf_gemm(DLF_NN, axes.count, d, d, 1, axes.directions, whitener, 0, f->axes);
+    return f->axes != NULL;
 }
 
 /* A model with no axes has learned nothing, and its likelihood is flat. */

@@ -159,12 +159,14 @@ void dlf_plan_fidelities(dlf_problem *problem, size_t cheap, size_t expensive, s
     for (size_t r = 0; r < problem->rounds; r++) {
         const size_t k = r - dlf_min(r, refits), left = batches - dlf_min(k, batches);
         size_t own = r < refits ? 0 : cheap / (rounds - k);
-        size_t batch = r < refits || !left ? 0 : expensive / left;
+        /* The batches grow as the rounds close in. */
+        size_t batch =
+            r < refits || !left ? 0 : 2 * (k + 2) * expensive / (left * (k + batches + 3));
 
         if (r == 0 && !refits)
             own = dlf_clamp(own, dlf_first_cheap_round(problem), cheap);
         if (r == 0 && !problem->heritage.generation && left > 1)
-            batch = dlf_min(dlf_max(3 * batch / 4, DLF_FEWEST_EXPENSIVE), expensive);
+            batch = dlf_min(dlf_max(batch, DLF_FEWEST_EXPENSIVE), expensive);
         f->cheap_end[r] = made += own;
         problem->round_end[r] = made += batch + (r ? 0 : f->count);
         cheap -= own;

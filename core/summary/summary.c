@@ -181,13 +181,14 @@ void dlf_features(const dlf_summary *self, const double *digest, double *feature
         dlf_compression_standardise(&self->compression, digest, features);
 }
 
-dlf_status dlf_gather_features(const dlf_summary *self, const dlf_rows *rows, size_t count,
-                               const size_t *chosen, dlf_arena *arena, dlf_table *out,
-                               dlf_error *err)
+dlf_status dlf_gather_columns(const dlf_summary *self, dlf_columns columns, const dlf_rows *rows,
+                              size_t count, const size_t *chosen, dlf_arena *arena, dlf_table *out,
+                              dlf_error *err)
 {
-    const dlf_status status = dlf_rows_gather(rows, count, chosen, !self, arena, out, err);
+    const dlf_status status =
+        dlf_rows_gather(rows, count, chosen, columns == DLF_DATA, arena, out, err);
 
-    if (status || !self)
+    if (status || columns == DLF_DATA)
         return status;
     double *features = dlf_matrix(arena, count, out->n_data = dlf_count_features(self));
 

@@ -164,10 +164,18 @@ bool dlf_summary_digest_as_row(const dlf_summary *self, const double *data, doub
 size_t dlf_count_features(const dlf_summary *self);
 void dlf_features(const dlf_summary *self, const double *digest, double *features);
 
-/* The table of chosen[count] rows, with their features; or, with no summary, with their data. */
-dlf_status dlf_gather_features(const dlf_summary *self, const dlf_rows *rows, size_t count,
-                               const size_t *chosen, dlf_arena *arena, dlf_table *out,
-                               dlf_error *err);
+/* What is taken of each simulation. */
+typedef enum { DLF_DATA, DLF_FEATURES } dlf_columns;
+
+static inline size_t dlf_count_columns(const dlf_summary *self, dlf_columns columns)
+{
+    return columns == DLF_DATA ? self->problem->n_data : dlf_count_features(self);
+}
+
+/* The table of chosen[count] rows. */
+dlf_status dlf_gather_columns(const dlf_summary *self, dlf_columns columns, const dlf_rows *rows,
+                              size_t count, const size_t *chosen, dlf_arena *arena, dlf_table *out,
+                              dlf_error *err);
 
 /* A live summary is fitted to at least so many valid rows. Three quarters of them must do for
  * DELFI. */

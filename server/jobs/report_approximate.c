@@ -29,13 +29,13 @@ static json_t *views(const dlf_fidelity_report *report)
 
     for (size_t view = 0; view < DLF_VIEWS; view++)
         if (!isnan(report->views[view].score))
-            json_array_append_new(list,
-                                  json_pack("{s:s, s:o, s:o, s:f}", "name", dlf_view_names[view],
-                                            "score", json_of_number(report->views[view].score),
-                                            "error", json_of_number(report->views[view].error),
-                                            "weight", (double)(view == (size_t)report->chosen)));
-    return json_pack("{s:s, s:b, s:o}", "type", dlf_view_names[(size_t)report->chosen], "direct",
-                     report->chosen != DLF_VIEW_ESTIMATES, "candidates", list);
+            json_array_append_new(
+                list, json_pack("{s:s, s:o, s:o, s:f}", "name", dlf_view_types[view].name, "score",
+                                json_of_number(report->views[view].score), "error",
+                                json_of_number(report->views[view].error), "weight",
+                                (double)(view == (size_t)report->chosen)));
+    return json_pack("{s:s, s:b, s:o}", "type", dlf_chosen_view(report)->name, "direct",
+                     dlf_chosen_view(report)->columns == DLF_DATA, "candidates", list);
 }
 
 static json_t *by_name(const dlf_problem *p, const double *of_theta)

@@ -14,11 +14,12 @@ size_t dlf_emulation_room(size_t n_data)
 }
 
 /* The twins come last. */
-dlf_status dlf_emulation_start(dlf_emulation *self, const dlf_rows *rows, const dlf_space *space,
-                               const bool *near, const bool *held_out, const dlf_summary *summary,
+dlf_status dlf_emulation_start(dlf_emulation *self, const dlf_summary *summary, dlf_columns columns,
+                               const dlf_rows *rows, const bool *near, const bool *held_out,
                                dlf_error *err)
 {
-    const size_t width = summary ? dlf_count_features(summary) : rows->problem->n_data;
+    const dlf_space *space = &summary->inputs;
+    const size_t width = dlf_count_columns(summary, columns);
     const size_t room = dlf_min(rows->count, dlf_emulation_room(width));
     size_t *chosen = DLF_NEW(&self->arena, size_t, 2 * room);
     size_t *partner = DLF_NEW(&self->arena, size_t, room), count = 0, twins = 0;
@@ -34,7 +35,8 @@ dlf_status dlf_emulation_start(dlf_emulation *self, const dlf_rows *rows, const 
         }
     for (size_t k = 0; k < twins; k++)
         chosen[count + k] = chosen[partner[k]] + 1;
-    if (dlf_gather_features(summary, rows, count + twins, chosen, &self->arena, &table, err))
+    if (dlf_gather_columns(summary, columns, rows, count + twins, chosen, &self->arena, &table,
+                           err))
         return err->code;
     self->rows =
         (dlf_emulator_rows){.space = space,

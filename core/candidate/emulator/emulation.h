@@ -14,10 +14,9 @@ typedef struct {
 /* The most rows that it takes, of so many data. */
 size_t dlf_emulation_room(size_t n_data);
 
-/* Takes the latest of the rows that are `near`, and are not `held_out`, which may be NULL. With a
- * summary it takes their features, and otherwise their data. */
-dlf_status dlf_emulation_start(dlf_emulation *self, const dlf_rows *rows, const dlf_space *space,
-                               const bool *near, const bool *held_out, const dlf_summary *summary,
+/* Takes the latest of the rows that are `near`, and are not `held_out`, which may be NULL. */
+dlf_status dlf_emulation_start(dlf_emulation *self, const dlf_summary *summary, dlf_columns columns,
+                               const dlf_rows *rows, const bool *near, const bool *held_out,
                                dlf_error *err);
 
 /* Replaces *model, which may be NULL, by the next pass's. False if out of memory. */

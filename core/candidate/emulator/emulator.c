@@ -27,8 +27,8 @@ static dlf_status step(const dlf_candidate *self, const dlf_lesson *lesson, dlf_
 
     (void)executor;
     if (!s->work.rows.space)
-        return dlf_emulation_start(&s->work, self->rows, &self->summary->inputs, lesson->near,
-                                   lesson->judges, NULL, err);
+        return dlf_emulation_start(&s->work, self->summary, DLF_DATA, self->rows, lesson->near,
+                                   lesson->judges, err);
     if (!dlf_emulation_step(&s->work, &s->model, &out->losses, &out->done))
         return dlf_fail_memory(err);
     if (out->done)

@@ -5,11 +5,16 @@
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
-const char *const dlf_view_names[] = {"emulator", "regression", "mean_only", "expensive_only"};
+const dlf_view_type dlf_view_types[] = {
+    [DLF_VIEW_DATA] = {"emulator", DLF_DATA, DLF_MEAN_AND_NOISE, 0},
+    [DLF_VIEW_ESTIMATES] = {"regression", DLF_FEATURES, DLF_MEAN_AND_NOISE, 0.5},
+    [DLF_VIEW_BARE] = {"regression_only", DLF_FEATURES, DLF_NOTHING_CHEAP, 1.5},
+    [DLF_VIEW_MEAN] = {"mean_only", DLF_DATA, DLF_MEAN_ALONE, 2},
+    [DLF_VIEW_EXPENSIVE] = {"expensive_only", DLF_DATA, DLF_NOTHING_CHEAP, 2.5}};
 
 /* A cheap simulator is of use if it narrows the posterior so many times, or has this share of the
  * changes in the expensive one's mean. */
-static const double useful_gain = 1.25, useful_share = 0.5;
+static const double useful_gain = 1.25, useful_share = 0.2;
 
 const dlf_fidelity_report *dlf_fidelity_report_of(const dlf_method *method)
 {
@@ -140,14 +145,16 @@ static void record(void *method, dlf_record group)
 
     dlf_record_array(group, "report", DLF_DOUBLES, sizeof s->report / sizeof(double), 1,
                      &s->report);
-    dlf_record_require(group, s->report.chosen >= 0 && s->report.chosen < DLF_VIEWS);
+    if (!dlf_record_require(group, s->report.chosen >= 0 && s->report.chosen < DLF_VIEWS))
+        return;
     dlf_record_real(group, "pair_weight", &s->pair_weight);
     dlf_record_real(group, "floor", &s->floor);
     dlf_record_real(group, "alone_floor", &s->alone_floor);
     dlf_corrected_record(&s->model, self->problem->prior->n,
-                         s->report.chosen == DLF_VIEW_ESTIMATES ? dlf_count_features(self->summary)
-                                                                : self->problem->n_data,
+                         dlf_count_columns(self->summary, dlf_chosen_view(&s->report)->columns),
                          dlf_record_in(group, "corrected"));
+    dlf_emulator_record(&s->guide, self->problem->prior->n, dlf_count_features(self->summary),
+                        dlf_record_in(group, "guide"));
     dlf_likelihood_record((void *)&s->validity, dlf_record_in(group, "validity"));
 }
 
@@ -158,6 +165,7 @@ static void release(dlf_method *self)
     dlf_draw_end(&s->draw);
     dlf_fidelity_round_free(s->round);
     dlf_corrected_free(s->model);
+    dlf_arena_free((dlf_arena *)s->guide);
     dlf_likelihood_free(s->validity);
 }
 

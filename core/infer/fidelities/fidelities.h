@@ -7,17 +7,26 @@
 
 extern const dlf_method_type dlf_two_fidelities;
 
-/* In the order in which a tie goes. Stored jobs keep these numbers: append. */
+/* Stored jobs keep these numbers: append. */
 typedef enum {
-    DLF_VIEW_DATA,      /* the cheap simulator's mean and noise, of the data themselves */
-    DLF_VIEW_ESTIMATES, /* the same, of the estimates that the cheap rows have trained */
-    DLF_VIEW_MEAN,      /* its mean alone, for one whose noise is of no use */
-    DLF_VIEW_EXPENSIVE, /* nothing of it */
+    DLF_VIEW_DATA,
+    DLF_VIEW_ESTIMATES, /* of the parameters, which the cheap rows have trained */
+    DLF_VIEW_BARE,      /* those estimates, with no emulator */
+    DLF_VIEW_MEAN,      /* for a cheap simulator whose noise is of no use */
+    DLF_VIEW_EXPENSIVE,
     DLF_VIEWS
 } dlf_view;
 
-/* As the API spells them. */
-extern const char *const dlf_view_names[DLF_VIEWS];
+typedef struct {
+    const char *name; /* as the API spells it */
+    dlf_columns columns;
+    dlf_reliance reliance;
+    /* In errors of its score. The more a view has to learn from the few expensive rows, the more
+     * often it leads by luck. */
+    double handicap;
+} dlf_view_type;
+
+extern const dlf_view_type dlf_view_types[DLF_VIEWS];
 
 /* From a view's review; all NaN if it has no fit. */
 typedef struct {
@@ -38,6 +47,11 @@ typedef struct {
         double beyond_expensive;     /* the share of the posterior outside those rows' range */
     } theta[DLF_MAX_SUMMARIES];
 } dlf_fidelity_report;
+
+static inline const dlf_view_type *dlf_chosen_view(const dlf_fidelity_report *report)
+{
+    return dlf_view_types + (size_t)report->chosen;
+}
 
 /* NULL unless the method is this one. */
 const dlf_fidelity_report *dlf_fidelity_report_of(const dlf_method *method);

@@ -5,7 +5,6 @@
 
 #include <gsl/gsl_sort_double.h>
 #include <math.h>
-#include <string.h>
 
 /* The floor is lowered until the near rows hold two fifths of the expensive ones, or the first
  * number of them; and so many cheap ones. */
@@ -50,14 +49,17 @@ bool dlf_find_near_rows(const dlf_rows *rows, const double *levels, double floor
         !sort_by_level(out->count, out->expensive, levels))
         return false;
     const size_t wanted = dlf_clamp(2 * out->count / 5, DLF_FEWEST_EXPENSIVE, ENOUGH_EXPENSIVE);
+    const size_t fewest = FEWEST_CHEAP + CHEAP_PER_PARAMETER * rows->n_parameters;
 
     out->count = dlf_min(out->count, DLF_MOST_EXPENSIVE);
     floor = fmin(floor, level_of_best(wanted, out->count, out->expensive, levels));
-    floor = fmin(floor, level_of_best(FEWEST_CHEAP + CHEAP_PER_PARAMETER * rows->n_parameters,
-                                      n_cheap, cheap, levels));
+    floor = fmin(floor, level_of_best(fewest, n_cheap, cheap, levels));
+    if (alone && !sort_by_level(n_cheap, cheap, alone))
+        return false;
+    alone_floor = alone ? fmin(alone_floor, level_of_best(fewest, n_cheap, cheap, alone)) : 0;
     for (const size_t *r = cheap; r < cheap + n_cheap; r++) {
         out->cheap[*r] = levels[*r] >= floor;
-        out->teaching[*r] = out->cheap[*r] || (alone && alone[*r] >= alone_floor);
+        out->teaching[*r] = alone ? alone[*r] >= alone_floor : out->cheap[*r];
     }
     for (const size_t *r = out->expensive; r < out->expensive + out->count; r++) {
         out->near += levels[*r] >= floor;

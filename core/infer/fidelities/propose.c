@@ -1,7 +1,8 @@
 /* Chooses a round's points from the corrected likelihood, to a power that rises.
  *
  * Estimates must be trained on data that look like the observation, and the cheap simulator makes
- * those where it alone would put the posterior. So while they lead, some cheap rows go there. */
+ * those where it alone would put the posterior. So while they may lead, some cheap rows go there.
+ */
 #include "core/base/tuning.h"
 #include "core/candidate/emulator/emulation.h"
 #include "core/infer/fidelities/state.h"
@@ -11,18 +12,29 @@
 #include <math.h>
 #include <string.h>
 
-enum { FEWEST_DRAWS = 256, ROUNDS_TO_FULL_POWER = 3, ROWS_PER_UNCORRECTED = 3 };
+enum { FEWEST_DRAWS = 256, ROUNDS_TO_FULL_POWER = 3 };
 
 enum { CORRECTED, PREVIEW, UNCORRECTED };
+
+/* The power rises to the first. A correction from the second number of rows gets half of that. The
+ * uncorrected likelihood gets the third share of it, since the cheap data may be the less noisy. */
+static const double last_power = 0.65, rows_half_trusted = 15, uncorrected_power = 0.6;
+
+/* The share of a round's cheap rows that follow the guide, if the estimates lead and if not. */
+static const double guided_if_leading = 0.7, guided_otherwise = 1 / 3.0;
 
 /* The floor lies above this share of a proposal's points. */
 static const double share_below_floor = 0.02;
 
-static double power_of(const dlf_problem *p, size_t round)
+static double power_of(const dlf_method *self, size_t round)
 {
+    const dlf_problem *p = self->problem;
+    const dlf_fidelity_state *s = self->state;
     const bool closed_in = p->heritage.generation && !p->heritage.refits;
+    const double rows = s->report.review.held_out;
 
-    return dlf_search_last_power * (closed_in ? 1 : fmin((double)round / ROUNDS_TO_FULL_POWER, 1));
+    return last_power * (closed_in ? 1 : fmin((double)round / ROUNDS_TO_FULL_POWER, 1)) * rows /
+           (rows + rows_half_trusted) * (s->proposed == UNCORRECTED ? uncorrected_power : 1);
 }
 
 /* NaN if out of memory. */
@@ -80,13 +92,14 @@ static dlf_status draw_points(dlf_method *self, size_t round, size_t count, dlf_
     const dlf_problem *p = self->problem;
     dlf_fidelity_state *s = self->state;
     const size_t n = p->prior->n, draws = dlf_max(count, FEWEST_DRAWS);
-    const size_t uncorrected = dlf_proposes_expensive(p, round) ? 0 : count / ROWS_PER_UNCORRECTED;
-    dlf_tempered likelihood = s->proposed == UNCORRECTED
-                                  ? dlf_uncorrected(self, s->model->cheap, true)
-                                  : dlf_observed_likelihood(self);
+    const double guided = dlf_views_estimates(s) ? guided_if_leading : guided_otherwise;
+    const size_t uncorrected =
+        dlf_proposes_expensive(p, round) ? 0 : (size_t)(guided * (double)count);
+    dlf_tempered likelihood = s->proposed == UNCORRECTED ? dlf_uncorrected(self, s->guide, true)
+                                                         : dlf_observed_likelihood(self);
     const double *drawn = NULL;
 
-    likelihood.power = power_of(p, round);
+    likelihood.power = power_of(self, round);
     if (dlf_draw_step(&s->draw, self, likelihood, draws,
                       dlf_subseed(p->seed, DLF_FOR_PROPOSAL, 2 * round + s->proposed / 2), executor,
                       &drawn, err))
@@ -106,7 +119,7 @@ static dlf_status draw_points(dlf_method *self, size_t round, size_t count, dlf_
         s->alone_floor = floor_of(&likelihood, drawn);
         dlf_draw_end(&s->draw);
     }
-    *done = s->proposed++ == (dlf_views_estimates(s) ? UNCORRECTED : PREVIEW);
+    *done = s->proposed++ == (s->guide ? UNCORRECTED : PREVIEW);
     return isnan(s->floor) || isnan(s->alone_floor) ? dlf_fail_memory(err) : DLF_OK;
 }
 

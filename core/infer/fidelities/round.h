@@ -16,6 +16,8 @@ typedef enum {
     ENDED
 } dlf_fidelity_phase;
 
+enum { GUIDE = DLF_FEATURES + 1, EMULATORS };
+
 struct dlf_fidelity_round {
     dlf_arena arena;
     size_t round;
@@ -23,9 +25,9 @@ struct dlf_fidelity_round {
     size_t next;            /* the row, the emulator or the view that the phase has come to */
     double *levels, *alone; /* [rows] */
     dlf_near_rows near;
-    /* Of the data, and of the estimates. */
-    dlf_emulation emulations[2];
-    dlf_emulator *emulators[2];
+    /* Of the near rows, by their dlf_columns; and the next guide. */
+    dlf_emulation emulations[EMULATORS];
+    dlf_emulator *emulators[EMULATORS];
     dlf_corrected_fit *fits[DLF_VIEWS];
     dlf_fit *validity;
 };

@@ -14,6 +14,7 @@ typedef struct {
 typedef struct {
     dlf_corrected *model;     /* NULL until there are enough expensive rows */
     dlf_likelihood *validity; /* the chance of an answer; NULL if every expensive call gave one */
+    dlf_emulator *guide; /* of the estimates, where they were trained; NULL unless they may lead */
     dlf_fidelity_report report;
     double pair_weight; /* of the data's emulator */
     /* A row is near if the likelihood, or the cheap one alone, is at least this high there. */
@@ -28,7 +29,7 @@ typedef struct {
 
 static inline bool dlf_views_estimates(const dlf_fidelity_state *s)
 {
-    return s->model && s->report.chosen == DLF_VIEW_ESTIMATES;
+    return s->model && dlf_chosen_view(&s->report)->columns == DLF_FEATURES;
 }
 
 /* The likelihood that an emulator gives the observation, with no correction. */

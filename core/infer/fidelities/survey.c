@@ -34,12 +34,12 @@ static double test_observation(const dlf_method *self, dlf_view view, const doub
 {
     const dlf_fidelity_state *s = self->state;
 
-    if (isnan(s->report.views[view].score))
-        return NAN;
-    return dlf_corrected_fit_p_value(s->round->fits[view],
-                                     view == DLF_VIEW_ESTIMATES ? self->summary->observed
-                                                                : self->problem->observation,
-                                     SAMPLES, values);
+    const double *observed = dlf_view_types[view].columns == DLF_DATA ? self->problem->observation
+                                                                      : self->summary->observed;
+
+    return isnan(s->report.views[view].score)
+               ? NAN
+               : dlf_corrected_fit_p_value(s->round->fits[view], observed, SAMPLES, values);
 }
 
 static double share_beyond_expensive(const dlf_method *self, size_t i, const double *values)
@@ -70,7 +70,7 @@ dlf_status dlf_survey_posterior(dlf_method *self, dlf_executor *executor, bool *
     if (!(*done = values != NULL))
         return DLF_OK;
     if (dlf_views_estimates(s))
-        report->p_summaries = test_observation(self, DLF_VIEW_ESTIMATES, values);
+        report->p_summaries = test_observation(self, (dlf_view)report->chosen, values);
     report->p_data = test_observation(
         self, dlf_views_estimates(s) ? DLF_VIEW_DATA : (dlf_view)report->chosen, values);
     for (size_t r = 0; r < SAMPLES; r++)
@@ -86,8 +86,8 @@ dlf_status dlf_survey_alone(dlf_method *self, dlf_executor *executor, bool *done
 {
     const dlf_prior *prior = self->problem->prior;
     dlf_fidelity_state *s = self->state;
-    const bool of_estimates = dlf_views_estimates(s);
-    const dlf_emulator *cheap = s->round->emulators[of_estimates];
+    const bool of_estimates = dlf_views_estimates(s) && s->guide;
+    const dlf_emulator *cheap = of_estimates ? s->guide : s->round->emulators[DLF_DATA];
     double *values = NULL;
 
     if (cheap && sample(self, dlf_uncorrected(self, cheap, of_estimates), executor, &values, err))

@@ -2,12 +2,12 @@
 #include "core/problem/fidelities.h"
 
 #include <math.h>
-#include <string.h>
 
 enum { ROWS_PLACED = 4096, FEWEST_PASSES = 3 };
 
-static const dlf_reliance reliances[DLF_VIEWS] = {DLF_MEAN_AND_NOISE, DLF_MEAN_AND_NOISE,
-                                                  DLF_MEAN_ALONE, DLF_NOTHING_CHEAP};
+/* In nats. The estimates keep their guide while they are within the first of the lead. A view that
+ * trails by the second, and has less than half the leader's score, rests until the last round. */
+static const double guided_within = 0.5, resting_beyond = 1;
 
 void dlf_fidelity_round_free(dlf_fidelity_round *round)
 {
@@ -40,7 +40,7 @@ static bool place(dlf_method *self, dlf_fidelity_round *w)
     if (s->model && !dlf_levels_at(&corrected, count, dlf_row_phi(rows, first), w->levels + first))
         return false;
     if (w->alone) {
-        const dlf_tempered alone = dlf_uncorrected(self, s->model->cheap, true);
+        const dlf_tempered alone = dlf_uncorrected(self, s->guide, true);
 
         if (!dlf_levels_at(&alone, count, dlf_row_phi(rows, first), w->alone + first))
             return false;
@@ -71,21 +71,33 @@ static dlf_status estimate(dlf_method *self, dlf_fidelity_round *w, dlf_executor
     return status;
 }
 
-static size_t width_of(const dlf_method *self, bool of_estimates)
+static bool can_be_framed(const dlf_summary *summary, dlf_columns columns)
 {
-    const size_t width = of_estimates ? dlf_count_features(self->summary) : self->problem->n_data;
+    return dlf_count_columns(summary, columns) <= DLF_LARGEST_COVARIANCE &&
+           (columns == DLF_DATA || dlf_count_features(summary));
+}
 
-    return width <= DLF_LARGEST_COVARIANCE ? width : 0;
+static bool rests(const dlf_method *self, const dlf_fidelity_round *w, dlf_view view)
+{
+    const dlf_fidelity_report *report = dlf_fidelity_report_of(self);
+    const double score = report->views[view].score, best = report->review.score;
+
+    return w->round > 1 && w->round + 1 < self->problem->rounds &&
+           dlf_view_types[view].columns == DLF_DATA && score < best - resting_beyond &&
+           score < best / 2;
 }
 
 static dlf_status emulate(dlf_method *self, dlf_fidelity_round *w, dlf_error *err)
 {
+    const dlf_columns columns = w->next == GUIDE ? DLF_FEATURES : (dlf_columns)w->next;
     dlf_emulation *e = w->emulations + w->next;
-    bool done = !width_of(self, w->next);
+    bool done =
+        !can_be_framed(self->summary, columns) ||
+        (columns == DLF_DATA && rests(self, w, DLF_VIEW_DATA) && rests(self, w, DLF_VIEW_MEAN));
 
     if (!done && !e->rows.space)
-        return dlf_emulation_start(e, self->rows, &self->summary->inputs, w->near.cheap, NULL,
-                                   w->next ? self->summary : NULL, err);
+        return dlf_emulation_start(e, self->summary, columns, self->rows,
+                                   w->next == GUIDE ? w->near.teaching : w->near.cheap, NULL, err);
     e->rows.framed = true;
     if (!done && !dlf_emulation_step(e, w->emulators + w->next, &(dlf_losses){0}, &done))
         return dlf_fail_memory(err);
@@ -101,8 +113,7 @@ static dlf_status emulate(dlf_method *self, dlf_fidelity_round *w, dlf_error *er
 static dlf_status gather(const dlf_method *self, dlf_fidelity_round *w, dlf_view view,
                          dlf_expensive_rows *out, dlf_error *err)
 {
-    const bool of_estimates = view == DLF_VIEW_ESTIMATES;
-    const dlf_summary *summary = of_estimates ? self->summary : NULL;
+    const dlf_columns columns = dlf_view_types[view].columns;
     const dlf_near_rows *near = &w->near;
     size_t *chosen = DLF_NEW(&w->arena, size_t, near->count), count = 0;
     size_t *partners = DLF_NEW(&w->arena, size_t, near->count);
@@ -111,7 +122,7 @@ static dlf_status gather(const dlf_method *self, dlf_fidelity_round *w, dlf_view
 
     if (w->arena.failed)
         return dlf_fail_memory(err);
-    for (size_t k = 0; k < (of_estimates ? near->near : near->count); k++) {
+    for (size_t k = 0; k < (columns == DLF_FEATURES ? near->near : near->count); k++) {
         const size_t row = near->expensive[k];
 
         chosen[count] = row;
@@ -119,8 +130,10 @@ static dlf_status gather(const dlf_method *self, dlf_fidelity_round *w, dlf_view
         partners[count] = partnered[count] ? near->partners[row] : row;
         count += k < near->near || partnered[count] || view == DLF_VIEW_EXPENSIVE;
     }
-    if (dlf_gather_features(summary, self->rows, count, chosen, &w->arena, &own, err) ||
-        dlf_gather_features(summary, self->rows, count, partners, &w->arena, &others, err))
+    if (dlf_gather_columns(self->summary, columns, self->rows, count, chosen, &w->arena, &own,
+                           err) ||
+        dlf_gather_columns(self->summary, columns, self->rows, count, partners, &w->arena, &others,
+                           err))
         return err->code;
     *out = (dlf_expensive_rows){&self->summary->inputs,
                                 own.n_data,
@@ -130,41 +143,60 @@ static dlf_status gather(const dlf_method *self, dlf_fidelity_round *w, dlf_view
                                 own.data,
                                 others.data,
                                 partnered,
-                                &w->emulations[of_estimates].rows,
-                                w->emulators[of_estimates]};
+                                &w->emulations[columns].rows,
+                                w->emulators[columns]};
     return DLF_OK;
 }
 
 static bool takes_part(const dlf_method *self, const dlf_fidelity_round *w, dlf_view view)
 {
-    return w->near.near >= DLF_FEWEST_EXPENSIVE &&
-           (view == DLF_VIEW_EXPENSIVE ? width_of(self, false) > 0
-                                       : w->emulators[view == DLF_VIEW_ESTIMATES] != NULL);
+    const dlf_view_type *type = dlf_view_types + view;
+
+    return w->near.near >= DLF_FEWEST_EXPENSIVE && !rests(self, w, view) &&
+           can_be_framed(self->summary, type->columns) &&
+           (type->reliance == DLF_NOTHING_CHEAP || w->emulators[type->columns]);
 }
 
-/* A later view must beat an earlier one by half its error. */
-static void choose(dlf_method *self, const dlf_fidelity_round *w)
+static dlf_view_grade grade_of(const dlf_method *self, const dlf_fidelity_round *w, dlf_view view)
+{
+    if (!w->fits[view] || !dlf_corrected_fit_model(w->fits[view]))
+        return rests(self, w, view) ? dlf_fidelity_report_of(self)->views[view]
+                                    : (dlf_view_grade){NAN, NAN, NAN, NAN};
+    const dlf_corrected_review *r = dlf_corrected_fit_review(w->fits[view]);
+
+    return (dlf_view_grade){r->score, r->error, r->explained, r->shared};
+}
+
+static void choose(dlf_method *self, dlf_fidelity_round *w)
 {
     dlf_fidelity_state *s = self->state;
-    dlf_fidelity_report *report = &s->report;
-    const dlf_corrected *best = NULL;
+    dlf_fidelity_report report = {.p_data = NAN, .p_summaries = NAN};
+    dlf_corrected_fit *best = NULL;
+    double highest = -INFINITY, of_estimates = -INFINITY;
 
-    *report = (dlf_fidelity_report){.p_data = NAN, .p_summaries = NAN};
     for (size_t view = 0; view < DLF_VIEWS; view++) {
-        const dlf_corrected *model = w->fits[view] ? dlf_corrected_fit_model(w->fits[view]) : NULL;
-        const dlf_corrected_review *r = model ? dlf_corrected_fit_review(w->fits[view]) : NULL;
+        const dlf_view_grade grade = report.views[view] = grade_of(self, w, view);
+        const double merit = grade.score - dlf_view_types[view].handicap * grade.error;
 
-        report->views[view] = r ? (dlf_view_grade){r->score, r->error, r->explained, r->shared}
-                                : (dlf_view_grade){NAN, NAN, NAN, NAN};
-        if (r && (!best || r->score > report->review.score + r->error / 2)) {
-            best = model;
-            report->chosen = (double)view;
-            report->review = *r;
+        if (w->fits[view] && merit > highest) {
+            best = w->fits[view];
+            highest = merit;
+            report.chosen = (double)view;
+            report.review = *dlf_corrected_fit_review(best);
         }
+        if (dlf_view_types[view].columns == DLF_FEATURES)
+            of_estimates = fmax(of_estimates, grade.score);
     }
-    s->pair_weight = w->emulators[0] ? w->emulators[0]->pair_weight : 1;
+    s->report = report;
+    s->pair_weight = w->emulators[DLF_DATA] ? w->emulators[DLF_DATA]->pair_weight : 1;
     dlf_corrected_free(s->model);
-    s->model = best ? dlf_corrected_fit_release(w->fits[(size_t)report->chosen]) : NULL;
+    s->model = best ? dlf_corrected_fit_release(best) : NULL;
+    dlf_arena_free((dlf_arena *)s->guide);
+    s->guide = NULL;
+    if (best && of_estimates > report.review.score - guided_within) {
+        s->guide = w->emulators[GUIDE];
+        w->emulators[GUIDE] = NULL;
+    }
 }
 
 static dlf_status correct(dlf_method *self, dlf_fidelity_round *w, dlf_error *err)
@@ -176,7 +208,7 @@ static dlf_status correct(dlf_method *self, dlf_fidelity_round *w, dlf_error *er
     if (!done && !*fit) {
         if (gather(self, w, w->next, &rows, err))
             return err->code;
-        *fit = dlf_corrected_fit_create(&rows, reliances[w->next]);
+        *fit = dlf_corrected_fit_create(&rows, dlf_view_types[w->next].reliance);
     }
     if (!done && !(*fit && dlf_corrected_fit_step(*fit, &done)))
         return dlf_fail_memory(err);
@@ -284,7 +316,7 @@ dlf_status dlf_fidelities_train(dlf_method *self, size_t round, dlf_executor *ex
     if (!s->round && (s->round = dlf_arena_object(sizeof *s->round))) {
         s->round->round = round;
         s->round->levels = dlf_vector(&s->round->arena, self->rows->count);
-        if (dlf_views_estimates(s))
+        if (s->guide)
             s->round->alone = dlf_vector(&s->round->arena, self->rows->count);
     }
     if (!s->round || s->round->arena.failed)
