@@ -52,7 +52,7 @@ WORKERS = -n 3 --dist worksteal
 
 .PHONY: all libraries install uninstall deb wheel demo test test-core test-core-long test-api test-accuracy test-studies \
 	test-browser test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
-	fuzz report bench-peers bench-trust bench-tables bench-lists bench-sbibm bench-everyday bench-intractable paper lint format clean
+	fuzz report bench-peers bench-trust bench-tables bench-lists bench-twins bench-sbibm bench-everyday bench-intractable paper lint format clean
 .SECONDARY:
 
 all: $(BUILD)/delfid
@@ -269,6 +269,11 @@ bench-lists:
 	@sh scripts/packages build test
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
 	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.lists $(BENCH)
+
+bench-twins:
+	@sh scripts/packages build test
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
+	@DELFID=$(BUILD)/delfid OPENBLAS_NUM_THREADS=1 $(PYTHON) -m bench.twins $(BENCH)
 
 # SBIBM takes the arguments that `python -m bench.sbibm --help` lists.
 bench-sbibm:

@@ -611,6 +611,10 @@ paths:
           in: query
           description: Include the raw data.
           schema: {type: boolean, default: true}
+        - name: approximate
+          in: query
+          description: Give those of the approximate model instead. The two kinds share one sequence of indexes.
+          schema: {type: boolean, default: false}
       responses:
         "200":
           description: A page or a file.
@@ -1157,6 +1161,21 @@ components:
         variable_length: &variable_length {type: boolean, description: "The data are a list of any number of rows, even none, and that number is part of them. False says that rows of NaN are no padding, and make a simulation invalid."}
         independent_rows: &independent_rows {type: boolean, description: "The data are a list of rows that are independent given the parameters. Their number says nothing, and the observation may have far more than a simulation."}
         covariates: &covariates {type: array, items: {type: [integer, string]}, description: "With independent_rows: the columns that are given and not modelled, by their numbers from 0 or by the names in the observation's header."}
+        approximate: &approximate
+          description: A cheap model of the same data. inference.simulations then counts the expensive calls alone, and is 100 by default.
+          oneOf:
+            - type: object
+              additionalProperties: false
+              required: [simulator]
+              properties:
+                simulator: {type: string, description: NAME or USER/NAME. Its tasks have all the parameters.}
+                simulations: {type: integer, minimum: 0, default: 3000, description: "In a derived job, the further ones, which by default are none."}
+                config: {description: "For its workers. By default, the model's own."}
+            - type: object
+              additionalProperties: false
+              required: [job]
+              properties:
+                job: {type: string, description: "A job that has ended, whose simulations are taken. It may lack parameters."}
     Prerun:
       type: object
       additionalProperties: false
@@ -1171,6 +1190,7 @@ components:
         variable_length: *variable_length
         independent_rows: *independent_rows
         covariates: *covariates
+        approximate: *approximate
     Combined:
       description: |
         The product of finished jobs' likelihoods, with their parameters of interest matched by name.
@@ -1223,7 +1243,8 @@ components:
         job: {type: string}
         expires_at: {type: string, format: date-time}
         seconds: {type: number}
-        config: {description: The job's model.config.}
+        config: {description: The config of the job's model or of its approximate one.}
+        approximate: {const: true, description: Present if the tasks are for the job's approximate simulator.}
         labels: {$ref: "#/components/schemas/Labels"}
         data_size: {type: integer, description: "How many numbers each result must have, gaps included; or each of its rows, with any_length."}
         any_length: {const: true, description: "Present if the model has variable_length or independent_rows."}
@@ -1277,6 +1298,7 @@ components:
         last_error: {type: [string, "null"]}
         served_at: {type: [string, "null"], format: date-time, description: "When a worker last took, renewed or answered its tasks; or when this wait began."}
         abandoned: {type: boolean, description: "Whether no task is out, and served_at is longer ago than the server's --abandoned-after."}
+        approximate: {const: true, description: Present if that is the job's approximate simulator.}
         needs_worker: {type: boolean, description: "Whether a task has been free for five seconds, while no worker of the simulator was at work on any job."}
     Prior:
       type: object
@@ -1470,6 +1492,15 @@ components:
         waiting: {description: Null unless the job waits for workers., oneOf: [{$ref: "#/components/schemas/Waiting"}, {type: "null"}]}
         simulator: {type: [string, "null"], description: "USER/NAME, if workers make its simulations."}
         simulator_version: {type: [string, "null"]}
+        approximate:
+          description: Present if the job has an approximate simulator. These are its own calls, which `simulations` leaves out.
+          type: object
+          required: [simulator, simulator_version, done, planned]
+          properties:
+            simulator: {type: string}
+            simulator_version: {type: [string, "null"]}
+            done: *count
+            planned: *count
         error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error, a lack of workers, a cap on storage or a full disk."}
         failures: {$ref: "#/components/schemas/Failures"}
         created_at: {type: string, format: date-time}
@@ -1576,6 +1607,31 @@ components:
               gap: {type: number, description: The largest difference between their distribution function and the density's.}
               gap_by_chance: {type: number, description: How large so few samples could make that gap.}
               gain: {type: number, description: "Their mean log density, less that under a single normal."}
+        approximate:
+          description: Present if the model has an approximate one.
+          type: object
+          required: [simulations, useful, gain, shared_noise, noise_correlation, parameters]
+          properties:
+            simulations:
+              type: object
+              required: [total, reused, invalid]
+              properties: {total: *count, reused: *count, invalid: *count}
+            useful: {type: boolean, description: "Whether it narrowed the posterior, or at least follows the parameters as the expensive model does."}
+            gain: {type: [number, "null"], description: How many times narrower each sd is than from the same expensive simulations alone.}
+            shared_noise: {type: boolean, description: Whether the two simulators draw much the same noise for one seed.}
+            noise_correlation: {type: [number, "null"], description: Null if no two of their calls had the same point.}
+            parameters:
+              type: object
+              additionalProperties:
+                type: object
+                required: [mean_alone, sd_alone, shift, correction_error, sd_with_twice_the_calls, sd_with_unlimited_calls]
+                properties:
+                  mean_alone: {type: [number, "null"], description: By the approximate model with no correction.}
+                  sd_alone: {type: [number, "null"]}
+                  shift: {type: [number, "null"], description: "Of that mean from the posterior's, in the posterior's sds."}
+                  correction_error: {type: number, description: "In the posterior's sds, which include it."}
+                  sd_with_twice_the_calls: {type: number, description: Of the expensive simulator.}
+                  sd_with_unlimited_calls: {type: number, description: "With an exact correction, and the same summaries."}
         tension:
           description: The tension between the parts of a combined job.
           type: object
@@ -1599,7 +1655,7 @@ components:
           type: object
           required: [type, direct]
           properties:
-            type: {enum: [score, none, regression, imnn, learned_score, emulator, rows], description: "With independent_rows, rows. Else what was asked for, or the candidate with the most weight in auto's contest."}
+            type: {enum: [score, none, regression, imnn, learned_score, emulator, rows, regression_only, mean_only, expensive_only], description: "With independent_rows, rows. Else what was asked for, or the candidate with the most weight in auto's contest."}
             direct: {type: boolean, description: "Whether a likelihood of the data themselves, and not only of summaries, was sampled."}
             candidates:
               description: Those that the contest judged; none if there was no contest. A result of 0.2.0 or earlier lacks this.
@@ -1608,8 +1664,8 @@ components:
                 type: object
                 required: [name, score, error, weight]
                 properties:
-                  name: {enum: [none, regression, learned_score, emulator]}
-                  score: {type: number, description: "The log posterior density that it gives to the true parameters of held-out simulations, over the proposal's, in nats."}
+                  name: {enum: [none, regression, learned_score, emulator, regression_only, mean_only, expensive_only]}
+                  score: {type: number, description: "The log posterior density that it gives to the true parameters of held-out simulations, over the proposal's, in nats. With two simulators: how much narrower than the prior it makes the posterior, once it covers those."}
                   error: {type: number, description: The standard error of the score.}
                   weight: {type: number, description: Its share in the logarithm of the result's likelihood.}
         simulations:
@@ -1670,6 +1726,7 @@ components:
             seed: *seed
             datasets: {type: object, additionalProperties: {type: string}, description: Name to SHA-256.}
             simulator_version: {type: [string, "null"]}
+            approximate_simulator_version: {type: [string, "null"]}
             definition: {$ref: "#/components/schemas/Definition"}
         warnings:
           type: array
@@ -1679,7 +1736,7 @@ components:
             properties:
               severity: {enum: [care, distrust]}
               code:
-                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost, tension, dropped_tasks]
+                enum: [observation_outside_simulations, not_converged, sampler_not_mixed, invalid_simulations, degenerate_fisher, prior_outside_simulations, constant_data, repeated_outputs, poor_fit, information_lost, tension, dropped_tasks, approximation_useless]
               message: {type: string}
     Compression:
       type: object

@@ -74,6 +74,12 @@ SBIBM = {"sbibm": Benchmark("bench.sbibm.scores:compare")}
 
 PRIOR_TABLES = {"prior-tables": Benchmark("bench.prior_tables.compare:compare", (EXACT, EXPERT))}
 
+TWINS = {
+    "twins": Benchmark("bench.twins.tables:accuracy", (EXACT, EXPERT)),
+    "twin-worth": Benchmark("bench.twins.tables:worth", (EXACT, EXPERT)),
+    "twin-coverage": Benchmark("bench.twins.tables:coverage"),
+}
+
 LISTS = {
     "lists": Benchmark("bench.lists.tables:catalogues", (EXPERT,)),
     "independent-rows": Benchmark("bench.lists.tables:independent"),

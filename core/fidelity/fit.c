@@ -149,13 +149,14 @@ static bool set_region(dlf_corrected_fit *f)
 }
 
 /* A near row is taken about the emulator's mean. A far one is taken about its partner's data, since
- * the emulator does not hold there. */
+ * the emulator does not hold there. The cheap noise is scaled to a unit variance over all the near
+ * rows, of which some may have no partner. */
 static bool start_difference(dlf_corrected_fit *f, dlf_reliance reliance, const double *axes)
 {
     const dlf_expensive_rows *rows = &f->rows;
     const dlf_emulator *e = f->model->cheap;
     const size_t count = rows->count, d = f->d, k = e ? e->n_axes : 0;
-    double *z = dlf_matrix(&f->arena, count, rows->space->n);
+    double *z = dlf_matrix(&f->arena, count, rows->space->n), partnered = 0;
     double *expensive = dlf_corrected_frame(f, count, rows->data, &f->arena);
     double *cheap = dlf_corrected_frame(f, count, rows->partners, &f->arena);
     const double *means = e ? cheap_means(e, rows->near, rows->values, &f->arena) : NULL;
@@ -167,11 +168,15 @@ static bool start_difference(dlf_corrected_fit *f, dlf_reliance reliance, const 
         dlf_gemm(DLF_NN, rows->near, d, k, -1, means, axes, 1, expensive);
         dlf_gemm(DLF_NN, rows->near, d, k, -1, means, axes, 1, cheap);
     }
+    for (size_t r = 0; r < rows->near; r++)
+        partnered += rows->partnered[r];
     for (size_t j = 0; j < count * d; j++) {
         const bool near = j < rows->near * d;
 
         expensive[j] -= e && !near ? cheap[j] : 0;
-        cheap[j] = reliance == DLF_MEAN_AND_NOISE && near && rows->partnered[j / d] ? cheap[j] : 0;
+        cheap[j] = reliance == DLF_MEAN_AND_NOISE && near && rows->partnered[j / d]
+                       ? cheap[j] * sqrt((double)rows->near / partnered)
+                       : 0;
     }
     f->difference = dlf_difference_create(
         &(dlf_difference_rows){count, rows->near, rows->space->n, d, k, z, expensive, cheap, axes},

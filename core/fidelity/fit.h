@@ -28,7 +28,7 @@ typedef struct {
     double score, error; /* in nats: how much narrower than the prior it makes theta */
     double shared;       /* the correlation of the two simulators' noise for one seed; or NaN */
     double widened;      /* the factor on its noise that those rows asked for */
-    double explained;    /* the share of the mean's changes that the cheap mean has */
+    double explained;    /* the share of a parameter's effect that the cheap mean has, at most */
     /* Of each of theta: the error of the correction, in posterior sds; and how often the held-out
      * rows' errors lie within the 68% and 95% intervals. */
     double doubt[DLF_MAX_SUMMARIES], coverage68[DLF_MAX_SUMMARIES], coverage95[DLF_MAX_SUMMARIES];

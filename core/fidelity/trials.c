@@ -3,6 +3,7 @@
 #include "core/fidelity/fitter.h"
 #include "core/math/linalg.h"
 
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
@@ -67,7 +68,7 @@ static bool try_row(dlf_corrected_fit *f, const dlf_corrected_fit *part, size_t 
 
             error += directions[a * d + i] * (data[i] / g->scale[i] - mean[i]);
             shared += weight * cheap[i];
-            variance += cheap[i] != 0 ? weight * weight : 0;
+            variance += weight * weight;
         }
         f->errors[row * m + a] = error;
         f->squares[row * m + a] = error * error - shared * shared + variance;
@@ -99,30 +100,26 @@ static double find_shortfall(const dlf_corrected_fit *f, size_t count)
     return fmax(worst, squares / expected);
 }
 
-/* The share of the changes in the model's mean that it would have without its kernel. NaN if out of
- * memory. */
-static double share_explained(const dlf_corrected_fit *f)
+/* The share of the changes in an estimate of theta that the mean would make without its kernel, for
+ * the one of theta where that is largest. NaN if out of memory. */
+static double share_explained(const dlf_corrected_fit *f, const double *estimator)
 {
-    const size_t k = f->model->n_axes, m = dlf_corrected_terms(f->model), count = f->n_spread;
+    const size_t k = f->rows.space->prior->n_theta, m = dlf_corrected_terms(f->model);
     DLF_SCRATCH(arena);
-    double *both = dlf_matrix(&arena, 2 * k, m), squares[2] = {0};
+    double *both = dlf_matrix(&arena, 2 * k, m), most = 0;
 
-    for (size_t j = 0; both && j < k * m; j++) {
-        both[j] = f->model->coefficients[j];
+    if (!both)
+        return NAN;
+    dlf_gemm(DLF_NN, k, m, f->model->n_axes, 1, estimator, f->model->coefficients, 0, both);
+    for (size_t j = 0; j < k * m; j++)
         both[k * m + j] = j % m < m - f->model->n_points ? 0 : both[j];
-    }
     const double *means =
-        both ? dlf_corrected_means(f->model, 2 * k, both, count, f->spread, &arena) : NULL;
+        dlf_corrected_means(f->model, 2 * k, both, f->n_spread, f->spread, &arena);
 
-    for (size_t j = 0; means && j < 2 * k; j++) {
-        double mean = 0;
-
-        for (size_t r = 0; r < count; r++)
-            mean += means[r * 2 * k + j] / (double)count;
-        for (size_t r = 0; r < count; r++)
-            squares[j / k] += pow(means[r * 2 * k + j] - mean, 2);
-    }
-    return !means ? NAN : squares[0] > squares[1] ? 1 - squares[1] / squares[0] : 0;
+    for (size_t a = 0; means && a < k; a++)
+        most = fmax(most, 1 - gsl_stats_variance(means + k + a, 2 * k, f->n_spread) /
+                                  gsl_stats_variance(means + a, 2 * k, f->n_spread));
+    return means ? most : NAN;
 }
 
 static bool complete_review(dlf_corrected_fit *f, size_t count)
@@ -162,7 +159,7 @@ static bool complete_review(dlf_corrected_fit *f, size_t count)
         review->score +=
             dlf_corrected_linearise(f, f->rows.values + r * f->rows.space->n, estimator) /
             (double)scored;
-    review->explained = share_explained(f);
+    review->explained = share_explained(f, estimator);
     return true;
 }
 

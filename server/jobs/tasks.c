@@ -23,7 +23,7 @@ json_t *tasks_describe(const definition *d)
                                 json_real(d->simulator.fixed[i]));
     for (size_t i = 0; i < d->parameters.count; i++)
         json_array_append_new(discrete, json_boolean(d->prior->discrete[i]));
-    return json_pack("{s:o, s:o, s:o, s:O, s:O*, s:O*}", "parameters", names, "discrete", discrete,
+    return json_pack("{s:o, s:o, s:o, s:O*, s:O*, s:O*}", "parameters", names, "discrete", discrete,
                      "fixed", fixed, "config", json_object_get(model, "config"), "labels",
                      json_object_get(model, "labels"), "approximate_config",
                      json_object_get(json_object_get(model, "approximate"), "config"));
@@ -139,11 +139,11 @@ json_t *tasks_waiting(txn *t, const job_record *record)
     const bool attended = leases_attended(t, record, clock_now() - seconds_for_worker);
 
     json_decref(tasks.template);
-    return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:b, s:b}", "simulator",
+    return json_pack("{s:s, s:I, s:I, s:I, s:I, s:o, s:o, s:o, s:b, s:b, s:o*}", "simulator",
                      job_awaited(record)->name, "queued", (json_int_t)counts.queued, "leased",
                      (json_int_t)counts.leased, "retrying", (json_int_t)counts.retrying, "workers",
                      (json_int_t)counts.workers, "stragglers", tasks.list, "last_error",
                      json_of_text(*record->error ? record->error : NULL), "served_at",
                      json_of_time(record->served_at), "abandoned", abandoned, "needs_worker",
-                     !attended);
+                     !attended, "approximate", record->awaits_approximate ? json_true() : NULL);
 }

@@ -40,13 +40,14 @@ async function derivations(job, report) {
   const simulates = learns && model.type !== "prerun";
   const succeeded = job.state === "succeeded";
   const simulations = simulates ? await furtherBudget(job) : 0;
+  const mocks = model.approximate ? 100 : 500; // They are calls of the expensive simulator.
   const link = (text, key) => h("a", { class: "button", href: `#/new?${key}=${job.id}` }, text);
   return [
     (simulates || !succeeded) && button(simulations ? `Continue with ${count(simulations, "simulation")}` : "Continue",
       () => derive(job, "continued", simulates ? { inference: { simulations } } : {}), report, !succeeded && "primary"),
     simulates && succeeded &&
-      button("Calibrate on 500 mocks", () => derive(job, "calibration", { calibration: { simulations: 500 } }), report),
-    model.type === "prerun" && succeeded &&
+      button(`Calibrate on ${mocks} mocks`, () => derive(job, "calibration", { calibration: { simulations: mocks } }), report),
+    model.type === "prerun" && !model.approximate && succeeded &&
       button("Calibrate on held-out rows", () => derive(job, "calibration", { calibration: {} }), report),
     simulates && succeeded && model.type !== "remote" && button("Compare with exact", () => compareWithExact(job), report),
     (learns || model.type === "combined") && link("Change and reuse", "from"),

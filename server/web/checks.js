@@ -8,6 +8,9 @@ const COMPRESSIONS = {
   learned_score: "The data were compressed to summaries that were learned from the simulations.",
   regression: "The data were compressed to estimates of the parameters.",
   emulator: "The data's mean and covariance were learned from the simulations.",
+  regression_only: "The data were compressed to estimates of the parameters, whose likelihood the expensive simulations alone gave.",
+  mean_only: "The approximate simulator gave the data's mean, and the expensive one corrected that and gave the noise.",
+  expensive_only: "The data's mean and covariance were learned from the expensive simulations alone.",
   imnn: "The data were compressed to summaries that were learned to keep their information.",
 };
 

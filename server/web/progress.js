@@ -19,7 +19,8 @@ const STAGES = {
 };
 
 /** What to run for a job that needs a worker. */
-export function workerAdvice({ simulator, simulator_version: label }) {
+export function workerAdvice(job) {
+  const { simulator, simulator_version: label } = job.waiting?.approximate ? job.approximate : job;
   const [owner, name] = simulator.split("/");
   // A worker finds a digest of its code for itself, and must not be told to claim this one.
   const version = label && !label.startsWith("code-") ? ` --simulator-version ${shellWord(label)}` : "";
@@ -55,6 +56,7 @@ export class Progress {
     this.#bar.value = job.progress;
     refill(this.#stage, [job.stage, job.round], () => STAGES[job.stage] + (job.round ? `, round ${job.round}` : ""));
     fill(this.#figures, [percent(job.progress), `${done.toLocaleString("en")} of ${count(planned, "simulation")}`,
+      job.approximate && `${job.approximate.done.toLocaleString("en")} of ${count(job.approximate.planned, "approximate one")}`,
       left !== null && `about ${duration(left)} left`].filter(Boolean).join(" · "));
     refill(this.#trouble, job.error, () => job.error && notice("warning", h("strong", {}, "The job is held up"),
       h("pre", {}, job.error), "Nothing is lost. It goes on by itself once the cause is mended."));

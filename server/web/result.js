@@ -42,6 +42,19 @@ function parts({ parts: list, tension }) {
       list.map(({ job, outside }) => [jobLink(job), percent(outside)])));
 }
 
+function approximation({ approximate, posterior }) {
+  const { simulations, shared_noise: shared, gain, parameters } = approximate;
+  const rows = Object.entries(parameters).map(([name, one]) => [h("code", {}, name),
+    one.shift === null ? "" : `${one.shift.toFixed(1)} sd`, `${one.correction_error.toFixed(2)} sd`,
+    ...[posterior[name].sd, one.sd_with_twice_the_calls].map((sd) => sd.toPrecision(3))]);
+  return card("Two simulators",
+    h("p", {}, `The job learned from ${count(simulations.total + simulations.reused, "approximate simulation")}, `,
+      `which ${shared ? "share" : "do not share"} the expensive ones' noise.`,
+      gain !== null && ` The posterior is ${gain.toFixed(1)} times as sharp as from the expensive ones alone.`),
+    table("Two simulators", ["Parameter", "Shift of the approximate one alone", "Error of the correction", "Sd", "Sd with twice the expensive calls"], rows),
+    h("p", { class: "quiet" }, "The posterior is the expensive model's, and its width includes the error of the correction."));
+}
+
 async function mostUnusual(job) {
   const { parameters, mean, sd, p_value: chances, outside, row } = await get(`/jobs/${job.id}/posteriors`);
   const rows = [...chances.keys()].filter((k) => chances[k] !== null).sort((a, b) => chances[a] - chances[b]).slice(0, 10);
@@ -139,6 +152,7 @@ export function downloads(job, result) {
     result?.observations && ["Posteriors, CSV", "posteriors?format=csv", "posteriors.csv"],
     result && ["Result, JSON", "result", "result.json"],
     ["Simulations, CSV", "simulations?format=csv", "simulations.csv"],
+    job.definition.model.approximate && ["Approximate simulations, CSV", "simulations?format=csv&approximate=true", "approximate.csv"],
   ].filter(Boolean);
   return card("Downloads", h("div", { class: "controls" }, files.map(([text, part, name]) =>
     button(text, () => download(`/jobs/${job.id}/${part}`, `${job.id}-${name}`), report))), report);
@@ -155,6 +169,7 @@ export async function resultCards(job, compared, signal) {
       notice("plain", "The job is trained, and has no observation yet. Give it one, or many, with “Change and reuse”."),
     result.observations && await observations(job, result),
     probabilities(result),
+    result.approximate && approximation(result),
     result.parts && parts(result),
     result.calibration && calibration(job, result, signal),
     result.calibration && result.observations && estimates(job, result, signal),

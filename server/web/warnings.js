@@ -11,6 +11,7 @@ const TITLES = {
   not_converged: "The posterior has not converged",
   information_lost: "The summaries have lost information",
   dropped_tasks: "Unanswered tasks were left out",
+  approximation_useless: "The approximate simulator has added nothing",
   invalid_simulations: "Some simulations had no answer",
   constant_data: "Some data never changed",
   degenerate_fisher: "Some parameters are not constrained",

@@ -6,6 +6,14 @@ import { count, when } from "./format.js";
 import { search } from "./jobs.js";
 import { workerAdvice } from "./progress.js";
 
+/** A job as one of its simulators sees it. */
+function sidesOf(job) {
+  const waitingIf = (approximate) => (Boolean(job.waiting?.approximate) === approximate ? job.waiting : null);
+  return [{ ...job, waiting: waitingIf(false) },
+    { ...job, simulator: job.approximate?.simulator, simulations: job.approximate, waiting: waitingIf(true) },
+  ].filter((side) => side.simulator);
+}
+
 function jobRow(job) {
   const { waiting, simulations } = job;
   const state = waiting?.needs_worker ? h("span", { class: "badge warning" }, "needs a worker")
@@ -49,7 +57,7 @@ export async function showWorkers(main, { signal }) {
     try {
       const [{ simulators }, running] = await Promise.all([get("/simulators"), search({ state: "running" }, 1000)]);
       const shared = new Map(simulators.map(({ simulator, shared_with: users }) => [simulator, users]));
-      const jobs = running.jobs.filter((job) => job.simulator);
+      const jobs = running.jobs.flatMap(sidesOf);
       const names = [...new Set([...jobs.map((job) => job.simulator), ...shared.keys()])].sort();
       refill(list, [simulators, jobs], () => (names.length === 0
         ? notice("plain", "No job is using a worker, and no simulator is shared. A worker shows here while it holds a job's tasks.")

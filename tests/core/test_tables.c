@@ -61,7 +61,8 @@ static void assert_conforms(fixture *f)
 TEST(every_compression_finds_a_known_posterior_whatever_the_order_and_restarts)
 {
     for (const dlf_summary_type *const *type = dlf_summary_types; *type; type++) {
-        /* Independent rows are other data than this model's, and have tests of their own. */
+        /* Independent rows and two simulators take other rows than these, and have their own tests.
+         */
         bool served = (*type)->direct;
 
         for (size_t k = 0; !served && k < (size_t)(SOURCES + 2) * DLF_REQUESTS; k++) {

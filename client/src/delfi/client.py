@@ -10,7 +10,7 @@ from delfi import lists, resume, uploads
 from delfi.connection import Connection, DelfiError, Json
 from delfi.definitions import prepare
 from delfi.job import Job, Result, id_of
-from delfi.serving import Service, WorkerOptions
+from delfi.serving import Service, WorkerOptions, attend, services_for
 from delfi.simulators import Simulator
 
 
@@ -77,6 +77,9 @@ class Client:
         *,
         simulations: int | None = None,
         config: Any = None,
+        approximate: Simulator | Result | Job | str | None = None,
+        approximate_simulations: int | None = None,
+        approximate_options: Mapping[str, Any] | None = None,
         progress: bool = True,
         **definition: Any,
     ) -> Result:
@@ -92,11 +95,20 @@ class Client:
         columns that are `covariates`. Other keywords that are not `WorkerOptions`, such as
         `nuisance` and `seed`, go into the definition.
 
+        `approximate` is a cheap simulator of the same data, or a finished job of one. It gets
+        `approximate_simulations` calls, and `simulations` then counts the expensive ones alone. It
+        runs with the same `WorkerOptions`, but for any in `approximate_options`.
+
         If the simulator raises, this raises JobFailed; the job keeps its simulations,
         and waits for a mended one.
         """
-        service = Service(self.connection, simulator, WorkerOptions.take(definition), quiet=True)
+        cheap = approximate if callable(approximate) else None
+        options = WorkerOptions.take(definition)
+        services = services_for(self.connection, simulator, options, cheap, approximate_options)
         keys = {key: definition.pop(key) for key in lists.KEYS if key in definition}
+        if approximate is not None or approximate_simulations is not None:
+            job_id = id_of(approximate) if isinstance(approximate, Result | Job | str) else None
+            keys["approximate"] = {"job": job_id, "simulations": approximate_simulations}
         body, layout = prepare(
             self.connection,
             definition
@@ -109,12 +121,15 @@ class Client:
         )
         name = resume.simulator_name(body, simulator)
         try:
-            if not (job := resume.find(service, name, layout)):
+            if not (job := resume.find(services, name, layout)):
                 body["model"]["simulator"] = name
+                if cheap:
+                    body["model"]["approximate"]["simulator"] = f"{name}-approximate"
                 job = self.submit_file(json.dumps(body).encode())
-            return service.attend(job, progress, "run the same script again", layout)
+            return attend(services, job, progress, "run the same script again", layout)
         finally:
-            service.runner.close()
+            for service in services:
+                service.runner.close()
 
     def derive(
         self,
@@ -123,6 +138,9 @@ class Client:
         *,
         simulations: int | None = None,
         calibration: bool | int | Mapping[str, Any] | None = None,
+        approximate: Simulator | None = None,
+        approximate_simulations: int | None = None,
+        approximate_options: Mapping[str, Any] | None = None,
         progress: bool = True,
         **changes: Any,
     ) -> Result:
@@ -135,6 +153,8 @@ class Client:
         `data` is another table to test on.
 
         `observations` has a row for each of many, whose posteriors `Result.posteriors` gives.
+
+        A job with two simulators makes `approximate_simulations` further cheap calls, or none.
         """
         options = WorkerOptions.take(changes)
         patch = changes | {"from": id_of(parent)}
@@ -144,16 +164,21 @@ class Client:
             patch["calibration"] = calibration
         elif calibration is not None and calibration is not False:
             patch["calibration"] = {} if calibration is True else {"simulations": calibration}
+        if approximate_simulations is not None:
+            patch["model"] = {"approximate": {"simulations": approximate_simulations}}
+        services = services_for(
+            self.connection, simulator, options, approximate, approximate_options
+        )
         job = self.submit(patch)
-        if not simulator:
+        if not services:
             return job.wait(progress)
-        service = Service(self.connection, simulator, options, quiet=True)
         try:
-            resume.require_same(service, job)
+            for service in services:
+                resume.require_same(service, job)
         except DelfiError:
             job.delete()
             raise
-        return service.attend(job, progress, advice_for(job))
+        return attend(services, job, progress, advice_for(job))
 
     def combine(
         self,
@@ -176,13 +201,23 @@ class Client:
         return self.submit(definition | {"model": model, "priors": priors}).wait(progress)
 
     def serve(
-        self, job: Job, simulator: Simulator, progress: bool = True, **options: Any
+        self,
+        job: Job,
+        simulator: Simulator | None = None,
+        progress: bool = True,
+        *,
+        approximate: Simulator | None = None,
+        approximate_options: Mapping[str, Any] | None = None,
+        **options: Any,
     ) -> Result:
-        """Serves a remote job's simulator from this process until the job ends. The other keywords
-        are those of `WorkerOptions`."""
-        service = Service(self.connection, simulator, WorkerOptions(**options), quiet=True)
-        resume.require_same(service, job)
-        return service.attend(job, progress, advice_for(job))
+        """Serves a job's simulator, its `approximate` one or both from this process, until the job
+        ends. The other keywords are those of `WorkerOptions`."""
+        services = services_for(
+            self.connection, simulator, WorkerOptions(**options), approximate, approximate_options
+        )
+        for service in services:
+            resume.require_same(service, job)
+        return attend(services, job, progress, advice_for(job)) if services else job.wait(progress)
 
 
 def advice_for(job: Job) -> str:

@@ -281,7 +281,7 @@ def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json
     """The definition as JSON, and the layout of its data if that is known."""
     body = copied(connection, definition)
     model, other = section_of(body, "model"), section_of(body, "calibration")
-    parent = None if model else definition_of(connection, body.get("from"))
+    parent = None if "type" in model else definition_of(connection, body.get("from"))
     names, units = read_parameters(connection, body, parent)
     if has_lists(parent["model"] if parent else model):
         layout = prepare_lists(connection, body, parent)

@@ -21,8 +21,10 @@ def describe(status: Json) -> str:
 def summarise(status: Json) -> tuple[int, str]:
     """The percentage that is done, and the text beside the bar."""
     counts = status["simulations"]
-    text = f"{counts['done']}/{counts['planned']} simulations  {describe(status)}"
-    return int(100 * status["progress"]), text
+    text = f"{counts['done']}/{counts['planned']} simulations"
+    if cheap := status.get("approximate"):
+        text += f", {cheap['done']}/{cheap['planned']} approximate"
+    return int(100 * status["progress"]), f"{text}  {describe(status)}"
 
 
 class ProgressBar(tqdm):  # type: ignore[type-arg]

@@ -6,6 +6,7 @@ import json
 import sys
 import time
 import uuid
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,24 +69,24 @@ def unfinished(connection: Connection, name: str) -> list[tuple[Job, bool]]:
     return [(job, own) for _, job, own in sorted(found, key=lambda one: -one[0])]
 
 
-def valid_rows(job: Job, first: bool) -> list[Json]:
+def valid_rows(service: Service, job: Job, first: bool) -> list[Json]:
     """The first or the latest stored calls that gave data, without those data."""
     rows: list[Json] = []
-    query: Json = {"data": "false", "limit": 10 * PAGE}
+    query: Json = {"data": "false", "limit": 10 * PAGE, "approximate": service.approximate}
     if not first:
-        query["cursor"] = max(job.status()["simulations"]["done"] - PAGE, 0)
+        query["cursor"] = max(service.calls_of(job).done - PAGE, 0)
     while not rows and query.get("cursor", 0) is not None:
         page = job.connection.json("GET", f"{job.path}/simulations", params=query)
         rows = [row for row in page["simulations"] if row["status"] == "valid"]
         query["cursor"] = page["next"]
-    return rows[:1] if first else rows[::-1] or valid_rows(job, first=True)
+    return rows[:1] if first else rows[::-1] or valid_rows(service, job, first=True)
 
 
 def repeats(service: Service, job: Job, layout: Layout | None, fewest: int = 1) -> bool | None:
     """Whether stored calls give the same data again; None if that cannot be told. Of batches, only
     the first call was made alone."""
     evidence, failures = 0, 0
-    rows = valid_rows(job, first=bool(service.runner.batch))
+    rows = valid_rows(service, job, first=bool(service.runner.batch))
     for count, row in enumerate(rows[: max(MOST_CALLS, fewest)], 1):
         stored, outcome = call_again(service, job, layout, row["index"])
         if outcome.error:
@@ -115,7 +116,8 @@ def call_again(
     service: Service, job: Job, layout: Layout | None, index: int
 ) -> tuple[Array, Outcome]:
     """A stored call's data, and what the simulator gives for it now."""
-    definition, query = job.status()["definition"], {"cursor": index, "limit": 1}
+    definition, config = job.status()["definition"], service.calls_of(job).config
+    query = {"cursor": index, "limit": 1, "approximate": service.approximate}
     row = job.connection.json("GET", f"{job.path}/simulations", params=query)["simulations"][0]
     stored, whole = np.array(row["data"], dtype=float), discrete_names(definition["priors"])
     values = {k: (int if k in whole else float)(v) for k, v in row["parameters"].items()}
@@ -124,9 +126,9 @@ def call_again(
         layout = layout or Layout.from_json(labels)
     if not has_lists(definition["model"]):
         layout = layout or Layout.plain(stored.shape)
-        return stored.ravel(), service.call(task, definition["model"]["config"], layout)
+        return stored.ravel(), service.call(task, config, layout)
     layout = replace(layout or Layout.plain(stored.shape[1:] or [1]), is_list=True)
-    outcome = service.call(task, definition["model"]["config"], layout)
+    outcome = service.call(task, config, layout)
     if outcome.data is not None:  # The server has dropped any padding.
         rows = outcome.data.reshape(-1, layout.size)
         outcome = replace(outcome, data=rows[~np.isnan(rows).all(axis=1)].ravel())
@@ -134,7 +136,7 @@ def call_again(
 
 
 def follows_its_seed(service: Service, job: Job) -> bool:
-    index = valid_rows(job, first=True)[0]["index"]
+    index = valid_rows(service, job, first=True)[0]["index"]
     first, second = (call_again(service, job, None, index)[1].data for _ in range(2))
     return first is not None and second is not None and agree(first, second)
 
@@ -143,9 +145,9 @@ def require_same(service: Service, job: Job) -> None:
     """Refuses to serve a job that has calls from another simulator, unless the user has said that
     this is the job's version. The code is compared, and then a call, which would also show a change
     in a file or a library that the code reads."""
-    status = job.status()
-    known, counts = status["simulator_version"], status["simulations"]
-    if known is None or counts["done"] == counts["planned"] or service.label == known:
+    calls = service.calls_of(job)
+    known = calls.version
+    if known is None or calls.done == calls.planned or service.label == known:
         return
     if known == "" and service.label is None:
         same = bool(repeats(service, job, None, CALLS_FOR_UNKNOWN_CODE))
@@ -164,7 +166,7 @@ def require_same(service: Service, job: Job) -> None:
         raise DelfiError(
             f"this is not the simulator that made the job's calls, to judge by {cause}, and calls "
             "from two simulators must not train one job. Start a new job with `infer`; or, if you "
-            f"mean the two to be taken for one, give version={known!r}"
+            f"mean the two to be taken for one, give {service.naming(known)}"
         )
 
 
@@ -173,7 +175,8 @@ def is_abandoned(job: Job) -> bool:
     before, since = None, time.monotonic()
     while (status := job.status())["state"] not in ENDED:
         waiting = status["waiting"]
-        seen = status["simulations"]["done"], waiting and waiting["served_at"]
+        done = status["simulations"]["done"], status.get("approximate", {}).get("done")
+        seen = done, waiting and waiting["served_at"]
         if before and (seen[0] != before[0] or (seen[1] and before[1] and seen[1] != before[1])):
             return False
         if not (before and before[1] and waiting):
@@ -185,37 +188,57 @@ def is_abandoned(job: Job) -> bool:
     return bool(status["state"] == "succeeded")
 
 
-def find(service: Service, name: str, layout: Layout | None) -> Job | None:
+def is_unrecorded(service: Service, known: str | None) -> bool:
+    return known == "" and service.label in (None, "")
+
+
+def made_its_calls(service: Service, job: Job, layout: Layout | None) -> tuple[bool, bool]:
+    """Whether the job may go on with this simulator, and whether its stored calls gave other data.
+    It logs why not."""
+    calls = service.calls_of(job)
+    unrecorded = is_unrecorded(service, calls.version)
+    same = repeats(service, job, layout, CALLS_FOR_UNKNOWN_CODE if unrecorded else 1)
+    if same and (unrecorded or calls.version == service.version):
+        return True, False
+    if same:
+        log.warning(
+            "the %s's code or settings have changed since job %s, so this starts afresh. If it "
+            "still gives the same data, stop it and give %s, to go on from that job's %d "
+            "simulations",
+            service.kind,
+            job.id,
+            service.naming(calls.version),
+            calls.done,
+        )
+    elif same is False:
+        log.warning(
+            "the %s has changed, or does not use its seed: a stored call of job %s now gives other "
+            "data. Starting afresh",
+            service.kind,
+            job.id,
+        )
+    else:
+        log.warning("no stored call of job %s could be checked. Starting afresh", job.id)
+    return False, same is False or not valid_rows(service, job, first=True)
+
+
+def find(services: Sequence[Service], name: str, layout: Layout | None) -> Job | None:
     """The job to go on with, if there is one. What this script left of a simulator that gave other
     data is cancelled, which keeps its simulations."""
-    for job, own in unfinished(service.connection, name):
-        known = job.status()["simulator_version"]
-        unrecorded = known == "" and service.label in (None, "")
-        if not (own or unrecorded or known == service.version) or not is_abandoned(job):
+    first = services[0]
+    for job, own in unfinished(first.connection, name):
+        known = first.calls_of(job).version
+        if not (own or is_unrecorded(first, known) or known == first.version):
             continue
-        done = job.status()["simulations"]["done"]
-        same = repeats(service, job, layout, CALLS_FOR_UNKNOWN_CODE if unrecorded else 1)
-        if same and (unrecorded or known == service.version):
+        if not is_abandoned(job):
+            continue
+        called = [one for one in services if one.calls_of(job).done]
+        verdicts = [made_its_calls(one, job, layout) for one in called]
+        if verdicts and all(same for same, _ in verdicts):
+            done = sum(one.calls_of(job).done for one in called)
             log.warning("continuing job %s, which has %d simulations", job.id, done)
             return job
-        if same:
-            log.warning(
-                "the simulator's code or settings have changed since job %s, so this starts "
-                "afresh. If it still gives the same data, stop it and give version=%r, to go on "
-                "from that job's %d simulations",
-                job.id,
-                known,
-                done,
-            )
-        elif same is False:
-            log.warning(
-                "the simulator has changed, or does not use its seed: a stored call of job %s now "
-                "gives other data. Starting afresh",
-                job.id,
-            )
-        elif done:
-            log.warning("no stored call of job %s could be checked. Starting afresh", job.id)
-        has_ended = job.status()["state"] in ENDED
-        if own and not has_ended and (same is False or not valid_rows(job, first=True)):
+        is_spoilt = not verdicts or any(spoilt for _, spoilt in verdicts)
+        if own and is_spoilt and job.status()["state"] not in ENDED:
             job.cancel()
     return None

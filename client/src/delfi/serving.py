@@ -3,11 +3,13 @@
 import math
 import sys
 import time
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from delfi.calls import Outcome
-from delfi.connection import Connection, Json
+from delfi.connection import Connection, DelfiError, Json
 from delfi.executors import Processes, Slots, Threads
 from delfi.job import ENDED, Job, JobFailed, Result
 from delfi.layout import Layout
@@ -47,21 +49,50 @@ class WorkerOptions:
         return cls(**{f.name: keywords.pop(f.name) for f in fields(cls) if f.name in keywords})
 
 
+@dataclass(frozen=True)
+class Calls:
+    """What a job's status says of one of its simulators."""
+
+    name: str
+    config: Any
+    version: str | None
+    done: int
+    planned: int
+
+
 class Service:
-    """A simulator with its options. If it is `quiet`, it logs no failure that ends `attend`."""
+    """A simulator with its options. If it is `quiet`, it logs no failure that ends `attend`. An
+    `approximate` one is a job's cheap simulator."""
 
     def __init__(
-        self, connection: Connection, simulator: Simulator, options: WorkerOptions, quiet: bool
+        self,
+        connection: Connection,
+        simulator: Simulator,
+        options: WorkerOptions,
+        quiet: bool,
+        approximate: bool = False,
     ):
         guarded = options.timeout is not None or options.on_failure is not None
         isolated = guarded or isinstance(options.executor, Processes)
         self.connection = connection
+        self.approximate = approximate
         self.runner = Runner(simulator, isolated, options.timeout, options.batch)
         self.reporter = Reporter(connection, options.on_failure, quiet)
         self.executor = options.executor or Threads()
         self.slots = Slots(options.slots, options.executor)
         self.label = options.version
         self.version = version_of(simulator) if options.version is None else options.version
+
+    def calls_of(self, job: Job) -> Calls:
+        status = job.status()
+        model, own, counts = status["definition"]["model"], status, status["simulations"]
+        if self.approximate:
+            model = model.get("approximate", {})
+            own = counts = status.get("approximate")
+        if "simulator" not in model:
+            raise DelfiError(f"job {job.id} has no {self.kind} that workers serve")
+        name, version = model["simulator"].rpartition("/")[2], own["simulator_version"]
+        return Calls(name, model["config"], version, counts["done"], counts["planned"])
 
     def present_version(self) -> str:
         """A program is read anew for each call, so it may have been rebuilt meanwhile."""
@@ -77,40 +108,76 @@ class Service:
         parts = self.runner, self.reporter, self.executor, self.slots
         return Worker(self.connection, name, *parts, self.present_version, lease_seconds)
 
-    def attend(self, job: Job, progress: bool, advice: str, layout: Layout | None = None) -> Result:
-        """Serves the job until it ends. `advice` says how to go on after an interruption."""
+    def raise_if_stuck(self, job: Job, worker: Worker, advice: str) -> None:
+        if self.reporter.stuck:
+            kept = self.calls_of(job).version
+            keeping = f" If the calls so far are sound, give {self.naming(kept)} to keep them."
+            raise JobFailed(
+                f"{self.reporter.stuck}\nJob {job.id} keeps its simulations. To go on, mend "
+                f"the {self.kind} and {advice}, or call "
+                f"client.work({worker.name!r}, simulator, idle=10).{keeping if kept else ''}"
+            )
+        if worker.other_jobs & {job.id}:
+            raise JobFailed(f"job {job.id} has taken calls from another version of the {self.kind}")
+
+    @property
+    def kind(self) -> str:
+        return "approximate simulator" if self.approximate else "simulator"
+
+    def naming(self, version: str | None) -> str:
+        """The keyword that gives it this version."""
+        if self.approximate:
+            return f"approximate_options={ {'version': version}!r}"
+        return f"version={version!r}"
+
+
+def services_for(
+    connection: Connection,
+    simulator: Simulator | None,
+    options: WorkerOptions,
+    approximate: Simulator | None = None,
+    approximate_options: Mapping[str, Any] | None = None,
+) -> list[Service]:
+    """Of those that are given. The cheap simulator has the other's options but for its version,
+    unless it is given its own."""
+    cheap = replace(options, **{"version": None, **(approximate_options or {})})
+    wanted = [(simulator, options, False), (approximate, cheap, True)]
+    return [Service(connection, one, own, True, is_cheap) for one, own, is_cheap in wanted if one]
+
+
+def attend(
+    services: Sequence[Service], job: Job, progress: bool, advice: str, layout: Layout | None = None
+) -> Result:
+    """Serves the job until it ends, with whichever simulator it waits for. `advice` says how to go
+    on after an interruption."""
+    workers = [one.worker(one.calls_of(job).name, OWN_LEASE_SECONDS) for one in services]
+    for worker in workers:
+        worker.layout, worker.starts_singly = layout, bool(worker.runner.batch)
+    status, turn, next_look = job.status(), 0, 0.0
+
+    def awaited() -> int:
+        waiting = status["waiting"] or {"approximate": services[turn].approximate}
+        kinds = [one.approximate for one in services]
+        is_cheap = waiting.get("approximate", False)
+        return kinds.index(is_cheap) if is_cheap in kinds else turn
+
+    def turn_ended() -> bool:
+        nonlocal status, next_look
+        services[turn].raise_if_stuck(job, workers[turn], advice)
+        if time.monotonic() < next_look:
+            return False
+        next_look = time.monotonic() + 0.1
         status = job.status()
-        name = status["definition"]["model"]["simulator"].rpartition("/")[2]
-        worker = self.worker(name, OWN_LEASE_SECONDS)
-        worker.layout, worker.starts_singly = layout, bool(self.runner.batch)
-        next_look = 0.0
+        bar.show(status)
+        return status["state"] in ENDED or awaited() != turn
 
-        def ended() -> bool:
-            nonlocal next_look
-            if self.reporter.stuck:
-                kept = job.status()["simulator_version"]
-                keeping = f" If the calls so far are sound, give version={kept!r} to keep them."
-                raise JobFailed(
-                    f"{self.reporter.stuck}\nJob {job.id} keeps its simulations. To go on, mend "
-                    f"the simulator and {advice}, or call "
-                    f"client.work({name!r}, simulator, idle=10).{keeping if kept else ''}"
-                )
-            if worker.other_jobs & {job.id}:
-                raise JobFailed(
-                    f"job {job.id} has taken calls from another version of the simulator"
-                )
-            if time.monotonic() < next_look:
-                return False
-            next_look = time.monotonic() + 0.1
-            status = job.status()
-            bar.show(status)
-            return status["state"] in ENDED
-
-        try:
-            with ProgressBar(status, progress, serving=True) as bar:
-                worker.run(math.inf, ended)
-        except KeyboardInterrupt:
-            story = f"Interrupted. Job {job.id} keeps its simulations. To go on, {advice}."
-            print(story, file=sys.stderr)
-            raise
-        return job.wait(progress=False)
+    try:
+        with ProgressBar(status, progress, serving=True) as bar:
+            while status["state"] not in ENDED:
+                turn = awaited()
+                workers[turn].run(math.inf, turn_ended)
+    except KeyboardInterrupt:
+        story = f"Interrupted. Job {job.id} keeps its simulations. To go on, {advice}."
+        print(story, file=sys.stderr)
+        raise
+    return job.wait(progress=False)

@@ -7,14 +7,14 @@
 
 const dlf_view_type dlf_view_types[] = {
     [DLF_VIEW_DATA] = {"emulator", DLF_DATA, DLF_MEAN_AND_NOISE, 0},
-    [DLF_VIEW_ESTIMATES] = {"regression", DLF_FEATURES, DLF_MEAN_AND_NOISE, 0.5},
-    [DLF_VIEW_BARE] = {"regression_only", DLF_FEATURES, DLF_NOTHING_CHEAP, 1.5},
-    [DLF_VIEW_MEAN] = {"mean_only", DLF_DATA, DLF_MEAN_ALONE, 2},
-    [DLF_VIEW_EXPENSIVE] = {"expensive_only", DLF_DATA, DLF_NOTHING_CHEAP, 2.5}};
+    [DLF_VIEW_ESTIMATES] = {"regression", DLF_FEATURES, DLF_MEAN_AND_NOISE, 1.5},
+    [DLF_VIEW_BARE] = {"regression_only", DLF_FEATURES, DLF_NOTHING_CHEAP, 2.5},
+    [DLF_VIEW_MEAN] = {"mean_only", DLF_DATA, DLF_MEAN_ALONE, 2.5},
+    [DLF_VIEW_EXPENSIVE] = {"expensive_only", DLF_DATA, DLF_NOTHING_CHEAP, 3}};
 
 /* A cheap simulator is of use if it narrows the posterior so many times, or has this share of the
- * changes in the expensive one's mean. */
-static const double useful_gain = 1.25, useful_share = 0.2;
+ * effect that some parameter of interest has in the expensive one. */
+static const double useful_gain = 1.25, useful_share = 0.4;
 
 const dlf_fidelity_report *dlf_fidelity_report_of(const dlf_method *method)
 {

@@ -108,8 +108,7 @@ static dlf_status emulate(dlf_method *self, dlf_fidelity_round *w, dlf_error *er
 }
 
 /* A far row needs its partner, unless the cheap simulator has no part; and estimates do not hold
- * there at all. Where only some near rows have partners, those that lack one count as if the noise
- * were not shared. */
+ * there at all. */
 static dlf_status gather(const dlf_method *self, dlf_fidelity_round *w, dlf_view view,
                          dlf_expensive_rows *out, dlf_error *err)
 {
