@@ -122,6 +122,24 @@ static double share_explained(const dlf_corrected_fit *f, const double *estimato
     return means ? most : NAN;
 }
 
+/* Sets each parameter's doubt, to which whatever the trials add to its variance belongs too.
+ * Returns the largest square of one. */
+static double settle_doubts(dlf_corrected_fit *f, size_t count, double shortfall)
+{
+    const size_t m = f->rows.space->prior->n_theta;
+    double most = 0;
+
+    for (size_t a = 0; a < m; a++) {
+        const double added = gsl_stats_mean(f->expected + a, m, count) * (shortfall - 1);
+
+        f->review.doubt[a] = sqrt(fmin((pow(f->review.doubt[a], 2) + added) / (1 + added), 1));
+        most = fmax(most, pow(f->review.doubt[a], 2));
+    }
+    return most;
+}
+
+/* The error of the correction is counted twice. It is one draw for the whole posterior, and may be
+ * larger there than it is on average over the rows. */
 static bool complete_review(dlf_corrected_fit *f, size_t count)
 {
     dlf_corrected_review *review = &f->review;
@@ -133,27 +151,20 @@ static bool complete_review(dlf_corrected_fit *f, size_t count)
     if (!estimator)
         return false;
     review->held_out = (double)count;
-    review->widened = sqrt(shortfall);
+    review->widened = sqrt(shortfall * (1 + settle_doubts(f, count, shortfall)));
     for (size_t j = 0; j < k * f->d; j++)
         f->axes[j] /= review->widened;
     for (size_t j = 0; j < k * dlf_corrected_terms(f->model); j++)
         f->model->coefficients[j] /= review->widened;
     for (size_t a = 0; a < m; a++) {
-        double of_data = 0;
-
         for (size_t j = a; j < count * m; j += m) {
-            const double sd = sqrt(f->expected[j] * shortfall);
+            const double sd = sqrt(f->expected[j]) * review->widened;
 
             review->coverage68[a] += fabs(f->errors[j]) <= 0.994 * sd;
             review->coverage95[a] += fabs(f->errors[j]) <= 1.96 * sd;
-            of_data += f->expected[j] / (double)count;
         }
         review->coverage68[a] /= (double)count;
         review->coverage95[a] /= (double)count;
-        /* What the trials add to the variance is an error of the correction too. */
-        const double added = of_data * (shortfall - 1);
-
-        review->doubt[a] = sqrt(fmin((pow(review->doubt[a], 2) + added) / (1 + added), 1));
     }
     for (size_t r = 0; r < scored; r++)
         review->score +=

@@ -7,20 +7,21 @@
 /* The noise counts as shared if partners have this correlation. */
 static const double shared_correlation = 0.5;
 
-/* The correction's variance is a share of the posterior's, and falls as one over the calls. */
+/* The correction's variance counts twice in the posterior's, and falls as one over the calls. */
 static json_t *describe_parameter(const dlf_fidelity_report *report, size_t a, double period,
                                   const json_t *marginal)
 {
     const double mean = json_number_at(marginal, "mean", NAN);
     const double sd = json_number_at(marginal, "sd", NAN), doubt = report->review.doubt[a];
+    const double share = 2 * doubt * doubt / (1 + doubt * doubt);
     const double alone = report->theta[a].alone_mean;
     const double offset = period ? dlf_wrap_about(alone - mean, 0, period) : alone - mean;
 
     return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o}", "mean_alone", json_of_number(mean + offset),
                      "sd_alone", json_of_number(report->theta[a].alone_sd), "shift",
                      json_of_number(offset / sd), "correction_error", json_of_number(doubt),
-                     "sd_with_twice_the_calls", json_of_number(sd * sqrt(1 - doubt * doubt / 2)),
-                     "sd_with_unlimited_calls", json_of_number(sd * sqrt(1 - doubt * doubt)));
+                     "sd_with_twice_the_calls", json_of_number(sd * sqrt(1 - share / 2)),
+                     "sd_with_unlimited_calls", json_of_number(sd * sqrt(1 - share)));
 }
 
 static json_t *views(const dlf_fidelity_report *report)

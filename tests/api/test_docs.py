@@ -58,6 +58,13 @@ def test_the_tutorials_commands_run(run_page, tmp_path):
 
 
 @pytest.mark.accuracy
+def test_the_example_of_a_twin_finds_the_truth_that_the_twin_misses(run_page):
+    output = run_page("docs/twins.md", "python", count=1)
+    mean, sd = map(float, re.search(r"^stiffness +(\S+) +(\S+)", output, re.MULTILINE).groups())
+    shift = float(re.search(r"stiffness: alone it is off by (\S+) sd", output)[1])
+    assert abs(mean - 4) < 3 * sd and abs(shift) > 2 and "Verdict: passed" in output
+
+
 @pytest.mark.accuracy
 def test_the_examples_of_lists_run(run_page):
     output = run_page("docs/lists.md", "python")

@@ -61,12 +61,16 @@ def describe_method(result: Json) -> list[str]:
     return [f"Method: {' and '.join(blend) if len(blend) > 1 else compression['type']}"]
 
 
-def describe_approximation(approximate: Json) -> list[str]:
+def describe_approximation(approximate: Json, posterior: Json) -> list[str]:
     noise = "shares" if approximate["shared_noise"] else "does not share"
     lines = [f"The approximate simulator {noise} the expensive one's noise."]
     for name, one in approximate["parameters"].items():
         alone = "" if one["shift"] is None else f"alone it is off by {one['shift']:+.1f} sd; "
-        gain = 1 - np.sqrt(1 - one["correction_error"] ** 2 / 2)
+        gain = (
+            1 - one["sd_with_twice_the_calls"] / posterior[name]["sd"]
+            if one["sd_with_twice_the_calls"]
+            else 0
+        )
         lines.append(f"  {name}: {alone}twice the expensive calls would narrow this by {gain:.0%}")
     return lines
 
@@ -205,7 +209,7 @@ class Result:
             if "probabilities" in m
         ]
         if approximate := self.raw.get("approximate"):
-            lines += describe_approximation(approximate)
+            lines += describe_approximation(approximate, self.raw["posterior"])
         if tension := self.raw.get("tension"):
             lines.append(
                 f"Tension between the parts: {tension['sigmas']:.1f} sigma "
