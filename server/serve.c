@@ -144,6 +144,7 @@ dlf_status serve(const options *o, dlf_error *err)
                           .origins = o->origins,
                           .routes = api_routes,
                           .admit = api_admit,
+                          .serve = api_serve,
                           .still_admitted = api_still_admitted,
                           .context = &api,
                           .spool_prefix = spool_prefix,

@@ -6,6 +6,7 @@
 #include "core/base/arena.h"
 #include "core/base/tuning.h"
 
+#include <float.h>
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_randist.h>
 #include <math.h>
@@ -24,15 +25,28 @@ static double squared_distance(size_t n, const double *x, const double *y, const
     double sum = 0;
 
     for (size_t a = 0; a < n; a++)
-        sum += pow((x[a] - y[a]) / scale[a], 2);
+        sum += scale[a] > 0 ? pow((x[a] - y[a]) / scale[a], 2) : 0;
     return sum;
 }
 
-void dlf_rank_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rng, double *theta)
+/* A formula may take whole numbers too, so its last digits are stirred to break ties. */
+void dlf_rank_derived(const dlf_problem *problem, const double *phi, dlf_rng *rng, double *x)
 {
+    double *own = x + problem->prior->n_theta;
+
+    dlf_derive(&problem->derived, problem->prior, phi, own);
+    for (size_t k = 0; k < problem->derived.count; k++)
+        own[k] += (1e-14 * fabs(own[k]) + DBL_MIN) * (dlf_uniform(rng) - 0.5);
+}
+
+void dlf_rank_coordinates(const dlf_problem *problem, const double *phi, dlf_rng *rng, double *x)
+{
+    const dlf_prior *prior = problem->prior;
+
     for (size_t a = 0; a < prior->n_theta; a++)
-        theta[a] = dlf_prior_coordinate(prior, prior->theta[a], phi[prior->theta[a]]) +
-                   (prior->discrete[prior->theta[a]] ? dlf_uniform(rng) - 0.5 : 0);
+        x[a] = dlf_prior_coordinate(prior, prior->theta[a], phi[prior->theta[a]]) +
+               (prior->discrete[prior->theta[a]] ? dlf_uniform(rng) - 0.5 : 0);
+    dlf_rank_derived(problem, phi, rng, x);
 }
 
 void dlf_rank_truth(size_t count, size_t n, const double *samples, const double *truth,

@@ -4,7 +4,7 @@
 #include "core/base/bytes.h"
 #include "core/base/sizes.h"
 #include "core/math/random.h"
-#include "core/prior/prior.h"
+#include "core/problem/problem.h"
 
 #include <stdbool.h>
 
@@ -14,13 +14,17 @@ enum { DLF_RANK_BINS = 10, DLF_LEVELS = 20, DLF_LEVEL_68 = 13, DLF_LEVEL_95 = 19
 /* The credible levels at which coverage is measured. */
 extern const double dlf_levels[DLF_LEVELS];
 
-/* The coordinates theta[n_theta] in which the values phi are ranked. A whole number lies anywhere
- * in its cell, which breaks the ties. */
-void dlf_rank_coordinates(const dlf_prior *prior, const double *phi, dlf_rng *rng, double *theta);
+/* The coordinates x[shown] in which the values phi are ranked. A whole number lies anywhere in its
+ * cell, which breaks the ties. */
+void dlf_rank_coordinates(const dlf_problem *problem, const double *phi, dlf_rng *rng, double *x);
+
+/* Sets the derived ones of those alone. */
+void dlf_rank_derived(const dlf_problem *problem, const double *phi, dlf_rng *rng, double *x);
 
 /* The ranks of one truth among samples[count][n], each uniform on 0 to 1 if the samples are from
  * its posterior: one for each parameter; then TARP's (Lemos et al. 2023), in the distance from a
- * reference point that owes nothing to the truth, with each parameter in units of scale[n]. */
+ * reference point that owes nothing to the truth, with each parameter in units of scale[n]. A
+ * parameter whose scale is 0 has no part in that. */
 void dlf_rank_truth(size_t count, size_t n, const double *samples, const double *truth,
                     const double *reference, const double *scale, dlf_rng *rng, double *ranks);
 

@@ -40,7 +40,7 @@ dlf_catalogue_work *dlf_catalogue_work_create(const dlf_method *method)
     w->data = dlf_matrix(&w->arena, w->room, p->n_data);
     w->chunk = dlf_matrix(&w->arena, DLF_CATALOGUE_CHUNK, dlf_entry_size(p));
     if (p->catalogue.phi)
-        w->tally.ranks = dlf_matrix(&w->arena, p->catalogue.count, p->prior->n_theta + 1);
+        w->tally.ranks = dlf_matrix(&w->arena, p->catalogue.count, dlf_count_shown(p) + 1);
     if (!w->arena.failed)
         return w;
     dlf_arena_free(&w->arena);
@@ -64,7 +64,7 @@ const dlf_catalogue_tally *dlf_catalogue_tally_of(const dlf_catalogue_work *work
 bool dlf_catalogue_restore(dlf_catalogue_work *work, size_t count, const double *chunk)
 {
     const dlf_problem *p = work->context.method->problem;
-    const size_t k = p->prior->n_theta, size = dlf_entry_size(p);
+    const size_t k = dlf_count_shown(p), size = dlf_entry_size(p);
     dlf_catalogue_tally *t = &work->tally;
 
     if (count != dlf_min(DLF_CATALOGUE_CHUNK, p->catalogue.count - t->count))

@@ -34,7 +34,7 @@ static size_t count_samples(const dlf_entry *self)
 
 static double *shared_of(const dlf_entry *self)
 {
-    return self->out + problem_of(self)->prior->n_theta * DLF_ENTRY_PER_PARAMETER;
+    return self->out + dlf_count_shown(problem_of(self)) * DLF_ENTRY_PER_PARAMETER;
 }
 
 /* Sets phi[n] and returns it, if it calibrates; else NULL. */
@@ -54,8 +54,8 @@ static const double *truth_of(const dlf_entry *self, size_t index, double *phi)
 static bool rank(dlf_entry *self, size_t count, const double *phi)
 {
     const dlf_entry_context *c = self->context;
-    const dlf_prior *prior = problem_of(self)->prior;
-    const size_t k = prior->n_theta;
+    const dlf_problem *p = problem_of(self);
+    const size_t k = dlf_count_shown(p);
     dlf_rng rng = dlf_stream(problem_of(self)->seed, DLF_FOR_REPLICATES, self->index);
     double point[DLF_MAX_PARAMETERS], truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES],
         ranks[DLF_MAX_SUMMARIES + 1] = {0};
@@ -65,10 +65,10 @@ static bool rank(dlf_entry *self, size_t count, const double *phi)
     if (!theta)
         return false;
     other += c->kept[other] >= self->index;
-    dlf_rank_coordinates(prior, truth_of(self, self->index, point), &rng, truth);
-    dlf_rank_coordinates(prior, truth_of(self, c->kept[other], point), &rng, reference);
+    dlf_rank_coordinates(p, truth_of(self, self->index, point), &rng, truth);
+    dlf_rank_coordinates(p, truth_of(self, c->kept[other], point), &rng, reference);
     for (size_t s = 0; s < count; s++)
-        dlf_rank_coordinates(prior, phi + s * prior->n, &rng, theta + s * k);
+        dlf_rank_coordinates(p, phi + s * p->prior->n, &rng, theta + s * k);
     if (count)
         dlf_rank_truth(count, k, theta, truth, reference, c->scale, &rng, ranks);
     for (size_t a = 0; a < k; a++)
@@ -100,6 +100,33 @@ static bool is_untrained(dlf_entry *self, size_t count, const double *phi)
     return fmax(below, q->fade ? dlf_share_uncovered(q, taken, x) : 0) > dlf_outside_rows;
 }
 
+static void put_marginal(const dlf_marginal *m, double *own)
+{
+    own[DLF_ENTRY_MEAN] = m->mean;
+    own[DLF_ENTRY_SD] = m->sd;
+    own[DLF_ENTRY_MEDIAN] = m->median;
+    memcpy(own + DLF_ENTRY_68, m->interval68, sizeof m->interval68);
+    memcpy(own + DLF_ENTRY_95, m->interval95, sizeof m->interval95);
+}
+
+/* One that is not finite at every sample is left as NaN. */
+static bool describe_derived(dlf_entry *self, size_t count, const double *phi)
+{
+    const dlf_problem *p = problem_of(self);
+    const size_t n = p->derived.count;
+    const double *values = dlf_derive_all(&p->derived, p->prior, count, phi, &self->arena);
+
+    for (size_t k = 0; values && k < n; k++) {
+        dlf_marginal m;
+
+        if (!dlf_marginal_of(count, values + k, n, &m))
+            return false;
+        if (isfinite(m.mean))
+            put_marginal(&m, self->out + (p->prior->n_theta + k) * DLF_ENTRY_PER_PARAMETER);
+    }
+    return values != NULL;
+}
+
 /* Unwraps any periodic column of phi. */
 static bool describe(dlf_entry *self, size_t count, double *phi)
 {
@@ -110,7 +137,6 @@ static bool describe(dlf_entry *self, size_t count, double *phi)
     for (size_t a = 0; a < prior->n_theta; a++) {
         const size_t i = prior->theta[a];
         const double period = prior->period[i];
-        double *own = self->out + a * DLF_ENTRY_PER_PARAMETER;
         dlf_marginal m;
 
         outside |= dlf_share_beyond(&self->context->extent, a, count, phi + i, prior->n) >
@@ -131,11 +157,7 @@ static bool describe(dlf_entry *self, size_t count, double *phi)
                 hits += phi[s * prior->n + i] == prior->min[i] + (double)v;
             *listed++ = (double)hits / (double)count;
         }
-        own[DLF_ENTRY_MEAN] = m.mean;
-        own[DLF_ENTRY_SD] = m.sd;
-        own[DLF_ENTRY_MEDIAN] = m.median;
-        memcpy(own + DLF_ENTRY_68, m.interval68, sizeof m.interval68);
-        memcpy(own + DLF_ENTRY_95, m.interval95, sizeof m.interval95);
+        put_marginal(&m, self->out + a * DLF_ENTRY_PER_PARAMETER);
     }
     shared_of(self)[DLF_ENTRY_OUTSIDE] = outside;
     return !self->arena.failed;
@@ -155,7 +177,7 @@ static bool conclude(dlf_entry *self, const double *x)
     shared_of(self)[DLF_ENTRY_P_VALUE] = self->chances.both;
     shared_of(self)[DLF_ENTRY_OUTSIDE] = 1;
     return (!p->catalogue.phi || !self->context->counts[self->index] || rank(self, count, phi)) &&
-           (!x || describe(self, count, phi));
+           (!x || (describe_derived(self, count, phi) && describe(self, count, phi)));
 }
 
 /* False if it has missing data; or if memory ran out, which the arena then says. */
@@ -163,15 +185,19 @@ static bool digest(dlf_entry *self)
 {
     const dlf_problem *p = problem_of(self);
     const dlf_summary *summary = self->context->method->summary;
-    double point[DLF_MAX_PARAMETERS];
+    double point[DLF_MAX_PARAMETERS], shown[DLF_MAX_PARAMETERS];
     const double *truth = truth_of(self, self->index, point);
     double *digest = dlf_vector(&self->arena, dlf_digest_size(p));
     double *work = dlf_vector(&self->arena, dlf_summary_work_len(summary));
 
     for (size_t j = 0; j < dlf_entry_size(p); j++)
         self->out[j] = NAN;
-    for (size_t a = 0; truth && a < p->prior->n_theta; a++)
-        self->out[a * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_TRUTH] = truth[p->prior->theta[a]];
+    if (truth) {
+        dlf_prior_get_theta(p->prior, truth, shown);
+        dlf_derive(&p->derived, p->prior, truth, shown + p->prior->n_theta);
+    }
+    for (size_t a = 0; truth && a < dlf_count_shown(p); a++)
+        self->out[a * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_TRUTH] = shown[a];
     shared_of(self)[DLF_ENTRY_ROW] = (double)(truth ? p->catalogue.rows[self->index] : self->index);
     if (self->arena.failed || !dlf_all_finite(p->n_data, self->data))
         return false;

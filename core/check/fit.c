@@ -12,18 +12,18 @@ dlf_check dlf_check_calibration, dlf_check_held_out;
 void dlf_check_calibration(const dlf_result *result, dlf_findings *findings,
                            dlf_check_scratch *scratch)
 {
-    const dlf_prior *prior = result->problem->prior;
+    const size_t shown = dlf_count_shown(result->problem);
     dlf_calibration *c = &findings->calibration;
     const char *names[DLF_MAX_SUMMARIES];
     dlf_bytes text = {0};
 
     if (!result->ranks)
         return;
-    scratch->arena.failed |= !dlf_calibrate(result->n_ranks, prior->n_theta, result->ranks, c);
+    scratch->arena.failed |= !dlf_calibrate(result->n_ranks, shown, result->ranks, c);
     if (c->passed || scratch->arena.failed)
         return;
-    for (size_t a = 0; a < prior->n_theta; a++)
-        names[a] = result->problem->names[prior->theta[a]];
+    for (size_t a = 0; a < shown; a++)
+        names[a] = dlf_shown_name(result->problem, a);
     dlf_describe_calibration(c, names, &text);
     dlf_warn(findings, DLF_POOR_FIT, "%s %s %s", text.failed ? "" : text.data,
              result->problem->catalogue.phi

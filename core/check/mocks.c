@@ -47,7 +47,7 @@ struct dlf_mock_test {
     size_t n_draws;
     double *draws; /* [n_draws][n_inputs] of the cut prior: the mocks' first, then the spare ones */
     double scale[DLF_MAX_SUMMARIES];
-    double *ranks; /* [mocks][n_theta + 1] */
+    double *ranks; /* [mocks][shown + 1] */
     lane lanes[LANES];
 };
 
@@ -137,7 +137,7 @@ dlf_mock_test *dlf_mock_test_create(const dlf_method *method, dlf_rows *rows, si
         .floor = NAN};
     test->base = dlf_target_of(&test->likelihood);
     test->plain = dlf_untruncated_density(method);
-    test->ranks = dlf_matrix(&test->arena, problem->mocks, problem->prior->n_theta + 1);
+    test->ranks = dlf_matrix(&test->arena, problem->mocks, dlf_count_shown(problem) + 1);
     for (size_t k = 0; k < LANES; k++)
         test->lanes[k] = (lane){
             test, .mock = k,
@@ -205,6 +205,8 @@ static dlf_status keep_draws(dlf_mock_test *test, const double *drawn, dlf_error
     for (size_t a = 0; a < n; a++)
         test->scale[a] = sqrt(covariance[a * (n + 1)]);
     dlf_space_theta(&test->likelihood.space, test->scale, test->scale);
+    for (size_t a = test->problem->prior->n_theta; a < DLF_MAX_SUMMARIES; a++)
+        test->scale[a] = 0;
     dlf_sampler_free(test->sampler);
     test->sampler = NULL;
     return DLF_OK;
@@ -215,18 +217,21 @@ static dlf_status keep_draws(dlf_mock_test *test, const double *drawn, dlf_error
 static void rank_mock(lane *self, const double *samples)
 {
     const dlf_mock_test *test = self->test;
-    const dlf_prior *prior = test->problem->prior;
-    const size_t k = prior->n_theta, row = test->first + self->mock;
+    const dlf_space *space = &test->likelihood.space;
+    const size_t k = dlf_count_shown(test->problem), row = test->first + self->mock;
     dlf_rng rng = dlf_stream(test->problem->seed, DLF_FOR_REPLICATES, row);
-    double truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES];
+    double truth[DLF_MAX_SUMMARIES], reference[DLF_MAX_SUMMARIES], phi[DLF_MAX_PARAMETERS];
     DLF_SCRATCH(arena);
     double *theta = dlf_matrix(&arena, MOCK_SAMPLES, k);
 
-    dlf_rank_coordinates(prior, dlf_row_phi(test->rows, row), &rng, truth);
+    dlf_rank_coordinates(test->problem, dlf_row_phi(test->rows, row), &rng, truth);
     draw_cut_prior(self, &rng, reference);
-    dlf_space_theta(&test->likelihood.space, reference, reference);
-    for (size_t s = 0; samples && theta && s < MOCK_SAMPLES; s++)
-        dlf_space_theta(&test->likelihood.space, samples + s * test->base.n, theta + s * k);
+    dlf_space_theta(space, reference, reference);
+    for (size_t s = 0; samples && theta && s < MOCK_SAMPLES; s++) {
+        dlf_space_theta(space, samples + s * space->n, theta + s * k);
+        dlf_space_expand(space, 1, samples + s * space->n, test->problem->fiducial, phi);
+        dlf_rank_derived(test->problem, phi, &rng, theta + s * k);
+    }
     if (samples && theta)
         dlf_rank_truth(MOCK_SAMPLES, k, theta, truth, reference, test->scale, &rng,
                        test->ranks + self->mock * (k + 1));
@@ -280,7 +285,7 @@ static void advance_lane(void *context, size_t index)
 
 static dlf_status keep_ranks(dlf_mock_test *test, size_t *count, dlf_error *err)
 {
-    const size_t width = test->problem->prior->n_theta + 1;
+    const size_t width = dlf_count_shown(test->problem) + 1;
 
     *count = 0;
     for (size_t mock = 0; mock < test->problem->mocks; mock++)

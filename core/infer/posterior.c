@@ -64,8 +64,7 @@ static bool keep_samples(dlf_method *method, const dlf_sampling *sampling, const
         return false;
     /* Hardened summaries forget the nuisances, so a chain's draws of them are the prior's. */
     out->joint = dlf_has_nuisances(space) && !problem->amortised &&
-                 (!dlf_learns(problem) || !summary->type->scored ||
-                  problem->hardening == DLF_HARDEN_NONE || summary->joint_map || summary->direct);
+                 !(dlf_learns(problem) && dlf_forgets_nuisances(summary));
     for (size_t r = 0; !out->joint && !problem->amortised && r < out->count; r++)
         for (size_t a = 0; a < prior->n_eta; a++)
             out->samples[r * prior->n + prior->eta[a]] = point[prior->eta[a]];

@@ -67,8 +67,15 @@ struct dlf_prior_type {
     void (*draw)(const void *state, size_t given, dlf_rng *rng, double *x);
 };
 
+/* Whether its parameters make one block. */
+static inline bool dlf_spec_is_joint(const dlf_prior_spec *spec)
+{
+    return spec->covariance || spec->mixture || spec->type->simplex;
+}
+
 /* Ends with NULL. */
 extern const dlf_prior_type *const dlf_prior_types[];
+extern const dlf_prior_type dlf_normal_prior, dlf_log_normal_prior;
 
 struct dlf_prior {
     dlf_arena arena;

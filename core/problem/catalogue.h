@@ -19,8 +19,9 @@ typedef struct {
     bool moments_only; /* whether its rows lack the probabilities, as those of 0.2.0 do */
 } dlf_catalogue;
 
-/* A row opens with these for each of theta. A truth and its rank are NaN unless it calibrates; and
- * the rank is also NaN if the truth was dropped, to leave draws from the job's prior. */
+/* A row opens with these for each shown parameter. A truth and its rank are NaN unless it
+ * calibrates; and the rank is also NaN if the truth was dropped, to leave draws from the job's
+ * prior. */
 enum {
     DLF_ENTRY_MEAN,
     DLF_ENTRY_SD,
@@ -54,7 +55,7 @@ static inline size_t dlf_count_listed(const dlf_catalogue *self, const dlf_prior
 enum { DLF_CATALOGUE_CHUNK = 64 };
 
 /* Of a row with so many probabilities. */
-static inline size_t dlf_entry_length(size_t n_theta, size_t listed)
+static inline size_t dlf_entry_length(size_t shown, size_t listed)
 {
-    return n_theta * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_SHARED + listed;
+    return shown * DLF_ENTRY_PER_PARAMETER + DLF_ENTRY_SHARED + listed;
 }

@@ -5,6 +5,7 @@
 #include "core/math/grid.h"
 #include "core/model/simulator.h"
 #include "core/problem/catalogue.h"
+#include "core/problem/derived.h"
 #include "core/rowwise/model.h"
 #include "core/score/estimated/estimate.h"
 #include "core/score/harden.h"
@@ -62,7 +63,11 @@ typedef struct {
 
 typedef struct {
     const dlf_prior *prior;
+    /* The prior that the rounds simulate and learn under, with the same nuisances; or NULL. A run's
+     * own `prior` is this one until its rounds have ended. */
+    const dlf_prior *training;
     const char *const *names; /* [prior->n], for messages */
+    dlf_derived derived;
     /* A built-in model, whose mean and likelihood the run may read; or NULL for a black box. Either
      * way the run gets its simulations from its caller. */
     const dlf_simulator *simulator;
@@ -100,8 +105,9 @@ typedef struct {
     size_t simulations, for_compression;
     size_t rounds, round_end[DLF_MOST_ROUNDS + DLF_MOST_REFITS]; /* the rows made by then */
     size_t samples;
-    size_t mocks;     /* further simulations, to calibrate on */
-    double tolerance; /* the rounds end once each mean is this sure, in sds; 0 for never */
+    size_t mocks;      /* further simulations, to calibrate on */
+    bool contaminated; /* whether those have an effect that the model lacks, to measure instead */
+    double tolerance;  /* the rounds end once each mean is this sure, in sds; 0 for never */
     uint64_t seed;
     dlf_catalogue catalogue;
 
@@ -126,13 +132,28 @@ static inline size_t dlf_data_length(const dlf_problem *problem, const double *d
 /* Such nuisances cannot be latent: they are learned too, and are integrated out afterwards. */
 static inline bool dlf_nuisances_are_designed(const dlf_problem *problem)
 {
-    return problem->table || problem->heritage.joint || problem->searched || problem->n_parts;
+    return problem->table || problem->heritage.joint || problem->searched || problem->n_parts ||
+           problem->training;
 }
 
 /* How many parameters a likelihood is learned in, unless hardening fails. */
 static inline size_t dlf_count_inputs(const dlf_problem *problem)
 {
     return dlf_nuisances_are_designed(problem) ? problem->prior->n : problem->prior->n_theta;
+}
+
+/* The shown parameters are those of interest, and then the derived ones. */
+static inline size_t dlf_count_shown(const dlf_problem *problem)
+{
+    return problem->prior->n_theta + problem->derived.count;
+}
+
+static inline const char *dlf_shown_name(const dlf_problem *problem, size_t a)
+{
+    const dlf_prior *prior = problem->prior;
+
+    return a < prior->n_theta ? problem->names[prior->theta[a]]
+                              : problem->derived.names[a - prior->n_theta];
 }
 
 /* Of a row of its catalogue. */
@@ -143,7 +164,7 @@ static inline size_t dlf_entry_size(const dlf_problem *problem)
 
     for (size_t a = 0; a < prior->n_theta; a++)
         listed += dlf_count_listed(&problem->catalogue, prior, prior->theta[a]);
-    return dlf_entry_length(prior->n_theta, listed);
+    return dlf_entry_length(dlf_count_shown(problem), listed);
 }
 
 static inline size_t dlf_round_start(const dlf_problem *problem, size_t round)

@@ -193,6 +193,30 @@ void dlf_replan_rounds(dlf_problem *problem, size_t round, size_t latest, size_t
     problem->rounds = round;
 }
 
+static bool all_below(size_t count, const size_t *values, size_t end)
+{
+    for (size_t k = 0; k < count; k++)
+        if (values[k] >= end)
+            return false;
+    return true;
+}
+
+/* A plan may have come in a stranger's bundle. */
+static bool plan_is_sound(const dlf_problem *p)
+{
+    const dlf_fidelities *f = &p->fidelities;
+    const dlf_catalogue *c = &p->catalogue;
+
+    return p->simulations < (size_t)1 << 32 && p->for_compression <= p->simulations &&
+           p->heritage.rows <= p->simulations && p->heritage.reused <= p->simulations &&
+           p->heritage.refits <= DLF_MOST_REFITS &&
+           all_below(p->rounds, p->round_end, p->simulations + 1) &&
+           all_below(f->used ? p->rounds : 0, f->cheap_end, p->simulations + 1) &&
+           (!f->table || all_below(f->count, f->order, f->table->count)) &&
+           (!p->table || all_below(p->simulations, p->table_order, p->table->count)) &&
+           (!c->rows || (c->phi && all_below(c->count, c->rows, c->table_rows)));
+}
+
 void dlf_plan_record(dlf_problem *problem, dlf_record group)
 {
     dlf_problem *p = problem;
@@ -233,6 +257,8 @@ void dlf_plan_record(dlf_problem *problem, dlf_record group)
     if (!p->reduction && !p->rowwise.columns)
         p->observation =
             dlf_record_take(group, "observation", DLF_DOUBLES, p->n_data, 1, p->observation);
+    if (dlf_record_loading(group) && !group.file->failed)
+        dlf_record_require(group, plan_is_sound(p));
 }
 
 /* An upper estimate, from the sizes of the largest arrays. */
@@ -247,10 +273,12 @@ size_t dlf_memory_needed(const dlf_problem *problem)
     const double summary =
         fmax((double)(needs.held * problem->for_compression) * d, needs.bytes / sizeof(double)) +
         (8 * n + 64) * d + 8 * quadratic;
-    const double doubles = 1e6 + 600 * n * n + (double)problem->samples * (2 * n + 8) + summary +
-                           ((problem->catalogue.count || problem->compression->global)
-                                ? 1.5e6 + 100 * d + 2000 * fmin(d, 4000)
-                                : 0);
+    const double doubles =
+        1e6 + 600 * n * n +
+        (double)problem->samples * (2 * (n + (double)problem->derived.count) + 8) + summary +
+        ((problem->catalogue.count || problem->compression->global)
+             ? 1.5e6 + 100 * d + 2000 * fmin(d, 4000)
+             : 0);
 
     return (size_t)(doubles * sizeof(double) +
                     (dlf_learns(problem) ? problem->method->memory(problem) : 0));

@@ -13,11 +13,13 @@ static void record_stage(dlf_run *run, dlf_record root)
     while (run->stage < DLF_FINISHED && strcmp(dlf_stage_names[run->stage], name) != 0)
         run->stage++;
     dlf_record_require(root, strcmp(dlf_stage_names[run->stage], name) == 0);
+    dlf_run_take_prior(run);
 }
 
 static void record_progress(dlf_run *run, dlf_record root)
 {
     const dlf_prior *prior = run->problem.prior;
+    const size_t shown = dlf_count_shown(&run->problem);
 
     dlf_record_size(root, "rows", &run->rows.count);
     dlf_record_size(root, "rounds", &run->round);
@@ -34,7 +36,14 @@ static void record_progress(dlf_run *run, dlf_record root)
     dlf_record_flag(root, "origin/other_observation", &run->origin.other_observation);
     dlf_record_flag(root, "origin/other_prior", &run->origin.other_prior);
     run->n_ranks = dlf_record_rows(root, "ranks", run->n_ranks);
-    dlf_record_optional(root, "ranks", run->n_ranks, prior->n_theta + 1, &run->ranks);
+    dlf_record_optional(root, "ranks", run->n_ranks, shown + 1, &run->ranks);
+    if (run->problem.contaminated) {
+        dlf_contamination *c = &run->outcome.contamination;
+
+        dlf_record_size(root, "contamination/pairs", &c->pairs);
+        dlf_record_array(root, "contamination/shift", DLF_DOUBLES, shown, 1, c->shift);
+        dlf_record_array(root, "contamination/error", DLF_DOUBLES, shown, 1, c->error);
+    }
     if (run->stage != DLF_FINISHED)
         dlf_record_size(root, "resume/doubted", &run->doubted);
 }

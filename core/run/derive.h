@@ -26,6 +26,9 @@ typedef struct {
     size_t count, *rows;
     size_t first_of_design;
     bool other_observation, other_prior;
+    /* Whether the nuisances' new priors would lose rows or information, unless the child trained
+     * under the parent's. It is set even if the plan fails. */
+    bool needs_training_prior;
     dlf_blame blame; /* for a DLF_EINVAL */
 } dlf_inheritance;
 

@@ -96,7 +96,8 @@ static dlf_status thin_rows(planner *p, const double *weights, dlf_error *err)
                         "the stored simulations cannot be reweighted to this prior on the "
                         "nuisances: they cover only about %.0f%% of it. Submit a new job",
                         100 * total / (double)count);
-    if (kept + p->from->budget < fewest)
+    plan->needs_training_prior = kept + p->from->budget < fewest;
+    if (plan->needs_training_prior)
         return dlf_fail(err, DLF_EINVAL,
                         "the stored simulations cannot be reweighted to this prior on the "
                         "nuisances: only %zu of %zu would be left, and it takes %zu. Add "
@@ -166,7 +167,8 @@ static dlf_kept what_can_be_kept(const planner *p, bool reweighted)
             return DLF_KEEP_ROWS;
     /* A learned posterior has the prior in it. */
     if (kept == DLF_KEEP_LIKELIHOOD &&
-        (p->parent->method != p->child->method || !fitted || !has_learned_all ||
+        (p->parent->method != p->child->method || !fitted ||
+         (p->child->training && run->summary->inputs.n < p->child->prior->n) || !has_learned_all ||
          (density && density->truncation.likelihood &&
           (p->plan->other_observation || (p->child->table && p->child->catalogue.count))) ||
          (amortised && (p->plan->other_prior || grows))))
@@ -194,12 +196,15 @@ static dlf_status plan_training(planner *p, dlf_error *err)
 
     p->for_score = p->parent->for_compression;
     take_rows(p, 0, p->rows->count, false, SIZE_MAX);
-    heritage->joint =
-        p->parent->heritage.joint || p->parent->searched || p->from->parent->summary->joint_map;
+    heritage->joint = p->parent->heritage.joint || p->parent->searched || p->parent->training ||
+                      p->from->parent->summary->joint_map;
     const double *weights = weigh_rows(p, &reweighted);
 
     if (!weights)
         return dlf_fail_memory(err);
+    p->plan->needs_training_prior = reweighted && dlf_nuisances_are_designed(p->child) &&
+                                    !p->child->training &&
+                                    dlf_forgets_nuisances(p->from->parent->summary);
     reweighted &= !dlf_nuisances_are_designed(p->child);
     if (reweighted && thin_rows(p, weights, err))
         return err->code;

@@ -42,6 +42,9 @@ dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dl
     if (!run)
         return dlf_fail_memory(err);
     run->problem = *problem;
+    run->analysis = problem->prior;
+    run->problem.prior = problem->training ? &run->prior : problem->prior;
+    dlf_run_take_prior(run);
     if (problem->heritage.generation)
         run->problem.seed =
             dlf_subseed(problem->seed, DLF_FOR_GENERATION, problem->heritage.generation);
@@ -51,6 +54,8 @@ dlf_status dlf_run_create(const dlf_problem *problem, dlf_data_reader reader, dl
                                .problem = &run->problem,
                                .rows = &run->rows};
     run->preview.samples = dlf_matrix(&run->arena, DLF_PREVIEW_SAMPLES, problem->prior->n);
+    run->outcome.contamination.shift = dlf_vector(&run->arena, dlf_count_shown(problem));
+    run->outcome.contamination.error = dlf_vector(&run->arena, dlf_count_shown(problem));
     const bool started = dlf_run_start(run);
 
     if (started && problem->catalogue.count)
@@ -71,6 +76,7 @@ void dlf_run_free(dlf_run *run)
     if (run->method.state && run->method.type->release)
         run->method.type->release(&run->method);
     dlf_mock_test_free(run->mock_test);
+    dlf_contamination_test_free(run->contamination_test);
     dlf_catalogue_work_free(run->catalogue);
     dlf_sampler_free(run->sampling.sampler);
     dlf_sampler_free(run->scratch.sampler);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "core/check/check.h"
+#include "core/check/contamination.h"
 
 typedef enum {
     DLF_COMPRESSING,
@@ -40,6 +41,7 @@ typedef struct {
     dlf_posterior posterior; /* it has no samples if the problem is unobserved */
     dlf_catalogue_tally tally;
     dlf_findings findings;
+    dlf_contamination contamination;
 } dlf_outcome;
 
 typedef struct dlf_run dlf_run;

@@ -112,10 +112,27 @@ static dlf_status train(dlf_run *run, dlf_executor *executor, dlf_error *err)
     return DLF_OK;
 }
 
+static dlf_status contaminate(dlf_run *run, dlf_executor *executor, dlf_error *err)
+{
+    dlf_contamination *out = &run->outcome.contamination;
+
+    if (!run->contamination_test)
+        run->contamination_test =
+            dlf_contamination_test_create(&run->method, &run->rows, dlf_run_rows_learned(run));
+    if (!run->contamination_test)
+        return dlf_fail_memory(err);
+    if (dlf_contamination_test_step(run->contamination_test, executor, out, err))
+        return err->code;
+    run->stage = out->pairs ? DLF_SAMPLING : DLF_CALIBRATING;
+    return DLF_OK;
+}
+
 static dlf_status calibrate(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
     const double *ranks = NULL;
 
+    if (run->problem.contaminated)
+        return contaminate(run, executor, err);
     if (!run->mock_test)
         run->mock_test = dlf_mock_test_create(&run->method, &run->rows, dlf_run_rows_learned(run));
     if (!run->mock_test)
@@ -124,7 +141,7 @@ static dlf_status calibrate(dlf_run *run, dlf_executor *executor, dlf_error *err
         return err->code;
     if (!ranks)
         return DLF_OK;
-    run->ranks = dlf_copy(&run->arena, run->n_ranks * (run->problem.prior->n_theta + 1), ranks);
+    run->ranks = dlf_copy(&run->arena, run->n_ranks * (dlf_count_shown(&run->problem) + 1), ranks);
     dlf_mock_test_free(run->mock_test);
     run->mock_test = NULL;
     run->stage = DLF_SAMPLING;
@@ -194,6 +211,26 @@ static dlf_status recover(dlf_run *run, dlf_executor *executor, dlf_error *err)
     return status;
 }
 
+/* A derived parameter with no value somewhere in the posterior has no posterior. */
+static dlf_status check_formulas(const dlf_problem *problem, const dlf_posterior *posterior,
+                                 dlf_error *err)
+{
+    const dlf_derived *derived = &problem->derived;
+    double values[DLF_MOST_DERIVED];
+
+    for (size_t s = 0; derived->count && s < posterior->count; s++) {
+        dlf_derive(derived, problem->prior, posterior->samples + s * problem->prior->n, values);
+        for (size_t k = 0; k < derived->count; k++)
+            if (!isfinite(values[k]))
+                return dlf_fail(err, DLF_ENUMERIC,
+                                "the formula of %s has no finite value at some of the posterior's "
+                                "samples. Derive a job from this one with another formula, or with "
+                                "priors that keep to where it has one; that takes no new calls",
+                                derived->names[k]);
+    }
+    return DLF_OK;
+}
+
 static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
 {
     dlf_posterior *posterior = &run->outcome.posterior;
@@ -218,6 +255,8 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
         *findings = dlf_no_findings();
         dlf_prior_close(run->problem.prior, posterior->count, posterior->samples);
         dlf_prior_close(run->problem.prior, posterior->count > 0, posterior->best);
+        if (check_formulas(&run->problem, posterior, err))
+            return err->code;
         if (posterior->count &&
             dlf_measure_errors(posterior, &run->method, fmax(posterior->convergence.ess, 1), err))
             return err->code;
@@ -240,6 +279,7 @@ static dlf_status check(dlf_run *run, dlf_executor *executor, dlf_error *err)
 
     run->doubted = mendable ? run->round + 1 : run->doubted;
     run->stage = mendable ? DLF_PROPOSING : DLF_FINISHED;
+    dlf_run_take_prior(run);
     return DLF_OK;
 }
 
@@ -248,5 +288,21 @@ dlf_status dlf_step_stage(dlf_run *run, dlf_executor *executor, dlf_error *err)
     static dlf_status (*const steps[])(dlf_run *, dlf_executor *, dlf_error *) = {
         compress, propose, simulate, train, calibrate, sample, recover, check};
 
-    return run->stage < DLF_FINISHED ? steps[run->stage](run, executor, err) : DLF_OK;
+    dlf_rows *rows = &run->rows;
+    /* Contaminated mocks are not the model's, so the later stages do not see them. */
+    const size_t hidden = run->problem.contaminated && run->stage > DLF_CALIBRATING
+                              ? dlf_min(run->problem.mocks, rows->count)
+                              : 0;
+    size_t invalid = 0;
+
+    for (size_t r = rows->count - hidden; r < rows->count; r++)
+        invalid += rows->status[r] == DLF_ROW_INVALID;
+    rows->count -= hidden;
+    rows->invalid -= invalid;
+    const dlf_status status =
+        run->stage < DLF_FINISHED ? steps[run->stage](run, executor, err) : DLF_OK;
+
+    rows->count += hidden;
+    rows->invalid += invalid;
+    return status;
 }

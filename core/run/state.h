@@ -10,6 +10,9 @@
 struct dlf_run {
     dlf_arena arena;
     dlf_problem problem; /* with a seed of its own, if it is derived */
+    /* With a training prior, the problem's points here, at a copy of the one that is in force. */
+    dlf_prior prior;
+    const dlf_prior *analysis;
     dlf_rows rows;
     dlf_summary *summary;
     dlf_method method;
@@ -27,6 +30,7 @@ struct dlf_run {
     size_t answered; /* rows, counting those that are only asked for again to be digested */
     dlf_posterior preview;
     dlf_mock_test *mock_test;
+    dlf_contamination_test *contamination_test;
     dlf_catalogue_work *catalogue; /* NULL if the problem has none */
     const double *entries;         /* the chunk that the last step ended, or NULL */
     size_t n_entries;
@@ -37,12 +41,20 @@ struct dlf_run {
     dlf_outcome outcome;
 };
 
+/* Call whenever the stage has changed. */
+static inline void dlf_run_take_prior(dlf_run *run)
+{
+    if (run->problem.training)
+        run->prior = *(run->stage <= DLF_TRAINING ? run->problem.training : run->analysis);
+}
+
 /* Moves on to the next round; or, if there is none or `enough`, to what follows them. */
 static inline void dlf_run_go_on(dlf_run *run, bool enough)
 {
     run->stage = !enough && run->round < run->problem.rounds ? DLF_PROPOSING
                  : run->problem.mocks                        ? DLF_CALIBRATING
                                                              : DLF_SAMPLING;
+    dlf_run_take_prior(run);
 }
 
 /* How many rows there were when the last round ended. */

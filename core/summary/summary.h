@@ -200,6 +200,14 @@ static inline bool dlf_summary_is_bypassed(const dlf_summary *self)
     return self->direct && self->type->likelihood;
 }
 
+/* Whether its likelihood is of summaries that were hardened against the nuisances. What those leave
+ * out is lost to any narrower prior on them. */
+static inline bool dlf_forgets_nuisances(const dlf_summary *self)
+{
+    return self->type->scored && self->problem->hardening != DLF_HARDEN_NONE && !self->joint_map &&
+           !self->direct;
+}
+
 /* Where the score was taken; with no score, the problem's own point. */
 static inline const double *dlf_summary_point(const dlf_summary *self)
 {

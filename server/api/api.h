@@ -4,6 +4,7 @@
 #include "server/definition/check.h"
 #include "server/http/http.h"
 #include "server/jobs/scheduler.h"
+#include "server/store/datasets.h"
 #include "server/store/leases.h"
 
 typedef struct {
@@ -24,6 +25,7 @@ enum {
 extern const http_route api_routes[];
 
 void api_admit(http_request *request, const http_route *route);
+void api_serve(http_request *request, const http_route *route);
 bool api_still_admitted(const http_request *request);
 
 void api_dashboard(http_request *request);
@@ -49,6 +51,7 @@ void api_dataset_put(http_request *request);
 void api_dataset_get(http_request *request);
 void api_dataset_file(http_request *request);
 void api_dataset_delete(http_request *request);
+void api_dataset_readers(http_request *request);
 
 void api_job_create(http_request *request);
 void api_job_validate(http_request *request);
@@ -57,6 +60,8 @@ void api_job_get(http_request *request);
 void api_job_cancel(http_request *request);
 void api_job_delete(http_request *request);
 void api_job_events(http_request *request);
+void api_job_unblind(http_request *request);
+void api_job_readers(http_request *request);
 
 void api_job_result(http_request *request);
 void api_job_compression(http_request *request);
@@ -67,10 +72,14 @@ void api_job_simulations(http_request *request);
 void api_job_likelihood(http_request *request);
 void api_job_evaluate(http_request *request);
 
+void api_bundle_get(http_request *request);
+void api_bundle_import(http_request *request);
+
 void api_plot_corner(http_request *request);
 void api_plot_convergence(http_request *request);
 void api_plot_coverage(http_request *request);
 void api_plot_estimates(http_request *request);
+void api_plot_intervals(http_request *request);
 void api_plot_fit(http_request *request);
 
 void api_simulator_list(http_request *request);
@@ -116,10 +125,32 @@ const char *api_bearer(const http_request *request);
 /* Reads the Idempotency-Key, which is NULL if absent; or answers 400. */
 bool api_read_key(http_request *request, const char **key);
 
-bool api_check_user(checker *c, const field *f, const char **name);
+/* The items of a list between commas. NULL if out of memory. */
+json_t *api_split(const char *text);
 
-/* Finds the job that the path names. */
+/* Reads ?readers= as a set, which the caller frees, or as NULL; or answers 422. */
+bool api_query_readers(http_request *request, json_t **readers);
+
+void api_find_dataset(http_request *request, txn *t, dataset_record *record);
+
+/* Uses up the record's layout. */
+json_t *api_describe_dataset(txn *t, dataset_record *record);
+
+/* These find the job that the path names. The first refuses a blind one, so a route shows nothing
+ * of such a job until it has been made to hide the true values. */
 void api_find_job(http_request *request, txn *t, job_record *record);
+void api_find_job_even_blind(http_request *request, txn *t, job_record *record);
+
+/* Finds those of ?compare=, which must share the first's offsets. Returns how many, with the first.
+ */
+size_t api_find_compared(http_request *request, txn *t, size_t most, job_record *records);
+
+/* For the job and those of ?compare=: a list of {"name", "result"}. */
+json_t *api_compare_results(http_request *request, txn *t, const job_record *record);
+
+/* Ends the transaction, and answers with the job and its definition. False if it failed. */
+bool api_answer_with_job(http_request *request, txn *t, unsigned status, job_record *record);
+
 void api_require_result(txn *t, const job_record *record);
 
 /* Also that the result has a posterior of its own. */

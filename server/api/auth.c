@@ -1,6 +1,7 @@
 /* Who is asking, and whether their role allows the route. */
 #include "server/api/api.h"
 #include "server/base/chars.h"
+#include "server/store/readers.h"
 
 #include <arpa/inet.h>
 #include <stdio.h>
@@ -92,6 +93,15 @@ void api_admit(http_request *request, const http_route *route)
     if (route->access != ANYONE && !(route->access >> holder.role & 1))
         http_problem(request, 403, NULL, "a %s's token can%s", role_names[holder.role],
                      powers[holder.role]);
+}
+
+void api_serve(http_request *request, const http_route *route)
+{
+    const http_identity *caller = http_caller(request);
+
+    readers_view_as(caller->role == ROLE_ADMIN && *caller->user ? NULL : caller->user);
+    route->handle(request);
+    readers_view_as(NULL);
 }
 
 bool api_still_admitted(const http_request *request)

@@ -1,8 +1,11 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
+#include "server/jobs/blind.h"
+#include "server/jobs/layers.h"
 #include "server/store/samples.h"
 #include "server/store/space.h"
 
+#include <stdio.h>
 #include <string.h>
 
 static const char *const format_names[] = {"json", "csv", "npy", "getdist"};
@@ -61,9 +64,83 @@ bool api_read_key(http_request *request, const char **key)
     return false;
 }
 
-void api_find_job(http_request *request, txn *t, job_record *record)
+json_t *api_split(const char *text)
+{
+    json_t *list = json_array();
+
+    for (size_t length = 0; *(text += strspn(text, ",")); text += length) {
+        char item[256];
+
+        length = strcspn(text, ",");
+        snprintf(item, sizeof item, "%.*s", (int)dlf_min(length, sizeof item), text);
+        json_array_append_new(list, json_of_text(item));
+    }
+    return list;
+}
+
+void api_find_job_even_blind(http_request *request, txn *t, job_record *record)
 {
     jobs_find(t, http_path_argument(request), record);
+    if (record->blind)
+        blind_text(record->error, sizeof record->error);
+}
+
+void api_find_job(http_request *request, txn *t, job_record *record)
+{
+    api_find_job_even_blind(request, t, record);
+    if (record->blind)
+        txn_fail(t, DLF_ECONFLICT,
+                 "job %s is blind, and this would show its true values; POST "
+                 "/v1/jobs/%s/unblinding once the analysis is frozen",
+                 record->id, record->id);
+}
+
+size_t api_find_compared(http_request *request, txn *t, size_t most, job_record *records)
+{
+    const char *text = http_query(request, "compare");
+    json_t *ids = api_split(text ? text : "");
+    size_t count = 1;
+
+    if (json_array_size(ids) >= most)
+        txn_fail(t, DLF_ELIMIT, "this compares at most %zu other jobs", most - 1);
+    for (; !t->status && count <= json_array_size(ids); count++) {
+        job_record *other = records + count;
+
+        jobs_find(t, json_string_value(json_array_get(ids, count - 1)), other);
+        if (other->blind)
+            blind_text(other->error, sizeof other->error);
+        if ((other->blind ? other->blinding : 0) != (records->blind ? records->blinding : 0))
+            txn_fail(t, DLF_ECONFLICT,
+                     "jobs %s and %s do not share their blinding, so their values cannot be "
+                     "compared",
+                     records->id, other->id);
+    }
+    json_decref(ids);
+    return count;
+}
+
+json_t *api_compare_results(http_request *request, txn *t, const job_record *record)
+{
+    enum { MOST_COMPARED = 50 };
+
+    DLF_SCRATCH(arena);
+    job_record *all = DLF_NEW(&arena, job_record, MOST_COMPARED);
+    json_t *list = json_array();
+
+    if (!all) {
+        t->status = t->status ? t->status : dlf_fail_memory(t->err);
+        return list;
+    }
+    *all = *record;
+    for (size_t k = 0, count = api_find_compared(request, t, MOST_COMPARED, all); k < count; k++) {
+        char name[LAYER_NAME_SIZE];
+
+        api_require_posterior(t, all + k);
+        layers_name_job(all, count, k, name);
+        json_array_append_new(list, json_pack("{s:o, s:o*}", "name", json_of_text(name), "result",
+                                              blind_result(t, all + k)));
+    }
+    return list;
 }
 
 void api_require_result(txn *t, const job_record *record)

@@ -5,14 +5,14 @@
 #include "server/api/api.h"
 #include "server/base/chars.h"
 #include "server/base/clock.h"
+#include "server/store/readers.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* Uses up the record's layout. */
-static json_t *describe(dataset_record *record)
+json_t *api_describe_dataset(txn *t, dataset_record *record)
 {
     json_t *json =
         json_pack("{s:s, s:o, s:o, s:I, s:s, s:I, s:I}", "name", record->name, "owner",
@@ -20,12 +20,13 @@ static json_t *describe(dataset_record *record)
                   "bytes", (json_int_t)record->bytes, "sha256", record->sha256, "storage",
                   (json_int_t)record->storage, "jobs", (json_int_t)record->jobs);
 
+    json_object_set_new(json, "readers", readers_describe(readers_of_dataset(t, record->id)));
     json_object_update_new(json, record->layout);
     record->layout = NULL;
     return json;
 }
 
-static void find(http_request *request, txn *t, dataset_record *record)
+void api_find_dataset(http_request *request, txn *t, dataset_record *record)
 {
     if (!datasets_find(t, http_path_argument(request), record))
         txn_fail(t, DLF_ENOTFOUND, "there is no dataset \"%.128s\"; GET /v1/datasets lists them",
@@ -42,7 +43,7 @@ void api_dataset_list(http_request *request)
 
     while (datasets_next(&t, after, &record)) {
         memcpy(after, record.name, sizeof after);
-        json_array_append_new(list, describe(&record));
+        json_array_append_new(list, api_describe_dataset(&t, &record));
     }
     if (api_end(request, &t))
         http_answer_json(request, 200, json_pack("{s:O}", "datasets", list));
@@ -74,7 +75,7 @@ static json_t *preview(txn *t, const dataset_record *record)
 
 void api_dataset_get(http_request *request)
 {
-    dataset_record record;
+    dataset_record record = {0};
     bool previewed = false;
     dlf_error err;
 
@@ -82,12 +83,10 @@ void api_dataset_get(http_request *request)
         return;
     txn t = txn_read(api_of(request)->store, &err);
 
-    find(request, &t, &record);
+    api_find_dataset(request, &t, &record);
     if (previewed && !t.status)
         json_object_set_new(record.layout, "preview", preview(&t, &record));
-    if (api_end(request, &t))
-        http_answer_json(request, 200, describe(&record));
-    json_decref(record.layout);
+    api_end_with_json(request, &t, 200, api_describe_dataset(&t, &record));
 }
 
 void api_dataset_delete(http_request *request)
@@ -96,7 +95,7 @@ void api_dataset_delete(http_request *request)
     dlf_error err;
     txn t = txn_write(api_of(request)->store, &err);
 
-    find(request, &t, &record);
+    api_find_dataset(request, &t, &record);
     api_require_owner(request, &t, record.owner, "dataset");
     datasets_delete(&t, &record);
     if (api_end(request, &t))
@@ -114,12 +113,23 @@ static bool is_usable_name(const char *name)
 
 /* If the name is taken: by the same bytes, *record becomes the stored one; by others, this fails.
  */
-static bool is_stored(txn *t, dataset_record *record)
+static bool is_stored(txn *t, dataset_record *record, const json_t *readers)
 {
     dataset_record stored;
+    const bool visible = datasets_find(t, record->name, &stored);
 
-    if (!datasets_find(t, record->name, &stored))
+    if (!visible && !datasets_find_any(t, record->name, &stored))
         return false;
+    json_t *own = readers_of_dataset(t, stored.id);
+
+    if (!visible)
+        txn_fail(t, DLF_ECONFLICT, "the name \"%s\" is not free; choose another", record->name);
+    if (readers && !json_equal(readers, own))
+        txn_fail(t, DLF_ECONFLICT,
+                 "dataset \"%s\" is stored with other readers; choose another name, or PUT "
+                 "/v1/datasets/%s/readers",
+                 record->name, record->name);
+    json_decref(own);
     if (strcmp(stored.sha256, record->sha256) != 0)
         txn_fail(
             t, DLF_ECONFLICT,
@@ -136,6 +146,7 @@ void api_dataset_put(http_request *request)
     dataset_record record = {.created_at = clock_now()};
     const char *file = http_body(request, &record.bytes);
     table contents = {0};
+    json_t *readers = NULL;
     dlf_error err;
 
     if (!is_usable_name(http_path_argument(request))) {
@@ -146,26 +157,28 @@ void api_dataset_put(http_request *request)
             DATASET_NAME_SIZE - 1);
         return;
     }
+    if (!api_query_readers(request, &readers))
+        return;
     chars_copy(record.name, sizeof record.name, http_path_argument(request));
     chars_copy(record.owner, sizeof record.owner, http_caller(request)->user);
     crypto_sha256(file, record.bytes, record.sha256);
 
     txn t = txn_read(s, &err);
-    bool repeated = is_stored(&t, &record);
+    bool repeated = is_stored(&t, &record, readers);
 
-    if (!txn_end(&t) && !repeated &&
+    if (!repeated && !txn_end(&t) &&
         !(t.status = table_read(file, record.bytes, &contents, &err))) {
         record.layout = table_layout(&contents);
         t = txn_write(s, &err);
-        repeated = is_stored(&t, &record);
-        if (!repeated)
+        repeated = is_stored(&t, &record, readers);
+        if (!repeated) {
             datasets_add(&t, &record, file, &contents);
+            readers_set_dataset(&t, record.id, readers);
+        }
     }
-    if (api_end(request, &t)) {
-        http_answer_json(request, repeated ? 200 : 201, describe(&record));
+    if (api_end_with_json(request, &t, repeated ? 200 : 201, api_describe_dataset(&t, &record)))
         http_add_location(request, "/v1/datasets", record.name);
-    }
-    json_decref(record.layout);
+    json_decref(readers);
     table_free(&contents);
 }
 
@@ -200,7 +213,7 @@ void api_dataset_file(http_request *request)
     dlf_error err;
     txn t = txn_read(api_of(request)->store, &err);
 
-    find(request, &t, &record);
+    api_find_dataset(request, &t, &record);
     json_decref(record.layout);
     if (!api_end(request, &t))
         return;

@@ -52,7 +52,7 @@ void api_job_events(http_request *request)
     dlf_error err;
     txn t = txn_read(api_of(request)->store, &err);
 
-    api_find_job(request, &t, &record);
+    api_find_job_even_blind(request, &t, &record);
     if (!api_end(request, &t))
         return;
     feed *f = malloc(sizeof *f);

@@ -9,9 +9,8 @@
 
 enum { DEFAULT_PAGE = 100, LARGEST_PAGE = 1000 };
 
-/* Ends the transaction, and answers with the job and its definition. That may be large, so it goes
- * out as it is stored. */
-static bool answer_with_job(http_request *request, txn *t, unsigned status, job_record *record)
+/* The definition may be large, so it goes out as it is stored. */
+bool api_answer_with_job(http_request *request, txn *t, unsigned status, job_record *record)
 {
     static const char key[] = ",\"definition\":";
     dlf_bytes body = {0};
@@ -58,7 +57,7 @@ void api_job_create(http_request *request)
 
         if (!is_repeat(request, &t, key, &record))
             submission_store(&t, &s, key, &record);
-        if (answer_with_job(request, &t, 201, &record))
+        if (api_answer_with_job(request, &t, 201, &record))
             http_add_location(request, "/v1/jobs", record.id);
     }
     submission_free(&s);
@@ -142,19 +141,19 @@ void api_job_get(http_request *request)
         return;
     txn t = txn_read(api_of(request)->store, &err);
 
-    api_find_job(request, &t, &record);
+    api_find_job_even_blind(request, &t, &record);
     if (seconds > 0 && !t.status && !job_has_ended(record.state)) {
         /* Look again, in a new snapshot, now that no change can slip by. */
         http_watch(request, record.number, false);
         txn_end(&t);
         t = txn_read(t.store, &err);
-        api_find_job(request, &t, &record);
+        api_find_job_even_blind(request, &t, &record);
         if (!t.status && !job_has_ended(record.state) && http_wait(request, seconds, seconds)) {
             txn_end(&t);
             return;
         }
     }
-    answer_with_job(request, &t, 200, &record);
+    api_answer_with_job(request, &t, 200, &record);
 }
 
 void api_job_cancel(http_request *request)
@@ -163,14 +162,14 @@ void api_job_cancel(http_request *request)
     dlf_error err;
     txn t = txn_write(api_of(request)->store, &err);
 
-    api_find_job(request, &t, &record);
+    api_find_job_even_blind(request, &t, &record);
     api_require_owner(request, &t, record.owner, "job");
     if (!job_has_ended(record.state))
         jobs_end(&t, record.number, JOB_CANCELLED, NULL);
     else if (record.state != JOB_CANCELLED)
         txn_fail(&t, DLF_ECONFLICT, "the job has already %s", job_state_names[record.state]);
     jobs_get(&t, record.number, &record);
-    if (answer_with_job(request, &t, 200, &record))
+    if (api_answer_with_job(request, &t, 200, &record))
         scheduler_drop(api_of(request)->scheduler, record.number);
 }
 
@@ -180,7 +179,7 @@ void api_job_delete(http_request *request)
     dlf_error err;
     txn t = txn_write(api_of(request)->store, &err);
 
-    api_find_job(request, &t, &record);
+    api_find_job_even_blind(request, &t, &record);
     api_require_owner(request, &t, record.owner, "job");
     jobs_delete(&t, record.number);
     if (!api_end(request, &t))

@@ -3,6 +3,7 @@
 #include "server/api/api.h"
 #include "server/formats/npy.h"
 #include "server/jobs/failures.h"
+#include "server/jobs/forecast.h"
 #include "server/jobs/tasks.h"
 #include "server/store/simulations.h"
 #include "server/store/space.h"
@@ -14,6 +15,7 @@ typedef struct {
     int64_t id;
     const double *data; /* NULL unless the simulation is valid */
     size_t size;
+    array_shape shape;
     const char *reason; /* why it is invalid, or NULL */
     const char *error;  /* set if the worker broke */
     bool failed;        /* whether it is invalid because the simulator crashed, hung or raised */
@@ -25,6 +27,7 @@ typedef struct {
     lease_record lease;
     job_record job;
     whole_data layout;
+    array_shape shape; /* of the latest result, while the job has no layout */
     json_t *json;
     table array;
     size_t count;
@@ -42,6 +45,11 @@ static bool check_shape(delivery *d, const field *f, array_shape given)
 {
     const array_shape wanted = shape_of_grid(&d->layout.grid, d->layout.n_data);
 
+    if (forecast_is_due(&d->job)) {
+        d->shape = given;
+        return check_within(&d->check, f, MAX_DATA, "the length of the data",
+                            (double)shape_size(given));
+    }
     if (shape_fits(given, wanted))
         return true;
     if (given.axes == 1 && wanted.axes == 1)
@@ -70,16 +78,26 @@ static bool check_list_shape(delivery *d, const field *f, size_t size, size_t in
     return check_within(&d->check, f, MAX_DATA, "the number of values in this list", (double)size);
 }
 
+static bool has_numbers(size_t size, const double *values)
+{
+    while (size > 0 && !isfinite(values[size - 1]))
+        size--;
+    return size > 0;
+}
+
 /* Leaves out->data NULL unless the simulation is valid. The gaps have no say in that. */
 static void take_values(delivery *d, const field *f, size_t size, double *values, result *out)
 {
     const whole_data *layout = &d->layout;
 
     out->size = layout->columns ? whole_unpad(layout->columns, size, values) : size;
+    out->shape = d->shape;
     out->data = out->size == SIZE_MAX ? NULL : values;
     for (size_t i = 0; !layout->columns && i < layout->n_data; i++)
         if (!isfinite(values[dlf_grid_place(&layout->grid, i)]))
             out->data = NULL;
+    if (forecast_is_due(&d->job) && !has_numbers(size, values))
+        out->data = NULL;
     if (!out->data && whole_looks_padded(layout, values))
         check_fail(&d->check, f, "this simulation " ADVICE_ON_PADDING);
 }
@@ -94,8 +112,9 @@ typedef struct {
 /* False if the item is neither a number nor null, nor lies in a gap. */
 static bool take_value(const delivery *d, const json_t *item, nest *n)
 {
-    const bool kept = d->layout.columns || (n->kept < d->layout.n_data &&
-                                            dlf_grid_place(&d->layout.grid, n->kept) == n->filled);
+    const bool kept =
+        d->layout.columns || forecast_is_due(&d->job) ||
+        (n->kept < d->layout.n_data && dlf_grid_place(&d->layout.grid, n->kept) == n->filled);
 
     n->kept += kept;
     n->values[n->filled++] = json_is_number(item) ? json_number_value(item) : NAN;
@@ -291,6 +310,8 @@ static void store_result(txn *t, const delivery *d, const result *r, failure_log
     } else if (simulations_answer(t, r->id, r->size, r->data, r->reason)) {
         if (r->failed)
             failures_add(log, r->id, r->reason, true);
+        if (r->data && forecast_is_due(&d->job))
+            forecast_note_shape(t, d->job.number, r->shape);
         n->accepted++;
     } else {
         n->repeated++;

@@ -1,5 +1,7 @@
 /* The server's state, in Prometheus's text format. */
+#include "core/base/sizes.h"
 #include "server/api/api.h"
+#include "server/store/readers.h"
 #include "server/store/space.h"
 
 #include <stdio.h>
@@ -33,15 +35,16 @@ static size_t resident_bytes(void)
 static void write_process(const http_request *request, txn *t, dlf_bytes *out)
 {
     scheduler *jobs = api_of(request)->scheduler;
+    const size_t unfinished = jobs_count(t, JOB_QUEUED) + jobs_count(t, JOB_RUNNING);
     double seconds[POOL_WIDTHS];
 
     heading(out, "delfid_build_info", "gauge", "The version.");
     dlf_bytes_print(out, "delfid_build_info{version=\"" DELFID_VERSION "\"} 1\n");
     gauge(out, "delfid_active_jobs", "Jobs that are taking turns on the compute threads.",
-          scheduler_count_active(jobs));
+          dlf_min(scheduler_count_active(jobs), unfinished));
     gauge(out, "delfid_paused_jobs",
           "Jobs that wait for the disk, for memory, or for room under a cap.",
-          scheduler_count_paused(jobs) + jobs_count_without_space(t));
+          dlf_min(scheduler_count_paused(jobs), unfinished) + jobs_count_without_space(t));
     scheduler_count_seconds(jobs, seconds);
     heading(out, "delfid_compute_seconds_total", "counter",
             "Time in jobs, by how many threads could share it: at least so many, and under twice "
@@ -61,6 +64,7 @@ void api_metrics(http_request *request)
     dlf_bytes out = {0};
     dlf_error err;
     txn t = txn_read(api_of(request)->store, &err);
+    const size_t used = space_used(&t);
 
     heading(&out, "delfid_jobs", "gauge", "Stored jobs.");
     for (job_state state = JOB_QUEUED; state <= JOB_CANCELLED; state++)
@@ -68,7 +72,8 @@ void api_metrics(http_request *request)
                         jobs_count(&t, state));
     gauge(&out, "delfid_simulations", "Simulations that the stored jobs have made.",
           jobs_total_simulations(&t));
-    gauge(&out, "delfid_storage_bytes", "The part of the database that is in use.", space_used(&t));
+    gauge(&out, "delfid_storage_bytes", "The part of the database that is in use.",
+          used - dlf_min(readers_hidden_storage(&t), used));
     gauge(&out, "delfid_storage_limit_bytes", "The most that it may hold.",
           limits[MAX_STORAGE].value);
     write_process(request, &t, &out);

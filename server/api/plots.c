@@ -4,37 +4,29 @@
 #include "server/jobs/replicas.h"
 
 #include <math.h>
-#include <stdio.h>
-#include <string.h>
 
 enum { MOST_PANELS = 600 }; /* of contours, over all layers: this bounds the time of a request */
 
 typedef struct {
     bool nuisance, truth, rounds;
-    const char *parameters, *compare;
+    const char *parameters;
+    http_request *request;
 } plot_query;
 
 typedef struct {
     void (*read)(txn *t, layers *l, const plot_query *query);
     void (*draw)(const figure *f, dlf_bytes *out);
+    bool shows_blind;
 } plot_kind;
 
-static void find_others(txn *t, layers *l, const char *ids)
+static void find_others(txn *t, layers *l, const plot_query *query)
 {
-    for (const char *at = ids; at && *(at += strspn(at, ",")); at += strcspn(at, ",")) {
-        char id[64];
-
-        snprintf(id, sizeof id, "%.*s", (int)strcspn(at, ","), at);
-        if (l->n_jobs == FIGURE_MOST_LAYERS)
-            txn_fail(t, DLF_ELIMIT, "a plot compares at most %d other jobs",
-                     FIGURE_MOST_LAYERS - 1);
-        else
-            jobs_find(t, id, &l->jobs[l->n_jobs++]);
-    }
+    l->n_jobs = api_find_compared(query->request, t, FIGURE_MOST_LAYERS, l->jobs);
 }
 
 static void read_corner(txn *t, layers *l, const plot_query *query)
 {
+    find_others(t, l, query);
     if (query->rounds && (query->nuisance || l->n_jobs > 1))
         txn_fail(t, DLF_EINVAL, "rounds=true cannot go with nuisance or compare");
     for (size_t k = 0; k < l->n_jobs && !query->rounds; k++)
@@ -53,6 +45,7 @@ static void read_corner(txn *t, layers *l, const plot_query *query)
 
 static void read_convergence(txn *t, layers *l, const plot_query *query)
 {
+    find_others(t, l, query);
     layers_choose(t, l, query->parameters, false);
     layers_read_documents(t, l);
     if (json_array_size(l->figure.layers->rounds) == 0)
@@ -62,6 +55,7 @@ static void read_convergence(txn *t, layers *l, const plot_query *query)
 
 static void read_coverage(txn *t, layers *l, const plot_query *query)
 {
+    find_others(t, l, query);
     if (l->n_jobs > 1)
         txn_fail(t, DLF_EINVAL, "a coverage plot shows one job, so it takes no compare");
     api_require_result(t, l->jobs);
@@ -76,6 +70,7 @@ static void read_coverage(txn *t, layers *l, const plot_query *query)
 
 static void read_estimates(txn *t, layers *l, const plot_query *query)
 {
+    find_others(t, l, query);
     if (l->n_jobs > 1)
         txn_fail(t, DLF_EINVAL, "a plot of estimates shows one job, so it takes no compare");
     api_require_result(t, l->jobs);
@@ -86,6 +81,12 @@ static void read_estimates(txn *t, layers *l, const plot_query *query)
                  "{}} to /v1/jobs, with \"parameters\" and \"data\" in that unless the job has a "
                  "table of its own",
                  l->jobs->id);
+}
+
+static void read_intervals(txn *t, layers *l, const plot_query *query)
+{
+    l->figure.variants = layers_keep(l, api_compare_results(query->request, t, l->jobs));
+    layers_choose(t, l, query->parameters, query->nuisance || query->parameters);
 }
 
 static bool read_theme(http_request *request, const svg_theme **out)
@@ -105,9 +106,8 @@ static const char *title_of(const job_record *record)
 
 static void answer_with_plot(http_request *request, const plot_kind *kind)
 {
-    plot_query query = {.truth = true,
-                        .parameters = http_query(request, "parameters"),
-                        .compare = http_query(request, "compare")};
+    plot_query query = {
+        .truth = true, .parameters = http_query(request, "parameters"), .request = request};
     const svg_theme *theme = NULL;
     dlf_error err;
 
@@ -120,8 +120,8 @@ static void answer_with_plot(http_request *request, const plot_kind *kind)
     txn t = txn_read(api_of(request)->store, &err);
 
     if (l) {
-        api_find_job(request, &t, &l->jobs[l->n_jobs++]);
-        find_others(&t, l, query.compare);
+        (kind->shows_blind ? api_find_job_even_blind : api_find_job)(request, &t,
+                                                                     &l->jobs[l->n_jobs++]);
         kind->read(&t, l, &query);
         l->figure.theme = theme;
         l->figure.title = title_of(l->jobs);
@@ -138,22 +138,27 @@ static void answer_with_plot(http_request *request, const plot_kind *kind)
 
 void api_plot_corner(http_request *request)
 {
-    answer_with_plot(request, &(plot_kind){read_corner, figure_corner});
+    answer_with_plot(request, &(plot_kind){read_corner, figure_corner, true});
 }
 
 void api_plot_convergence(http_request *request)
 {
-    answer_with_plot(request, &(plot_kind){read_convergence, figure_convergence});
+    answer_with_plot(request, &(plot_kind){read_convergence, figure_convergence, true});
 }
 
 void api_plot_coverage(http_request *request)
 {
-    answer_with_plot(request, &(plot_kind){read_coverage, figure_coverage});
+    answer_with_plot(request, &(plot_kind){read_coverage, figure_coverage, true});
 }
 
 void api_plot_estimates(http_request *request)
 {
-    answer_with_plot(request, &(plot_kind){read_estimates, figure_estimates});
+    answer_with_plot(request, &(plot_kind){read_estimates, figure_estimates, false});
+}
+
+void api_plot_intervals(http_request *request)
+{
+    answer_with_plot(request, &(plot_kind){read_intervals, figure_intervals, true});
 }
 
 void api_plot_fit(http_request *request)
@@ -175,7 +180,7 @@ void api_plot_fit(http_request *request)
         return;
     txn t = txn_read(api_of(request)->store, &err);
 
-    api_find_job(request, &t, &record);
+    api_find_job_even_blind(request, &t, &record);
     api_require_posterior(&t, &record);
     if (!api_end(request, &t))
         return;

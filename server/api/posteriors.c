@@ -251,7 +251,7 @@ void api_job_posteriors(http_request *request)
 
     api_find_job(request, &t, &s.job);
     api_require_result(&t, &s.job);
-    columns_get(&t, s.job.number, false, &s.columns);
+    columns_get(&t, s.job.number, COLUMNS_OF_INTEREST, &s.columns);
     describe(&t, &s);
     const bool found = api_end(request, &t);
     posterior_stream *copy = found ? malloc(sizeof *copy) : NULL;

@@ -23,6 +23,7 @@ const http_route api_routes[] = {
     {"PUT", "/v1/datasets/{name}", api_dataset_put, MEMBERS, HTTP_INGESTING, HTTP_UPLOAD},
     {"GET", "/v1/datasets/{name}", api_dataset_get, READERS, HTTP_AT_ONCE, 0},
     {"DELETE", "/v1/datasets/{name}", api_dataset_delete, MEMBERS, HTTP_BRIEF, 0},
+    {"PUT", "/v1/datasets/{name}/readers", api_dataset_readers, MEMBERS, HTTP_BRIEF, HTTP_JSON},
     {"GET", "/v1/datasets/{name}/file", api_dataset_file, READERS, HTTP_AT_ONCE, 0},
 
     {"POST", "/v1/jobs", api_job_create, MEMBERS, HTTP_INGESTING, HTTP_JSON | HTTP_OR_YAML},
@@ -31,6 +32,8 @@ const http_route api_routes[] = {
     {"GET", "/v1/jobs/{id}", api_job_get, READERS, HTTP_AT_ONCE, 0},
     {"DELETE", "/v1/jobs/{id}", api_job_delete, MEMBERS, HTTP_BRIEF, 0},
     {"POST", "/v1/jobs/{id}/cancel", api_job_cancel, MEMBERS, HTTP_BRIEF, 0},
+    {"POST", "/v1/jobs/{id}/unblinding", api_job_unblind, MEMBERS, HTTP_BRIEF, 0},
+    {"PUT", "/v1/jobs/{id}/readers", api_job_readers, MEMBERS, HTTP_BRIEF, HTTP_JSON},
     {"GET", "/v1/jobs/{id}/events", api_job_events, READERS, HTTP_AT_ONCE, 0},
     {"GET", "/v1/jobs/{id}/result", api_job_result, READERS, HTTP_AT_ONCE, 0},
     {"GET", "/v1/jobs/{id}/compression", api_job_compression, READERS, HTTP_AT_ONCE, 0},
@@ -44,7 +47,10 @@ const http_route api_routes[] = {
     {"GET", "/v1/jobs/{id}/plots/convergence.svg", api_plot_convergence, READERS, HTTP_DRAWING, 0},
     {"GET", "/v1/jobs/{id}/plots/coverage.svg", api_plot_coverage, READERS, HTTP_DRAWING, 0},
     {"GET", "/v1/jobs/{id}/plots/estimates.svg", api_plot_estimates, READERS, HTTP_DRAWING, 0},
+    {"GET", "/v1/jobs/{id}/plots/intervals.svg", api_plot_intervals, READERS, HTTP_DRAWING, 0},
     {"GET", "/v1/jobs/{id}/plots/fit.svg", api_plot_fit, READERS, HTTP_COMPUTING, 0},
+    {"GET", "/v1/jobs/{id}/bundle", api_bundle_get, READERS, HTTP_INGESTING, 0},
+    {"POST", "/v1/bundles", api_bundle_import, MEMBERS, HTTP_INGESTING, HTTP_UPLOAD},
 
     {"GET", "/v1/simulators", api_simulator_list, READERS, HTTP_BRIEF, 0},
     {"PUT", "/v1/simulators/{name}", api_simulator_share, MEMBERS, HTTP_BRIEF, HTTP_JSON},

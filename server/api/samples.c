@@ -5,7 +5,7 @@
 #include "server/formats/csv.h"
 #include "server/formats/getdist.h"
 #include "server/formats/npy.h"
-#include "server/jobs/columns.h"
+#include "server/jobs/blind.h"
 
 #include <stdlib.h>
 
@@ -71,7 +71,7 @@ static http_flow send_samples(http_stream *stream, dlf_bytes *out)
     txn t = txn_read(s->store, &err);
 
     s->chunk.size = s->text.size = 0;
-    const bool found = samples_chunk(&t, s->job.number, s->position, &s->chunk);
+    const bool found = blind_samples_chunk(&t, s->job.number, &s->columns, s->position, &s->chunk);
 
     if (txn_end(&t) || !found || (s->format == FORMAT_GETDIST && !s->zip))
         return HTTP_BROKEN;
@@ -112,9 +112,9 @@ void api_job_samples(http_request *request)
         return;
     txn t = txn_read(s.store, &err);
 
-    api_find_job(request, &t, &s.job);
+    api_find_job_even_blind(request, &t, &s.job);
     api_require_posterior(&t, &s.job);
-    columns_get(&t, s.job.number, with_nuisances, &s.columns);
+    columns_get(&t, s.job.number, with_nuisances ? COLUMNS_SHOWN : COLUMNS_OF_INTEREST, &s.columns);
     s.total = samples_count(&t, s.job.number, s.columns.stored);
     if (s.format == FORMAT_GETDIST &&
         (double)s.total * (5 + 25 * (double)s.columns.count) > zip_most_bytes)

@@ -199,7 +199,7 @@ void api_job_simulations(http_request *request)
     txn t = txn_read(s.store, &err);
 
     api_find_job(request, &t, &record);
-    columns_get(&t, record.number, true, &columns);
+    columns_get(&t, record.number, COLUMNS_SIMULATED, &columns);
     s.job = record.number;
     s.next = (size_t)cursor;
     s.total = simulations_count(&t, s.job, s.approximate, 0);

@@ -1,6 +1,7 @@
 /* A simulator needs no registering. Its user says only who else may spend its time. */
 #include "server/api/api.h"
 #include "server/definition/models.h"
+#include "server/definition/users.h"
 #include "server/store/shares.h"
 
 #include <stdio.h>
@@ -40,7 +41,7 @@ static const json_t *read_users(http_request *request)
         const char *name = json_string_value(item.json);
 
         if (!name || strcmp(name, "*") != 0)
-            api_check_user(&c, &item, &name);
+            check_user(&c, &item, &name);
     }
     const bool ok = api_accept(request, &c);
 

@@ -2,8 +2,10 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
 #include "server/base/chars.h"
+#include "server/jobs/blind.h"
 #include "server/jobs/failures.h"
 #include "server/jobs/tasks.h"
+#include "server/store/readers.h"
 #include "server/store/shares.h"
 #include "server/store/space.h"
 
@@ -24,6 +26,8 @@ static json_t *explain_delay(txn *t, job_record *record)
                  simulator, record->owner);
     json_t *waiting = record->waiting ? tasks_waiting(t, record) : json_null();
 
+    if (record->blind)
+        blind_tasks(json_object_get(waiting, "stragglers"));
     if (space_is_exhausted(t, record->owner, &why))
         snprintf(record->error, sizeof record->error, "paused, and will go on by itself: %.700s",
                  why.message);
@@ -66,7 +70,14 @@ void api_write_status(const api_context *api, txn *t, job_record *record, dlf_by
     const job_progress *progress = &record->progress;
     const double stored = progress->fraction;
     const bool delayed = !job_has_ended(record->state) && !scheduler_update(api->scheduler, record);
+    json_t *failures = *record->own.name || *record->approximate.name
+                           ? failures_of(t, record->number)
+                           : json_array();
 
+    if (record->blind) {
+        blind_text(record->error, sizeof record->error);
+        blind_tasks(failures);
+    }
     put(out, "{\"id\":", json_of_text(record->id));
     put(out, ",\"name\":", json_of_text(record->name));
     put(out, ",\"owner\":", json_of_text(record->owner));
@@ -92,9 +103,11 @@ void api_write_status(const api_context *api, txn *t, job_record *record, dlf_by
         dlf_bytes_append(out, "}", 1);
     }
     put(out, ",\"error\":", unless_empty(record->error));
-    put(out, ",\"failures\":",
-        *record->own.name || *record->approximate.name ? failures_of(t, record->number)
-                                                       : json_array());
+    put(out, ",\"failures\":", failures);
+    put(out, ",\"readers\":",
+        readers_describe(record->restricted ? readers_of_job(t, record->number) : NULL));
+    put(out, ",\"blind\":", json_boolean(record->blind));
+    put(out, ",\"unblinded\":", blind_describe_lifting(t, record));
     put(out, ",\"created_at\":", json_of_time(record->created_at));
     put(out, ",\"started_at\":", json_of_time(record->started_at));
     put(out, ",\"finished_at\":", json_of_time(record->finished_at));

@@ -1,25 +1,11 @@
 /* An admin manages every token. A member makes and revokes workers and viewers for themselves. */
 #include "server/api/api.h"
 #include "server/base/chars.h"
+#include "server/definition/users.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-bool api_check_user(checker *c, const field *f, const char **name)
-{
-    bool plain = true;
-
-    if (!check_text(c, f, USER_NAME_SIZE - 1, name))
-        return false;
-    for (const char *at = *name; *at; at++)
-        plain &= isalnum((unsigned char)*at) || (at > *name && strchr("_.@-", *at));
-    return (plain && **name) ||
-           check_fail(c, f,
-                      "a user's name must start with a letter or a digit, and go on with those and "
-                      "_.@- only");
-}
 
 static json_t *describe(const token_record *record)
 {
@@ -40,7 +26,7 @@ static bool read_wish(http_request *request, token_record *wish)
     if (check_object(&c, &root, keys))
         check_choice(&c, &kind, role_names, ROLES, &chosen);
     if (user.json)
-        api_check_user(&c, &user, &who);
+        check_user(&c, &user, &who);
     if (name.json)
         check_text(&c, &name, LIMIT_NAME_BYTES, &label);
     *wish = (token_record){.role = (role)chosen};

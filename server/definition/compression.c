@@ -169,9 +169,12 @@ void check_compression(checker *c, const field *root, dlf_problem *problem)
         check_rule(c, &fallback,
                    "is only for a remote or prerun model, a learned compression, or nuisances "
                    "whose priors are far from normal");
+    /* Summaries that are hardened under one prior on the nuisances are not enough for another. */
     problem->hardening =
         check_choice_or(c, &compression, "hardening", hardenings, DLF_COUNT(hardenings),
-                        paper ? DLF_HARDEN_FLAT : DLF_HARDEN_PRIOR);
+                        problem->training ? DLF_HARDEN_NONE
+                        : paper           ? DLF_HARDEN_FLAT
+                                          : DLF_HARDEN_PRIOR);
     field_default(&refine, json_boolean(!paper));
     check_flag(c, &refine, &problem->refine_fiducial);
     if (!problem->prior || !problem->n_data)

@@ -33,7 +33,7 @@ static bool open_dataset(checker *c, const field *name_field, bool with_values, 
 
     /* The table borrows the checker's arena, and hands it back with its blocks added. */
     out->arena = c->arena;
-    if (!datasets_find(&t, name, &record))
+    if (!(c->stored ? datasets_find_any : datasets_find)(&t, name, &record))
         txn_fail(&t, DLF_EINVAL, "there is no dataset \"%s\"; upload it with PUT /v1/datasets/%s",
                  name, name);
     else if (!(t.status = table_from_layout(record.layout, out, &err)) && with_values)

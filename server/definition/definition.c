@@ -3,18 +3,23 @@
 #include "server/base/limits.h"
 #include "server/definition/approximate.h"
 #include "server/definition/budget.h"
+#include "server/definition/contamination.h"
+#include "server/definition/derived.h"
 #include "server/definition/label_order.h"
 #include "server/definition/lists.h"
+#include "server/definition/mock.h"
 #include "server/definition/observation.h"
 #include "server/definition/priors.h"
 #include "server/definition/reducing.h"
 #include "server/definition/settings.h"
+#include "server/definition/training.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 /* The names with priors, then the fixed ones. NULL if either could not be read. */
-static const name_list *offered_names(checker *c, field *fixed, const name_list *with_priors)
+static const name_list *offered_names(checker *c, const field *root, field *fixed,
+                                      const name_list *with_priors)
 {
     name_list *offered = DLF_NEW(&c->arena, name_list, 1);
     const char *key = NULL;
@@ -27,8 +32,11 @@ static const name_list *offered_names(checker *c, field *fixed, const name_list 
     offered->with_priors = offered->count;
     json_object_foreach (fixed->json, key, value) {
         const field member = field_member(fixed, key);
+        const bool pinned =
+            is_pinned(root, key) &&
+            name_index(with_priors->name, with_priors->count, key) < with_priors->count;
 
-        if (member.json && !check_new_name(c, &member, key, offered))
+        if (member.json && !pinned && !check_new_name(c, &member, key, offered))
             return NULL;
     }
     return offered;
@@ -166,51 +174,6 @@ static void read_labels(definition *d, const field *root, const name_list *offer
     }
 }
 
-/* Makes data at the model's `parameters`: a draw if there is a generator, else the mean. */
-static const double *simulate(definition *d, const field *blamed, const double *parameters,
-                              dlf_rng *rng)
-{
-    checker *c = &d->check;
-    dlf_simulator at_point = {.model = d->model.model, .noise = d->model.noise};
-    double *data = dlf_vector(&c->arena, d->problem.n_data);
-    double *work = dlf_vector(&c->arena, dlf_simulator_work_len(&at_point));
-
-    if (!check_memory(c, data) || !check_memory(c, work))
-        return NULL;
-    memcpy(at_point.fixed, parameters, sizeof at_point.fixed);
-    if (rng ? dlf_simulate(&at_point, NULL, rng, data, work)
-            : dlf_simulator_mean(&at_point, NULL, data, work))
-        return data;
-    check_fail(c, blamed, "the model has no answer at this point; choose one where it has");
-    return NULL;
-}
-
-static const double *read_mock(definition *d, const field *observation, const double *fiducial)
-{
-    static const char *const keys[] = {"mock", "noise", "seed", NULL};
-    checker *c = &d->check;
-    const name_list *names = &d->model.parameters;
-    const field mock = field_member(observation, "mock");
-    field noise = field_member(observation, "noise"), seed = field_member(observation, "seed");
-    double truth[DLF_MAX_PARAMETERS];
-    bool given[DLF_MAX_PARAMETERS] = {0}, noisy = false, ok = check_object(c, observation, keys);
-    uint64_t seed_value = 0;
-
-    memcpy(truth, fiducial, sizeof truth);
-    field_default(&noise, json_true());
-    ok &= check_named_values(c, &mock, names, truth, given);
-    ok &= check_flag(c, &noise, &noisy);
-    ok &= check_seed(c, &seed, &seed_value);
-    if (!ok || !d->model.noise)
-        return NULL;
-    for (size_t k = 0; k < names->count; k++)
-        if (names->name[k] && !given[k])
-            json_object_set_new(mock.json, names->name[k], json_real(truth[k]));
-    dlf_rng rng = dlf_stream(seed_value, DLF_FOR_MOCK, 0);
-
-    return simulate(d, &mock, truth, noisy ? &rng : NULL);
-}
-
 static const double *read_given(definition *d, const field *observation, const catalogue *many)
 {
     if (d->model.model)
@@ -254,19 +217,25 @@ static const double *read_observation(definition *d, const field *root, const do
 {
     const field observation = field_member(root, "observation");
     const json_t *json = observation.json;
-    const bool mock = json_object_get(json, "mock") || json_object_get(json, "noise") ||
-                      json_object_get(json, "seed");
+    const bool mock = is_mock(json);
+    field made = field_member(&observation, "data");
 
+    made.parent = root->json;
     if (mock && d->model.model)
-        return read_mock(d, &observation, fiducial);
+        return check_built_in_mock(d, &observation, fiducial);
+    if (mock && d->model.simulator)
+        return check_remote_mock(d, &observation, fiducial) && made.json
+                   ? read_given(d, &made, many)
+                   : NULL;
     if (json ? !mock : !d->model.model && !needs_observation(d, root))
         return read_given(d, &observation, many);
     if (many && d->model.model && !d->model.observation)
-        return d->model.noise ? simulate(d, &observation, fiducial, NULL) : NULL;
+        return d->model.noise ? check_simulation(d, &observation, fiducial, NULL) : NULL;
     if (!d->model.model) {
         check_fail(&d->check, &observation,
-                   "give the observed data, as a list of numbers or {\"dataset\": NAME}; only a "
-                   "built-in model can make a mock");
+                   "give the observed data, as a list of numbers or {\"dataset\": NAME}%s",
+                   d->model.table ? "; a table cannot make a mock"
+                                  : ", or ask for a {\"mock\": {}}");
         return NULL;
     }
     if (!d->model.observation)
@@ -290,7 +259,7 @@ static void read_data(definition *d, const field *root, bool sound)
     for (size_t i = 0; sound && i < d->parameters.count; i++) {
         const json_t *first = json_object_get(d->lineage.fiducial, d->parameters.name[i]);
 
-        point[d->simulator.slot[i]] = d->fiducial[i];
+        point[d->simulator.slot[i]] = d->pinned[i] ? point[d->simulator.slot[i]] : d->fiducial[i];
         noise_point[d->simulator.slot[i]] = first ? json_number_value(first) : d->fiducial[i];
     }
     d->problem.n_data = d->model.n_data;
@@ -300,7 +269,7 @@ static void read_data(definition *d, const field *root, bool sound)
             &d->model.table->rows;
     if (d->model.model && d->model.type->add_noise &&
         (!d->model.type->add_noise(&d->check, &model, noise_point, &d->model) || !sound ||
-         (!d->check.stored && !simulate(d, &fiducial, point, NULL)))) {
+         (!d->check.stored && !check_simulation(d, &fiducial, point, NULL)))) {
         dlf_noise_free(d->model.noise);
         d->model.noise = NULL;
     }
@@ -335,12 +304,24 @@ static void read_data(definition *d, const field *root, bool sound)
                          LIMIT_DATA_TIMES_PARAMETERS);
 }
 
+static void read_settings(definition *d, const field *root, const name_list *offered)
+{
+    checker *c = &d->check;
+    const bool settled = check_settings(c, root, &d->problem);
+
+    check_calibration(c, root, &d->model, offered, definition_whole(d), &d->problem);
+    check_contamination(d, root);
+    if (settled && !d->lineage.heritage.generation && !c->planned)
+        check_budget(c, root, &d->problem);
+}
+
 static void read_all(definition *d)
 {
     static const char *const keys[] = {
-        "name",        "model",       "priors",       "nuisance",  "fixed", "fiducial",
-        "labels",      "observation", "compression",  "inference", "seed",  "from",
-        "calibration", "constraints", "observations", "units",     NULL};
+        "name",        "model",           "priors",        "nuisance",  "fixed",   "fiducial",
+        "labels",      "observation",     "compression",   "inference", "seed",    "from",
+        "calibration", "constraints",     "observations",  "units",     "derived", "blind",
+        "readers",     "training_priors", "contamination", NULL};
     checker *c = &d->check;
     const field root = field_root(d->json), model = field_member(&root, "model");
     const field priors = field_member(&root, "priors"), name = field_member(&root, "name");
@@ -355,9 +336,15 @@ static void read_all(definition *d)
 
     const name_list *named =
         check_prior_names(c, &priors, &d->parameters, name_fields) ? &d->parameters : NULL;
-    const name_list *offered = offered_names(c, &fixed, named);
+    const name_list *offered = offered_names(c, &root, &fixed, named);
 
-    d->problem.prior = d->simulator.prior = d->prior = check_priors(c, &root, &nuisance, named);
+    d->prior = check_priors(c, &root, &nuisance, named);
+    if (d->prior && !check_training(d, &root)) {
+        dlf_prior_free(d->prior);
+        d->prior = NULL;
+    }
+    d->problem.prior = d->simulator.prior = d->prior;
+    d->problem.training = d->prior ? d->training : NULL;
     const bool modelled = check_model(c, &model, offered, &d->model);
     const bool bound = modelled && offered && bind_parameters(d, &root, name_fields);
     const bool placed = offered && read_fiducial(d, &root, offered);
@@ -370,20 +357,16 @@ static void read_all(definition *d)
         check_combination(c, &root, &d->model, &d->problem);
     else if (modelled && d->model.type && !d->model.parts)
         read_data(d, &root, bound && placed);
-    read_labels(d, &root, offered, bound);
-    check_texts_by_name(c, &units, offered);
     check_label_order(c, &root);
     check_data_order(c, &root, &d->model, d->parent);
-    if (d->model.type == &combined_model) {
+    if (d->model.type == &combined_model)
         check_combined_settings(c, &root, &d->problem);
-        return;
-    }
-    const bool settled = check_settings(c, &root, &d->problem);
+    else
+        read_settings(d, &root, bound ? offered : NULL);
+    const name_list *shown = check_derived(d, &root, offered);
 
-    check_calibration(c, &root, &d->model, bound ? offered : NULL, definition_whole(d),
-                      &d->problem);
-    if (settled && !d->lineage.heritage.generation && !d->check.planned)
-        check_budget(c, &root, &d->problem);
+    read_labels(d, &root, shown, bound);
+    check_texts_by_name(c, &units, shown);
 }
 
 /* A simulator's config is the user's own; a null among "columns" says that there is none; and one
@@ -433,7 +416,7 @@ static definition *create(const json_t *json, store *datasets, const part_list *
 
 static void plan_rounds(definition *d)
 {
-    if (!d->check.cause.code)
+    if (!d->check.cause.code && !d->forecast.calls)
         dlf_plan_rounds(&d->problem);
 }
 
@@ -506,6 +489,8 @@ definition *definition_open(const json_t *json, store *datasets, const lineage *
     read_all(d);
     d->settled = NULL;
     d->problem.heritage = from->heritage;
+    if (d->forecast.calls)
+        return d;
     if (d->check.planned && !d->check.cause.code) {
         dlf_plan_record(&d->problem, dlf_record_open(&file, &d->check.arena));
         if (file.failed)
@@ -555,6 +540,7 @@ void definition_free(definition *d)
         return;
     built_model_free(&d->model);
     dlf_prior_free(d->prior);
+    dlf_prior_free(d->training);
     checker_free(&d->check);
     json_decref(d->json);
     json_decref(d->lineage.fiducial);

@@ -13,12 +13,21 @@ typedef struct {
     json_t *fiducial;
 } lineage;
 
+/* The calls at one point by which workers are yet to make the observation. */
+typedef struct {
+    size_t calls;
+    uint64_t seed;
+    const double *point;
+} forecast;
+
 typedef struct {
     checker check; /* what was wrong, and the datasets that were read */
     json_t *json;  /* with its defaults filled in; reading that again gives the same problem */
     const char *name;
-    name_list parameters; /* those with priors */
-    dlf_prior *prior;
+    name_list parameters;        /* those with priors */
+    dlf_prior *prior, *training; /* the second may be NULL */
+    bool pinned[DLF_MAX_PARAMETERS];
+    forecast forecast; /* while it has calls, the problem has no data and no plan */
     built_model model;
     dlf_simulator simulator;
     double fiducial[DLF_MAX_PARAMETERS];

@@ -1,6 +1,8 @@
 #include "server/definition/patch.h"
 
+#include "server/definition/mock.h"
 #include "server/definition/priors.h"
+#include "server/definition/variants.h"
 #include "server/formats/json.h"
 
 #include <string.h>
@@ -14,7 +16,8 @@ static json_t *member(const json_t *json, const char *object, const char *key)
 static bool changes_kind(const json_t *old, const json_t *new)
 {
     return json_object_size(new) &&
-           !json_object_get(old, "dataset") != !json_object_get(new, "dataset");
+           (!json_object_get(old, "dataset") != !json_object_get(new, "dataset") ||
+            (is_mock(new) && !is_mock(old)) || (is_mock(old) && !is_mock(new)));
 }
 
 /* What was said of one dataset's first row and column does not hold for another. */
@@ -37,12 +40,13 @@ static void forget_choices(json_t *old, const json_t *new)
 
 json_t *patch_apply(const definition *parent, const json_t *patch)
 {
+    static const char *const of_one_job[] = {"calibration", "observations", "blind", "readers"};
     json_t *json = json_deep_copy(parent->json), *changes = json_as_stored(patch);
     json_t *compression = json_object_get(json, "compression");
     const char *method = json_string_value(member(patch, "inference", "method"));
 
-    json_object_del(json, "calibration");
-    json_object_del(json, "observations");
+    for (size_t k = 0; k < DLF_COUNT(of_one_job); k++)
+        json_object_del(json, of_one_job[k]);
     json_object_del(json_object_get(json, "inference"), "simulations");
     json_object_del(json_object_get(json, "inference"), "rounds");
     json_object_del(member(json, "model", "approximate"), "simulations");
@@ -60,11 +64,17 @@ json_t *patch_apply(const definition *parent, const json_t *patch)
         json_object_del(compression, "joint_fallback");
     if (changes_kind(json_object_get(json, "observation"), json_object_get(patch, "observation")))
         json_object_del(json, "observation");
+    /* The workers make another mock afresh. */
+    if (is_mock(json_object_get(patch, "observation"))) {
+        json_object_del(json_object_get(json, "observation"), "data");
+        json_object_del(json_object_get(json, "observation"), "simulations");
+    }
     forget_choices(json, patch);
     if (!json || !changes || !json_merge(json, changes)) {
         json_decref(json);
         json = NULL;
     }
+    variant_restore_priors(parent, json);
     json_decref(changes);
     return json;
 }
@@ -81,13 +91,24 @@ static bool same(const json_t *a, const json_t *b)
     return equal;
 }
 
-/* But for the budget of its approximate simulator. */
-static bool same_setting(const json_t *a, const json_t *b)
+/* A copy of "model", "fixed" or "units" with only what the stored simulations depend on. */
+static json_t *binding_part(const definition *parent, const json_t *json, const char *key)
 {
-    json_t *x = json_deep_copy(a), *y = json_deep_copy(b);
+    json_t *copy = json_deep_copy(json_object_get(json, key)), *value = NULL;
+    const char *name = NULL;
 
-    json_object_del(json_object_get(x, "approximate"), "simulations");
-    json_object_del(json_object_get(y, "approximate"), "simulations");
+    json_object_del(json_object_get(copy, "approximate"), "simulations");
+    for (size_t i = 0; strcmp(key, "fixed") == 0 && i < parent->parameters.count; i++)
+        json_object_del(copy, parent->parameters.name[i]);
+    json_object_foreach (strcmp(key, "units") == 0 ? json_object_get(json, "derived") : NULL, name,
+                         value)
+        json_object_del(copy, name);
+    return copy ? copy : json_object();
+}
+
+static bool same_setting(const definition *parent, const json_t *child, const char *key)
+{
+    json_t *x = binding_part(parent, parent->json, key), *y = binding_part(parent, child, key);
     const bool equal = same(x, y);
 
     json_decref(x);
@@ -107,7 +128,7 @@ bool patch_check(checker *c, const definition *parent, const json_t *child)
     for (size_t k = 0; k < DLF_COUNT(of_simulator); k++) {
         const field f = field_member(&root, of_simulator[k]);
 
-        if (!same_setting(f.json, json_object_get(parent->json, f.key)))
+        if (!same_setting(parent, child, f.key))
             ok = check_fail(c, &f,
                             "cannot change in a derived job, since the stored simulations were "
                             "made with the parent's; submit a new job");
@@ -190,8 +211,8 @@ const dlf_prior *patch_parents_prior(const definition *parent, definition *child
     const dlf_prior *was = parent->prior, *is = child->prior;
     field nuisance = field_member(&new, "nuisance");
     /* An exact job has no simulations, and a table's never followed any prior. */
-    const bool drawn =
-        dlf_learns(&parent->problem) && dlf_learns(&child->problem) && !child->problem.table;
+    const bool drawn = dlf_learns(&parent->problem) && dlf_learns(&child->problem) &&
+                       !child->problem.table && !child->problem.training;
 
     for (size_t i = 0; i < is->n; i++)
         if (first_share(was, i) != first_share(is, i)) {
@@ -215,5 +236,7 @@ const dlf_prior *patch_parents_prior(const definition *parent, definition *child
             }
     if (same_nuisances(was, is))
         return was;
+    if (child->problem.training)
+        return child->problem.training;
     return *made = check_priors(&child->check, &old, &nuisance, &child->parameters);
 }

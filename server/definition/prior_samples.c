@@ -52,6 +52,11 @@ static void read_job(txn *t, const char *id, json_t **columns, dlf_bytes *sample
     if (record.state != JOB_SUCCEEDED)
         txn_fail(t, DLF_EINVAL, "job %s is %s, and has no posterior", id,
                  job_state_names[record.state]);
+    else if (record.blind)
+        txn_fail(t, DLF_EINVAL,
+                 "job %s is blind, and a prior from its samples would show them; combine the two "
+                 "jobs instead",
+                 id);
     else if (!samples_exist(t, record.number))
         txn_fail(t, DLF_EINVAL, "job %s has no observation of its own, and so no posterior", id);
     *columns = documents_get_json(t, record.number, "columns");

@@ -87,7 +87,14 @@ bool check_prior_names(checker *c, const field *priors, name_list *names, field 
     return ok;
 }
 
-static bool read_nuisance(checker *c, field *f, const name_list *names, bool *nuisance)
+bool is_pinned(const field *root, const char *name)
+{
+    return json_object_get(root->json, "from") &&
+           json_object_get(json_object_get(root->json, "fixed"), name);
+}
+
+static bool read_nuisance(checker *c, const field *root, field *f, const name_list *names,
+                          bool *nuisance)
 {
     size_t count = 0;
 
@@ -112,6 +119,9 @@ static bool read_nuisance(checker *c, field *f, const name_list *names, bool *nu
         else
             count += nuisance[i] = true;
     }
+    for (size_t i = 0; names && i < names->count; i++)
+        if (!nuisance[i] && is_pinned(root, names->name[i]))
+            count += nuisance[i] = true;
     if (names && count == names->count)
         return check_fail(c, f, "every parameter is a nuisance; leave at least one of interest");
     return ok;
@@ -220,6 +230,11 @@ static bool read_list(checker *c, const field *entry, dlf_prior_spec *spec, size
     return spec->settings[place] != NULL;
 }
 
+static size_t count_named(const field *entry)
+{
+    return dlf_max(json_array_size(json_object_get(entry->json, "parameters")), 1);
+}
+
 /* Refuses the settings of other families. */
 static bool takes_all_given(checker *c, const field *entry, const dlf_prior_type *type)
 {
@@ -243,12 +258,13 @@ static bool takes_all_given(checker *c, const field *entry, const dlf_prior_type
     return ok;
 }
 
-static bool read_entry(checker *c, const field *entry, dlf_prior_spec *spec)
+bool check_prior_entry(checker *c, const field *entry, dlf_prior_spec *spec)
 {
     const field type = field_member(entry, "type");
     const char *names[MOST_TYPES];
     size_t count = 0, chosen = 0;
 
+    spec->count = count_named(entry);
     for (; dlf_prior_types[count] && count < MOST_TYPES; count++)
         names[count] = dlf_prior_types[count]->name;
     if (!check_choice(c, &type, names, count, &chosen))
@@ -267,30 +283,34 @@ static bool read_entry(checker *c, const field *entry, dlf_prior_spec *spec)
     return ok && (!spec->type->fitted || check_samples_prior(c, entry, spec));
 }
 
-static bool add_entry(checker *c, const field *entry, dlf_prior *prior, dlf_prior_spec spec)
+bool check_add_prior(checker *c, const field *entry, dlf_prior *prior, dlf_prior_spec spec,
+                     size_t k, const bool *nuisance)
 {
     const field covariance = field_member(entry, "covariance");
+    const double places[] = {0, (double)spec.length - 1};
     dlf_error err;
 
-    if (spec.covariance)
-        return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, &covariance, &err);
-    if (spec.mixture || spec.type->simplex)
-        return !dlf_prior_add(prior, &spec, &err) || check_fail_with(c, entry, &err);
-    for (size_t k = 0; k < spec.count; k++) {
-        const double places[] = {0, (double)spec.length - 1};
-        dlf_prior_spec one = spec;
-
-        one.count = 1;
-        one.min = spec.type->box == DLF_NO_BOX ? places : spec.min + k;
-        one.max = spec.type->box == DLF_NO_BOX ? places + 1 : spec.max + k;
-        one.nuisance += k;
+    spec.nuisance = nuisance;
+    if (!dlf_spec_is_joint(&spec)) {
+        spec.count = 1;
+        spec.min = spec.type->box == DLF_NO_BOX ? places : spec.min + k;
+        spec.max = spec.type->box == DLF_NO_BOX ? places + 1 : spec.max + k;
         for (size_t s = 0; s < DLF_PRIOR_SETTINGS; s++)
             if (spec.settings[s] && spec.type->settings[s].kind != DLF_LIST)
-                one.settings[s] += k;
-        if (dlf_prior_add(prior, &one, &err))
-            return check_fail_with(c, entry, &err);
+                spec.settings[s] += k;
     }
-    return true;
+    return !dlf_prior_add(prior, &spec, &err) ||
+           check_fail_with(c, spec.covariance ? &covariance : entry, &err);
+}
+
+static bool add_entry(checker *c, const field *entry, dlf_prior *prior, const bool *nuisance)
+{
+    dlf_prior_spec spec = {0};
+    bool ok = check_prior_entry(c, entry, &spec);
+
+    for (size_t k = 0; ok && k < (dlf_spec_is_joint(&spec) ? 1 : spec.count); k++)
+        ok = check_add_prior(c, entry, prior, spec, k, nuisance + k);
+    return ok;
 }
 
 dlf_prior *check_priors(checker *c, const field *root, field *nuisance, const name_list *names)
@@ -303,18 +323,15 @@ dlf_prior *check_priors(checker *c, const field *root, field *nuisance, const na
 
     if (!check_memory(c, prior))
         return NULL;
-    bool ok = read_nuisance(c, nuisance, names, is_nuisance) && names;
+    bool ok = read_nuisance(c, root, nuisance, names, is_nuisance) && names;
 
     for (size_t e = 0; e < json_array_size(priors->json); e++) {
         const field entry = field_item(priors, e);
-        const size_t listed = json_array_size(json_object_get(entry.json, "parameters"));
-        dlf_prior_spec spec = {.count = dlf_max(listed, 1), .nuisance = is_nuisance + first};
 
-        first += spec.count;
-        if (first > prior->n)
+        if (first + count_named(&entry) > prior->n)
             break;
-        ok &= json_is_object(entry.json) && read_entry(c, &entry, &spec) &&
-              add_entry(c, &entry, prior, spec);
+        ok &= json_is_object(entry.json) && add_entry(c, &entry, prior, is_nuisance + first);
+        first += count_named(&entry);
     }
     if (ok && check_constraints(c, &constraints, names, prior))
         return prior;

@@ -66,6 +66,7 @@ static void check_method(checker *c, const field *root, const dlf_problem *probl
     const field rounds = field_member(&inference, "rounds"),
                 preset = field_member(&inference, "preset");
     const field observations = field_member(root, "observations");
+    const field training = field_member(root, "training_priors");
 
     if (observations.json && !dlf_learns(problem))
         check_rule(c, &observations,
@@ -73,6 +74,10 @@ static void check_method(checker *c, const field *root, const dlf_problem *probl
                    "another method");
     if (!problem->amortised)
         return;
+    if (training.json)
+        check_fail(c, &training,
+                   "are for a learned likelihood, and \"npe\" learns a posterior; use the method "
+                   "\"delfi\", also to fix a parameter in a derived job");
     if (json_number_value(rounds.json) > 1 && !problem->table)
         check_rule(c, &rounds,
                    "must be 1, since \"npe\" learns from draws over the whole prior; \"delfi\" is "
@@ -97,8 +102,8 @@ static void read_samples(checker *c, const field *inference, dlf_problem *proble
 void check_combined_settings(checker *c, const field *root, dlf_problem *problem)
 {
     static const char *const keys[] = {"samples", "simulations", NULL};
-    static const char *const of_parts[] = {"observation", "observations", "compression",
-                                           "calibration"};
+    static const char *const of_parts[] = {"observation", "observations",  "compression",
+                                           "calibration", "contamination", "training_priors"};
     field inference = field_member(root, "inference"), seed = field_member(root, "seed");
 
     problem->method = &dlf_combined;
@@ -145,6 +150,7 @@ bool check_settings(checker *c, const field *root, dlf_problem *problem)
     if (usable)
         check_estimators(c, &inference, problem);
     check_method(c, root, problem);
+    problem->training = dlf_learns(problem) ? problem->training : NULL;
     check_compression(c, root, problem);
     if (!usable)
         return false;

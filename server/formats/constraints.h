@@ -4,4 +4,7 @@
 #include "server/formats/column.h"
 #include "server/formats/json.h"
 
-void constraints_write(dlf_bytes *out, const json_t *result, size_t n, const column *columns);
+/* `variants` is a list of {"name", "result"}. The first has a row for each parameter of the first
+ * variant. The second has a row for each variant, with its shifts from the first. */
+void constraints_write(dlf_bytes *out, const json_t *variants, size_t n, const column *columns);
+void constraints_compare(dlf_bytes *out, const json_t *variants, size_t n, const column *columns);

@@ -65,3 +65,12 @@ shape_text shape_describe(array_shape shape)
                  a ? " x " : "", shape.length[a]);
     return out;
 }
+
+json_t *shape_to_json(array_shape shape)
+{
+    json_t *lengths = json_array();
+
+    for (size_t a = 0; a < shape.axes; a++)
+        json_array_append_new(lengths, json_integer((json_int_t)shape.length[a]));
+    return lengths;
+}

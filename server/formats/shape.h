@@ -31,3 +31,6 @@ typedef struct {
 } shape_text;
 
 shape_text shape_describe(array_shape shape);
+
+/* Its lengths, as a list. */
+json_t *shape_to_json(array_shape shape);

@@ -211,3 +211,16 @@ dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err)
         out->header = strcmp(header, header_names[kind]) == 0 ? kind : out->header;
     return out->arena.failed ? dlf_fail_memory(err) : DLF_OK;
 }
+
+bool table_layout_is_sound(const json_t *layout, size_t rows)
+{
+    const json_t *shape = json_object_get(layout, "shape");
+    const size_t axes = json_array_size(shape), index = json_count_at(layout, "index_columns");
+    double size = 1;
+
+    for (size_t a = 0; a < axes; a++)
+        size *= fmax((double)json_integer_value(json_array_get(shape, a)), 0);
+    return axes > 0 && axes <= 4 && size > 0 && index <= (axes > 2 ? 0 : LIMIT_TABLE_COLUMNS) &&
+           size + (double)index * (double)rows <= LIMIT_TABLE_VALUES &&
+           (size_t)json_integer_value(json_array_get(shape, 0)) == rows;
+}

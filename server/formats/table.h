@@ -71,3 +71,6 @@ void table_free(table *t);
  * columns there are without the index, though the stored values have it. */
 json_t *table_layout(const table *t);
 dlf_status table_from_layout(const json_t *layout, table *out, dlf_error *err);
+
+/* Whether a layout from elsewhere has such a shape as table_layout gives, with so many rows. */
+bool table_layout_is_sound(const json_t *layout, size_t rows);

@@ -44,6 +44,7 @@ typedef struct {
     /* Runs before the body is read. It refuses by answering. It runs again after a body or a wait.
      */
     void (*admit)(http_request *request, const http_route *route);
+    void (*serve)(http_request *request, const http_route *route); /* calls its handler */
     bool (*still_admitted)(const http_request *request); /* before each part of a stream */
     void *context;
     const char *spool_prefix; /* uploads wait in unlinked files whose paths start with this */

@@ -161,7 +161,7 @@ void http_handle(http_request *request)
     else if (err.code)
         http_fail(request, &err);
     else if (!request->status)
-        request->route->handle(request);
+        request->server->config.serve(request, request->route);
     if (request->status)
         http_release_body(request);
 }

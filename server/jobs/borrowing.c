@@ -23,7 +23,8 @@ static bool open_lender(submission *self, store *s, const field *f, job *lender)
         err.code = err.code == DLF_ENOTFOUND ? DLF_EINVAL : err.code;
         return check_fail_with(&d->check, f, &err);
     }
-    if (lender->parts || lender->definition->problem.fidelities.used)
+    if (lender->parts || lender->definition->problem.fidelities.used ||
+        lender->definition->problem.contaminated)
         return check_fail(&d->check, f, "job %s does not have the simulations of just one model",
                           record.id);
     if (record.n_data != definition_data_size(d) ||

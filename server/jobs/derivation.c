@@ -2,12 +2,15 @@
 #include "server/definition/budget.h"
 #include "server/definition/gaps.h"
 #include "server/definition/patch.h"
+#include "server/definition/variants.h"
 #include "server/jobs/submission.h"
+#include "server/store/documents.h"
 #include "server/store/simulations.h"
 
 #include <string.h>
 
-static bool open_parent(submission *self, store *s, job *parent)
+/* A job from a bundle with no simulations is `rowless`. */
+static bool open_parent(submission *self, store *s, job *parent, bool *rowless)
 {
     const field root = field_root((json_t *)self->request), from = field_member(&root, "from");
     const char *id = NULL;
@@ -21,8 +24,14 @@ static bool open_parent(submission *self, store *s, job *parent)
     if (!job_has_ended(self->parent.state))
         txn_fail(&t, DLF_ECONFLICT, "job %s is still %s; wait for its end, or cancel it", id,
                  job_state_names[self->parent.state]);
+    if (strcmp(self->parent.progress.stage, JOB_IMPORTING) == 0)
+        txn_fail(&t, DLF_ECONFLICT, "job %s was never imported whole; delete it", id);
+    *rowless = documents_exist(&t, self->parent.number, "about");
     if (!txn_end(&t) && !job_open(s, self->parent.number, parent, &err))
-        return true;
+        return !parent->definition->problem.contaminated ||
+               check_fail(&self->check, &from,
+                          "job %s holds contaminated mocks; derive from its parent, %s", id,
+                          self->parent.parent);
     if (err.code == DLF_ENOTFOUND)
         check_fail(&self->check, &from, "%s", err.message);
     else
@@ -182,13 +191,22 @@ static void inherit(submission *self, const job *parent, const dlf_prior *prior)
         check_fail_with(&d->check, &observation, &err);
 }
 
-static const checker *derive(submission *self, store *s, const job *parent)
+/* A child that `narrows` its nuisances, or pins any parameter, still learns under the parent's
+ * priors, where the simulations are. */
+static checker *derive_once(submission *self, store *s, const job *parent, bool narrows)
 {
     const definition *old = parent->definition;
     json_t *fiducial = json_object_get(old->json, "fiducial"),
            *json = patch_apply(old, self->request);
     const lineage from = {{.generation = old->lineage.heritage.generation + 1},
                           .fiducial = old->lineage.fiducial ? old->lineage.fiducial : fiducial};
+
+    if (dlf_learns(&old->problem) && (narrows || variant_pins(old, json)))
+        variant_train_as_parent(
+            old, json,
+            !json_object_get(json_object_get(self->request, "compression"), "hardening") &&
+                dlf_run_summary(parent->run) &&
+                dlf_forgets_nuisances(dlf_run_summary(parent->run)));
     definition *d = self->definition = json ? definition_read_derived(json, s, &from, old) : NULL;
 
     json_decref(json);
@@ -197,14 +215,47 @@ static const checker *derive(submission *self, store *s, const job *parent)
     dlf_prior *made = NULL;
     const dlf_prior *prior = d->check.cause.code ? NULL : patch_parents_prior(old, d, &made);
 
-    if (prior)
+    if (prior && !d->forecast.calls)
         inherit(self, parent, prior);
+    if (d->problem.contaminated && (self->parent.state != JOB_SUCCEEDED || !self->plan.count) &&
+        !d->check.cause.code)
+        check_fail(&d->check, &(field){.pointer = "/from"},
+                   "a test of contamination needs a job that has succeeded");
     dlf_prior_free(made);
     return &d->check;
 }
 
+static checker *derive(submission *self, store *s, const job *parent)
+{
+    checker *result = derive_once(self, s, parent, false);
+
+    if (!self->plan.needs_training_prior || self->definition->problem.amortised ||
+        self->definition->prior->n > DLF_MAX_SUMMARIES)
+        return result;
+    definition_free(self->definition);
+    dlf_bytes_free(&self->checkpoint);
+    self->plan = (dlf_inheritance){0};
+    return derive_once(self, s, parent, true);
+}
+
+/* With no rows to learn from or to check against, it is the product of that one job. */
+static checker *derive_rowless(submission *self, store *s, const job *parent)
+{
+    const part_source source = {.job = parent->number};
+    json_t *json =
+        variant_as_product(&self->check, parent->definition, self->parent.id, self->request);
+    dlf_error err;
+
+    if (json && job_open_parts(s, 1, &source, &self->parts, &err))
+        self->check.cause = err;
+    else if (json)
+        check_memory(&self->check, self->definition = definition_read(json, s, &self->parts->list));
+    json_decref(json);
+    return self->definition ? &self->definition->check : &self->check;
+}
+
 /* It inherits only the parts, which it takes from the parent. */
-static const checker *recombine(submission *self, store *s, job *parent)
+static checker *recombine(submission *self, store *s, job *parent)
 {
     json_t *json = patch_apply(parent->definition, self->request);
 
@@ -224,12 +275,14 @@ static const checker *recombine(submission *self, store *s, job *parent)
     return !d || self->check.cause.code ? &self->check : &d->check;
 }
 
-const checker *submission_derive(submission *self, store *s)
+checker *submission_derive(submission *self, store *s)
 {
     job parent = {0};
-    const checker *result = !open_parent(self, s, &parent) ? &self->check
-                            : parent.parts                 ? recombine(self, s, &parent)
-                                                           : derive(self, s, &parent);
+    bool rowless = false;
+    checker *result = !open_parent(self, s, &parent, &rowless) ? &self->check
+                      : parent.parts                           ? recombine(self, s, &parent)
+                      : rowless                                ? derive_rowless(self, s, &parent)
+                                                               : derive(self, s, &parent);
 
     job_close(&parent);
     return result;

@@ -98,12 +98,19 @@ static dlf_status open_documents(job *out, const char *prefix, dlf_error *err)
     } else if (out->definition->check.cause.code) {
         *err = out->definition->check.cause;
         status = err->code;
+    } else if (out->definition->forecast.calls) {
+        status = dlf_fail(err, DLF_ECONFLICT, "the job ended before its mock observation was made");
+    } else if (out->foreign && definition_memory(out->definition) > limits[MAX_MEMORY].value) {
+        status = limit_fail(err, MAX_MEMORY, "the memory that the job may need, in bytes,",
+                            (double)definition_memory(out->definition));
     } else {
         status = dlf_run_create(&out->definition->problem,
                                 (dlf_data_reader){read_data, out, read_list}, &out->run, err);
     }
     if (!status && saved)
         status = dlf_run_load(out->run, checkpoint.data, checkpoint.size, err);
+    if (!status && out->foreign && dlf_run_stage(out->run) != DLF_FINISHED)
+        status = dlf_fail(err, DLF_EINVAL, "its job has not finished");
     if (!status && !dlf_run_renew(out->run))
         status = dlf_fail_memory(err);
     if (!status)
@@ -122,7 +129,7 @@ static dlf_status open_part(store *s, job_parts *parts, size_t k, dlf_error *err
     opened_part *part = &parts->list.parts[k];
     job *j = &parts->jobs[k];
 
-    *j = (job){.store = s, .number = source->job};
+    *j = (job){.store = s, .number = source->job, .foreign = source->foreign};
     if (open_documents(j, source->prefix, err))
         return err->code;
     txn t = txn_read(s, err);
@@ -169,16 +176,28 @@ void job_close_parts(job_parts *parts)
     dlf_arena_free((dlf_arena *)parts);
 }
 
-dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
+static dlf_status open_job(store *s, int64_t number, bool foreign, job *out, dlf_error *err)
 {
     part_source sources[DLF_MOST_PARTS];
     txn t = txn_read(s, err);
     const size_t count = parts_kept(&t, number, sources);
 
-    *out = (job){.store = s, .number = number};
+    *out = (job){.store = s, .number = number, .foreign = foreign};
+    for (size_t k = 0; k < count; k++)
+        sources[k].foreign = foreign;
     if (txn_end(&t) || (count && job_open_parts(s, count, sources, &out->parts, err)))
         return err->code;
     return open_documents(out, "", err);
+}
+
+dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err)
+{
+    return open_job(s, number, false, out, err);
+}
+
+dlf_status job_open_foreign(store *s, int64_t number, job *out, dlf_error *err)
+{
+    return open_job(s, number, true, out, err);
 }
 
 dlf_status job_restore_simulations(job *j, dlf_error *err)

@@ -14,6 +14,7 @@ typedef struct {
     definition *definition;
     dlf_run *run;
     job_parts *parts; /* NULL unless it is combined */
+    bool foreign;
 } job;
 
 struct job_parts {
@@ -33,6 +34,9 @@ void job_put_lineage(txn *t, int64_t number, const lineage *l);
 /* Reads the definition and the checkpoint, but no simulations. Close the job even if this fails,
  * and do not move it. */
 dlf_status job_open(store *s, int64_t number, job *out, dlf_error *err);
+
+/* The same for one from a bundle, which this server has yet to hold to its limit on memory. */
+dlf_status job_open_foreign(store *s, int64_t number, job *out, dlf_error *err);
 
 /* Gives the definition its run's problem, whose plan may be a later one, and whose statistics may
  * have been sifted. */

@@ -1,7 +1,7 @@
 #include "server/jobs/layers.h"
 
+#include "server/jobs/blind.h"
 #include "server/store/documents.h"
-#include "server/store/rounds.h"
 #include "server/store/samples.h"
 
 #include <math.h>
@@ -21,51 +21,38 @@ void layers_free(layers *l)
     dlf_arena_free(&l->arena);
 }
 
-static void add_parameter(txn *t, figure *f, const column *parameter)
-{
-    if (f->n == FIGURE_MOST_PARAMETERS)
-        txn_fail(t, DLF_ELIMIT, "a plot has at most %d parameters; choose some with parameters=A,B",
-                 FIGURE_MOST_PARAMETERS);
-    else
-        f->parameters[f->n++] = *parameter;
-}
-
 void layers_choose(txn *t, layers *l, const char *names, bool with_nuisances)
 {
-    const job_columns *own = l->columns;
+    column picked[DLF_MAX_PARAMETERS];
+    size_t count = 0;
 
     for (size_t k = 0; k < l->n_jobs; k++)
-        columns_get(t, l->jobs[k].number, true, &l->columns[k]);
-    for (size_t j = 0; !names && j < own->count; j++)
-        if (with_nuisances || !own->chosen[j].nuisance)
-            add_parameter(t, &l->figure, &own->chosen[j]);
-    for (const char *at = names; at && !t->status;
-         at = strchr(at, ',') ? strchr(at, ',') + 1 : NULL) {
-        char name[100];
-
-        snprintf(name, sizeof name, "%.*s", (int)strcspn(at, ","), at);
-        const column *parameter = columns_find(own, name);
-
-        if (parameter && (with_nuisances || !parameter->nuisance))
-            add_parameter(t, &l->figure, parameter);
-        else
-            txn_fail(t, DLF_EINVAL, "the job has no %sparameter \"%s\"%s",
-                     with_nuisances ? "" : "interesting ", name,
-                     parameter ? "; only a corner plot of the result can show a nuisance" : "");
-    }
+        columns_get(t, l->jobs[k].number, COLUMNS_SHOWN, &l->columns[k]);
+    columns_pick(t, l->columns, names, with_nuisances, picked, &count);
+    if (count > FIGURE_MOST_PARAMETERS)
+        txn_fail(t, DLF_ELIMIT, "a plot has at most %d parameters; choose some with parameters=A,B",
+                 FIGURE_MOST_PARAMETERS);
+    l->figure.n = dlf_min(count, FIGURE_MOST_PARAMETERS);
+    memcpy(l->figure.parameters, picked, l->figure.n * sizeof *picked);
 }
 
-/* By the job's name; with its id, if that does not tell it from the others. */
+void layers_name_job(const job_record *jobs, size_t count, size_t k, char name[LAYER_NAME_SIZE])
+{
+    const job_record *job = jobs + k;
+    bool ambiguous = !*job->name;
+
+    for (size_t other = 0; other < count; other++)
+        ambiguous |= other != k && strcmp(jobs[other].name, job->name) == 0;
+    snprintf(name, LAYER_NAME_SIZE, "%.*s%s%s", ambiguous ? 6 : 0, job->id,
+             ambiguous && *job->name ? ": " : "", job->name);
+}
+
 static figure_layer *add_layer(txn *t, layers *l, size_t k)
 {
     figure_layer *layer = &l->figure.layers[l->figure.n_layers++];
-    const job_record job = l->jobs[k];
-    bool ambiguous = !*job.name, shares = false;
+    bool shares = false;
 
-    for (size_t other = 0; other < l->n_jobs; other++)
-        ambiguous |= other != k && strcmp(l->jobs[other].name, job.name) == 0;
-    snprintf(layer->name, sizeof layer->name, "%.*s%s%s", ambiguous ? 6 : 0, job.id,
-             ambiguous && *job.name ? ": " : "", job.name);
+    layers_name_job(l->jobs, l->n_jobs, k, layer->name);
     for (size_t i = 0; i < l->figure.n; i++) {
         const column *own = columns_find(&l->columns[k], l->figure.parameters[i].name);
 
@@ -74,7 +61,7 @@ static figure_layer *add_layer(txn *t, layers *l, size_t k)
         layer->max[i] = own ? own->max : 0;
     }
     if (!shares)
-        txn_fail(t, DLF_EINVAL, "job %s has none of the plot's parameters", job.id);
+        txn_fail(t, DLF_EINVAL, "job %s has none of the plot's parameters", l->jobs[k].id);
     return layer;
 }
 
@@ -101,7 +88,8 @@ static void read_samples(txn *t, layers *l, size_t k)
         sources[i] = columns_find(columns, l->figure.parameters[i].name);
         layer->samples[i] = values[i] = sources[i] ? take_column(t, l, total / stride + 1) : NULL;
     }
-    for (size_t position = 0, row = 0; samples_chunk(t, l->jobs[k].number, position, &chunk);
+    for (size_t position = 0, row = 0;
+         blind_samples_chunk(t, l->jobs[k].number, columns, position, &chunk);
          position++, chunk.size = 0)
         for (size_t at = 0; at < chunk.size / sizeof(double); at += columns->stored) {
             if (row++ % stride)
@@ -121,8 +109,7 @@ void layers_read_samples(txn *t, layers *l)
         read_samples(t, l, k);
 }
 
-/* Keeps the document, which it steals, for as long as the figure. */
-static json_t *keep(layers *l, json_t *document)
+json_t *layers_keep(layers *l, json_t *document)
 {
     l->documents = l->documents ? l->documents : json_array();
     return json_array_append_new(l->documents, document) == 0 ? document : NULL;
@@ -130,9 +117,10 @@ static json_t *keep(layers *l, json_t *document)
 
 static const json_t *read_rounds(txn *t, layers *l, size_t k)
 {
-    json_t *rounds = keep(l, json_array()), *one = NULL;
+    json_t *rounds = layers_keep(l, json_array()), *one = NULL;
 
-    for (size_t round = 0; (one = rounds_next(t, l->jobs[k].number, &round, NULL));)
+    for (size_t round = 0;
+         (one = blind_next_round(t, l->jobs[k].number, l->columns + k, &round, NULL));)
         json_array_append_new(rounds, one);
     return rounds;
 }
@@ -143,7 +131,7 @@ void layers_read_documents(txn *t, layers *l)
         figure_layer *layer = add_layer(t, l, k);
 
         layer->rounds = read_rounds(t, l, k);
-        layer->result = keep(l, documents_get_json(t, l->jobs[k].number, "result"));
+        layer->result = layers_keep(l, blind_result(t, l->jobs + k));
     }
 }
 
@@ -152,8 +140,8 @@ static size_t count_of_interest(const layers *l, size_t position)
 {
     size_t count = 0;
 
-    for (size_t j = 0; j < position; j++)
-        count += !l->columns->chosen[j].nuisance;
+    for (size_t j = 0; j < l->columns->count; j++)
+        count += !l->columns->chosen[j].nuisance && l->columns->chosen[j].position < position;
     return count;
 }
 
@@ -165,7 +153,7 @@ static void read_preview(txn *t, layers *l, const json_t *round)
     size_t number = json_count_at(round, "round") - 1;
     dlf_bytes rows = {0};
 
-    json_decref(rounds_next(t, l->jobs->number, &number, &rows));
+    json_decref(blind_next_round(t, l->jobs->number, l->columns, &number, &rows));
     snprintf(layer->name, sizeof layer->name, "Round %zu: %zu simulations", number,
              json_count_at(round, "simulations"));
     layer->count = rows.size / sizeof(double) / n;
@@ -183,7 +171,7 @@ static void read_preview(txn *t, layers *l, const json_t *round)
 void layers_read_previews(txn *t, layers *l)
 {
     const json_t *rounds = read_rounds(t, l, 0);
-    json_t *previewed = keep(l, json_array());
+    json_t *previewed = layers_keep(l, json_array());
 
     for (size_t r = json_array_size(rounds); r-- > 0;)
         if (json_object_size(json_object_get(json_array_get(rounds, r), "posterior")))

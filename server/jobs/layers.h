@@ -17,6 +17,12 @@ typedef struct {
 
 void layers_free(layers *l);
 
+/* Keeps the document, which it steals, for as long as the figure. */
+json_t *layers_keep(layers *l, json_t *document);
+
+/* The k-th of jobs[count] by its name; with its id, if that does not tell it from the others. */
+void layers_name_job(const job_record *jobs, size_t count, size_t k, char name[LAYER_NAME_SIZE]);
+
 /* `names` lie between commas. If it is NULL, those of interest are chosen, or all. */
 void layers_choose(txn *t, layers *l, const char *names, bool with_nuisances);
 

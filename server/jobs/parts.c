@@ -84,9 +84,10 @@ static json_t *training_rows(txn *t, int64_t job, const dlf_problem *p)
 json_t *parts_describe(txn *t, const part_source *source, const dlf_problem *problem)
 {
     job_record record;
+    json_t *kept = documents_get_json(t, source->job, document_kind(source->prefix, "about").text);
 
-    if (*source->prefix)
-        return documents_get_json(t, source->job, document_kind(source->prefix, "about").text);
+    if (kept || *source->prefix)
+        return kept;
     jobs_get(t, source->job, &record);
     json_t *result = documents_get_json(t, source->job, "result");
     json_t *about = json_pack("{s:s, s:O, s:O, s:o}", "job", record.id, "posterior",

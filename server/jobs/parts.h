@@ -8,6 +8,7 @@
 typedef struct {
     int64_t job;
     char prefix[16]; /* "" or "partK/" */
+    bool foreign;    /* as job_open_foreign has it */
 } part_source;
 
 /* Of the jobs that a request's model names. A combined job stands for its parts. Returns how many,

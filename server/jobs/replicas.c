@@ -28,14 +28,18 @@ typedef struct {
  * so the first are as good as any. */
 static void read_samples(txn *t, const job *j, dlf_arena *arena, replicas *r)
 {
-    const size_t size = r->n * sizeof(double);
+    const size_t width = r->n + j->definition->problem.derived.count, size = width * sizeof(double);
     dlf_bytes samples = {0};
 
     for (size_t k = 0; samples.size < r->count * size && samples_chunk(t, j->number, k, &samples);
          k++)
         ;
     r->count = dlf_min(r->count, samples.size / size);
-    r->to = dlf_copy(arena, r->count * r->n, (const double *)samples.data);
+    double *phi = dlf_matrix(arena, r->count, r->n);
+
+    for (size_t k = 0; phi && k < r->count; k++)
+        memcpy(phi + k * r->n, samples.data + k * size, r->n * sizeof *phi);
+    r->to = phi;
     dlf_bytes_free(&samples);
 }
 
@@ -122,14 +126,17 @@ static void borrow(txn *t, gathering *g)
     const job *j = g->job;
     replicas *r = g->out;
     dlf_arena *arena = g->arena;
-    const size_t total = simulations_count(t, j->number, false, 0),
+    const dlf_problem *p = &j->definition->problem;
+    const size_t stored = simulations_count(t, j->number, false, 0);
+    const size_t total = p->contaminated ? stored - dlf_min(p->mocks, stored) : stored,
                  most = dlf_min(total, MOST_CANDIDATES);
     double *phi = dlf_matrix(arena, most, r->n), *from = dlf_matrix(arena, r->count, r->n);
     size_t *positions = DLF_NEW(arena, size_t, most), chosen[MOST_REPLICAS], rows = 0;
     simulation_record row = {0};
 
     simulations_open_of(t, j->number, false, total - most, false);
-    while (!arena->failed && rows < most && simulations_next(t, &row))
+    while (!arena->failed && rows < most && simulations_next(t, &row) &&
+           !(p->contaminated && row.position >= total))
         if (row.status == DLF_ROW_VALID && row.parameters.size == r->n * sizeof *phi) {
             memcpy(phi + rows * r->n, row.parameters.data, row.parameters.size);
             positions[rows++] = row.position;

@@ -1,16 +1,16 @@
 #include "server/jobs/report.h"
 
-#include "core/math/linalg.h"
+#include "core/math/circle.h"
 #include "core/math/moments.h"
 #include "core/problem/fidelities.h"
 #include "server/jobs/report_approximate.h"
 #include "server/jobs/report_calibration.h"
 #include "server/jobs/report_diagnostics.h"
-#include "server/jobs/report_marginals.h"
 #include "server/jobs/report_sources.h"
 #include "server/jobs/verdict.h"
 #include "server/store/leases.h"
 
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
 
@@ -20,8 +20,7 @@ static json_t *names_at(const job *j, size_t count, const size_t *positions)
     json_t *names = json_array();
 
     for (size_t a = 0; a < count; a++)
-        json_array_append_new(
-            names, json_string(j->definition->parameters.name[positions ? positions[a] : a]));
+        json_array_append_new(names, json_string(report_name(j, positions ? positions[a] : a)));
     return names;
 }
 
@@ -70,33 +69,40 @@ json_t *report_settled(const job *j)
     return settled;
 }
 
-static json_t *nuisances(const job *j, const dlf_outcome *outcome)
+static json_t *nuisances(const job *j, const sample_table *drawn)
 {
     const dlf_prior *prior = j->definition->prior;
-    json_t *all = report_marginals(j, &outcome->posterior, prior->n_eta, prior->eta), *one = NULL;
+    json_t *all = report_marginals(j, drawn, prior->n_eta, prior->eta), *one = NULL;
     const char *name = NULL;
 
     json_object_foreach (all, name, one)
-        json_object_set_new(one, "approximate", json_boolean(!outcome->posterior.joint));
+        json_object_set_new(one, "approximate", json_boolean(!drawn->posterior->joint));
     return all;
 }
 
-static json_t *covariance(const job *j, dlf_arena *arena)
+/* Of the shown parameters, with each periodic one about its mean. */
+static json_t *covariance(const job *j, const sample_table *drawn)
 {
-    const dlf_posterior *posterior = &dlf_run_outcome(j->run)->posterior;
     const dlf_prior *prior = j->definition->prior;
-    const size_t k = prior->n_theta;
+    const size_t k = drawn->n_shown;
     double mean[DLF_MAX_PARAMETERS];
-    double *whole = dlf_matrix(arena, prior->n, prior->n), *part = dlf_matrix(arena, k, k);
-    const double *samples = dlf_unwrapped_samples(posterior, prior, arena);
+    DLF_SCRATCH(arena);
+    double *x = dlf_matrix(&arena, drawn->count, k), *matrix = dlf_matrix(&arena, k, k);
 
-    if (arena->failed)
+    if (arena.failed || !drawn->rows)
         return NULL;
-    dlf_moments(posterior->count, prior->n, samples, NULL, mean, whole);
-    dlf_submatrix(whole, prior->n, k, prior->theta, k, prior->theta, part);
+    for (size_t a = 0; a < k; a++) {
+        const size_t i = drawn->shown[a];
+
+        for (size_t s = 0; s < drawn->count; s++)
+            x[s * k + a] = drawn->rows[s * drawn->width + i];
+        if (i < prior->n && prior->period[i] > 0)
+            dlf_unwrap(drawn->count, x + a, k, prior->min[i], prior->period[i]);
+    }
+    dlf_moments(drawn->count, k, x, NULL, mean, matrix);
     for (size_t i = 0; i < k * k; i++)
-        part[i] *= (double)posterior->count / (double)(posterior->count - 1);
-    return json_of_matrix(k, k, part);
+        matrix[i] *= (double)drawn->count / (double)(drawn->count - 1);
+    return json_of_matrix(k, k, matrix);
 }
 
 static json_t *losses(const job *j, size_t round)
@@ -121,16 +127,16 @@ static json_t *rounds(const job *j)
 
 json_t *report_round(const job *j, const dlf_posterior *preview, dlf_bytes *samples)
 {
-    const dlf_prior *prior = j->definition->prior;
-    const size_t count = preview ? dlf_min(preview->count, DLF_PREVIEW_SAMPLES) : 0;
+    DLF_SCRATCH(arena);
+    const sample_table drawn = preview ? report_samples(j, preview, &arena) : (sample_table){0};
     json_t *json = losses(j, dlf_run_round(j->run) - 1);
 
     json_object_set_new(json, "posterior",
-                        preview ? report_marginals(j, preview, prior->n_theta, prior->theta)
+                        preview ? report_marginals(j, &drawn, drawn.n_shown, drawn.shown)
                                 : json_null());
-    for (size_t s = 0; s < count; s++)
-        for (size_t a = 0; a < prior->n_theta; a++)
-            dlf_bytes_append(samples, preview->samples + s * prior->n + prior->theta[a],
+    for (size_t s = 0; drawn.rows && s < dlf_min(drawn.count, DLF_PREVIEW_SAMPLES); s++)
+        for (size_t a = 0; a < drawn.n_shown; a++)
+            dlf_bytes_append(samples, drawn.rows + s * drawn.width + drawn.shown[a],
                              sizeof(double));
     return json;
 }
@@ -148,15 +154,33 @@ static json_t *simulation_counts(const job *j)
                      (json_int_t)calls.total, "reused", (json_int_t)(own.count - calls.total));
 }
 
-static json_t *best_fit(const job *j, const dlf_posterior *posterior)
+/* The peak is that of theta, so a formula takes any nuisances at their means. */
+static json_t *best_fit(const job *j, const sample_table *drawn)
 {
-    const dlf_prior *prior = j->definition->prior;
+    const dlf_problem *p = &j->definition->problem;
+    const dlf_prior *prior = p->prior;
+    double row[DLF_MAX_PARAMETERS];
     json_t *point = json_object();
 
-    for (const size_t *i = prior->theta; i < prior->theta + prior->n_theta; i++)
-        json_object_set_new(point, j->definition->parameters.name[*i],
-                            json_of_number(posterior->best[*i]));
+    memcpy(row, drawn->posterior->best, sizeof row);
+    for (const size_t *i = prior->eta; drawn->rows && i < prior->eta + prior->n_eta; i++)
+        row[*i] = gsl_stats_mean(drawn->rows + *i, drawn->width, drawn->count);
+    dlf_derive(&p->derived, prior, row, row + prior->n);
+    for (const size_t *i = drawn->shown; i < drawn->shown + drawn->n_shown; i++)
+        json_object_set_new(point, report_name(j, *i), json_of_number(row[*i]));
     return point;
+}
+
+static json_t *contamination(const job *j, const sample_table *drawn)
+{
+    const dlf_contamination *c = &dlf_run_outcome(j->run)->contamination;
+    json_t *parameters = json_object();
+
+    for (size_t a = 0; a < drawn->n_shown; a++)
+        json_object_set_new(parameters, report_name(j, drawn->shown[a]),
+                            json_pack("{s:o, s:o}", "shift", json_of_number(c->shift[a]), "error",
+                                      json_of_number(c->error[a])));
+    return json_pack("{s:I, s:o}", "pairs", (json_int_t)c->pairs, "parameters", parameters);
 }
 
 /* Which candidates were judged, and which of them leads. */
@@ -202,21 +226,20 @@ static json_t *listed_values(const job *j)
     return all;
 }
 
-json_t *report_result(const job *j)
+json_t *report_result(const job *j, const sample_table *drawn)
 {
     const dlf_outcome *outcome = dlf_run_outcome(j->run);
-    const dlf_prior *prior = j->definition->prior;
+    const dlf_derived *derived = &j->definition->problem.derived;
     const dlf_catalogue_tally *tally = &outcome->tally;
     const bool observed = outcome->posterior.count > 0;
-    dlf_arena arena = {0};
-    json_t *result = json_pack(
-        "{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
-        names_at(j, prior->n_theta, prior->theta), "posterior",
-        report_marginals(j, &outcome->posterior, observed ? prior->n_theta : 0, prior->theta),
-        "covariance", observed ? covariance(j, &arena) : json_array(), "nuisance",
-        observed ? nuisances(j, outcome) : json_object(), "joint", outcome->posterior.joint,
-        "simulations", simulation_counts(j), "rounds", rounds(j), "diagnostics",
-        report_diagnostics(j), "warnings", json_array());
+    json_t *result =
+        json_pack("{s:o, s:o, s:o, s:o, s:b, s:o, s:o, s:o, s:o}", "parameters",
+                  names_at(j, drawn->n_shown, drawn->shown), "posterior",
+                  report_marginals(j, drawn, observed ? drawn->n_shown : 0, drawn->shown),
+                  "covariance", observed ? covariance(j, drawn) : json_array(), "nuisance",
+                  observed ? nuisances(j, drawn) : json_object(), "joint", outcome->posterior.joint,
+                  "simulations", simulation_counts(j), "rounds", rounds(j), "diagnostics",
+                  report_diagnostics(j), "warnings", json_array());
 
     for (size_t k = 0; k < outcome->findings.n_warnings; k++)
         verdict_warn(result, outcome->findings.warnings[k].code,
@@ -228,8 +251,13 @@ json_t *report_result(const job *j)
                       (json_int_t)tally->missing, "improbable", (json_int_t)tally->improbable,
                       "outside", (json_int_t)tally->outside, "values", listed_values(j)));
     json_object_set_new(result, "compression", choice(j));
-    json_object_set_new(result, "best_fit",
-                        observed ? best_fit(j, &outcome->posterior) : json_object());
+    json_object_set_new(result, "best_fit", observed ? best_fit(j, drawn) : json_object());
+    if (derived->count)
+        json_object_set_new(
+            result, "derived",
+            names_at(j, derived->count, drawn->shown + drawn->n_shown - derived->count));
+    if (outcome->contamination.pairs)
+        json_object_set_new(result, "contamination", contamination(j, drawn));
     report_approximate(j, result);
     report_prior_fits(j, result);
     report_parts(j, result);
@@ -239,7 +267,6 @@ json_t *report_result(const job *j)
                             report_calibration(&outcome->findings.calibration,
                                                json_object_get(result, "parameters")));
     verdict_give(result);
-    dlf_arena_free(&arena);
     return result;
 }
 

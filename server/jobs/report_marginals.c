@@ -71,16 +71,86 @@ static void add_probabilities(json_t *json, const dlf_prior *prior, const dlf_po
     json_object_set_new(json, "probability_errors", t.errors);
 }
 
-static json_t *marginal(const dlf_prior *prior, const dlf_posterior *posterior, size_t i)
+/* A preview may stray where a formula has no value. That sample then repeats another's. */
+static void fill_derived(const dlf_problem *p, size_t count, size_t width, double *rows)
 {
-    const size_t count = posterior->count;
-    const double period = prior->period[i];
+    const size_t n = p->prior->n;
+    double last[DLF_MOST_DERIVED] = {0};
+
+    for (double *row = rows; row < rows + count * width; row += width) {
+        dlf_derive(&p->derived, p->prior, row, row + n);
+        for (size_t k = 0; k < p->derived.count; k++)
+            last[k] = isfinite(row[n + k]) ? row[n + k] : last[k];
+    }
+    for (double *row = rows; row < rows + count * width; row += width)
+        for (size_t k = 0; k < p->derived.count; k++)
+            row[n + k] = last[k] = isfinite(row[n + k]) ? row[n + k] : last[k];
+}
+
+sample_table report_samples(const job *j, const dlf_posterior *posterior, dlf_arena *arena)
+{
+    const dlf_problem *p = &j->definition->problem;
+    const size_t n = p->prior->n;
+    sample_table drawn = {posterior, posterior->count, n + p->derived.count, posterior->samples,
+                          .n_shown = dlf_count_shown(p)};
+
+    for (size_t a = 0; a < drawn.n_shown; a++)
+        drawn.shown[a] = a < p->prior->n_theta ? p->prior->theta[a] : n + a - p->prior->n_theta;
+    if (drawn.rows && drawn.width == n)
+        return drawn;
+    double *rows = dlf_matrix(arena, drawn.count, drawn.width);
+
+    for (size_t s = 0; rows && posterior->samples && s < drawn.count; s++)
+        memcpy(rows + s * drawn.width, posterior->samples + s * n, n * sizeof *rows);
+    if (rows)
+        fill_derived(p, drawn.count, drawn.width, rows);
+    drawn.rows = rows;
+    return drawn;
+}
+
+const char *report_name(const job *j, size_t place)
+{
+    const dlf_problem *p = &j->definition->problem;
+
+    return place < p->prior->n ? p->names[place] : p->derived.names[place - p->prior->n];
+}
+
+/* In its own sds, a derived parameter is taken to be as unsure as the worst that it depends on. */
+static void describe_derived(json_t *json, const job *j, const dlf_posterior *posterior, size_t k,
+                             double sd)
+{
+    const dlf_problem *p = &j->definition->problem;
+    dlf_moment_errors worst = {0};
+    bool rough = false;
+
+    for (size_t i = 0, b = 0; i < p->prior->n; i++) {
+        const bool nuisance = b < p->prior->n_eta && p->prior->eta[b] == i;
+
+        b += nuisance;
+        if (j->definition->pinned[i] || !dlf_derived_uses(&p->derived, p->prior, k, i))
+            continue;
+        worst.mean = fmax(worst.mean, posterior->errors[i].mean / posterior->sd[i]);
+        worst.sd = fmax(worst.sd, posterior->errors[i].sd / posterior->sd[i]);
+        rough |= nuisance && !posterior->joint;
+    }
+    json_object_set_new(json, "mean_error", json_of_number(worst.mean * sd));
+    json_object_set_new(json, "sd_error", json_of_number(worst.sd * sd));
+    if (rough)
+        json_object_set_new(json, "approximate", json_true());
+}
+
+static json_t *marginal(const job *j, const sample_table *drawn, size_t i)
+{
+    const dlf_prior *prior = j->definition->prior;
+    const dlf_posterior *posterior = drawn->posterior;
+    const size_t count = drawn->count;
+    const double period = i < prior->n ? prior->period[i] : 0;
     DLF_SCRATCH(arena);
     double *x = dlf_vector(&arena, count);
     dlf_marginal m;
 
     for (size_t s = 0; x && s < count; s++)
-        x[s] = posterior->samples[s * prior->n + i];
+        x[s] = drawn->rows[s * drawn->width + i];
     const double centre = x && period ? dlf_unwrap(count, x, 1, prior->min[i], period) : 0;
 
     if (!x || !dlf_marginal_of(count, x, 1, &m))
@@ -96,19 +166,21 @@ static json_t *marginal(const dlf_prior *prior, const dlf_posterior *posterior, 
                   "mean_error", json_of_number(posterior->errors[i].mean), "sd_error",
                   json_of_number(posterior->errors[i].sd));
 
-    if (prior->discrete[i])
+    if (i >= prior->n)
+        describe_derived(json, j, posterior, i - prior->n, m.sd);
+    else if (prior->discrete[i])
         add_probabilities(json, prior, posterior, i, x);
     return json;
 }
 
-json_t *report_marginals(const job *j, const dlf_posterior *posterior, size_t count,
-                         const size_t *positions)
+json_t *report_marginals(const job *j, const sample_table *drawn, size_t count,
+                         const size_t *places)
 {
-    json_t *all = json_object();
+    json_t *all = drawn->rows ? json_object() : NULL;
 
-    for (const size_t *i = positions; i < positions + count; i++)
-        if (json_object_set_new(all, j->definition->parameters.name[*i],
-                                marginal(j->definition->prior, posterior, *i))) {
+    for (const size_t *i = places; all && i < places + count; i++)
+        if (!j->definition->pinned[*i] &&
+            json_object_set_new(all, report_name(j, *i), marginal(j, drawn, *i))) {
             json_decref(all);
             return NULL;
         }

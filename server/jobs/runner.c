@@ -6,7 +6,9 @@
 #include "server/base/chars.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
+#include "server/jobs/blind.h"
 #include "server/jobs/failures.h"
+#include "server/jobs/forecast.h"
 #include "server/jobs/report.h"
 #include "server/jobs/source.h"
 #include "server/store/documents.h"
@@ -80,6 +82,33 @@ static dlf_status start(runner *r, dlf_error *err)
     return end(r, &t);
 }
 
+/* Waits for the mock's simulations; or plans the job with them. Either way it leaves the threads,
+ * and is admitted again by the memory that it turns out to need. */
+static dlf_status make_mock(runner *r, bool *waiting, dlf_error *err)
+{
+    txn t = begin(r, false, err);
+    const bool pending = jobs_start_waiting(&t, r->record.number, 0);
+
+    jobs_get(&t, r->record.number, &r->record);
+    *waiting = true;
+    if (end(r, &t) || pending)
+        return t.status;
+    json_t *request = forecast_request(r->store, &r->record, err);
+    submission s;
+
+    if (!request)
+        return err->code;
+    *err = submission_read(&s, r->store, request, r->record.owner)->cause;
+    if (!err->code) {
+        t = begin(r, true, err);
+        submission_replace(&t, &s, r->record.number);
+        end(r, &t);
+    }
+    submission_free(&s);
+    json_decref(request);
+    return err->code;
+}
+
 static dlf_status fetch_rows(runner *r, bool *waiting, dlf_error *err)
 {
     row_batch batch;
@@ -137,7 +166,10 @@ static dlf_status save(runner *r, dlf_error *err)
         (!r->compression_stored || dlf_run_problem(r->job.run)->compression->live);
     json_t *compression = compressed ? report_compression(&r->job) : NULL;
     json_t *settled = compressed ? report_settled(&r->job) : NULL;
-    json_t *result = outcome ? report_result(&r->job) : NULL;
+    DLF_SCRATCH(arena);
+    const sample_table drawn =
+        outcome ? report_samples(&r->job, &outcome->posterior, &arena) : (sample_table){0};
+    json_t *result = outcome ? report_result(&r->job, &drawn) : NULL;
     txn t = begin(r, outcome != NULL, err);
 
     documents_put(&t, number, "checkpoint", &checkpoint);
@@ -155,8 +187,11 @@ static dlf_status save(runner *r, dlf_error *err)
     if (outcome) {
         json_object_set_new(result, "failures", failures_of(&t, number));
         json_object_set_new(result, "provenance", report_provenance(&t, &r->job));
-        samples_add(&t, number, outcome->posterior.count, rows->n_parameters,
-                    outcome->posterior.samples);
+        if (!drawn.rows && !t.status)
+            t.status = dlf_fail_memory(err);
+        samples_add(&t, number, drawn.rows ? drawn.count : 0, drawn.width, drawn.rows);
+        if (r->record.blind)
+            blind_choose_offsets(&t, number, result);
         documents_put_json(&t, number, "result", result);
         jobs_end(&t, number, JOB_SUCCEEDED, NULL);
         jobs_set_verdict(&t, number, json_string_value(json_object_get(result, "verdict")));
@@ -188,6 +223,10 @@ static runner_state fail(runner *r, dlf_error *cause)
         dlf_fail_memory(cause);
     dlf_shortage_forget();
     r->trouble = *cause;
+    dlf_error shown = *cause;
+
+    if (r->record.blind)
+        blind_text(shown.message, sizeof shown.message);
     if (cause->code != DLF_EFULL) {
         txn t = begin(r, true, &r->trouble);
         const bool final =
@@ -196,7 +235,7 @@ static runner_state fail(runner *r, dlf_error *cause)
         if (final)
             jobs_end(&t, r->record.number, JOB_FAILED, cause->message);
         if (txn_end(&t) == DLF_OK && final)
-            log_line("job %s failed: %s", r->record.id, cause->message);
+            log_line("job %s failed: %s", r->record.id, shown.message);
         if ((t.status == DLF_OK && final) || t.status == DLF_ECONFLICT)
             return RUNNER_ENDED;
     }
@@ -212,10 +251,11 @@ runner_state runner_step(runner *r)
 
     r->cpu_mark = clock_thread_cpu();
     dlf_shortage_forget();
-    dlf_status status =
-        r->job.run ? dlf_run_step(r->job.run, &r->executor.executor, &event, &err) : start(r, &err);
+    dlf_status status = r->job.run ? dlf_run_step(r->job.run, &r->executor.executor, &event, &err)
+                        : forecast_is_due(&r->record) ? make_mock(r, &waiting, &err)
+                                                      : start(r, &err);
 
-    if (!status)
+    if (!status && r->job.run)
         job_follow_run(&r->job);
     if (dlf_shortage_seen())
         status = dlf_fail_memory(&err);

@@ -4,6 +4,7 @@
 #include "server/base/chars.h"
 #include "server/base/crypto.h"
 #include "server/jobs/columns.h"
+#include "server/jobs/forecast.h"
 #include "server/jobs/prior_sources.h"
 #include "server/jobs/tasks.h"
 #include "server/store/documents.h"
@@ -14,21 +15,29 @@
 #include <stdio.h>
 #include <string.h>
 
-static dlf_calls planned_calls(const dlf_problem *problem)
+/* A forecast is planned once it has its mock. */
+static dlf_calls planned_calls(const definition *d)
 {
-    return dlf_count_calls(problem, problem->simulations + problem->mocks);
+    const dlf_problem *p = &d->problem;
+
+    return d->forecast.calls ? (dlf_calls){.total = d->forecast.calls}
+                             : dlf_count_calls(p, p->simulations + p->mocks);
 }
 
-/* A derived job's new simulations must come from the simulator that made the old, whoever asks. */
+/* A derived job's new simulations must come from the simulator that made the old, whoever asks.
+ * Only contaminated mocks may come from another. */
 static void claim_simulator(submission *self, store *s, bool approximate)
 {
     definition *d = self->definition;
     const field root = field_root(d->json), model = field_member(&root, "model");
     const field owner = approximate ? field_member(&model, "approximate") : model;
-    const field f = field_member(&owner, "simulator");
+    const field contamination = field_member(&root, "contamination");
+    const field other = field_member(&contamination, "simulator");
+    const field f = other.json ? other : field_member(&owner, "simulator");
     const job_simulator *inherited = job_simulator_of(&self->parent, approximate);
     job_simulator *out = approximate ? &self->approximate : &self->own;
-    const char *name = *self->parent.id ? inherited->name : json_string_value(f.json);
+    const char *name =
+        *self->parent.id && !other.json ? inherited->name : json_string_value(f.json);
     dlf_error err;
 
     if (strchr(name, '/'))
@@ -36,9 +45,10 @@ static void claim_simulator(submission *self, store *s, bool approximate)
     else
         snprintf(out->name, sizeof out->name, "%.64s/%.64s", self->user, name);
     memcpy(out->version, inherited->version, sizeof out->version);
-    out->has_version = inherited->has_version && self->plan.count;
-    out->budget = approximate ? dlf_count_cheap_calls(&d->problem, SIZE_MAX)
-                              : planned_calls(&d->problem).total;
+    out->has_version = inherited->has_version && (self->plan.count || d->forecast.calls) &&
+                       strcmp(out->name, inherited->name) == 0;
+    out->budget =
+        approximate ? dlf_count_cheap_calls(&d->problem, SIZE_MAX) : planned_calls(d).total;
     txn t = txn_read(s, &err);
 
     if (out->budget && !shares_allow(&t, out->name, self->user))
@@ -69,12 +79,11 @@ static bool open_parts(submission *self, store *s)
     return !self->check.cause.code;
 }
 
-const checker *submission_read(submission *self, store *s, const json_t *request, const char *user)
+static checker *read_job(submission *self, store *s)
 {
-    const json_t *from = json_object_get(request, "from");
-    const checker *result = &self->check;
+    const json_t *request = self->request, *from = json_object_get(request, "from");
+    checker *result = &self->check;
 
-    *self = (submission){.request = request, .user = user};
     if (from && !json_is_null(from))
         result = submission_derive(self, s);
     else if (!open_parts(self, s))
@@ -86,13 +95,14 @@ const checker *submission_read(submission *self, store *s, const json_t *request
         dlf_fail_memory(&self->check.cause);
     definition *d = self->definition;
 
-    if (d && !result->cause.code && d->model.approximate_job && !self->plan.count)
+    if (d && !result->cause.code && d->model.approximate_job && !self->plan.count &&
+        !d->forecast.calls)
         submission_borrow(self, s);
     if (!d || result->cause.code)
         return result;
     const field root = field_root(d->json), inference = field_member(&root, "inference");
 
-    self->memory = definition_memory(d);
+    self->memory = d->forecast.calls ? 0 : definition_memory(d);
     for (size_t k = 0; self->parts && k < self->parts->list.count; k++)
         self->memory += definition_memory(self->parts->jobs[k].definition);
     check_within(
@@ -104,6 +114,15 @@ const checker *submission_read(submission *self, store *s, const json_t *request
         claim_simulator(self, s, false);
     if (d->model.approximate_simulator)
         claim_simulator(self, s, true);
+    return result;
+}
+
+const checker *submission_read(submission *self, store *s, const json_t *request, const char *user)
+{
+    *self = (submission){.request = request, .user = user};
+    checker *result = read_job(self, s);
+
+    secrecy_read(&self->secrecy, s, request, user, result);
     return result;
 }
 
@@ -132,7 +151,7 @@ static void require_room(txn *t, const submission *self)
 static void describe(const submission *self, job_record *record)
 {
     const definition *d = self->definition;
-    const dlf_calls calls = planned_calls(&d->problem);
+    const dlf_calls calls = planned_calls(d);
 
     chars_copy(record->name, sizeof record->name, d->name);
     record->own = self->own;
@@ -177,39 +196,58 @@ static void use_datasets(txn *t, int64_t number, const checker *c)
         jobs_use_dataset(t, number, c->datasets[k]);
 }
 
-void submission_store(txn *t, const submission *self, const char *idempotency_key,
-                      job_record *record)
+static void store_job(txn *t, const submission *self, int64_t number)
 {
     const definition *d = self->definition;
     json_t *tasks = d->model.simulator || d->model.approximate_simulator ? tasks_describe(d) : NULL;
-    const size_t before = space_used(t);
     dlf_bytes plan = {0};
+
+    documents_put_json(t, number, "definition", d->json);
+    if (!d->forecast.calls)
+        definition_save_plan(self->definition, &plan);
+    documents_put(t, number, "plan", &plan);
+    columns_put(t, number, d);
+    if (d->model.simulator || d->model.approximate_simulator)
+        documents_put_json(t, number, "tasks", tasks);
+    use_datasets(t, number, &d->check);
+    for (size_t k = 0; self->parts && k < self->parts->list.count; k++) {
+        parts_copy(t, &self->parts->sources[k], self->parts->list.parts[k].about, number, k);
+        use_datasets(t, number, &self->parts->jobs[k].definition->check);
+    }
+    if (d->forecast.calls)
+        forecast_ask(t, number, &d->forecast, d->prior->n);
+    else if (self->borrowed.count)
+        store_borrowed(t, self, number);
+    else if (*self->parent.id && !self->parts)
+        store_inheritance(t, self, number);
+    json_decref(tasks);
+    dlf_bytes_free(&plan);
+}
+
+void submission_store(txn *t, const submission *self, const char *idempotency_key,
+                      job_record *record)
+{
+    const size_t before = space_used(t);
 
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
     require_room(t, self);
     describe(self, record);
     jobs_add(t, record, idempotency_key);
+    secrecy_store(t, &self->secrecy, record);
     documents_put_json(t, record->number, "request", self->request);
-    documents_put_json(t, record->number, "definition", d->json);
-    definition_save_plan(self->definition, &plan);
-    documents_put(t, record->number, "plan", &plan);
-    columns_put(t, record->number, d);
-    if (d->model.simulator || d->model.approximate_simulator)
-        documents_put_json(t, record->number, "tasks", tasks);
-    use_datasets(t, record->number, &d->check);
-    for (size_t k = 0; self->parts && k < self->parts->list.count; k++) {
-        parts_copy(t, &self->parts->sources[k], self->parts->list.parts[k].about, record->number,
-                   k);
-        use_datasets(t, record->number, &self->parts->jobs[k].definition->check);
-    }
-    if (self->borrowed.count)
-        store_borrowed(t, self, record->number);
-    else if (*self->parent.id && !self->parts)
-        store_inheritance(t, self, record->number);
+    store_job(t, self, record->number);
+    jobs_get(t, record->number, record);
     space_charge_job(t, record->number, before);
-    json_decref(tasks);
-    dlf_bytes_free(&plan);
+}
+
+void submission_replace(txn *t, const submission *self, int64_t number)
+{
+    job_record record = {0};
+
+    describe(self, &record);
+    jobs_resize(t, number, &record);
+    store_job(t, self, number);
 }
 
 void submission_free(submission *self)
@@ -217,5 +255,6 @@ void submission_free(submission *self)
     definition_free(self->definition);
     job_close_parts(self->parts);
     checker_free(&self->check);
+    json_decref(self->secrecy.readers);
     dlf_bytes_free(&self->checkpoint);
 }

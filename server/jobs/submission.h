@@ -3,6 +3,7 @@
 
 #include "core/run/derive.h"
 #include "server/jobs/job.h"
+#include "server/jobs/secrecy.h"
 
 /* The cheap simulations that a job takes from another. */
 typedef struct {
@@ -17,6 +18,7 @@ typedef struct {
     definition *definition;
     job_simulator own, approximate;
     size_t memory;
+    secrecy secrecy;
     checker check; /* for what is wrong before there is a definition */
 
     job_parts *parts; /* of a combined job */
@@ -33,7 +35,7 @@ typedef struct {
 const checker *submission_read(submission *self, store *s, const json_t *request, const char *user);
 
 /* The part of that for a request with "from". */
-const checker *submission_derive(submission *self, store *s);
+checker *submission_derive(submission *self, store *s);
 
 /* The part for a definition that takes its cheap simulations from a job. */
 void submission_borrow(submission *self, store *s);
@@ -41,5 +43,8 @@ void submission_borrow(submission *self, store *s);
 /* Stores it inside the caller's transaction. Fills in the record. */
 void submission_store(txn *t, const submission *self, const char *idempotency_key,
                       job_record *record);
+
+/* Stores it in the place of a job that has only now got its observation. */
+void submission_replace(txn *t, const submission *self, int64_t number);
 
 void submission_free(submission *self);

@@ -1,10 +1,15 @@
 #include "server/jobs/tasks.h"
 
 #include "server/base/clock.h"
+#include "server/definition/contamination.h"
+#include "server/jobs/forecast.h"
 #include "server/store/documents.h"
 
 /* A worker that is waiting takes a task at once, and one that polls is back within this time. */
 static const double seconds_for_worker = 5;
+
+/* What a result is taken to hold, while no one knows. */
+enum { UNKNOWN_SIZE = 200000 };
 
 typedef struct {
     json_t *template, *list;
@@ -23,8 +28,8 @@ json_t *tasks_describe(const definition *d)
                                 json_real(d->simulator.fixed[i]));
     for (size_t i = 0; i < d->parameters.count; i++)
         json_array_append_new(discrete, json_boolean(d->prior->discrete[i]));
-    return json_pack("{s:o, s:o, s:o, s:O*, s:O*, s:O*}", "parameters", names, "discrete", discrete,
-                     "fixed", fixed, "config", json_object_get(model, "config"), "labels",
+    return json_pack("{s:o, s:o, s:o, s:o*, s:O*, s:O*}", "parameters", names, "discrete", discrete,
+                     "fixed", fixed, "config", contaminated_config(d), "labels",
                      json_object_get(model, "labels"), "approximate_config",
                      json_object_get(json_object_get(model, "approximate"), "config"));
 }
@@ -80,16 +85,6 @@ whole_data tasks_layout(txn *t, const job_record *record, dlf_arena *arena)
     return layout;
 }
 
-static json_t *data_shape(const whole_data *layout)
-{
-    const array_shape shape = shape_of_grid(&layout->grid, layout->n_data);
-    json_t *lengths = json_array();
-
-    for (size_t a = 0; a < shape.axes; a++)
-        json_array_append_new(lengths, json_integer((json_int_t)shape.length[a]));
-    return lengths;
-}
-
 json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
 {
     task_list tasks = {documents_get_json(t, lease->job, "tasks"), json_array()};
@@ -98,19 +93,21 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
     jobs_get(t, lease->job, &record);
     DLF_SCRATCH(scratch);
     const whole_data layout = tasks_layout(t, &record, &scratch);
+    const bool due = forecast_is_due(&record);
 
     /* So that a whole lease's results fit in one request, even as JSON. */
     most = dlf_min(most, dlf_max(dlf_min(limits[MAX_JSON].value, limits[MAX_UPLOAD].value) / 32 /
-                                     dlf_max(record.n_data, 1),
+                                     (due ? UNKNOWN_SIZE : dlf_max(record.n_data, 1)),
                                  1));
     lease->approximate = record.awaits_approximate;
     leases_grant(t, lease, most, add_task, &tasks);
     json_t *json = json_pack(
-        "{s:s, s:s, s:o, s:f, s:O, s:I, s:o, s:o*, s:o*, s:O*, s:o}", "id", lease->id, "job",
+        "{s:s, s:s, s:o, s:f, s:O, s:o, s:o, s:o*, s:o*, s:O*, s:o}", "id", lease->id, "job",
         record.id, "expires_at", json_of_time(lease->expires_at), "seconds", lease->seconds,
         "config",
         json_object_get(tasks.template, lease->approximate ? "approximate_config" : "config"),
-        "data_size", (json_int_t)record.n_data, "data_shape", data_shape(&layout), "any_length",
+        "data_size", due ? json_null() : json_integer((json_int_t)record.n_data), "data_shape",
+        due ? json_null() : shape_to_json(shape_of_grid(&layout.grid, layout.n_data)), "any_length",
         layout.columns ? json_true() : NULL, "approximate", lease->approximate ? json_true() : NULL,
         "labels", json_object_get(tasks.template, "labels"), "tasks", tasks.list);
 

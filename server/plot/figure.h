@@ -5,11 +5,11 @@
 #include "server/formats/json.h"
 #include "server/plot/svg.h"
 
-enum { FIGURE_MOST_PARAMETERS = 32, FIGURE_MOST_LAYERS = SVG_COLOURS };
+enum { FIGURE_MOST_PARAMETERS = 32, FIGURE_MOST_LAYERS = SVG_COLOURS, LAYER_NAME_SIZE = 256 };
 
 /* One job, or one round of a job. Its arrays follow the figure's parameters. */
 typedef struct {
-    char name[256];
+    char name[LAYER_NAME_SIZE];
     size_t count;
     const double *samples[FIGURE_MOST_PARAMETERS]; /* NULL for a parameter that it lacks */
     double min[FIGURE_MOST_PARAMETERS], max[FIGURE_MOST_PARAMETERS];
@@ -22,6 +22,7 @@ typedef struct {
     size_t n, n_layers;
     column parameters[FIGURE_MOST_PARAMETERS];
     figure_layer layers[FIGURE_MOST_LAYERS];
+    const json_t *variants; /* a list of {"name", "result"}, or NULL */
     bool of_rounds; /* the layers after the first are its earlier rounds, the latest first */
 } figure;
 
@@ -33,6 +34,9 @@ void figure_convergence(const figure *f, dlf_bytes *out);
 
 /* From the calibration in the first layer's result. */
 void figure_coverage(const figure *f, dlf_bytes *out);
+
+/* From its variants. */
+void figure_intervals(const figure *f, dlf_bytes *out);
 
 /* From four layers, whose samples are these numbers for each of the same simulations. */
 enum { FIGURE_TRUTH, FIGURE_MEDIAN, FIGURE_LOW, FIGURE_HIGH, FIGURE_ESTIMATE_PARTS };

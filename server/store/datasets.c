@@ -2,13 +2,16 @@
 
 #include "core/base/sizes.h"
 #include "server/store/query.h"
+#include "server/store/readers.h"
 #include "server/store/space.h"
 
 #include <string.h>
 
+/* The first placeholder is for the viewer. */
 #define SELECT_RECORD                                                                              \
     "SELECT id, name, owner, sha256, bytes, created_at, layout, storage,"                          \
-    " (SELECT count(*) FROM job_datasets WHERE dataset = id) FROM datasets "
+    " (SELECT count(*) FROM job_datasets JOIN jobs ON number = job"                                \
+    " WHERE dataset = datasets.id AND" VISIBLE("?1") ") FROM datasets WHERE" VISIBLE("?1")
 
 static bool read_record(txn *t, dataset_record *out)
 {
@@ -32,13 +35,27 @@ static bool read_record(txn *t, dataset_record *out)
 
 bool datasets_find(txn *t, const char *name, dataset_record *out)
 {
-    query(t, SELECT_RECORD "WHERE name = ?", "t", name);
+    query(t, SELECT_RECORD "AND name = ?2", "tt", readers_viewer(), name);
     return read_record(t, out);
+}
+
+bool datasets_find_any(txn *t, const char *name, dataset_record *out)
+{
+    query(t, SELECT_RECORD "AND name = ?2", "tt", NULL, name);
+    return read_record(t, out);
+}
+
+void datasets_owner(txn *t, int64_t id, char owner[USER_NAME_SIZE])
+{
+    *owner = '\0';
+    query(t, "SELECT owner FROM datasets WHERE id = ?", "i", id);
+    if (query_next(t))
+        query_copy_text(t, 0, owner, USER_NAME_SIZE);
 }
 
 bool datasets_next(txn *t, const char *after, dataset_record *out)
 {
-    query(t, SELECT_RECORD "WHERE name > ? ORDER BY name LIMIT 1", "t", after);
+    query(t, SELECT_RECORD "AND name > ?2 ORDER BY name LIMIT 1", "tt", readers_viewer(), after);
     return read_record(t, out);
 }
 
@@ -64,7 +81,7 @@ void datasets_add(txn *t, dataset_record *record, const char *file, const table 
           " VALUES (?, ?, ?, ?, ?, ?) RETURNING id",
           "tttntr", record->name, record->owner, record->sha256, record->bytes,
           layout.failed ? NULL : layout.data, record->created_at);
-    const int64_t id = query_next(t) ? query_integer(t, 0) : 0;
+    const int64_t id = record->id = query_next(t) ? query_integer(t, 0) : 0;
 
     query_run(t);
     dlf_bytes_free(&layout);
@@ -78,10 +95,12 @@ void datasets_add(txn *t, dataset_record *record, const char *file, const table 
 
 void datasets_delete(txn *t, const dataset_record *record)
 {
-    query(t, "SELECT id FROM job_datasets JOIN jobs ON number = job WHERE dataset = ? LIMIT 1", "i",
-          record->id);
+    query(t,
+          "SELECT iif(" VISIBLE("?1") ", 'job ' || id, 'a job') FROM job_datasets"
+                                      " JOIN jobs ON number = job WHERE dataset = ?2 LIMIT 1",
+          "ti", readers_viewer(), record->id);
     if (query_next(t))
-        txn_fail(t, DLF_ECONFLICT, "job %s uses dataset \"%s\"; delete the jobs that use it first",
+        txn_fail(t, DLF_ECONFLICT, "%s uses dataset \"%s\"; delete the jobs that use it first",
                  query_text(t, 0), record->name);
     query(t, "DELETE FROM datasets WHERE id = ?", "i", record->id);
     query_run(t);

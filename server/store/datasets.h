@@ -16,11 +16,16 @@ typedef struct {
 } dataset_record;
 
 /* Both return false, and leave the layout NULL, if there is none. The second gives the dataset
- * whose name comes next after `after`. */
+ * whose name comes next after `after`. They see only those that the viewer may. */
 bool datasets_find(txn *t, const char *name, dataset_record *out);
 bool datasets_next(txn *t, const char *after, dataset_record *out);
 
-/* Stores the file's record->bytes bytes, and the table read from them. */
+/* For a stored job, whose readers may not be its datasets'; and to see whether a name is free. */
+bool datasets_find_any(txn *t, const char *name, dataset_record *out);
+
+void datasets_owner(txn *t, int64_t id, char owner[USER_NAME_SIZE]);
+
+/* Stores the file's record->bytes bytes, and the table read from them. Sets its id. */
 void datasets_add(txn *t, dataset_record *record, const char *file, const table *contents);
 
 /* Fails with DLF_ECONFLICT while a job names the dataset. */

@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/store/query.h"
+#include "server/store/readers.h"
 #include "server/store/space.h"
 
 #include <string.h>
@@ -14,7 +15,8 @@ const char *const job_state_names[] = {"queued", "running", "succeeded", "failed
     " parent, memory, storage, served_at, verdict, awaits_approximate,"                            \
     " simulator, version, version IS NOT NULL, simulations, budget, approximate_simulator,"        \
     " approximate_version, approximate_version IS NOT NULL, approximate_simulations,"              \
-    " approximate_budget "
+    " approximate_budget, readers IS NOT NULL, guardian, blinding,"                                \
+    " EXISTS (SELECT 1 FROM blindings b WHERE b.id = blinding AND unblinded_at IS NULL) "
 #define ANY_PENDING                                                                                \
     " EXISTS (SELECT 1 FROM simulations WHERE job = number AND status = 'pending' AND "            \
     "available_at >= 0) "
@@ -60,6 +62,10 @@ static bool next_record(txn *t, job_record *out)
     out->awaits_approximate = query_integer(t, 22);
     read_simulator(t, 23, &out->own);
     read_simulator(t, 28, &out->approximate);
+    out->restricted = query_integer(t, 33);
+    query_copy_text(t, 34, out->guardian, sizeof out->guardian);
+    out->blinding = query_integer(t, 35);
+    out->blind = query_integer(t, 36);
     return true;
 }
 
@@ -89,6 +95,39 @@ void jobs_add(txn *t, job_record *record, const char *idempotency_key)
     read_record(t, record);
 }
 
+void jobs_set_secrecy(txn *t, int64_t job, const char *guardian, int64_t blinding)
+{
+    query(t, "UPDATE jobs SET guardian = ?, blinding = nullif(?, 0) WHERE number = ?", "tii",
+          guardian, blinding, job);
+    query_run(t);
+}
+
+void jobs_resize(txn *t, int64_t job, const job_record *record)
+{
+    query(t,
+          "UPDATE jobs SET for_compression = ?, for_calibration = ?, n_data = ?, memory = ?,"
+          " budget = simulations + ?, approximate_budget = ? WHERE number = ?",
+          "nnnnnni", record->for_compression, record->for_calibration, record->n_data,
+          record->memory, record->own.budget, record->approximate.budget, job);
+    query_run(t);
+}
+
+void jobs_adopt(txn *t, const job_record *record, const char *idempotency_key)
+{
+    const job_simulator *own = &record->own, *cheap = &record->approximate;
+
+    query(t,
+          "UPDATE jobs SET state = 'succeeded', stage = 'finished', progress = 1, error = NULL,"
+          " name = ?1, n_data = ?2, round = ?3, simulator = nullif(?4, ''), version = ?5,"
+          " simulations = ?6, budget = ?6, approximate_simulator = nullif(?7, ''),"
+          " approximate_version = ?8, approximate_simulations = ?9, approximate_budget = ?9"
+          ", idempotency_key = ?11 WHERE number = ?10",
+          "tnnttnttnit", record->name, record->n_data, record->progress.round, own->name,
+          own->has_version ? own->version : NULL, own->done, cheap->name,
+          cheap->has_version ? cheap->version : NULL, cheap->done, record->number, idempotency_key);
+    query_run(t);
+}
+
 void jobs_use_dataset(txn *t, int64_t job, int64_t dataset)
 {
     query(t, "INSERT OR REPLACE INTO job_datasets SELECT ?, id FROM datasets WHERE id = ?", "ii",
@@ -110,10 +149,16 @@ json_t *jobs_dataset_hashes(txn *t, int64_t job)
     return hashes;
 }
 
+bool jobs_look_for(txn *t, const char *id, job_record *out)
+{
+    query(t, "SELECT" RECORD "FROM jobs WHERE id = ?1 AND" VISIBLE("?2"), "tt", id,
+          readers_viewer());
+    return read_record(t, out);
+}
+
 void jobs_find(txn *t, const char *id, job_record *out)
 {
-    query(t, "SELECT" RECORD "FROM jobs WHERE id = ?", "t", id);
-    if (!read_record(t, out))
+    if (!jobs_look_for(t, id, out))
         txn_fail(t, DLF_ENOTFOUND, "there is no job \"%.60s\"; GET /v1/jobs lists them", id);
 }
 
@@ -136,8 +181,8 @@ bool jobs_previous(txn *t, int64_t before, const job_filter *filter, job_record 
     query(t,
           "SELECT" RECORD "FROM jobs WHERE number < ?1 AND (?2 IS NULL OR state = ?2)"
           " AND (?3 IS NULL OR owner = ?3) AND (?4 IS NULL OR verdict = ?4)"
-          " ORDER BY number DESC LIMIT 1",
-          "ittt", before, filter->state, filter->owner, filter->verdict);
+          " AND" VISIBLE("?5") "ORDER BY number DESC LIMIT 1",
+          "itttt", before, filter->state, filter->owner, filter->verdict, readers_viewer());
     return read_record(t, out);
 }
 
@@ -160,7 +205,8 @@ bool jobs_next_runnable(txn *t, job_record *out)
 
 size_t jobs_count(txn *t, job_state state)
 {
-    query(t, "SELECT count(*) FROM jobs WHERE state = ?", "t", job_state_names[state]);
+    query(t, "SELECT count(*) FROM jobs WHERE state = ?1 AND" VISIBLE("?2"), "tt",
+          job_state_names[state], readers_viewer());
     return query_count(t);
 }
 
@@ -177,14 +223,15 @@ size_t jobs_count_without_space(txn *t)
 
     query(t,
           "SELECT count(*) FROM jobs INDEXED BY jobs_unfinished WHERE" UNFINISHED
-          "AND NOT (" SPACE_LEFT("?1") ")",
-          "n", cap);
+          "AND NOT (" SPACE_LEFT("?1") ") AND" VISIBLE("?2"),
+          "nt", cap, readers_viewer());
     return query_count(t);
 }
 
 size_t jobs_total_simulations(txn *t)
 {
-    query(t, "SELECT sum(simulations + approximate_simulations) FROM jobs", "");
+    query(t, "SELECT sum(simulations + approximate_simulations) FROM jobs WHERE" VISIBLE("?1"), "t",
+          readers_viewer());
     return query_count(t);
 }
 

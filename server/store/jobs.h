@@ -13,6 +13,9 @@ static inline bool job_has_ended(job_state state)
     return state >= JOB_SUCCEEDED;
 }
 
+/* The stage of a failed job that stands for a bundle, until that has been checked. */
+#define JOB_IMPORTING "importing"
+
 enum { SIMULATOR_NAME_SIZE = 2 * USER_NAME_SIZE };
 
 typedef struct {
@@ -38,7 +41,11 @@ typedef struct {
     size_t for_compression, for_calibration, n_data, memory, storage;
     job_simulator own, approximate;
     bool waiting, awaits_approximate;
-    char verdict[12]; /* "" unless it has succeeded */
+    bool restricted;               /* whether it has readers */
+    char guardian[USER_NAME_SIZE]; /* who may change those */
+    int64_t blinding;              /* or 0 */
+    bool blind;                    /* whether that still holds */
+    char verdict[12];              /* "" unless it has succeeded */
     char error[768];
     double created_at, started_at, finished_at, served_at; /* 0 until they happen */
 } job_record;
@@ -57,10 +64,21 @@ static inline const job_simulator *job_awaited(const job_record *record)
 /* Stores a queued job from the record's id, parent, name, owner, sizes and simulators,
  * and fills in the rest. */
 void jobs_add(txn *t, job_record *record, const char *idempotency_key);
+void jobs_set_secrecy(txn *t, int64_t job, const char *guardian, int64_t blinding);
+
+/* Gives a job that has made its mock the record's sizes, with budgets beyond the calls so far. */
+void jobs_resize(txn *t, int64_t job, const job_record *record);
+
+/* Makes an imported job a finished one, with the record's name, size, round and simulators. */
+void jobs_adopt(txn *t, const job_record *record, const char *idempotency_key);
+
 void jobs_use_dataset(txn *t, int64_t job, int64_t dataset);
 
 /* An object of name: SHA-256, of the datasets that the job uses. */
 json_t *jobs_dataset_hashes(txn *t, int64_t job);
+
+/* What finds a job by its id, lists jobs or counts them sees only those that the viewer may. */
+bool jobs_look_for(txn *t, const char *id, job_record *out);
 
 /* These fail with DLF_ENOTFOUND. */
 void jobs_find(txn *t, const char *id, job_record *out);

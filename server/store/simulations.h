@@ -18,6 +18,12 @@ typedef struct {
 
 void simulation_record_free(simulation_record *record);
 
+/* Those that make a forecast's observation lie before the first row, where no listing looks. */
+static inline size_t simulations_place_of_mock(size_t k)
+{
+    return (size_t)(-1 - (int64_t)k);
+}
+
 void simulations_ask(txn *t, int64_t job, size_t position, size_t round, uint32_t seed,
                      bool approximate, size_t n_parameters, const double *parameters);
 

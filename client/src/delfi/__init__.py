@@ -1,6 +1,7 @@
 """The Python client of delfid: submit jobs, read results, and serve a simulator."""
 
 from delfi.client import Client
+from delfi.comparison import Comparison, compare
 from delfi.connection import DelfiError, Unreachable
 from delfi.figure import Figure
 from delfi.job import Job, JobFailed, Result
@@ -21,11 +22,12 @@ from delfi.priors import (
     student_t,
     uniform,
 )
-from delfi.private import combine, infer, private_client
+from delfi.private import combine, derive, infer, load, private_client
 from delfi.simulators import Executable, Invalid
 
 __all__ = [
     "Client",
+    "Comparison",
     "DelfiError",
     "Executable",
     "Figure",
@@ -38,12 +40,15 @@ __all__ = [
     "beta",
     "categorical",
     "combine",
+    "compare",
+    "derive",
     "dirichlet",
     "exponential",
     "gamma",
     "infer",
     "integer",
     "inverse_gamma",
+    "load",
     "log_normal",
     "log_uniform",
     "normal",

@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,8 @@ from delfi.simulators import Invalid, Misuse, ProgramError, Simulator, call
 
 @dataclass(frozen=True)
 class Outcome:
-    """Just one of `data`, `invalid` and `error` is set. `order` is Layout.order_by_place."""
+    """Just one of `data`, `invalid` and `error` is set. `order` is Layout.order_by_place.
+    `shape` is that of the flat data, if the job has none yet."""
 
     id: int
     seconds: float
@@ -29,6 +30,7 @@ class Outcome:
     error: ProgramError | None = None
     order: int | None = None
     draws: tuple[Draw, ...] = ()
+    shape: tuple[int, ...] | None = None
 
 
 def typed(value: float) -> float:
@@ -64,7 +66,7 @@ class Call:
             return [one_row(row) for row in answer]
         if count == 1 and not has_one_row(answer):
             return [one_row(answer)]
-        parts, rows = many_rows(answer, others=self.layout.axes)
+        parts, rows = many_rows(answer, others=self.layout.axes if self.layout.parts else ())
         if rows.length != count:
             raise Misuse(f"the simulator gave {rows.length} rows for a batch of {count}")
         return [parts]
@@ -85,6 +87,9 @@ class Call:
     def block_results(self, parts: list[Part]) -> list[Json]:
         if len(parts) == 1 and parts[0].values.size == 1 and np.isnan(parts[0].values):
             return [{"invalid": ""}]
+        if not self.layout.parts:
+            own = replace(self, layout=Layout.plain(Layout.of(parts).shape))
+            return [result | {"shape": own.layout.shape} for result in own.block_results(parts)]
         order = self.layout.order_by_place(parts)
         try:
             return [{"data": row, "order": order} for row in self.layout.arrange(parts)]

@@ -1,9 +1,11 @@
 """The way in: one object for one server."""
 
+import hashlib
 import json
 import math
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from delfi import lists, resume, uploads
@@ -22,7 +24,14 @@ class Client:
     def __init__(self, url: str | None = None, token: str | None = None, patience: float = 600):
         self.connection = Connection(url, token, patience)
 
-    def upload(self, contents: Any, name: str | None = None, *, key: str | None = None) -> Json:
+    def upload(
+        self,
+        contents: Any,
+        name: str | None = None,
+        *,
+        key: str | None = None,
+        readers: Iterable[str] | None = None,
+    ) -> Json:
         """Stores a file, an array or a table with its columns' names, by default under its hash.
         Returns {"dataset": NAME}. What the reader had to assume is logged as a warning.
 
@@ -30,8 +39,10 @@ class Client:
         several, and may end in a slash and one of its columns. Of a text table, it names a column.
 
         An array that is too large for one dataset is stored in parts, and this then returns
-        {"datasets": [NAME, ...]}, which serves as a table's data or as many observations."""
-        return uploads.upload(self.connection, contents, name, key)
+        {"datasets": [NAME, ...]}, which serves as a table's data or as many observations.
+
+        With `readers`, only those users and the admins may see it."""
+        return uploads.upload(self.connection.with_readers(readers), contents, name, key)
 
     def submit(self, definition: Mapping[str, Any]) -> Job:
         """The definition may hold arrays, tables and Paths, and its priors may be a dict by name.
@@ -42,6 +53,16 @@ class Client:
         """A definition as it was saved: JSON or YAML in any encoding, and perhaps with comments."""
         headers = {"Idempotency-Key": uuid.uuid4().hex}
         return self.job(self.connection.json("POST", "/jobs", data=contents, headers=headers)["id"])
+
+    def load(self, path: str | Path, *, readers: Iterable[str] | None = None) -> Result:
+        """Imports a bundle that `Result.save` wrote. The same file gives the same job again."""
+        contents = Path(path).read_bytes()
+        query = self.connection.with_readers(readers).readers
+        key = hashlib.sha256(contents + json.dumps(query).encode()).hexdigest()
+        status = self.connection.json(
+            "POST", "/bundles", data=contents, params=query, headers={"Idempotency-Key": key}
+        )
+        return self.job(status["id"]).result()
 
     def job(self, identifier: str) -> Job:
         return Job(self.connection, identifier)
@@ -90,7 +111,8 @@ class Client:
         scipy distribution, a table of samples or an earlier result.
 
         The observation's shape and labels are the data's, and what is NaN or masked in it is
-        missing. With `variable_length=True` the data are a catalogue of any length, which is part
+        missing. {"mock": {NAME: VALUE}, "noise": False} has the simulator make it, for a forecast.
+        With `variable_length=True` the data are a catalogue of any length, which is part
         of them. With `independent_rows=True` the likelihood of one row is learned, given any
         columns that are `covariates`. Other keywords that are not `WorkerOptions`, such as
         `nuisance` and `seed`, go into the definition.
@@ -138,6 +160,7 @@ class Client:
         *,
         simulations: int | None = None,
         calibration: bool | int | Mapping[str, Any] | None = None,
+        contamination: Mapping[str, Any] | None = None,
         approximate: Simulator | None = None,
         approximate_simulations: int | None = None,
         approximate_options: Mapping[str, Any] | None = None,
@@ -152,6 +175,9 @@ class Client:
         holds out; `calibration=True` takes the usual number, and a dict with `parameters` and
         `data` is another table to test on.
 
+        `contamination` measures what an effect would do that the model lacks. Its `config` switches
+        that on in the parent's simulator; without one, `simulator` is another that has the effect.
+
         `observations` has a row for each of many, whose posteriors `Result.posteriors` gives.
 
         A job with two simulators makes `approximate_simulations` further cheap calls, or none.
@@ -164,6 +190,10 @@ class Client:
             patch["calibration"] = calibration
         elif calibration is not None and calibration is not False:
             patch["calibration"] = {} if calibration is True else {"simulations": calibration}
+        if contamination is not None:
+            is_other = simulator and not {"config", "simulator"} & set(contamination)
+            name = {"simulator": f"contaminated-{uuid.uuid4().hex[:12]}"} if is_other else {}
+            patch["contamination"] = {**contamination, **name}
         if approximate_simulations is not None:
             patch["model"] = {"approximate": {"simulations": approximate_simulations}}
         services = services_for(

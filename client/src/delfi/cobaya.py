@@ -11,7 +11,8 @@ from cobaya.likelihood import Likelihood as Base
 from cobaya.log import LoggedError
 
 from delfi.client import Client
-from delfi.private import private_client
+from delfi.parameters import free_parameters
+from delfi.private import FOLDER, private_client
 
 POLICIES = ("stop", "exclude", "extrapolate")
 NEGLIGIBLE = 0.01  # of a prior's mass, on either side, as in a combined job
@@ -21,6 +22,7 @@ class Likelihood(Base):  # type: ignore[misc]
     """A function of the job's parameters of interest. Its nuisances are marginalised, and its own
     priors on the others play no part.
 
+    `bundle` is a file that `Result.save` wrote, in place of `job`; it is opened on a private server.
     The server is the private one in `folder`; or else that of `Client(url)`, whose token comes from
     the environment because Cobaya writes these options to its output. `names` maps the job's names
     to Cobaya's, where they differ.
@@ -31,6 +33,7 @@ class Likelihood(Base):  # type: ignore[misc]
     """
 
     job: str | None = None
+    bundle: str | None = None
     url: str | None = None
     folder: str | None = None
     names: dict[str, str] | None = None
@@ -38,16 +41,18 @@ class Likelihood(Base):  # type: ignore[misc]
     independent: bool = False
 
     def initialize(self) -> None:
-        if not self.job:
-            raise ValueError('delfi.cobaya needs "job", the id of a finished job')
+        if bool(self.job) == bool(self.bundle):
+            raise ValueError('delfi.cobaya needs "job", the id of a finished job, or else "bundle"')
         if self.outside not in POLICIES:
             raise ValueError(f'"outside" must be one of {POLICIES}, not {self.outside!r}')
-        client = private_client(self.folder) if self.folder else Client(self.url)
-        self._job = client.job(str(self.job))
+        is_private = self.folder or (self.bundle and not self.url)
+        client = private_client(self.folder or FOLDER) if is_private else Client(self.url)
+        self._job = client.load(self.bundle).job if self.bundle else client.job(str(self.job))
         result = client.connection.json("GET", f"{self._job.path}/result")
-        if unknown := sorted(set(self.names or {}) - set(result["parameters"])):
-            raise ValueError(f'"names" has {unknown}, but the job has {result["parameters"]}')
-        self._inputs = [(self.names or {}).get(name, name) for name in result["parameters"]]
+        free = free_parameters(result)
+        if unknown := sorted(set(self.names or {}) - set(free)):
+            raise ValueError(f'"names" has {unknown}, but the job has {free}')
+        self._inputs = [(self.names or {}).get(name, name) for name in free]
         about = client.connection.json("GET", f"{self._job.path}/likelihood")
         self._observations = set(about["observations"])
         self._ranges = {
@@ -58,7 +63,7 @@ class Likelihood(Base):  # type: ignore[misc]
             for name, ends in about["trained"].items()
         }
         for warning in result["warnings"]:
-            self.log.warning("Job %s: %s", self.job, warning["message"])
+            self.log.warning("Job %s: %s", self._job.id, warning["message"])
 
     def get_requirements(self) -> list[str]:
         """So each may be sampled, fixed, or derived by a theory code."""
@@ -78,11 +83,11 @@ class Likelihood(Base):  # type: ignore[misc]
                 raise self.refusal(name, "its prior reaches beyond that")
 
     def check_observations(self, other: "Likelihood") -> None:
-        excused = (self.independent or other.independent) and self.job != other.job
+        excused = (self.independent or other.independent) and self._job.id != other._job.id
         if self._observations & other._observations and not excused:
             raise LoggedError(
                 self.log,
-                f"Jobs {self.job} and {other.job} have the same observation, which would count "
+                f"Jobs {self._job.id} and {other._job.id} have the same observation, which would count "
                 "twice. If they are different measurements that happen to be equal, set "
                 "`independent: true` on one.",
             )
@@ -91,7 +96,7 @@ class Likelihood(Base):  # type: ignore[misc]
         low, high = self._ranges[name]
         return LoggedError(
             self.log,
-            f"Job {self.job} was trained for {name} from {low:.6g} to {high:.6g}, and {cause}. "
+            f"Job {self._job.id} was trained for {name} from {low:.6g} to {high:.6g}, and {cause}. "
             "Narrow the prior, or run the job again under a wider one. To give such points no "
             "probability, set `outside: exclude`; to guess, set `outside: extrapolate`.",
         )

@@ -1,9 +1,11 @@
 """HTTP to one server, with its errors turned into exceptions and its restarts ridden out."""
 
+import copy
 import io
 import logging
 import os
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -77,6 +79,7 @@ class Connection:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/").removesuffix("/v1")
         self.patience = patience
         self.reached = False
+        self.readers: Json = {}  # the query that keeps an upload to some users
         self.session = requests.Session()
         local = urlsplit(self.url).hostname in ("localhost", "127.0.0.1", "::1")
         self.session.trust_env = not local
@@ -93,6 +96,16 @@ class Connection:
             self.found, self.token = found, found.path.read_text().strip()
         # As `auth`, or requests would replace it with whatever ~/.netrc has for the host.
         self.session.auth = self.authorise
+
+    def with_readers(self, readers: Iterable[str] | None) -> "Connection":
+        """One whose uploads only these users may see; with None, itself."""
+        if readers is None:
+            return self
+        if isinstance(readers, str):
+            raise DelfiError(f"readers must be a list of users, such as [{readers!r}]")
+        other = copy.copy(self)
+        other.readers = {"readers": ",".join(sorted(map(str, readers)))}
+        return other
 
     def authorise(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
         url = self.found.destination(str(request.url)) if self.found else request.url

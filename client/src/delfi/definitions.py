@@ -43,21 +43,26 @@ def settled_layout(connection: Connection, definition: Json, observation: Any) -
         return Layout.from_json(model["labels"])
     rows = model["type"] == "prerun"
     source = model.get("data") if rows else definition.get("observation")
-    about = describe(connection, source)
+    is_made = isinstance(source, Mapping) and "mock" in source
+    about = describe(connection, source.get("data") if is_made else source)
     if layout := header_layout(about, rows):
         return layout
     named = in_memory(observation) and at("/observation", read_parts, observation)[0].name
     return Layout.plain(about["shape"][rows:]) if named and about["shape"] else None
 
 
-def definition_of(connection: Connection, job: Any) -> Json | None:
-    """None if there is no such job, which the server will say in its place."""
+def status_of(connection: Connection, job: Any) -> Json:
+    """Empty if there is no such job, which the server will say in its place."""
     try:
-        return Job(connection, job).status()["definition"] if isinstance(job, str) else None
+        return Job(connection, job).status() if isinstance(job, str) else {}
     except DelfiError as error:
         if error.status != 404:
             raise
-        return None
+        return {}
+
+
+def definition_of(connection: Connection, job: Any) -> Json | None:
+    return status_of(connection, job).get("definition")
 
 
 def observe(
@@ -164,8 +169,8 @@ def copied(connection: Connection, definition: Mapping[str, Any]) -> Json:
     for holder in (body, *(section_of(body, name) for name in SECTIONS)):
         for key in [key for key in holder if key != "config"]:
             holder[key] = load_or_upload(connection, holder[key])
-    if "priors" in body:
-        body["priors"] = at("/priors", listed, body["priors"], connection)
+    for key in [key for key in ("priors", "training_priors") if body.get(key) is not None]:
+        body[key] = at(f"/{key}", listed, body[key], connection)
     return body
 
 
@@ -178,22 +183,27 @@ def known_units(connection: Connection, body: Json, parent: Json | None) -> Unit
     return Units(names, model.get("type") not in ("remote", "prerun", "linear_gaussian"))
 
 
+def named_entries(priors: Any) -> list[tuple[int, Any]]:
+    """With their places. The server says what is wrong with any others."""
+    return [
+        (k, entry)
+        for k, entry in enumerate(priors if isinstance(priors, list) else [])
+        if isinstance(entry, Mapping) and all(isinstance(name, str) for name in names_of(entry))
+    ]
+
+
 def read_parameters(
     connection: Connection, body: Json, parent: Json | None
 ) -> tuple[list[str], Units]:
     """Converts all that belongs to the parameters. Gives their names, with the fixed ones last."""
-    units, names = known_units(connection, body, parent), []
+    units = known_units(connection, body, parent)
     priors = body.get("priors", (parent or {}).get("priors"))
-    for k, entry in enumerate(priors if isinstance(priors, list) else []):
-        if not isinstance(entry, Mapping) or not all(isinstance(n, str) for n in names_of(entry)):
-            continue
-        names += names_of(entry)
-        if "priors" in body:
+    names = [name for _, entry in named_entries(priors) for name in names_of(entry)]
+    for key in ("priors", "training_priors"):
+        for k, entry in named_entries(body.get(key)):
             source = definition_of(connection, entry.get("job")) or {}
-            entry = {key: load_or_upload(connection, item) for key, item in entry.items()}
-            body["priors"][k] = at(
-                f"/priors/{k}", read_entry, entry, units, source.get("units", {})
-            )
+            loaded = {name: load_or_upload(connection, item) for name, item in entry.items()}
+            body[key][k] = at(f"/{key}/{k}", read_entry, loaded, units, source.get("units", {}))
     for key in [key for key in ("fixed", "fiducial") if key in body]:
         body[key] = at(f"/{key}", read_point, body[key], units, key == "fixed")
     if isinstance(seen := body.get("observation"), Mapping) and "mock" in seen:
@@ -206,9 +216,11 @@ def read_parameters(
             section["parameters"] = at(pointer, read_rows, section["parameters"], columns, units)
     if units.names and not parent:
         body["units"] = {
-            k: v for k, v in units.names.items() if k in (*names, *section_of(body, "fixed"))
+            k: v
+            for k, v in units.names.items()
+            if k in (*names, *section_of(body, "fixed"), *section_of(body, "derived"))
         }
-    return [*names, *section_of(body, "fixed")], units
+    return list(dict.fromkeys([*names, *section_of(body, "fixed")])), units
 
 
 def storable(layout: Layout) -> Json | None:
@@ -279,9 +291,12 @@ def prepare_arrays(connection: Connection, body: Json, parent: Json | None) -> L
 
 def prepare(connection: Connection, definition: Mapping[str, Any]) -> tuple[Json, Layout | None]:
     """The definition as JSON, and the layout of its data if that is known."""
+    origin = status_of(connection, definition.get("from"))
+    readers = definition.get("readers")
+    connection = connection.with_readers(origin.get("readers") if readers is None else readers)
     body = copied(connection, definition)
     model, other = section_of(body, "model"), section_of(body, "calibration")
-    parent = None if "type" in model else definition_of(connection, body.get("from"))
+    parent = None if "type" in model else origin.get("definition")
     names, units = read_parameters(connection, body, parent)
     if has_lists(parent["model"] if parent else model):
         layout = prepare_lists(connection, body, parent)

@@ -75,6 +75,17 @@ def describe_approximation(approximate: Json, posterior: Json) -> list[str]:
     return lines
 
 
+def describe_contamination(contamination: Json) -> list[str]:
+    return [
+        f"On {contamination['pairs']} pairs of mocks, the contamination moves:",
+        *(
+            f"  {name} by {one['shift']:+.2f} ± {one['error']:.2f} sd"
+            for name, one in contamination["parameters"].items()
+            if one["shift"] is not None
+        ),
+    ]
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """`result["name"]` gives a parameter's samples, and `raw` is the server's whole answer."""
@@ -85,11 +96,12 @@ class Result:
 
     @property
     def parameters(self) -> list[str]:
+        """Those of interest, and then the derived ones."""
         return list(self.raw["parameters"])
 
     @property
     def samples(self) -> Array:
-        """One row for each sample, and one column for each parameter of interest."""
+        """One row for each sample, and one column for each of `parameters`."""
         return np.column_stack([self[name] for name in self.parameters])
 
     @property
@@ -137,6 +149,15 @@ class Result:
         query = {"format": "latex", "nuisance": str(nuisance)}
         return self.job.connection.request("GET", f"{self.job.path}/result", params=query).text
 
+    def save(self, path: str | Path, simulations: bool = True) -> None:
+        """Writes the job as a bundle, which `delfi.load` opens on any machine."""
+        self.job.fetch("bundle", path, {"simulations": str(simulations)})
+
+    def unblind(self) -> "Result":
+        """As `Job.unblind`, and gives the true result."""
+        self.job.unblind()
+        return self.job.result()
+
     def to_getdist(self, nuisance: bool = True) -> Any:
         """A `getdist.MCSamples`, with the labels and the priors' bounds."""
         getdist = optional("getdist")
@@ -173,6 +194,7 @@ class Result:
 
     def __repr__(self) -> str:
         lines = [f"Verdict: {VERDICTS[self.verdict]}", *describe_method(self.raw)]
+        lines += ["Blind: each value has a secret offset"] if self.raw.get("blind") else []
         lines += [f"Warning ({code}): {message}" for code, message in self.warnings.items()]
         lines += map(describe_failure, self.raw.get("failures", []))
         if many := self.raw.get("observations"):
@@ -193,9 +215,8 @@ class Result:
         lines.append(f"{'parameter':<{width}} {'mean':>12} {'sd':>10}  95% interval")
         for kind in ("posterior", "nuisance"):
             for name, m in self.raw[kind].items():
-                note = {None: "", False: "  (nuisance)", True: "  (nuisance) approximate"}[
-                    m.get("approximate")
-                ]
+                note = "  (nuisance)" if kind == "nuisance" else ""
+                note += " approximate" if m.get("approximate") else ""
                 low, high = m["interval95"]
                 # Enough digits to show the mean to a hundredth of its sd.
                 digits = 3 + int(np.log10(1 + abs(m["mean"]) / m["sd"])) if m["sd"] else 6
@@ -210,6 +231,8 @@ class Result:
         ]
         if approximate := self.raw.get("approximate"):
             lines += describe_approximation(approximate, self.raw["posterior"])
+        if contamination := self.raw.get("contamination"):
+            lines += describe_contamination(contamination)
         if tension := self.raw.get("tension"):
             lines.append(
                 f"Tension between the parts: {tension['sigmas']:.1f} sigma "
@@ -257,9 +280,11 @@ class Job:
         raw = self.connection.json("GET", f"{self.path}/result")
         if not raw["posterior"]:
             return Result(self, raw, {})
-        names = self.connection.json("GET", f"{self.path}/simulations?limit=1&data=false")
+        priors = self.status()["definition"]["priors"]
+        listed = [name for one in priors for name in one.get("parameters") or [one["parameter"]]]
+        names = [name for name in listed if name in raw["posterior"] | raw["nuisance"]]
         samples = self.array("samples?nuisance=true&format=npy")
-        return Result(self, raw, dict(zip(names["parameters"], samples.T, strict=True)))
+        return Result(self, raw, dict(zip(names + raw.get("derived", []), samples.T, strict=True)))
 
     def array(self, part: str) -> Array:
         content = self.connection.request("GET", f"{self.path}/{part}").content
@@ -297,8 +322,8 @@ class Job:
         compare: Iterable["Job | Result | str"] = (),
         **options: bool | str,
     ) -> Figure:
-        """The `corner`, `convergence`, `coverage`, `estimates` or `fit` plot. Other options are
-        the route's, such as `nuisance=True`."""
+        """The `corner`, `convergence`, `coverage`, `estimates`, `intervals` or `fit` plot. Other
+        options are the route's, such as `nuisance=True`."""
         lists = {"parameters": ",".join(parameters), "compare": ",".join(map(id_of, compare))}
         query = {key: str(value) for key, value in (lists | options).items() if value != ""}
         path = f"{self.path}/plots/{quote(kind, safe='')}.svg"
@@ -308,9 +333,12 @@ class Job:
         """Saves `result`, `samples`, `posteriors` or `simulations`; the suffix names the format.
 
         Samples as .zip are GetDist's files, and a result as .tex is a table."""
+        suffix = Path(path).suffix.lstrip(".").lower() or "json"
+        self.fetch(what, path, {"format": FORMATS.get(suffix, suffix), "limit": str(2**53)} | query)
+
+    def fetch(self, what: str, path: str | Path, query: Json) -> None:
+        """The file appears whole, or not at all."""
         path = Path(path)
-        suffix = path.suffix.lstrip(".").lower() or "json"
-        query = {"format": FORMATS.get(suffix, suffix), "limit": str(2**53)} | query
         partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.part")
         response = self.connection.request("GET", f"{self.path}/{what}", params=query, stream=True)
         try:
@@ -321,6 +349,15 @@ class Job:
             raise DelfiError(f"the download of {path} was cut short; try it again") from error
         finally:
             partial.unlink(missing_ok=True)
+
+    def unblind(self) -> None:
+        """Lifts the offsets for good, from this job and from all that share them."""
+        self.connection.request("POST", f"{self.path}/unblinding")
+
+    def set_readers(self, readers: Iterable[str] | None) -> None:
+        """None lets everyone read it."""
+        names = readers if readers is None or isinstance(readers, str) else list(readers)
+        self.connection.request("PUT", f"{self.path}/readers", json={"readers": names})
 
     def cancel(self) -> None:
         self.connection.request("POST", f"{self.path}/cancel")

@@ -193,7 +193,8 @@ def many_rows(
 @dataclass(frozen=True)
 class Layout:
     """The parts of an observation, without their values. Named parts are either stacked, as the
-    columns of a catalogue are, or follow each other. If it `is_list`, they are one row's."""
+    columns of a catalogue are, or follow each other. If it `is_list`, they are one row's. With
+    no parts it is that of a mock which is yet to be made, and takes any data."""
 
     parts: tuple[Part, ...]
     stacked: bool = False

@@ -151,9 +151,14 @@ def in_units(table: Table, names: Sequence[str], units: Units, adopts: bool) -> 
     return converted
 
 
+def free_parameters(result: Json) -> list[str]:
+    """Those that its likelihood takes."""
+    return [name for name in result["parameters"] if name not in result.get("derived", [])]
+
+
 def read_points(value: Any, result: Json) -> Any:
     """Points of a result's parameters of interest, for `evaluate`. Plain ones are in its units."""
-    names = result["parameters"]
+    names = free_parameters(result)
     table = read_table(value, names)
     if table is None:
         part = read_array(value)

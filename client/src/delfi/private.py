@@ -183,3 +183,15 @@ def infer(
 def combine(parts: Any, priors: Any, *, folder: str | Path = FOLDER, **options: Any) -> Result:
     """As `Client.combine`, for results of `infer` with the same `folder`."""
     return private_client(folder).combine(parts, priors, **options)
+
+
+def derive(
+    parent: Any, simulate: Simulator | None = None, *, folder: str | Path = FOLDER, **options: Any
+) -> Result:
+    """As `Client.derive`, for a result of `infer` or `load` with the same `folder`."""
+    return private_client(folder).derive(parent, simulate, **options)
+
+
+def load(path: str | Path, *, folder: str | Path = FOLDER) -> Result:
+    """As `Client.load`, on a private server that keeps its data in `folder`."""
+    return private_client(folder).load(path)

@@ -36,7 +36,7 @@ def kind_of(message: str) -> str:
 
 def describe(task: Json) -> str:
     values = ", ".join(f"{name} = {value:.9g}" for name, value in task["parameters"].items())
-    return f"seed {task['seed']} with {values}"
+    return f"seed {task['seed']}" + (f" with {values}" if values else "")
 
 
 def binary_result(lease: Json, outcome: Outcome) -> Array:
@@ -44,6 +44,15 @@ def binary_result(lease: Json, outcome: Outcome) -> Array:
     data = np.asarray(outcome.data)
     count = [data.size // lease["data_size"]] if lease.get("any_length") else []
     return np.concatenate([[outcome.id, *count], data])
+
+
+def nested_result(outcome: Outcome) -> Json:
+    """As JSON, which tells the server the data's shape."""
+    data = np.reshape(np.asarray(outcome.data), outcome.shape or -1)
+    return {
+        "id": outcome.id,
+        "data": np.where(np.isfinite(data), data.astype(object), None).tolist(),
+    }
 
 
 class Reporter:
@@ -153,8 +162,12 @@ class Reporter:
             try:
                 if size > self.largest and len(some) > 1:
                     raise DelfiError("too large", 413)
-                body = npy_bytes(np.concatenate(arrays) if lease.get("any_length") else arrays)
-                wanted = self.post(path, data=body, patience=patience)
+                if some[0].shape:
+                    results = {"results": list(map(nested_result, some))}
+                    wanted = self.post(path, json=results, patience=patience)
+                else:
+                    body = npy_bytes(np.concatenate(arrays) if lease.get("any_length") else arrays)
+                    wanted = self.post(path, data=body, patience=patience)
             except DelfiError as error:
                 if error.status == 413:
                     self.largest = min(self.largest, size - 1)

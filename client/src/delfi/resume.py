@@ -84,7 +84,11 @@ def valid_rows(service: Service, job: Job, first: bool) -> list[Json]:
 
 def repeats(service: Service, job: Job, layout: Layout | None, fewest: int = 1) -> bool | None:
     """Whether stored calls give the same data again; None if that cannot be told. Of batches, only
-    the first call was made alone."""
+    the first call was made alone. A blind job shows no calls, and contaminated ones are not the
+    model's, so there the simulator's version alone decides."""
+    status = job.status()
+    if status["blind"] or "contamination" in status["definition"]:
+        return True
     evidence, failures = 0, 0
     rows = valid_rows(service, job, first=bool(service.runner.batch))
     for count, row in enumerate(rows[: max(MOST_CALLS, fewest)], 1):
@@ -121,7 +125,7 @@ def call_again(
     row = job.connection.json("GET", f"{job.path}/simulations", params=query)["simulations"][0]
     stored, whole = np.array(row["data"], dtype=float), discrete_names(definition["priors"])
     values = {k: (int if k in whole else float)(v) for k, v in row["parameters"].items()}
-    task = {"id": 0, "seed": row["seed"], "parameters": values | definition["fixed"]}
+    task = {"id": 0, "seed": row["seed"], "parameters": definition["fixed"] | values}
     if labels := definition["model"].get("labels"):
         layout = layout or Layout.from_json(labels)
     if not has_lists(definition["model"]):

@@ -91,7 +91,7 @@ class Service:
             own = counts = status.get("approximate")
         if "simulator" not in model:
             raise DelfiError(f"job {job.id} has no {self.kind} that workers serve")
-        name, version = model["simulator"].rpartition("/")[2], own["simulator_version"]
+        name, version = own["simulator"].rpartition("/")[2], own["simulator_version"]
         return Calls(name, model["config"], version, counts["done"], counts["planned"])
 
     def present_version(self) -> str:

@@ -28,6 +28,16 @@ def units_in(value: Any) -> list[str]:
     return list(dict.fromkeys(part.unit.name for part in parts if part.unit))
 
 
+def name_by_contents(connection: Connection, body: bytes) -> str:
+    """The same bytes with other readers are another dataset."""
+    digest = hashlib.sha256(body)
+    if connection.readers:
+        digest.update(
+            repr([connection.json("GET", "/identity")["user"], connection.readers]).encode()
+        )
+    return f"sha256-{digest.hexdigest()[:32]}"
+
+
 def upload(
     connection: Connection, contents: Any, name: str | None = None, key: str | None = None
 ) -> Json:
@@ -45,8 +55,9 @@ def upload(
         stored = [upload(connection, part, name and f"{name}.part{k}") for k, part in parts]
         return {"datasets": [part["dataset"] for part in stored]}
     body = file_of(contents)
-    name = name or f"sha256-{hashlib.sha256(body).hexdigest()[:32]}"
-    about = connection.json("PUT", f"/datasets/{quote(name, safe='')}", data=body)
+    name = name or name_by_contents(connection, body)
+    path = f"/datasets/{quote(name, safe='')}"
+    about = connection.json("PUT", path, data=body, params=connection.readers)
     if units := units_in(contents):
         about["notes"].append(f"A dataset has no units; its numbers are in {', '.join(units)}.")
     for note in about["notes"]:

@@ -131,8 +131,10 @@ class Worker:
     def layout_of(self, lease: Json) -> Layout:
         if self.layout:
             return self.layout
+        if lease["data_shape"] is None and not lease.get("labels"):
+            return Layout(())
         if lease["job"] not in self.layouts:
-            shape, labels = lease["data_shape"], lease.get("labels")
+            shape, labels = lease["data_shape"] or [], lease.get("labels")
             try:
                 layout = Layout.from_json(labels) if labels else Layout.plain(shape)
             except (KeyError, TypeError, ValueError, IndexError, AttributeError):

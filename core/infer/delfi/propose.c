@@ -56,7 +56,7 @@ static dlf_status propose_as_paper(dlf_method *self, size_t round, size_t count,
 }
 
 /* With no score this is flat. */
-static void evaluate_peak(const dlf_tempered *self, size_t count, const double *theta, double *out,
+static void evaluate_peak(const dlf_tempered *self, size_t count, const double *values, double *out,
                           double *offset)
 {
     const dlf_peak *peak = self->model;
@@ -64,8 +64,9 @@ static void evaluate_peak(const dlf_tempered *self, size_t count, const double *
     double pull[DLF_MAX_PARAMETERS];
 
     for (size_t r = 0; r < count; r++) {
+        dlf_space_theta(&self->space, values + r * self->space.n, offset);
         for (size_t a = 0; a < n; a++)
-            offset[a] = theta[r * self->space.n + a] - peak->point[a];
+            offset[a] -= peak->point[a];
         dlf_gemv(n, n, peak->precision, offset, pull);
         out[r] = dlf_dot(n, peak->gradient, offset) - dlf_dot(n, pull, offset) / 2;
     }
