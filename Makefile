@@ -215,7 +215,7 @@ test-bare:
 	@sh scripts/test-bare
 
 FUZZERS = $(patsubst %.c,build/fuzz/%,$(wildcard tests/fuzz/*.c))
-FUZZED = $(filter server/base/% server/definition/% server/formats/% server/plot/% server/store/%,$(SERVER_SOURCES))
+FUZZED = $(filter $(foreach folder,base bundle definition formats jobs plot store,server/$(folder)/%),$(SERVER_SOURCES))
 
 $(BUILD)/tests/fuzz/%: $(BUILD)/tests/fuzz/%.o $(call objects,$(FUZZED)) $(BUILD)/embedded.o $(BUILD)/libdelfi.a
 	@$(LINK) -fsanitize=fuzzer -o $@ $^ $(shell $(PKG_CONFIG) --libs $(SERVER_PACKAGES)) $(CORE_LIBS)

@@ -280,6 +280,8 @@ paths:
       description: |
         The body is the file, whatever its content type: a text table, a matrix that opens with its
         size, .npy, .npz or JSON, perhaps packed with gzip or zip. A dataset never changes; other bytes under its name get 409.
+      parameters:
+        - &readers {name: readers, in: query, description: "The comma-separated users who alone may see it, beside its owner and the admins.", schema: {type: string}}
       requestBody:
         required: true
         content:
@@ -310,6 +312,27 @@ paths:
         "204": {description: Deleted.}
         "404": *problem
         "409": *problem
+        default: *problem
+  /datasets/{name}/readers:
+    parameters: [*name]
+    put:
+      operationId: setDatasetReaders
+      x-roles: [admin, member]
+      summary: Change who may see a dataset
+      requestBody: &newReaders
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [readers]
+              properties:
+                readers: {$ref: "#/components/schemas/Readers"}
+      responses:
+        "200": *dataset
+        "400": *problem
+        "404": *problem
+        "422": *problem
         default: *problem
   /datasets/{name}/file:
     parameters: [*name]
@@ -435,6 +458,66 @@ paths:
         "404": *problem
         "409": *problem
         default: *problem
+  /jobs/{id}/unblinding:
+    parameters: [*id]
+    post:
+      operationId: unblindJob
+      x-roles: [admin, member]
+      summary: Lift a blind job's offsets, from all the jobs that share them
+      description: Only the owner of the first blind job or an admin may. It cannot be undone, and a repeat changes nothing.
+      responses:
+        "200": *job
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /jobs/{id}/readers:
+    parameters: [*id]
+    put:
+      operationId: setJobReaders
+      x-roles: [admin, member]
+      summary: Change who may see a job, and its descendants that have the same readers
+      requestBody: *newReaders
+      responses:
+        "200": *job
+        "400": *problem
+        "404": *problem
+        "422": *problem
+        default: *problem
+  /jobs/{id}/bundle:
+    parameters: [*id]
+    get:
+      operationId: getBundle
+      x-roles: [admin, member, viewer]
+      summary: One file that holds the finished job
+      parameters:
+        - {name: simulations, in: query, description: Whether it has the simulations., schema: {type: boolean, default: true}}
+      responses:
+        "200":
+          description: The bundle.
+          content:
+            application/octet-stream: {}
+        "400": *problem
+        "404": *problem
+        "409": *problem
+        default: *problem
+  /bundles:
+    post:
+      operationId: importBundle
+      x-roles: [admin, member]
+      summary: Make a finished job of a bundle
+      parameters:
+        - *readers
+        - {name: Idempotency-Key, in: header, description: The same file with the same key gives the same job again., schema: {type: string, minLength: 1, maxLength: 255}}
+      requestBody:
+        required: true
+        content:
+          application/octet-stream: {}
+      responses:
+        "201": *job
+        "400": *problem
+        "409": *problem
+        "422": *problem
+        default: *problem
   /jobs/{id}/events:
     parameters: [*id]
     get:
@@ -463,6 +546,8 @@ paths:
           description: With `latex`, a table of the constraints.
           schema: {enum: [json, latex], default: json}
         - {name: nuisance, in: query, description: Add the nuisances to that table., schema: &flag {type: boolean, default: false}}
+        - {name: parameters, in: query, description: The comma-separated names that it is to show., schema: {type: string}}
+        - &variants {name: compare, in: query, description: "The comma-separated ids of up to 49 further jobs, each of which then gets a row.", schema: {type: string}}
       responses:
         "200":
           description: The result.
@@ -471,6 +556,7 @@ paths:
               schema: {$ref: "#/components/schemas/Result"}
             text/x-tex: {}
         "400": *problem
+        "422": *problem
         "404": *problem
         "409": *problem
         default: *problem
@@ -634,6 +720,7 @@ paths:
             application/octet-stream: {}
         "400": *problem
         "404": *problem
+        "409": *problem
         default: *problem
   /jobs/{id}/likelihood:
     parameters: [*id]
@@ -758,6 +845,19 @@ paths:
       x-roles: [admin, member, viewer]
       summary: The posteriors of a table's held-out rows, against their true values
       parameters: [*shown, *theme]
+      responses: *figure
+  /jobs/{id}/plots/intervals.svg:
+    parameters: [*id]
+    get:
+      operationId: plotIntervals
+      x-roles: [admin, member, viewer]
+      summary: Several jobs' medians and intervals, side by side
+      parameters:
+        - *shown
+        - {name: nuisance, in: query, description: Show the nuisances too., schema: *flag}
+        - *variants
+        - *truth
+        - *theme
       responses: *figure
   /jobs/{id}/plots/fit.svg:
     parameters: [*id]
@@ -1059,6 +1159,17 @@ components:
         shared_with: *names
     State:
       enum: [queued, running, succeeded, failed, cancelled]
+    Readers:
+      description: The users who may see it, beside the admins. Null means everyone.
+      type: [array, "null"]
+      items: {type: string}
+    Unblinding:
+      description: Who lifted the job's blinding, and when. Null if it still holds, or if there never was one.
+      type: [object, "null"]
+      required: [by, at]
+      properties:
+        by: {type: string}
+        at: {type: string, format: date-time}
     Dataset:
       type: object
       required: [name, owner, created_at, bytes, sha256, format, shape, columns, notes]
@@ -1070,6 +1181,7 @@ components:
         sha256: {type: string}
         storage: {type: integer, description: The bytes that count against its owner's cap.}
         jobs: {type: integer, description: How many jobs use it.}
+        readers: {$ref: "#/components/schemas/Readers"}
         format: {enum: [text, matrix, npy, npz, json]}
         shape:
           type: array
@@ -1246,11 +1358,11 @@ components:
         config: {description: The config of the job's model or of its approximate one.}
         approximate: {const: true, description: Present if the tasks are for the job's approximate simulator.}
         labels: {$ref: "#/components/schemas/Labels"}
-        data_size: {type: integer, description: "How many numbers each result must have, gaps included; or each of its rows, with any_length."}
+        data_size: {type: [integer, "null"], description: "How many numbers each result must have, gaps included; or each of its rows, with any_length. Null for the calls that make a mock observation, whose results give the data their shape."}
         any_length: {const: true, description: "Present if the model has variable_length or independent_rows."}
         data_shape:
           description: The observation's, without its axes of length 1. With any_length, that of one row.
-          type: array
+          type: [array, "null"]
           items: *count
           minItems: 1
           maxItems: 3
@@ -1346,7 +1458,7 @@ components:
       description: |
         A JSON merge patch on the definition of a job that has ended. The new job starts from that
         one's simulations, compression and networks. It inherits neither the budget, which now counts
-        additional calls and is by default 0, nor `calibration`. A parent that still runs gets 409.
+        additional calls and is by default 0, nor `calibration`. Its `fixed` may hold a parameter that the parent varied. A parent that still runs gets 409.
       type: object
       required: [from]
       properties:
@@ -1370,6 +1482,26 @@ components:
             data: {$ref: "#/components/schemas/Rows"}
             columns: *names
             align: *align
+        contamination:
+          description: With `from`, measures how far an effect that the model lacks would move each parameter.
+          type: object
+          additionalProperties: false
+          properties:
+            config: {description: Merged into the model's config for the contaminated mocks.}
+            simulator: {type: string, description: Another simulator that makes those mocks.}
+            simulations: {type: integer, minimum: 20, maximum: 10000, default: 100}
+        derived:
+          description: A formula for each further parameter, of the others and of those before it.
+          type: object
+          maxProperties: 32
+          additionalProperties: {type: string, maxLength: 2000}
+        training_priors:
+          description: Wider priors for any of the parameters, under which the job simulates and learns.
+          type: array
+          minItems: 1
+          items: {$ref: "#/components/schemas/Prior"}
+        blind: {type: boolean, description: Whether every value is shown with a secret offset until the job is unblinded.}
+        readers: {$ref: "#/components/schemas/Readers"}
         observations:
           $ref: "#/components/schemas/Rows"
           description: A row for each of many observations, whose posteriors take the place of the job's own. A column with no numbers is a gap.
@@ -1408,6 +1540,8 @@ components:
                 mock: {$ref: "#/components/schemas/Values", description: A missing one is at its fiducial value.}
                 noise: {type: boolean, default: true}
                 seed: *seed
+                simulations: {type: integer, minimum: 2, maximum: 10000, description: "Of a remote model with no noise: the calls whose mean is the mock. By default 100."}
+                data: {type: array, description: What a remote model's workers have made. The server fills it in.}
         compression:
           type: object
           additionalProperties: false
@@ -1476,7 +1610,7 @@ components:
         verdict: {description: Null unless it has succeeded., oneOf: [{$ref: "#/components/schemas/Verdict"}, {type: "null"}]}
         stage:
           description: What it is doing, or was doing when it stopped.
-          enum: [queued, compressing, proposing, simulating, training, calibrating, sampling, nuisances, checking, finished]
+          enum: [queued, compressing, proposing, simulating, training, calibrating, sampling, nuisances, checking, finished, importing]
         progress: {type: number, minimum: 0, maximum: 1}
         round: *count
         simulations:
@@ -1503,6 +1637,9 @@ components:
             planned: *count
         error: {type: [string, "null"], description: "Why it failed; or, while it runs, what holds it up, such as a worker's error, a lack of workers, a cap on storage or a full disk."}
         failures: {$ref: "#/components/schemas/Failures"}
+        readers: {$ref: "#/components/schemas/Readers"}
+        blind: {type: boolean, description: Whether its values are shown with secret offsets. Routes that cannot do that answer 409.}
+        unblinded: {$ref: "#/components/schemas/Unblinding"}
         created_at: {type: string, format: date-time}
         started_at: {type: [string, "null"], format: date-time}
         finished_at: {type: [string, "null"], format: date-time}
@@ -1525,7 +1662,7 @@ components:
           probabilities: {$ref: "#/components/schemas/Values", description: "Of a discrete parameter, by value. Of more than 1,000 values, only those that were sampled."}
           probability_errors: {$ref: "#/components/schemas/Values", description: Their standard deviations across seeds.}
           bayes_factors: {$ref: "#/components/schemas/Values", description: "Of a categorical parameter: each value's evidence, over that of the value with the most."}
-          approximate: {type: boolean, description: "Of a nuisance: true unless it was sampled with the other parameters."}
+          approximate: {type: boolean, description: "Of a nuisance, or of a derived parameter that depends on one: true unless it was sampled with the other parameters."}
     Round:
       type: object
       required: [round, simulations, training_loss, validation_loss]
@@ -1572,7 +1709,23 @@ components:
       required: [parameters, posterior, covariance, nuisance, joint, simulations, rounds, diagnostics, verdict, warnings, provenance]
       properties:
         verdict: {$ref: "#/components/schemas/Verdict"}
-        parameters: *names
+        parameters: {$ref: "#/components/schemas/Names", description: "Those of interest, and then the derived ones."}
+        derived: {$ref: "#/components/schemas/Names", description: "Those of them that are derived, if any."}
+        blind: {type: boolean, description: Present if the job is or was blind.}
+        contamination:
+          type: object
+          required: [pairs, parameters]
+          properties:
+            pairs: *count
+            parameters:
+              description: The mean shift of each posterior mean, and its standard error. Both are in posterior sds.
+              type: object
+              additionalProperties:
+                type: object
+                required: [shift, error]
+                properties:
+                  shift: {type: [number, "null"]}
+                  error: {type: [number, "null"]}
         posterior: {$ref: "#/components/schemas/Marginals", description: "Empty if the job has no observation of its own; so are covariance, nuisance and best_fit."}
         covariance: *matrix
         observations:
@@ -1727,6 +1880,14 @@ components:
             datasets: {type: object, additionalProperties: {type: string}, description: Name to SHA-256.}
             simulator_version: {type: [string, "null"]}
             approximate_simulator_version: {type: [string, "null"]}
+            unblinded: {$ref: "#/components/schemas/Unblinding"}
+            bundle:
+              description: Of an imported job. The rest of the result is as the file had it.
+              type: object
+              required: [sha256, job]
+              properties:
+                sha256: {type: string}
+                job: {type: [string, "null"], description: Its id on the server that wrote the file.}
             definition: {$ref: "#/components/schemas/Definition"}
         warnings:
           type: array

@@ -1,5 +1,6 @@
 #include "core/base/sizes.h"
 #include "server/api/api.h"
+#include "server/definition/users.h"
 #include "server/jobs/blind.h"
 #include "server/jobs/layers.h"
 #include "server/store/samples.h"
@@ -76,6 +77,25 @@ json_t *api_split(const char *text)
         json_array_append_new(list, json_of_text(item));
     }
     return list;
+}
+
+bool api_query_readers(http_request *request, json_t **readers)
+{
+    const char *names = http_query(request, "readers");
+    json_t *list = names ? api_split(names) : NULL;
+    const field f = field_root(list);
+    checker c = {0};
+
+    *readers = NULL;
+    if (names && check_memory(&c, list))
+        check_readers(&c, &f, http_caller(request)->user, readers);
+    const bool ok = api_accept(request, &c);
+
+    if (!ok)
+        json_decref(*readers);
+    checker_free(&c);
+    json_decref(list);
+    return ok;
 }
 
 void api_find_job_even_blind(http_request *request, txn *t, job_record *record)

@@ -78,22 +78,3 @@ void api_dataset_readers(http_request *request)
     }
     json_decref(readers);
 }
-
-bool api_query_readers(http_request *request, json_t **readers)
-{
-    const char *names = http_query(request, "readers");
-    json_t *list = names ? api_split(names) : NULL;
-    const field f = field_root(list);
-    checker c = {0};
-
-    *readers = NULL;
-    if (names && check_memory(&c, list))
-        check_readers(&c, &f, http_caller(request)->user, readers);
-    const bool ok = api_accept(request, &c);
-
-    if (!ok)
-        json_decref(*readers);
-    checker_free(&c);
-    json_decref(list);
-    return ok;
-}

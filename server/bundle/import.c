@@ -89,23 +89,43 @@ static void add_dataset(txn *t, importer *self, dlf_record group, size_t k)
     table_free(&contents);
 }
 
-/* A stored definition may read any dataset or job of this server's, so a bundle's must name none
- * but its own. A prior from a job has its fit already. False if it names another. */
-static bool rename_datasets(json_t *json, const json_t *names, bool naming)
+/* Whether this member of a definition holds the user's own words, in which nothing is looked up. */
+static bool is_free_text(const char *path)
 {
+    static const char *const paths[] = {"/labels",
+                                        "/units",
+                                        "/derived",
+                                        "/model/labels",
+                                        "/model/config",
+                                        "/model/approximate/config",
+                                        "/contamination/config"};
+
+    return name_index(paths, DLF_COUNT(paths), path) < DLF_COUNT(paths);
+}
+
+/* A stored definition may read any dataset or job of this server's, so a bundle's must name none.
+ * Its own datasets get their new names, and any other an empty one. False if it has a prior from a
+ * job but not that prior's fit. */
+static bool rename_datasets(json_t *json, const json_t *names, const char *path, bool naming)
+{
+    const json_t *stored = naming ? json_object_get(names, json_string_value(json)) : NULL;
     const char *key = NULL;
     json_t *value = NULL;
-    bool sound = !json_is_string(json_object_get(json, "job")) || !json_object_get(json, "type") ||
+    bool sound = !json_is_string(json_object_get(json, "job")) || !strstr(path, "priors") ||
                  json_is_object(json_object_get(json, "fit"));
 
     if (naming && json_is_string(json))
-        return !json_string_set(json,
-                                json_string_value(json_object_get(names, json_string_value(json))));
+        return !json_string_set(json, stored ? json_string_value(stored) : "");
     for (size_t k = 0; k < json_array_size(json); k++)
-        sound &= rename_datasets(json_array_get(json, k), names, naming);
-    json_object_foreach (json, key, value)
-        if (strcmp(key, "config") != 0 && strcmp(key, "labels") != 0)
-            sound &= rename_datasets(value, names, strcmp(key, "dataset") == 0);
+        sound &= rename_datasets(json_array_get(json, k), names, path, naming);
+    json_object_foreach (json, key, value) {
+        char inner[64];
+
+        snprintf(inner, sizeof inner, "%s/%s", path, key);
+        if (!is_free_text(inner))
+            sound &= rename_datasets(value, names, inner,
+                                     strcmp(key, "dataset") == 0 || strcmp(key, "datasets") == 0);
+    }
     return sound;
 }
 
@@ -128,7 +148,7 @@ static void add_documents(txn *t, const importer *self, dlf_record group, const 
         json_t *json = take_json(t, group, *kind);
 
         if (strcmp(*kind, "definition") == 0)
-            require(t, rename_datasets(json, self->names, false), "list of datasets");
+            require(t, rename_datasets(json, self->names, "", false), "priors");
         if (strcmp(*kind, "about") == 0 && !*prefix)
             json_object_set_new(json, "job", json_string(self->record->id));
         if (strcmp(*kind, "about") == 0)

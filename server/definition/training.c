@@ -132,7 +132,6 @@ static bool condition(checker *c, dlf_prior_spec *spec, size_t k, double value, 
 
 static bool pin(definition *d, const field *f, size_t i, factor *own)
 {
-    static const double low = -INFINITY, high = INFINITY;
     checker *c = &d->check;
     const dlf_prior *prior = d->prior;
     dlf_prior_spec *spec = &own->from->spec;
@@ -150,15 +149,17 @@ static bool pin(definition *d, const field *f, size_t i, factor *own)
                           prior->min[i], prior->max[i]);
     if (is_joint(spec))
         return condition(c, spec, own->k, value, width);
-    const double *settings =
-        dlf_copy(&c->arena, 2, (double[]){dlf_prior_coordinate(prior, i, value), width});
+    const double *settings = dlf_copy(
+        &c->arena, 4,
+        (double[]){dlf_prior_coordinate(prior, i, value), width, prior->min[i], prior->max[i]});
 
     *own = (factor){DLF_NEW(&c->arena, source, 1), 0};
     if (!check_memory(c, settings) || !check_memory(c, own->from))
         return false;
-    *own->from = (source){*f,
-                          {prior->logarithmic[i] ? &dlf_log_normal_prior : &dlf_normal_prior, 1,
-                           .settings = {settings, settings + 1}, .min = &low, .max = &high}};
+    *own->from =
+        (source){*f,
+                 {prior->logarithmic[i] ? &dlf_log_normal_prior : &dlf_normal_prior, 1,
+                  .settings = {settings, settings + 1}, .min = settings + 2, .max = settings + 3}};
     return true;
 }
 

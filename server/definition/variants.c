@@ -1,7 +1,5 @@
 #include "server/definition/variants.h"
 
-#include "server/definition/patch.h"
-
 #include <math.h>
 
 static size_t count_named(const json_t *entry)
@@ -177,8 +175,8 @@ static bool keeps_nuisances(const definition *parent, const json_t *json, const 
     return same;
 }
 
-json_t *variant_as_product(checker *c, const definition *parent, const char *id,
-                           const json_t *patch)
+bool variant_as_product(checker *c, const definition *parent, const char *id, const json_t *patch,
+                        json_t *json)
 {
     static const char *const kept[] = {"from",  "name",    "priors",  "constraints",
                                        "fixed", "derived", "labels",  "units",
@@ -186,7 +184,7 @@ json_t *variant_as_product(checker *c, const definition *parent, const char *id,
     static const char why[] = "cannot change, as the job came from a bundle without its "
                               "simulations; ask for one with them";
     const field root = field_root((json_t *)patch), priors = field_member(&root, "priors");
-    json_t *json = patch_apply(parent, patch), *nuisances = json_array(), *value = NULL;
+    json_t *nuisances = json_array(), *value = NULL;
     const char *key = NULL;
     void *next = NULL;
 
@@ -212,7 +210,5 @@ json_t *variant_as_product(checker *c, const definition *parent, const char *id,
     keep_shown(json, "labels", parent);
     keep_shown(json, "units", parent);
     json_decref(nuisances);
-    if (c->cause.code)
-        json_decref(json);
-    return c->cause.code ? NULL : json;
+    return !c->cause.code;
 }

@@ -12,7 +12,7 @@ void variant_restore_priors(const definition *parent, json_t *child);
 /* Has the child train under the parent's priors; and, if `whole_score`, with no hardening. */
 void variant_train_as_parent(const definition *parent, json_t *child, bool whole_score);
 
-/* The patched definition, as a combined job whose one part is the parent, which has this id. NULL
- * with an error, if the patch changes what only new learning could follow. */
-json_t *variant_as_product(checker *c, const definition *parent, const char *id,
-                           const json_t *patch);
+/* Makes the patched definition that of a combined job, whose one part is the parent with this id.
+ * False with an error, if the patch changes what only new learning could follow. */
+bool variant_as_product(checker *c, const definition *parent, const char *id, const json_t *patch,
+                        json_t *json);

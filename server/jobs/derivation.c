@@ -242,13 +242,14 @@ static checker *derive(submission *self, store *s, const job *parent)
 static checker *derive_rowless(submission *self, store *s, const job *parent)
 {
     const part_source source = {.job = parent->number};
-    json_t *json =
-        variant_as_product(&self->check, parent->definition, self->parent.id, self->request);
+    json_t *json = patch_apply(parent->definition, self->request);
+    const bool usable =
+        variant_as_product(&self->check, parent->definition, self->parent.id, self->request, json);
     dlf_error err;
 
-    if (json && job_open_parts(s, 1, &source, &self->parts, &err))
+    if (usable && job_open_parts(s, 1, &source, &self->parts, &err))
         self->check.cause = err;
-    else if (json)
+    else if (usable)
         check_memory(&self->check, self->definition = definition_read(json, s, &self->parts->list));
     json_decref(json);
     return self->definition ? &self->definition->check : &self->check;

@@ -2,7 +2,7 @@
  * read again, as if its request had come with those data. */
 #pragma once
 
-#include "server/jobs/submission.h"
+#include "server/jobs/job.h"
 
 /* Asks for the mock's simulations, for a job that is being stored. */
 void forecast_ask(txn *t, int64_t number, const forecast *calls, size_t n_parameters);

@@ -11,6 +11,7 @@
 #include "server/jobs/forecast.h"
 #include "server/jobs/report.h"
 #include "server/jobs/source.h"
+#include "server/jobs/submission.h"
 #include "server/store/documents.h"
 #include "server/store/rounds.h"
 #include "server/store/samples.h"

@@ -13,6 +13,7 @@ import requests
 
 import delfi
 from tests.harness.commands import delfi_command, eventually, make_certificate, refusal
+from tests.harness import bundles
 from tests.harness.contract import OPERATIONS, SPECIFICATION
 from tests.harness.daemon import BINARY
 from tests.harness.data import merged
@@ -28,6 +29,9 @@ OWNERS_ONLY = {
     "DELETE /datasets/{name}",
     "DELETE /jobs/{id}",
     "POST /jobs/{id}/cancel",
+    "POST /jobs/{id}/unblinding",
+    "PUT /jobs/{id}/readers",
+    "PUT /datasets/{name}/readers",
     "DELETE /tokens/{id}",
 }
 
@@ -53,7 +57,7 @@ class Belongings:
     def __init__(self, alice, number):
         self.dataset = alice.upload(f"alices-{number}", b"1\n2\n")["dataset"]
         self.finished = alice.run(small_job())
-        self.definition = waiting_job()
+        self.definition = waiting_job(blind=True)
         self.waiting = alice.submit(self.definition)
         self.lease = lease(alice, self.definition, wait=10, max=1)["id"]
         self.token = alice.user("alice", "viewer").token_id
@@ -80,10 +84,14 @@ class Belongings:
             "PUT /users/{name}": {"max_storage": 10**9},
             "POST /jobs": small_job(),
             "POST /jobs/{id}/evaluate": {"points": [[0]]},
+            "PUT /jobs/{id}/readers": {"readers": None},
+            "PUT /datasets/{name}/readers": {"readers": None},
             "PUT /simulators/{name}": {"shared_with": []},
             "POST /leases/{id}/results": {"results": []},
         }
-        options = {"data": b"1\n2\n"} if method == "PUT" and "datasets" in path else {}
+        options = {"data": b"1\n2\n"} if (method, path) == ("PUT", "/datasets/{name}") else {}
+        if path == "/bundles":
+            options = {"data": bundles.save(self.finished)}
         url = re.sub("{.*?}", names.get(path.split("/")[1], ""), path)
         return url, {"json": bodies.get(f"{method} {path}")} | options
 

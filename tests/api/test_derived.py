@@ -187,7 +187,6 @@ def test_a_new_observation_far_from_the_focus_of_the_first_is_learned_again(daem
         ({"priors": PRIORS[1::-1]}, "/priors/0/parameter", "same order"),
         ({"priors": [normal("a"), normal("b", 0, 5)]}, "/priors", "reweighted"),
         ({"priors": [normal("a"), normal("b", 4, 1)]}, "/priors", "reweighted"),
-        ({"priors": [normal("a"), normal("b", 0, 1e-3)]}, "/priors", "reweighted"),
         ({"nuisance": ["a"]}, "/nuisance", "cannot become"),
         ({"observation": [1, 2]}, "/observation", "3"),
         ({"inference": {"simulations": -1}}, "/inference/simulations", "whole number"),

@@ -154,6 +154,18 @@ def test_a_finished_job_can_be_derived_from(daemons, database, name, change):
     assert_derives(Job(daemons(database), stored["id"]), stored, change)
 
 
+@pytest.mark.parametrize("database", [name for name in KNOWN if "secret" in KNOWN[name]])
+def test_a_secret_job_keeps_its_offsets_and_its_readers(daemons, database):
+    daemon, known = daemons(database), KNOWN[database]
+    job = Job(daemon.user("alice"), known["secret"]["id"])
+    assert_keeps(job.result, known["secret"]["result"])
+    daemon.user("eve").request("GET", job.path, 404)
+    daemon.request("POST", f"{job.path}/unblinding", 200)
+    assert_keeps(
+        job.result["posterior"], known["finished"]["linear"]["contents"]["result"]["posterior"]
+    )
+
+
 @each("many_observations")
 def test_many_observations_read_back_and_get_the_same_posteriors_again(daemons, database, name):
     stored = KNOWN[database]["many_observations"][name]

@@ -143,7 +143,7 @@ WRONG = [
     ({"model": {"data": [0] * 49}}, "/model/data", "50 simulations"),
     ({"model": {"data": [[0, "name"]] * 50}}, "/model/data", "column 2"),
     ({"observation": [1, 2]}, "/observation", "1 numbers"),
-    ({"observation": {"mock": {}}}, "/observation", "built-in"),
+    ({"observation": {"mock": {}}}, "/observation", "cannot make a mock"),
     ({"inference": {"method": "exact"}}, "/inference/method", "built-in"),
     ({"compression": {"type": "score", "simulations": 45}}, "/model/parameters", "add rows"),
 ]

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bench import fingerprint, tables
-from bench.registry import LISTS, PEERS, PRIOR_TABLES, REPORT, SBIBM, TRUST, Benchmark
+from bench.registry import LISTS, PEERS, PRIOR_TABLES, REPORT, SBIBM, TRUST, TWINS, Benchmark
 from bench.report import Report
 from tests.harness.daemon import ROOT
 
@@ -85,9 +85,9 @@ def test_a_page_without_one_whole_place_is_left_alone(page, tmp_path):
 
 def test_the_manual_has_a_place_for_each_benchmark_and_no_other():
     assert sorted(tables.places(Report.page)) == sorted(
-        [*REPORT, *PEERS, *TRUST, *SBIBM, *PRIOR_TABLES, *LISTS]
+        [*REPORT, *PEERS, *TRUST, *SBIBM, *PRIOR_TABLES, *LISTS, *TWINS]
     )
-    for benchmark in (REPORT | PEERS | TRUST | SBIBM | PRIOR_TABLES | LISTS).values():
+    for benchmark in (REPORT | PEERS | TRUST | SBIBM | PRIOR_TABLES | LISTS | TWINS).values():
         module, name = benchmark.function.split(":")
         body = fingerprint.parsed(ROOT / f"{module.replace('.', '/')}.py").body
         assert name in [node.name for node in body if isinstance(node, ast.FunctionDef)]

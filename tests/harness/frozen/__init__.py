@@ -9,11 +9,12 @@ import hashlib
 import json
 import lzma
 import sqlite3
-import struct
+import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from tests.harness.bundles import read_record
 from tests.harness.daemon import ROOT, Daemon
 from tests.harness.data import REFERENCE
 
@@ -55,16 +56,15 @@ def document(database, identifier, kind):
 
 
 def texts_of(record):
-    """The entries of a record that are text, read apart from delfid."""
-    texts, at = {}, 8
-    while at < len(record):
-        length, kind, rows, columns = struct.unpack_from("<IIQQ", record, at)
-        name = record[at + 24 : at + 24 + length].decode()
-        size = rows * columns * {"t": 1, "f": 4}.get(chr(kind), 8)
-        at += 24 + length + size
-        if chr(kind) == "t":
-            texts[name] = record[at - size : at].decode()
-    return texts
+    """The entries of a record that are text."""
+    return {
+        name: entry[3].decode() for name, entry in read_record(record).items() if entry[0] == "t"
+    }
+
+
+def bundles_of(name):
+    with zipfile.ZipFile(FOLDER / f"{name}.zip") as archive:
+        return list(map(archive.read, archive.namelist()))
 
 
 def fingerprint(array):

@@ -8,21 +8,23 @@ import lzma
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
 
-from tests.harness import frozen
+from delfi.parameters import free_parameters
+from tests.harness import bundles, frozen
 from tests.harness.daemon import BINARY, Daemon, npy_bytes
 from tests.harness.frozen import jobs
 from tests.harness.frozen.stops import UNFINISHED
 from tests.harness.linear import posterior
-from tests.harness.remote import answers, lease, send, serve, simulate
+from tests.harness.remote import answers, lease, send, serve, serve_both, simulate
 
 
 def points_about(job):
     """In the posterior, in its tails, and beyond the simulations."""
-    samples = job.samples()
+    samples = job.samples()[:, : len(free_parameters(job.result))]
     spread = np.repeat([1, 3, 8], 4)[:, None] * (samples[:12] - samples.mean(axis=0))
     return (samples.mean(axis=0) + spread).tolist()
 
@@ -30,7 +32,7 @@ def points_about(job):
 def another_observation(job):
     """The data of the valid simulation that was made nearest the posterior's mean."""
     rows = job.get("simulations", limit=10**6)["simulations"]
-    names = job.result["parameters"]
+    names = free_parameters(job.result)
     mean, sd = job.moments(names)
 
     def distance(row):
@@ -86,7 +88,9 @@ def finish_all(daemon, kinds):
     finished = {}
     for name, kind in kinds.items():
         job, definition = jobs.submit(daemon, name, kind, finished)
-        if kind.simulator:
+        if kind.twin:
+            serve_both(daemon, kind.simulator, kind.twin, job)
+        elif kind.simulator:
             serve(daemon, definition, kind.simulator, job)
         finished[name] = job.finish()
     return finished
@@ -155,6 +159,17 @@ def leave_unfinished(daemon, name, stop, like):
     }
 
 
+def freeze_bundles(done):
+    """Only if this version of the format has none yet."""
+    path = frozen.FOLDER / f"bundle-{bundles.OPENING.split()[-1].decode()}.zip"
+    if path.exists():
+        return
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_LZMA) as archive:
+        for name, job in done.items():
+            archive.writestr(f"{name}.delfi", bundles.save(job))
+        archive.writestr("rowless.delfi", bundles.save(done["linear"], simulations=False))
+
+
 def freeze(name, chosen):
     kinds, stops = (
         {key: value for key, value in table.items() if key in chosen or not chosen}
@@ -164,16 +179,20 @@ def freeze(name, chosen):
         sys.exit(f"{name} exists; if it was never released, delete its two files first")
     with tempfile.TemporaryDirectory() as folder, Daemon(folder, "--threads", "1") as daemon:
         daemon.request("PUT", "/simulators/line", 200, json={"shared_with": ["alice"]})
-        datasets = jobs.datasets()
+        named = json.dumps([kind.definition for kind in kinds.values()])
+        datasets = {key: value for key, value in jobs.datasets().items() if f'"{key}"' in named}
         for dataset, contents in datasets.items():
             daemon.upload(dataset, contents)
         done = finish_all(daemon, kinds)
+        freeze_bundles(done)
+        secret = daemon.run(jobs.SECRET)
         many = {key: done.pop(key) for key in list(done) if "observations" in done[key].result}
         finished = {key: describe_finished(job) for key, job in done.items()}
         known = {
             "token": daemon.token,
             "datasets": {dataset: daemon.get(f"/datasets/{dataset}") for dataset in datasets},
             "finished": finished,
+            "secret": {"id": secret.id, "result": secret.result},
             "many_observations": {
                 key: {"id": job.id, "contents": frozen.contents_of(job)}
                 for key, job in many.items()

@@ -24,6 +24,7 @@ class Kind:
     simulator: Callable | None = None
     parent: str | None = None
     parts: tuple = ()  # of a combined job
+    twin: Callable | None = None  # its approximate simulator
     prior_from: str | None = None  # the job whose posterior is its first prior
 
 
@@ -558,6 +559,27 @@ FINISHED = {
         lists.line_job(few_points({"slope": 0.5, "scatter": 0.6}, np.random.default_rng(0)), 400),
         few_points,
     ),
+    "twins": Kind(
+        "",
+        LINEAR
+        | {
+            "model": REMOTE["model"] | {"approximate": {"simulator": "rough", "simulations": 600}},
+            "inference": budget(40),
+        },
+        line,
+        twin=lambda p, rng: line(p, rng) + 0.3,
+    ),
+    "forecast": Kind(
+        "",
+        REMOTE
+        | {
+            "observation": {"mock": {"a": 0.3}, "noise": False, "simulations": 20},
+            "derived": {"total": "a + 2 * c"},
+            "training_priors": [CORRELATED | {"covariance": (2 * PRIOR_COVARIANCE).tolist()}],
+        },
+        line,
+    ),
+    "pinned": Kind("", {"fixed": {"b": 0.1}}, parent="forecast"),
     "combined": Kind(
         "",
         {
@@ -567,6 +589,10 @@ FINISHED = {
         parts=("linear", "searched"),
     ),
 }
+
+
+# Its true result is that of "linear".
+SECRET = FINISHED["linear"].definition | {"blind": True, "readers": ["alice"]}
 
 
 def submit(daemon, name, kind, jobs):
