@@ -177,7 +177,7 @@ test-system:
 	$(PYTEST) -n 3 --dist loadfile tests/system
 
 # The tests of what reads a user's files and definitions, or a stored checkpoint.
-PARSERS = catalogues datasets definitions exports frozen saved_files shapes stored written yaml
+PARSERS = bundles catalogues datasets definitions exports formulas frozen saved_files shapes stored written yaml
 test-sanitized: FILES = $(PARSERS)
 test-sanitized:
 	@sh scripts/packages build demo test

@@ -28,6 +28,9 @@ static const double easy = 1.35, trivial = 1.85;
  */
 static const double worst_miss = 30, ruled_out = -300;
 
+/* A ratio of variances that chance does not give a table which follows its prior. */
+static const double wider_than_prior = 1.5;
+
 /* A smaller weight is not worth evaluating. */
 static const double least_weight = 0.1;
 
@@ -193,14 +196,28 @@ static bool is_smooth(const dlf_judge *self, size_t i)
     return !self->space->prior->discrete[self->space->place[i]] && !self->region.axes[i].period;
 }
 
-static double log_prior(const dlf_space *space, const double *point)
+/* The density of a table's rows is taken to be the prior; but where they spread clearly wider than
+ * a normal prior, it is their own normal. */
+static double log_design(const dlf_judge *self, const double *point)
 {
-    double u[DLF_MAX_SUMMARIES];
+    const dlf_space *space = self->space;
+    const dlf_prior *prior = space->prior;
+    double u[DLF_MAX_SUMMARIES], correction = 0;
 
-    for (size_t j = 0; j < space->n; j++)
-        u[j] = dlf_prior_coordinate(space->prior, space->place[j], point[j]);
-    return dlf_has_nuisances(space) ? dlf_prior_log_density(space->prior, u)
-                                    : dlf_prior_log_marginal(space->prior, u);
+    for (size_t j = 0; j < space->n; j++) {
+        const size_t i = space->place[j];
+        const dlf_region_axis *axis = self->region.axes + j;
+        const double curvature = prior->curvature[i * (prior->n + 1)];
+
+        u[j] = dlf_prior_coordinate(prior, i, point[j]);
+        if (prior->block_of[i]->count == 1 && axis->logarithmic == prior->logarithmic[i] &&
+            curvature * axis->sd * axis->sd > wider_than_prior)
+            correction += (curvature * pow(u[j] - prior->centre[i], 2) -
+                           pow((u[j] - axis->centre) / axis->sd, 2)) /
+                          2;
+    }
+    return correction + (dlf_has_nuisances(space) ? dlf_prior_log_density(prior, u)
+                                                  : dlf_prior_log_marginal(prior, u));
 }
 
 /* Gives parameter i of row `own` the value that it has in row `other`. Returns the log odds of that
@@ -215,7 +232,7 @@ static double set_choice(const dlf_judge *self, size_t own, size_t other, size_t
     point[i] = self->values[other * n + i];
     if (own == other)
         return 0;
-    const double alone = log_prior(space, point);
+    const double alone = log_design(self, point);
 
     for (size_t j = 0; j < n; j++) {
         const dlf_region_axis *axis = self->region.axes + j;
@@ -226,10 +243,9 @@ static double set_choice(const dlf_judge *self, size_t own, size_t other, size_t
             slope * slope * (double)self->n_latest > 4)
             point[j] = axis->logarithmic ? point[j] * exp(step) : point[j] + step;
     }
-    const double level = log_prior(space, point);
+    const double level = log_design(self, point);
 
-    /* A round's rows are as dense along their own slopes. A table's are taken to follow the prior.
-     */
+    /* A round's rows are as dense along their own slopes. */
     if (self->candidates[0]->problem->table)
         return level - alone;
     return isfinite(level) ? 0 : level;

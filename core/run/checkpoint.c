@@ -110,14 +110,22 @@ static bool fits_problem(const dlf_run *run)
            c->n_summaries == dlf_count_summaries(p);
 }
 
+static bool has_learned(const dlf_method *method)
+{
+    return method->problem->amortised ? method->type->posterior(method, NULL, NULL) != NULL
+                                      : dlf_observed_likelihood(method).evaluate != NULL;
+}
+
 dlf_status dlf_run_load(dlf_run *run, const void *checkpoint, size_t size, dlf_error *err)
 {
     const dlf_prior *prior = run->problem.prior;
     dlf_bytes upgraded = {0};
     const bool old = dlf_upgrade_version1(checkpoint, size, prior->n, prior->n_theta, &upgraded);
-    const bool sound = record_run(run, &(dlf_record_file){.in = old ? upgraded.data : checkpoint,
-                                                          .size = old ? upgraded.size : size}) &&
-                       fits_problem(run);
+    const bool sound =
+        record_run(run, &(dlf_record_file){.in = old ? upgraded.data : checkpoint,
+                                           .size = old ? upgraded.size : size}) &&
+        fits_problem(run) &&
+        (run->stage != DLF_FINISHED || !dlf_learns(&run->problem) || has_learned(&run->method));
 
     dlf_bytes_free(&upgraded);
     if (!sound)

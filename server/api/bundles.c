@@ -15,8 +15,7 @@ void api_bundle_get(http_request *request)
 
     api_find_job(request, &t, &record);
     api_require_result(&t, &record);
-    if (!t.status)
-        bundle_write(&t, &record, with_simulations, &body);
+    bundle_write(&t, &record, with_simulations, &body);
     if (api_end_with(request, &t, 200, "application/octet-stream", &body))
         http_print_header(request, "Content-Disposition", "attachment; filename=\"%s.delfi\"",
                           record.id);

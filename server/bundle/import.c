@@ -137,14 +137,16 @@ static void add_documents(txn *t, const importer *self, dlf_record group, const 
     for (const char *const *kind = bundle_documents; *kind; kind++) {
         const prefixed_kind whole = document_kind(prefix, *kind);
 
-        if (!dlf_record_has(group, *kind, false) || strcmp(*kind, "posteriors") == 0)
-            continue;
         if (name_index(opaque, DLF_COUNT(opaque), *kind) < DLF_COUNT(opaque)) {
             const dlf_bytes bytes = take_bytes(group, *kind);
+            dlf_record_file inner = {.in = bytes.data, .size = bytes.size};
 
+            require(t, dlf_record_close(dlf_record_open(&inner, NULL)), *kind);
             documents_put(t, number, whole.text, &bytes);
             continue;
         }
+        if (!dlf_record_has(group, *kind, false) || strcmp(*kind, "posteriors") == 0)
+            continue;
         json_t *json = take_json(t, group, *kind);
 
         if (strcmp(*kind, "definition") == 0)

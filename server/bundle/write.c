@@ -9,6 +9,8 @@
 #include "server/store/samples.h"
 #include "server/store/simulations.h"
 
+#include <string.h>
+
 const char *const bundle_documents[] = {"definition", "lineage",     "plan",       "checkpoint",
                                         "about",      "compression", "posteriors", NULL};
 
@@ -36,15 +38,24 @@ static json_t *without_readers(json_t *json)
     return json;
 }
 
-static void put_documents(txn *t, int64_t number, const char *prefix, dlf_record group)
+/* A job of 0.1.0 has no plan, and a checkpoint of its own format. It is written as today's are. */
+static void put_documents(txn *t, job *j, int64_t number, const char *prefix, dlf_record group)
 {
+    const bool planned = j->definition->check.planned;
     dlf_bytes bytes = {0};
 
+    if (!planned) {
+        definition_save_plan(j->definition, &bytes);
+        put_bytes(group, "plan", &bytes);
+        dlf_run_save(j->run, &bytes, &(dlf_error){0});
+        put_bytes(group, "checkpoint", &bytes);
+    }
     put_json(
         group, "definition",
         without_readers(documents_get_json(t, number, document_kind(prefix, "definition").text)));
     for (const char *const *kind = bundle_documents + 1; *kind; kind++)
-        if (documents_get(t, number, document_kind(prefix, *kind).text, &bytes))
+        if ((planned || strcmp(*kind, "checkpoint") != 0) &&
+            documents_get(t, number, document_kind(prefix, *kind).text, &bytes))
             put_bytes(group, *kind, &bytes);
     dlf_bytes_free(&bytes);
 }
@@ -104,16 +115,11 @@ static void put_results(txn *t, const job_record *record, dlf_record root)
 }
 
 /* A product with other jobs asks where the simulations lay, so that much of them stays. */
-static void put_outline(txn *t, const job_record *record, dlf_record root)
+static void put_outline(txn *t, const job *j, dlf_record root)
 {
-    job j;
-
-    if (t->status || !simulations_count(t, record->number, false, 0))
-        return;
-    if (!(t->status = job_open(t->store, record->number, &j, t->err)))
+    if (simulations_count(t, j->number, false, 0))
         put_json(dlf_record_in(root, "job"), "about",
-                 parts_describe(t, &(part_source){.job = record->number}, &j.definition->problem));
-    job_close(&j);
+                 parts_describe(t, &(part_source){.job = j->number}, &j->definition->problem));
 }
 
 static json_t *describe_simulator(const job_simulator *simulator)
@@ -123,9 +129,9 @@ static json_t *describe_simulator(const job_simulator *simulator)
                      (json_int_t)simulator->done);
 }
 
-void bundle_write(txn *t, const job_record *record, bool with_simulations, dlf_bytes *out)
+static void write_job(txn *t, const job_record *record, job *j, bool with_simulations,
+                      dlf_bytes *out)
 {
-    part_source parts[DLF_MOST_PARTS];
     dlf_bytes rows = {0};
     char hash[CRYPTO_HEX_SIZE];
 
@@ -137,18 +143,28 @@ void bundle_write(txn *t, const job_record *record, bool with_simulations, dlf_b
              json_pack("{s:s, s:s, s:o, s:o}", "job", record->id, "version", DELFID_VERSION, "own",
                        describe_simulator(&record->own), "approximate",
                        describe_simulator(&record->approximate)));
-    put_documents(t, record->number, "", dlf_record_in(root, "job"));
-    for (size_t k = 0, count = parts_kept(t, record->number, parts); k < count; k++)
-        put_documents(t, record->number, parts[k].prefix, dlf_record_in(root, "part%zu", k));
+    put_documents(t, j, j->number, "", dlf_record_in(root, "job"));
+    for (size_t k = 0; j->parts && k < j->parts->list.count; k++)
+        put_documents(t, j->parts->jobs + k, j->number, j->parts->sources[k].prefix,
+                      dlf_record_in(root, "part%zu", k));
     put_results(t, record, root);
     put_datasets(t, record->number, root);
     if (with_simulations)
         simulations_pack(t, record->number, limits[MAX_UPLOAD].value, &rows);
     else
-        put_outline(t, record, root);
+        put_outline(t, j, root);
     require_room(t, (double)(out->size + rows.size));
     put_bytes(root, "simulations", &rows);
     out->failed |= !dlf_record_close(root);
     crypto_sha256(out->data, out->failed ? 0 : out->size, hash);
     dlf_bytes_append(out, hash, sizeof hash - 1);
+}
+
+void bundle_write(txn *t, const job_record *record, bool with_simulations, dlf_bytes *out)
+{
+    job j = {0};
+
+    if (!t->status && !(t->status = job_open(t->store, record->number, &j, t->err)))
+        write_job(t, record, &j, with_simulations, out);
+    job_close(&j);
 }

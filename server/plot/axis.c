@@ -182,6 +182,11 @@ static void write_offset(dlf_bytes *title, double offset)
 void axis_set(axis *a, double low, double high, bool logarithmic, double length, double spill,
               const char *label, const char *name)
 {
+    if (!(high - low >= 0 && isfinite(high - low))) {
+        low = 0;
+        high = 1;
+    }
+    axis_widen(&low, &high);
     ruler r = {length, spill, 0, 1, 0};
     dlf_bytes title = {0};
 

@@ -21,7 +21,7 @@ typedef struct {
 } axis;
 
 /* Ticks for `length` pixels. A label may stick out `spill` pixels past an end. `label` and `name`
- * are as for latex_write_label. */
+ * are as for latex_write_label. An empty range is widened, and one that is not finite is 0 to 1. */
 void axis_set(axis *a, double low, double high, bool logarithmic, double length, double spill,
               const char *label, const char *name);
 

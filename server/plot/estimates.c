@@ -29,16 +29,13 @@ static void set_axes(const figure *f, size_t i, axis *truth, axis *estimate)
         }
     const double margin = 0.03 * high - 0.03 * low;
 
-    low = isfinite(margin) ? low - margin : 0;
-    high = isfinite(margin) ? high + margin : 1;
-    axis_widen(&low, &high);
     latex_write_label(&name, parameter->label, parameter->name);
     for (size_t k = 0; k < 2; k++) {
         label.size = 0;
         dlf_bytes_print(&label, "\\text{%s }{%s}", k ? "Estimated" : "True",
                         name.failed ? "" : name.data);
-        axis_set(k ? estimate : truth, low, high, parameter->logarithmic, SIDE, GAP / 2.0,
-                 label.failed ? NULL : label.data, parameter->name);
+        axis_set(k ? estimate : truth, low - margin, high + margin, parameter->logarithmic, SIDE,
+                 GAP / 2.0, label.failed ? NULL : label.data, parameter->name);
     }
     dlf_bytes_free(&name);
     dlf_bytes_free(&label);

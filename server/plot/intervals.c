@@ -33,10 +33,7 @@ static void set_axis(const figure *f, const column *c, axis *x)
         }
     const double margin = 0.06 * high - 0.06 * low;
 
-    low = isfinite(margin) ? low - margin : 0;
-    high = isfinite(margin) ? high + margin : 1;
-    axis_widen(&low, &high);
-    axis_set(x, low, high, false, WIDTH, GAP / 2.0, c->label, c->name);
+    axis_set(x, low - margin, high + margin, false, WIDTH, GAP / 2.0, c->label, c->name);
 }
 
 static void draw_panel(const svg *s, const figure *f, const panel *p, const column *c)

@@ -149,10 +149,11 @@ export function downloads(job, result) {
   ];
   const files = [
     ...(hasPosterior(result) ? ofPosterior : []),
-    result?.observations && ["Posteriors, CSV", "posteriors?format=csv", "posteriors.csv"],
+    result?.observations && !job.blind && ["Posteriors, CSV", "posteriors?format=csv", "posteriors.csv"],
     result && ["Result, JSON", "result", "result.json"],
-    ["Simulations, CSV", "simulations?format=csv", "simulations.csv"],
-    job.definition.model.approximate && ["Approximate simulations, CSV", "simulations?format=csv&approximate=true", "approximate.csv"],
+    result && !job.blind && ["Bundle", "bundle", "bundle.delfi"],
+    !job.blind && ["Simulations, CSV", "simulations?format=csv", "simulations.csv"],
+    job.definition.model.approximate && !job.blind && ["Approximate simulations, CSV", "simulations?format=csv&approximate=true", "approximate.csv"],
   ].filter(Boolean);
   return card("Downloads", h("div", { class: "controls" }, files.map(([text, part, name]) =>
     button(text, () => download(`/jobs/${job.id}/${part}`, `${job.id}-${name}`), report))), report);
@@ -162,17 +163,18 @@ export async function resultCards(job, compared, signal) {
   const result = await get(`/jobs/${job.id}/result`);
   return [
     verdict(result),
+    result.blind && notice("plain", "The job is blind: each value below has a secret offset. Widths, checks and the verdict are true."),
     (result.notes ?? []).map((note) => h("p", { class: "quiet" }, note)),
     failures(result),
     hasPosterior(result) && constraints(result),
     !hasPosterior(result) && !result.observations &&
       notice("plain", "The job is trained, and has no observation yet. Give it one, or many, with “Change and reuse”."),
-    result.observations && await observations(job, result),
+    result.observations && !result.blind && await observations(job, result),
     probabilities(result),
     result.approximate && approximation(result),
     result.parts && parts(result),
     result.calibration && calibration(job, result, signal),
-    result.calibration && result.observations && estimates(job, result, signal),
+    result.calibration && result.observations && !result.blind && estimates(job, result, signal),
     hasPosterior(result) && await corner(job, result, compared, signal),
     hasPosterior(result) && !result.parts && fit(job, signal),
     checks(result),

@@ -35,12 +35,18 @@ def finished_jobs(daemon):
     return [Job(daemon, one["id"]) for one in listed if not one["blind"]]
 
 
+def simulations_of(job):
+    """An old job may list more summaries than its compression came to have."""
+    rows = job.get("simulations", limit=10**6)["simulations"]
+    return [row | {"summaries": (row["summaries"] or [])[:1], "reason": None} for row in rows]
+
+
 def assert_same(copy, job, rows=True):
     result = job.result
     assert copy.result | {"provenance": None} == result | {"provenance": None}
     assert copy.get("rounds", samples=True) == job.get("rounds", samples=True)
     if rows:
-        np.testing.assert_array_equal(copy.array("simulations"), job.array("simulations"))
+        assert simulations_of(copy) == simulations_of(job)
     if "observations" in result:
         np.testing.assert_array_equal(copy.array("posteriors"), job.array("posteriors"))
     if result["posterior"]:

@@ -108,6 +108,13 @@ def test_many_observations_and_calibration_have_them(parent):
     assert '"total"' in parent.daemon.request("GET", f"{tested.path}/plots/coverage.svg").text
 
 
+def test_one_that_never_varies_is_drawn_too(parent):
+    job = parent.derive(derived={"zero": "0 * a", "one": "1"}).finish()
+    assert job.result["posterior"]["one"]["sd"] == 0
+    for plot in ("corner", "intervals"):
+        assert "nan" not in job.daemon.request("GET", f"{job.path}/plots/{plot}.svg", 200).text
+
+
 def test_a_combined_job_has_them(daemon, parent):
     model = {"type": "combined", "jobs": [parent.id]}
     job = daemon.run({"model": model, "priors": [normal("a"), normal("b")], "derived": SUM})

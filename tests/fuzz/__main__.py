@@ -13,6 +13,7 @@ import pandas as pd
 import yaml
 
 from tests.api.test_datasets import NAMED, UNNAMED
+from tests.harness import frozen
 from tests.harness.daemon import ROOT, npy_bytes
 from tests.harness.data import example, merged
 from tests.harness.files import ANY_NAMES, PLAIN_NAMES
@@ -45,6 +46,8 @@ def definitions():
         },
         remote,
         remote | {"compression": known},
+        small_job(derived={"c": "sqrt(a^2 + 1) / -b"}, training_priors=[normal("b", 0, 3)]),
+        remote | {"model": remote["model"] | {"approximate": {"simulator": "cheap"}}},
         remote_job([normal("a")], 0)
         | {"model": {"type": "prerun", "parameters": table, "data": table["a"]}},
     ]
@@ -63,6 +66,8 @@ def written(*forms):
 
 
 def seeds(target):
+    if target == "bundle":
+        return [bundle[:-64] for bundle in frozen.bundles_of("bundle-1") if len(bundle) < 300_000]
     if target == "packed":
         return written("gzip", "zip", "npz")
     if target == "fixed":

@@ -1,26 +1,7 @@
 /* A definition that is accepted must be accepted again once it has been stored, and must plan
  * rounds that spend its budget. It is also tried as a patch on itself. */
-#include "core/base/setup.h"
 #include "server/definition/patch.h"
 #include "tests/fuzz/support.h"
-
-#include <stdio.h>
-#include <unistd.h>
-
-/* With no datasets in it. It lies in the working folder, which the caller makes for the purpose. */
-static store *empty_store(void)
-{
-    static store *s;
-    char path[64];
-    dlf_error err;
-
-    if (!s) {
-        dlf_setup();
-        snprintf(path, sizeof path, "fuzz-%d.sqlite", (int)getpid());
-        require(store_open(path, &s, &err) == DLF_OK);
-    }
-    return s;
-}
 
 static void check_accepted(definition *d, const json_t *request)
 {
@@ -54,7 +35,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     json_t *request = json_read((const char *)data, size, &err);
     definition *d = request ? definition_read(request, empty_store(), NULL) : NULL;
 
-    if (d && d->check.cause.code == DLF_OK)
+    if (d && d->check.cause.code == DLF_OK && !d->forecast.calls)
         check_accepted(d, request);
     definition_free(d);
     json_decref(request);

@@ -1,11 +1,15 @@
 /* What libFuzzer calls. Each other file of this folder is one target. */
 #pragma once
 
+#include "core/base/setup.h"
 #include "server/formats/table.h"
+#include "server/store/store.h"
 
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -13,6 +17,21 @@ static inline void require(bool condition)
 {
     if (!condition)
         abort();
+}
+
+/* With no datasets in it. It lies in the working folder, which the caller makes for the purpose. */
+static inline store *empty_store(void)
+{
+    static store *s;
+    char path[64];
+    dlf_error err;
+
+    if (!s) {
+        dlf_setup();
+        snprintf(path, sizeof path, "fuzz-%d.sqlite", (int)getpid());
+        require(store_open(path, &s, &err) == DLF_OK);
+    }
+    return s;
 }
 
 /* A table that was read has a shape, and values throughout; and its layout survives the store. One

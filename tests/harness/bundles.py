@@ -7,6 +7,7 @@ import struct
 import numpy as np
 
 OPENING = b"delfid bundle 1\n"
+RECORD = struct.pack("<Q", 2)
 NESTED = ("plan", "checkpoint")
 ODD_NUMBERS = [0, 1, 2, 3, 63, 65, 257, 1000, 2**20, 2**31, 2**32 + 1, 2**63, 2**64 - 1]
 ODD_REALS = [0, -1, 1e-300, 1e300, -1e300, 1e9, np.nan, np.inf]
@@ -30,7 +31,7 @@ def write_record(entries):
         struct.pack("<IIQQ", len(name), ord(kind), rows, columns) + name.encode() + contents
         for name, (kind, rows, columns, contents) in entries.items()
     ]
-    return b"".join([struct.pack("<Q", 2), *pieces, bytes(24)])
+    return b"".join([RECORD, *pieces, bytes(24)])
 
 
 def text(contents):
@@ -72,7 +73,7 @@ def spoil_json(value, rng):
 
 def spoil_record(entries, rng):
     """Changes one entry, so that the record stays well formed. Says which."""
-    nested = [name for name in entries if name.endswith(NESTED) and entries[name][0] == "t"]
+    nested = [name for name in entries if name.endswith(NESTED)]
     counts = [name for name in entries if entries[name][0] == "u"]
     name = pick(
         rng, (nested or counts) if (nested or counts) and rng.random() < 0.55 else list(entries)
