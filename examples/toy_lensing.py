@@ -1,6 +1,6 @@
 """A toy of tomographic weak lensing, for docs/collaboration.md: 60 band powers of four source bins,
-with two cosmological parameters and ten nuisances. It has the usual degeneracies, but its formula is
-made up, and is of no use for real data."""
+with two cosmological parameters and ten nuisances. It has the usual degeneracies, but its formula
+is made up, and is of no use for real data."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -44,4 +44,4 @@ def simulate(
 ) -> NDArray[np.float64]:
     """The config can add a leakage of the telescope's point spread function, which grows at small
     scales."""
-    return spectra(p) + config.get("leakage", 0) * SCALES**1.5 + rng.normal(0, ERRORS)
+    return np.asarray(rng.normal(spectra(p) + config.get("leakage", 0) * SCALES**1.5, ERRORS))

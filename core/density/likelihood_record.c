@@ -36,6 +36,9 @@ static void record_trend(dlf_trend *trend, size_t n_x, size_t n_y, dlf_record r)
     dlf_record_real(r, "noise_error", &trend->noise_error);
 }
 
+/* Far beyond any network's, and small enough that a count of weights cannot overflow. */
+enum { LARGEST_SIZE = 4096 };
+
 static void record_family(dlf_family *family, size_t n_x, size_t n_y, dlf_record r)
 {
     const dlf_network_type *const *type = dlf_network_types;
@@ -55,7 +58,10 @@ static void record_family(dlf_family *family, size_t n_x, size_t n_y, dlf_record
     dlf_record_size(r, "components", &family->shape.components);
     dlf_record_flag(r, "direct", &family->direct);
     dlf_asinh_record(&family->transform, n_y, r);
-    if (dlf_record_require(r, *type != NULL) && *type)
+    if (dlf_record_require(r, *type && family->shape.layers <= LARGEST_SIZE &&
+                                  family->shape.units <= LARGEST_SIZE &&
+                                  family->shape.components <= LARGEST_SIZE) &&
+        *type)
         family->weights = dlf_record_take(r, "weights", DLF_FLOATS, family->members,
                                           (*type)->n_weights(&family->shape), family->weights);
 }
@@ -100,6 +106,8 @@ static void record_own(dlf_likelihood *q, dlf_record r)
         dlf_record_real(part, "pool", &q->pool[f]);
         if (f)
             record_family(&q->family[f - 1], n, k, part);
+        dlf_record_require(part, q->weight[f] >= 0 && q->weight[f] < 2 &&
+                                     (!f || q->family[f - 1].members || q->weight[f] == 0));
     }
     record_family(&q->validity, n, 1, dlf_record_in(r, "validity"));
     if (q->validity.members)

@@ -272,8 +272,9 @@ static double *whiten_noise(const dlf_corrected_fit *f, dlf_arena *arena, bool *
             (1 - measured) * pow(g->shared[i] / g->scale[i], 2) + least_own_variance;
         sd[i] = sqrt(covariance[i * (d + 1)]);
     }
-    for (size_t j = 0; j < d * d; j++)
-        covariance[j] /= sd[j / d] * sd[j % d];
+    for (size_t i = 0; i < d; i++)
+        for (size_t j = 0; j < d; j++)
+            covariance[i * d + j] /= sd[i] * sd[j];
     *found = dlf_noise_whitener(d, (double)near / (measured * measured), covariance);
     return covariance;
 }

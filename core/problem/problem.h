@@ -98,16 +98,16 @@ typedef struct {
     bool joint_fallback; /* whether a black box may give up hardening if that fails */
     dlf_known known;
     const dlf_method_type *method;
-    bool amortised; /* whether that learns the posterior itself, from one round over the prior */
+    bool amortised;    /* whether that learns the posterior itself, from one round over the prior */
+    bool contaminated; /* whether its mocks have an effect that the model lacks, to be measured */
     dlf_selection selection; /* but for `thorough`, which each round sets */
     dlf_heritage heritage;
     /* At most, inherited ones included; the first `for_compression` of them make the summaries. */
     size_t simulations, for_compression;
     size_t rounds, round_end[DLF_MOST_ROUNDS + DLF_MOST_REFITS]; /* the rows made by then */
     size_t samples;
-    size_t mocks;      /* further simulations, to calibrate on */
-    bool contaminated; /* whether those have an effect that the model lacks, to measure instead */
-    double tolerance;  /* the rounds end once each mean is this sure, in sds; 0 for never */
+    size_t mocks;     /* further simulations, to calibrate on */
+    double tolerance; /* the rounds end once each mean is this sure, in sds; 0 for never */
     uint64_t seed;
     dlf_catalogue catalogue;
 

@@ -245,6 +245,21 @@ static const double *read_observation(definition *d, const field *root, const do
     return d->model.observation;
 }
 
+/* Of all the model's parameters, with the first `count` of the job's: its fiducial point, and the
+ * one where its noise is taken. */
+static void place_points(const definition *d, size_t count, double *point, double *noise_point)
+{
+    memcpy(point, d->simulator.fixed, sizeof d->simulator.fixed);
+    memcpy(noise_point, point, sizeof d->simulator.fixed);
+    for (size_t i = 0; i < count; i++) {
+        const json_t *first = json_object_get(d->lineage.fiducial, d->parameters.name[i]);
+        const size_t slot = d->simulator.slot[i];
+
+        point[slot] = d->pinned[i] ? point[slot] : d->fiducial[i];
+        noise_point[slot] = first ? json_number_value(first) : d->fiducial[i];
+    }
+}
+
 /* What needs the model: its noise and the observation. Unless the fiducial point is `sound`, the
  * parts that depend on it are left out, lest they give errors that only echo its own. */
 static void read_data(definition *d, const field *root, bool sound)
@@ -254,14 +269,7 @@ static void read_data(definition *d, const field *root, bool sound)
                 observations = field_member(root, "observations");
     double point[DLF_MAX_PARAMETERS], noise_point[DLF_MAX_PARAMETERS];
 
-    memcpy(point, d->simulator.fixed, sizeof point);
-    memcpy(noise_point, point, sizeof point);
-    for (size_t i = 0; sound && i < d->parameters.count; i++) {
-        const json_t *first = json_object_get(d->lineage.fiducial, d->parameters.name[i]);
-
-        point[d->simulator.slot[i]] = d->pinned[i] ? point[d->simulator.slot[i]] : d->fiducial[i];
-        noise_point[d->simulator.slot[i]] = first ? json_number_value(first) : d->fiducial[i];
-    }
+    place_points(d, sound ? d->parameters.count : 0, point, noise_point);
     d->problem.n_data = d->model.n_data;
     if (d->model.table && d->prior &&
         suite_relate_rows(&d->check, &model, d->model.table, d->prior))

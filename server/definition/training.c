@@ -69,6 +69,8 @@ static dlf_prior *assemble(definition *d, const field *root, const factor *facto
     for (size_t i = 0, count = 0; ok && i < n; i += count) {
         const source *s = factors[i].from;
 
+        if (!s)
+            break;
         count = is_joint(&s->spec) ? s->spec.count : 1;
         for (size_t k = 0; ok && count > 1 && k < count; k++)
             if (i + k >= n || factors[i + k].from != s || factors[i + k].k != k)
@@ -188,7 +190,7 @@ bool check_training(definition *d, const field *root)
     for (size_t i = 0; i < d->prior->n; i++) {
         const field value = field_member(&fixed, d->parameters.name[i]);
 
-        if (d->pinned[i] && !pin(d, &value, i, factors + i))
+        if (d->pinned[i] && factors[i].from && !pin(d, &value, i, factors + i))
             return false;
     }
     dlf_prior *held = any ? assemble(d, root, factors) : NULL;

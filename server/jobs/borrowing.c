@@ -21,7 +21,8 @@ static bool open_lender(submission *self, store *s, const field *f, job *lender)
                  job_state_names[record.state]);
     if (txn_end(&t) || job_open(s, record.number, lender, &err)) {
         err.code = err.code == DLF_ENOTFOUND ? DLF_EINVAL : err.code;
-        return check_fail_with(&d->check, f, &err);
+        check_fail_with(&d->check, f, &err);
+        return false;
     }
     if (lender->parts || lender->definition->problem.fidelities.used ||
         lender->definition->problem.contaminated)
@@ -117,7 +118,7 @@ static void borrow(submission *self, const field *f, const job *lender)
 {
     definition *d = self->definition;
     const size_t fewest = 2 * dlf_fewest_live_rows(&d->problem);
-    size_t places[DLF_MAX_PARAMETERS];
+    size_t places[DLF_MAX_PARAMETERS] = {0};
     dlf_error err;
 
     if (!match_parameters(d, f, lender->definition, places))

@@ -182,21 +182,20 @@ static void write_offset(dlf_bytes *title, double offset)
 void axis_set(axis *a, double low, double high, bool logarithmic, double length, double spill,
               const char *label, const char *name)
 {
+    ruler r = {length, spill, 0, 1, 0};
+    dlf_bytes title = {0};
+
     if (!(high - low >= 0 && isfinite(high - low))) {
         low = 0;
         high = 1;
     }
-    axis_widen(&low, &high);
-    ruler r = {length, spill, 0, 1, 0};
-    dlf_bytes title = {0};
-
     axis_widen(&low, &high);
     a->low = low;
     a->high = high;
     a->logarithmic = logarithmic;
     if (logarithmic)
         set_logarithmic(a, &r);
-    else if (isfinite(high - low))
+    else
         set_linear(a, &r);
 
     dlf_bytes_print(&title, "%s{", r.power && r.offset != 0 ? "(" : "");

@@ -12,8 +12,8 @@ import pytest
 import requests
 
 import delfi
-from tests.harness.commands import delfi_command, eventually, make_certificate, refusal
 from tests.harness import bundles
+from tests.harness.commands import delfi_command, eventually, make_certificate, refusal
 from tests.harness.contract import OPERATIONS, SPECIFICATION
 from tests.harness.daemon import BINARY
 from tests.harness.data import merged

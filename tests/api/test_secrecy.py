@@ -1,4 +1,4 @@
-"""Blind jobs and readers. Two tests walk the whole specification, so that no new route can forget."""
+"""Blind jobs and readers. Two tests walk the whole specification, so no new route can forget."""
 
 import io
 import itertools

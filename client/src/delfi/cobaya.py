@@ -22,7 +22,7 @@ class Likelihood(Base):  # type: ignore[misc]
     """A function of the job's parameters of interest. Its nuisances are marginalised, and its own
     priors on the others play no part.
 
-    `bundle` is a file that `Result.save` wrote, in place of `job`; it is opened on a private server.
+    `bundle` is a file that `Result.save` wrote, in place of `job`. It needs no server.
     The server is the private one in `folder`; or else that of `Client(url)`, whose token comes from
     the environment because Cobaya writes these options to its output. `names` maps the job's names
     to Cobaya's, where they differ.
@@ -87,8 +87,8 @@ class Likelihood(Base):  # type: ignore[misc]
         if self._observations & other._observations and not excused:
             raise LoggedError(
                 self.log,
-                f"Jobs {self._job.id} and {other._job.id} have the same observation, which would count "
-                "twice. If they are different measurements that happen to be equal, set "
+                f"Jobs {self._job.id} and {other._job.id} have the same observation, which would "
+                "count twice. If they are different measurements that happen to be equal, set "
                 "`independent: true` on one.",
             )
 

@@ -43,8 +43,9 @@ def settled_layout(connection: Connection, definition: Json, observation: Any) -
         return Layout.from_json(model["labels"])
     rows = model["type"] == "prerun"
     source = model.get("data") if rows else definition.get("observation")
-    is_made = isinstance(source, Mapping) and "mock" in source
-    about = describe(connection, source.get("data") if is_made else source)
+    if isinstance(source, Mapping) and "mock" in source:
+        source = source.get("data")
+    about = describe(connection, source)
     if layout := header_layout(about, rows):
         return layout
     named = in_memory(observation) and at("/observation", read_parts, observation)[0].name

@@ -48,11 +48,8 @@ def binary_result(lease: Json, outcome: Outcome) -> Array:
 
 def nested_result(outcome: Outcome) -> Json:
     """As JSON, which tells the server the data's shape."""
-    data = np.reshape(np.asarray(outcome.data), outcome.shape or -1)
-    return {
-        "id": outcome.id,
-        "data": np.where(np.isfinite(data), data.astype(object), None).tolist(),
-    }
+    data = np.ma.masked_invalid(np.reshape(np.asarray(outcome.data), outcome.shape or -1))
+    return {"id": outcome.id, "data": data.tolist()}
 
 
 class Reporter:

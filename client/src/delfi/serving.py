@@ -88,7 +88,7 @@ class Service:
         model, own, counts = status["definition"]["model"], status, status["simulations"]
         if self.approximate:
             model = model.get("approximate", {})
-            own = counts = status.get("approximate")
+            own = counts = status.get("approximate", {})
         if "simulator" not in model:
             raise DelfiError(f"job {job.id} has no {self.kind} that workers serve")
         name, version = own["simulator"].rpartition("/")[2], own["simulator_version"]
