@@ -123,6 +123,7 @@ paths:
                 user: {$ref: "#/components/schemas/User", description: By default the caller.}
                 role: *role
                 name: {type: string, maxLength: 200, description: What it is for.}
+                reuse: {type: [boolean, "null"], description: Allows the name of a user who was removed.}
       responses:
         "201":
           description: The token, which is never shown again.
@@ -157,6 +158,7 @@ paths:
       operationId: revokeToken
       x-roles: [admin, member]
       summary: Revoke a token at once, even for requests that are waiting
+      description: The tokens that a member's token has made end with it.
       responses:
         "204": {description: Revoked.}
         "404": *problem
@@ -214,7 +216,7 @@ paths:
       operationId: removeUser
       x-roles: [admin]
       summary: End all of a user's tokens at once
-      description: Their jobs and datasets stay. The last admin cannot be removed.
+      description: Their shares end, and their jobs and datasets stay. The last admin cannot be removed.
       responses:
         "204": {description: They have no token now.}
         "404": *problem

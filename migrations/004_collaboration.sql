@@ -15,7 +15,7 @@ ALTER TABLE jobs ADD COLUMN awaited_version TEXT
 ALTER TABLE simulations ADD COLUMN approximate INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE leases ADD COLUMN approximate INTEGER NOT NULL DEFAULT 0;
 DROP INDEX jobs_by_simulator;
-CREATE INDEX jobs_by_awaited ON jobs (awaited, state);
+CREATE INDEX jobs_by_awaited ON jobs (awaited, state, leased_at);
 
 -- Who may see it beside its owner and the admins: names, each between two blanks. NULL for everyone.
 -- A job's list has its owner too, and only its guardian or an admin may change it.
@@ -48,3 +48,18 @@ CREATE TABLE blinding_sources (
 ) STRICT;
 
 -- The simulations that make a forecast's observation have negative positions, from -1 down.
+
+-- The member's token that made this one, and that takes it along when it is revoked.
+ALTER TABLE tokens ADD COLUMN maker INTEGER REFERENCES tokens ON DELETE CASCADE;
+CREATE INDEX tokens_by_maker ON tokens (maker) WHERE maker IS NOT NULL;
+CREATE INDEX tokens_of_admins ON tokens (user) WHERE role = 'admin';
+
+-- Whether an admin has removed the user, whose name then gets no token unless that is asked for.
+ALTER TABLE users ADD COLUMN removed INTEGER NOT NULL DEFAULT 0;
+
+-- No worker holds a task of the job beyond this time.
+ALTER TABLE jobs ADD COLUMN held_until REAL NOT NULL DEFAULT 0;
+UPDATE jobs SET held_until = max(leased_at, coalesce(
+    (SELECT max(available_at) FROM simulations WHERE job = number AND status = 'pending'), 0))
+WHERE waiting IS NOT NULL;
+CREATE INDEX jobs_held ON jobs (awaited, held_until);

@@ -1,11 +1,10 @@
-#define _GNU_SOURCE /* sched_getaffinity */
 #include "server/options.h"
 
 #include "core/base/sizes.h"
 #include "server/base/limits.h"
+#include "server/base/machine.h"
 
 #include <ctype.h>
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -154,15 +153,6 @@ void options_print_usage(FILE *out)
         out);
 }
 
-static size_t count_cores(void)
-{
-    cpu_set_t allowed;
-
-    if (sched_getaffinity(0, sizeof allowed, &allowed) != 0)
-        return MOST_THREADS; /* it fails only where there are more than the set can hold */
-    return dlf_clamp((size_t)CPU_COUNT(&allowed), 1, MOST_THREADS);
-}
-
 /* Reads the flag at argv[*at] into values[], and moves past it and its value. */
 static dlf_status read_flag(char **argv, int *at, const char **values, dlf_error *err)
 {
@@ -204,6 +194,7 @@ static dlf_status apply(options *o, size_t k, const char *given, dlf_error *err)
         return dlf_fail(err, DLF_EINVAL, "%s must be a number from %zu to %zu, not \"%s\"", source,
                         l->least, l->ceiling, value);
     l->value = number;
+    limits_user_storage_given |= l == limits + MAX_USER_STORAGE;
     return DLF_OK;
 }
 
@@ -227,8 +218,9 @@ dlf_status options_read(int argc, char **argv, options *out, dlf_error *err)
 {
     const char *values[FLAGS] = {0};
 
-    *out = (options){COMMAND_SERVE, "delfid.sqlite", "127.0.0.1", "8750", .threads = count_cores()};
-    limits[MAX_MEMORY].value = limits_memory_available() / 2;
+    *out = (options){COMMAND_SERVE, "delfid.sqlite", "127.0.0.1", "8750",
+                     .threads = dlf_clamp(machine_cores(), 1, MOST_THREADS)};
+    limits[MAX_MEMORY].value = machine_memory() / 2;
     if (read_command(argc, argv, out, err))
         return err->code;
     if (out->command >= COMMAND_HELP)

@@ -90,6 +90,7 @@ void api_admit(http_request *request, const http_route *route)
         return;
     chars_copy(caller->user, sizeof caller->user, holder.user);
     caller->role = holder.role;
+    caller->token = holder.id;
     if (route->access != ANYONE && !(route->access >> holder.role & 1))
         http_problem(request, 403, NULL, "a %s's token can%s", role_names[holder.role],
                      powers[holder.role]);

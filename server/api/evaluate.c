@@ -69,6 +69,8 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
     for (size_t first = 0; first < points->rows; first += chunk) {
         const size_t count = dlf_min(chunk, points->rows - first);
 
+        if (http_abandoned(request))
+            return dlf_fail(err, DLF_ECONFLICT, "the caller hung up after %zu points", first);
         if (clock_steady() > deadline || http_stopping(request))
             return dlf_fail(err, DLF_ELIMIT,
                             "only %zu points could be evaluated, within the limit of %d seconds or "

@@ -52,6 +52,9 @@ static void write_process(const http_request *request, txn *t, dlf_bytes *out)
     for (size_t k = 0; k < POOL_WIDTHS; k++)
         dlf_bytes_print(out, "delfid_compute_seconds_total{threads=\"%d\"} %.6f\n", 1 << k,
                         seconds[k]);
+    heading(out, "delfid_database_steps_total", "counter", "Steps that SQLite has taken.");
+    dlf_bytes_print(out, "delfid_database_steps_total %llu\n",
+                    (unsigned long long)store_count_steps());
     gauge(out, "delfid_connections", "Open connections.",
           http_count_connections(http_server_of(request)));
     gauge(out, "process_resident_memory_bytes", "Memory in use.", resident_bytes());

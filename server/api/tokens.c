@@ -2,6 +2,7 @@
 #include "server/api/api.h"
 #include "server/base/chars.h"
 #include "server/definition/users.h"
+#include "server/store/users.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -14,11 +15,12 @@ static json_t *describe(const token_record *record)
                      json_of_text(record->name), "created_at", json_of_time(record->created_at));
 }
 
-static bool read_wish(http_request *request, token_record *wish)
+static bool read_wish(http_request *request, token_record *wish, bool *reuse)
 {
-    static const char *const keys[] = {"user", "role", "name", NULL};
+    static const char *const keys[] = {"user", "role", "name", "reuse", NULL};
     const field root = field_root(http_json(request)), user = field_member(&root, "user");
     const field kind = field_member(&root, "role"), name = field_member(&root, "name");
+    const field again = field_member(&root, "reuse");
     const char *who = http_caller(request)->user, *label = "";
     size_t chosen = ROLE_VIEWER;
     checker c = {0};
@@ -29,7 +31,10 @@ static bool read_wish(http_request *request, token_record *wish)
         check_user(&c, &user, &who);
     if (name.json)
         check_text(&c, &name, LIMIT_NAME_BYTES, &label);
+    if (again.json)
+        check_flag(&c, &again, reuse);
     *wish = (token_record){.role = (role)chosen};
+    wish->maker = http_caller(request)->role == ROLE_ADMIN ? 0 : http_caller(request)->token;
     chars_copy(wish->user, sizeof wish->user, who);
     chars_copy(wish->name, sizeof wish->name, label);
     const bool ok = api_accept(request, &c);
@@ -56,15 +61,31 @@ static void make_token(txn *t, const char *repeatable, token_record *record,
     tokens_add(t, record, repeatable, secret);
 }
 
+static void claim_name(txn *t, const char *name, bool reuse)
+{
+    user_record user;
+
+    users_get(t, name, &user);
+    if (user.removed && !reuse)
+        txn_fail(t, DLF_ECONFLICT,
+                 "%s was removed, and whoever gets that name takes over their jobs and reads what "
+                 "they could. Choose another name; or, for the same person, set \"reuse\": true "
+                 "(delfi token --reuse)",
+                 name);
+    if (user.removed)
+        users_set_removed(t, name, false);
+}
+
 void api_token_create(http_request *request)
 {
     const http_identity *caller = http_caller(request);
     const char *key = NULL, *bearer = api_bearer(request);
     char secret[CRYPTO_HEX_SIZE], repeatable[TOKEN_REQUEST_SIZE];
     token_record record;
+    bool reuse = false;
     dlf_error err;
 
-    if (!api_read_key(request, &key) || !read_wish(request, &record))
+    if (!api_read_key(request, &key) || !read_wish(request, &record, &reuse))
         return;
     snprintf(repeatable, sizeof repeatable, "%.64s %s", bearer ? bearer : "", key ? key : "");
     txn t = txn_write(api_of(request)->store, &err);
@@ -76,6 +97,7 @@ void api_token_create(http_request *request)
         (record.role < ROLE_WORKER || strcmp(record.user, caller->user) != 0))
         txn_fail(&t, DLF_EDENIED,
                  "a member can make only worker and viewer tokens, for themselves; ask an admin");
+    claim_name(&t, record.user, reuse);
     make_token(&t, key ? repeatable : NULL, &record, secret);
     if (!api_end(request, &t))
         return;

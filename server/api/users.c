@@ -2,6 +2,7 @@
 #include "server/store/users.h"
 
 #include "server/api/api.h"
+#include "server/store/shares.h"
 
 static json_t *describe(const user_record *user)
 {
@@ -71,6 +72,8 @@ void api_user_delete(http_request *request)
 
     find(request, &t, &user);
     tokens_revoke_all(&t, user.name);
+    shares_end_all(&t, user.name);
+    users_set_removed(&t, user.name, true);
     if (tokens_count_admins(&t) == 0)
         txn_fail(&t, DLF_ECONFLICT, "%s has the last admin token; make one for someone else first",
                  user.name);

@@ -2,12 +2,6 @@
 
 #include "core/base/sizes.h"
 
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
-
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 #define GIB ((size_t)1 << 30)
@@ -43,37 +37,12 @@ limit_setting limits[] = {
                          "seconds with no worker, until a job says so", 3600, 1, GIB},
 };
 
-/* The number that a file starts with, or SIZE_MAX. */
-static size_t read_size(const char *path)
+bool limits_user_storage_given;
+
+size_t limits_user_storage(bool admin)
 {
-    char text[32] = "";
-    FILE *file = fopen(path, "re");
-
-    if (file && !fgets(text, sizeof text, file))
-        *text = '\0';
-    if (file)
-        fclose(file);
-    return *text >= '1' && *text <= '9' ? strtoull(text, NULL, 10) : SIZE_MAX;
-}
-
-size_t limits_memory_available(void)
-{
-    size_t bytes = dlf_min((size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE),
-                           read_size("/sys/fs/cgroup/memory/memory.limit_in_bytes"));
-    char line[512], path[600];
-    FILE *groups = fopen("/proc/self/cgroup", "re");
-
-    /* A limit may be on any group above this one. */
-    while (groups && fgets(line, sizeof line, groups))
-        for (char *end = line + strcspn(line, "\n"); end && strncmp(line, "0::", 3) == 0;
-             end = strrchr(line, '/')) {
-            *end = '\0';
-            snprintf(path, sizeof path, "/sys/fs/cgroup%s/memory.max", line + 3);
-            bytes = dlf_min(bytes, read_size(path));
-        }
-    if (groups)
-        fclose(groups);
-    return bytes;
+    return admin || limits_user_storage_given ? limits[MAX_USER_STORAGE].value
+                                              : limits[MAX_STORAGE].value / 2;
 }
 
 dlf_status limit_fail(dlf_error *err, limit_kind kind, const char *what, double size)

@@ -3,6 +3,7 @@
 
 #include "core/base/error.h"
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #define DELFID_VERSION "0.2.0"
@@ -35,8 +36,10 @@ typedef struct {
 /* Set before any thread starts. */
 extern limit_setting limits[LIMIT_KINDS];
 
-/* The memory that this process may have: the machine's, or its control group's. */
-size_t limits_memory_available(void);
+/* The cap of a user who has none of their own. Unless the administrator has given one for all, no
+ * member may take more than half of the store. */
+extern bool limits_user_storage_given;
+size_t limits_user_storage(bool admin);
 
 /* Says that `what` is `size`, which is past the limit, and names its flag. Gives DLF_ELIMIT. */
 dlf_status limit_fail(dlf_error *err, limit_kind kind, const char *what, double size);
@@ -52,7 +55,8 @@ enum {
     LIMIT_EVALUATE_SECONDS = 120,
     LIMIT_WAIT_SECONDS = 3600,
     LIMIT_LEASE_WISH = 1000000,
-    LIMIT_LEASE_TASKS = 10000, /* a worker that asks for more gets this many */
+    LIMIT_LEASE_TASKS = 10000,   /* a worker that asks for more gets this many */
+    LIMIT_LEASE_VALUES = 200000, /* and no more than have so many parameters between them */
     LIMIT_LEASE_SECONDS = 30 * 86400,
     LIMIT_NAME_BYTES = 200,
     LIMIT_KEY_BYTES = 255,

@@ -20,6 +20,18 @@ field datasets_name(const field *f, size_t part)
     return list.json ? field_item(&list, part) : field_member(f, "dataset");
 }
 
+/* Each array that names a dataset gets a copy, so the sum is checked before the next is made. */
+static void load_within_limit(const checker *c, txn *t, const dataset_record *record, table *out)
+{
+    const double bytes = sizeof(double) * (double)(c->dataset_values + out->rows * out->columns);
+
+    if (!c->stored && bytes > (double)limits[MAX_MEMORY].value)
+        t->status =
+            limit_fail(t->err, MAX_MEMORY,
+                       "with this one, the memory for the job's datasets, in bytes,", bytes);
+    datasets_load(t, record, out);
+}
+
 static bool open_dataset(checker *c, const field *name_field, bool with_values, table *out,
                          int64_t *id)
 {
@@ -37,7 +49,7 @@ static bool open_dataset(checker *c, const field *name_field, bool with_values, 
         txn_fail(&t, DLF_EINVAL, "there is no dataset \"%s\"; upload it with PUT /v1/datasets/%s",
                  name, name);
     else if (!(t.status = table_from_layout(record.layout, out, &err)) && with_values)
-        datasets_load(&t, &record, out);
+        load_within_limit(c, &t, &record, out);
     c->arena = out->arena;
     json_decref(record.layout);
     if (txn_end(&t))

@@ -185,6 +185,21 @@ static json_t *fit(checker *c, const field *entry, const dlf_prior_spec *spec)
     return json;
 }
 
+/* Only the fit is kept, so any number of priors take the room of one chain. */
+static json_t *fit_in_passing(checker *c, const field *entry, const dlf_prior_spec *spec)
+{
+    const dlf_arena lasting = c->arena;
+    const size_t values = c->dataset_values;
+
+    c->arena = (dlf_arena){0};
+    json_t *json = fit(c, entry, spec);
+
+    dlf_arena_free(&c->arena);
+    c->arena = lasting;
+    c->dataset_values = values;
+    return json;
+}
+
 static bool read_fit(checker *c, const field *f, dlf_prior_spec *spec, dlf_mixture *m)
 {
     static const char reason[] = "as the fit was made";
@@ -228,7 +243,7 @@ bool check_samples_prior(checker *c, const field *entry, dlf_prior_spec *spec)
     if (!c->stored && !json_equal(source, json_object_get(f.json, "source"))) {
         f.json = NULL;
         json_object_del(entry->json, "fit");
-        json_t *made = fit(c, entry, spec);
+        json_t *made = fit_in_passing(c, entry, spec);
 
         if (made)
             field_default(&f, made);

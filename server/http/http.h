@@ -78,12 +78,16 @@ const char *http_body(const http_request *request, size_t *size);
 json_t *http_json(const http_request *request); /* borrowed */
 http_server *http_server_of(const http_request *request);
 bool http_stopping(const http_request *request);
+
+/* Whether the caller has hung up, so that no one waits for the answer. */
+bool http_abandoned(const http_request *request);
 bool http_origin_is_listed(const http_request *request);
 
 /* Who is asking, as `admit` found. */
 typedef struct {
     char user[65];
     unsigned role;
+    int64_t token;
 } http_identity;
 
 http_identity *http_caller(http_request *request);

@@ -146,11 +146,16 @@ void parking_signal_all(parking *p)
     pthread_mutex_unlock(&p->lock);
 }
 
+bool socket_has_hung_up(int socket)
+{
+    return poll(&(struct pollfd){socket, POLLRDHUP, 0}, 1, 0) > 0;
+}
+
 void parking_sweep(parking *p)
 {
     pthread_mutex_lock(&p->lock);
     for (waiter *w = p->waiters; w; w = w->next)
-        if (w->suspended && poll(&(struct pollfd){w->socket, POLLRDHUP, 0}, 1, 0) > 0) {
+        if (w->suspended && socket_has_hung_up(w->socket)) {
             shutdown(w->socket, SHUT_RDWR);
             resume(w);
         }

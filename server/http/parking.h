@@ -45,3 +45,5 @@ void parking_signal_all(parking *p);
 /* Resumes those whose clients have gone, which libmicrohttpd cannot see while they are suspended.
  */
 void parking_sweep(parking *p);
+
+bool socket_has_hung_up(int socket);

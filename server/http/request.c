@@ -211,6 +211,11 @@ http_server *http_server_of(const http_request *request)
     return request->server;
 }
 
+bool http_abandoned(const http_request *request)
+{
+    return socket_has_hung_up(request->link->socket);
+}
+
 bool http_stopping(const http_request *request)
 {
     return request->server->stopping;

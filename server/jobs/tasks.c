@@ -99,6 +99,11 @@ json_t *tasks_lease(txn *t, lease_record *lease, size_t most)
     most = dlf_min(most, dlf_max(dlf_min(limits[MAX_JSON].value, limits[MAX_UPLOAD].value) / 32 /
                                      (due ? UNKNOWN_SIZE : dlf_max(record.n_data, 1)),
                                  1));
+    most =
+        dlf_min(most, LIMIT_LEASE_VALUES /
+                          dlf_max(json_array_size(json_object_get(tasks.template, "parameters")) +
+                                      json_object_size(json_object_get(tasks.template, "fixed")),
+                                  1));
     lease->approximate = record.awaits_approximate;
     leases_grant(t, lease, most, add_task, &tasks);
     json_t *json = json_pack(

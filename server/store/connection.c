@@ -1,5 +1,6 @@
 #include "server/store/connection.h"
 
+#include "server/base/limits.h"
 #include "server/store/file_system.h"
 #include "server/store/query.h"
 
@@ -13,6 +14,12 @@ void connection_close(connection *c)
         sqlite3_finalize(c->cache[i].statement);
     sqlite3_close(c->db);
     free(c);
+}
+
+static void usual_cap(sqlite3_context *context, int count, sqlite3_value **admin)
+{
+    (void)count;
+    sqlite3_result_int64(context, (int64_t)limits_user_storage(sqlite3_value_int(*admin)));
 }
 
 connection *connection_open(const char *path, bool writing, dlf_error *err)
@@ -31,6 +38,8 @@ connection *connection_open(const char *path, bool writing, dlf_error *err)
     }
     if (sqlite3_open_v2(path, &c->db, flags, file_system_vfs(path)) == SQLITE_OK &&
         sqlite3_busy_timeout(c->db, STORE_BUSY_MILLISECONDS) == SQLITE_OK &&
+        sqlite3_create_function(c->db, "usual_cap", 1, SQLITE_UTF8 | SQLITE_DIRECTONLY, NULL,
+                                usual_cap, NULL, NULL) == SQLITE_OK &&
         sqlite3_exec(c->db, settings, NULL, NULL, NULL) == SQLITE_OK)
         return c;
     dlf_fail(err, sqlite3_errcode(c->db) == SQLITE_NOMEM ? DLF_ENOMEM : DLF_ESTORAGE,

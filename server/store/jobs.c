@@ -188,14 +188,14 @@ bool jobs_previous(txn *t, int64_t before, const job_filter *filter, job_record 
 
 void jobs_open_runnable(txn *t, const char *taken)
 {
-    const size_t cap = space_default_cap(t);
+    const size_t room = space_remains(t);
 
     query(t,
           "SELECT" RECORD "FROM jobs WHERE number IN (SELECT min(number) FROM jobs"
           " INDEXED BY jobs_unfinished WHERE" UNFINISHED "AND waiting IS NULL"
           " AND NOT instr(?1, ' ' || number || ' ') GROUP BY owner) AND" SPACE_LEFT(
               "?2") "ORDER BY number",
-          "tn", taken, cap);
+          "tn", taken, room);
 }
 
 bool jobs_next_runnable(txn *t, job_record *out)
@@ -219,12 +219,12 @@ size_t jobs_count_unfinished(txn *t, const char *owner)
 
 size_t jobs_count_without_space(txn *t)
 {
-    const size_t cap = space_default_cap(t);
+    const size_t room = space_remains(t);
 
     query(t,
           "SELECT count(*) FROM jobs INDEXED BY jobs_unfinished WHERE" UNFINISHED
           "AND NOT (" SPACE_LEFT("?1") ") AND" VISIBLE("?2"),
-          "nt", cap, readers_viewer());
+          "nt", room, readers_viewer());
     return query_count(t);
 }
 

@@ -34,23 +34,26 @@ int64_t leases_topic(const char *simulator)
 
 double leases_next_task(txn *t, const char *simulator, const char *version)
 {
-    const size_t cap = space_default_cap(t);
+    const size_t room = space_remains(t);
 
+    /* That stops at the first job with a free task, and this looks at them all. */
+    if (leases_choose_job(t, simulator, version))
+        return 0;
     query(t,
           "SELECT coalesce(min((SELECT min(available_at) FROM simulations"
           " WHERE job = number AND" PENDING ")), 9e999)" SERVED_JOBS "AND" VERSION_FITS,
-          "ttn", simulator, version, cap);
+          "ttn", simulator, version, room);
     return query_next(t) ? query_real(t, 0) : INFINITY;
 }
 
 int64_t leases_choose_job(txn *t, const char *simulator, const char *version)
 {
-    const size_t cap = space_default_cap(t);
+    const size_t room = space_remains(t);
 
     query(t,
           "SELECT number" SERVED_JOBS "AND" VERSION_FITS "AND EXISTS (SELECT 1 FROM simulations"
           " WHERE job = number AND" PENDING "AND available_at <= ?4) ORDER BY leased_at LIMIT 1",
-          "ttnr", simulator, version, cap, clock_now());
+          "ttnr", simulator, version, room, clock_now());
     return query_next(t) ? query_integer(t, 0) : 0;
 }
 
@@ -73,12 +76,12 @@ json_t *lease_describe_version(const job_simulator *simulator)
 
 int64_t leases_find_other_version(txn *t, const char *simulator, const char *version)
 {
-    const size_t cap = space_default_cap(t);
+    const size_t room = space_remains(t);
 
     query(t,
           "SELECT number" SERVED_JOBS "AND NOT" VERSION_FITS "AND EXISTS (SELECT 1 FROM simulations"
           " WHERE job = number AND" PENDING ") LIMIT 1",
-          "ttn", simulator, version, cap);
+          "ttn", simulator, version, room);
     return query_next(t) ? query_integer(t, 0) : 0;
 }
 
@@ -99,6 +102,13 @@ static void visit_tasks(txn *t, task_visitor *visit, void *context, dlf_bytes *i
             visit(context, &task);
     }
     dlf_bytes_free(&parameters);
+}
+
+static void note_holding(txn *t, const lease_record *lease)
+{
+    query(t, "UPDATE jobs SET served_at = ?, held_until = max(held_until, ?) WHERE number = ?",
+          "rri", clock_now(), lease->expires_at, lease->job);
+    query_run(t);
 }
 
 void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit, void *context)
@@ -127,9 +137,9 @@ void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit,
     query(t, "UPDATE leases SET tasks = ? WHERE number = ?", "bi",
           lease->tasks.failed ? NULL : lease->tasks.data, lease->tasks.size, lease->number);
     query_run(t);
-    query(t, "UPDATE jobs SET leased_at = ?1, served_at = ?1 WHERE number = ?2", "ri", now,
-          lease->job);
+    query(t, "UPDATE jobs SET leased_at = ?1 WHERE number = ?2", "ri", now, lease->job);
     query_run(t);
+    note_holding(t, lease);
     space_charge_job(t, lease->job, before);
 }
 
@@ -170,7 +180,7 @@ bool lease_has_task(const lease_record *lease, int64_t task)
 size_t leases_renew(txn *t, lease_record *lease)
 {
     lease->expires_at = clock_now() + lease->seconds;
-    jobs_note_served(t, lease->job);
+    note_holding(t, lease);
     query(t, "UPDATE simulations SET available_at = ? WHERE lease = ? AND" PENDING, "ri",
           lease->expires_at, lease->number);
     return (size_t)query_run(t);
@@ -232,11 +242,10 @@ bool leases_attended(txn *t, const job_record *record, double since)
     query(t,
           "SELECT NOT EXISTS (SELECT 1 FROM simulations WHERE job = ?1 AND" PENDING
           "AND available_at <= ?2)"
-          " OR EXISTS (SELECT 1 FROM jobs INDEXED BY jobs_unfinished WHERE state IN ('queued', "
-          "'running') AND awaited = ?3"
-          " AND (awaited_version = ?4 OR awaited_version IS NULL OR ?4 IS NULL) AND ((number = ?1 "
-          "AND served_at > "
-          "?2) OR leased_at > ?2"
+          " OR (SELECT served_at > ?2 FROM jobs WHERE number = ?1)"
+          " OR EXISTS (SELECT 1 FROM jobs INDEXED BY jobs_held WHERE awaited = ?3"
+          " AND held_until > ?2 AND state IN ('queued', 'running')"
+          " AND (awaited_version = ?4 OR awaited_version IS NULL OR ?4 IS NULL) AND (leased_at > ?2"
           " OR EXISTS (SELECT 1 FROM simulations WHERE job = number AND" PENDING
           "AND available_at > ?5 AND lease IS NOT NULL)))",
           "irttr", record->number, since, awaited->name,

@@ -9,6 +9,13 @@
 #include <stdio.h>
 #include <string.h>
 
+static _Atomic uint64_t steps_taken;
+
+uint64_t store_count_steps(void)
+{
+    return steps_taken;
+}
+
 void txn_fail(txn *t, dlf_status code, const char *format, ...)
 {
     va_list arguments;
@@ -45,6 +52,7 @@ static void close_statement(txn *t)
 {
     if (!t->statement)
         return;
+    steps_taken += (uint64_t)sqlite3_stmt_status(t->statement, SQLITE_STMTSTATUS_VM_STEP, true);
     sqlite3_reset(t->statement);
     sqlite3_clear_bindings(t->statement);
     t->statement = NULL;

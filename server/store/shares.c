@@ -52,3 +52,9 @@ bool shares_next(txn *t, char simulator[SIMULATOR_NAME_SIZE])
     query_run(t);
     return true;
 }
+
+void shares_end_all(txn *t, const char *user)
+{
+    query(t, "DELETE FROM shares WHERE user = ?1 OR instr(simulator, ?1 || '/') = 1", "t", user);
+    query_run(t);
+}

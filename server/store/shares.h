@@ -15,3 +15,6 @@ void shares_set(txn *t, const char *simulator, const json_t *users);
 
 /* Moves `simulator` on to the next that is shared with anyone. */
 bool shares_next(txn *t, char simulator[SIMULATOR_NAME_SIZE]);
+
+/* Ends the shares of the user's simulators, and those that others gave them. */
+void shares_end_all(txn *t, const char *user);

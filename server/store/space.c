@@ -58,9 +58,10 @@ void space_bequeath(txn *t, int64_t job)
 static dlf_status find_excess(txn *t, const char *user, double bytes, dlf_error *why)
 {
     const double total = (double)space_used(t) + bytes;
-    double own = bytes, cap = (double)limits[MAX_USER_STORAGE].value;
+    double own = bytes, cap = 0;
 
-    query(t, "SELECT storage, coalesce(max_storage, ?) FROM users WHERE name = ?", "rt", cap, user);
+    query(t, "SELECT storage," SPACE_CAP("?1") "FROM (SELECT 1) LEFT JOIN users ON name = ?1", "t",
+          user);
     if (query_next(t)) {
         own += query_real(t, 0);
         cap = query_real(t, 1);
@@ -95,9 +96,9 @@ bool space_is_exhausted(txn *t, const char *user, dlf_error *why)
     return find_excess(t, user, 0, why) != DLF_OK;
 }
 
-size_t space_default_cap(txn *t)
+size_t space_remains(txn *t)
 {
-    return space_used(t) > limits[MAX_STORAGE].value ? 0 : limits[MAX_USER_STORAGE].value;
+    return space_used(t) <= limits[MAX_STORAGE].value;
 }
 
 dlf_status space_prepare(store *self, dlf_error *err)

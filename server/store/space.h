@@ -19,14 +19,18 @@ void space_require(txn *t, const char *user, double bytes);
 /* Whether either is passed, so that the user's jobs must pause. `why` gets the cause. */
 bool space_is_exhausted(txn *t, const char *user, dlf_error *why);
 
-/* Its opposite in SQL, for a row of `jobs`. The placeholder is for the value of space_default_cap.
- */
-#define SPACE_LEFT(cap)                                                                            \
-    " " cap " > 0 AND NOT EXISTS (SELECT 1 FROM users u WHERE u.name = owner"                      \
-    " AND u.storage > coalesce(max_storage, " cap ")) "
+/* In SQL, beside the user's row of `users` or its absence. */
+#define SPACE_CAP(user)                                                                            \
+    " coalesce(max_storage, usual_cap(" user " IN (SELECT user FROM tokens WHERE role = "          \
+                                             "'admin'))) "
 
-/* The cap of a user who has none of their own; but 0 if the whole server is past its limit. */
-size_t space_default_cap(txn *t);
+/* The opposite of space_is_exhausted, for a row of `jobs`. The placeholder is for space_remains. */
+#define SPACE_LEFT(remains)                                                                        \
+    " " remains " AND NOT EXISTS (SELECT 1 FROM users u WHERE u.name = owner"                      \
+    " AND u.storage >" SPACE_CAP("owner") ") "
+
+/* 1 while the whole server is within its limit, and else 0. */
+size_t space_remains(txn *t);
 
 /* Call before the rest. It also lets a database of release 0.1.0 shrink, if that is small enough to
  * be rewritten now. */

@@ -17,6 +17,9 @@ typedef struct store store;
 dlf_status store_open(const char *path, store **out, dlf_error *err);
 void store_close(store *self);
 
+/* Of SQLite's virtual machine, so far: a measure of work that does not depend on the machine. */
+uint64_t store_count_steps(void);
+
 typedef struct {
     store *store;
     struct store_connection *connection;

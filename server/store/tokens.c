@@ -58,11 +58,10 @@ void tokens_add(txn *t, token_record *record, const char *request, char secret[C
     hash_together("", request ? request : "", request_hash);
     crypto_sha256(secret, strlen(secret), hash);
     query(t,
-          "INSERT INTO tokens (user, name, role, sha256, created_at, request, salt) VALUES (?, ?, "
-          "?, ?, ?, ?, ?)"
-          " RETURNING" RECORD,
-          "ttttrtt", given.user, given.name, role_names[given.role], hash, clock_now(),
-          request ? request_hash : NULL, request ? salt : NULL);
+          "INSERT INTO tokens (user, name, role, sha256, created_at, request, salt, maker)"
+          " VALUES (?, ?, ?, ?, ?, ?, ?, nullif(?, 0)) RETURNING" RECORD,
+          "ttttrtti", given.user, given.name, role_names[given.role], hash, clock_now(),
+          request ? request_hash : NULL, request ? salt : NULL, given.maker);
     read_record(t, record);
 }
 

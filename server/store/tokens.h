@@ -12,14 +12,15 @@ typedef enum { ROLE_ADMIN, ROLE_MEMBER, ROLE_WORKER, ROLE_VIEWER, ROLES } role;
 extern const char *const role_names[ROLES];
 
 typedef struct {
-    int64_t id;
+    int64_t id, maker; /* the second is 0, or a token whose revoking ends this one too */
     char user[USER_NAME_SIZE], name[LIMIT_NAME_BYTES + 1];
     role role;
     double created_at;
 } token_record;
 
-/* Makes a token for the record's user, role and name, and fills in the rest. `request` is NULL, or
- * a text that only the caller knows, with which the second function gives the same token again. */
+/* Makes a token for the record's user, role, name and maker, and fills in the rest. `request` is
+ * NULL, or a text that only the caller knows, with which the second function gives the same token
+ * again. */
 void tokens_add(txn *t, token_record *record, const char *request, char secret[CRYPTO_HEX_SIZE]);
 bool tokens_find_made(txn *t, const char *request, token_record *out, char secret[CRYPTO_HEX_SIZE]);
 

@@ -2,6 +2,7 @@
 
 #include "server/base/chars.h"
 #include "server/store/query.h"
+#include "server/store/space.h"
 
 #include <stdio.h>
 
@@ -13,9 +14,9 @@ bool users_get(txn *t, const char *name, user_record *out)
           "SELECT (SELECT count(*) FROM tokens WHERE user = ?1),"
           " (SELECT count(*) FROM jobs WHERE owner = ?1), (SELECT count(*) FROM datasets WHERE "
           "owner = ?1),"
-          " storage, coalesce(max_storage, ?2), max_storage IS NOT NULL FROM (SELECT 1) LEFT JOIN "
-          "users ON name = ?1",
-          "tn", name, limits[MAX_USER_STORAGE].value);
+          " storage," SPACE_CAP("?1") ", max_storage IS NOT NULL, removed"
+                                      " FROM (SELECT 1) LEFT JOIN users ON name = ?1",
+          "t", name);
     if (query_next(t)) {
         out->tokens = (size_t)query_integer(t, 0);
         out->jobs = (size_t)query_integer(t, 1);
@@ -23,6 +24,7 @@ bool users_get(txn *t, const char *name, user_record *out)
         out->storage = (size_t)query_integer(t, 3);
         out->max_storage = (size_t)query_integer(t, 4);
         out->has_own_cap = query_integer(t, 5);
+        out->removed = query_integer(t, 6);
     }
     query_run(t);
     return out->tokens || out->jobs || out->datasets || out->has_own_cap;
@@ -50,5 +52,14 @@ void users_set_cap(txn *t, const char *name, const size_t *bytes)
           "INSERT INTO users (name, max_storage) VALUES (?, nullif(?, -1))"
           " ON CONFLICT DO UPDATE SET max_storage = excluded.max_storage",
           "ti", name, bytes ? (int64_t)*bytes : (int64_t)-1);
+    query_run(t);
+}
+
+void users_set_removed(txn *t, const char *name, bool removed)
+{
+    query(t,
+          "INSERT INTO users (name, removed) VALUES (?, ?)"
+          " ON CONFLICT DO UPDATE SET removed = excluded.removed",
+          "ti", name, (int64_t)removed);
     query_run(t);
 }

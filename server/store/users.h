@@ -7,7 +7,7 @@ typedef struct {
     char name[USER_NAME_SIZE];
     size_t tokens, jobs, datasets, storage;
     size_t max_storage; /* the server's default, unless they have their own */
-    bool has_own_cap;
+    bool has_own_cap, removed;
 } user_record;
 
 /* Fills the record for any name, and returns whether there is such a user. */
@@ -18,3 +18,5 @@ bool users_next(txn *t, user_record *record);
 
 /* NULL puts them back on the default. */
 void users_set_cap(txn *t, const char *name, const size_t *bytes);
+
+void users_set_removed(txn *t, const char *name, bool removed);

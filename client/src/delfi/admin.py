@@ -14,9 +14,11 @@ class Admin:
 
     connection: Connection
 
-    def make_token(self, role: str, user: str | None = None, name: str = "") -> Json:
-        """Its secret, "token", is never shown again."""
-        wish = {"role": role, "user": user, "name": name}
+    def make_token(
+        self, role: str, user: str | None = None, name: str = "", reuse: bool = False
+    ) -> Json:
+        """Its secret, "token", is never shown again. `reuse` brings a removed user back."""
+        wish = {"role": role, "user": user, "name": name, "reuse": reuse or None}
         headers = {"Idempotency-Key": uuid.uuid4().hex}
         return self.connection.json("POST", "/tokens", json=wish, headers=headers)
 

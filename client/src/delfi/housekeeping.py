@@ -164,9 +164,8 @@ def remove(client: Client, options: argparse.Namespace) -> None:
 
 def token(client: Client, options: argparse.Namespace) -> None:
     if options.role:
-        print(
-            Admin(client.connection).make_token(options.role, options.user, options.name)["token"]
-        )
+        wish = options.role, options.user, options.name, options.reuse
+        print(Admin(client.connection).make_token(*wish)["token"])
         return
     for one in Admin(client.connection).tokens():
         print(f"{one['id']:>4}  {one['role']:<6}  {one['user']}  {printable(one['name'])}")
@@ -201,6 +200,7 @@ def add_commands(add: Callable[[Action, str], argparse.ArgumentParser]) -> None:
     command.add_argument("role", nargs="?", choices=["admin", "member", "worker", "viewer"])
     command.add_argument("user", nargs="?", help="by default, yourself")
     command.add_argument("--name", default="", help="what it is for")
+    command.add_argument("--reuse", action="store_true", help="bring a removed user back")
     add(revoke, "revoke a token").add_argument("id")
     command = add(share, "let just these users spend the time of your simulator")
     command.add_argument("name")
