@@ -58,8 +58,8 @@ void set_up(fixture *f, source from)
                                               {"normal", 0, 1, -1, 1, false}});
     f->simulator = (dlf_simulator){f->model, f->noise, N, {0, 1, 2}, {0}, f->prior};
     f->problem = (dlf_problem){f->prior,
-                               names,
-                               from == BUILT_IN ? &f->simulator : NULL,
+                               .names = names,
+                               .simulator = from == BUILT_IN ? &f->simulator : NULL,
                                D,
                                data,
                                zeros,

@@ -1,42 +1,14 @@
 #include "core/candidate/emulator/emulation.h"
 #include "core/infer/fidelities/state.h"
-#include "core/problem/hints.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
-
-const dlf_view_type dlf_view_types[] = {
-    [DLF_VIEW_DATA] = {"emulator", DLF_DATA, DLF_MEAN_AND_NOISE, 0},
-    [DLF_VIEW_ESTIMATES] = {"regression", DLF_FEATURES, DLF_MEAN_AND_NOISE, 1.5},
-    [DLF_VIEW_BARE] = {"regression_only", DLF_FEATURES, DLF_NOTHING_CHEAP, 2.5},
-    [DLF_VIEW_MEAN] = {"mean_only", DLF_DATA, DLF_MEAN_ALONE, 2.5},
-    [DLF_VIEW_EXPENSIVE] = {"expensive_only", DLF_DATA, DLF_NOTHING_CHEAP, 3}};
-
-/* A cheap simulator is of use if it narrows the posterior so many times, or has this share of the
- * effect that some parameter of interest has in the expensive one. */
-static const double useful_gain = 1.25, useful_share = 0.4;
 
 const dlf_fidelity_report *dlf_fidelity_report_of(const dlf_method *method)
 {
     return method->type == &dlf_two_fidelities
                ? &((const dlf_fidelity_state *)method->state)->report
                : NULL;
-}
-
-double dlf_fidelity_gain(const dlf_fidelity_report *report, size_t n_theta)
-{
-    return exp((report->review.score - report->views[DLF_VIEW_EXPENSIVE].score) / (double)n_theta);
-}
-
-bool dlf_cheap_is_useful(const dlf_fidelity_report *report, size_t n_theta)
-{
-    const double gain = dlf_fidelity_gain(report, n_theta);
-    bool alike = false;
-
-    for (size_t view = 0; view < DLF_VIEW_EXPENSIVE; view++)
-        alike |= report->views[view].explained > useful_share &&
-                 report->views[view].score > report->review.score / 2;
-    return alike || (isnan(gain) ? report->review.score > log(useful_gain) : gain > useful_gain);
 }
 
 static void evaluate(const dlf_tempered *self, size_t count, const double *values, double *out,
@@ -63,44 +35,6 @@ static dlf_tempered likelihood(const dlf_method *self, const double *data, const
                               dlf_max(dlf_corrected_work_len(s->model),
                                       s->validity ? dlf_likelihood_work_len(s->validity) : 0),
                           .power = 1};
-}
-
-dlf_tempered dlf_uncorrected(const dlf_method *self, const dlf_emulator *cheap, bool of_estimates)
-{
-    return dlf_emulator_likelihood(cheap, &self->summary->inputs,
-                                   of_estimates ? self->summary->observed
-                                                : self->problem->observation);
-}
-
-dlf_status dlf_draw_step(dlf_draw *draw, const dlf_method *method, dlf_tempered likelihood,
-                         size_t count, uint64_t seed, dlf_executor *executor, const double **drawn,
-                         dlf_error *err)
-{
-    if (!draw->sampler) {
-        draw->likelihood = likelihood;
-        draw->sampler = dlf_rows_sampler(method->rows, &draw->likelihood, count, DLF_ROUGH, seed);
-    }
-    const dlf_status status =
-        draw->sampler ? dlf_sampler_step(draw->sampler, executor, err) : dlf_fail_memory(err);
-
-    *drawn = status ? NULL : dlf_sampler_samples(draw->sampler);
-    return status;
-}
-
-void dlf_draw_end(dlf_draw *draw)
-{
-    dlf_sampler_free(draw->sampler);
-    draw->sampler = NULL;
-}
-
-bool dlf_levels_at(const dlf_tempered *likelihood, size_t count, const double *values, double *out)
-{
-    DLF_SCRATCH(arena);
-    double *work = dlf_vector(&arena, likelihood->work_len);
-
-    if (work)
-        likelihood->evaluate(likelihood, count, values, out, work);
-    return work != NULL;
 }
 
 /* The error of the correction is in the posterior's width already. It is also how far another seed
