@@ -110,7 +110,7 @@ def people(daemon):
 def test_every_route_admits_just_whom_it_should(daemon, people, method, path):
     alice, revoked = people["alice", "member"], daemon.user("alice", "admin")
     daemon.request("DELETE", f"/tokens/{revoked.token_id}", 204)
-    daemon.user("guest")
+    daemon.user("guest", reuse=True)
     number = 10 * OPERATIONS.index((method, path))
     things = Belongings(alice, number)
     url, options = things.request(method, path)

@@ -91,7 +91,10 @@ def test_a_download_over_http_1_0_is_whole_or_is_reset(own_daemon, tmp_path, sec
 @pytest.mark.parametrize("version", ["1.0", "1.1"])
 @pytest.mark.parametrize("whole", [True, False])
 def test_a_stream_that_was_waiting_is_closed_when_it_ends(daemon, version, whole):
-    viewer, job = daemon.user("heidi", "viewer"), daemon.submit(remote_job([normal("x")], 1))
+    viewer, job = (
+        daemon.user("heidi", "viewer", reuse=True),
+        daemon.submit(remote_job([normal("x")], 1)),
+    )
     eventually(lambda: job.get()["waiting"])
     link = ask(viewer, f"GET /v1{job.path}/events HTTP/{version}", "Connection: close")
     assert any(b"event: progress" in part for part in iter(lambda: link.recv(1 << 16), b""))

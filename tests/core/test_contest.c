@@ -65,7 +65,8 @@ static double emulator_steepness(const dlf_space *space, size_t twins, size_t se
         for (size_t i = 0; i < MANY_DATA; i++)
             data[r * MANY_DATA + i] = curved_mean(values + 2 * r, i) + dlf_normal(&noise);
     }
-    const dlf_emulator_rows rows = {space, MANY_DATA, FEW_ROWS, independent, partner, values, data};
+    const dlf_emulator_rows rows = {space,   MANY_DATA, FEW_ROWS, independent,
+                                    partner, values,    data,     false};
 
     for (int pass = 0; pass < 5; pass++, model = next) {
         assert_true(dlf_emulator_fit(&rows, model, &next, &(dlf_losses){0}) && next);

@@ -55,9 +55,10 @@ class Daemon:
         self.session.trust_env = False
         self.session.headers["Authorization"] = f"Bearer {token}"
 
-    def user(self, name, role="member"):
+    def user(self, name, role="member", reuse=False):
         """The same daemon, as seen with a new token."""
-        made = self.request("POST", "/tokens", 201, json={"user": name, "role": role}).json()
+        wish = {"user": name, "role": role} | ({"reuse": True} if reuse else {})
+        made = self.request("POST", "/tokens", 201, json=wish).json()
         view = copy.copy(self)
         view.use(made["token"])
         view.token_id = made["id"]

@@ -79,7 +79,7 @@ static bool can_be_framed(const dlf_summary *summary, dlf_columns columns)
 
 static bool rests(const dlf_method *self, const dlf_fidelity_round *w, dlf_view view)
 {
-    const dlf_fidelity_report *report = dlf_fidelity_report_of(self);
+    const dlf_fidelity_report *report = &((const dlf_fidelity_state *)self->state)->report;
     const double score = report->views[view].score, best = report->review.score;
 
     return w->round > 1 && w->round + 1 < self->problem->rounds &&
@@ -159,7 +159,7 @@ static bool takes_part(const dlf_method *self, const dlf_fidelity_round *w, dlf_
 static dlf_view_grade grade_of(const dlf_method *self, const dlf_fidelity_round *w, dlf_view view)
 {
     if (!w->fits[view] || !dlf_corrected_fit_model(w->fits[view]))
-        return rests(self, w, view) ? dlf_fidelity_report_of(self)->views[view]
+        return rests(self, w, view) ? ((const dlf_fidelity_state *)self->state)->report.views[view]
                                     : (dlf_view_grade){NAN, NAN, NAN, NAN};
     const dlf_corrected_review *r = dlf_corrected_fit_review(w->fits[view]);
 
