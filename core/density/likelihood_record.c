@@ -36,9 +36,6 @@ static void record_trend(dlf_trend *trend, size_t n_x, size_t n_y, dlf_record r)
     dlf_record_real(r, "noise_error", &trend->noise_error);
 }
 
-/* Far beyond any network's, and small enough that a count of weights cannot overflow. */
-enum { LARGEST_SIZE = 4096 };
-
 static void record_family(dlf_family *family, size_t n_x, size_t n_y, dlf_record r)
 {
     const dlf_network_type *const *type = dlf_network_types;
@@ -53,15 +50,12 @@ static void record_family(dlf_family *family, size_t n_x, size_t n_y, dlf_record
     family->type = *type;
     family->shape.n_x = n_x;
     family->shape.n_y = n_y;
-    dlf_record_size(r, "layers", &family->shape.layers);
-    dlf_record_size(r, "units", &family->shape.units);
-    dlf_record_size(r, "components", &family->shape.components);
+    dlf_record_dimension(r, "layers", &family->shape.layers);
+    dlf_record_dimension(r, "units", &family->shape.units);
+    dlf_record_dimension(r, "components", &family->shape.components);
     dlf_record_flag(r, "direct", &family->direct);
     dlf_asinh_record(&family->transform, n_y, r);
-    if (dlf_record_require(r, *type && family->shape.layers <= LARGEST_SIZE &&
-                                  family->shape.units <= LARGEST_SIZE &&
-                                  family->shape.components <= LARGEST_SIZE) &&
-        *type)
+    if (dlf_record_require(r, *type != NULL) && *type)
         family->weights = dlf_record_take(r, "weights", DLF_FLOATS, family->members,
                                           (*type)->n_weights(&family->shape), family->weights);
 }

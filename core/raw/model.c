@@ -73,9 +73,9 @@ void dlf_raw_model_record(dlf_raw_model **model, size_t n, const dlf_grid *grid,
     dlf_coding_record(&m->coding, n_data, dlf_record_in(group, "coding"));
     dlf_record_doubles(group, "frames", 4, n, &m->frames);
     dlf_record_optional(group, "periods", n, 1, &m->periods);
-    dlf_record_size(group, "layers", &m->layers);
-    dlf_record_size(group, "units", &m->units);
-    dlf_record_size(group, "embedding", &m->embedding);
+    dlf_record_dimension(group, "layers", &m->layers);
+    dlf_record_dimension(group, "units", &m->units);
+    dlf_record_dimension(group, "embedding", &m->embedding);
     dlf_record_real(group, "redundancy", &m->redundancy);
     dlf_record_array(group, "firmness", DLF_DOUBLES, DLF_NETWORKS, 1, m->firmness);
     dlf_record_flag(group, "dependent", &m->dependent);

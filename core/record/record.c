@@ -168,6 +168,15 @@ void dlf_record_size(dlf_record group, const char *name, size_t *value)
     dlf_record_array(group, name, DLF_SIZES, 1, 1, value);
 }
 
+void dlf_record_dimension(dlf_record group, const char *name, size_t *value)
+{
+    enum { LARGEST = 4096 };
+
+    dlf_record_size(group, name, value);
+    if (dlf_record_loading(group) && !dlf_record_require(group, *value <= LARGEST))
+        *value = 0;
+}
+
 void dlf_record_real(dlf_record group, const char *name, double *value)
 {
     dlf_record_array(group, name, DLF_DOUBLES, 1, 1, value);

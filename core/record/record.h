@@ -59,6 +59,11 @@ void dlf_record_optional(dlf_record group, const char *name, size_t rows, size_t
                          double **values);
 
 void dlf_record_size(dlf_record group, const char *name, size_t *value);
+
+/* For a network's layers and widths, from which the sizes of other entries are worked out. One that
+ * no network has fails the load, and becomes 0. */
+void dlf_record_dimension(dlf_record group, const char *name, size_t *value);
+
 void dlf_record_real(dlf_record group, const char *name, double *value);
 void dlf_record_flag(dlf_record group, const char *name, bool *value);
 

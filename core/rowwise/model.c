@@ -318,8 +318,8 @@ void dlf_row_model_record(dlf_row_model **model, size_t n, size_t columns, dlf_r
     dlf_record_size(group, "calls", &m->calls);
     dlf_record_size(group, "rows", &m->rows);
     dlf_record_size(group, "covariates", &m->covariates);
-    dlf_record_size(group, "layers", &m->layers);
-    dlf_record_size(group, "units", &m->units);
+    dlf_record_dimension(group, "layers", &m->layers);
+    dlf_record_dimension(group, "units", &m->units);
     dlf_region_record(&m->wide, n, dlf_record_in(group, "wide"));
     dlf_region_record(&m->near, n, dlf_record_in(group, "near"));
     if (!dlf_record_require(group, m->wide.n && m->near.n && m->covariates < columns &&

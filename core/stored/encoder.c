@@ -79,13 +79,14 @@ void dlf_encoder_record(dlf_encoder *encoder, size_t n, size_t n_data, dlf_recor
         return;
     e->n = n;
     e->n_data = n_data;
-    dlf_record_size(group, "layers", &e->layers);
-    dlf_record_size(group, "units", &e->units);
+    dlf_record_dimension(group, "layers", &e->layers);
+    dlf_record_dimension(group, "units", &e->units);
     dlf_record_doubles(group, "centre", n_data, 1, &e->centre);
     dlf_record_doubles(group, "scale", n_data, 1, &e->scale);
     dlf_asinh_record(&e->transform, n_data, group);
     dlf_record_optional(group, "estimator", n, n_data, &e->estimator);
     dlf_record_optional(group, "slopes", n, n_data, &e->slopes);
+    dlf_record_require(group, !e->estimator == !e->slopes);
     e->n_terms = e->slopes ? 2 * n_data : n_data;
     dlf_record_doubles(group, "linear", n, e->n_terms, &e->linear);
     dlf_record_doubles(group, "offset", n, 1, &e->offset);

@@ -11,6 +11,7 @@ typedef struct {
     store *store;
     scheduler *scheduler;
     bool no_auth;
+    _Atomic size_t evaluated; /* points, so far */
 } api_context;
 
 /* Who may use a route: a bit for each role. */

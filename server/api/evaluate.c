@@ -79,6 +79,7 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
         if (dlf_evaluate(dlf_run_method(j->run), count, points->values + first * points->columns,
                          log_likelihood + first, err))
             return err->code;
+        api_of(request)->evaluated += count;
         for (size_t r = first; r < first + count; r++)
             log_prior[r] =
                 dlf_prior_log_closed(problem->prior, points->values + r * points->columns);

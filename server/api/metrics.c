@@ -55,6 +55,9 @@ static void write_process(const http_request *request, txn *t, dlf_bytes *out)
     heading(out, "delfid_database_steps_total", "counter", "Steps that SQLite has taken.");
     dlf_bytes_print(out, "delfid_database_steps_total %llu\n",
                     (unsigned long long)store_count_steps());
+    heading(out, "delfid_evaluated_points_total", "counter",
+            "Points at which likelihoods were evaluated on request.");
+    dlf_bytes_print(out, "delfid_evaluated_points_total %zu\n", (size_t)api_of(request)->evaluated);
     gauge(out, "delfid_connections", "Open connections.",
           http_count_connections(http_server_of(request)));
     gauge(out, "process_resident_memory_bytes", "Memory in use.", resident_bytes());

@@ -14,14 +14,16 @@ from tests.harness.linear import linear_job, normal, small_job
 from tests.harness.remote import lease, remote_job
 
 
-def steps_of(daemon, action):
-    def count():
-        text = daemon.request("GET", "/metrics", 200).text
-        return int(re.search(r"^delfid_database_steps_total (\d+)", text, re.MULTILINE)[1])
+def counter(daemon, name):
+    text = daemon.request("GET", "/metrics", 200).text
+    return int(re.search(rf"^delfid_{name}_total (\d+)", text, re.MULTILINE)[1])
 
-    first, second = count(), count()
+
+def steps_of(daemon, action):
+    """Less those of the count itself."""
+    first, second = (counter(daemon, "database_steps") for _ in range(2))
     action()
-    return count() - second - (second - first)
+    return counter(daemon, "database_steps") - second - (second - first)
 
 
 def test_a_page_and_a_lease_cost_no_more_for_the_jobs_that_wait(own_daemon):
@@ -58,13 +60,12 @@ def test_an_evaluation_stops_when_its_caller_hangs_up(own_daemon):
     with own_daemon() as daemon:
         job = daemon.run(linear_job(design, np.zeros(2000), priors, **settings))
         head = f"POST /v1{job.path}/evaluate HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {daemon.token}\r\n"
-        before = daemon.cpu_seconds()
         with socket.create_connection(("127.0.0.1", daemon.port), timeout=100) as caller:
             caller.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
-            eventually(lambda: daemon.cpu_seconds() > before + 0.3)
+            eventually(lambda: counter(daemon, "evaluated_points"))
             caller.shutdown(socket.SHUT_WR)
-            answer = caller.makefile("rb").read()
-    assert int(re.search(rb"hung up after (\d+) points", answer)[1]) < 250_000
+            caller.recv(1)  # The server answers or closes only once its work has ended.
+        assert counter(daemon, "evaluated_points") < 250_000
 
 
 def test_many_priors_from_one_chain_take_the_room_of_one(own_daemon):

@@ -105,7 +105,7 @@ void dlf_global_record(dlf_global_estimator *self, const dlf_grid *grid, size_t 
     self->n_data = self->scaling.n = n_data;
     dlf_record_size(group, "width", &self->width);
     dlf_record_size(group, "targets", &self->n_targets);
-    dlf_record_size(group, "units", &self->units);
+    dlf_record_dimension(group, "units", &self->units);
     dlf_record_doubles(group, "scaling", DLF_SCALING_TERMS, n_data, &self->scaling.terms);
     dlf_record_doubles(group, "blend", 1 + DLF_BLENDED_NETWORKS, self->n_targets, &self->blend);
     dlf_known_rows_record(&self->known, group);
