@@ -303,6 +303,10 @@ void dlf_design_density_record(dlf_design_density *self, size_t n, dlf_record gr
     dlf_taming_record(n, self->tamings, group);
     m->n = dlf_record_rows(part, "scale", m->n);
     m->components = dlf_record_rows(part, "weights", m->components);
+    for (const dlf_design_marginal *one = self->marginals; one && one < self->marginals + n; one++)
+        dlf_record_require(
+            group, one->bins >= (one->copula != 0) && one->bins <= DLF_DESIGN_BINS &&
+                       (one->copula == 0 || (one->copula >= 1 && one->copula <= (double)m->n)));
     if (!m->n ||
         !dlf_record_require(part, m->n <= DLF_MOST_SAMPLED && m->components <= DLF_MOST_NORMALS))
         return;

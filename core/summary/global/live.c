@@ -283,6 +283,9 @@ static const double *estimate(const dlf_summary *self, const double *data, bool 
 {
     const model *m = ((const state *)self->state)->model;
     const size_t n = dlf_count_picks(self);
+
+    if (!m)
+        return memset(features, 0, n * sizeof *features);
     const size_t place = dlf_known_row(&m->known, dlf_fold_key(self->problem->n_data, data));
 
     if (place < m->known.count)

@@ -124,4 +124,10 @@ dlf_status dlf_picks_adopt(dlf_summary *self, const dlf_targets *t, double **pic
 void dlf_picks_record(const dlf_summary *self, double **picks, dlf_record model)
 {
     dlf_record_optional(model, "picks", dlf_count_picks(self), PICK_TERMS, picks);
+    for (size_t k = 0; *picks && k < dlf_count_picks(self); k++) {
+        const pick *p = (const pick *)*picks + k;
+
+        dlf_record_require(model,
+                           p->target + (p->period != 0) < (double)dlf_count_moments(self->problem));
+    }
 }
