@@ -30,10 +30,12 @@ size_t dlf_global_summary_work_len(const dlf_summary *self)
 static const double *estimate(const dlf_summary *self, const double *data, bool singly,
                               double *features, double *work)
 {
-    const dlf_global_estimator *e = &((const dlf_global_state *)self->state)->estimator;
+    const dlf_global_state *s = self->state;
 
-    dlf_global_estimate(e, data, singly, work, work + e->n_targets);
-    dlf_picks_apply(self, ((const dlf_global_state *)self->state)->picks, work, features);
+    if (!s->picks)
+        return memset(features, 0, dlf_count_picks(self) * sizeof *features);
+    dlf_global_estimate(&s->estimator, data, singly, work, work + s->estimator.n_targets);
+    dlf_picks_apply(self, s->picks, work, features);
     return features;
 }
 
