@@ -124,6 +124,7 @@ static dlf_warning_code spoil(dlf_run *run, size_t fault, dlf_arena *arena)
         run->outcome.posterior.convergence.r_hat = 2;
         return DLF_SAMPLER_NOT_MIXED;
     case 1:
+        rows->status[0] = DLF_ROW_INVALID;
         rows->invalid = 1;
         return DLF_INVALID_SIMULATIONS;
     case 2:
