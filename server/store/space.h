@@ -20,9 +20,8 @@ void space_require(txn *t, const char *user, double bytes);
 bool space_is_exhausted(txn *t, const char *user, dlf_error *why);
 
 /* In SQL, beside the user's row of `users` or its absence. */
-#define SPACE_CAP(user)                                                                            \
-    " coalesce(max_storage, usual_cap(" user " IN (SELECT user FROM tokens WHERE role = "          \
-                                             "'admin'))) "
+#define SPACE_CAP(user) " coalesce(max_storage, usual_cap(" user " IN " ADMINS_NAMES ")) "
+#define ADMINS_NAMES "(SELECT user FROM tokens WHERE role = 'admin')"
 
 /* The opposite of space_is_exhausted, for a row of `jobs`. The placeholder is for space_remains. */
 #define SPACE_LEFT(remains)                                                                        \

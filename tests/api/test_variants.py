@@ -53,7 +53,7 @@ KINDS = [
 def check(job, names, expected):
     places = [NAMES.index(name) for name in names]
     assert_agrees(job.finish().moments(names), np.array(expected)[:, places], 0.3, 0.15)
-    assert job.warnings == {} and job.get()["simulations"]["done"] == 0
+    assert job.warnings == {} and job.result["simulations"]["total"] == 0
 
 
 @pytest.mark.parametrize("kind", KINDS)
