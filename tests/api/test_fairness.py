@@ -59,7 +59,8 @@ def test_an_evaluation_stops_when_its_caller_hangs_up(own_daemon):
     body = json.dumps({"points": [[0]] * 500_000}).encode()
     with own_daemon() as daemon:
         job = daemon.run(linear_job(design, np.zeros(2000), priors, **settings))
-        head = f"POST /v1{job.path}/evaluate HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {daemon.token}\r\n"
+        head = f"POST /v1{job.path}/evaluate HTTP/1.1\r\nHost: x\r\n"
+        head += f"Authorization: Bearer {daemon.token}\r\n"
         with socket.create_connection(("127.0.0.1", daemon.port), timeout=100) as caller:
             caller.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
             eventually(lambda: counter(daemon, "evaluated_points"))
@@ -142,7 +143,8 @@ def test_a_control_groups_limit_sets_the_default(files):
     """The limit lies in a private mount, on each of the groups that this process is in."""
     script = f"""mount -t tmpfs none /sys/fs/cgroup || exit 9
         while IFS=: read -r _ controllers path; do
-            mkdir -p "/sys/fs/cgroup/$controllers$path"; cd "/sys/fs/cgroup/$controllers$path"; {files}
+            mkdir -p "/sys/fs/cgroup/$controllers$path"
+            cd "/sys/fs/cgroup/$controllers$path"; {files}
         done < /proc/self/cgroup
         exec {BINARY} --help"""
     done = subprocess.run(
