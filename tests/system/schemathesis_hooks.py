@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+from pathlib import Path
 
 import schemathesis
 
@@ -10,6 +11,7 @@ REAL = json.loads(os.environ["DELFID_TEST_OBJECTS"])
 # Token 1 is its own. Later requests need the rest.
 SPARED = {name.lstrip("0") for name in ("1", "admin", *REAL.values())}
 turns = itertools.cycle([True, True, False])
+to_import = itertools.cycle([True, False, False])
 to_cancel = itertools.cycle(["waiting job", "jobs"])
 
 
@@ -26,8 +28,12 @@ def before_call(context, case, kwargs):
         elif case.path.endswith("cancel"):
             if next(turns) or spared:
                 names[key] = REAL[next(to_cancel)]
+        elif case.path.endswith("unblinding") and next(turns):
+            names[key] = REAL["blind job"]
         elif kind in REAL and (case.path.endswith("events") or next(turns)):
             names[key] = REAL[kind]
+    if case.path == "/bundles" and next(to_import):
+        case.body, case.media_type = Path(REAL["bundle"]).read_bytes(), "application/octet-stream"
     if case.path == "/jobs" and isinstance(case.body, dict) and "from" in case.body and next(turns):
         case.body["from"] = REAL["jobs"]
 

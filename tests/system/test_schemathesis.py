@@ -9,10 +9,10 @@ from subprocess import run
 
 import numpy as np
 
-from tests.harness import suites
+from tests.harness import bundles, suites
 from tests.harness.contract import OPERATIONS
 from tests.harness.daemon import Daemon
-from tests.harness.linear import normal
+from tests.harness.linear import normal, small_job
 from tests.harness.remote import lease, remote_job
 
 CHECKS = (
@@ -31,7 +31,10 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_specification(t
         table = suites.table_job(daemon, points, data, "delfi", **rest)
         table["inference"]["samples"] = 200
         daemon.user("guest")
+        (tmp_path / "bundle").write_bytes(bundles.save(daemon.run(small_job())))
         objects = {
+            "bundle": str(tmp_path / "bundle"),
+            "blind job": daemon.run(small_job(blind=True)).id,
             "users": "guest",
             "leased job": daemon.submit(definition).id,
             "waiting job": daemon.submit(remote_job([normal("x")], 1)).id,
