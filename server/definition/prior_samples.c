@@ -62,8 +62,8 @@ static void read_job(txn *t, const char *id, json_t **columns, dlf_bytes *sample
     *columns = documents_get_json(t, record.number, "columns");
     for (size_t position = 0; samples_chunk(t, record.number, position, samples); position++)
         continue;
-    if (samples->failed && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (samples->failed)
+        txn_fail_memory(t);
 }
 
 /* The job's own bounds hold for its posterior too. */

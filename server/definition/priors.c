@@ -230,9 +230,9 @@ static bool read_list(checker *c, const field *entry, dlf_prior_spec *spec, size
     return spec->settings[place] != NULL;
 }
 
-static size_t count_named(const field *entry)
+size_t priors_count_named(const json_t *entry)
 {
-    return dlf_max(json_array_size(json_object_get(entry->json, "parameters")), 1);
+    return dlf_max(json_array_size(json_object_get(entry, "parameters")), 1);
 }
 
 /* Refuses the settings of other families. */
@@ -264,7 +264,7 @@ bool check_prior_entry(checker *c, const field *entry, dlf_prior_spec *spec)
     const char *names[MOST_TYPES];
     size_t count = 0, chosen = 0;
 
-    spec->count = count_named(entry);
+    spec->count = priors_count_named(entry->json);
     for (; dlf_prior_types[count] && count < MOST_TYPES; count++)
         names[count] = dlf_prior_types[count]->name;
     if (!check_choice(c, &type, names, count, &chosen))
@@ -328,10 +328,10 @@ dlf_prior *check_priors(checker *c, const field *root, field *nuisance, const na
     for (size_t e = 0; e < json_array_size(priors->json); e++) {
         const field entry = field_item(priors, e);
 
-        if (first + count_named(&entry) > prior->n)
+        if (first + priors_count_named(entry.json) > prior->n)
             break;
         ok &= json_is_object(entry.json) && add_entry(c, &entry, prior, is_nuisance + first);
-        first += count_named(&entry);
+        first += priors_count_named(entry.json);
     }
     if (ok && check_constraints(c, &constraints, names, prior))
         return prior;

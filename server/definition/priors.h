@@ -22,3 +22,6 @@ bool check_add_prior(checker *c, const field *entry, dlf_prior *prior, dlf_prior
 /* Reads the rest. `names` is NULL if those could not be read: the entries are then only checked.
  * Returns the prior, which the caller frees, or NULL. */
 dlf_prior *check_priors(checker *c, const field *root, field *nuisance, const name_list *names);
+
+/* How many parameters one entry of a list of priors is for. */
+size_t priors_count_named(const json_t *entry);

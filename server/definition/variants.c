@@ -1,11 +1,8 @@
 #include "server/definition/variants.h"
 
-#include <math.h>
+#include "server/definition/priors.h"
 
-static size_t count_named(const json_t *entry)
-{
-    return dlf_max(json_array_size(json_object_get(entry, "parameters")), 1);
-}
+#include <math.h>
 
 static json_t *named(const json_t *entry, size_t k)
 {
@@ -39,7 +36,7 @@ static json_t *select_entry(const json_t *entry, const json_t *names, bool among
                                          "samples"};
     json_t *copy = json_deep_copy(entry), *value = NULL;
     const char *key = NULL;
-    size_t left = count_named(entry);
+    size_t left = priors_count_named(entry);
 
     for (size_t k = left; k-- > 0;)
         if (is_among(named(entry, k), names) != among) {
@@ -78,7 +75,7 @@ static json_t *names_of(const json_t *priors, size_t first, size_t end)
     json_t *names = json_array();
 
     for (size_t e = 0, i = 0; e < json_array_size(priors); e++)
-        for (size_t k = 0; k < count_named(json_array_get(priors, e)); k++, i++)
+        for (size_t k = 0; k < priors_count_named(json_array_get(priors, e)); k++, i++)
             if (i >= first && i < end)
                 json_array_append(names, named(json_array_get(priors, e), k));
     return names;
@@ -100,10 +97,10 @@ static bool parts_at(const json_t *priors, size_t i)
     for (size_t e = 0, first = 0; e < json_array_size(priors); e++) {
         const json_t *entry = json_array_get(priors, e);
 
-        if (i > first && i < first + count_named(entry))
+        if (i > first && i < first + priors_count_named(entry))
             return !json_object_get(entry, "covariance") && !json_object_get(entry, "samples") &&
                    !json_object_get(entry, "job");
-        first += count_named(entry);
+        first += priors_count_named(entry);
     }
     return true;
 }

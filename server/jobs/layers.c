@@ -69,8 +69,8 @@ static double *take_column(txn *t, layers *l, size_t count)
 {
     double *values = dlf_vector(&l->arena, count);
 
-    if (!values && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (!values)
+        txn_fail_memory(t);
     return values;
 }
 

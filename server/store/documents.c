@@ -38,8 +38,8 @@ void documents_put(txn *t, int64_t job, const char *kind, const dlf_bytes *bytes
 {
     const size_t chunks = dlf_pieces(bytes->size, CHUNK_BYTES);
 
-    if (bytes->failed && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (bytes->failed)
+        txn_fail_memory(t);
     for (size_t k = 0; k < chunks; k++)
         documents_put_piece(t, job, kind, k, bytes->data + k * CHUNK_BYTES,
                             dlf_min(CHUNK_BYTES, bytes->size - k * CHUNK_BYTES));

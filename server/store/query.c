@@ -28,6 +28,12 @@ void txn_fail(txn *t, dlf_status code, const char *format, ...)
     t->status = t->err->code = code;
 }
 
+void txn_fail_memory(txn *t)
+{
+    if (!t->status)
+        t->status = dlf_fail_memory(t->err);
+}
+
 /* A quota or a limit on a file's size shows as an error of I/O, and may pass as a full disk does.
  */
 static void check(txn *t, int code)
@@ -236,8 +242,8 @@ void query_append_blob(txn *t, int column, dlf_bytes *out)
     const void *blob = checked(t, sqlite3_column_blob(t->statement, column));
 
     dlf_bytes_append(out, blob, (size_t)sqlite3_column_bytes(t->statement, column));
-    if (out->failed && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (out->failed)
+        txn_fail_memory(t);
 }
 
 bool query_copy_blob(txn *t, int column, void *out, size_t size)

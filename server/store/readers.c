@@ -27,8 +27,8 @@ static json_t *read_set(txn *t)
         length = strcspn(at, " ");
         whole &= json_object_setn_new(set, at, length, json_true()) == 0;
     }
-    if (!whole && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (!whole)
+        txn_fail_memory(t);
     return set;
 }
 
@@ -64,8 +64,8 @@ static void set(txn *t, const char *sql, int64_t id, const json_t *readers)
     dlf_bytes_print(&text, " ");
     json_object_foreach ((json_t *)readers, name, value)
         dlf_bytes_print(&text, "%s ", name);
-    if (text.failed && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (text.failed)
+        txn_fail_memory(t);
     query(t, sql, "ti", readers ? text.data : NULL, id);
     query_run(t);
     dlf_bytes_free(&text);

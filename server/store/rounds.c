@@ -7,8 +7,8 @@ void rounds_put(txn *t, int64_t job, size_t round, const json_t *summary, const 
     dlf_bytes text = {0};
 
     json_write(&text, summary);
-    if ((text.failed || samples->failed) && !t->status)
-        t->status = dlf_fail_memory(t->err);
+    if (text.failed || samples->failed)
+        txn_fail_memory(t);
     query(t, "INSERT OR REPLACE INTO rounds VALUES (?, ?, ?, ?)", "inbb", job, round, text.data,
           text.size, samples->data, samples->size);
     query_run(t);

@@ -40,3 +40,4 @@ txn txn_write_repeatable(store *self, dlf_error *err);
 
 /* Fails the transaction, unless it has failed already. */
 void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);
+void txn_fail_memory(txn *t);
