@@ -55,6 +55,7 @@ PEERS = {
         "bench.peers.comparisons:flops", (program("bench/epoch"), program("bench/raw_steps"))
     ),
     "sbi-everyday": Benchmark("bench.peers.everyday:compare", (*SBI, EXACT)),
+    "sbi-hard": Benchmark("bench.peers.everyday:compare_hard", (*SBI, EXACT, EXPERT)),
     "sampling": Benchmark(
         "bench.peers.comparisons:sampling", (*SBI, program("bench/flow_posterior"))
     ),

@@ -90,7 +90,7 @@ def run_model(key, model, data, quantiles, settings):
         kind = compression["type"] + (", direct" if compression.get("direct") else "")
         samples = job.samples()
         outcome = Outcome(*cost, *judge(quantiles, samples), kind, list(job.warnings), job.calls)
-        outcome.distrusted = status["verdict"] == "distrust"
+        outcome.distrusted = status.get("verdict") == "distrust"
         return outcome, samples
 
 

@@ -1,4 +1,4 @@
-"""sbi on one everyday model, as a careful user would run it. This runs in the peers' environment.
+"""sbi on one problem of the suites, as a careful user would run it. This runs in the peers' environment.
 
 The method is truncated sequential NPE (Deistler et al. 2022) in three rounds, with a mixture
 density network. Parameters are learned in the coordinates that make their prior a standard normal,
@@ -13,9 +13,11 @@ from sbi.inference import NPE
 from sbi.neural_nets import embedding_nets, posterior_nn
 from sbi.utils import RestrictedPrior, get_density_thresholder
 
-from bench.everyday.models import MODELS
 from bench.everyday.problems import judge, values
-from bench.everyday.trial import reference
+from bench.everyday.trial import ALL_MODELS, reference
+from bench.intractable import expert
+from bench.intractable.simulators import SIMULATORS
+from bench.intractable.trial import problem
 
 ROUNDS, CALLS = 3, 3000
 TRAINING = {"training_batch_size": 100, "learning_rate": 1e-3}
@@ -27,6 +29,16 @@ WIDE = {
     "rainfall",
     "line_with_outliers",
     "vague_prior",
+    "cluster_counts",
+    "with_totals",
+    "ricker",
+    "predator_prey",
+    "late_epidemic",
+    "queue",
+    "galaxy_map",
+    "galaxy_statistics",
+    "ricker_statistics",
+    "thirty_gains",
 }
 
 
@@ -47,12 +59,37 @@ def in_order(sample):
     return members[np.argsort(members.mean(axis=1))]
 
 
-def everyday(_, name, kind):
-    """The embedding is of one of the kinds that bench/peers/everyday.py lists for this model."""
-    model, rng = MODELS[name], np.random.default_rng(0)
-    data, quantiles = reference(name, 0)
+def task(name):
+    """The model, a draw from it, the observation, and the judge of samples."""
+    if name in SIMULATORS:
+        model, (truth, data, quantiles) = SIMULATORS[name], problem(name, 0)
+
+        def verdict(samples):
+            word, width, _ = expert.judge(quantiles, truth, samples)
+            return {"verdict": word, "width": width}
+
+        return model, model.one, data, verdict
+    model, (data, quantiles) = ALL_MODELS[name], reference(name, 0)
+    keys = "verdict", "gap", "width"
+    return model, model.draw, data, lambda s: dict(zip(keys, judge(quantiles, s), strict=True))
+
+
+def everyday(_, name, kind, learned="joint"):
+    """The embedding is of one of the kinds that bench/peers/sbi_runs.py lists for this model. If
+    only the "marginal" posterior is learned, the nuisances always come from their priors."""
+    (model, draw, data, verdict), rng = task(name), np.random.default_rng(0)
     shapes = {"set": data.reshape(len(data), -1).shape, "convolutional": data.shape}
-    shape, n = shapes.get(kind, (data.size,)), len(model.priors)
+    kept = model.of_interest if learned == "marginal" else list(range(len(model.priors)))
+    shape, n = shapes.get(kind, (data.size,)), len(kept)
+
+    def completed(z):
+        whole = (
+            rng.normal(size=(len(z), len(model.priors)))
+            if n < len(model.priors)
+            else np.empty(z.shape)
+        )
+        whole[:, kept] = z.double().numpy()
+        return values(model, whole)
 
     def tensor(rows):
         rows = np.array([in_order(row) for row in rows] if kind == "sorted" else rows)
@@ -68,10 +105,8 @@ def everyday(_, name, kind):
     z = prior.sample((CALLS // ROUNDS,))
     for round_ in range(ROUNDS):
         seconds += time.process_time()
-        points = (
-            dict(zip(model.priors, row, strict=True)) for row in values(model, z.double().numpy())
-        )
-        rows = tensor([model.draw(point, rng) for point in points])
+        points = (dict(zip(model.priors, row, strict=True)) for row in completed(z))
+        rows = tensor([draw(point, rng) for point in points])
         seconds -= time.process_time()
         inference.append_simulations(z, rows).train(force_first_round_loss=True, **TRAINING)
         posterior = inference.build_posterior().set_default_x(tensor([data]))
@@ -82,5 +117,4 @@ def everyday(_, name, kind):
             z = proposal.sample((CALLS // ROUNDS,), oversampling_factor=64)
     z = posterior.sample((10000,), show_progress_bars=False)
     seconds += time.process_time()
-    verdict, gap, width = judge(quantiles, values(model, z.double().numpy())[:, model.of_interest])
-    return {"verdict": verdict, "gap": gap, "width": width, "seconds": seconds}
+    return verdict(completed(z)[:, model.of_interest]) | {"seconds": seconds}

@@ -1,6 +1,7 @@
 #include "core/base/arena.h"
 
 #include "core/base/shortage.h"
+#include "core/base/turn.h"
 
 #include <stdint.h>
 #include <stdlib.h>
@@ -14,7 +15,7 @@ void *dlf_arena_take(dlf_arena *arena, size_t rows, size_t columns, size_t size)
     char *block = NULL;
 
     /* calloc, not aligned_alloc and memset: pages that are never used then cost no memory. */
-    if (!__builtin_mul_overflow(rows, columns, &bytes) &&
+    if (dlf_yield() && !__builtin_mul_overflow(rows, columns, &bytes) &&
         !__builtin_mul_overflow(bytes, size, &bytes) && bytes < SIZE_MAX / 2)
         block = calloc(1, bytes + ALIGNMENT);
     if (!block) {

@@ -2,6 +2,8 @@
  * The cut never depends on the number of threads, so neither does any result. */
 #pragma once
 
+#include "core/base/turn.h"
+
 #include <stddef.h>
 
 typedef void dlf_task(void *context, size_t index);
@@ -20,6 +22,8 @@ static inline void dlf_parallel_for(dlf_executor *executor, size_t count, dlf_ta
         executor->run(executor, count, task, context);
         return;
     }
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         task(context, i);
+        dlf_yield();
+    }
 }

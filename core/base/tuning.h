@@ -335,7 +335,7 @@ static const struct {
     unsigned long fewest_walkers, walkers_per_parameter, thinning;
 } dlf_pace[] = {{0.5, 4, 24, 512, 16, 4}, {0.7, 6, 24, 1024, 32, 1}, {0.5, 4, 24, 128, 32, 12},
                 {0.5, 2, 8, 192, 16, 2},  {0.5, 4, 24, 512, 16, 1},  {0.5, 2, 4, 96, 16, 1},
-                {0.5, 4, 24, 256, 32, 6}};
+                {0.5, 4, 24, 256, 32, 6}, {0.4, 2, 8, 128, 24, 1}};
 static const double dlf_forgotten = 0.4;
 
 /* A hint is missed if jumps cover it so many nats worse than any walker. The walkers then make

@@ -13,6 +13,9 @@
 
 enum { SAMPLES_PLACED = 64 };
 
+/* A costly likelihood is approached from that of the summaries, which is widened to cover it. */
+static const double guide_power = 0.8;
+
 void dlf_entry_release(dlf_entry *self)
 {
     dlf_sampler_free(self->sampler);
@@ -213,10 +216,35 @@ static bool digest(dlf_entry *self)
     return !self->arena.failed;
 }
 
+static uint64_t seed_of(const dlf_entry *self)
+{
+    return dlf_subseed(problem_of(self)->seed, DLF_FOR_CATALOGUE, self->index);
+}
+
+static bool sample_alone(dlf_entry *self)
+{
+    dlf_sampler_free(self->sampler);
+    self->guiding = self->guided = false;
+    self->sampler = dlf_sampler_create(&self->target, count_samples(self), DLF_BULK, seed_of(self));
+    return self->sampler != NULL;
+}
+
+static bool follow_guide(dlf_entry *self)
+{
+    dlf_sampler *guide = self->sampler;
+
+    self->guiding = false;
+    self->guided = true;
+    self->sampler =
+        dlf_sampler_follow(guide, &self->target, count_samples(self), seed_of(self) + 1);
+    dlf_sampler_free(guide);
+    return self->sampler != NULL;
+}
+
 static bool start(dlf_entry *self, bool *done)
 {
     const dlf_method *method = self->context->method;
-    const uint64_t seed = dlf_subseed(method->problem->seed, DLF_FOR_CATALOGUE, self->index);
+    const uint64_t seed = seed_of(self);
     dlf_rng rng = dlf_stream(seed, DLF_FOR_POSTERIOR, 0);
 
     *done = !digest(self);
@@ -236,7 +264,16 @@ static bool start(dlf_entry *self, bool *done)
     if (*done)
         return conclude(self, x);
     self->target = dlf_target_of(&self->likelihood);
-    self->sampler = dlf_sampler_create(&self->target, count_samples(self), DLF_BULK, seed);
+    self->guiding = method->contest && dlf_contest_is_costly(method->contest);
+    if (!self->guiding)
+        return sample_alone(self);
+    const dlf_candidate *summaries = &method->contest->entrants[0].candidate;
+
+    self->guide = summaries->type->likelihood(summaries, self->data, self->features);
+    self->guide.power = guide_power;
+    const dlf_target cheap = dlf_target_of(&self->guide);
+
+    self->sampler = dlf_sampler_create(&cheap, 1, DLF_GUIDED, seed);
     return self->sampler != NULL;
 }
 
@@ -245,6 +282,10 @@ static bool sample(dlf_entry *self, bool *done)
     dlf_error err;
     const dlf_status status = dlf_sampler_step(self->sampler, NULL, &err);
 
+    if (status == DLF_ENUMERIC && (self->guiding || self->guided))
+        return sample_alone(self);
+    if (!status && self->guiding && dlf_sampler_samples(self->sampler))
+        return follow_guide(self);
     *done = status || dlf_sampler_samples(self->sampler);
     return status != DLF_ENOMEM &&
            (!*done || conclude(self, status ? NULL : dlf_sampler_samples(self->sampler)));

@@ -30,7 +30,8 @@ typedef struct {
     dlf_arena arena;
     double features[DLF_MAX_PARAMETERS];
     dlf_novelty_chances chances;
-    dlf_tempered likelihood;
+    dlf_tempered likelihood, guide;
+    bool guiding, guided; /* whether the sampler is the guide's; or has followed it */
     dlf_target target;
     dlf_sampler *sampler;
     dlf_focus *focus; /* in the sampler's place, for independent rows */

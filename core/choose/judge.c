@@ -16,7 +16,7 @@ enum {
     MOST_VALUES = 1500000, /* data times points, which a costly candidate takes a second over */
     PILOT = 24,            /* rows, which set how far apart the choices lie */
     MOST_PILOTS = 4,
-    ROWS_PER_STEP = 24,
+    ROWS_PER_STEP = 48,
 };
 
 /* A trial that is nearly always won tells good candidates apart no longer. Past these scores, of at
@@ -373,7 +373,7 @@ dlf_status dlf_judge_step(dlf_judge *self, dlf_executor *executor, bool *done, d
     const dlf_rows *rows = self->candidates[0]->rows;
     const bool held_out = sitting(self) == DLF_HELD_OUT;
     panel *p = self->panels + sitting(self);
-    const size_t count = dlf_min(ROWS_PER_STEP, p->count - p->done);
+    const size_t count = dlf_min(p->done ? ROWS_PER_STEP : PILOT, p->count - p->done);
 
     for (size_t slot = 0; held_out && needs_data(self) && slot < count; slot++)
         if (dlf_rows_read(rows, self->latest[p->own[p->done + slot]],

@@ -1,8 +1,8 @@
 #include "core/data/statistics.h"
 
 #include "core/base/sizes.h"
+#include "core/math/sort.h"
 
-#include <gsl/gsl_sort_float.h>
 #include <math.h>
 #include <string.h>
 
@@ -191,9 +191,9 @@ static void take_moments(size_t count, const float *x, float *out)
 
 /* Sorts x[count]. The inner quantiles are the means of equal shares of the values, which change
  * smoothly even where those are counts. */
-static void take_quantiles(size_t count, float *x, float *out)
+static void take_quantiles(size_t count, float *x, float *out, float *work)
 {
-    gsl_sort_float(x, 1, count);
+    dlf_sort_floats(count, x, work);
     for (size_t k = 0; k < OUTERMOST; k++) {
         *out++ = x[k];
         *out++ = x[count - 1 - k];
@@ -224,8 +224,8 @@ static void take_view(const dlf_statistics *self, size_t view, float *values, fl
             lags = out + self->start[DLF_LAGS] + c * self->spectrum.n_lags;
         dlf_spectrum_apply(&self->spectrum, &self->image, values + c * area, power, lags, work);
         take_moments(area, values + c * area, power + bands);
-        take_quantiles(area, values + c * area,
-                       out + self->start[DLF_QUANTILES] + slot * QUANTILES);
+        take_quantiles(area, values + c * area, out + self->start[DLF_QUANTILES] + slot * QUANTILES,
+                       (float *)work);
     }
 }
 

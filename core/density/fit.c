@@ -208,7 +208,7 @@ static dlf_status transform_summaries(dlf_fit *fit, dlf_error *err)
 {
     dlf_likelihood *q = fit->likelihood;
     const dlf_trend_rows rows = {fit->n_valid, q->n_theta,    q->n_summaries,
-                                 fit->x,       fit->original, .target = NULL};
+                                 fit->x,       fit->original, .executor = fit->executor};
 
     fit->summaries = dlf_copy(&fit->arena, fit->n_valid * q->n_summaries, fit->original);
     dlf_likelihood_inputs(q, fit->n_valid, fit->theta, fit->x);

@@ -3,11 +3,19 @@
 #include "core/base/sizes.h"
 #include "core/base/tuning.h"
 #include "core/math/kernel.h"
+#include "core/math/layer.h"
 #include "core/math/linalg.h"
+#include "core/math/vector.h"
 
 #include <string.h>
 
-enum { ROWS, COLUMNS, STEPS_PER_SPREAD = 2, STEPS_PER_BASIS = 64 };
+enum { ROWS, COLUMNS, STEPS_PER_SPREAD = 2, STEPS_PER_BASIS = 128 };
+
+/* The products are those of layer.h, so each matrix is followed by biases that stay 0. */
+static float *matrix_of(dlf_arena *arena, size_t rows, size_t columns)
+{
+    return dlf_arena_take(arena, rows, columns + 1, sizeof(float));
+}
 
 bool dlf_soap_init(dlf_soap *self, dlf_arena *arena, dlf_mlp mlp, size_t layer)
 {
@@ -17,27 +25,51 @@ bool dlf_soap_init(dlf_soap *self, dlf_arena *arena, dlf_mlp mlp, size_t layer)
         self->rows = k == mlp.layers ? mlp.outputs : mlp.units;
         self->columns = 1 + (k ? mlp.units : mlp.inputs);
     }
-    for (size_t side = ROWS; side <= COLUMNS; side++) {
-        const size_t n = side == ROWS ? self->rows : self->columns;
-
-        self->spread[side] = DLF_NEW(arena, float, n *n);
-        self->basis[side] = DLF_NEW(arena, float, n *n);
-        for (size_t i = 0; self->basis[side] && i < n; i++)
-            self->basis[side][i * (n + 1)] = 1;
-    }
+    const size_t m = self->rows, n = self->width = DLF_LANES * dlf_pieces(self->columns, DLF_LANES);
     float **matrices[] = {&self->momentum, &self->variance, &self->a, &self->b};
 
+    for (size_t side = ROWS; side <= COLUMNS; side++) {
+        const size_t order = side == ROWS ? m : n;
+
+        self->spread[side] = matrix_of(arena, order, order);
+        self->basis[side] = matrix_of(arena, order, order);
+    }
+    self->transposed = matrix_of(arena, n, n);
+    self->square = matrix_of(arena, dlf_max(m, n), dlf_max(m, n));
     for (size_t k = 0; k < DLF_COUNT(matrices); k++)
-        *matrices[k] = DLF_NEW(arena, float, self->rows * self->columns);
+        *matrices[k] = matrix_of(arena, m, n);
+    for (size_t i = 0; !arena->failed && i < m; i++)
+        self->basis[ROWS][i * (m + 1)] = 1;
+    for (size_t i = 0; !arena->failed && i < self->columns; i++)
+        self->basis[COLUMNS][i * (n + 1)] = self->transposed[i * (n + 1)] = 1;
     return !arena->failed;
 }
 
 /* Into the bases, or back out of them. */
 static void rotate(const dlf_soap *s, bool into, float *x)
 {
-    dlf_sgemm(into ? DLF_NN : DLF_TN, s->rows, s->columns, s->rows, 1, s->basis[ROWS], x, 0, s->b);
-    dlf_sgemm(into ? DLF_NT : DLF_NN, s->rows, s->columns, s->columns, 1, s->b, s->basis[COLUMNS],
-              0, x);
+    const dlf_layer_kernels *kernels = dlf_layer_fastest();
+
+    (into ? kernels->forward : kernels->backward)(
+        &(dlf_layer){s->rows, s->rows, s->basis[ROWS], NULL}, false, s->width, x, s->b);
+    kernels->forward(&(dlf_layer){s->width, s->rows, s->b, NULL}, false, s->width,
+                     into ? s->transposed : s->basis[COLUMNS], x);
+}
+
+DLF_KERNEL static void remember(size_t n, const float *latest, float *restrict spread)
+{
+    for (size_t i = 0; i < n; i++)
+        spread[i] = (float)dlf_raw_variance_memory * spread[i] + latest[i];
+}
+
+static void add_spreads(const dlf_soap *s, const float *x)
+{
+    const dlf_layer_kernels *kernels = dlf_layer_fastest();
+
+    kernels->gradient(&(dlf_layer){s->rows, s->rows, NULL, NULL}, s->width, x, x, s->square);
+    remember(s->rows * s->rows, s->square, s->spread[ROWS]);
+    kernels->backward(&(dlf_layer){s->width, s->rows, x, NULL}, false, s->width, x, s->square);
+    remember(s->columns * s->width, s->square, s->spread[COLUMNS]);
 }
 
 /* The vectors come by rising eigenvalue, so each variance still belongs to a like direction. If
@@ -46,17 +78,23 @@ static void renew_bases(dlf_soap *s)
 {
     rotate(s, false, s->momentum);
     for (size_t side = ROWS; side <= COLUMNS; side++) {
-        const size_t n = side == ROWS ? s->rows : s->columns;
+        const size_t n = side == ROWS ? s->rows : s->columns, stride = side == ROWS ? n : s->width;
         DLF_SCRATCH(arena);
         double *matrix = dlf_matrix(&arena, n + 1, n);
 
-        for (size_t k = 0; matrix && k < n * n; k++)
-            matrix[k] = s->spread[side][k];
+        for (size_t i = 0; matrix && i < n; i++)
+            for (size_t j = 0; j < n; j++)
+                matrix[i * n + j] = s->spread[side][i * stride + j];
         if (!matrix || !dlf_eigen(n, matrix, matrix + n * n))
             continue;
-        for (size_t k = 0; k < n * n; k++)
-            s->basis[side][k] = fabs(matrix[k]) > 1e-12 ? (float)matrix[k] : 0;
+        for (size_t i = 0; i < n; i++)
+            for (size_t j = 0; j < n; j++)
+                s->basis[side][i * stride + j] =
+                    fabs(matrix[i * n + j]) > 1e-12 ? (float)matrix[i * n + j] : 0;
     }
+    for (size_t i = 0; i < s->columns; i++)
+        for (size_t j = 0; j < s->columns; j++)
+            s->transposed[j * s->width + i] = s->basis[COLUMNS][i * s->width + j];
     rotate(s, true, s->momentum);
 }
 
@@ -77,32 +115,29 @@ DLF_KERNEL void dlf_adam_direction(size_t n, size_t step, float *restrict moment
     }
 }
 
-void dlf_soap_step(dlf_soap *self, const float *gradient, float scale, float rate, float kept,
-                   float *weights)
+DLF_KERNEL void dlf_soap_step(dlf_soap *self, const float *gradient, float scale, float rate,
+                              float kept, float *weights)
 {
-    const size_t m = self->rows, n = self->columns, step = ++self->steps;
-    const float memory = (float)dlf_raw_variance_memory;
+    const size_t m = self->rows, n = self->columns - 1, width = self->width, step = ++self->steps;
     float *x = self->a;
 
     gradient += self->first;
     weights += self->first;
     for (size_t i = 0; i < m; i++) {
-        for (size_t j = 0; j + 1 < n; j++)
-            x[i * n + j] = scale * gradient[i * (n - 1) + j];
-        x[i * n + n - 1] = scale * gradient[m * (n - 1) + i];
+        for (size_t j = 0; j < n; j++)
+            x[i * width + j] = scale * gradient[i * n + j];
+        x[i * width + n] = scale * gradient[m * n + i];
     }
-    if (step % STEPS_PER_SPREAD == 1) {
-        dlf_sgemm(DLF_NT, m, m, n, 1, x, x, memory, self->spread[ROWS]);
-        dlf_sgemm(DLF_TN, n, n, m, 1, x, x, memory, self->spread[COLUMNS]);
-    }
-    if (step % STEPS_PER_BASIS == 0 || step == 1 || step == 8 || step == 24)
+    if (step % STEPS_PER_SPREAD == 1)
+        add_spreads(self, x);
+    if (step % STEPS_PER_BASIS == 0 || step == 1 || step == 8 || step == 24 || step == 64)
         renew_bases(self);
     rotate(self, true, x);
-    dlf_adam_direction(m * n, step, self->momentum, self->variance, x);
+    dlf_adam_direction(m * width, step, self->momentum, self->variance, x);
     rotate(self, false, x);
     for (size_t i = 0; i < m; i++) {
-        for (size_t j = 0; j + 1 < n; j++)
-            weights[i * (n - 1) + j] = kept * weights[i * (n - 1) + j] - rate * x[i * n + j];
-        weights[m * (n - 1) + i] -= rate * x[i * n + n - 1];
+        for (size_t j = 0; j < n; j++)
+            weights[i * n + j] = kept * weights[i * n + j] - rate * x[i * width + j];
+        weights[m * n + i] -= rate * x[i * width + n];
     }
 }

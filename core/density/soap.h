@@ -5,12 +5,15 @@
 #include "core/base/arena.h"
 #include "core/density/mlp.h"
 
-/* One layer's. Its matrices are [rows][columns], with the biases as the last column. */
+/* One layer's. Its matrices are [rows][width]: the weights, a column of biases, and zeros up to a
+ * whole number of vectors. */
 typedef struct {
-    size_t first, rows, columns; /* `first` is its place among the perceptron's weights */
-    float *spread[2], *basis[2]; /* of the rows, then of the columns; a basis vector is a row */
-    float *momentum, *variance;  /* in those bases */
-    float *a, *b;                /* scratch */
+    size_t first, rows, columns, width; /* `first` is its place among the perceptron's weights */
+    float *spread[2];                   /* [rows][rows] and [width][width] */
+    float *basis[2];                    /* likewise, with a vector in each row */
+    float *transposed;                  /* the second basis */
+    float *momentum, *variance;         /* in those bases */
+    float *a, *b, *square;              /* scratch */
     size_t steps;
 } dlf_soap;
 

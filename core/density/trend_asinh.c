@@ -5,6 +5,7 @@
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
+#include <stdatomic.h>
 #include <string.h>
 
 enum { MOST_ROWS = 1000 };
@@ -76,9 +77,17 @@ static dlf_asinh_terms choose_terms(const trial *t, double observed)
     return best;
 }
 
-dlf_status dlf_asinh_for_trend(dlf_asinh *transform, dlf_arena *arena, const dlf_trend_rows *rows,
-                               const double *observed, dlf_error *err)
+typedef struct {
+    const dlf_trend_rows *rows;
+    const double *observed;
+    dlf_asinh_terms *terms;
+    atomic_bool failed;
+} choice;
+
+static void choose_for_column(void *context, size_t j)
 {
+    choice *c = context;
+    const dlf_trend_rows *rows = c->rows;
     const size_t count = dlf_min(rows->count, MOST_ROWS), n_x = rows->n_x;
     DLF_SCRATCH(scratch);
     const trial t = {count,
@@ -88,17 +97,25 @@ dlf_status dlf_asinh_for_trend(dlf_asinh *transform, dlf_arena *arena, const dlf
                      dlf_vector(&scratch, count),
                      dlf_vector(&scratch, count)};
 
-    *transform = (dlf_asinh){rows->n_y, DLF_NEW(arena, dlf_asinh_terms, rows->n_y)};
-    const bool ok = transform->terms && !scratch.failed;
-
-    for (size_t j = 0; ok && j < rows->n_y; j++) {
-        for (size_t k = 0; k < count; k++) {
-            const size_t r = k * rows->count / count;
-
-            memcpy(t.x + k * n_x, rows->x + r * n_x, n_x * sizeof(double));
-            t.column[k] = rows->y[r * rows->n_y + j];
-        }
-        transform->terms[j] = choose_terms(&t, observed[j]);
+    if (scratch.failed) {
+        c->failed = true;
+        return;
     }
-    return ok ? DLF_OK : dlf_fail_memory(err);
+    for (size_t k = 0; k < count; k++) {
+        const size_t r = k * rows->count / count;
+
+        memcpy(t.x + k * n_x, rows->x + r * n_x, n_x * sizeof(double));
+        t.column[k] = rows->y[r * rows->n_y + j];
+    }
+    c->terms[j] = choose_terms(&t, c->observed[j]);
+}
+
+dlf_status dlf_asinh_for_trend(dlf_asinh *transform, dlf_arena *arena, const dlf_trend_rows *rows,
+                               const double *observed, dlf_error *err)
+{
+    choice c = {rows, observed, DLF_NEW(arena, dlf_asinh_terms, rows->n_y), false};
+
+    *transform = (dlf_asinh){rows->n_y, c.terms};
+    dlf_parallel_for(rows->executor, c.terms ? rows->n_y : 0, choose_for_column, &c);
+    return c.terms && !c.failed ? DLF_OK : dlf_fail_memory(err);
 }

@@ -1,5 +1,7 @@
 #include "core/infer/combined.h"
 
+#include "core/infer/interpolant.h"
+
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
 #include <string.h>
@@ -164,7 +166,7 @@ static void evaluate(const dlf_tempered *self, size_t count, const double *phi, 
             double level = 0;
 
             dlf_part_theta(part, phi + r * problem->prior->n, work);
-            out[r] += dlf_evaluate(part->method, 1, work, &level, &err) ? NAN : level;
+            out[r] += dlf_interpolate(part->method, 1, work, &level, &err) ? NAN : level;
         }
     }
 }

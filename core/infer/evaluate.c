@@ -1,7 +1,8 @@
 /* The likelihood of theta at points of the user's choosing. Where the likelihood depends on the
  * nuisances, they are integrated out by importance sampling from a normal approximation to their
  * posterior given theta: this is exact when they act linearly and have unbounded normal priors. */
-#include "core/infer/method.h"
+#include "core/infer/evaluate.h"
+
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
 #include "core/prior/truncated.h"
@@ -10,12 +11,14 @@
 #include <math.h>
 #include <string.h>
 
-enum { NEWTON_STEPS = 3, BATCH = 32, MOST_BATCHES = 64 };
+enum { NEWTON_STEPS = 3, BATCH = 32 };
 
-static const double wanted_error = 0.005, golden_ratio = 1.6180339887498949;
+static const dlf_integration usual_care = {0.005, 2048, 0};
+static const double golden_ratio = 1.6180339887498949;
 
 typedef struct {
     const dlf_method *method;
+    dlf_integration care;
     dlf_tempered likelihood;
     dlf_nuisance nuisance;
     double *points; /* [BATCH][n] */
@@ -87,8 +90,10 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
         if (b % 2 == 0) {
             dlf_normals(rng, m, z);
             /* Golden-ratio steps fill one axis evenly, which is all of it for a lone nuisance. */
-            z[0] = dlf_normal_quantile(-INFINITY, INFINITY,
-                                       fmod((double)(first + b + 1) / 2 * golden_ratio, 1));
+            z[0] = dlf_normal_quantile(
+                -INFINITY, INFINITY,
+                fmod(((double)(first + b + 1) / 2 + 4099 * (double)in->care.stream) * golden_ratio,
+                     1));
             log_proposal = log_norm - dlf_dot(m, z, z) / 2;
             dlf_upper_solve(m, in->nuisance.factor, 1, z);
         }
@@ -105,15 +110,14 @@ static void weigh_batch(const integrator *in, const double *phi, const double *c
         log_weights[b] += log_likelihood[b];
 }
 
-static double marginalise(const integrator *in, double *phi)
+static double marginalise(const integrator *in, double *phi, double *variance)
 {
-    /* The same draws at every point make the error a smooth function of theta. */
-    dlf_rng rng = dlf_stream(in->method->problem->seed, DLF_FOR_MARGINAL, 0);
+    dlf_rng rng = dlf_stream(in->method->problem->seed, DLF_FOR_MARGINAL, in->care.stream);
     double centre[DLF_MAX_PARAMETERS], log_weights[BATCH];
     double top = -INFINITY, sum = 0, squares = 0, count = 0;
 
     find_centre(in, phi, centre);
-    for (int batch = 0; batch < MOST_BATCHES; batch++) {
+    while (count < (double)in->care.most_draws && dlf_yield()) {
         weigh_batch(in, phi, centre, (size_t)count, &rng, log_weights);
         for (size_t b = 0; b < BATCH; b++) {
             if (!isfinite(log_weights[b]))
@@ -125,19 +129,20 @@ static double marginalise(const integrator *in, double *phi)
             squares = squares * rescale * rescale + exp(2 * (log_weights[b] - top));
         }
         count += BATCH;
-        if (squares / (sum * sum) - 1 / count < wanted_error * wanted_error)
+        *variance = squares / (sum * sum) - 1 / count;
+        if (*variance < in->care.error * in->care.error)
             break;
     }
     return top + log(sum / count);
 }
 
-dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta, double *out,
-                        dlf_error *err)
+static dlf_status integrate(const dlf_method *method, dlf_integration care, size_t count,
+                            const double *theta, double *out, double *variance, dlf_error *err)
 {
     DLF_SCRATCH(arena);
     const dlf_prior *prior = method->problem->prior;
     double phi[DLF_MAX_PARAMETERS];
-    integrator in = {method, dlf_observed_likelihood(method),
+    integrator in = {method, care, dlf_observed_likelihood(method),
                      .points = dlf_matrix(&arena, BATCH, prior->n),
                      .mean = dlf_matrix(&arena, 2, method->problem->n_data)};
 
@@ -155,7 +160,20 @@ dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *th
     for (size_t r = 0; r < count; r++) {
         memcpy(phi, dlf_summary_point(method->summary), prior->n * sizeof *phi);
         dlf_prior_set_theta(prior, theta + r * prior->n_theta, phi);
-        out[r] = marginalise(&in, phi);
+        out[r] = marginalise(&in, phi, variance);
     }
     return DLF_OK;
+}
+
+dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta, double *out,
+                        dlf_error *err)
+{
+    return integrate(method, usual_care, count, theta, out, &(double){0}, err);
+}
+
+dlf_status dlf_evaluate_roughly(const dlf_method *method, const double *theta, dlf_integration care,
+                                double *out, double *variance, dlf_error *err)
+{
+    *variance = 0;
+    return integrate(method, care, 1, theta, out, variance, err);
 }

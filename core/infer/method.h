@@ -5,7 +5,9 @@
 #include "core/candidate/summaries/summaries.h"
 #include "core/choose/contest.h"
 
-enum { DLF_PREVIEW_SAMPLES = 512 };
+enum { DLF_PREVIEW_SAMPLES = 512, DLF_LANDMARKS = 320 };
+
+typedef struct dlf_interpolant dlf_interpolant;
 
 typedef struct {
     dlf_arena arena;
@@ -17,6 +19,8 @@ typedef struct {
     dlf_contest *contest; /* NULL unless the method learns a likelihood */
     /* Of the posterior's samples of phi, if the nuisances were learned too; else NULL. */
     double *chain_mean, *chain_covariance;
+    double *landmarks;            /* [DLF_LANDMARKS][n_theta] of them; or NULL */
+    dlf_interpolant *interpolant; /* borrowed; or NULL */
     const double *drawn; /* the first of those samples, in the coordinates of its own target */
 } dlf_method;
 
@@ -121,9 +125,3 @@ static inline dlf_likelihood dlf_untruncated_density(const dlf_method *method)
     view.truncation.likelihood = NULL;
     return view;
 }
-
-/* Of a finished method that is not amortised: out[count] = the log likelihood at
- * theta[count][n_theta] (values), with the nuisances marginalised. A learned one is that of the
- * features. */
-dlf_status dlf_evaluate(const dlf_method *method, size_t count, const double *theta, double *out,
-                        dlf_error *err);

@@ -35,7 +35,15 @@ static bool note_chain(dlf_method *method, const dlf_sampling *sampling, const d
         dlf_space_expand(&sampling->likelihood.space, 1, drawn + r * sampling->target.n,
                          dlf_summary_point(method->summary), phi + r * n);
     dlf_moments(count, n, phi, NULL, method->chain_mean, method->chain_covariance);
-    return true;
+    if (!dlf_learns(method->problem) || method->problem->amortised)
+        return true;
+    const dlf_prior *prior = method->problem->prior;
+
+    method->landmarks = dlf_matrix(&method->arena, DLF_LANDMARKS, prior->n_theta);
+    for (size_t k = 0; method->landmarks && k < DLF_LANDMARKS; k++)
+        dlf_prior_get_theta(prior, phi + k * count / DLF_LANDMARKS * n,
+                            method->landmarks + k * prior->n_theta);
+    return method->landmarks != NULL;
 }
 
 static bool keep_samples(dlf_method *method, const dlf_sampling *sampling, const double *drawn,

@@ -1,4 +1,4 @@
-/* Fits a blend, one family at a time. */
+/* Fits a blend, first all the straight families and then the bent ones. */
 #include "core/base/sizes.h"
 #include "core/learn/blend.h"
 #include "core/learn/ridge.h"
@@ -7,6 +7,7 @@
 
 #include <gsl/gsl_sort_double.h>
 #include <math.h>
+#include <stdatomic.h>
 #include <string.h>
 
 enum { MOST_PARTS = 16 };
@@ -27,7 +28,7 @@ struct dlf_blend_fit {
     dlf_blend *blend;
     dlf_arena *keep;
     dlf_rng rng;
-    size_t next_family, n_parts, n_straight;
+    size_t n_parts, n_straight;
     part parts[MOST_PARTS];
     double *weights;  /* [n_targets][MOST_PARTS] */
     double *held_out; /* [count][n_targets], of the blend */
@@ -86,24 +87,33 @@ dlf_blend_fit *dlf_blend_fit_create(const dlf_blend_rows *rows, uint64_t seed, d
     return fit;
 }
 
-/* Adds a part, from inputs that have all but their targets. */
-static bool regress(dlf_blend_fit *fit, size_t first, size_t width, dlf_ridge_rows inputs,
+/* If memory runs out, the fit's arena says so. */
+static const part *add_part(dlf_blend_fit *fit, size_t first, size_t width, size_t n_x)
+{
+    part *p = &fit->parts[fit->n_parts++];
+
+    *p = (part){.first = first, .width = width, .n_x = n_x};
+    p->held_out = dlf_matrix(&fit->arena, fit->rows.count, fit->rows.n_targets);
+    for (size_t f = 0; f < DLF_FOLDS; f++)
+        p->coefficients[f] = dlf_matrix(&fit->arena, fit->rows.n_targets, n_x + 1);
+    return p;
+}
+
+/* Fits a part, from inputs that have all but their targets. */
+static bool regress(const dlf_blend_fit *fit, const part *p, dlf_ridge_rows inputs,
                     dlf_executor *executor)
 {
     const dlf_blend_rows *rows = &fit->rows;
     const size_t k = rows->n_targets;
-    part *p = &fit->parts[fit->n_parts++];
-    double *errors = dlf_vector(&fit->arena, k);
+    DLF_SCRATCH(arena);
+    double *errors = dlf_vector(&arena, k);
 
-    *p = (part){.first = first, .width = width, .n_x = inputs.n_x};
-    p->held_out = dlf_matrix(&fit->arena, rows->count, k);
-    for (size_t f = 0; f < DLF_FOLDS; f++)
-        p->coefficients[f] = dlf_matrix(&fit->arena, k, p->n_x + 1);
+    inputs.n_x = p->n_x;
     inputs.count = rows->count;
     inputs.n_y = k;
     inputs.y = rows->targets;
     inputs.fold = rows->fold;
-    if (fit->arena.failed || !dlf_ridge(&inputs, executor, p->coefficients, errors))
+    if (!errors || !dlf_ridge(&inputs, executor, p->coefficients, errors))
         return false;
     for (size_t r = 0; r < rows->count; r++)
         dlf_ridge_predict(p->n_x, k, p->coefficients[rows->fold[r]],
@@ -251,21 +261,30 @@ static void set_bent_inputs(void *context, size_t member)
     }
 }
 
-static bool fit_bent(dlf_blend_fit *fit, dlf_executor *executor)
+static bool fit_bent(const dlf_blend_fit *fit, size_t which, dlf_executor *executor)
+{
+    const part *p = &fit->parts[fit->n_straight + which];
+    DLF_SCRATCH(arena);
+    bent_inputs job = {fit, which,
+                       dlf_arena_take(&arena, DLF_FOLDS * fit->rows.count, p->n_x, sizeof(float))};
+    dlf_ridge_rows inputs = {.stride = p->n_x};
+
+    if (!job.x)
+        return false;
+    dlf_parallel_for(executor, DLF_FOLDS, set_bent_inputs, &job);
+    for (size_t f = 0; f < DLF_FOLDS; f++)
+        inputs.x[f] = job.x + f * fit->rows.count * p->n_x;
+    return regress(fit, p, inputs, executor);
+}
+
+static void add_bent(dlf_blend_fit *fit)
 {
     const part *p = choose_bent(fit);
     dlf_blend *blend = fit->blend;
     const size_t which = fit->n_parts - fit->n_straight, seen = p->width + blend->n_guides + 1;
-    const size_t n_x = p->width + DLF_RANDOM_FEATURES;
-    DLF_SCRATCH(arena);
     float *weights = dlf_arena_take(fit->keep, DLF_RANDOM_FEATURES, seen, sizeof(float));
-    bent_inputs job = {fit, which,
-                       dlf_arena_take(&arena, DLF_FOLDS * fit->rows.count, n_x, sizeof(float))};
-    dlf_ridge_rows inputs = {.n_x = n_x, .stride = n_x};
 
-    if (!weights || !job.x)
-        return false;
-    for (size_t j = 0; j < DLF_RANDOM_FEATURES * seen; j++) {
+    for (size_t j = 0; weights && j < DLF_RANDOM_FEATURES * seen; j++) {
         double scale = 1;
 
         if (j % seen < p->width)
@@ -277,36 +296,62 @@ static bool fit_bent(dlf_blend_fit *fit, dlf_executor *executor)
     blend->bent[which].first = p->first;
     blend->bent[which].width = p->width;
     blend->bent[which].weights = weights;
-    dlf_parallel_for(executor, DLF_FOLDS, set_bent_inputs, &job);
-    for (size_t f = 0; f < DLF_FOLDS; f++)
-        inputs.x[f] = job.x + f * fit->rows.count * n_x;
-    return regress(fit, p->first, p->width, inputs, executor);
+    add_part(fit, p->first, p->width, p->width + DLF_RANDOM_FEATURES);
 }
 
-static bool fit_straight(dlf_blend_fit *fit, size_t family, dlf_executor *executor)
+static bool fit_straight(const dlf_blend_fit *fit, const part *p, dlf_executor *executor)
 {
-    const size_t first = fit->rows.start[family], width = fit->rows.start[family + 1] - first;
-    dlf_ridge_rows inputs = {.n_x = width, .stride = fit->blend->n_statistics + 1};
+    dlf_ridge_rows inputs = {.stride = fit->blend->n_statistics + 1};
 
     for (size_t f = 0; f < DLF_FOLDS; f++)
-        inputs.x[f] = fit->rows.statistics + first;
-    fit->n_straight += width > 0;
-    return !width || regress(fit, first, width, inputs, executor);
+        inputs.x[f] = fit->rows.statistics + p->first;
+    return regress(fit, p, inputs, executor);
+}
+
+typedef struct {
+    const dlf_blend_fit *fit;
+    size_t first;
+    dlf_executor *executor;
+    atomic_bool failed;
+} fitting;
+
+static void fit_part(void *context, size_t index)
+{
+    fitting *f = context;
+
+    if (f->first ? !fit_bent(f->fit, index, f->executor)
+                 : !fit_straight(f->fit, f->fit->parts + index, f->executor))
+        f->failed = true;
+}
+
+/* Those from `first` on. */
+static bool fit_parts(const dlf_blend_fit *fit, size_t first, dlf_executor *executor)
+{
+    fitting f = {fit, first, executor, fit->arena.failed || fit->keep->failed};
+
+    dlf_parallel_for(executor, f.failed ? 0 : fit->n_parts - first, fit_part, &f);
+    return !f.failed;
 }
 
 bool dlf_blend_fit_step(dlf_blend_fit *fit, dlf_executor *executor, const double **held_out)
 {
-    const size_t k = fit->rows.n_targets;
+    const size_t k = fit->rows.n_targets, *start = fit->rows.start;
 
-    if (fit->next_family < fit->rows.n_families)
-        return fit_straight(fit, fit->next_family++, executor);
-    if (fit->n_parts == fit->n_straight) {
-        weigh_parts(fit);
-        if (!choose_guides(fit))
-            return false;
+    if (!fit->n_parts) {
+        for (size_t family = 0; family < fit->rows.n_families; family++)
+            if (start[family + 1] > start[family])
+                add_part(fit, start[family], start[family + 1] - start[family],
+                         start[family + 1] - start[family]);
+        fit->n_straight = fit->n_parts;
+        return fit_parts(fit, 0, executor);
     }
-    if (fit->n_parts < fit->n_straight + DLF_BENT_FAMILIES)
-        return fit_bent(fit, executor);
+    weigh_parts(fit);
+    if (!choose_guides(fit))
+        return false;
+    for (size_t which = 0; which < DLF_BENT_FAMILIES; which++)
+        add_bent(fit);
+    if (!fit_parts(fit, fit->n_straight, executor))
+        return false;
     weigh_parts(fit);
     for (size_t row = 0; row < DLF_FOLDS * k; row++)
         collapse(fit, row % k, row / k, fit->blend->outputs + row * dlf_blend_inputs(fit->blend));

@@ -10,7 +10,7 @@ typedef struct {
     const float
         *x[DLF_FOLDS];     /* [count][stride], as the member that holds out that fold sees them */
     const double *y;       /* [count][n_y] */
-    const size_t *fold;    /* [count] */
+    const size_t *fold;    /* [count], each under DLF_FOLDS */
     const double *weights; /* [count], whose mean is 1; or NULL for equal ones */
 } dlf_ridge_rows;
 

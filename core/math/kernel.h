@@ -4,6 +4,7 @@
 #pragma once
 
 #include <math.h>
+#include <stdint.h>
 
 /* Clones crash under ThreadSanitizer. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) &&                            \
@@ -35,4 +36,23 @@ static inline float dlf_larger(float a, float b)
 static inline float dlf_smaller(float a, float b)
 {
     return a < b ? a : b;
+}
+
+/* expf within 2 ulp, for |x| < 87. A call to the library's makes a loop spill all its registers. */
+static inline float dlf_bounded_exp(float x)
+{
+    const float rounder = 0x1.8p23F;
+    union {
+        float real;
+        uint32_t bits;
+    } twos = {x * 1.44269504F + rounder};
+    const float k = twos.real - rounder, r = x - k * 0.693359375F + k * 2.12194440e-4F;
+    const float series =
+        1 +
+        r * (1 + r * (0.5F + r * (1.0F / 6 +
+                                  r * (1.0F / 24 +
+                                       r * (1.0F / 120 + r * (1.0F / 720 + r * (1.0F / 5040)))))));
+
+    twos.bits = (twos.bits + 127) << 23;
+    return series * twos.real;
 }

@@ -4,6 +4,7 @@
 
 #include "core/base/arena.h"
 #include "core/base/sizes.h"
+#include "core/base/turn.h"
 
 #include <cblas.h>
 #include <float.h>
@@ -20,6 +21,12 @@ void dtrtri_(const char *uplo, const char *diag, const blasint *n, double *a, co
 void dsyevd_(const char *jobz, const char *uplo, const blasint *n, double *a, const blasint *lda,
              double *w, double *work, const blasint *lwork, blasint *iwork, const blasint *liwork,
              blasint *info, size_t, size_t);
+void dsytrd_(const char *uplo, const blasint *n, double *a, const blasint *lda, double *d,
+             double *e, double *tau, double *work, const blasint *lwork, blasint *info, size_t);
+void dormtr_(const char *side, const char *uplo, const char *trans, const blasint *m,
+             const blasint *n, const double *a, const blasint *lda, const double *tau, double *c,
+             const blasint *ldc, double *work, const blasint *lwork, blasint *info, size_t, size_t,
+             size_t);
 void dgetrf_(const blasint *m, const blasint *n, double *a, const blasint *lda, blasint *pivots,
              blasint *info);
 void dgetri_(const blasint *n, double *a, const blasint *lda, const blasint *pivots, double *work,
@@ -38,6 +45,7 @@ static enum CBLAS_TRANSPOSE flag(dlf_transpose form, dlf_transpose which)
 void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, const double *a,
               const double *b, double beta, double *c)
 {
+    dlf_yield();
     cblas_dgemm(CblasRowMajor, flag(form, DLF_TN), flag(form, DLF_NT), (blasint)m, (blasint)n,
                 (blasint)k, alpha, a, leading(form & DLF_TN ? m : k), b,
                 leading(form & DLF_NT ? k : n), beta, c, leading(n));
@@ -46,6 +54,7 @@ void dlf_gemm(dlf_transpose form, size_t m, size_t n, size_t k, double alpha, co
 void dlf_gram(size_t count, size_t n, size_t stride, double alpha, const double *x, double beta,
               double *c)
 {
+    dlf_yield();
     cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, (blasint)n, (blasint)count, alpha, x,
                 leading(stride), beta, c, leading(n));
     for (size_t i = 0; i < n; i++)
@@ -172,6 +181,7 @@ void dlf_lower_multiply(size_t n, const double *lower, size_t count, double *x)
 void dlf_lower_solve(size_t n, const double *lower, size_t count, double *x)
 {
     if (n > DLF_SMALL && count > 1) {
+        dlf_yield();
         cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, (blasint)count,
                     (blasint)n, 1, lower, (blasint)n, x, (blasint)n);
         return;
@@ -184,6 +194,7 @@ void dlf_lower_solve(size_t n, const double *lower, size_t count, double *x)
 void dlf_upper_solve(size_t n, const double *lower, size_t count, double *x)
 {
     if (n > DLF_SMALL && count > 1) {
+        dlf_yield();
         cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasNoTrans, CblasNonUnit,
                     (blasint)count, (blasint)n, 1, lower, (blasint)n, x, (blasint)n);
         return;
@@ -261,6 +272,32 @@ bool dlf_eigen(size_t n, double *a, double *values)
     if (n && !arena.failed && dlf_all_finite(n * n, a))
         dsyevd_("V", "U", &order, a, &order, values, work, &work_size, indices, &index_size, &info,
                 1, 1);
+    return info == 0;
+}
+
+bool dlf_tridiagonalise(size_t n, double *a, double *bands)
+{
+    const blasint order = (blasint)n, work_size = 64 * order;
+    blasint info = n ? -1 : 0;
+    DLF_SCRATCH(arena);
+    double *work = dlf_vector(&arena, (size_t)work_size);
+
+    if (n && work && dlf_all_finite(n * n, a))
+        dsytrd_("L", &order, a, &order, bands, bands + n, bands + 2 * n, work, &work_size, &info,
+                1);
+    return info == 0;
+}
+
+bool dlf_reflect(size_t n, const double *a, const double *bands, bool back, size_t count, double *x)
+{
+    const blasint order = (blasint)n, columns = (blasint)count, work_size = 64 * (columns + 65);
+    blasint info = n && count ? -1 : 0;
+    DLF_SCRATCH(arena);
+    double *work = dlf_vector(&arena, (size_t)work_size);
+
+    if (info && work)
+        dormtr_("L", "L", back ? "N" : "T", &order, &columns, a, &order, bands + 2 * n, x, &order,
+                work, &work_size, &info, 1, 1, 1);
     return info == 0;
 }
 

@@ -76,6 +76,14 @@ void dlf_transpose_square(size_t n, double *a);
 /* Overwrites a symmetric matrix with its eigenvectors, one to a row, by rising eigenvalue. */
 bool dlf_eigen(size_t n, double *a, double *values);
 
+/* Factors a symmetric matrix as Q T Q^T with a tridiagonal T, in a third of that time. bands[3][n]
+ * gets T's diagonal and the one below it. Its last row and `a` then hold Q. */
+bool dlf_tridiagonalise(size_t n, double *a, double *bands);
+
+/* Each of the rows of x[count][n] becomes Q^T x, or on the way back Q x. False if out of memory. */
+bool dlf_reflect(size_t n, const double *a, const double *bands, bool back, size_t count,
+                 double *x);
+
 /* Overwrites a positive semi-definite a[n][n] with w[*rank][n] such that w a w^T = I. Directions
  * whose variance is under `tolerance`, in units of variance[n] (NULL: a's diagonal), are left out,
  * so the result is the same in any units. n is at most DLF_MAX_PARAMETERS. */

@@ -41,3 +41,33 @@ bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order)
     }
     return ok;
 }
+
+static uint32_t key_of_float(float value)
+{
+    uint32_t bits = 0;
+
+    memcpy(&bits, &value, sizeof bits);
+    return bits >> 31 ? ~bits : bits | (uint32_t)1 << 31;
+}
+
+/* Its digits are bytes, since there may be only a few dozen values. */
+void dlf_sort_floats(size_t count, float *x, float *work)
+{
+    uint32_t starts[4][256] = {{0}}, before[4] = {0};
+
+    for (size_t i = 0; i < count; i++)
+        for (size_t digit = 0; digit < 4; digit++)
+            starts[digit][(key_of_float(x[i]) >> 8 * digit) % 256]++;
+    for (size_t value = 0; value < 256; value++)
+        for (size_t digit = 0; digit < 4; digit++) {
+            before[digit] += starts[digit][value];
+            starts[digit][value] = before[digit] - starts[digit][value];
+        }
+    for (size_t digit = 0; digit < 4; digit++) {
+        const float *from = digit % 2 ? work : x;
+        float *to = digit % 2 ? x : work;
+
+        for (size_t i = 0; i < count; i++)
+            to[starts[digit][(key_of_float(from[i]) >> 8 * digit) % 256]++] = from[i];
+    }
+}

@@ -8,3 +8,6 @@
  * memory.
  */
 bool dlf_sort_order(size_t count, const double *x, size_t stride, size_t *order);
+
+/* Sorts x[count] in place, with scratch for as many. */
+void dlf_sort_floats(size_t count, float *x, float *work);

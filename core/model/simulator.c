@@ -1,5 +1,6 @@
 #include "core/model/simulator.h"
 
+#include "core/base/turn.h"
 #include "core/math/linalg.h"
 
 #include <math.h>
@@ -35,7 +36,8 @@ bool dlf_simulator_mean(const dlf_simulator *simulator, const double *phi, doubl
     memcpy(parameters, simulator->fixed, model->n_parameters * sizeof *parameters);
     for (size_t i = 0; i < simulator->n; i++)
         parameters[simulator->slot[i]] = phi[i];
-    return model->mean(model, parameters, mean, work) && dlf_all_finite(model->n_data, mean);
+    return dlf_yield() && model->mean(model, parameters, mean, work) &&
+           dlf_all_finite(model->n_data, mean);
 }
 
 bool dlf_simulate(const dlf_simulator *simulator, const double *phi, dlf_rng *rng, double *data,

@@ -141,6 +141,8 @@ void dlf_rows_tell(dlf_rows *rows, size_t row, bool valid, const double *digest)
 
 dlf_status dlf_rows_read(const dlf_rows *rows, size_t row, double *data, dlf_error *err)
 {
+    if (!dlf_yield())
+        return dlf_fail_memory(err);
     return rows->reader.read(rows->reader.context, row, data, err);
 }
 

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST_VALUES = 1600000, TICKETS_PER_ROW = 16, TASKS = 13, LAGS_TESTED = 4 };
+enum { MOST_VALUES = 1600000, TICKETS_PER_ROW = 16, TASKS = 37, LAGS_TESTED = 4 };
 enum { TESTS = 2 * LAGS_TESTED + DLF_RECENT_SIZE + 1 };
 
 typedef enum { STARTING, DESCENDING, COMPARING, MEASURING } phase;

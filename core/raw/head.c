@@ -4,12 +4,12 @@
 
 enum { K = DLF_COMPONENTS, B = DLF_HEAD_BATCH, TERMS = K + DLF_MOST_ATOMS };
 
-/* A datum with no noise is given a little, and exp keeps to its fast path. */
+/* A datum with no noise is given a little, and no exponential leaves its range. */
 static const float least_log_scale = -10, most_log_scale = 4, least_exponent = -40;
 
 static inline float decay(float x)
 {
-    return expf(dlf_larger(x, least_exponent));
+    return dlf_bounded_exp(dlf_larger(x, least_exponent));
 }
 
 static inline float log_scale_within(float x)
@@ -59,7 +59,7 @@ DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, pa
     float top[B];
 
     for (size_t b = 0; b < count; b++) {
-        p->scale[b] = expf(log_scale_within(rows[DLF_LOG_SCALE * count + b]));
+        p->scale[b] = dlf_bounded_exp(log_scale_within(rows[DLF_LOG_SCALE * count + b]));
         top[b] = -1e30F;
         p->total[b] = 0;
     }
@@ -72,7 +72,8 @@ DLF_KERNEL static void weigh(size_t n_atoms, size_t count, const float *rows, pa
     }
     for (size_t k = 0; k < K + n_atoms; k++)
         for (size_t b = 0; b < count; b++)
-            p->total[b] += p->prior[k][b] = expf(dlf_larger(p->prior[k][b] - top[b], -25));
+            p->total[b] += p->prior[k][b] =
+                dlf_bounded_exp(dlf_larger(p->prior[k][b] - top[b], -25));
     for (size_t k = 0; k < K + n_atoms; k++)
         for (size_t b = 0; b < count; b++)
             p->prior[k][b] /= p->total[b];
@@ -91,7 +92,7 @@ DLF_KERNEL static void component(size_t k, size_t count, const float *rows, cons
     for (size_t b = 0; b < count; b++) {
         const float offset = p->scale[b] * own[count + b];
         const float log_scale = rows[DLF_LOG_SCALE * count + b] + own[2 * count + b];
-        const float rate = expf(-log_scale_within(log_scale));
+        const float rate = dlf_bounded_exp(-log_scale_within(log_scale));
         const float span = dlf_larger(width[b], 0) * rate;
         const float t = (rows[b] + offset - low[b]) * rate, u = span - t, middle = t - span / 2;
         const warped below = warp(bend, t), above = warp(bend, u), mid = warp(bend, middle);

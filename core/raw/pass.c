@@ -16,16 +16,21 @@ size_t dlf_raw_work_len(const dlf_raw_model *model)
            dlf_mlp_work_len(mlp, DLF_HEAD_BATCH) + sums;
 }
 
-/* out[count] = table[index[count] * stride] */
+/* out[count] = table[index[count] * stride]. Neighbouring places are far cheaper to copy. */
 DLF_KERNEL static float *pick(size_t count, const uint32_t *index, uint32_t stride,
                               const float *table, float *restrict out)
 {
-    for (size_t b = 0; b < count; b++) {
-        const uint32_t place = index[b] * stride; /* 32 bits, for a gather instruction */
+    for (const uint32_t *end = index + count; index < end; index += DLF_LANES, out += DLF_LANES) {
+        uint32_t scattered = stride - 1;
 
-        out[b] = table[place];
+        for (uint32_t b = 0; b < DLF_LANES; b++)
+            scattered |= index[b] - index[0] - b;
+        if (!scattered)
+            memcpy(out, table + index[0], DLF_LANES * sizeof *out);
+        for (size_t b = 0; scattered && b < DLF_LANES; b++)
+            out[b] = table[(size_t)index[b] * stride];
     }
-    return out + count;
+    return out;
 }
 
 /* The same from a table with a number for each datum. */
@@ -77,9 +82,12 @@ DLF_KERNEL static void add_context(const dlf_raw_model *m, const dlf_raw_rows *r
         if (batch->straight)
             pick(count, neighbour + batch->datum[0], 1, rows->z + batch->row[0] * (d + 1),
                  regressors + k * count);
-        for (size_t b = 0; !batch->straight && b < count; b++)
-            regressors[k * count + b] =
-                rows->z[batch->row[b] * (d + 1) + neighbour[batch->datum[b]]];
+        for (size_t b = 0; !batch->straight && b < count; b += DLF_LANES) {
+            const float *z = rows->z + batch->row[b] * (d + 1);
+
+            for (size_t lane = b; lane < b + DLF_LANES; lane++)
+                regressors[k * count + lane] = z[neighbour[batch->datum[lane]]];
+        }
         for (size_t b = 0; k < DLF_NEAR_VALUES && b < count; b++) {
             const size_t other = neighbour[batch->datum[b]], at = batch->row[b] * d + other;
 

@@ -85,6 +85,8 @@ static bool record_run(dlf_run *run, dlf_record_file *file)
     record_progress(run, root);
     dlf_record_optional(method, "chain/mean", n, 1, &run->method.chain_mean);
     dlf_record_optional(method, "chain/covariance", n, n, &run->method.chain_covariance);
+    dlf_record_optional(method, "chain/landmarks", DLF_LANDMARKS, run->problem.prior->n_theta,
+                        &run->method.landmarks);
     dlf_record_require(method, !run->method.chain_mean == !run->method.chain_covariance);
     if (run->method.type->record)
         run->method.type->record(&run->method, dlf_record_in(method, "%s", run->method.type->name));

@@ -224,7 +224,7 @@ const dlf_problem *dlf_run_problem(const dlf_run *run)
     return &run->problem;
 }
 
-const dlf_method *dlf_run_method(const dlf_run *run)
+dlf_method *dlf_run_method(dlf_run *run)
 {
     return &run->method;
 }

@@ -68,7 +68,7 @@ const dlf_outcome *dlf_run_outcome(const dlf_run *run);
 /* As it now stands: the compression and the budget may have changed, if the first gave way. */
 const dlf_problem *dlf_run_problem(const dlf_run *run);
 
-const dlf_method *dlf_run_method(const dlf_run *run);
+dlf_method *dlf_run_method(dlf_run *run);
 dlf_stage dlf_run_stage(const dlf_run *run);
 size_t dlf_run_round(const dlf_run *run); /* the present one, from 0 */
 double dlf_run_progress(const dlf_run *run);

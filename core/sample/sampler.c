@@ -12,8 +12,10 @@
 enum {
     MOST_SCATTERS = 20,
     MOST_TEMPERATURES = 400,
+    MOST_GUIDED_TEMPERATURES = 2,
     MOVES_PER_STEP = 2,
     SHORTEST_CHAIN = 64,
+    LONGEST_TRIAL = 160,
     BURN_IN = 8,
     MOST_THINNING = 256,
     THINNING_BEFORE_REFIT = 4,
@@ -35,6 +37,7 @@ struct dlf_sampler {
     double *start, *start_density; /* the walkers when last resampled: x, and both log densities */
 
     size_t chains, length, filled, thinning;
+    size_t full_length; /* the chains first find their thinning at a shorter one */
     bool refitted;
     double *draws; /* [length][chains][n] */
     dlf_convergence convergence;
@@ -43,6 +46,11 @@ struct dlf_sampler {
 static bool runs_chains(const dlf_sampler *s)
 {
     return s->effort == DLF_THOROUGH || s->effort == DLF_SPARING;
+}
+
+static bool is_costly(dlf_effort effort)
+{
+    return effort == DLF_THRIFTY || effort == DLF_SPARING || effort == DLF_FRUGAL;
 }
 
 dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_effort effort,
@@ -59,7 +67,7 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->effort = effort;
     s->samples = samples;
     s->rng = dlf_stream(seed, DLF_FOR_CHAIN, 0);
-    s->chains = !runs_chains(s) ? population : group * dlf_clamp(samples / 4096, 2, 16);
+    s->chains = !runs_chains(s) ? population : group * dlf_clamp(samples / 32768, 2, 16);
     s->length = dlf_pieces(samples, s->chains);
     s->thinning = dlf_pace[effort].thinning;
     if (runs_chains(s))
@@ -70,10 +78,30 @@ dlf_sampler *dlf_sampler_create(const dlf_target *target, size_t samples, dlf_ef
     s->draws = dlf_matrix(
         &s->arena, dlf_max(s->length, dlf_pieces(DLF_MOST_SHARPENED, s->chains)) * s->chains, n);
     s->hints.x = dlf_matrix(&s->arena, DLF_MOST_HINTS, n);
-    if (dlf_walkers_init(&s->walkers, &s->arena, target, population, seed))
+    s->full_length = s->length;
+    if (runs_chains(s))
+        s->length = dlf_min(s->length, LONGEST_TRIAL);
+    if (dlf_walkers_init(&s->walkers, &s->arena, target, population, is_costly(effort), seed))
         return s;
     dlf_sampler_free(s);
     return NULL;
+}
+
+dlf_sampler *dlf_sampler_follow(const dlf_sampler *guide, const dlf_target *target, size_t samples,
+                                uint64_t seed)
+{
+    const dlf_walkers *from = &guide->walkers;
+    dlf_target roomy = *target;
+
+    roomy.work_len = dlf_max(target->work_len, from->target.work_len);
+    dlf_sampler *s = dlf_sampler_create(&roomy, samples, DLF_GUIDED, seed);
+
+    if (!s)
+        return NULL;
+    s->walkers.guide = from->target;
+    s->scatters = MOST_SCATTERS;
+    memcpy(s->walkers.x, from->x, from->count * target->n * sizeof *from->x);
+    return s;
 }
 
 void dlf_sampler_free(dlf_sampler *sampler)
@@ -219,7 +247,8 @@ static dlf_status cool(dlf_sampler *s, dlf_error *err)
 
     for (size_t i = 0; i < rows; i++)
         share += s->weights[i];
-    if (++s->temperatures > MOST_TEMPERATURES ||
+    if (++s->temperatures >
+            (w->guide.log_likelihood ? MOST_GUIDED_TEMPERATURES : MOST_TEMPERATURES) ||
         !dlf_walkers_adapt(w, rows, w->x, s->weights, share, &s->rng))
         return fail_to_follow(err);
     resample(s, effective);
@@ -278,6 +307,8 @@ static void keep_draw(dlf_sampler *s)
 
     memcpy(s->draws + s->filled++ * size, s->walkers.x, size * sizeof(double));
     s->moves = 0;
+    if (s->length > LONGEST_TRIAL)
+        s->progress = fmax(s->progress, 0.4 + 0.6 * (double)s->filled / (double)s->length);
     if (!runs_chains(s) && s->filled == s->length)
         s->phase = FINISHED;
 }
@@ -346,23 +377,27 @@ bool dlf_sampler_mixed(const dlf_convergence *convergence, size_t samples)
 }
 
 /* With the chains full: finishes, or goes on with twice the thinning. Once, if they mix slowly,
- * their draws first give a better t mixture, and they start again with it. */
+ * their draws first give a better t mixture, and they start again with it. Chains that have passed
+ * their trial grow to their full length, and must then only not have got stuck. */
 static dlf_status review(dlf_sampler *s, dlf_error *err)
 {
     const size_t n = s->walkers.target.n, total = s->length * s->chains, size = s->chains * n;
-    const double wanted =
-        (s->effort == DLF_SPARING ? dlf_sparing_ess_share : dlf_wanted_ess_share) * (double)total;
+    const bool sparing = s->effort == DLF_SPARING;
+    const double wanted = (sparing ? dlf_sparing_ess_share : dlf_wanted_ess_share) *
+                          (double)(dlf_min(s->length, LONGEST_TRIAL) * s->chains);
 
     if (!dlf_measure_convergence(s->length, s->chains, n, s->draws, &s->convergence))
         return dlf_fail_memory(err);
     const double ess = s->convergence.ess;
 
-    s->progress = fmax(s->progress, 0.4 + 0.6 * fmin(ess / wanted, 1));
-    if ((ess >= wanted && s->convergence.r_hat <
-                              (s->effort == DLF_SPARING ? dlf_sparing_r_hat : dlf_wanted_r_hat)) ||
+    s->progress = fmax(s->progress, 0.4 + 0.6 * fmin(ess / wanted, 1) * (double)s->length /
+                                              (double)s->full_length);
+    if ((ess >= wanted &&
+         s->convergence.r_hat < (sparing ? dlf_sparing_r_hat : dlf_wanted_r_hat)) ||
         s->thinning >= MOST_THINNING) {
         s->convergence.ess = fmin(ess, (double)s->samples);
-        s->phase = FINISHED;
+        s->phase = s->length == s->full_length ? FINISHED : COLLECTING;
+        s->length = s->full_length;
     } else if (!s->refitted && s->thinning >= THINNING_BEFORE_REFIT && 4 * ess < wanted) {
         const size_t rows = dlf_min(total, MOST_ROWS_TO_FIT);
 

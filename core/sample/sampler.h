@@ -18,6 +18,7 @@ typedef enum {
     DLF_SPARING,  /* as DLF_THOROUGH, likewise: its draws are less independent */
     DLF_FRUGAL,   /* as DLF_THRIFTY, where a point takes milliseconds */
     DLF_BULK,     /* as DLF_QUICK, for a thousand draws */
+    DLF_GUIDED,   /* as DLF_BULK, from a guide; its draws are less independent */
 } dlf_effort;
 
 typedef struct dlf_sampler dlf_sampler;
@@ -30,6 +31,12 @@ void dlf_sampler_free(dlf_sampler *sampler);
 /* Before the first step, names a point x[n] where the target may be high. It takes up to
  * DLF_MOST_HINTS, and hints.h says what they are for. */
 void dlf_sampler_hint(dlf_sampler *sampler, const double *x);
+
+/* Goes on from a finished sampler of the effort DLF_GUIDED to a costly target with the same prior,
+ * by annealing from the first one's likelihood. That only shortens the way. If the way proves long,
+ * the guide may have missed a mode, and a step fails with DLF_ENUMERIC. */
+dlf_sampler *dlf_sampler_follow(const dlf_sampler *guide, const dlf_target *target, size_t samples,
+                                uint64_t seed);
 
 dlf_status dlf_sampler_step(dlf_sampler *sampler, dlf_executor *executor, dlf_error *err);
 

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { GROUP = DLF_TARGET_BATCH };
+enum { GROUP = DLF_TARGET_BATCH, COSTLY_PIECE = 8 };
 
 /* The warp and the t mixture, at a group's worth of points. */
 typedef struct {
@@ -20,14 +20,20 @@ struct dlf_walker_group {
     double *mixture_work, *target_work;
 };
 
+static size_t work_stride(const dlf_target *target)
+{
+    return 8 * dlf_pieces(target->work_len, 8);
+}
+
 bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *target,
-                      size_t count, uint64_t seed)
+                      size_t count, bool costly, uint64_t seed)
 {
     const size_t n = target->n;
 
     *walkers = (dlf_walkers){
         .target = *target,
         .count = count,
+        .piece = costly ? COSTLY_PIECE : GROUP,
         .x = dlf_matrix(arena, count, n),
         .log_prior = dlf_vector(arena, count),
         .log_likelihood = dlf_vector(arena, count),
@@ -50,26 +56,53 @@ bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *
             .warped = dlf_matrix(arena, GROUP, n),
             .warped_trial = dlf_matrix(arena, GROUP, n),
             .mixture_work = dlf_matrix(arena, 2 * n + 1, GROUP),
-            .target_work = dlf_vector(arena, target->work_len),
+            .target_work = dlf_matrix(arena, GROUP / walkers->piece, work_stride(target)),
         };
     return !arena->failed;
 }
 
-/* The likelihood of each of the group's trial points whose prior is finite; -inf for the rest. */
-static void evaluate_trials(const dlf_target *target, dlf_walker_group *group,
-                            const double *log_prior, double *log_likelihood)
+typedef struct {
+    const dlf_walkers *walkers;
+    const dlf_walker_group *group;
+    size_t count;
+    double *out;
+} trials;
+
+static void evaluate_piece(void *context, size_t piece)
 {
-    const size_t n = target->n;
-    double values[GROUP];
+    const trials *t = context;
+    const dlf_target *target = &t->walkers->target;
+    const size_t first = piece * t->walkers->piece;
+
+    target->log_likelihood(target->context, dlf_min(t->walkers->piece, t->count - first),
+                           t->group->packed + first * target->n, t->out + first,
+                           t->group->target_work + piece * work_stride(target));
+}
+
+/* The likelihood of each of the group's trial points whose prior is finite; -inf for the rest. */
+static void evaluate_trials(const dlf_walkers *w, dlf_walker_group *group, double *log_prior,
+                            double *log_likelihood)
+{
+    const size_t n = w->target.n;
+    double values[GROUP] = {0}, guides[GROUP] = {0};
     size_t packed = 0;
 
     for (size_t b = 0; b < GROUP; b++)
         if (isfinite(log_prior[b]))
             memcpy(group->packed + packed++ * n, group->trial + b * n, n * sizeof(double));
-    if (packed)
-        target->log_likelihood(target->context, packed, group->packed, values, group->target_work);
-    for (size_t b = GROUP; b-- > 0;)
-        log_likelihood[b] = isfinite(log_prior[b]) && packed ? values[--packed] : -INFINITY;
+    packed = dlf_yield() ? packed : 0;
+    dlf_parallel_for(w->executor, dlf_pieces(packed, w->piece), evaluate_piece,
+                     &(trials){w, group, packed, values});
+    if (packed && w->guide.log_likelihood)
+        w->guide.log_likelihood(w->guide.context, packed, group->packed, guides,
+                                group->target_work);
+    for (size_t b = GROUP; b-- > 0;) {
+        log_likelihood[b] = -INFINITY;
+        if (!isfinite(log_prior[b]) || !packed || !isfinite(guides[--packed]))
+            continue;
+        log_prior[b] += guides[packed];
+        log_likelihood[b] = values[packed] - guides[packed];
+    }
 }
 
 static void adopt(dlf_walkers *w, size_t walker, const double *x, double log_prior,
@@ -91,10 +124,14 @@ static void scatter_group(void *context, size_t g)
         log_prior[b] = -INFINITY;
         if (isfinite(w->log_likelihood[g * GROUP + b]))
             continue;
-        target->draw_prior(target->context, &group->rng, group->trial + b * target->n);
+        if (w->guide.log_likelihood)
+            memcpy(group->trial + b * target->n, w->x + (g * GROUP + b) * target->n,
+                   target->n * sizeof *w->x);
+        else
+            target->draw_prior(target->context, &group->rng, group->trial + b * target->n);
         log_prior[b] = target->log_prior(target->context, group->trial + b * target->n);
     }
-    evaluate_trials(target, group, log_prior, log_likelihood);
+    evaluate_trials(w, group, log_prior, log_likelihood);
     for (size_t b = 0; b < GROUP; b++)
         if (isfinite(log_prior[b]))
             adopt(w, g * GROUP + b, group->trial + b * target->n, log_prior[b], log_likelihood[b]);
@@ -102,6 +139,7 @@ static void scatter_group(void *context, size_t g)
 
 void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor)
 {
+    walkers->executor = executor;
     dlf_parallel_for(executor, walkers->count / GROUP, scatter_group, walkers);
 }
 
@@ -138,7 +176,7 @@ static void evaluate_group(void *context, size_t g)
     for (size_t b = 0; b < GROUP; b++)
         log_prior[b] =
             b < size ? target->log_prior(target->context, group->trial + b * n) : -INFINITY;
-    evaluate_trials(target, group, log_prior, log_likelihood);
+    evaluate_trials(p->walkers, group, log_prior, log_likelihood);
     for (size_t b = 0; b < size; b++)
         p->out[g * GROUP + b] = fmax(log_prior[b] + log_likelihood[b], -INFINITY);
 }
@@ -146,6 +184,7 @@ static void evaluate_group(void *context, size_t g)
 void dlf_walkers_evaluate(dlf_walkers *walkers, dlf_executor *executor, size_t count,
                           const double *x, double *out)
 {
+    walkers->executor = executor;
     dlf_parallel_for(executor, dlf_pieces(count, GROUP), evaluate_group,
                      &(points){walkers, count, x, out});
 }
@@ -204,7 +243,7 @@ static void move_once(dlf_walkers *w, size_t g, coverage *here)
     dlf_warp_back(&w->warp, GROUP, there.y, group->trial, there.log_jacobian);
     for (size_t b = 0; b < GROUP; b++)
         log_prior[b] = target->log_prior(target->context, group->trial + b * n);
-    evaluate_trials(target, group, log_prior, log_likelihood);
+    evaluate_trials(w, group, log_prior, log_likelihood);
     dlf_t_mixture_evaluate(&w->mixture, GROUP, there.y, there.log_density, there.shares,
                            group->mixture_work);
 
@@ -252,6 +291,7 @@ dlf_move_tally dlf_walkers_move(dlf_walkers *walkers, dlf_executor *executor, si
     dlf_move_tally total = {0};
 
     walkers->moves = moves;
+    walkers->executor = executor;
     dlf_parallel_for(executor, walkers->count / GROUP, move_group, walkers);
     for (size_t g = 0; g < walkers->count / GROUP; g++)
         for (size_t kind = 0; kind < DLF_MOVE_KINDS; kind++) {

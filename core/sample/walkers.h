@@ -23,19 +23,27 @@ typedef struct {
     double *x;    /* [count][n] */
     double *log_prior, *log_likelihood;
 
+    /* If it has a `log_likelihood`, the walkers anneal from that to the target's. Their log prior
+     * then includes it, and their log likelihood is the rest. */
+    dlf_target guide;
+
     /* How they move. Changing these between moves is the caller's to justify. */
     double power, jump_share, step_scale;
     dlf_warp warp;
     dlf_t_mixture mixture;
 
+    size_t piece; /* how many points of a group one task evaluates */
     size_t moves;
+    dlf_executor *executor; /* of the present call */
     dlf_walker_group *groups;
 } dlf_walkers;
 
+/* The points of a `costly` target are shared among more threads, in smaller batches. */
 bool dlf_walkers_init(dlf_walkers *walkers, dlf_arena *arena, const dlf_target *target,
-                      size_t count, uint64_t seed);
+                      size_t count, bool costly, uint64_t seed);
 
-/* Draws from the prior every walker that has no finite likelihood yet. */
+/* Draws from the prior every walker that has no finite likelihood yet. Guided ones are only
+ * evaluated where they are. */
 void dlf_walkers_scatter(dlf_walkers *walkers, dlf_executor *executor);
 
 /* Fits the warp and the t mixture to weighted points, as dlf_t_mixture_fit takes them. */

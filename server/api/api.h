@@ -6,6 +6,7 @@
 #include "server/jobs/scheduler.h"
 #include "server/store/datasets.h"
 #include "server/store/leases.h"
+#include "server/store/space.h"
 
 typedef struct {
     store *store;
@@ -108,10 +109,10 @@ bool api_end_with(http_request *request, txn *t, unsigned status, const char *ty
                   dlf_bytes *body);
 bool api_end_with_json(http_request *request, txn *t, unsigned status, json_t *value);
 
-/* Wakes the jobs and the workers that a cap may have held up. */
-void api_offer_space(http_request *request);
+/* As api_end. If that has made room where there was none, it wakes those who were held up. */
+bool api_end_freeing(http_request *request, txn *t, const char *user, space_state before);
 
-/* Does that, gives the room of what was deleted back to the disk, and answers 204. */
+/* Gives the room of what was deleted back to the disk, and answers 204. */
 void api_answer_deleted(http_request *request);
 
 /* If the checker found anything, answers with it and returns false. */

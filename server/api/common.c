@@ -4,7 +4,6 @@
 #include "server/jobs/blind.h"
 #include "server/jobs/layers.h"
 #include "server/store/samples.h"
-#include "server/store/space.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -192,15 +191,33 @@ void api_require_posterior(txn *t, const job_record *record)
                  record->id, record->id);
 }
 
-void api_offer_space(http_request *request)
+static void offer_space(void *request, int64_t job, const char *awaited)
 {
-    scheduler_wake(api_of(request)->scheduler);
-    http_notify_all(http_server_of(request));
+    api_notify(request, job, false);
+    api_notify(request, leases_topic(awaited), true);
+}
+
+bool api_end_freeing(http_request *request, txn *t, const char *user, space_state before)
+{
+    space_measure(t);
+    const bool for_all = !before.for_all && space_state_of(t, user).for_all;
+    const bool for_user = !before.for_user && space_state_of(t, user).for_user;
+    dlf_error err;
+
+    if (!api_end(request, t))
+        return false;
+    if (for_all || for_user) {
+        txn listing = txn_read(t->store, &err);
+
+        jobs_visit_unfinished(&listing, for_all ? NULL : user, offer_space, request);
+        txn_end(&listing);
+        scheduler_wake(api_of(request)->scheduler);
+    }
+    return true;
 }
 
 void api_answer_deleted(http_request *request)
 {
-    api_offer_space(request);
     while (space_release(api_of(request)->store) && !http_stopping(request))
         ;
     http_answer(request, 204, NULL, &(dlf_bytes){0});

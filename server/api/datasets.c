@@ -93,12 +93,14 @@ void api_dataset_delete(http_request *request)
 {
     dataset_record record = {0};
     dlf_error err;
-    txn t = txn_write(api_of(request)->store, &err);
+    txn t = txn_write_freeing(api_of(request)->store, &err);
 
     api_find_dataset(request, &t, &record);
     api_require_owner(request, &t, record.owner, "dataset");
+    const space_state before = space_state_of(&t, record.owner);
+
     datasets_delete(&t, &record);
-    if (api_end(request, &t))
+    if (api_end_freeing(request, &t, record.owner, before))
         api_answer_deleted(request);
     json_decref(record.layout);
 }

@@ -1,7 +1,8 @@
+#include "core/infer/interpolant.h"
 #include "server/api/api.h"
 #include "server/base/clock.h"
 #include "server/definition/arrays.h"
-#include "server/jobs/job.h"
+#include "server/jobs/interpolants.h"
 
 /* Points between looks at the clock. A likelihood of the raw data is a costly integral at each. */
 enum { LEARNED_CHUNK = 256, EXACT_CHUNK = 16 };
@@ -33,7 +34,7 @@ static const table *match_names(checker *c, const field *f, const table *t, cons
 static const table *read_points(checker *c, const field *root, const dlf_problem *problem)
 {
     const size_t n_theta = problem->prior->n_theta;
-    static const char *const keys[] = {"points", NULL};
+    static const char *const keys[] = {"points", "interpolate", NULL};
     static const table none = {0};
     const field points = field_member(root, "points");
 
@@ -69,15 +70,15 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
     for (size_t first = 0; first < points->rows; first += chunk) {
         const size_t count = dlf_min(chunk, points->rows - first);
 
-        if (http_abandoned(request))
-            return dlf_fail(err, DLF_ECONFLICT, "the caller hung up after %zu points", first);
-        if (clock_steady() > deadline || http_stopping(request))
+        if (!dlf_yield())
+            return dlf_fail_memory(err);
+        if (clock_steady() > deadline)
             return dlf_fail(err, DLF_ELIMIT,
-                            "only %zu points could be evaluated, within the limit of %d seconds or "
-                            "before the server had to stop; send fewer at a time",
+                            "only %zu points could be evaluated, within the limit of %d seconds; "
+                            "send fewer at a time",
                             first, LIMIT_EVALUATE_SECONDS);
-        if (dlf_evaluate(dlf_run_method(j->run), count, points->values + first * points->columns,
-                         log_likelihood + first, err))
+        if (dlf_interpolate(dlf_run_method(j->run), count, points->values + first * points->columns,
+                            log_likelihood + first, err))
             return err->code;
         api_of(request)->evaluated += count;
         for (size_t r = first; r < first + count; r++)
@@ -87,11 +88,16 @@ static dlf_status evaluate(const http_request *request, const job *j, const tabl
     return DLF_OK;
 }
 
-static void answer(http_request *request, const job *j)
+static void answer(http_request *request, job *j, const char *id)
 {
     const field root = field_root(http_json(request));
     checker c = {.store = j->store};
     const table *points = read_points(&c, &root, &j->definition->problem);
+    const field wish = field_member(&root, "interpolate");
+    bool interpolate = true;
+
+    if (wish.json)
+        check_flag(&c, &wish, &interpolate);
     const size_t count = points && !c.cause.code ? points->rows : 0;
     double *values = dlf_matrix(&c.arena, 2, count);
     dlf_bytes body = {0};
@@ -100,7 +106,8 @@ static void answer(http_request *request, const job *j)
     check_memory(&c, values);
     if (!api_accept(request, &c) || !points)
         goto done;
-    if (evaluate(request, j, points, values, values + count, &err)) {
+    if ((interpolate && count && interpolants_lend(j, id, &err)) ||
+        evaluate(request, j, points, values, values + count, &err)) {
         http_fail(request, &err);
         goto done;
     }
@@ -111,6 +118,7 @@ static void answer(http_request *request, const job *j)
     dlf_bytes_print(&body, "}\n");
     http_answer(request, 200, "application/json", &body);
 done:
+    interpolants_return(j);
     checker_free(&c);
 }
 
@@ -130,6 +138,6 @@ void api_job_evaluate(http_request *request)
     else if (j.definition->problem.amortised)
         api_refuse_amortised(request);
     else
-        answer(request, &j);
+        answer(request, &j, record.id);
     job_close(&j);
 }

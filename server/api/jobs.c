@@ -177,12 +177,14 @@ void api_job_delete(http_request *request)
 {
     job_record record;
     dlf_error err;
-    txn t = txn_write(api_of(request)->store, &err);
+    txn t = txn_write_freeing(api_of(request)->store, &err);
 
     api_find_job_even_blind(request, &t, &record);
     api_require_owner(request, &t, record.owner, "job");
+    const space_state before = space_state_of(&t, record.owner);
+
     jobs_delete(&t, record.number);
-    if (!api_end(request, &t))
+    if (!api_end_freeing(request, &t, record.owner, before))
         return;
     scheduler_drop(api_of(request)->scheduler, record.number);
     api_answer_deleted(request);

@@ -321,7 +321,6 @@ static void store_result(txn *t, const delivery *d, const result *r, failure_log
 static tally store_results(txn *t, delivery *d)
 {
     failure_log log = {t, d->lease.job, .kinds = NULL};
-    const size_t before = space_used(t);
     tally n = {0};
 
     jobs_get(t, d->lease.job, &d->job);
@@ -342,7 +341,7 @@ static tally store_results(txn *t, delivery *d)
     }
     jobs_note_served(t, d->job.number);
     /* A finished simulation is taken even past a cap. The job then gives out no more tasks. */
-    space_charge_job(t, d->job.number, before);
+    space_charge_job(t, d->job.number);
     return n;
 }
 

@@ -4,6 +4,7 @@
 #include "server/store/readers.h"
 #include "server/store/space.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -17,6 +18,12 @@ static void heading(dlf_bytes *out, const char *name, const char *type, const ch
 static void gauge(dlf_bytes *out, const char *name, const char *help, size_t value)
 {
     heading(out, name, "gauge", help);
+    dlf_bytes_print(out, "%s %zu\n", name, value);
+}
+
+static void counter(dlf_bytes *out, const char *name, const char *help, size_t value)
+{
+    heading(out, name, "counter", help);
     dlf_bytes_print(out, "%s %zu\n", name, value);
 }
 
@@ -36,7 +43,8 @@ static void write_process(const http_request *request, txn *t, dlf_bytes *out)
 {
     scheduler *jobs = api_of(request)->scheduler;
     const size_t unfinished = jobs_count(t, JOB_QUEUED) + jobs_count(t, JOB_RUNNING);
-    double seconds[POOL_WIDTHS];
+    const pool_times times = scheduler_measure(jobs);
+    const http_waits waits = http_count_waits(http_server_of(request));
 
     heading(out, "delfid_build_info", "gauge", "The version.");
     dlf_bytes_print(out, "delfid_build_info{version=\"" DELFID_VERSION "\"} 1\n");
@@ -45,19 +53,24 @@ static void write_process(const http_request *request, txn *t, dlf_bytes *out)
     gauge(out, "delfid_paused_jobs",
           "Jobs that wait for the disk, for memory, or for room under a cap.",
           dlf_min(scheduler_count_paused(jobs), unfinished) + jobs_count_without_space(t));
-    scheduler_count_seconds(jobs, seconds);
     heading(out, "delfid_compute_seconds_total", "counter",
             "Time in jobs, by how many threads could share it: at least so many, and under twice "
             "that.");
     for (size_t k = 0; k < POOL_WIDTHS; k++)
         dlf_bytes_print(out, "delfid_compute_seconds_total{threads=\"%d\"} %.6f\n", 1 << k,
-                        seconds[k]);
-    heading(out, "delfid_database_steps_total", "counter", "Steps that SQLite has taken.");
-    dlf_bytes_print(out, "delfid_database_steps_total %llu\n",
-                    (unsigned long long)store_count_steps());
-    heading(out, "delfid_evaluated_points_total", "counter",
-            "Points at which likelihoods were evaluated on request.");
-    dlf_bytes_print(out, "delfid_evaluated_points_total %zu\n", (size_t)api_of(request)->evaluated);
+                        times.seconds[k]);
+    heading(out, "delfid_longest_turn_seconds", "gauge",
+            "The longest that a job or a computing request has kept a thread from others.");
+    dlf_bytes_print(out, "delfid_longest_turn_seconds %.3f\n",
+                    fmax(times.longest_turn, http_longest_turn(http_server_of(request))));
+    counter(out, "delfid_abandoned_steps_total", "Steps of jobs that a cancellation cut short.",
+            times.abandoned);
+    gauge(out, "delfid_waiting_requests", "Requests that wait for a change.", waits.waiting);
+    counter(out, "delfid_wakeups_total", "Times that such a request was woken.", waits.wakeups);
+    counter(out, "delfid_database_steps_total", "Steps that SQLite has taken.",
+            store_count_steps());
+    counter(out, "delfid_evaluated_points_total",
+            "Points at which likelihoods were evaluated on request.", api_of(request)->evaluated);
     gauge(out, "delfid_connections", "Open connections.",
           http_count_connections(http_server_of(request)));
     gauge(out, "process_resident_memory_bytes", "Memory in use.", resident_bytes());

@@ -143,7 +143,7 @@ void api_token_delete(http_request *request)
     if (!api_end(request, &t))
         return;
     http_answer(request, 204, NULL, &(dlf_bytes){0});
-    http_notify_all(http_server_of(request));
+    http_notify_user(http_server_of(request), record.user);
 }
 
 void api_identity(http_request *request)

@@ -56,12 +56,12 @@ void api_user_put(http_request *request)
     txn t = txn_write(api_of(request)->store, &err);
 
     find(request, &t, &user);
+    const space_state before = space_state_of(&t, http_path_argument(request));
+
     users_set_cap(&t, http_path_argument(request), cap.json ? &bytes : NULL);
     users_get(&t, http_path_argument(request), &user);
-    if (!api_end(request, &t))
-        return;
-    api_offer_space(request);
-    http_answer_json(request, 200, describe(&user));
+    if (api_end_freeing(request, &t, http_path_argument(request), before))
+        http_answer_json(request, 200, describe(&user));
 }
 
 void api_user_delete(http_request *request)
@@ -80,5 +80,5 @@ void api_user_delete(http_request *request)
     if (!api_end(request, &t))
         return;
     http_answer(request, 204, NULL, &(dlf_bytes){0});
-    http_notify_all(http_server_of(request));
+    http_notify_user(http_server_of(request), NULL);
 }

@@ -1,5 +1,7 @@
-/* Small jobs without printf, which was the top entry in the profile of a poll. */
+/* Small jobs on text, without printf, which was the top entry in the profile of a poll. */
 #pragma once
+
+#include "core/math/random.h"
 
 #include <stdint.h>
 #include <string.h>
@@ -24,4 +26,13 @@ static inline char *chars_of_number(char *out, uint64_t value, size_t fewest)
     for (size_t k = digits; k-- > 0; value /= 10)
         out[k] = (char)('0' + value % 10);
     return out + digits;
+}
+
+static inline uint64_t chars_hash(const char *text)
+{
+    uint64_t hash = 0;
+
+    for (; *text; text++)
+        hash = dlf_scramble(hash + (unsigned char)*text);
+    return hash;
 }

@@ -23,6 +23,11 @@ double clock_steady(void)
     return read_clock(CLOCK_MONOTONIC);
 }
 
+double clock_coarse(void)
+{
+    return read_clock(CLOCK_MONOTONIC_COARSE);
+}
+
 double clock_thread_cpu(void)
 {
     return read_clock(CLOCK_THREAD_CPUTIME_ID);

@@ -1,34 +1,43 @@
-/* A fixed set of threads that run queued items in order. A thread with no item to run helps with
- * the parallel loops of those that are running. */
+/* Runs items on a fixed number of threads at a time, which users share evenly. Long work gives way
+ * in the middle, wherever the core yields (core/base/turn.h), and goes on in a later turn. A thread
+ * with nothing to run helps with the parallel loops of those that are running. */
 #pragma once
 
 #include "core/base/parallel.h"
-
-#include <stdbool.h>
-
-/* Lives inside the object that it works on, which owns it. */
-typedef struct pool_item {
-    void (*run)(struct pool_item *self);
-    struct pool_item *next;
-} pool_item;
+#include "server/base/queue.h"
 
 typedef struct pool pool;
 
-/* Yielding threads give way to the others of the process, which answer requests. */
-typedef enum { POOL_USUAL, POOL_YIELDING } pool_priority;
+/* Background threads give way to the others of the process, which answer requests. */
+typedef enum { POOL_USUAL, POOL_BACKGROUND } pool_priority;
 
-pool *pool_create(size_t threads, pool_priority priority);
+/* `room` is as for a queue. NULL if the threads could not be started. */
+pool *pool_create(size_t threads, size_t room, pool_priority priority);
 
 /* Runs every item already queued, and any that those queue, then ends the threads. */
 void pool_destroy(pool *self);
 
-void pool_submit(pool *self, pool_item *item);
+void pool_submit(pool *self, pool_item *item, const char *user);
 
-/* The time that its items have taken on all threads together. That in loops of 2^k tasks or more,
- * and under twice that, is seconds[k]; the last has no upper limit, and the first has the serial
- * work. A loop within another counts the product of their tasks. */
+/* For the running item: its work is abandoned once `unwanted` says so, which is asked after each
+ * turn, on any of the threads that work for it. Call again with NULL before `context` goes. */
+void pool_abandon_if(bool (*unwanted)(const void *context), const void *context);
+
+/* While a thread holds a lock that others wait for, it must not give way to them. */
+void pool_keep_turn(bool keep);
+
 enum { POOL_WIDTHS = 6 };
-void pool_count_seconds(pool *self, double seconds[POOL_WIDTHS]);
+
+typedef struct {
+    /* On all threads together. The time in loops of 2^k tasks or more, and under twice that, is
+     * seconds[k]; the last has no upper limit, and the first has the serial work. A loop within
+     * another counts the product of their tasks. */
+    double seconds[POOL_WIDTHS];
+    double longest_turn; /* for which any work has kept a thread, with no offer to give way */
+    size_t abandoned;    /* items */
+} pool_times;
+
+pool_times pool_measure(pool *self);
 
 /* An executor on the pool, for the use of one item at a time. */
 typedef struct {

@@ -182,7 +182,6 @@ static dlf_status add_model(importer *self, store *s, dlf_error *err)
             break;
         add_dataset(&t, self, group, k);
     }
-    const size_t before = space_used(&t);
 
     add_documents(&t, self, dlf_record_in(self->root, "job"), "");
     for (size_t k = 0; k < DLF_MOST_PARTS; k++) {
@@ -194,7 +193,7 @@ static dlf_status add_model(importer *self, store *s, dlf_error *err)
         snprintf(prefix, sizeof prefix, "part%zu/", k);
         add_documents(&t, self, group, prefix);
     }
-    space_charge_job(&t, record->number, before);
+    space_charge_job(&t, record->number);
     return txn_end(&t);
 }
 
@@ -291,7 +290,6 @@ static dlf_status add_the_rest(importer *self, const job *j, dlf_error *err)
     job_record *record = self->record;
     txn t = txn_write(j->store, err);
     json_t *origin = take_json(&t, self->root, "origin");
-    const size_t before = space_used(&t);
 
     require(&t, !j->parts == !d->model.parts, "list of parts");
     add_result(&t, self, j, origin);
@@ -306,7 +304,7 @@ static dlf_status add_the_rest(importer *self, const job *j, dlf_error *err)
                    record->owner, &record->approximate);
     jobs_adopt(&t, record, self->key);
     require(&t, !self->file.failed, "layout");
-    space_charge_job(&t, j->number, before);
+    space_charge_job(&t, j->number);
     jobs_get(&t, j->number, record);
     json_decref(origin);
     return txn_end(&t);

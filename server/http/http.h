@@ -17,7 +17,8 @@ enum {
     HTTP_OR_YAML = 16,    /* whose JSON may be written as YAML */
 };
 
-/* Which threads run a handler. Each kind has its own, so none can hold up another. */
+/* Which threads run a handler. Each kind has its own, so none can hold up another, and users
+ * share them evenly. The work of the last two is abandoned if its caller hangs up. */
 typedef enum {
     HTTP_AT_ONCE,   /* those that serve polls: for a read of a few rows */
     HTTP_BRIEF,     /* for a write, or a longer read */
@@ -62,6 +63,13 @@ unsigned http_port(const http_server *server);
 void http_tick(http_server *server);
 
 size_t http_count_connections(const http_server *server);
+
+typedef struct {
+    size_t waiting, wakeups; /* now; and so far */
+} http_waits;
+
+http_waits http_count_waits(const http_server *server);
+double http_longest_turn(const http_server *server); /* of the lanes that draw and compute */
 void http_write_metrics(const http_server *server, dlf_bytes *out);
 
 /* Answers those who wait, and stops. http_notify stays safe until the server is destroyed.
@@ -78,9 +86,6 @@ const char *http_body(const http_request *request, size_t *size);
 json_t *http_json(const http_request *request); /* borrowed */
 http_server *http_server_of(const http_request *request);
 bool http_stopping(const http_request *request);
-
-/* Whether the caller has hung up, so that no one waits for the answer. */
-bool http_abandoned(const http_request *request);
 bool http_origin_is_listed(const http_request *request);
 
 /* Who is asking, as `admit` found. */
@@ -142,4 +147,6 @@ void http_watch(http_request *request, int64_t topic, bool minor);
 bool http_wait(http_request *request, double seconds, double sooner);
 
 void http_notify(http_server *server, int64_t topic, bool major);
-void http_notify_all(http_server *server);
+
+/* Wakes all of the user's waiting requests; or with NULL, everyone's. */
+void http_notify_user(http_server *server, const char *user);

@@ -4,6 +4,7 @@
 #define _GNU_SOURCE /* POLLRDHUP */
 #include "server/http/parking.h"
 
+#include "server/base/chars.h"
 #include "server/base/clock.h"
 
 #include <math.h>
@@ -13,11 +14,12 @@
 
 static const double longest_sleep = 3600;
 
-static void resume(waiter *w)
+static void resume(parking *p, waiter *w)
 {
     if (!w->suspended)
         return;
     w->suspended = false;
+    p->suspended--;
     MHD_resume_connection(w->connection);
 }
 
@@ -32,7 +34,7 @@ static void *keep_time(void *argument)
         p->next_deadline = now + longest_sleep;
         for (waiter *w = p->waiters; w; w = w->next)
             if (p->closed || w->deadline <= now)
-                resume(w);
+                resume(p, w);
             else if (w->suspended)
                 p->next_deadline = fmin(p->next_deadline, w->deadline);
         if (p->closed)
@@ -67,9 +69,10 @@ void parking_close(parking *p)
     pthread_join(p->timer, NULL);
 }
 
-void parking_watch(parking *p, waiter *w, int64_t topic, bool minor)
+void parking_watch(parking *p, waiter *w, const char *user, int64_t topic, bool minor)
 {
     pthread_mutex_lock(&p->lock);
+    w->user = chars_hash(user);
     w->topic = topic;
     w->minor = minor;
     w->signalled = false;
@@ -104,9 +107,10 @@ bool parking_suspend(parking *p, waiter *w, double deadline)
     if (open) {
         MHD_suspend_connection(w->connection);
         w->suspended = true;
+        p->suspended++;
         w->deadline = deadline;
         if (w->signalled)
-            resume(w);
+            resume(p, w);
         else if (deadline < p->next_deadline)
             pthread_cond_signal(&p->changed);
     }
@@ -125,24 +129,30 @@ bool parking_hold(parking *p, struct MHD_Connection *connection)
     return open;
 }
 
+static void wake(parking *p, waiter *w)
+{
+    p->wakeups++;
+    w->signalled = true;
+    resume(p, w);
+}
+
 void parking_signal(parking *p, int64_t topic, bool major)
 {
     pthread_mutex_lock(&p->lock);
     for (waiter *w = p->waiters; w; w = w->next)
-        if (w->topic == topic && (major || w->minor)) {
-            w->signalled = true;
-            resume(w);
-        }
+        if (w->topic == topic && (major || w->minor))
+            wake(p, w);
     pthread_mutex_unlock(&p->lock);
 }
 
-void parking_signal_all(parking *p)
+void parking_signal_user(parking *p, const char *user)
 {
+    const uint64_t key = user ? chars_hash(user) : 0;
+
     pthread_mutex_lock(&p->lock);
-    for (waiter *w = p->waiters; w; w = w->next) {
-        w->signalled = true;
-        resume(w);
-    }
+    for (waiter *w = p->waiters; w; w = w->next)
+        if (!user || w->user == key)
+            wake(p, w);
     pthread_mutex_unlock(&p->lock);
 }
 
@@ -157,7 +167,7 @@ void parking_sweep(parking *p)
     for (waiter *w = p->waiters; w; w = w->next)
         if (w->suspended && socket_has_hung_up(w->socket)) {
             shutdown(w->socket, SHUT_RDWR);
-            resume(w);
+            resume(p, w);
         }
     pthread_mutex_unlock(&p->lock);
 }

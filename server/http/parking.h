@@ -8,6 +8,7 @@
 typedef struct waiter {
     struct MHD_Connection *connection;
     int socket;
+    uint64_t user; /* a hash of the name */
     int64_t topic;
     bool minor, signalled, suspended;
     bool watching; /* only its request touches this, so it needs no lock */
@@ -21,6 +22,7 @@ typedef struct {
     pthread_t timer;
     waiter *waiters;
     double next_deadline;
+    _Atomic size_t suspended, wakeups;
     bool closed;
 } parking;
 
@@ -29,7 +31,7 @@ bool parking_open(parking *p);
 /* Resumes everyone, and suspends no one after. */
 void parking_close(parking *p);
 
-void parking_watch(parking *p, waiter *w, int64_t topic, bool minor);
+void parking_watch(parking *p, waiter *w, const char *user, int64_t topic, bool minor);
 void parking_forget(parking *p, waiter *w);
 
 /* Only from libmicrohttpd's callbacks. Suspends a watcher until it is signalled or the deadline
@@ -40,7 +42,7 @@ bool parking_suspend(parking *p, waiter *w, double deadline);
 bool parking_hold(parking *p, struct MHD_Connection *connection);
 
 void parking_signal(parking *p, int64_t topic, bool major);
-void parking_signal_all(parking *p);
+void parking_signal_user(parking *p, const char *user); /* NULL for everyone */
 
 /* Resumes those whose clients have gone, which libmicrohttpd cannot see while they are suspended.
  */

@@ -211,11 +211,6 @@ http_server *http_server_of(const http_request *request)
     return request->server;
 }
 
-bool http_abandoned(const http_request *request)
-{
-    return socket_has_hung_up(request->link->socket);
-}
-
 bool http_stopping(const http_request *request)
 {
     return request->server->stopping;
@@ -268,7 +263,7 @@ bool http_query_choice(http_request *request, const char *name, const char *cons
 
 void http_watch(http_request *request, int64_t topic, bool minor)
 {
-    parking_watch(&request->server->parking, &request->waiter, topic, minor);
+    parking_watch(&request->server->parking, &request->waiter, request->caller.user, topic, minor);
 }
 
 bool http_wait(http_request *request, double seconds, double sooner)

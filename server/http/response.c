@@ -43,7 +43,7 @@ void http_answer(http_request *request, unsigned status, const char *type, dlf_b
     static char no_memory[] = "{\"type\":\"about:blank\",\"title\":\"Internal Server Error\","
                               "\"status\":500,\"detail\":\"the server ran out of memory\"}\n";
     struct MHD_Response *response =
-        body->failed
+        body->failed || (status < MHD_HTTP_BAD_REQUEST && dlf_shortage_seen())
             ? NULL
             : MHD_create_response_from_buffer(body->size, body->data, MHD_RESPMEM_MUST_FREE);
 

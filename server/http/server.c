@@ -42,13 +42,37 @@ static double most_discarded(void)
     return 4.0 * (double)dlf_max(limits[MAX_UPLOAD].value, limits[MAX_JSON].value) + (1 << 26);
 }
 
+static void refuse_while_stopping(http_request *request)
+{
+    http_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL,
+                 "the server is stopping; try again when it is back");
+}
+
+static bool is_unwanted(const void *context)
+{
+    return http_stopping(context) ||
+           socket_has_hung_up(((const http_request *)context)->link->socket);
+}
+
+/* What only computes an answer is abandoned once nobody waits for that. */
 static void run_slowly(pool_item *item)
 {
     http_request *request = (http_request *)item;
     http_server *server = request->server;
 
+    const bool watched = request->route->lane >= HTTP_DRAWING;
+    bool wanted = !watched || !is_unwanted(request);
+
+    pool_abandon_if(watched ? is_unwanted : NULL, request);
+    if (wanted)
+        http_handle(request);
+    wanted &= dlf_yield();
+    pool_abandon_if(NULL, NULL);
     dlf_shortage_forget();
-    http_handle(request);
+    if (!wanted && http_stopping(request))
+        refuse_while_stopping(request);
+    else if (!wanted)
+        http_problem(request, MHD_HTTP_REQUEST_TIMEOUT, NULL, "the caller hung up");
     MHD_resume_connection(request->connection);
     server->held--;
 }
@@ -59,12 +83,6 @@ static enum MHD_Result send_answer(http_request *request)
         return MHD_NO;
     link_relax(request->link);
     return MHD_queue_response(request->connection, request->status, request->response);
-}
-
-static void refuse_while_stopping(http_request *request)
-{
-    http_problem(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL,
-                 "the server is stopping; try again when it is back");
 }
 
 /* The body is all here. Called again whenever the connection is resumed. */
@@ -78,7 +96,7 @@ static enum MHD_Result advance(http_request *request)
         server->held++;
         open = parking_hold(&server->parking, request->connection);
         if (open) {
-            pool_submit(server->lanes[request->route->lane], &request->item);
+            pool_submit(server->lanes[request->route->lane], &request->item, request->caller.user);
             return MHD_YES;
         }
         server->held--;
@@ -273,8 +291,10 @@ static dlf_status start(http_server *server, dlf_error *err)
     if (config->certificate && tls_load(config->certificate, config->key, &server->tls, err))
         return err->code;
     for (http_lane lane = HTTP_BRIEF; lane < HTTP_LANES; lane++) {
-        server->lanes[lane] = pool_create(threads_of(lane, config->frugal),
-                                          lane >= HTTP_DRAWING ? POOL_YIELDING : POOL_USUAL);
+        const size_t threads = threads_of(lane, config->frugal);
+
+        server->lanes[lane] =
+            pool_create(threads, threads, lane >= HTTP_DRAWING ? POOL_BACKGROUND : POOL_USUAL);
         ready &= server->lanes[lane] != NULL;
     }
     const int socket = http_listen(config, &server->port, err);
@@ -317,6 +337,17 @@ size_t http_count_connections(const http_server *server)
     return server->connections.count;
 }
 
+http_waits http_count_waits(const http_server *server)
+{
+    return (http_waits){server->parking.suspended, server->parking.wakeups};
+}
+
+double http_longest_turn(const http_server *server)
+{
+    return fmax(pool_measure(server->lanes[HTTP_DRAWING]).longest_turn,
+                pool_measure(server->lanes[HTTP_COMPUTING]).longest_turn);
+}
+
 unsigned http_port(const http_server *server)
 {
     return server->port;
@@ -356,7 +387,7 @@ void http_notify(http_server *server, int64_t topic, bool major)
     parking_signal(&server->parking, topic, major);
 }
 
-void http_notify_all(http_server *server)
+void http_notify_user(http_server *server, const char *user)
 {
-    parking_signal_all(&server->parking);
+    parking_signal_user(&server->parking, user);
 }

@@ -3,6 +3,7 @@
 #include "server/jobs/runner.h"
 
 #include "core/base/shortage.h"
+#include "core/base/turn.h"
 #include "server/base/chars.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
@@ -57,7 +58,6 @@ static txn begin(runner *r, bool ending, dlf_error *err)
     txn t = (ending ? txn_write : txn_write_repeatable)(r->store, err);
 
     jobs_set_progress(&t, r->record.number, &r->record.progress);
-    r->space_before = space_used(&t);
     return t;
 }
 
@@ -66,7 +66,7 @@ static dlf_status end(runner *r, txn *t)
 {
     dlf_error why;
 
-    space_charge_job(t, r->record.number, r->space_before);
+    space_charge_job(t, r->record.number);
     r->out_of_space = space_is_exhausted(t, r->record.owner, &why);
     return txn_end(t);
 }
@@ -265,7 +265,7 @@ runner_state runner_step(runner *r)
     else if (!status && event != DLF_WORKED)
         status = (event == DLF_ENTRIES ? save_entries : save)(r, &err);
     if (status)
-        return fail(r, &err);
+        return dlf_yield() ? fail(r, &err) : RUNNER_ENDED;
     if (event == DLF_DONE)
         log_line("job %s succeeded", r->record.id);
     measure_progress(r);

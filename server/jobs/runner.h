@@ -12,7 +12,6 @@ typedef struct {
     size_t rows_stored, rounds_stored;
     bool preview_stored; /* of the last of those rounds */
     bool compression_stored;
-    size_t space_before; /* of the database, as the present transaction began */
     bool out_of_space;
     double cpu_mark;
     dlf_error trouble; /* why it is stuck */
@@ -25,5 +24,5 @@ typedef enum {
     RUNNER_STUCK, /* nothing can be stored; the job is to start again from its checkpoint, later */
 } runner_state;
 
-/* Does one bounded step. */
+/* Does one step. If that is abandoned, the runner ends, and nothing of the step is stored. */
 runner_state runner_step(runner *r);

@@ -1,17 +1,15 @@
-/* Each active job has put one ticket in the pool's queue. A thread that draws a ticket gives a turn
- * to a job of the user who has had least time, so users share the threads evenly however many jobs
- * each has. Only the thread that has a job's turn touches its runner. `lock` guards the list of
- * jobs and all else in it; `admission` is taken first, and keeps a job from being admitted twice.
- */
+/* Each active job is one item of the pool, which steps its runner for a while and then queues
+ * again. Only the thread that runs the item touches the runner. `lock` guards the list of jobs and
+ * all else in it; `admission` is taken first, and keeps a job from being admitted twice. */
 #include "server/jobs/scheduler.h"
 
+#include "core/base/shortage.h"
 #include "server/base/clock.h"
 #include "server/base/crash.h"
 #include "server/base/log.h"
 #include "server/jobs/runner.h"
 #include "server/store/leases.h"
 
-#include <math.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -19,7 +17,7 @@
 #include <string.h>
 #include <unistd.h>
 
-static const double turn_seconds = 0.05, pause_seconds = 2;
+static const double publishing_seconds = 0.05, pause_seconds = 2;
 
 /* More jobs than threads are active, so that a small job need not wait for a large one to end;
  * but not all of them, since each holds memory. A user with none active may go past that room, with
@@ -27,22 +25,18 @@ static const double turn_seconds = 0.05, pause_seconds = 2;
 enum { ACTIVE_PER_THREAD = 4, FEWEST_ACTIVE = 8, GUEST_MEMORY_SHARE = 8, MOST_GUESTS = 64 };
 
 typedef struct active_job {
+    pool_item item;
+    scheduler *scheduler;
     runner runner;
     int64_t number;
     char owner[USER_NAME_SIZE];
     size_t memory;
     job_progress published;
-    bool started, in_turn;
-    double owners_seconds, last_turn;
+    bool started;
     double paused_until; /* 0 unless the store failed it; it then takes no room */
     atomic_bool dropped;
     struct active_job *next;
 } active_job;
-
-typedef struct {
-    pool_item item;
-    scheduler *scheduler;
-} ticket;
 
 struct scheduler {
     store *store;
@@ -70,7 +64,7 @@ scheduler *scheduler_create(store *s, size_t threads, scheduler_listener *listen
     self->room = dlf_max(ACTIVE_PER_THREAD * threads, FEWEST_ACTIVE);
     pthread_mutex_init(&self->admission, NULL);
     pthread_mutex_init(&self->lock, NULL);
-    self->pool = pool_create(threads, POOL_YIELDING);
+    self->pool = pool_create(threads, self->room + MOST_GUESTS, POOL_BACKGROUND);
     if (self->pool)
         return self;
     free(self);
@@ -102,60 +96,39 @@ static void retire(scheduler *self, active_job *a, runner_state state)
     scheduler_wake(self);
 }
 
-/* There are as many tickets as active jobs, so whoever holds one finds a job that is free. */
-static active_job *begin_turn(scheduler *self)
+static bool is_unwanted(const void *context)
 {
-    active_job *best = NULL;
+    const active_job *a = context;
 
-    pthread_mutex_lock(&self->lock);
-    for (active_job *a = self->active; a; a = a->next)
-        if (!a->in_turn &&
-            (!best || a->owners_seconds < best->owners_seconds ||
-             (a->owners_seconds == best->owners_seconds && a->last_turn <= best->last_turn)))
-            best = a;
-    if (best) {
-        best->in_turn = true;
-        best->last_turn = clock_steady();
-    }
-    pthread_mutex_unlock(&self->lock);
-    return best;
+    return a->dropped || a->scheduler->stopping;
 }
 
-static void end_turn(scheduler *self, active_job *a, bool goes_on)
+/* Progress is also published at the end of a stage, so that listeners hear of every stage. */
+static void advance(pool_item *item)
 {
-    pthread_mutex_lock(&self->lock);
-    const double seconds = a->owners_seconds + clock_steady() - a->last_turn;
-
-    for (active_job *other = self->active; other; other = other->next)
-        if (strcmp(other->owner, a->owner) == 0)
-            other->owners_seconds = seconds;
-    a->published = a->runner.record.progress;
-    a->started = true;
-    a->in_turn = !goes_on;
-    pthread_mutex_unlock(&self->lock);
-}
-
-/* A turn also ends with its stage, so that listeners hear of every stage. */
-static void take_turn(pool_item *item)
-{
-    scheduler *self = ((ticket *)item)->scheduler;
-    active_job *a = begin_turn(self);
-    const int64_t number = crash_suspect = a->number;
-    const double deadline = clock_steady() + turn_seconds;
+    active_job *a = (active_job *)item;
+    scheduler *self = a->scheduler;
+    const double deadline = clock_steady() + publishing_seconds;
     const job_progress before = a->runner.record.progress;
     runner_state state = RUNNER_BUSY;
 
+    crash_suspect = a->number;
+    pool_abandon_if(is_unwanted, a);
     do
-        state = a->dropped || self->stopping ? RUNNER_ENDED : runner_step(&a->runner);
+        state = is_unwanted(a) ? RUNNER_ENDED : runner_step(&a->runner);
     while (state == RUNNER_BUSY && clock_steady() < deadline &&
            strcmp(before.stage, a->runner.record.progress.stage) == 0);
+    pool_abandon_if(NULL, NULL);
+    dlf_shortage_forget();
     crash_suspect = 0;
-    end_turn(self, a, state == RUNNER_BUSY);
+    pthread_mutex_lock(&self->lock);
+    a->published = a->runner.record.progress;
+    a->started = true;
+    pthread_mutex_unlock(&self->lock);
     if (state == RUNNER_BUSY) {
-        self->listener(self->context, number, false);
-        pool_submit(self->pool, item);
+        self->listener(self->context, a->number, false);
+        pool_submit(self->pool, item, a->owner);
     } else {
-        free(item);
         retire(self, a, state);
     }
 }
@@ -211,42 +184,26 @@ static bool choose_next(scheduler *self, job_record *chosen)
     return !t.status && best < SIZE_MAX;
 }
 
-/* A user who arrives starts level with whoever has had least. */
-static double starting_seconds(const scheduler *self, const char *owner)
-{
-    double least = INFINITY;
-
-    for (const active_job *a = self->active; a; a = a->next) {
-        if (a->paused_until == 0 && strcmp(a->owner, owner) == 0)
-            return a->owners_seconds;
-        least = a->paused_until == 0 ? fmin(least, a->owners_seconds) : least;
-    }
-    return isinf(least) ? 0 : least;
-}
-
 static bool admit(scheduler *self, const job_record *record)
 {
     active_job *a = calloc(1, sizeof *a);
-    ticket *t = malloc(sizeof *t);
 
-    if (!a || !t) {
-        free(a);
-        free(t);
+    if (!a) {
         self->unsure = true;
         return false;
     }
-    *t = (ticket){{take_turn, NULL}, self};
+    a->item.run = advance;
+    a->scheduler = self;
     a->number = record->number;
     a->memory = record->memory;
     memcpy(a->owner, record->owner, sizeof a->owner);
     a->runner = (runner){self->store, *record, .executor = pool_executor_on(self->pool)};
     self->n_active++;
     pthread_mutex_lock(&self->lock);
-    a->owners_seconds = starting_seconds(self, a->owner);
     a->next = self->active;
     self->active = a;
     pthread_mutex_unlock(&self->lock);
-    pool_submit(self->pool, &t->item);
+    pool_submit(self->pool, &a->item, a->owner);
     return true;
 }
 
@@ -320,9 +277,9 @@ bool scheduler_update(scheduler *self, job_record *record)
     return computing;
 }
 
-void scheduler_count_seconds(scheduler *self, double seconds[POOL_WIDTHS])
+pool_times scheduler_measure(scheduler *self)
 {
-    pool_count_seconds(self->pool, seconds);
+    return pool_measure(self->pool);
 }
 
 bool scheduler_stop(scheduler *self, double seconds)

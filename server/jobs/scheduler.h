@@ -22,7 +22,7 @@ void scheduler_tick(scheduler *self);
 
 size_t scheduler_count_active(const scheduler *self);
 size_t scheduler_count_paused(const scheduler *self);
-void scheduler_count_seconds(scheduler *self, double seconds[POOL_WIDTHS]);
+pool_times scheduler_measure(scheduler *self);
 
 /* Call after ending or deleting a job in the store. */
 void scheduler_drop(scheduler *self, int64_t number);
@@ -31,7 +31,7 @@ void scheduler_drop(scheduler *self, int64_t number);
  * True if the job is taking its turns, so that nothing holds it up. */
 bool scheduler_update(scheduler *self, job_record *record);
 
-/* Lets the steps in hand finish, for at most `seconds`. Only if this returns true may the
+/* Abandons the steps in hand, and waits for at most `seconds`. Only if this returns true may the
  * scheduler be destroyed; the process can safely end either way. */
 bool scheduler_stop(scheduler *self, double seconds);
 void scheduler_destroy(scheduler *self);

@@ -227,8 +227,6 @@ static void store_job(txn *t, const submission *self, int64_t number)
 void submission_store(txn *t, const submission *self, const char *idempotency_key,
                       job_record *record)
 {
-    const size_t before = space_used(t);
-
     if (!crypto_random_hex(sizeof record->id / 2, record->id))
         txn_fail(t, DLF_ESTORAGE, "the system gave no random numbers for the job's id");
     require_room(t, self);
@@ -238,7 +236,7 @@ void submission_store(txn *t, const submission *self, const char *idempotency_ke
     documents_put_json(t, record->number, "request", self->request);
     store_job(t, self, record->number);
     jobs_get(t, record->number, record);
-    space_charge_job(t, record->number, before);
+    space_charge_job(t, record->number);
 }
 
 void submission_replace(txn *t, const submission *self, int64_t number)

@@ -5,6 +5,7 @@
  * a connection from a free list under `reader_lock`. */
 #pragma once
 
+#include "server/store/reserve.h"
 #include "server/store/store.h"
 
 #include <pthread.h>
@@ -25,6 +26,12 @@ struct store {
     char *path;
     int lock_file;
     size_t page_size;
+    struct {
+        _Atomic size_t committed;
+        size_t measured; /* by the writer, when it had made so many changes */
+        int64_t changes;
+    } space;
+    reserve reserve;
     pthread_mutex_t write_lock, reader_lock;
     connection *writer, *readers;
     const volatile uint64_t *stamp; /* in the index of the log; or NULL */

@@ -70,7 +70,6 @@ static void add_chunks(txn *t, int64_t id, const char *kind, const char *bytes, 
 
 void datasets_add(txn *t, dataset_record *record, const char *file, const table *contents)
 {
-    const size_t before = space_used(t);
     dlf_bytes layout = {0};
 
     space_require(t, record->owner,
@@ -88,7 +87,7 @@ void datasets_add(txn *t, dataset_record *record, const char *file, const table 
     add_chunks(t, id, "file", file, record->bytes);
     add_chunks(t, id, "values", (const char *)contents->values,
                contents->rows * contents->columns * sizeof(double));
-    space_charge_dataset(t, id, before);
+    space_charge_dataset(t, id);
     query(t, "SELECT storage FROM datasets WHERE id = ?", "i", id);
     record->storage = query_count(t);
 }

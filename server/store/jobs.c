@@ -217,6 +217,18 @@ size_t jobs_count_unfinished(txn *t, const char *owner)
     return query_count(t);
 }
 
+void jobs_visit_unfinished(txn *t, const char *owner,
+                           void (*visit)(void *context, int64_t job, const char *awaited),
+                           void *context)
+{
+    query(t,
+          "SELECT number, awaited FROM jobs INDEXED BY jobs_unfinished WHERE" UNFINISHED
+          "AND (?1 IS NULL OR owner = ?1)",
+          "t", owner);
+    while (query_next(t))
+        visit(context, query_integer(t, 0), query_text(t, 1));
+}
+
 size_t jobs_count_without_space(txn *t)
 {
     const size_t room = space_remains(t);

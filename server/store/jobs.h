@@ -129,3 +129,8 @@ void jobs_note_served(txn *t, int64_t job);
 void jobs_note_worker_error(txn *t, int64_t job, const char *message);
 
 void jobs_delete(txn *t, int64_t job);
+
+/* The owner's; or with NULL, everyone's. `awaited` is the simulator that each waits for. */
+void jobs_visit_unfinished(txn *t, const char *owner,
+                           void (*visit)(void *context, int64_t job, const char *awaited),
+                           void *context);

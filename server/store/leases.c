@@ -1,6 +1,6 @@
 #include "server/store/leases.h"
 
-#include "core/math/random.h"
+#include "server/base/chars.h"
 #include "server/base/clock.h"
 #include "server/store/query.h"
 #include "server/store/space.h"
@@ -25,11 +25,7 @@ static const double first_delay = 0.5, longest_delay = 60;
 
 int64_t leases_topic(const char *simulator)
 {
-    uint64_t hash = 0;
-
-    for (; *simulator; simulator++)
-        hash = dlf_scramble(hash + (unsigned char)*simulator);
-    return -1 - (int64_t)(hash >> 2);
+    return -1 - (int64_t)(chars_hash(simulator) >> 2);
 }
 
 double leases_next_task(txn *t, const char *simulator, const char *version)
@@ -114,7 +110,6 @@ static void note_holding(txn *t, const lease_record *lease)
 void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit, void *context)
 {
     const double now = clock_now();
-    const size_t before = space_used(t);
 
     lease->expires_at = now + lease->seconds;
     query(t,
@@ -140,7 +135,7 @@ void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit,
     query(t, "UPDATE jobs SET leased_at = ?1 WHERE number = ?2", "ri", now, lease->job);
     query_run(t);
     note_holding(t, lease);
-    space_charge_job(t, lease->job, before);
+    space_charge_job(t, lease->job);
 }
 
 void leases_find(txn *t, const char *id, lease_record *out)

@@ -3,7 +3,9 @@
 
 #include "core/base/shortage.h"
 #include "server/base/chars.h"
+#include "server/base/pool.h"
 #include "server/store/connection.h"
+#include "server/store/space.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -81,11 +83,17 @@ txn txn_read(store *self, dlf_error *err)
     return t;
 }
 
-static txn begin_writing(store *self, bool synced, dlf_error *err)
+static txn begin_writing(store *self, bool synced, bool freeing, dlf_error *err)
 {
     txn t = {.store = self, .connection = self->writer, .writing = true, .err = err};
 
     pthread_mutex_lock(&self->write_lock);
+    pool_keep_turn(true);
+    self->space.measured = self->space.committed;
+    if (!freeing)
+        reserve_keep(&self->reserve, self->space.committed);
+    else if (reserve_give_up(&self->reserve))
+        journal_empty(self);
     if (self->doubtful)
         check(&t, journal_empty(self));
     if (synced != self->synced)
@@ -99,12 +107,17 @@ static txn begin_writing(store *self, bool synced, dlf_error *err)
 
 txn txn_write(store *self, dlf_error *err)
 {
-    return begin_writing(self, true, err);
+    return begin_writing(self, true, false, err);
+}
+
+txn txn_write_freeing(store *self, dlf_error *err)
+{
+    return begin_writing(self, true, true, err);
 }
 
 txn txn_write_repeatable(store *self, dlf_error *err)
 {
-    return begin_writing(self, false, err);
+    return begin_writing(self, false, false, err);
 }
 
 dlf_status txn_end(txn *t)
@@ -115,11 +128,16 @@ dlf_status txn_end(txn *t)
         return t->status;
     if (dlf_shortage_seen())
         t->status = dlf_fail_memory(t->err);
+    if (t->writing)
+        space_measure(t);
     query(t, "COMMIT", "");
     query_run(t);
     if (!sqlite3_get_autocommit(t->connection->db))
         sqlite3_exec(t->connection->db, "ROLLBACK", NULL, NULL, NULL);
     if (t->writing) {
+        if (!t->status)
+            self->space.committed = self->space.measured;
+        pool_keep_turn(false);
         pthread_mutex_unlock(&self->write_lock);
     } else {
         pthread_mutex_lock(&self->reader_lock);

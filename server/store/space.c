@@ -14,7 +14,7 @@ static size_t read_setting(txn *t, const char *pragma)
     return query_count(t);
 }
 
-size_t space_used(txn *t)
+static size_t measure(txn *t)
 {
     const size_t pages = read_setting(t, "PRAGMA page_count");
     const size_t unused = read_setting(t, "PRAGMA freelist_count");
@@ -22,24 +22,42 @@ size_t space_used(txn *t)
     return (pages - unused) * t->store->page_size;
 }
 
-static void charge(txn *t, const char *sql, int64_t id, size_t before)
+size_t space_used(const txn *t)
 {
-    const int64_t growth = (int64_t)space_used(t) - (int64_t)before;
+    return t->writing ? t->store->space.measured : t->store->space.committed;
+}
+
+void space_measure(txn *t)
+{
+    if (t->status || sqlite3_total_changes64(t->connection->db) == t->store->space.changes)
+        return;
+    t->store->space.measured = measure(t);
+    t->store->space.changes = sqlite3_total_changes64(t->connection->db);
+}
+
+/* The charge itself is too small to measure again for. */
+static void charge(txn *t, const char *sql, int64_t id)
+{
+    const int64_t before = (int64_t)space_used(t);
+
+    space_measure(t);
+    const int64_t growth = (int64_t)space_used(t) - before;
 
     if (!growth)
         return;
     query(t, sql, "ii", growth, id);
     query_run(t);
+    t->store->space.changes = sqlite3_total_changes64(t->connection->db);
 }
 
-void space_charge_job(txn *t, int64_t job, size_t before)
+void space_charge_job(txn *t, int64_t job)
 {
-    charge(t, "UPDATE jobs SET storage = max(storage + ?, 0) WHERE number = ?", job, before);
+    charge(t, "UPDATE jobs SET storage = max(storage + ?, 0) WHERE number = ?", job);
 }
 
-void space_charge_dataset(txn *t, int64_t dataset, size_t before)
+void space_charge_dataset(txn *t, int64_t dataset)
 {
-    charge(t, "UPDATE datasets SET storage = ? WHERE id = ?", dataset, before);
+    charge(t, "UPDATE datasets SET storage = max(?, 0) WHERE id = ?", dataset);
 }
 
 void space_bequeath(txn *t, int64_t job)
@@ -96,7 +114,14 @@ bool space_is_exhausted(txn *t, const char *user, dlf_error *why)
     return find_excess(t, user, 0, why) != DLF_OK;
 }
 
-size_t space_remains(txn *t)
+space_state space_state_of(txn *t, const char *user)
+{
+    dlf_error why;
+
+    return (space_state){space_remains(t), !space_is_exhausted(t, user, &why)};
+}
+
+size_t space_remains(const txn *t)
 {
     return space_used(t) <= limits[MAX_STORAGE].value;
 }
@@ -106,7 +131,7 @@ dlf_status space_prepare(store *self, dlf_error *err)
     txn t = txn_read(self, err);
 
     self->page_size = read_setting(&t, "PRAGMA page_size");
-    const size_t used = space_used(&t);
+    const size_t used = self->space.committed = measure(&t);
     const bool shrinks = read_setting(&t, "PRAGMA auto_vacuum");
 
     if (txn_end(&t) || shrinks)
@@ -122,7 +147,7 @@ dlf_status space_prepare(store *self, dlf_error *err)
 bool space_release(store *self)
 {
     dlf_error err;
-    txn t = txn_write_repeatable(self, &err);
+    txn t = txn_write_freeing(self, &err);
     const size_t before = read_setting(&t, "PRAGMA freelist_count");
 
     query_script(&t, "PRAGMA incremental_vacuum(2048)");

@@ -68,7 +68,7 @@ dlf_status store_open(const char *path, store **out, dlf_error *err)
     sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
     pthread_mutex_init(&self->write_lock, NULL);
     pthread_mutex_init(&self->reader_lock, NULL);
-    self->lock_file = -1;
+    self->lock_file = self->reserve.file = -1;
     self->synced = true;
     dlf_status status = find_file(self, path, err) ? err->code : take_lock(self, err);
 
@@ -79,6 +79,8 @@ dlf_status store_open(const char *path, store **out, dlf_error *err)
     status = status ? status : space_prepare(self, err);
     if (!status) {
         journal_start(self);
+        reserve_open(&self->reserve, self->path);
+        reserve_keep(&self->reserve, self->space.committed);
         *out = self;
         return DLF_OK;
     }
@@ -101,6 +103,7 @@ void store_close(store *self)
     connection_close(self->writer);
     if (self->lock_file >= 0)
         close(self->lock_file);
+    reserve_close(&self->reserve);
     free(self->path);
     free(self);
 }

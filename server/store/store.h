@@ -38,6 +38,9 @@ dlf_status txn_end(txn *t);
  * so a power cut may undo it, whole, until the next txn_write has ended. */
 txn txn_write_repeatable(store *self, dlf_error *err);
 
+/* For a delete, which must succeed on a full disk. */
+txn txn_write_freeing(store *self, dlf_error *err);
+
 /* Fails the transaction, unless it has failed already. */
 void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);
 void txn_fail_memory(txn *t);

@@ -1,15 +1,18 @@
 """No user or request takes more than its share. These tests count work, and never seconds."""
 
+import contextlib
+import itertools
 import json
 import re
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from tests.harness.commands import eventually
-from tests.harness.daemon import BINARY, npy_bytes
+from tests.harness.daemon import BINARY, npy_bytes, outcome
 from tests.harness.linear import linear_job, normal, small_job
 from tests.harness.remote import lease, remote_job
 
@@ -49,24 +52,121 @@ def test_a_lease_of_many_parameters_has_fewer_tasks(daemon):
     daemon.request("DELETE", job.path, 204)
 
 
-def test_an_evaluation_stops_when_its_caller_hangs_up(own_daemon):
+def slow_to_evaluate(daemon):
     design = np.random.default_rng(0).normal(size=(2000, 8))
     priors = [normal(f"p{k}", min=-1) for k in range(8)]
     settings = {
         "nuisance": [f"p{k}" for k in range(1, 8)],
         "inference": {"method": "exact", "samples": 10},
     }
+    return daemon.run(linear_job(design, np.zeros(2000), priors, **settings))
+
+
+def start_evaluating(daemon, job):
+    """The socket of a caller who has asked for 500,000 points."""
     body = json.dumps({"points": [[0]] * 500_000}).encode()
+    head = f"POST /v1{job.path}/evaluate HTTP/1.1\r\nHost: x\r\n"
+    head += f"Authorization: Bearer {daemon.token}\r\nContent-Length: {len(body)}\r\n\r\n"
+    caller = socket.create_connection(("127.0.0.1", daemon.port), timeout=100)
+    caller.sendall(head.encode() + body)
+    return caller
+
+
+def test_an_evaluation_stops_when_its_caller_hangs_up(own_daemon):
     with own_daemon() as daemon:
-        job = daemon.run(linear_job(design, np.zeros(2000), priors, **settings))
-        head = f"POST /v1{job.path}/evaluate HTTP/1.1\r\nHost: x\r\n"
-        head += f"Authorization: Bearer {daemon.token}\r\n"
-        with socket.create_connection(("127.0.0.1", daemon.port), timeout=100) as caller:
-            caller.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n".encode() + body)
+        with start_evaluating(daemon, slow_to_evaluate(daemon)) as caller:
             eventually(lambda: counter(daemon, "evaluated_points"))
             caller.shutdown(socket.SHUT_WR)
             caller.recv(1)  # The server answers or closes only once its work has ended.
         assert counter(daemon, "evaluated_points") < 250_000
+
+
+def test_one_users_evaluations_hold_up_no_others_and_give_no_answer_when_cut_short(own_daemon):
+    with own_daemon() as daemon, contextlib.ExitStack() as stack:
+        job, bob = slow_to_evaluate(daemon), daemon.user("bob")
+        expected = bob.request("POST", f"{job.path}/evaluate", 200, json={"points": [[0]]}).json()
+        callers = [stack.enter_context(start_evaluating(daemon, job)) for _ in range(5)]
+        eventually(lambda: counter(daemon, "evaluated_points") > 500)
+        answer = bob.request("POST", f"{job.path}/evaluate", 200, json={"points": [[0]]})
+        assert answer.json() == expected and counter(daemon, "evaluated_points") < 250_000
+        daemon.stop()
+        assert all(caller.recv(12) == b"HTTP/1.1 503" for caller in callers)
+
+
+def long_steps(daemon):
+    """A job whose sampler makes 8,192 runs of a model with 5 million terms in each step."""
+    design = daemon.upload("design", np.random.default_rng(0).integers(-9, 9, (20_000, 256), "i1"))
+    model = {"type": "linear_gaussian", "design": design, "sd": 1}
+    priors = [normal(f"p{k}") for k in range(256)]
+    definition = {"model": model, "priors": priors, "observation": [0] * 20_000}
+    job = daemon.submit(definition | {"inference": {"method": "exact"}})
+    eventually(lambda: job.get()["stage"] == "sampling")
+    return job
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_long_step_gives_way_and_ends_when_it_is_cancelled(own_daemon, threads):
+    """A job's progress is published between its steps, so it stands still within one."""
+    with own_daemon(f"--threads={threads}") as daemon:
+        bob = daemon.user("bob")
+        expected = outcome(bob.submit(small_job()))
+        job = long_steps(daemon)
+
+        def runs_within_a_step():
+            before = job.get()["cpu_seconds"]
+            assert outcome(bob.submit(small_job())) == expected
+            return job.get()["cpu_seconds"] == before
+
+        assert any(runs_within_a_step() for _ in range(8))
+        daemon.request("POST", f"{job.path}/cancel", 200)
+        eventually(lambda: counter(daemon, "abandoned_steps") == 1)
+
+
+def test_a_delete_or_a_revocation_wakes_only_those_whom_it_concerns(own_daemon):
+    definition = remote_job([normal("a")], [0], inference={"simulations": 40, "rounds": 1})
+    with own_daemon() as admin, ThreadPoolExecutor() as pool:
+        alice, bob, spare = admin.user("alice"), admin.user("bob"), admin.user("carol")
+        bob.upload("small", np.zeros(10)), alice.upload("large", np.zeros(100_000))
+        job = alice.submit(definition)
+        eventually(lambda: job.get()["waiting"])
+        admin.request("PUT", "/users/alice", 200, json={"max_storage": 500_000})
+        taken = pool.submit(lease, alice.user("alice", "worker"), definition, wait=60)
+        eventually(lambda: "delfid_waiting_requests 1" in admin.request("GET", "/metrics").text)
+        before = counter(admin, "wakeups")
+        bob.request("DELETE", "/datasets/small", 204)
+        admin.request("DELETE", f"/tokens/{spare.token_id}", 204)
+        assert counter(admin, "wakeups") == before and not taken.done()
+        alice.request("DELETE", "/datasets/large", 204)
+        assert taken.result()["tasks"] and counter(admin, "wakeups") > before
+
+
+def test_a_delete_makes_room_on_a_full_disk(tmp_path, own_daemon):
+    """The daemon has a small file system of its own, which another file then fills."""
+    disk, starter = tmp_path / "disk", tmp_path / "starter"
+    disk.mkdir()
+    (tmp_path / "delfid.sqlite").symlink_to(disk / "delfid.sqlite")
+    mount = f"mount -t tmpfs -o size=40m none {disk}"
+    if subprocess.run(["unshare", "--mount", "sh", "-c", mount], check=False).returncode:
+        pytest.skip("this machine gives no private mounts")
+    starter.write_text(
+        f"""#!/bin/sh\nexec unshare --mount sh -c '{mount}; exec "$@"' - {BINARY} "$@"\n"""
+    )
+    starter.chmod(0o700)
+    body = npy_bytes(np.zeros(50_000))
+    with own_daemon(binary=starter) as daemon:
+        old = daemon.run(small_job(inference={"simulations": 20_000, "rounds": 1}))
+        kept = daemon.run(small_job())
+        samples = kept.samples()
+        with open(f"/proc/{daemon.process.pid}/root{disk}/filler", "wb", buffering=0) as filler:
+            filler.write(bytes(40 << 20))
+        for k in itertools.count():
+            if not daemon.request("PUT", f"/datasets/d{k}", data=b"1\n").ok:
+                break
+        daemon.request("PUT", "/datasets/new", 507, data=body)
+        daemon.request("DELETE", old.path, 204)
+        daemon.request("PUT", "/datasets/new", 201, data=body)
+        assert np.array_equal(kept.samples(), samples)
 
 
 def test_many_priors_from_one_chain_take_the_room_of_one(own_daemon):

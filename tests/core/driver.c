@@ -1,5 +1,6 @@
 #include "tests/core/driver.h"
 
+#include "core/base/shortage.h"
 #include "core/math/linalg.h"
 #include "core/model/gaussian.h"
 #include "core/model/linear.h"
@@ -103,9 +104,9 @@ static dlf_status simulate(void *context, size_t row, double *out, dlf_error *er
     dlf_rng rng = test_rng(rows->seeds[row]);
     double work[4 * D];
 
-    (void)err;
-    assert_true(dlf_simulate(&f->simulator, dlf_row_phi(rows, row), &rng, out, work));
-    return DLF_OK;
+    return dlf_simulate(&f->simulator, dlf_row_phi(rows, row), &rng, out, work)
+               ? DLF_OK
+               : dlf_fail_memory(err);
 }
 
 static void answer(fixture *f, size_t row)
@@ -113,8 +114,9 @@ static void answer(fixture *f, size_t row)
     const dlf_summary *summary = dlf_run_digester(f->run);
     double made[D], digest[2 * D + 1];
     dlf_arena arena = {0};
+    dlf_error err;
 
-    simulate(f, row, made, NULL);
+    assert_ok(simulate(f, row, made, &err));
     if (summary)
         assert_true(dlf_summary_digest(summary, made, digest,
                                        dlf_vector(&arena, dlf_summary_work_len(summary))));
@@ -151,6 +153,35 @@ static void reload(fixture *f)
     }
     dlf_bytes_free(&checkpoint);
     dlf_run_free(old);
+}
+
+static size_t yields_left;
+
+static bool count_down(void)
+{
+    return yields_left && --yields_left;
+}
+
+size_t abandon_after(fixture *f, size_t yields)
+{
+    dlf_event event = DLF_WORKED;
+    dlf_error err;
+
+    assert_ok(
+        dlf_run_create(&f->problem, (dlf_data_reader){simulate, .context = f}, &f->run, &err));
+    for (yields_left = yields; event != DLF_DONE && yields_left;) {
+        dlf_turn_keeper = count_down;
+        const dlf_status status = dlf_run_step(f->run, NULL, &event, &err);
+
+        dlf_turn_keeper = NULL;
+        assert_true(yields_left ? status == DLF_OK : dlf_shortage_seen());
+        for (size_t k = 0; yields_left && event == DLF_WAITING && k < dlf_run_rows(f->run)->count;
+             k++)
+            answer(f, k);
+    }
+    dlf_shortage_forget();
+    dlf_run_free(f->run);
+    return yields - yields_left;
 }
 
 dlf_run *finish(fixture *f, bool disorderly)

@@ -33,3 +33,6 @@ void set_budget(fixture *f, size_t simulations);
 /* A disorderly caller runs tasks and answers rows backwards, and restarts at each checkpoint. The
  * caller frees the run. */
 dlf_run *finish(fixture *f, bool disorderly);
+
+/* Abandons a run at that yield, unless it ends first. Returns how many yields it had. */
+size_t abandon_after(fixture *f, size_t yields);

@@ -1,10 +1,11 @@
 /* What every compression, every inference method and every diagnostic must do. */
+#include "core/infer/evaluate.h"
 #include "core/math/moments.h"
 #include "core/run/state.h"
 #include "tests/core/driver.h"
 #include "tests/core/support.h"
 
-extern const dlf_method_type dlf_npe;
+extern const dlf_method_type dlf_exact, dlf_npe;
 
 static void assert_posterior(const fixture *f, const dlf_run *run)
 {
@@ -93,6 +94,34 @@ TEST(so_does_every_method)
         set_up(&f, BUILT_IN);
         dlf_set_method(&f.problem, *type);
         assert_conforms(&f);
+        tear_down(&f);
+    }
+}
+
+/* The sanitizers see that it also leaks nothing. */
+TEST(a_run_that_is_abandoned_anywhere_ends_its_step_with_a_shortage)
+{
+    enum { PLACES = 12 };
+
+    for (size_t k = 0; k < 2 * (size_t)SOURCES; k++) {
+        dlf_rng rng = test_rng(k);
+        fixture f;
+
+        set_up(&f, k % SOURCES);
+        if (k == SOURCES + BUILT_IN || k == SOURCES + TABLE)
+            dlf_set_method(&f.problem, k % SOURCES == TABLE ? &dlf_npe : &dlf_exact);
+        if (k >= SOURCES && dlf_learns(&f.problem)) {
+            f.problem.asked = k % SOURCES == BLACK_BOX ? DLF_ASK_LIKELIHOOD : DLF_ASK_REGRESSION;
+            dlf_set_compression(&f.problem, dlf_choose_summary_type(&f.problem, false));
+        }
+        set_budget(&f, 600);
+        const size_t total = abandon_after(&f, SIZE_MAX);
+
+        for (size_t place = 0; place < PLACES; place++) {
+            const size_t yields = 1 + dlf_below(&rng, total);
+
+            assert_int_equal(abandon_after(&f, yields), yields);
+        }
         tear_down(&f);
     }
 }
@@ -240,6 +269,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_compression_finds_a_known_posterior_whatever_the_order_and_restarts),
         cmocka_unit_test(so_does_every_method),
+        cmocka_unit_test(a_run_that_is_abandoned_anywhere_ends_its_step_with_a_shortage),
         cmocka_unit_test(every_diagnostic_passes_a_sound_result_and_names_some_fault),
     };
 

@@ -6,7 +6,8 @@ enum {
     FEWEST_SAMPLED = 64,
     MOST_SAMPLED = 1024,
     VALUES_PER_STEP = 1 << 19,
-    TASKS = 8,
+    FEWEST_IN_STEP = 8,
+    TASKS = 32,
     USUAL_STATISTICS = 4000, /* at most, for each channel of a series */
 };
 
@@ -39,13 +40,13 @@ double dlf_generic_fit_bytes(size_t count, size_t n_data, size_t n_targets)
 {
     const double k = (double)n_targets;
 
-    return 4e7 + (double)count * (4 * USUAL_STATISTICS + 9000 + 125 * k) + 2e5 * k +
+    return 8e7 + (double)count * (4 * USUAL_STATISTICS + 18000 + 125 * k) + 2e5 * k +
            2000 * (double)n_data;
 }
 
 static size_t rows_per_step(const dlf_generic_fit *self)
 {
-    return dlf_clamp(VALUES_PER_STEP / self->rows.n_data, TASKS, MOST_SAMPLED);
+    return dlf_clamp(VALUES_PER_STEP / self->rows.n_data, FEWEST_IN_STEP, MOST_SAMPLED);
 }
 
 dlf_status dlf_generic_fit_start(dlf_generic_fit *self, const dlf_grid *grid, size_t total,
@@ -68,7 +69,7 @@ dlf_status dlf_generic_fit_start(dlf_generic_fit *self, const dlf_grid *grid, si
     self->table = dlf_arena_take(&self->arena, rows->count, dlf_statistics_count(statistics) + 1,
                                  sizeof *self->table);
     self->work_len = 8 * dlf_pieces(dlf_statistics_work_len(statistics), 8);
-    self->work = dlf_matrix(&self->arena, TASKS, self->work_len);
+    self->work = dlf_matrix(&self->arena, dlf_min(TASKS, rows_per_step(self)), self->work_len);
     return self->arena.failed ? dlf_fail_memory(err) : DLF_OK;
 }
 
@@ -96,7 +97,7 @@ static dlf_status take_statistics(dlf_generic_fit *self, dlf_executor *executor,
     for (size_t k = 0; k < rows_in_step(self); k++)
         if (rows->read(rows->context, self->taken + k, self->data + k * rows->n_data, err))
             return err->code;
-    dlf_parallel_for(executor, TASKS, describe_rows, self);
+    dlf_parallel_for(executor, dlf_min(TASKS, rows_in_step(self)), describe_rows, self);
     self->taken += rows_in_step(self);
     return DLF_OK;
 }
