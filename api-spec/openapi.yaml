@@ -771,6 +771,12 @@ paths:
               required: [points]
               properties:
                 points: &array {$ref: "#/components/schemas/Array"}
+                interpolate:
+                  type: boolean
+                  default: true
+                  description: |
+                    Whether a learned likelihood's integral over its nuisances is interpolated about
+                    the posterior. The first call then takes a moment, and each point microseconds.
             example: {points: [[0.2], [0.4]]}
       responses:
         "200":

@@ -3,9 +3,10 @@
 import contextlib
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 from tests.harness import supernovae
-from tests.harness.daemon import Daemon
+from tests.harness.daemon import BINARY, Daemon
 from tests.harness.data import PUBLIC
 
 JLA = PUBLIC / "supernovae" / "jla_lcparams.txt"
@@ -16,8 +17,8 @@ def catalogue() -> bytes:
 
 
 @contextlib.contextmanager
-def fresh_daemon(*flags: object) -> Iterator[Daemon]:
-    with tempfile.TemporaryDirectory() as folder, Daemon(folder, *flags) as daemon:
+def fresh_daemon(*flags: object, binary: Path | str = BINARY) -> Iterator[Daemon]:
+    with tempfile.TemporaryDirectory() as folder, Daemon(folder, *flags, binary=binary) as daemon:
         yield daemon
 
 

@@ -24,6 +24,9 @@ SBI = tuple(
 REPORT = {
     "cost": Benchmark("bench.cost:examples"),
     "threads": Benchmark("bench.threads:threads", (EXACT,)),
+    "turns": Benchmark("bench.turns:longest"),
+    "reuse": Benchmark("bench.reuse:costs", (EXACT,)),
+    "last-release": Benchmark("bench.last_release:suites", (EXACT, EXPERT)),
     "derived": Benchmark("bench.derived:cost"),
     "corner": Benchmark("bench.plots:corner"),
     "csv": Benchmark("bench.files:csv"),

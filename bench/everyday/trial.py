@@ -13,7 +13,7 @@ from bench.everyday.models import MODELS
 from bench.everyday.problems import exact_quantiles, judge, observe
 from bench.everyday.surveys import SURVEYS
 from bench.measure import fresh_daemon
-from tests.harness.daemon import ROOT
+from tests.harness.daemon import BINARY, ROOT
 from tests.harness.remote import nested, remote_job, serve
 
 HERE = Path(__file__).parent
@@ -77,10 +77,10 @@ def definition_of(model, data, settings):
     )
 
 
-def run_model(key, model, data, quantiles, settings):
+def run_model(key, model, data, quantiles, settings, binary=BINARY):
     """The outcome, and the samples unless it failed."""
     definition = definition_of(model, data, settings)
-    with fresh_daemon("--threads", "1") as daemon:
+    with fresh_daemon("--threads", "1", binary=binary) as daemon:
         job = serve(daemon, definition, model.draw, daemon.submit(definition), max=200, wait=0.3)
         cost = key, daemon.cpu_seconds(), daemon.peak_megabytes()
         status = job.get()
@@ -94,11 +94,11 @@ def run_model(key, model, data, quantiles, settings):
         return outcome, samples
 
 
-def trial(name, index, calls, extra):
+def trial(name, index, calls, extra, binary=BINARY):
     """A job that makes more calls than it was given counts as failed."""
     data, quantiles = reference(name, index)
     settings = {"seed": index, "inference": {"simulations": calls}} | extra
-    one, samples = run_model(f"{name}-{index}", ALL_MODELS[name], data, quantiles, settings)
+    one, samples = run_model(f"{name}-{index}", ALL_MODELS[name], data, quantiles, settings, binary)
     if one.calls > calls:
         error = f"it made {one.calls} calls, of {calls}"
         return Outcome(one.key, one.seconds, one.megabytes, error=error)

@@ -16,6 +16,7 @@ from bench.intractable.simulators import SIMULATORS
 from bench.measure import fresh_daemon
 from bench.run import Run
 from bench.tables import Table
+from tests.harness.daemon import BINARY
 from tests.harness.remote import serve
 
 STORED = Path(__file__).with_name("expert.npz")
@@ -42,11 +43,11 @@ def problem(name: str, index: int) -> tuple[Array, Array, Array]:
     return truth, data, expert.reference(model, data)
 
 
-def trial(name: str, index: int, calls: int) -> Outcome:
+def trial(name: str, index: int, calls: int, binary: Path | str = BINARY) -> Outcome:
     """A job that makes more calls than it was given counts as failed."""
     model, (truth, data, quantiles) = SIMULATORS[name], problem(name, index)
     definition = definition_of(model, data, {"seed": index, "inference": {"simulations": calls}})
-    with fresh_daemon("--threads", "1") as daemon:
+    with fresh_daemon("--threads", "1", binary=binary) as daemon:
         job = serve(daemon, definition, model.one, daemon.submit(definition), max=200, wait=0.3)
         key, seconds = f"{name}-{index}", daemon.cpu_seconds()
         if job.get()["state"] != "succeeded" or job.calls > calls:

@@ -1,5 +1,6 @@
 #include "core/check/texture.h"
 
+#include "core/base/shortage.h"
 #include "core/data/statistics.h"
 #include "core/math/linalg.h"
 #include "core/math/tail.h"
@@ -49,7 +50,8 @@ struct dlf_texture {
 
     dlf_statistics statistics;
     size_t taken, family, tests;
-    float *table; /* [count + 1][statistics] */
+    float *table;    /* [count + 1][statistics] */
+    double *weights; /* [n_theta][width] for each family in turn: its estimates of theta */
     test worst;
 
     /* For each task: the statistics' scratch; some data; and their statistics, twice. */
@@ -94,6 +96,7 @@ dlf_texture *dlf_texture_create(dlf_arena *arena, const dlf_problem *problem,
     self->table = dlf_arena_take(arena, peers->count + 1, width, sizeof *self->table);
     self->work_len = 8 * dlf_pieces(dlf_statistics_work_len(&self->statistics) + d + 2 * width, 8);
     self->work = dlf_matrix(arena, TASKS, self->work_len);
+    self->weights = dlf_matrix(arena, width, k);
     self->measures = dlf_vector(arena, d);
     return arena->failed ? NULL : self;
 }
@@ -114,39 +117,56 @@ static void describe_rows(void *context, size_t task)
                              self->work + task * self->work_len);
 }
 
-/* weights[n_theta][width] of a ridge regression on the fitted rows of x[][width], with the penalty
- * that suits statistics which explain half of the variance. */
-static double *fit_estimates(const dlf_texture *self, size_t width, const double *x)
+/* out[count][width] of a family's statistics. */
+static void take_family(const dlf_texture *self, size_t family, size_t count, double *out)
 {
+    const size_t width = width_of(self, family), stride = dlf_statistics_count(&self->statistics);
+
+    for (size_t r = 0; r < count; r++)
+        for (size_t j = 0; j < width; j++)
+            out[r * width + j] = self->table[r * stride + self->statistics.start[family] + j];
+}
+
+static double *weights_of(const dlf_texture *self, size_t family)
+{
+    return self->weights + self->statistics.start[family] * self->problem->prior->n_theta;
+}
+
+/* A ridge regression on the fitted rows, with the penalty that suits statistics which explain half
+ * of the variance. It is solved among the rows or the statistics, whichever are fewer. */
+static void fit_estimates(void *context, size_t family)
+{
+    const dlf_texture *self = context;
     const size_t count = self->peers->fitted, k = self->problem->prior->n_theta;
+    const size_t width = width_of(self, family), order = dlf_min(count, width);
     DLF_SCRATCH(scratch);
     double *z = dlf_matrix(&scratch, count, width), *scales = dlf_vector(&scratch, width);
-    double *kernel = dlf_matrix(&scratch, count, count), *dual = dlf_matrix(&scratch, k, count);
-    double *weights = dlf_matrix(self->arena, k, width);
+    double *kernel = dlf_matrix(&scratch, order, order), *dual = dlf_matrix(&scratch, k, count);
+    double *weights = weights_of(self, family);
 
-    if ((self->arena->failed |= scratch.failed))
-        return NULL;
+    if (scratch.failed || !width)
+        return;
+    take_family(self, family, count, z);
     for (size_t j = 0; j < width; j++) {
-        const double mean = gsl_stats_mean(x + j, width, count);
+        const double mean = gsl_stats_mean(z + j, width, count);
 
-        scales[j] = 1 / fmax(gsl_stats_sd_m(x + j, width, count, mean), 0.01);
+        scales[j] = 1 / fmax(gsl_stats_sd_m(z + j, width, count, mean), 0.01);
         for (size_t r = 0; r < count; r++)
-            z[r * width + j] = (x[r * width + j] - mean) * scales[j];
+            z[r * width + j] = (z[r * width + j] - mean) * scales[j];
     }
-    dlf_gemm(DLF_NT, count, count, width, 1, z, z, 0, kernel);
-    for (size_t r = 0; r < count; r++) {
-        kernel[r * (count + 1)] += (double)width;
-        for (size_t a = 0; a < k; a++)
-            dual[a * count + r] = self->targets[r * k + a];
-    }
-    if (dlf_cholesky(count, kernel))
-        return weights;
-    dlf_cholesky_solve(count, kernel, k, dual);
+    dlf_gemm(order < count ? DLF_TN : DLF_NT, order, order, count + width - order, 1, z, z, 0,
+             kernel);
+    for (size_t i = 0; i < order; i++)
+        kernel[i * (order + 1)] += (double)width;
+    for (size_t j = 0; j < count * k; j++)
+        dual[j % k * count + j / k] = self->targets[j];
+    if (dlf_cholesky(order, kernel))
+        return;
+    dlf_cholesky_solve(order, kernel, order < count ? 0 : k, dual);
     dlf_gemm(DLF_NN, k, width, count, 1, dual, z, 0, weights);
-    for (size_t a = 0; a < k; a++)
-        for (size_t j = 0; j < width; j++)
-            weights[a * width + j] *= scales[j];
-    return weights;
+    dlf_cholesky_solve(order, kernel, order < count ? k : 0, weights);
+    for (size_t j = 0; j < k * width; j++)
+        weights[j] *= scales[j % width];
 }
 
 static double measure(const test *t, size_t width, const double *residuals)
@@ -190,9 +210,8 @@ static void test_family(dlf_texture *self, size_t family)
 
     if ((self->arena->failed |= scratch.failed))
         return;
-    for (size_t j = 0; j < (count + 1) * width; j++)
-        x[j] = first[j / width * stride + j % width];
-    const double *weights = fit_estimates(self, width, x), *rest = x + self->peers->fitted * width;
+    take_family(self, family, count + 1, x);
+    const double *weights = weights_of(self, family), *rest = x + self->peers->fitted * width;
     const double *scales = dlf_peers_explain(self->peers, self->arena, width, least_sd, x);
 
     if (self->arena->failed)
@@ -224,6 +243,9 @@ bool dlf_texture_step(dlf_texture *self, dlf_executor *executor)
         self->taken += rows_in_step(self);
         return false;
     }
+    if (self->family == 0)
+        dlf_parallel_for(executor, DLF_MEDLEY, fit_estimates, self);
+    self->arena->failed |= dlf_shortage_seen();
     if (width_of(self, self->family))
         test_family(self, self->family);
     return ++self->family == DLF_MEDLEY;

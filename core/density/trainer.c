@@ -2,6 +2,7 @@
 
 #include "core/base/sizes.h"
 #include "core/base/tuning.h"
+#include "core/base/turn.h"
 #include "core/math/kernel.h"
 #include "core/math/vector.h"
 
@@ -151,7 +152,7 @@ static void descend(dlf_trainer *t)
         t->rows[j] = t->rows[i - 1];
         t->rows[i - 1] = row;
     }
-    for (size_t at = 0; at < t->n_training; at += t->batch_size) {
+    for (size_t at = 0; at < t->n_training && dlf_yield(); at += t->batch_size) {
         const dlf_batch batch = gather(t, t->rows + at, dlf_min(t->batch_size, t->n_training - at));
 
         t->type->evaluate(&t->shape, t->weights, &batch, t->log_q, t->gradient, t->work);

@@ -6,7 +6,9 @@
 #include <math.h>
 #include <string.h>
 
-enum { ITERATIONS = 60 };
+/* A climb ends early once so many steps in turn have each gained next to nothing. */
+enum { ITERATIONS = 60, PATIENCE = 4 };
+static const double negligible_nats = 1e-5;
 
 dlf_contrast dlf_contrast_of(dlf_arena *arena, size_t choices, size_t trials, size_t parts)
 {
@@ -45,7 +47,7 @@ void dlf_contrast_climb(const dlf_contrast *self, double *shares)
     double gradient[DLF_MOST_CONTRASTED], best = dlf_contrast_score(self, shares, gradient);
     double rate = 1 / (double)self->trials;
 
-    for (int iteration = 0; iteration < ITERATIONS; iteration++) {
+    for (int iteration = 0, idle = 0; iteration < ITERATIONS && idle < PATIENCE; iteration++) {
         double trial[DLF_MOST_CONTRASTED] = {0}, slope[DLF_MOST_CONTRASTED], sum = 1;
 
         for (size_t k = 0; k < self->parts; k++) {
@@ -56,6 +58,7 @@ void dlf_contrast_climb(const dlf_contrast *self, double *shares)
             trial[k] /= sum;
         const double value = dlf_contrast_score(self, trial, slope);
 
+        idle = value > best && value < best + negligible_nats ? idle + 1 : 0;
         rate *= value > best ? 1.5 : 0.4;
         if (value > best) {
             best = value;

@@ -141,25 +141,44 @@ static size_t small_cholesky(size_t n, double *a)
     return 0;
 }
 
+/* A panel of columns at a time, so that it can yield in between. */
+static size_t large_cholesky(size_t n, double *a)
+{
+    enum { PANEL = 512 };
+
+    const blasint stride = (blasint)n;
+
+    for (size_t first = 0; first < n; first += PANEL) {
+        const blasint width = (blasint)dlf_min(PANEL, n - first),
+                      rest = (blasint)(n - first) - width;
+        double *corner = a + first * (n + 1), *below = corner + (size_t)width * n;
+        blasint failed_row = 0;
+
+        dpotrf_("U", &width, corner, &stride, &failed_row, 1);
+        if (failed_row || !rest)
+            return failed_row ? first + (size_t)failed_row : 0;
+        dlf_yield();
+        cblas_dtrsm(CblasRowMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, rest, width, 1,
+                    corner, stride, below, stride);
+        cblas_dsyrk(CblasRowMajor, CblasLower, CblasNoTrans, rest, width, -1, below, stride, 1,
+                    below + width, stride);
+    }
+    return 0;
+}
+
 size_t dlf_cholesky(size_t n, double *a)
 {
-    const blasint order = (blasint)n;
-    blasint failed_row = 0;
-
-    if (n > DLF_SMALL)
-        dpotrf_("U", &order, a, &order, &failed_row, 1);
-    else
-        failed_row = (blasint)small_cholesky(n, a);
+    const size_t failed_row = n > DLF_SMALL ? large_cholesky(n, a) : small_cholesky(n, a);
 
     /* LAPACK passes NaNs, and a repeated row whose pivot rounds to a tiny positive number. */
-    for (size_t i = 0; i < (failed_row ? (size_t)failed_row - 1 : n); i++) {
+    for (size_t i = 0; i < (failed_row ? failed_row - 1 : n); i++) {
         double *row = a + i * n;
 
         if (!(row[i] * row[i] > 4 * (double)(n + 8) * DBL_EPSILON * dlf_dot(i + 1, row, row)))
             return i + 1;
         memset(row + i + 1, 0, (n - i - 1) * sizeof *row);
     }
-    return (size_t)failed_row;
+    return failed_row;
 }
 
 double dlf_cholesky_log_det(size_t n, const double *lower)

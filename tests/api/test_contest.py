@@ -75,6 +75,20 @@ def test_the_nuisances_are_integrated_out_as_well_with_few_samples(linear):
     np.testing.assert_allclose(few.evaluate(points)[0], linear.evaluate(points)[0], atol=0.1)
 
 
+def test_the_interpolated_likelihood_is_the_integral_near_the_posterior_and_far_from_it(linear):
+    means, sds = exact()
+    points = means[:2] + sds[:2] * np.random.default_rng(0).normal(size=(40, 2))
+    points[-4:] = [[4, 4], [-4, 0], [0, 30], [1e300, 0]]
+    body = {"points": points.tolist(), "interpolate": False}
+    answer = linear.daemon.request("POST", f"{linear.path}/evaluate", 200, json=body).json()
+    integral = np.nan_to_num(np.array(answer["log_likelihood"], float), nan=-np.inf)
+    quick = linear.evaluate(points)[0]
+    assert np.all(quick[:5] != integral[:5]) and quick[-1] == integral[-1] == -np.inf
+    depth = integral.max() - integral[:-1]
+    assert np.all(np.abs(quick[:-1] - integral[:-1]) < 0.08 + 0.04 * depth) and depth.max() > 30
+    assert np.array_equal(linear.evaluate(points[3:4])[0], quick[3:4])
+
+
 def test_the_calls_are_counted_and_a_seed_serves_at_most_two_neighbours(linear):
     rows = linear.array("simulations")
     assert linear.calls == len(rows) == linear.result["simulations"]["training"] == 1000

@@ -15,19 +15,61 @@ import numpy as np
 import pytest
 import requests
 
+from tests.harness import lists
 from tests.harness.daemon import Daemon, Job, outcome
+from tests.harness.data import merged
 from tests.harness.disk import Disk
-from tests.harness.linear import normal, small_job
-from tests.harness.remote import answers, lease, linear_simulator, remote_job, send, serve
+from tests.harness.linear import normal, small_job, uniform
+from tests.harness.remote import binary_results, lease, linear_simulator, remote_job, simulate
 
 STOPS = int(os.environ.get("DELFID_TEST_KILLS", "8"))
-SIMULATOR = linear_simulator(np.cos(np.outer(np.arange(30), [0.1, 0.2])), 1)
+LINE = linear_simulator(np.cos(np.outer(np.arange(30), [0.1, 0.2])), 1)
 REMOTE = remote_job([normal("a"), normal("b")], np.zeros(30), nuisance=["b"])
-KINDS = [
+ROUGH = {"model": {"simulator": "rough"}}
+FEW = {"samples": 200}
+
+
+def simulator(p, rng):
+    """One name serves every kind of job."""
+    if "rate" in p:
+        return lists.sources(p, rng)
+    return lists.points(p, rng, 12) if "scatter" in p else LINE(p, rng)
+
+
+def rough(p, rng):
+    return LINE(p, rng) + 0.3
+
+
+def served_here(definition):
+    return merged(definition, model=REMOTE["model"], inference=FEW)
+
+
+SOURCES = [uniform("rate", 1, 12), uniform("centre", -1, 1)]
+RNG = np.random.default_rng(0)
+# Jobs are derived from these.
+PARENTS = [
     small_job(inference={"simulations": 2000, "samples": 20000}),
     small_job(inference={"simulations": 9000, "tolerance": 0.04}),
     small_job(compression={"type": "regression"}, inference={"simulations": 600, "samples": 100}),
     REMOTE | {"inference": {"simulations": 400, "samples": 1000}},
+]
+KINDS = [
+    *PARENTS,
+    REMOTE | {"compression": {"type": "learned_score"}, "inference": {"simulations": 400} | FEW},
+    merged(
+        REMOTE,
+        model={"approximate": ROUGH["model"] | {"simulations": 400}},
+        inference={"simulations": 30, "rounds": 2} | FEW,
+    ),
+    served_here(lists.catalogue_job(simulator({"rate": 6, "centre": 0}, RNG), 400, SOURCES)),
+    served_here(lists.line_job(simulator({"slope": 0.5, "scatter": 0.6}, RNG), 100)),
+    REMOTE
+    | {
+        "observation": {"mock": {"a": 0.3}, "noise": False, "simulations": 20},
+        "derived": {"twice": "2 * a"},
+        "training_priors": [normal("a", 0, 1.5), normal("b", 0, 1.5)],
+        "inference": {"simulations": 400} | FEW,
+    },
 ]
 PATCHES = [{"calibration": {"simulations": 60}}, {"inference": {"simulations": 100}}]
 
@@ -42,7 +84,7 @@ class Load:
     def __init__(self, daemon):
         self.daemon = daemon
         self.jobs, self.results, self.files = {}, {}, {}
-        self.numbers = itertools.count()
+        self.numbers, self.submissions = itertools.count(), itertools.count()
         self.unchecked, self.deleted = set(), set()
         self.refusals = 0
 
@@ -50,20 +92,34 @@ class Load:
         states = ("queued", "running")
         if sum(len(self.daemon.get("/jobs", state=state)["jobs"]) for state in states) > 5:
             return time.sleep(0.02)
-        number = next(self.numbers)
+        number = next(self.submissions)
         kind, patch = number % len(KINDS), number // len(KINDS) % (len(PATCHES) + 1) - 1
         parent = next((key for key, made in self.jobs.items() if made == (kind, -1)), None)
-        if patch >= 0 and parent and Job(self.daemon, parent).get()["state"] == "succeeded":
+        ready = patch >= 0 and parent and Job(self.daemon, parent).get()["state"] == "succeeded"
+        if ready and kind < len(PARENTS):
             self.jobs[Job(self.daemon, parent).derive(**PATCHES[patch]).id] = kind, patch
+        elif ready and patch == 0:
+            bundle = self.daemon.request("GET", f"/jobs/{parent}/bundle", 200).content
+            copy = self.daemon.request("POST", "/bundles", 201, data=bundle).json()
+            self.jobs[copy["id"]] = kind, -1
         else:
             self.jobs[self.daemon.submit(KINDS[kind]).id] = kind, -1
 
-    def work(self):
-        if taken := lease(self.daemon, REMOTE, max=40, wait=0.1, seconds=0.5):
-            results = answers(SIMULATOR, taken["tasks"])
-            send(self.daemon, taken, results)
-            self.results |= {one["id"]: np.array(one["data"]).tobytes() for one in results}
-            self.unchecked |= {one["id"] for one in results}
+    def work(self, wait=0.05):
+        for name, function in ((ROUGH, rough), (REMOTE, simulator)):
+            if taken := lease(
+                self.daemon, name, max=200, wait=wait * (name is REMOTE), seconds=0.5
+            ):
+                body = binary_results(taken, function)
+                self.daemon.request("POST", f"/leases/{taken['id']}/results", 200, data=body)
+                results = {t["id"]: simulate(function, t).tobytes() for t in taken["tasks"]}
+                self.results |= results
+                self.unchecked |= set(results)
+
+    def serve(self, job):
+        while job.get()["state"] in ("queued", "running"):
+            self.work(0.01)
+        return job
 
     def upload(self):
         contents = f"{next(self.numbers) * 12}\n".encode() * 3000
@@ -138,10 +194,10 @@ def expected(tmp_path_factory):
     outcomes = {}
     with Daemon(tmp_path_factory.mktemp("calm")) as calm:
         for kind, definition in enumerate(KINDS):
-            job = serve(calm, REMOTE, SIMULATOR, calm.submit(definition))
+            job = Load(calm).serve(calm.submit(definition))
             outcomes[kind, -1] = outcome(job)
-            for patch, changes in enumerate(PATCHES):
-                child = serve(calm, REMOTE, SIMULATOR, job.derive(**changes))
+            for patch, changes in enumerate(PATCHES if kind < len(PARENTS) else []):
+                child = Load(calm).serve(job.derive(**changes))
                 outcomes[kind, patch] = outcome(child)
     return outcomes
 
@@ -196,7 +252,7 @@ def test_nothing_acknowledged_is_lost_and_no_result_changes(tmp_path, expected, 
         for name, contents in load.files.items():
             assert daemon.request("GET", f"/datasets/{name}/file", 200).content == contents
         for identifier, made in load.jobs.items():
-            job = serve(daemon, REMOTE, SIMULATOR, Job(daemon, identifier), wait=0.01)
+            job = load.serve(Job(daemon, identifier))
             if "allocations" in faults and job.get()["state"] == "failed":
                 starved.append(identifier)
                 assert "out of memory" in job.get()["error"]

@@ -1,9 +1,14 @@
 #include "core/base/arena.h"
+#include "core/learn/kriging.h"
 #include "core/math/covariance.h"
+#include "core/math/kernel.h"
 #include "core/math/linalg.h"
 #include "core/math/moments.h"
+#include "core/math/sort.h"
 #include "core/math/vector.h"
 #include "tests/core/support.h"
+
+#include <gsl/gsl_sort_float.h>
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sort_double.h>
@@ -191,6 +196,74 @@ TEST(chi_squares_follow_their_distribution_for_any_degrees)
     }
 }
 
+TEST(a_large_factor_is_that_of_a_closed_form_and_names_a_late_bad_row)
+{
+    enum { ORDER = 1100, BAD = 700 };
+
+    DLF_SCRATCH(arena);
+    double *a = dlf_matrix(&arena, ORDER, ORDER);
+
+    /* The covariance of a random walk, whose factor is all ones. */
+    for (size_t k = 0; k < (size_t)ORDER * ORDER; k++)
+        a[k] = 1 + (double)dlf_min(k / ORDER, k % ORDER);
+    double *spoilt = dlf_copy(&arena, (size_t)ORDER * ORDER, a);
+
+    assert_int_equal(dlf_cholesky(ORDER, a), 0);
+    for (size_t k = 0; k < (size_t)ORDER * ORDER; k++)
+        assert_near(a[k], k % ORDER <= k / ORDER, 1e-9);
+    spoilt[(size_t)BAD * (ORDER + 1)] -= 2;
+    assert_int_equal(dlf_cholesky(ORDER, spoilt), BAD + 1);
+}
+
+TEST(the_bounded_exponential_is_the_librarys)
+{
+    for (int k = -8600; k <= 8600; k++)
+        assert_near(dlf_bounded_exp((float)k / 100) / exp((float)k / 100), 1, 3e-7);
+}
+
+TEST(floats_of_either_sign_are_sorted_as_gsl_sorts_them)
+{
+    float x[300], expected[300], work[300];
+    dlf_rng rng = test_rng(0);
+
+    for (size_t count = 1; count <= DLF_COUNT(x); count += 23) {
+        for (size_t i = 0; i < count; i++)
+            x[i] = expected[i] = i % 5 ? (float)sinh(9 * dlf_normal(&rng)) : 2;
+        gsl_sort_float(expected, 1, count);
+        dlf_sort_floats(count, x, work);
+        assert_memory_equal(x, expected, count * sizeof *x);
+    }
+}
+
+TEST(kriging_follows_a_bent_function_and_knows_where_it_cannot)
+{
+    enum { POINTS = 200 };
+
+    double x[POINTS][2], y[POINTS], variances[POINTS], work[POINTS], sd = 0, squares = 0;
+    dlf_rng rng = test_rng(0);
+    dlf_kriging fit;
+    DLF_SCRATCH(arena);
+
+    for (size_t k = 0; k < POINTS; k++) {
+        dlf_normals(&rng, 2, x[k]);
+        y[k] = sin(2 * x[k][0]) - x[k][1] * x[k][1] + 0.05 * dlf_normal(&rng);
+        variances[k] = 0.0025;
+    }
+    assert_true(dlf_kriging_fit(&fit, &arena, POINTS, 2, x[0], y, variances));
+    for (int k = -10; k <= 10; k++) {
+        const double point[] = {k / 10.0, k / 20.0};
+        const double mean = dlf_kriging_predict(&fit, point, &sd, work);
+
+        assert_near(mean, sin(2 * point[0]) - point[1] * point[1], 0.05);
+        assert_true(sd < 0.03);
+    }
+    dlf_kriging_predict(&fit, (double[]){7, 0}, &sd, work);
+    assert_true(sd > 0.5 && dlf_kriging_misses(&fit, work));
+    for (size_t k = 0; k < POINTS; k++)
+        squares += fmin(work[k] * work[k] / variances[k], 9) / POINTS;
+    assert_near(squares, 1.3, 0.5);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -206,6 +279,10 @@ int main(void)
         cmocka_unit_test(moments_hold_when_the_mean_dwarfs_the_scatter),
         cmocka_unit_test(an_arena_refuses_an_overflowing_size),
         cmocka_unit_test(chi_squares_follow_their_distribution_for_any_degrees),
+        cmocka_unit_test(a_large_factor_is_that_of_a_closed_form_and_names_a_late_bad_row),
+        cmocka_unit_test(the_bounded_exponential_is_the_librarys),
+        cmocka_unit_test(floats_of_either_sign_are_sorted_as_gsl_sorts_them),
+        cmocka_unit_test(kriging_follows_a_bent_function_and_knows_where_it_cannot),
     };
 
     dlf_setup();

@@ -242,6 +242,100 @@ TEST(ess_matches_the_closed_form_and_r_hat_sees_chains_that_disagree)
     assert_false(dlf_sampler_mixed(&stuck, SAMPLES));
 }
 
+static size_t evaluations;
+
+static double bell(const double *x, double centre, double sd)
+{
+    return -(pow(x[0] - centre, 2) + pow(x[1] - centre, 2)) / (2 * sd * sd);
+}
+
+static double counted_bell(const double *x)
+{
+    evaluations++;
+    return bell(x, 0.5, 0.01);
+}
+
+static double near_guide(const double *x)
+{
+    return bell(x, 0.505, 0.013);
+}
+
+static double far_guide(const double *x)
+{
+    return bell(x, 0.6, 0.013);
+}
+
+static dlf_target target_of(const problem *p)
+{
+    return (dlf_target){p, p->n, 0, bounds, draw_prior, log_prior, log_likelihood};
+}
+
+static dlf_status run_out(dlf_sampler *sampler)
+{
+    dlf_status status = DLF_OK;
+    dlf_error err;
+
+    while (!status && !dlf_sampler_samples(sampler))
+        status = dlf_sampler_step(sampler, NULL, &err);
+    return status;
+}
+
+TEST(a_guide_saves_most_evaluations_and_biases_nothing_or_else_is_given_up)
+{
+    enum { DRAWS = 1000 };
+
+    const problem costly = {2, counted_bell, NULL};
+    const problem guides[] = {{2, near_guide, NULL}, {2, far_guide, NULL}};
+
+    for (size_t trial = 0; trial < 10; trial++) {
+        const dlf_target target = target_of(&costly), cheap = target_of(guides + trial % 2);
+        dlf_sampler *guide = dlf_sampler_create(&cheap, 1, DLF_GUIDED, trial);
+
+        assert_ok(run_out(guide));
+        dlf_sampler *sampler = dlf_sampler_follow(guide, &target, DRAWS, trial + 100);
+
+        evaluations = 0;
+        assert_int_equal(run_out(sampler), trial % 2 ? DLF_ENUMERIC : DLF_OK);
+        assert_true(evaluations < 3 * (size_t)DRAWS);
+        if (trial % 2 == 0) {
+            dlf_moments(DRAWS, 2, dlf_sampler_samples(sampler), NULL, mean, covariance);
+            assert_near(mean[0], 0.5, 0.0015);
+            assert_near(sqrt(covariance[3]), 0.01, 0.001);
+        }
+        dlf_sampler_free(sampler);
+        dlf_sampler_free(guide);
+    }
+}
+
+static double counted_banana(const double *x)
+{
+    evaluations++;
+    return -pow((x[0] - 0.5) / 0.1, 2) / 2 -
+           pow((x[1] - 0.2 - 6 * pow(x[0] - 0.5, 2)) / 0.004, 2) / 2;
+}
+
+TEST(five_times_the_samples_take_at_most_five_times_the_evaluations)
+{
+    const problem p = {2, counted_banana, NULL};
+    const dlf_target target = target_of(&p);
+
+    for (uint64_t seed = 0; seed < 3; seed++) {
+        size_t costs[2];
+
+        for (size_t k = 0; k < 2; k++) {
+            const size_t count = (1 + 4 * k) * SAMPLES;
+            dlf_sampler *sampler = dlf_sampler_create(&target, count, DLF_THOROUGH, seed);
+
+            evaluations = 0;
+            assert_ok(run_out(sampler));
+            costs[k] = evaluations;
+            assert_true(dlf_sampler_convergence(sampler).ess > 0.3 * (double)count);
+            dlf_sampler_free(sampler);
+        }
+        assert_true(costs[1] > costs[0] && costs[1] <= 5 * costs[0]);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -252,6 +346,8 @@ int main(void)
         cmocka_unit_test(a_posterior_piled_into_a_corner_keeps_its_edge),
         cmocka_unit_test(a_likelihood_that_is_zero_everywhere_is_an_error),
         cmocka_unit_test(ess_matches_the_closed_form_and_r_hat_sees_chains_that_disagree),
+        cmocka_unit_test(a_guide_saves_most_evaluations_and_biases_nothing_or_else_is_given_up),
+        cmocka_unit_test(five_times_the_samples_take_at_most_five_times_the_evaluations),
     };
 
     dlf_setup();
