@@ -5,7 +5,6 @@
 #include "server/base/chars.h"
 #include "server/base/pool.h"
 #include "server/store/connection.h"
-#include "server/store/space.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -120,6 +119,27 @@ txn txn_write_repeatable(store *self, dlf_error *err)
     return begin_writing(self, false, false, err);
 }
 
+size_t query_setting(txn *t, const char *pragma)
+{
+    query(t, pragma, "");
+    return query_count(t);
+}
+
+size_t query_bytes_used(txn *t)
+{
+    const size_t pages = query_setting(t, "PRAGMA page_count");
+
+    return (pages - query_setting(t, "PRAGMA freelist_count")) * t->store->page_size;
+}
+
+void txn_measure(txn *t)
+{
+    if (t->status || sqlite3_total_changes64(t->connection->db) == t->store->space.changes)
+        return;
+    t->store->space.measured = query_bytes_used(t);
+    t->store->space.changes = sqlite3_total_changes64(t->connection->db);
+}
+
 dlf_status txn_end(txn *t)
 {
     store *self = t->store;
@@ -129,7 +149,7 @@ dlf_status txn_end(txn *t)
     if (dlf_shortage_seen())
         t->status = dlf_fail_memory(t->err);
     if (t->writing)
-        space_measure(t);
+        txn_measure(t);
     query(t, "COMMIT", "");
     query_run(t);
     if (!sqlite3_get_autocommit(t->connection->db))

@@ -38,3 +38,7 @@ bool query_copy_blob(txn *t, int column, void *out, size_t size);
 
 /* Brings the schema up to date. */
 dlf_status store_migrate(store *self, dlf_error *err);
+
+/* The number that a pragma gives; and the bytes of the file that are in use. */
+size_t query_setting(txn *t, const char *pragma);
+size_t query_bytes_used(txn *t);

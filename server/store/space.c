@@ -8,31 +8,9 @@
 /* Rewriting a database takes twice its size on the disk, and holds up the start. */
 static const size_t most_rewritten = (size_t)1 << 30;
 
-static size_t read_setting(txn *t, const char *pragma)
-{
-    query(t, pragma, "");
-    return query_count(t);
-}
-
-static size_t measure(txn *t)
-{
-    const size_t pages = read_setting(t, "PRAGMA page_count");
-    const size_t unused = read_setting(t, "PRAGMA freelist_count");
-
-    return (pages - unused) * t->store->page_size;
-}
-
 size_t space_used(const txn *t)
 {
     return t->writing ? t->store->space.measured : t->store->space.committed;
-}
-
-void space_measure(txn *t)
-{
-    if (t->status || sqlite3_total_changes64(t->connection->db) == t->store->space.changes)
-        return;
-    t->store->space.measured = measure(t);
-    t->store->space.changes = sqlite3_total_changes64(t->connection->db);
 }
 
 /* The charge itself is too small to measure again for. */
@@ -40,7 +18,7 @@ static void charge(txn *t, const char *sql, int64_t id)
 {
     const int64_t before = (int64_t)space_used(t);
 
-    space_measure(t);
+    txn_measure(t);
     const int64_t growth = (int64_t)space_used(t) - before;
 
     if (!growth)
@@ -130,9 +108,9 @@ dlf_status space_prepare(store *self, dlf_error *err)
 {
     txn t = txn_read(self, err);
 
-    self->page_size = read_setting(&t, "PRAGMA page_size");
-    const size_t used = self->space.committed = measure(&t);
-    const bool shrinks = read_setting(&t, "PRAGMA auto_vacuum");
+    self->page_size = query_setting(&t, "PRAGMA page_size");
+    const size_t used = self->space.committed = query_bytes_used(&t);
+    const bool shrinks = query_setting(&t, "PRAGMA auto_vacuum");
 
     if (txn_end(&t) || shrinks)
         return t.status;
@@ -148,10 +126,10 @@ bool space_release(store *self)
 {
     dlf_error err;
     txn t = txn_write_freeing(self, &err);
-    const size_t before = read_setting(&t, "PRAGMA freelist_count");
+    const size_t before = query_setting(&t, "PRAGMA freelist_count");
 
     query_script(&t, "PRAGMA incremental_vacuum(2048)");
-    const size_t left = read_setting(&t, "PRAGMA freelist_count");
+    const size_t left = query_setting(&t, "PRAGMA freelist_count");
 
     if (!txn_end(&t) && left && left < before)
         return true;

@@ -5,7 +5,6 @@
 
 /* The bytes of the file that are in use, as they were last measured. That is once in each write. */
 size_t space_used(const txn *t);
-void space_measure(txn *t);
 
 /* Counts the transaction's growth, since its start or its last charge, against the job's owner. */
 void space_charge_job(txn *t, int64_t job);

@@ -41,6 +41,9 @@ txn txn_write_repeatable(store *self, dlf_error *err);
 /* For a delete, which must succeed on a full disk. */
 txn txn_write_freeing(store *self, dlf_error *err);
 
+/* Brings a writer's measure of the database up to date, if it has written since. */
+void txn_measure(txn *t);
+
 /* Fails the transaction, unless it has failed already. */
 void txn_fail(txn *t, dlf_status code, const char *format, ...) DLF_PRINTF(3, 4);
 void txn_fail_memory(txn *t);
