@@ -51,7 +51,7 @@ PYTEST = env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 DELFID=$(BUILD)/d
 WORKERS = -n 3 --dist worksteal
 
 .PHONY: all libraries install uninstall deb wheel demo test test-core test-core-long test-api test-accuracy test-studies \
-	test-browser test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
+	test-browser test-firefox test-system test-sanitized test-release test-platforms test-threads test-kills test-bare \
 	fuzz report bench-peers bench-trust bench-tables bench-lists bench-twins bench-sbibm bench-everyday bench-intractable paper lint format clean
 .SECONDARY:
 
@@ -169,7 +169,12 @@ test-studies:
 test-browser:
 	@sh scripts/packages build demo test browser
 	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
-	$(PYTEST) tests/browser
+	$(PYTEST) -n 2 tests/browser
+
+test-firefox:
+	@sh scripts/packages build demo test firefox
+	@$(MAKE) --no-print-directory $(JOBS) all $(VENV)/extra
+	DELFID_TEST_BROWSER=firefox $(PYTEST) -n 2 tests/browser
 
 test-system:
 	@sh scripts/packages build demo wheel test system browser
@@ -187,7 +192,7 @@ test-sanitized:
 
 # Each part runs even if an earlier one has failed.
 test-release:
-	@$(MAKE) --no-print-directory --keep-going -j1 test-platforms test-sanitized test-threads fuzz \
+	@$(MAKE) --no-print-directory --keep-going -j1 test-platforms test-firefox test-sanitized test-threads fuzz \
 		FILES= FUZZ='--seconds 10'
 
 # Starts Slurm, Dask and MPI on loopback, and builds the package and the image.
@@ -197,7 +202,7 @@ test-platforms:
 	$(PYTEST) tests/release
 
 # The tests in which threads meet, under ThreadSanitizer. It cannot run under full address randomisation.
-THREADED = access faults jobs leases limits restart users platform
+THREADED = access fairness faults jobs leases limits restart users platform
 THREAD_BUILD = BUILD=build/threads SANITIZE=thread CFLAGS='-O2 -g'
 test-threads:
 	@sh scripts/packages build demo test

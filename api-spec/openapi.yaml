@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: delfid
-  version: 0.2.0
+  version: 0.3.0
   summary: Simulation-based inference with nuisance-hardened summaries.
   description: |
     Errors are RFC 9457 problem documents. In a request, a null member counts as absent. In a
@@ -383,11 +383,16 @@ paths:
     get:
       operationId: listJobs
       x-roles: [admin, member, viewer]
-      summary: The jobs, newest first, without their definitions
+      summary: The jobs, without their definitions
       parameters:
         - {name: state, in: query, schema: {$ref: "#/components/schemas/State"}}
         - {name: owner, in: query, schema: {type: string}}
         - {name: verdict, in: query, schema: {$ref: "#/components/schemas/Verdict"}}
+        - {name: name, in: query, description: "A part of the name, in any case of ASCII letters; or of the id.", schema: {type: string}}
+        - name: sort
+          in: query
+          description: A minus sign makes the order fall. By state, failed jobs come first, and then those that are not to be trusted.
+          schema: {enum: [-created, created, -name, name, -state, state, -duration, duration, -storage, storage], default: -created}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - &cursor {$ref: "#/components/parameters/Cursor"}
       responses:
@@ -618,6 +623,7 @@ paths:
           in: query
           description: Add the nuisances. Columns keep the order of the priors.
           schema: {type: boolean, default: false}
+        - {name: parameters, in: query, description: "The comma-separated names of the columns, in their order.", schema: {type: string}}
       responses:
         "200":
           description: One row for each sample.
@@ -634,6 +640,7 @@ paths:
             application/zip: {}
         "400": *problem
         "404": *problem
+        "422": *problem
         "409": *problem
         default: *problem
   /jobs/{id}/posteriors:
@@ -882,7 +889,7 @@ paths:
     get:
       operationId: listSimulators
       x-roles: [admin, member, viewer]
-      summary: The simulators that are shared with anyone
+      summary: The simulators that are shared with anyone, and the workers that wait for tasks
       responses:
         "200":
           description: All of them.
@@ -890,8 +897,12 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [simulators]
+                required: [simulators, idle_workers]
                 properties:
+                  idle_workers:
+                    description: How many wait, for each simulator that the caller may use. An admin sees them all.
+                    type: object
+                    additionalProperties: {type: integer}
                   simulators:
                     type: array
                     items: {$ref: "#/components/schemas/Simulator"}
@@ -904,6 +915,8 @@ paths:
       x-roles: [admin, member]
       summary: Say who else may run jobs on the caller's simulator
       description: The list replaces the last. The jobs of a user who is left out get no more tasks done.
+      parameters:
+        - {name: owner, in: query, description: "An admin may end the sharing of this user's simulator, with an empty list.", schema: {type: string}}
       requestBody:
         required: true
         content:
@@ -939,6 +952,7 @@ paths:
                 max: {type: integer, minimum: 1, maximum: 1000000, default: 50, description: A lease may hold fewer.}
                 wait: {type: number, minimum: 0, maximum: 3600, default: 0, description: Seconds to wait for tasks.}
                 seconds: {type: number, minimum: 0.01, maximum: 2592000, default: 300, description: The seconds until its unanswered tasks go out again.}
+                worker: {type: string, maxLength: 64, description: "A name that this worker alone uses, so that its leases count as one worker."}
                 version:
                   type: [string, "null"]
                   maxLength: 200
@@ -1189,6 +1203,13 @@ components:
         sha256: {type: string}
         storage: {type: integer, description: The bytes that count against its owner's cap.}
         jobs: {type: integer, description: How many jobs use it.}
+        used_by:
+          description: Up to five of them.
+          type: array
+          items:
+            type: object
+            required: [id, name, owner]
+            properties: {id: {type: string}, name: {type: string}, owner: {type: string}}
         readers: {$ref: "#/components/schemas/Readers"}
         format: {enum: [text, matrix, npy, npz, json]}
         shape:
@@ -1402,7 +1423,7 @@ components:
         queued: *count
         leased: *count
         retrying: {type: integer, description: Tasks that wait out the delay after an error.}
-        workers: {type: integer, description: Leases that hold tasks.}
+        workers: {type: integer, description: Those that hold tasks. Each lease that names no worker counts as one.}
         stragglers:
           description: "The ten oldest tasks that went out and have no answer, whether they are held, lost or to be retried."
           type: array

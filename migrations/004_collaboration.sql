@@ -63,3 +63,6 @@ UPDATE jobs SET held_until = max(leased_at, coalesce(
     (SELECT max(available_at) FROM simulations WHERE job = number AND status = 'pending'), 0))
 WHERE waiting IS NOT NULL;
 CREATE INDEX jobs_held ON jobs (awaited, held_until);
+
+-- The worker's own name for itself, if it gave one. A worker with several slots holds several leases.
+ALTER TABLE leases ADD COLUMN worker TEXT;

@@ -12,6 +12,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum { JOBS_NAMED = 5 };
+
 json_t *api_describe_dataset(txn *t, dataset_record *record)
 {
     json_t *json =
@@ -21,6 +23,7 @@ json_t *api_describe_dataset(txn *t, dataset_record *record)
                   (json_int_t)record->storage, "jobs", (json_int_t)record->jobs);
 
     json_object_set_new(json, "readers", readers_describe(readers_of_dataset(t, record->id)));
+    json_object_set_new(json, "used_by", jobs_using_dataset(t, record->id, JOBS_NAMED));
     json_object_update_new(json, record->layout);
     record->layout = NULL;
     return json;
@@ -133,10 +136,10 @@ static bool is_stored(txn *t, dataset_record *record, const json_t *readers)
                  record->name, record->name);
     json_decref(own);
     if (strcmp(stored.sha256, record->sha256) != 0)
-        txn_fail(
-            t, DLF_ECONFLICT,
-            "dataset \"%s\" already holds other bytes; choose another name, or delete it first",
-            record->name);
+        txn_fail(t, DLF_ECONFLICT,
+                 "dataset \"%s\" of %s already holds other bytes; choose another name, or delete "
+                 "it first",
+                 record->name, stored.owner);
     json_decref(record->layout);
     *record = stored;
     return true;

@@ -99,33 +99,41 @@ void api_job_validate(http_request *request)
 
 void api_job_list(http_request *request)
 {
-    double limit = DEFAULT_PAGE, cursor = 0x1p53;
-    size_t state = DLF_COUNT(job_state_names), verdict = VERDICTS;
+    size_t state = DLF_COUNT(job_state_names), verdict = VERDICTS, order = 0;
+    double limit = DEFAULT_PAGE;
+    int64_t numbers[LARGEST_PAGE + 1];
     job_record record;
     dlf_error err;
 
+    if (!http_query_choice(request, "sort", job_order_names, JOB_ORDERS, &order))
+        return;
+    double cursor = order ? 0 : 0x1p53;
+
     if (!http_query_number(request, "limit", 1, LARGEST_PAGE, true, &limit) ||
-        !http_query_number(request, "cursor", 0, cursor, true, &cursor) ||
+        !http_query_number(request, "cursor", 0, 0x1p53, true, &cursor) ||
         !http_query_choice(request, "state", job_state_names, state, &state) ||
         !http_query_choice(request, "verdict", verdict_names, VERDICTS, &verdict))
         return;
     const job_filter wanted = {.state = state < DLF_COUNT(job_state_names) ? job_state_names[state]
                                                                            : NULL,
                                .owner = http_query(request, "owner"),
-                               .verdict = verdict < VERDICTS ? verdict_names[verdict] : NULL};
-    int64_t before = (int64_t)cursor;
+                               .verdict = verdict < VERDICTS ? verdict_names[verdict] : NULL,
+                               .words = http_query(request, "name")};
     dlf_bytes body = {0};
     txn t = txn_read(api_of(request)->store, &err);
+    const size_t page = (size_t)limit,
+                 found = jobs_list(&t, &wanted, order, (int64_t)cursor, page + 1, numbers);
 
     dlf_bytes_print(&body, "{\"jobs\":[");
-    for (size_t k = 0; k < (size_t)limit && jobs_previous(&t, before, &wanted, &record); k++) {
+    for (size_t k = 0; k < dlf_min(found, page); k++) {
         dlf_bytes_append(&body, ",", k > 0);
+        jobs_get(&t, numbers[k], &record);
         api_write_status(api_of(request), &t, &record, &body);
         dlf_bytes_append(&body, "}", 1);
-        before = record.number;
     }
-    if (jobs_previous(&t, before, &wanted, &record))
-        dlf_bytes_print(&body, "],\"next\":\"%lld\"}\n", (long long)before);
+    if (found > page)
+        dlf_bytes_print(&body, "],\"next\":\"%.0f\"}\n",
+                        order ? cursor + limit : (double)numbers[page - 1]);
     else
         dlf_bytes_print(&body, "],\"next\":null}\n");
     api_end_with(request, &t, 200, "application/json", &body);

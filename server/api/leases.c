@@ -28,10 +28,11 @@ static void read_seconds(checker *c, const field *root, const char *key, double 
 
 static bool read_wish(http_request *request, lease_wish *wish, lease_record *lease)
 {
-    static const char *const keys[] = {"max", "wait", "seconds", "version", NULL};
+    static const char *const keys[] = {"max", "wait", "seconds", "version", "worker", NULL};
     const field root = field_root(http_json(request));
     const field most = field_member(&root, "max"), version = field_member(&root, "version");
-    const char *label = "";
+    const field worker = field_member(&root, "worker");
+    const char *label = "", *name = "";
     checker c = {0};
 
     *wish = (lease_wish){.most = DEFAULT_TASKS};
@@ -45,6 +46,9 @@ static bool read_wish(http_request *request, lease_wish *wish, lease_record *lea
     read_seconds(&c, &root, "seconds", 0.01, LIMIT_LEASE_SECONDS, &lease->seconds);
     if (version.json)
         check_text(&c, &version, VERSION_SIZE - 1, &label);
+    if (worker.json)
+        check_text(&c, &worker, WORKER_NAME_SIZE - 1, &name);
+    chars_copy(lease->worker, sizeof lease->worker, name);
     wish->most = dlf_min(wish->most, LIMIT_LEASE_TASKS);
     chars_copy(lease->version, sizeof lease->version, *label ? label : UNLABELLED);
     snprintf(wish->simulator, sizeof wish->simulator, "%s/%s", http_caller(request)->user,

@@ -114,7 +114,11 @@ void api_job_samples(http_request *request)
 
     api_find_job_even_blind(request, &t, &s.job);
     api_require_posterior(&t, &s.job);
-    columns_get(&t, s.job.number, with_nuisances ? COLUMNS_SHOWN : COLUMNS_OF_INTEREST, &s.columns);
+    columns_get(&t, s.job.number, COLUMNS_SHOWN, &s.columns);
+    const job_columns shown = s.columns;
+    const char *names = http_query(request, "parameters");
+
+    columns_pick(&t, &shown, names, with_nuisances || names, s.columns.chosen, &s.columns.count);
     s.total = samples_count(&t, s.job.number, s.columns.stored);
     if (s.format == FORMAT_GETDIST &&
         (double)s.total * (5 + 25 * (double)s.columns.count) > zip_most_bytes)

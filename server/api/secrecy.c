@@ -4,6 +4,7 @@
 #include "server/store/blindings.h"
 #include "server/store/datasets.h"
 #include "server/store/readers.h"
+#include "server/store/users.h"
 
 void api_job_unblind(http_request *request)
 {
@@ -41,6 +42,18 @@ static bool read_readers(http_request *request, json_t **readers)
     return ok;
 }
 
+/* A mistyped name would shut out the user who was meant. Frees `before`. */
+static void require_newcomers(txn *t, json_t *readers, json_t *before)
+{
+    const char *name = NULL;
+    json_t *unused = NULL;
+
+    json_object_foreach (readers, name, unused)
+        if (!json_object_get(before, name))
+            users_require(t, name);
+    json_decref(before);
+}
+
 void api_job_readers(http_request *request)
 {
     json_t *readers = NULL;
@@ -53,6 +66,7 @@ void api_job_readers(http_request *request)
         api_find_job_even_blind(request, &t, &record);
         api_require_owner(request, &t, *record.guardian ? record.guardian : "more than one user",
                           "list of readers");
+        require_newcomers(&t, readers, readers_of_job(&t, record.number));
         json_object_set_new(readers, record.owner, json_true());
         readers_set_job(&t, record.number, readers);
         jobs_get(&t, record.number, &record);
@@ -72,6 +86,7 @@ void api_dataset_readers(http_request *request)
 
         api_find_dataset(request, &t, &record);
         api_require_owner(request, &t, record.owner, "dataset");
+        require_newcomers(&t, readers, readers_of_dataset(&t, record.id));
         json_object_set_new(readers, record.owner, json_true());
         readers_set_dataset(&t, record.id, readers);
         api_end_with_json(request, &t, 200, api_describe_dataset(&t, &record));

@@ -28,7 +28,11 @@ static json_t *explain_delay(txn *t, job_record *record)
 
     if (record->blind)
         blind_tasks(json_object_get(waiting, "stragglers"));
-    if (space_is_exhausted(t, record->owner, &why))
+    const bool full = space_is_exhausted(t, record->owner, &why);
+
+    if (full || !shared)
+        json_object_set_new(waiting, "needs_worker", json_false());
+    if (full)
         snprintf(record->error, sizeof record->error, "paused, and will go on by itself: %.700s",
                  why.message);
     else if (shared && json_is_true(json_object_get(waiting, "abandoned")))

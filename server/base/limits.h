@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#define DELFID_VERSION "0.2.0"
+#define DELFID_VERSION "0.3.0"
 
 /* Those that an administrator may set. */
 typedef enum {

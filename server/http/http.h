@@ -150,3 +150,8 @@ void http_notify(http_server *server, int64_t topic, bool major);
 
 /* Wakes all of the user's waiting requests; or with NULL, everyone's. */
 void http_notify_user(http_server *server, const char *user);
+
+/* Gives the user and the path's argument of each request that waits in this handler. */
+typedef void http_visitor(void *context, const char *user, const char *argument);
+void http_visit_waiting(http_server *server, void (*handler)(http_request *request),
+                        http_visitor *visit, void *context);

@@ -156,6 +156,15 @@ void parking_signal_user(parking *p, const char *user)
     pthread_mutex_unlock(&p->lock);
 }
 
+void parking_visit(parking *p, void (*visit)(void *context, const waiter *w), void *context)
+{
+    pthread_mutex_lock(&p->lock);
+    for (const waiter *w = p->waiters; w; w = w->next)
+        if (w->suspended)
+            visit(context, w);
+    pthread_mutex_unlock(&p->lock);
+}
+
 bool socket_has_hung_up(int socket)
 {
     return poll(&(struct pollfd){socket, POLLRDHUP, 0}, 1, 0) > 0;

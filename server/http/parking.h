@@ -44,6 +44,9 @@ bool parking_hold(parking *p, struct MHD_Connection *connection);
 void parking_signal(parking *p, int64_t topic, bool major);
 void parking_signal_user(parking *p, const char *user); /* NULL for everyone */
 
+/* Those that are suspended, and so do not change meanwhile. */
+void parking_visit(parking *p, void (*visit)(void *context, const waiter *w), void *context);
+
 /* Resumes those whose clients have gone, which libmicrohttpd cannot see while they are suspended.
  */
 void parking_sweep(parking *p);

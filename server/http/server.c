@@ -391,3 +391,25 @@ void http_notify_user(http_server *server, const char *user)
 {
     parking_signal_user(&server->parking, user);
 }
+
+typedef struct {
+    void (*handler)(http_request *request);
+    http_visitor *visit;
+    void *context;
+} visiting;
+
+static void visit_request(void *context, const waiter *w)
+{
+    const visiting *v = context;
+    const http_request *request =
+        (const http_request *)((const char *)w - offsetof(http_request, waiter));
+
+    if (request->route->handle == v->handler)
+        v->visit(v->context, request->caller.user, request->argument);
+}
+
+void http_visit_waiting(http_server *server, void (*handler)(http_request *request),
+                        http_visitor *visit, void *context)
+{
+    parking_visit(&server->parking, visit_request, &(visiting){handler, visit, context});
+}

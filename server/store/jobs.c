@@ -136,6 +136,21 @@ void jobs_use_dataset(txn *t, int64_t job, int64_t dataset)
         txn_fail(t, DLF_ECONFLICT, "a dataset of this job has just been deleted");
 }
 
+json_t *jobs_using_dataset(txn *t, int64_t dataset, size_t most)
+{
+    json_t *list = json_array();
+
+    query(t,
+          "SELECT id, name, owner FROM job_datasets JOIN jobs ON number = job WHERE dataset = ?1"
+          " AND" VISIBLE("?2") "LIMIT ?3",
+          "itn", dataset, readers_viewer(), most);
+    while (query_next(t))
+        json_array_append_new(list,
+                              json_pack("{s:s, s:o, s:s}", "id", query_text(t, 0), "name",
+                                        json_of_text(query_text(t, 1)), "owner", query_text(t, 2)));
+    return list;
+}
+
 json_t *jobs_dataset_hashes(txn *t, int64_t job)
 {
     json_t *hashes = json_object();
@@ -176,14 +191,37 @@ bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, jo
     return read_record(t, out);
 }
 
-bool jobs_previous(txn *t, int64_t before, const job_filter *filter, job_record *out)
+const char *const job_order_names[] = {"-created", "created",   "-name",    "name",     "-state",
+                                       "state",    "-duration", "duration", "-storage", "storage"};
+
+#define MATCHING                                                                                   \
+    " FROM jobs WHERE (?1 IS NULL OR state = ?1) AND (?2 IS NULL OR owner = ?2)"                   \
+    " AND (?3 IS NULL OR verdict = ?3) AND (?4 IS NULL OR instr(lower(name), lower(?4))"           \
+    " OR instr(id, ?4)) AND" VISIBLE("?5")
+
+size_t jobs_list(txn *t, const job_filter *filter, size_t order, int64_t cursor, size_t most,
+                 int64_t *numbers)
 {
-    query(t,
-          "SELECT" RECORD "FROM jobs WHERE number < ?1 AND (?2 IS NULL OR state = ?2)"
-          " AND (?3 IS NULL OR owner = ?3) AND (?4 IS NULL OR verdict = ?4)"
-          " AND" VISIBLE("?5") "ORDER BY number DESC LIMIT 1",
-          "itttt", before, filter->state, filter->owner, filter->verdict, readers_viewer());
-    return read_record(t, out);
+    size_t count = 0;
+
+    if (order == 0)
+        query(t, "SELECT number" MATCHING "AND number < ?6 ORDER BY number DESC LIMIT ?7",
+              "tttttin", filter->state, filter->owner, filter->verdict, filter->words,
+              readers_viewer(), cursor, most);
+    else
+        query(t,
+              "SELECT number FROM (SELECT number, CASE ?8 / 2 WHEN 0 THEN number WHEN 1 THEN "
+              "lower(name)"
+              " WHEN 2 THEN instr('failed distrust care running queued cancelled passed succeeded',"
+              " coalesce(verdict, state))"
+              " WHEN 3 THEN coalesce(coalesce(finished_at, ?9) - started_at, 0) ELSE storage END "
+              "AS key" MATCHING
+              ") ORDER BY iif(?8 % 2, key, 0), key DESC, number DESC LIMIT ?7 OFFSET ?6",
+              "tttttinnr", filter->state, filter->owner, filter->verdict, filter->words,
+              readers_viewer(), cursor, most, order, clock_now());
+    while (query_next(t))
+        numbers[count++] = query_integer(t, 0);
+    return count;
 }
 
 void jobs_open_runnable(txn *t, const char *taken)

@@ -74,6 +74,9 @@ void jobs_adopt(txn *t, const job_record *record, const char *idempotency_key);
 
 void jobs_use_dataset(txn *t, int64_t job, int64_t dataset);
 
+/* The id, name and owner of some of those that the viewer may see. */
+json_t *jobs_using_dataset(txn *t, int64_t dataset, size_t most);
+
 /* An object of name: SHA-256, of the datasets that the job uses. */
 json_t *jobs_dataset_hashes(txn *t, int64_t job);
 
@@ -86,13 +89,21 @@ void jobs_get(txn *t, int64_t job, job_record *out);
 
 bool jobs_find_by_key(txn *t, const char *owner, const char *idempotency_key, job_record *out);
 
-/* A member that is NULL matches all. */
+/* A member that is NULL matches all. `words` is a part of a name, in any case, or of an id. */
 typedef struct {
-    const char *state, *owner, *verdict;
+    const char *state, *owner, *verdict, *words;
 } job_filter;
 
-/* The newest job before `before` that matches. */
-bool jobs_previous(txn *t, int64_t before, const job_filter *filter, job_record *out);
+/* As the API spells them: a minus sign makes one fall. The first is the default. By state, the
+ * jobs that most need attention come first. */
+enum { JOB_ORDERS = 10 };
+extern const char *const job_order_names[JOB_ORDERS];
+
+/* Sets numbers[most] to the jobs that match, and returns how many. In the default order they are
+ * those before the job `cursor`, so that new jobs move no page; in any other, those after so many.
+ */
+size_t jobs_list(txn *t, const job_filter *filter, size_t order, int64_t cursor, size_t most,
+                 int64_t *numbers);
 
 /* Each user's oldest job that has not ended, waits neither for workers nor for storage, and is not
  * among `taken`: numbers, each between two blanks. Open, then call next until it is false. */

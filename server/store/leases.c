@@ -113,10 +113,10 @@ void leases_grant(txn *t, lease_record *lease, size_t most, task_visitor *visit,
 
     lease->expires_at = now + lease->seconds;
     query(t,
-          "INSERT INTO leases (id, job, version, seconds, approximate)"
-          " VALUES (?, ?, ?, ?, ?) RETURNING number",
-          "titri", lease->id, lease->job, lease->version, lease->seconds,
-          (int64_t)lease->approximate);
+          "INSERT INTO leases (id, job, version, seconds, approximate, worker)"
+          " VALUES (?, ?, ?, ?, ?, nullif(?, '')) RETURNING number",
+          "titrit", lease->id, lease->job, lease->version, lease->seconds,
+          (int64_t)lease->approximate, lease->worker);
     lease->number = query_next(t) ? query_integer(t, 0) : 0;
     query_run(t);
     query(t,
@@ -257,8 +257,9 @@ task_counts leases_survey(txn *t, int64_t job, task_visitor *visit, void *contex
           "ir", job, now);
     counts.queued = query_count(t);
     query(t,
-          "SELECT count(lease), count(*) - count(lease), count(DISTINCT lease) FROM simulations"
-          " WHERE job = ? AND" PENDING "AND available_at > ?",
+          "SELECT count(lease), count(*) - count(lease), count(DISTINCT coalesce(worker, lease))"
+          " FROM simulations s LEFT JOIN leases ON number = lease WHERE s.job = ? AND" PENDING
+          "AND available_at > ?",
           "ir", job, now);
     if (query_next(t)) {
         counts.leased = (size_t)query_integer(t, 0);

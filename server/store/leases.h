@@ -7,7 +7,7 @@
 
 #include "server/store/jobs.h"
 
-enum { VERSION_SIZE = 201, MOST_STRAGGLERS = 10 };
+enum { VERSION_SIZE = 201, WORKER_NAME_SIZE = 65, MOST_STRAGGLERS = 10 };
 
 /* The version of a worker that names none. Releases up to 0.2.0 stored "" for it, and their client
  * named none, so such a job takes the version of the first worker that has no label of the user's:
@@ -27,7 +27,8 @@ int64_t leases_find_other_version(txn *t, const char *simulator, const char *ver
 typedef struct {
     int64_t number, job;
     char id[33], version[VERSION_SIZE];
-    bool approximate; /* which of the job's simulators it is for */
+    char worker[WORKER_NAME_SIZE]; /* or "" */
+    bool approximate;              /* which of the job's simulators it is for */
     double seconds, expires_at;
     dlf_bytes tasks; /* int64_t ids, rising; the record owns it */
 } lease_record;

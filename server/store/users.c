@@ -30,6 +30,15 @@ bool users_get(txn *t, const char *name, user_record *out)
     return out->tokens || out->jobs || out->datasets || out->has_own_cap;
 }
 
+void users_require(txn *t, const char *name)
+{
+    user_record user;
+
+    if (!users_get(t, name, &user) || user.removed)
+        txn_fail(t, DLF_EINVAL,
+                 "there is no user \"%s\", and names keep their case; nothing has changed", name);
+}
+
 bool users_next(txn *t, user_record *record)
 {
     char name[USER_NAME_SIZE];

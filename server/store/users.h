@@ -13,6 +13,9 @@ typedef struct {
 /* Fills the record for any name, and returns whether there is such a user. */
 bool users_get(txn *t, const char *name, user_record *out);
 
+/* Fails the transaction unless there is such a user, who has not been removed. */
+void users_require(txn *t, const char *name);
+
 /* Moves on to the user whose name comes next; a zeroed record is before the first. */
 bool users_next(txn *t, user_record *record);
 

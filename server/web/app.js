@@ -1,12 +1,13 @@
 // Chooses the view from the address. A view is `async (main, {id, query, signal})`; it fills
 // `main`, and stops whatever it keeps doing when `signal` is aborted.
 import { showAccess } from "./access.js";
-import { account, connection, get, maySubmit, signIn, signOut, storedToken } from "./api.js";
+import { connection, get, signIn } from "./api.js";
 import { fill, h, notice } from "./dom.js";
 import { showJob } from "./job.js";
 import { showJobs } from "./jobs.js";
 import { showNewJob } from "./new.js";
 import { showReference } from "./reference.js";
+import { account, forget, maySubmit, signOut, storedToken, whenSignedOutElsewhere } from "./session.js";
 import { showSignIn } from "./signin.js";
 import { switchTheme } from "./theme.js";
 import { showWorkers } from "./workers.js";
@@ -61,16 +62,20 @@ async function start() {
     connection.addEventListener(state, () => (document.getElementById("offline").hidden = state === "online"));
   }
   connection.addEventListener("refused", () => {
-    signOut();
+    forget();
     route("Your token has been revoked. Ask an admin for a new one.");
   });
+  whenSignedOutElsewhere(() => route("You have signed out in another tab."));
+  // The first click of two may change the page, so the second could land on any button.
+  addEventListener("click", (event) => {
+    if (event.detail < 2 || !event.target.closest("button, .button") || event.target.closest("th")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  }, { capture: true });
   addEventListener("hashchange", () => route());
-  try {
-    account.needsToken = (await get("/health")).needs_token;
-    if (storedToken() || !account.needsToken) await signIn(storedToken(), false);
-  } catch (error) {
-    if (error.status === 401) signOut();
-  }
+  account.needsToken = (await get("/health")).needs_token;
+  account.token = storedToken();
+  if (account.token || !account.needsToken) await signIn(account.token, false).catch(forget);
   await route();
 }
 

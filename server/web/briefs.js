@@ -1,14 +1,17 @@
-// What the list shows of a job beyond its status. It never changes, so each is read once.
-import { get } from "./api.js";
+// What pages show of other jobs. It seldom changes, so each is read once.
+import { get, request } from "./api.js";
+import { h, jobLink } from "./dom.js";
+import { parse } from "./json.js";
+import { account } from "./session.js";
 
 const known = new Map();
-const keyOf = (job) => `${job.id} ${job.state === "succeeded"}`;
+const keyOf = (job) => `${account.user} ${job.id} ${job.state === "succeeded"} ${job.blind}`;
 
 async function read(job) {
   if (job.state !== "succeeded") return { model: (await get(`/jobs/${job.id}`)).definition.model.type };
-  const { parameters, posterior, warnings, compression, observations, provenance } = await get(`/jobs/${job.id}/result`);
-  const { model, priors } = provenance.definition;
-  return { model: model.type, parts: model.jobs, priors, parameters, posterior, warnings, compression, observations };
+  const { posterior, warnings, observations, provenance } = await get(`/jobs/${job.id}/result`);
+  const { model } = provenance.definition;
+  return { model: model.type, parts: model.jobs, posterior, warnings, observations };
 }
 
 /** Undefined until `readBriefs` has it. */
@@ -25,4 +28,21 @@ export async function readBriefs(jobs) {
       if (brief) known.set(keyOf(job), brief);
     }
   }));
+}
+
+/** With its numbers as they were written. */
+export async function definitionOf(id) {
+  return parse(await (await request("GET", `/jobs/${encodeURIComponent(id)}`)).text()).definition;
+}
+
+/** A job's status; or undefined if it is gone, or is not for this user to see. */
+export async function lookFor(id) {
+  return (await get("/jobs", { name: id })).jobs.find((job) => job.id === id);
+}
+
+/** A link by the job's name, which is filled in once that is known. */
+export function namedLink(id) {
+  const place = h("span", {}, "…");
+  lookFor(id).then((job) => place.replaceChildren(job ? jobLink(id, job.name) : "a job that is no longer here"), () => place.replaceChildren(id));
+  return place;
 }

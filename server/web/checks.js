@@ -1,6 +1,6 @@
 // A result's own tests, each with what it means.
 import { card, h, table } from "./dom.js";
-import { count, percent } from "./format.js";
+import { count, percent, pValue } from "./format.js";
 
 const COMPRESSIONS = {
   none: "The data were used as they are.",
@@ -11,6 +11,7 @@ const COMPRESSIONS = {
   regression_only: "The data were compressed to estimates of the parameters, whose likelihood the expensive simulations alone gave.",
   mean_only: "The approximate simulator gave the data's mean, and the expensive one corrected that and gave the noise.",
   expensive_only: "The data's mean and covariance were learned from the expensive simulations alone.",
+  rows: "The likelihood of one row was learned, and multiplied over the rows.",
   imnn: "The data were compressed to summaries that were learned to keep their information.",
 };
 
@@ -19,7 +20,7 @@ function measure(name, value, meaning) {
 }
 
 function chance(name, p, meaning) {
-  return p != null && measure(name, `p = ${p.toPrecision(2)}`, meaning);
+  return p != null && measure(name, pValue(p), meaning);
 }
 
 function span(shares) {

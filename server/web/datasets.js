@@ -1,6 +1,8 @@
 // The datasets that a definition can name, and the upload of another.
 import { get, request } from "./api.js";
-import { button, card, fill, h, labelled, notice, table } from "./dom.js";
+import { button, card, entry, fill, h, labelled, notice, table, textInput } from "./dom.js";
+import { wordsFrom } from "./fields.js";
+import { account } from "./session.js";
 
 function describe(dataset, report) {
   const columns = dataset.columns.slice(0, 8).join(", ") + (dataset.columns.length > 8 ? ", …" : "");
@@ -21,15 +23,17 @@ export async function preview(name) {
  * @param {(datasets: {name: string}[], uploaded?: string) => void} onlist Called at first, and after each upload.
  */
 export async function datasetsCard(named, onlist) {
-  const name = h("input", { type: "text", autocapitalize: "off" });
+  const name = textInput();
+  const readers = textInput({ placeholder: "everyone" });
   const file = h("input", { type: "file", onchange: suggestName });
   const report = h("div", { "aria-live": "polite" });
   const list = h("div");
-  let datasets = [];
+  let [datasets, suggested] = [[], ""];
 
+  /** A name that the user has typed stays. */
   function suggestName() {
     const missing = named().find((one) => !datasets.some((dataset) => dataset.name === one));
-    name.value ||= missing ?? file.files[0]?.name.replace(/[^\w.-]/g, "_") ?? "";
+    if (!name.value || name.value === suggested) name.value = suggested = missing ?? file.files[0]?.name.replace(/[^\w.-]/g, "_") ?? "";
   }
 
   async function refresh(uploaded) {
@@ -41,17 +45,19 @@ export async function datasetsCard(named, onlist) {
 
   async function upload() {
     if (!file.files[0] || !name.value) throw new Error("Choose a file, and give it a name.");
-    const path = `/datasets/${encodeURIComponent(name.value.trim())}`;
-    const dataset = await (await request("PUT", path, { body: file.files[0] })).json();
-    fill(report, notice("good", "Stored. Choose it in the form above; in JSON it is ", h("code", {}, `{"dataset": "${dataset.name}"}`), "."),
-      await preview(dataset.name));
-    name.value = file.value = "";
+    const [sent, query] = [file.files[0], wordsFrom(readers.value).length > 0 ? `?${new URLSearchParams({ readers: wordsFrom(readers.value) })}` : ""];
+    const dataset = await (await request("PUT", `/datasets/${encodeURIComponent(name.value.trim())}${query}`, { body: sent })).json();
+    const use = ["Choose it in the form above; in JSON it is ", h("code", {}, `{"dataset": "${dataset.name}"}`), "."];
+    fill(report, dataset.owner === account.user ? notice("good", "Stored. ", use)
+      : notice("warning", `${dataset.owner} has stored the same file under this name, and may delete it until a job uses it. For a copy of your own, choose another name. `, use),
+    await preview(dataset.name));
+    if (file.files[0] === sent && dataset.owner === account.user) name.value = file.value = "";
     await refresh(dataset.name);
   }
 
   await refresh();
   return card("Data",
-    h("p", { class: "quiet" }, "A table of text, CSV, JSON or .npy. Everyone on this server can read it."),
-    h("div", { class: "controls" }, labelled("File", file), labelled("Dataset name", name), button("Upload", upload, report)),
+    h("p", { class: "quiet" }, "A table of text, CSV, JSON or .npy."),
+    entry(labelled("File", file), labelled("Dataset name", name), labelled("Who may read it", readers), button("Upload", upload, report)),
     report, list);
 }

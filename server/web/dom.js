@@ -67,9 +67,22 @@ export function button(text, action, report, kind) {
       fill(report, notice("error", error.message));
     }
     element.ariaBusy = "false";
+    if (report.firstChild) report.scrollIntoView({ block: "nearest" });
   }
   const element = h("button", { type: "button", class: kind, onclick }, text);
   return element;
+}
+
+/** A row of inputs, in which Enter presses the first button. */
+export function entry(...controls) {
+  const onkeydown = ({ key, repeat, target, currentTarget }) => {
+    if (key === "Enter" && !repeat && target.matches("input[type=text]")) currentTarget.querySelector("button").click();
+  };
+  return h("div", { class: "controls", onkeydown }, controls);
+}
+
+export function textInput(attributes = {}) {
+  return h("input", { type: "text", autocapitalize: "off", ...attributes });
 }
 
 export function badge(state) {
@@ -94,9 +107,9 @@ export function pause(seconds, signal) {
     const timer = setTimeout(end, 1000 * seconds);
     function end() {
       clearTimeout(timer);
-      signal.removeEventListener("abort", end);
+      signal?.removeEventListener("abort", end);
       resolve();
     }
-    signal.addEventListener("abort", end);
+    signal?.addEventListener("abort", end);
   });
 }

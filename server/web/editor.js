@@ -63,15 +63,3 @@ export class Editor {
     });
   }
 }
-
-/** JSON with a member on each line, but for lists and objects that fit on one. */
-export function pretty(value, indent = "") {
-  const isList = Array.isArray(value);
-  if (value === null || typeof value !== "object") return JSON.stringify(value);
-  const parts = Object.entries(value).filter(([, item]) => item !== undefined).map(([key, item]) =>
-    (isList ? "" : `${JSON.stringify(key)}: `) + pretty(item, `${indent}  `));
-  const [open, close] = isList ? "[]" : "{}";
-  const line = open + parts.join(", ") + close;
-  if ((indent && line.length < 76) || (isList && value.every((item) => typeof item !== "object"))) return line;
-  return `${open}\n${parts.map((part) => `${indent}  ${part}`).join(",\n")}\n${indent}${close}`;
-}

@@ -1,6 +1,9 @@
 // The form's list of priors.
-import { h } from "./dom.js";
-import { choice, field, input, numbersFrom, wordsFrom } from "./fields.js";
+import { fill, h, labelled, select, textInput } from "./dom.js";
+import { changeType, choice, field, input, numbersFrom, otherMembers, shown, step, wordsFrom } from "./fields.js";
+import { namesOf, PLACES, rename, stateOf } from "./parameters.js";
+
+const NAMING = ["parameter", "parameters"];
 
 /** Each family's own keys; those after a bar may be left out. */
 const FAMILIES = {
@@ -18,63 +21,77 @@ const FAMILIES = {
   dirichlet: "alpha",
 };
 
-export const namesOf = (prior) => [prior?.parameters ?? prior?.parameter ?? []].flat();
+const keysOf = (type) => (Object.hasOwn(FAMILIES, type) ? FAMILIES[type] : "").split(" | ").map(wordsFrom);
 
-function rename(definition, prior, text) {
-  const [before, after] = [namesOf(prior), wordsFrom(text)];
-  if (definition.nuisance && before.length === after.length) {
-    definition.nuisance = definition.nuisance.map((name) => after[before.indexOf(name)] ?? name);
-  } else if (definition.nuisance) {
-    definition.nuisance = definition.nuisance.filter((name) => !before.includes(name) || after.includes(name));
+function factFields(definition, prior) {
+  const { names, facts } = stateOf(prior);
+  return names.flatMap((name, k) => Object.entries(PLACES).filter(([key]) => key in facts[k] && (key !== "mock" || definition.observation?.mock))
+    .map(([key, { text, pointer, numeric }]) => field(pointer + step(name), names.length > 1 ? `${text} of ${name}` : text,
+      input(facts[k], key, numeric ? numbersFrom : String, { size: 12 }))));
+}
+
+function nuisanceBox(prior) {
+  const marks = stateOf(prior).facts.map(({ nuisance }) => Boolean(nuisance));
+  const onchange = ({ target }) => stateOf(prior).facts.forEach((facts) => (facts.nuisance = target.checked));
+  const box = h("input", { type: "checkbox", checked: marks.length > 0 && !marks.includes(false), disabled: marks.length === 0, onchange });
+  box.indeterminate = marks.includes(true) && marks.includes(false);
+  return h("label", { class: "check" }, box, "Nuisance");
+}
+
+/** @param {{job: string, prior: object}[]} offers The priors that a combined job's parts gave this parameter. */
+function offered(prior, offers, rebuild) {
+  const words = ({ job, prior: one }) => `${job}: ${Object.entries(one).filter(([key]) => !NAMING.includes(key)).map(([key, value]) => (key === "type" ? value : `${key} ${shown(value)}`)).join(", ")}`;
+  function take(k) {
+    for (const key of Object.keys(prior)) if (!NAMING.includes(key)) delete prior[key];
+    Object.assign(prior, offers[k].prior);
+    rebuild();
   }
-  Object.assign(prior, after.length > 1 ? { parameter: undefined, parameters: after } : { parameter: after[0], parameters: undefined });
+  return offers.length > 1 && h("div", { class: "controls" }, labelled(`The parts differ in their priors of ${namesOf(prior).join(", ")}. Take that of`,
+    select([["", "Choose one…"], ...offers.map((offer, k) => [String(k), words(offer)])], "", (k) => k && take(Number(k)))));
 }
 
-function markNuisance(definition, prior, marked) {
-  const others = (definition.nuisance ?? []).filter((name) => !namesOf(prior).includes(name));
-  definition.nuisance = marked ? [...others, ...namesOf(prior)] : others;
-}
-
-function entry(definition, prior, k, rebuild) {
-  const [needed, optional = []] = (FAMILIES[prior.type] ?? "").split(" | ").map(wordsFrom);
-  const known = ["parameter", "parameters", "type", ...needed, ...optional];
-  const others = Object.keys(prior).filter((key) => !known.includes(key) && prior[key] !== undefined);
+function entry(definition, prior, k, offers, rebuild) {
+  const [needed, optional = []] = keysOf(prior.type);
+  const keys = [...needed, ...optional].filter((key) => key !== "sd" || !prior.covariance || prior.sd !== undefined);
   const pointer = `/priors/${k}`;
-  const names = namesOf(prior);
-  const isNuisance = names.length > 0 && names.every((name) => definition.nuisance?.includes(name));
-  const nuisance = h("input", { type: "checkbox", checked: isNuisance, onchange: () => markNuisance(definition, prior, nuisance.checked) });
+  const [facts, nuisance] = [h("div", { class: "controls" }), h("div")];
+  // A derived job keeps its parent's nuisances, unless it lists its own.
+  const hasNuisances = definition.from ? Boolean(definition.nuisance) : definition.model?.type !== "combined";
+
+  function showFacts() {
+    fill(facts, factFields(definition, prior));
+    fill(nuisance, hasNuisances && nuisanceBox(prior));
+  }
 
   function setName({ target }) {
-    rename(definition, prior, target.value);
-    if (nuisance.checked) markNuisance(definition, prior, true);
+    rename(prior, wordsFrom(target.value));
+    showFacts();
   }
 
   function setFamily(type) {
-    const kept = ["parameter", "parameters", ...wordsFrom(FAMILIES[type] ?? "")];
-    definition.priors[k] = { ...Object.fromEntries(Object.entries(prior).filter(([key]) => kept.includes(key))), type };
+    changeType(prior, type, NAMING, keysOf(type).flat());
     rebuild();
   }
 
   function remove() {
-    rename(definition, prior, "");
     definition.priors.splice(k, 1);
     rebuild();
   }
 
+  showFacts();
   return h("div", { class: "prior", role: "group", "aria-label": `Prior ${k + 1}`, "data-pointer": pointer },
+    offered(prior, offers.get(namesOf(prior).join()) ?? [], rebuild),
     h("div", { class: "controls" },
-      field(`${pointer}/${prior.parameters ? "parameters" : "parameter"}`, "Parameter",
-        h("input", { type: "text", autocapitalize: "off", size: 14, value: names.join(" "), oninput: setName })),
+      field(`${pointer}/${prior.parameters ? "parameters" : "parameter"}`, "Parameter", textInput({ size: 14, value: namesOf(prior).join(" "), oninput: setName })),
       field(`${pointer}/type`, "Family", choice(Object.keys(FAMILIES).map((type) => [type, type.replace("_", " ")]), prior.type, setFamily)),
-      [...needed, ...optional].filter((key) => key !== "sd" || !prior.covariance).map((key) =>
-        field(`${pointer}/${key}`, key, input(prior, key, numbersFrom, { size: 7, placeholder: optional.includes(key) && "none" }))),
-      !definition.from && definition.model?.type !== "combined" && h("label", { class: "check" }, nuisance, "Nuisance"),
-      h("button", { type: "button", onclick: remove }, "Remove")),
-    others.length > 0 && h("small", {}, `Also set in the JSON: ${others.join(", ")}.`),
+      keys.map((key) => field(`${pointer}/${key}`, key, input(prior, key, numbersFrom, { size: 7, placeholder: optional.includes(key) && "none" }))),
+      nuisance, h("button", { type: "button", onclick: remove }, "Remove")),
+    facts, otherMembers(pointer, prior, [...NAMING, "type", ...keys], rebuild),
     h("small", { class: "problem" }));
 }
 
-export function priors(definition, rebuild) {
+/** @param {Map<string, object[]>} offers By a prior's names, joined by commas. */
+export function priors(definition, offers, rebuild) {
   function add() {
     (definition.priors ??= []).push({ parameter: `p${definition.priors.length + 1}`, type: "uniform" });
     rebuild(`/priors/${definition.priors.length - 1}/parameter`);
@@ -82,6 +99,6 @@ export function priors(definition, rebuild) {
 
   return h("div", { "data-pointer": "/priors" }, h("h3", {}, "Priors"),
     h("p", { class: "quiet" }, "A nuisance is a parameter that the model needs and that you do not care about. It is marginalised."),
-    (definition.priors ?? []).map((prior, k) => entry(definition, prior, k, rebuild)),
+    (definition.priors ?? []).map((prior, k) => entry(definition, prior, k, offers, rebuild)),
     h("small", { class: "problem" }), h("button", { type: "button", onclick: add }, "Add a parameter"));
 }

@@ -1,9 +1,11 @@
-// A definition as a form: its model, data, priors and budget. Whatever else it has is kept.
-import { preview } from "./datasets.js";
-import { fill, h, notice } from "./dom.js";
-import { pretty } from "./editor.js";
-import { choice, field, input, numberFrom, numbersFrom, showProblems, shown, wordsFrom } from "./fields.js";
+// A definition as a form. Every key has a control: one of its own, or else one for its JSON.
+import { fill, h, jobLink, notice } from "./dom.js";
+import { changeType, choice, countFrom, equations, field, flag, input, numbersFrom, otherMembers, showProblems, wordsFrom } from "./fields.js";
+import { ArrayField } from "./form-array.js";
 import { priors } from "./form-priors.js";
+import { isObject, parse, pretty } from "./json.js";
+import { detach, whole } from "./parameters.js";
+import { reworded } from "./phrases.js";
 
 const MODELS = [["remote", "Your own simulator, run by workers"], ["prerun", "A finished suite of simulations"],
   ["combined", "Finished jobs, combined"], ["linear_gaussian", "Built in: a linear model"],
@@ -14,19 +16,13 @@ const TABLES = {
   supernovae: [["catalogue", "Catalogue"]],
 };
 const METHODS = [["delfi", "delfi: learn the likelihood"], ["npe", "npe: learn the posterior"], ["exact", "exact: a built-in model's own likelihood"]];
-const SHOWN = ["name", "from", "model", "observation", "priors", "nuisance", "inference"];
 
-const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
-
-/** Null unless the text is plain JSON, of a shape that the form can show, and with no number that would change. */
-function parse(text) {
+/** Null unless the text is plain JSON, of a shape that the form can show. */
+function read(text) {
   try {
-    const one = JSON.parse(text, (_, value) => {
-      if (value === Infinity || value === -Infinity) throw new RangeError("too large");
-      return value;
-    });
-    const fits = isObject(one) && [one.model ?? {}, one.inference ?? {}].every(isObject) && Array.isArray(one.nuisance ?? []);
-    return fits && (one.priors ?? []).every(isObject) ? one : null;
+    const one = parse(text);
+    const objects = [one, ...["model", "inference", "fixed", "derived"].map((key) => (key in one ? one[key] : {})), ...one.priors ?? []];
+    return objects.every(isObject) && Array.isArray(one.nuisance ?? []) ? one : null;
   } catch {
     return null;
   }
@@ -37,9 +33,14 @@ export class Form {
   #rest = h("div");
   #definition = null;
   #datasets = [];
-  #previews = new Map();
+  #arrays = new Map();
+  #shownArrays = [];
 
   element = h("div", { class: "form" }, this.#body, this.#rest);
+
+  /** The priors that a combined job's parts offer, as `priors` takes them; and names for jobs' ids. */
+  offers = new Map();
+  jobNames = new Map();
 
   /** @param {(text: string) => void} onchange */
   constructor(onchange) {
@@ -49,94 +50,120 @@ export class Form {
 
   /** Gives whether the form can show it. */
   load(text) {
-    this.#definition = parse(text);
+    this.#definition = read(text);
+    this.#arrays.clear();
+    if (this.#definition) detach(this.#definition);
     this.#build();
     return this.#definition !== null;
   }
 
   set datasets(list) {
     this.#datasets = list.map(({ name }) => name);
-    this.#build();
+    for (const array of this.#shownArrays) array.offer(this.#datasets);
   }
 
   /** @param {(error: {pointer: string}) => void} reveal Shows one that has no field here. */
   mark(errors, reveal) {
-    fill(this.#rest, showProblems(this.#body, errors).map((error) => notice("error", h("code", {}, error.pointer), ` ${error.detail} `,
+    fill(this.#rest, showProblems(this.#body, errors).map((error) => notice("error", h("code", {}, error.pointer), ` ${reworded(error.detail)} `,
       h("button", { type: "button", onclick: () => reveal(error) }, "Show it in the JSON"))));
   }
 
   focusProblem() {
-    this.element.querySelector("[aria-invalid=true], [role=alert] button")?.focus();
+    const problem = this.element.querySelector("[aria-invalid=true], [role=alert] button, .problem:not(:empty)");
+    problem?.scrollIntoView({ block: "center" });
+    problem?.focus();
   }
 
   #changed() {
-    if (this.#definition.inference && Object.values(this.#definition.inference).every((value) => value === undefined)) delete this.#definition.inference;
-    this.onchange(pretty(this.#definition));
+    const definition = whole(this.#definition);
+    for (const key of ["model", "inference"]) {
+      if (Object.values(definition[key] ?? {}).every((value) => value === undefined)) definition[key] = undefined;
+    }
+    this.onchange(pretty(definition));
   }
 
   /** Builds it again, with the focus on this field or where it was. */
-  #rebuild = (pointer = document.activeElement.closest("[data-pointer]")?.dataset.pointer) => {
+  #rebuild = (pointer) => {
+    const controls = () => [...this.#body.querySelectorAll("input, select, textarea")];
+    const place = controls().indexOf(document.activeElement);
     this.#build();
-    [...this.#body.querySelectorAll(".field")].find((one) => one.dataset.pointer === pointer)?.querySelector("input, select").focus();
+    (this.#body.querySelector(`.field[data-pointer="${pointer}"] input`) ?? controls()[place])?.focus();
     this.#changed();
   };
 
-  /** An array: a dataset with its preview, numbers that are typed in, or whatever the JSON has. */
   #array(pointer, text, object, key) {
-    const value = object[key];
-    const typed = typeof value === "number" || typeof value === "string" || (Array.isArray(value) && !value.some(Array.isArray));
-    const chosen = value === undefined ? "" : typed ? "=typed" : value?.dataset ?? "=json";
-    const sources = [["", "none"], key === "observation" && ["=typed", "numbers that I type"],
-      chosen === "=json" && [chosen, value?.mock ? "a mock, as in the JSON" : "as in the JSON"],
-      ...this.#datasets.map((name) => [name, `dataset ${name}`])].filter(Boolean);
-    const onchange = (source) => {
-      object[key] = source === "=typed" ? [] : source ? { dataset: source } : undefined;
-      this.#rebuild();
-    };
-    const oninput = ({ target }) => (object[key] = [numbersFrom(target.value.trim())].flat());
-    const below = h("div");
-    if (this.#datasets.includes(chosen)) {
-      if (!this.#previews.has(chosen)) this.#previews.set(chosen, preview(chosen).catch((error) => notice("error", error.message)));
-      this.#previews.get(chosen).then((nodes) => fill(below, [nodes].flat(2).map((node) => node.cloneNode(true))));
-    }
-    return h("div", {}, field(pointer, text, choice(sources, chosen, onchange)),
-      typed && h("textarea", { "aria-label": `${text}, between blanks`, rows: 3, oninput }, shown(value)), below);
+    if (!this.#arrays.has(pointer)) this.#arrays.set(pointer, new ArrayField(pointer, text, object, key, this.#rebuild));
+    const array = this.#arrays.get(pointer);
+    array.element.remove();
+    array.offer(this.#datasets);
+    this.#shownArrays.push(array);
+    return array.element;
   }
 
-  #model(definition) {
-    const model = definition.model ?? {};
+  #model(model) {
+    const tables = Object.hasOwn(TABLES, model.type) ? TABLES[model.type] : [];
     const setType = (type) => {
-      definition.model = { type };
+      changeType(model, type, []);
       this.#rebuild();
     };
+    const own = {
+      simulator: model.type === "remote" && field("/model/simulator", "Simulator's name", input(model, "simulator", String)),
+      jobs: model.type === "combined" && field("/model/jobs", "Their ids", input(model, "jobs", wordsFrom, { size: 40 })),
+      independent: model.type === "combined" && flag(model, "independent", "Equal observations are separate measurements"),
+      sd: model.type === "linear_gaussian" && !model.covariance && field("/model/sd", "Sd of the noise", input(model, "sd", numbersFrom, { size: 7 })),
+    };
     return [h("div", { class: "controls", "data-pointer": "/model" },
-      field("/model/type", "Model", choice(MODELS, model.type, setType)),
-      model.type === "remote" && field("/model/simulator", "Simulator's name", input(model, "simulator", String)),
-      model.type === "combined" && field("/model/jobs", "Their ids", input(model, "jobs", wordsFrom, { size: 40 })),
-      model.type === "linear_gaussian" && !model.covariance && field("/model/sd", "Sd of the noise", input(model, "sd", numbersFrom, { size: 7 })),
-      h("small", { class: "problem" })),
-    (TABLES[model.type] ?? []).map(([key, text]) => this.#array(`/model/${key}`, text, model, key))];
+      field("/model/type", "Model", choice(MODELS, model.type, setType)), Object.values(own), h("small", { class: "problem" })),
+    tables.map(([key, text]) => this.#array(`/model/${key}`, text, model, key)),
+    otherMembers("/model", model, ["type", ...Object.keys(own).filter((key) => own[key]), ...tables.map(([key]) => key)], this.#rebuild)];
+  }
+
+  #inference({ from, model, inference }) {
+    const setMethod = (method) => {
+      inference.method = method;
+      this.#rebuild();
+    };
+    const simulates = !["prerun", "combined"].includes(model.type) && inference.method !== "exact";
+    const own = {
+      method: !from && model.type !== "combined" && field("/inference/method", "Method", choice(METHODS, inference.method ?? "delfi", setMethod)),
+      simulations: simulates && field("/inference/simulations", from ? "Further simulations" : "Simulations",
+        input(inference, "simulations", countFrom, { size: 9, inputmode: "numeric", placeholder: "default" })),
+      samples: field("/inference/samples", "Samples", input(inference, "samples", countFrom, { size: 9, inputmode: "numeric", placeholder: "default" })),
+    };
+    return [h("h3", {}, "Inference"), h("div", { class: "controls" }, Object.values(own)),
+      otherMembers("/inference", inference, Object.keys(own).filter((key) => own[key]), this.#rebuild)];
+  }
+
+  #secrecy(definition) {
+    return [h("h3", {}, "Secrecy"), h("div", { class: "controls" },
+      field("/readers", "Readers", input(definition, "readers", wordsFrom, { size: 30, placeholder: definition.from ? "as the parent's" : "everyone" })),
+      flag(definition, "blind", "Blind"))];
   }
 
   #build() {
     const definition = this.#definition;
+    this.#shownArrays = [];
     if (!definition) {
       fill(this.#body, notice("plain", "The form can show only a definition in plain JSON, without comments. Edit this one as JSON, or start from an example."));
       return;
     }
-    const inference = definition.inference ?? {};
-    const keep = () => (definition.inference = inference);
-    const others = Object.keys(definition).filter((key) => !SHOWN.includes(key));
+    definition.model ??= {};
+    definition.inference ??= {};
+    const { from, model } = definition;
+    const observed = model.type !== "combined";
+    const known = ["name", "from", "model", "priors", "fixed", "derived", "inference", "readers", "blind",
+      observed && "observation", !definition.nuisance?.length && "nuisance"];
+    const others = otherMembers("", definition, known, this.#rebuild);
     fill(this.#body,
       h("div", { class: "controls" }, field("/name", "Name of the job", input(definition, "name", String, { size: 50 }))),
-      definition.from ? h("p", {}, "It starts from the model and the simulations of job ", h("code", {}, definition.from), ".") : this.#model(definition),
-      definition.model?.type !== "combined" && this.#array("/observation", definition.from ? "A new observation" : "Observation", definition, "observation"),
-      priors(definition, this.#rebuild),
-      definition.model?.type !== "combined" && [h("h3", {}, "Inference"),
-        h("div", { class: "controls", oninput: keep, onchange: keep },
-          !definition.from && field("/inference/method", "Method", choice(METHODS, inference.method ?? "delfi", (method) => (inference.method = method))),
-          field("/inference/simulations", definition.from ? "Further simulations" : "Simulations",
-            input(inference, "simulations", (text) => numberFrom(text.replace(/[, ](?=\d{3}\b)/g, "")), { size: 9, inputmode: "numeric", placeholder: "default" })))],
-      others.length > 0 && h("p", { class: "quiet" }, `Also set in the JSON: ${others.join(", ")}.`));
+      from ? [h("p", {}, "It starts from the model and the simulations of ", jobLink(from, this.jobNames.get(from)), "."), otherMembers("/model", model, [], this.#rebuild)]
+        : this.#model(model),
+      observed && this.#array("/observation", from ? "A new observation" : "Observation", definition, "observation"),
+      priors(definition, this.offers, this.#rebuild),
+      h("div", { class: "controls" },
+        equations("/fixed", "Fixed parameters, one to a line", definition, "fixed", numbersFrom, "h = 0.7"),
+        equations("/derived", "Derived parameters, one to a line", definition, "derived", String, "S8 = sigma8 * sqrt(omega_m / 0.3)")),
+      this.#inference(definition), this.#secrecy(definition),
+      others.length > 0 && [h("h3", {}, "Other settings, as JSON"), others]);
   }
 }

@@ -10,9 +10,11 @@ export function duration(seconds) {
   return count(Math.max(1, Math.round(seconds / size)), name);
 }
 
+/** The database grows a page at a time, so a small thing may have taken no room. */
 export function bytes(number) {
-  const power = Math.min(Math.max(Math.floor(Math.log10(number || 1) / 3), 0), 5);
-  return `${Number((number / 1000 ** power).toPrecision(3))} ${["bytes", "kB", "MB", "GB", "TB", "PB"][power]}`;
+  if (number < 1000) return "under 1 kB";
+  const power = Math.min(Math.floor(Math.log10(number) / 3), 5);
+  return `${Number((number / 1000 ** power).toPrecision(3))} ${["", "kB", "MB", "GB", "TB", "PB"][power]}`;
 }
 
 export function when(time) {
@@ -22,12 +24,17 @@ export function when(time) {
 /** A value to the second digit of `error`. */
 export function measured(value, error) {
   if (value === null) return "–";
-  const last = Math.floor(Math.log10(error > 0 ? error : Math.abs(value) * 1e-6 || 1)) - 1;
+  if (!(error > 0)) return String(Number(value.toPrecision(8))).replaceAll("-", "−");
+  const last = Math.floor(Math.log10(error)) - 1;
   const first = Math.floor(Math.log10(Math.max(Math.abs(value), error) || 1));
   const text = first < -4 || last > 3
     ? value.toExponential(Math.min(Math.max(first - last, 0), 16))
     : value.toFixed(Math.max(-last, 0));
   return text.replaceAll("-", "−");
+}
+
+export function pValue(p) {
+  return p < 1e-6 ? "p < 0.000001" : `p = ${Number(p.toPrecision(2))}`;
 }
 
 export function percent(share) {

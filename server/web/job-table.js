@@ -1,27 +1,15 @@
 // The table of jobs: its cells, its order, and which rows are ticked.
-import { briefOf } from "./briefs.js";
+import { briefOf, namedLink } from "./briefs.js";
 import { badge, h, jobLink, refill } from "./dom.js";
-import { count, duration, measured, when } from "./format.js";
+import { bytes, count, duration, measured, when } from "./format.js";
+import { shareDone } from "./pace.js";
 import { titleOf, VERDICTS } from "./warnings.js";
 
 const modelOf = (job) => job.simulator ?? briefOf(job)?.model ?? "";
 const secondsOf = (job) => (job.started_at ? ((job.finished_at ? Date.parse(job.finished_at) : Date.now()) - Date.parse(job.started_at)) / 1000 : 0);
 
-/** Those that need attention come first. */
-function standingOf(job) {
-  const tone = VERDICTS[job.verdict]?.tone;
-  return ["failed", "error", "warning", "running", "queued", "cancelled", "good", "succeeded"].indexOf(tone || job.state);
-}
-
-/** By key: the heading, and what it sorts by. */
-const COLUMNS = {
-  name: ["Job", (job) => job.name.toLowerCase()],
-  model: ["Model", modelOf],
-  state: ["State", standingOf],
-  result: ["Result", (job) => Object.values(briefOf(job)?.posterior ?? {})[0]?.mean ?? Infinity],
-  time: ["Duration", secondsOf],
-  created: ["Created", (job) => job.created_at],
-};
+/** Each heading, and the server's name for its order if it has one. */
+const COLUMNS = [["Job", "name"], ["Model"], ["State", "state"], ["Result"], ["Duration", "duration"], ["Size", "storage"], ["Created", "created"]];
 
 function state(job, brief) {
   if (job.verdict) {
@@ -31,7 +19,7 @@ function state(job, brief) {
   }
   if (job.state !== "running") return badge(job.state);
   const stage = job.waiting?.needs_worker ? "needs a worker" : job.error ? "held up" : job.stage;
-  return [badge(job.state), " ", h("progress", { value: job.progress, "aria-label": "Progress" }), h("small", {}, stage)];
+  return [badge(job.state), " ", h("progress", { value: shareDone(job), "aria-label": "Progress" }), h("small", {}, stage)];
 }
 
 function headline(brief) {
@@ -48,64 +36,65 @@ export class JobTable {
   #head = h("tr");
   #body = h("tbody");
   #jobs = [];
-  #ticked = new Set();
 
   element = h("div", { class: "card" }, h("table", { class: "jobs", "aria-label": "Jobs" }, h("thead", {}, this.#head), this.#body));
 
-  /** @param {string} order A column's key, after a minus sign if it falls. */
-  constructor(order, onsort, ontick) {
-    this.order = Object.hasOwn(COLUMNS, order.replace(/^-/, "")) ? order : "-created";
-    this.ontick = ontick;
-    for (const [key, [heading]] of Object.entries(COLUMNS)) {
-      const onclick = () => {
-        onsort(this.order = this.order === key ? `-${key}` : key);
-        this.show(this.#jobs);
-      };
-      this.#head.append(h("th", { scope: "col", "data-key": key }, h("button", { type: "button", onclick }, heading)));
+  /**
+   * @param {string} order A column's, after a minus sign if it falls.
+   * @param {Set<string>} ticked The ids, in the order in which they were ticked. They may be of jobs that are not shown.
+   */
+  constructor(order, ticked, onsort, ontick) {
+    this.order = COLUMNS.some(([, key]) => key === order.replace(/^-/, "")) ? order : "-created";
+    Object.assign(this, { ticked, ontick });
+    for (const [heading, key] of COLUMNS) {
+      const onclick = () => onsort(this.order = this.order === key ? `-${key}` : key);
+      this.#head.append(h("th", { scope: "col", "data-key": key }, key ? h("button", { type: "button", onclick }, heading) : heading));
     }
   }
 
-  /** In the order in which they were ticked. */
-  get ticked() {
-    return [...this.#ticked].flatMap((id) => this.#jobs.find((job) => job.id === id) ?? []);
+  untick() {
+    this.ticked.clear();
+    for (const box of this.#body.querySelectorAll("input")) box.checked = false;
+    this.ontick();
   }
 
   #tickBox(job) {
     const onchange = ({ target }) => {
-      this.#ticked[target.checked ? "add" : "delete"](job.id);
+      this.ticked[target.checked ? "add" : "delete"](job.id);
       this.ontick();
     };
-    return h("input", { type: "checkbox", "aria-label": `Select ${job.name || job.id}`, checked: this.#ticked.has(job.id), disabled: job.state !== "succeeded", onchange });
+    return h("input", { type: "checkbox", "aria-label": `Select ${job.name || job.id}`, checked: this.ticked.has(job.id), disabled: job.state !== "succeeded", onchange });
   }
 
   /** Only the cells that change are built again, so a link keeps its focus. */
   #update(row, job) {
-    const [name, model, standing, result, time, created] = [...row.children].map((cell) => cell.firstChild);
+    const [name, model, standing, result, time, size, created] = [...row.children].map((cell) => cell.firstChild);
     const brief = briefOf(job);
-    const sources = (brief?.parts ?? (job.from ? [job.from] : [])).map((id) => [id, this.#jobs.find((other) => other.id === id)?.name]);
+    const sources = (brief?.parts ?? (job.from ? [job.from] : [])).map((id) => [id, this.#jobs.find((other) => other.id === id)]);
     const { done, planned } = job.simulations;
     const calls = job.state === "succeeded" ? count(done, "simulation") : `${done.toLocaleString("en")} of ${count(planned, "simulation")}`;
     const lasted = job.started_at ? duration(secondsOf(job)) : "";
-    refill(name, [job.state === "succeeded", sources], () => [this.#tickBox(job), " ", jobLink(job.id, job.name),
-      sources.length > 0 && h("small", {}, "↳ from ", sources.map(([id, text], k) => [k > 0 && ", ", jobLink(id, text)]))]);
+    refill(name, [job.state === "succeeded", job.blind, job.readers, sources.map(([id, shown]) => [id, !shown])], () => [this.#tickBox(job), " ", jobLink(job.id, job.name),
+      job.blind && [" ", badge("blind")], job.readers && [" ", badge("restricted")],
+      sources.length > 0 && h("small", {}, "↳ from ", sources.map(([id, shown], k) => [k > 0 && ", ", shown ? jobLink(id, shown.name) : namedLink(id)]))]);
     refill(model, modelOf(job), () => h("code", {}, modelOf(job)));
-    refill(standing, [job.state, job.stage, job.progress, job.error, job.waiting?.needs_worker, !brief], () => state(job, brief));
-    refill(result, !brief?.posterior, () => headline(brief));
+    refill(standing, [job.state, job.stage, shareDone(job), job.error, job.waiting?.needs_worker, !brief], () => state(job, brief));
+    refill(result, [!brief?.posterior, job.blind], () => headline(brief));
     refill(time, [lasted, calls], () => [lasted, planned > 0 && h("small", {}, calls)]);
+    refill(size, job.storage, () => bytes(job.storage));
     refill(created, job.id, () => [when(job.created_at), h("small", {}, job.owner)]);
   }
 
   show(jobs) {
     const key = this.order.replace(/^-/, "");
-    const sign = key === this.order ? 1 : -1;
-    const by = COLUMNS[key][1];
+    const direction = key === this.order ? "ascending" : "descending";
     const rows = new Map([...this.#body.children].map((row) => [row.dataset.id, row]));
     this.#jobs = jobs;
     this.element.hidden = jobs.length === 0;
-    for (const cell of this.#head.children) cell.ariaSort = cell.dataset.key !== key ? null : sign > 0 ? "ascending" : "descending";
-    jobs.toSorted((a, b) => sign * ((by(a) > by(b)) - (by(a) < by(b)))).forEach((job, place) => {
+    for (const cell of this.#head.children) cell.ariaSort = cell.dataset.key === key ? direction : null;
+    jobs.forEach((job, place) => {
       const row = rows.get(job.id) ?? h("tr", { "data-id": job.id },
-        Object.values(COLUMNS).map(([heading]) => h("td", { "data-heading": heading }, h("div"))));
+        COLUMNS.map(([heading]) => h("td", { "data-heading": heading }, h("div"))));
       if (this.#body.children[place] !== row) this.#body.insertBefore(row, this.#body.children[place] ?? null);
       this.#update(row, job);
     });

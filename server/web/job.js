@@ -1,11 +1,16 @@
 // One job: followed while it runs, and then its result.
 import { actions } from "./actions.js";
 import { events, get } from "./api.js";
-import { badge, fill, h, jobLink, notice, pause, refill } from "./dom.js";
-import { pretty } from "./editor.js";
-import { when } from "./format.js";
+import { definitionOf, lookFor, namedLink } from "./briefs.js";
+import { comparison } from "./comparison.js";
+import { badge, fill, h, notice, pause, refill } from "./dom.js";
+import { downloads } from "./downloads.js";
+import { bytes, when } from "./format.js";
+import { pretty } from "./json.js";
+import { reworded } from "./phrases.js";
 import { Progress, Rounds } from "./progress.js";
-import { downloads, resultCards } from "./result.js";
+import { resultCards } from "./result.js";
+import { blinding, readers } from "./secrecy.js";
 
 const hasEnded = (job) => job.state !== "queued" && job.state !== "running";
 
@@ -26,14 +31,14 @@ async function follow(job, update, signal) {
   }
 }
 
-/** No event says that time has passed, or that no worker has come. */
+/** No event says that time has passed, that no worker has come, or that a share or a cap has changed. */
 async function poll(job, update, signal) {
   while (!signal.aborted) {
     await pause(2, signal);
-    const idle = job.waiting?.workers === 0 && !document.hidden && !signal.aborted;
-    const status = idle ? await get(`/jobs/${job.id}`).catch(() => null) : null;
+    const idle = (job.waiting || job.error) && !document.hidden && !signal.aborted;
+    const status = idle ? await lookFor(job.id).catch(() => null) : null;
     if (signal.aborted) return;
-    if (status?.waiting && job.waiting) job.waiting = status.waiting;
+    if (status && !hasEnded(status) && !hasEnded(job)) Object.assign(job, { waiting: status.waiting, error: status.error });
     update();
   }
 }
@@ -60,7 +65,7 @@ async function stopped(job, signal) {
   const rounds = new Rounds(job, signal);
   return [
     job.state === "failed"
-      ? notice("error", h("strong", {}, "The job failed"), h("pre", {}, job.error),
+      ? notice("error", h("strong", {}, "The job failed"), h("pre", {}, reworded(job.error)),
         "Its simulations are kept. Mend the cause with “Change and reuse”, or start again with “Edit a copy”.")
       : notice("plain", "The job was cancelled. Its simulations are kept, and “Continue” goes on from them."),
     await rounds.refresh() > 0 && rounds.element,
@@ -75,14 +80,15 @@ export async function showJob(main, { id, query, signal }) {
   const report = h("div");
   const body = h("div");
   const source = h("pre", { tabindex: 0 });
-  const ontoggle = () => fill(source, pretty(job.definition));
+  const ontoggle = async () => fill(source, pretty(await definitionOf(job.id)));
+  const compared = h("div");
 
   if (signal.aborted) return;
   document.title = `${job.name || job.id} · delfid`;
   fill(main, h("h1", {}, job.name || "Unnamed job", " ", state),
-    h("p", { class: "quiet" }, h("code", {}, job.id), ` · ${job.simulator ?? job.definition.model.type} · ${job.owner} · ${when(job.created_at)}`,
-      job.from && [" · from ", jobLink(job.from)]),
-    buttons, report, body,
+    h("p", { class: "quiet" }, h("code", {}, job.id), ` · ${job.simulator ?? job.definition.model.type} · ${job.owner} · ${when(job.created_at)} · ${bytes(job.storage)}`,
+      job.from && [" · from ", namedLink(job.from)]),
+    buttons, report, blinding(job), compared, body, readers(job),
     h("details", { class: "card", ontoggle }, h("summary", {}, "Definition, with its defaults"), source));
   if (!hasEnded(job)) {
     fill(buttons, await actions(job, false, report));
@@ -90,5 +96,7 @@ export async function showJob(main, { id, query, signal }) {
   }
   if (signal.aborted) return;
   fill(buttons, await actions(job, true, report));
-  fill(body, await (job.state === "succeeded" ? resultCards(job, query.get("compare") ?? "", signal) : stopped(job, signal)));
+  const compare = async (ids) => fill(compared, ids && await comparison(job, ids.split(","), signal).catch((error) => notice("error", error.message)));
+  if (job.state === "succeeded") await compare(query.get("compare"));
+  fill(body, await (job.state === "succeeded" ? resultCards(job, query.get("compare") ?? "", compare, signal) : stopped(job, signal)));
 }

@@ -1,74 +1,21 @@
 // Starts a job: from an example, from a file, or from other jobs; in a form, or as JSON.
-import { account, base, get, maySubmit, request, submit } from "./api.js";
-import { briefOf, readBriefs } from "./briefs.js";
+import { base, connection, create, open, request } from "./api.js";
+import { bundleCard } from "./bundles.js";
 import { datasetsCard } from "./datasets.js";
 import { button, card, fill, h, labelled, notice, pause, select } from "./dom.js";
-import { Editor, pretty } from "./editor.js";
-import { namesOf } from "./form-priors.js";
+import { Editor } from "./editor.js";
 import { Form } from "./form.js";
 import { count, shellWord } from "./format.js";
 import { locate, locateLine } from "./locate.js";
+import { account, keep, kept, maySubmit } from "./session.js";
+import { example, EXAMPLES, readText, startOf } from "./starts.js";
 
-const DRAFT = "delfid-draft";
-const EXAMPLES = [
-  ["", "Choose one…"],
-  ["curve", "A bent line: needs no file"],
-  ["jla", "JLA supernovae: upload the catalogue"],
-  ["shear", "Cosmic shear: a mock survey"],
-  ["remote", "Your own simulator: needs a worker"],
-];
-
-async function example(name) {
-  return (await fetch(`assets/${name}.json`)).text();
-}
-
-/** Each parameter of interest starts with its prior in the first job that has it apart from any nuisance. */
-async function combination(ids) {
-  const jobs = ids.map((id) => ({ id: encodeURIComponent(id), state: "succeeded" }));
-  await readBriefs(jobs);
-  const parts = jobs.map(briefOf).filter(Boolean);
-  const open = new Set(parts.flatMap((part) => part.parameters));
-  const take = (prior) => namesOf(prior).every((name) => open.has(name)) && namesOf(prior).map((name) => open.delete(name));
-  const priors = parts.flatMap((part) => part.priors.filter((prior) => namesOf(prior).every((name) => part.parameters.includes(name)) && take(prior)));
-  return { name: "Combined", model: { type: "combined", jobs: ids }, priors: [...priors, ...[...open].map((parameter) => ({ parameter, type: "uniform" }))] };
-}
-
-async function firstText(query) {
-  if (query.has("combine")) return pretty(await combination(query.get("combine").split(",")));
-  if (query.has("from")) {
-    const job = await get(`/jobs/${encodeURIComponent(query.get("from"))}`);
-    return pretty({ from: job.id, name: job.name, priors: job.definition.priors, inference: { simulations: 0 } });
-  }
-  if (query.has("copy")) {
-    const { definition } = await get(`/jobs/${encodeURIComponent(query.get("copy"))}`);
-    return pretty({ ...definition, from: undefined });
-  }
-  return sessionStorage.getItem(DRAFT) ?? example("curve");
-}
-
-/** UTF-8 or UTF-16; anything else is taken for Windows-1252, as the server takes it. */
-async function readText(file) {
-  const bytes = new Uint8Array(await file.arrayBuffer());
-  const encoding = bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
-  }
-}
-
-/** The token is left to a variable, so that the command can be shared. */
+/** The token is left to a variable, so that the command can be shared. An argument could not hold large data. */
 function curlCommand(text) {
   const token = account.needsToken ? ' -H "Authorization: Bearer $DELFID_TOKEN"' : "";
-  return `curl -sS${token} ${shellWord(`${base}/jobs`)} --data-binary ${shellWord(text.trim())}`;
-}
-
-function keepDraft(text) {
-  try {
-    sessionStorage.setItem(DRAFT, text);
-  } catch {
-    sessionStorage.removeItem(DRAFT); // It is past the browser's quota.
-  }
+  let end = "END";
+  while (text.includes(end)) end += "_";
+  return `curl -sS${token} ${shellWord(`${base}/jobs`)} --data-binary @- <<'${end}'\n${text.trim()}\n${end}\n`;
 }
 
 export async function showNewJob(main, { query, signal }) {
@@ -80,7 +27,10 @@ export async function showNewJob(main, { query, signal }) {
   const report = h("div", { "aria-live": "polite" });
   const command = h("pre", { tabindex: 0 });
   const shown = h("details", {}, h("summary", {}, "The same request with curl"), command);
-  let turn = 0;
+  const undo = h("button", { type: "button", hidden: true, onclick: () => show(replaced.pop()) }, "Undo");
+  const draft = `draft ${query}`;
+  const replaced = [];
+  let [turn, loaded] = [0, null];
 
   /** A text that the form cannot show stays in the editor, unless the form is asked for. */
   function showAs(asForm, ifPossible = false) {
@@ -111,7 +61,7 @@ export async function showNewJob(main, { query, signal }) {
 
   async function changed() {
     const own = ++turn;
-    keepDraft(editor.text);
+    if (!signal.aborted && !keep(draft, editor.text)) fill(report, notice("warning", "This draft is too large to outlive a reload. Upload its data as a file."));
     fill(command, curlCommand(editor.text));
     fill(verdict, "Checking…");
     await pause(0.4, signal);
@@ -120,9 +70,10 @@ export async function showNewJob(main, { query, signal }) {
 
   async function start() {
     const [error] = await check();
-    if (!error) await submit(editor.text);
-    else if (form.element.hidden) editor.goTo(error);
-    else form.focusProblem();
+    if (error) return form.element.hidden ? editor.goTo(error) : form.focusProblem();
+    const job = await create("/jobs", editor.text);
+    if (query.size > 0) keep(draft, null);
+    return open(job);
   }
 
   async function copy() {
@@ -134,10 +85,19 @@ export async function showNewJob(main, { query, signal }) {
       account.needsToken && " Set DELFID_TOKEN before you run it."));
   }
 
+  function show(text) {
+    editor.text = text;
+    undo.hidden = replaced.length === 0;
+    showAs(!form.element.hidden, true);
+  }
+
+  /** What it replaces can be had back, unless that was itself loaded and left as it was. */
   async function load(text) {
     try {
-      editor.text = await text;
-      showAs(!form.element.hidden, true);
+      const next = await text;
+      if (editor.text !== loaded) replaced.push(editor.text);
+      show(next);
+      loaded = editor.text;
     } catch (error) {
       fill(report, notice("error", error.message));
     }
@@ -149,20 +109,22 @@ export async function showNewJob(main, { query, signal }) {
     form.datasets = list;
     if (uploaded) changed();
   };
-  const [text, datasets] = await Promise.all([firstText(query), datasetsCard(named, listed)]);
+  const [{ text, ...hints }, datasets] = await Promise.all([startOf(query), datasetsCard(named, listed)]);
+  Object.assign(form, hints);
+  connection.addEventListener("online", changed, { signal });
   document.title = "New job · delfid";
   fill(main, h("h1", {}, "New job"),
     card("Definition",
       h("div", { class: "controls" },
         labelled("Start from an example", select(EXAMPLES, "", (name) => name && load(example(name)))),
         labelled("Or open a definition", h("input", { type: "file", accept: ".json,.txt", onchange: opened })),
-        switcher),
+        undo, switcher),
       form.element, editor.element,
-      h("div", { class: "controls" }, button("Start the job", start, report, "primary"),
-        button("Copy as curl", copy, report), verdict),
-      report, shown,
+      h("div", { class: "pinned" }, report, h("div", { class: "controls" }, button("Start the job", start, report, "primary"),
+        button("Copy as curl", copy, report), verdict)),
+      shown,
       h("p", { class: "quiet" }, h("a", { href: "#/api?at=Definition" }, "Every key of a definition"))),
-    datasets);
-  editor.text = text;
+    datasets, bundleCard());
+  editor.text = kept(draft) ?? text;
   showAs(true, true);
 }

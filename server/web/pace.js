@@ -1,7 +1,11 @@
-// How long a job has to go.
+// How far a job is, and how long it has to go. A job with workers is measured by its simulations,
+// since its `progress` gives half to training, however slow the simulator is.
 
-/** A job with workers is timed by its simulations, since its `progress` gives half to training,
- * however slow the simulator is. Times are in seconds since 1970. */
+export function shareDone({ simulator, simulations: { done, planned }, progress }) {
+  return simulator && planned > 0 ? 0.95 * done / planned + 0.05 * progress : progress;
+}
+
+/** Times are in seconds since 1970. */
 export class Pace {
   #first = null;
   #latest = null;
@@ -20,9 +24,9 @@ export class Pace {
       this.#latest = { made, whole, time: now };
       this.#first ??= changed ? this.#latest : null;
     }
-    const watched = this.#first !== null && this.#latest.time - this.#first.time > 5;
-    // A derived job starts with its parent's simulations, and workers may have started late.
-    if (!watched && (made < 0.02 * whole || (job.simulator !== null && (job.from || !simulating)))) return null;
+    const watched = this.#first !== null && this.#latest.time - this.#first.time > 1;
+    // Workers may have started long after their job, so only their pace as it is seen here counts.
+    if (!watched && (made < 0.02 * whole || job.simulator !== null)) return null;
     const start = watched ? this.#first : { made: 0, time: Date.parse(job.started_at) / 1000 };
     const rate = (made - start.made) / (this.#latest.time - start.time);
     const left = (whole - made) / rate;

@@ -20,7 +20,7 @@ export class Plot {
   #drawing = false;
   #stale = false;
 
-  /** @param {"corner" | "convergence" | "coverage" | "estimates" | "fit"} kind */
+  /** @param {"corner" | "convergence" | "coverage" | "estimates" | "fit" | "intervals"} kind */
   constructor(job, kind, description, signal) {
     this.path = `/jobs/${job.id}/plots/${kind}.svg`;
     this.#image = h("img", { alt: description, hidden: true });

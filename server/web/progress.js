@@ -1,9 +1,11 @@
 // What a job is doing: its stage, the time left, its workers, and its rounds so far.
 import { get } from "./api.js";
 import { card, fill, h, notice, refill } from "./dom.js";
-import { count, duration, percent, shellWord } from "./format.js";
-import { Pace } from "./pace.js";
+import { count, duration, percent } from "./format.js";
+import { Pace, shareDone } from "./pace.js";
+import { reworded } from "./phrases.js";
 import { firstFew, Plot } from "./plot.js";
+import { workerAdviser } from "./worker-advice.js";
 
 const STAGES = {
   queued: "Waiting for a free thread",
@@ -18,23 +20,12 @@ const STAGES = {
   finished: "Finished",
 };
 
-/** What to run for a job that needs a worker. */
-export function workerAdvice(job) {
-  const { simulator, simulator_version: label } = job.waiting?.approximate ? job.approximate : job;
-  const [owner, name] = simulator.split("/");
-  // A worker finds a digest of its code for itself, and must not be told to claim this one.
-  const version = label && !label.startsWith("code-") ? ` --simulator-version ${shellWord(label)}` : "";
-  return notice("plain", `The job waits for a worker. With one of ${owner}'s tokens, run:`,
-    h("pre", { tabindex: 0 }, `delfi work ${shellWord(name)} MODULE:FUNCTION${version}`));
-}
-
 function workers(job) {
   const { waiting } = job;
   const tasks = `Tasks: ${waiting.leased} out, ${waiting.queued} queued, and ${waiting.retrying} waiting to be tried again.`;
   return [
     h("h3", {}, "Workers"),
     h("p", {}, waiting.workers > 0 ? `${count(waiting.workers, "worker")} on ` : "The simulator is ", h("code", {}, waiting.simulator), `. ${tasks}`),
-    waiting.needs_worker && workerAdvice(job),
     waiting.stragglers.length > 0 && h("details", {}, h("summary", {}, "The oldest unanswered tasks"),
       h("ul", {}, waiting.stragglers.map((task) => h("li", {}, h("code", {}, JSON.stringify(task.parameters)))))),
   ];
@@ -46,20 +37,23 @@ export class Progress {
   #figures = h("p", { class: "quiet" });
   #trouble = h("div");
   #workers = h("div");
+  #advice = h("div");
+  #adviceFor = workerAdviser();
   #pace = new Pace();
 
-  element = card("Progress", this.#stage, this.#bar, this.#figures, this.#trouble, this.#workers);
+  element = card("Progress", this.#stage, this.#bar, this.#figures, this.#trouble, this.#advice, this.#workers);
 
   update(job) {
     const { done, planned } = job.simulations;
     const left = this.#pace.left(job, Date.now() / 1000);
-    this.#bar.value = job.progress;
+    this.#bar.value = shareDone(job);
     refill(this.#stage, [job.stage, job.round], () => STAGES[job.stage] + (job.round ? `, round ${job.round}` : ""));
-    fill(this.#figures, [percent(job.progress), `${done.toLocaleString("en")} of ${count(planned, "simulation")}`,
+    fill(this.#figures, [percent(shareDone(job)), `${done.toLocaleString("en")} of ${count(planned, "simulation")}`,
       job.approximate && `${job.approximate.done.toLocaleString("en")} of ${count(job.approximate.planned, "approximate one")}`,
       left !== null && `about ${duration(left)} left`].filter(Boolean).join(" · "));
     refill(this.#trouble, job.error, () => job.error && notice("warning", h("strong", {}, "The job is held up"),
-      h("pre", {}, job.error), "Nothing is lost. It goes on by itself once the cause is mended."));
+      h("pre", {}, reworded(job.error)), "Nothing is lost. It goes on by itself once the cause is mended."));
+    refill(this.#advice, job.waiting?.needs_worker && job.waiting.simulator, () => job.waiting?.needs_worker && this.#adviceFor(job));
     refill(this.#workers, job.waiting, () => job.waiting && workers(job));
   }
 }

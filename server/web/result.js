@@ -1,10 +1,17 @@
 // A finished job: the verdict first, then the table, the checks, the plots and the downloads.
-import { download, get } from "./api.js";
+import { get } from "./api.js";
+import { namedLink } from "./briefs.js";
 import { checks } from "./checks.js";
-import { button, card, h, jobLink, labelled, notice, select, table } from "./dom.js";
-import { count, measured, percent } from "./format.js";
+import { contest } from "./contest.js";
+import { card, h, labelled, notice, select, table } from "./dom.js";
+import { downloads } from "./downloads.js";
+import { fit } from "./fit.js";
+import { count, measured, percent, pValue } from "./format.js";
 import { firstFew, Plot } from "./plot.js";
+import { hasPosterior, marginals, rowsOf } from "./posterior.js";
 import { verdict } from "./warnings.js";
+
+const MOST_OVERLAID = 5;
 
 /** Past this many observations, their posteriors are only offered as a file. */
 const MOST_LISTED = 5000;
@@ -13,18 +20,6 @@ function failures(result) {
   return (result.failures ?? []).map(({ count: calls, invalid, message, seed, parameters }) => notice("plain",
     h("strong", {}, `${count(calls, "call")} of the simulator failed, and ${calls === 1 ? "was" : "were"} ${invalid ? "kept as invalid" : "tried again"}`),
     h("pre", { tabindex: 0 }, `seed ${seed}, ${JSON.stringify(parameters)}\n${message}`)));
-}
-
-function constraints(result) {
-  const rows = [...result.parameters.map((name) => [name, result.posterior[name], ""]),
-    ...Object.entries(result.nuisance).map(([name, m]) => [name, m, m.approximate ? "nuisance, approximate" : "nuisance"])];
-  const cells = rows.map(([name, m, note]) => {
-    const range = (ends) => ends.map((end) => measured(end, m.sd)).join(" to ");
-    return [[h("code", {}, name), " ", h("small", {}, note)], measured(m.mean, m.sd), measured(m.sd, m.sd),
-      range(m.interval68), range(m.interval95), measured(m.mean_error, m.mean_error)];
-  });
-  return card("Posterior", table("Posterior", ["Parameter", "Mean", "Sd", "68%", "95%", "Error of the mean"], cells),
-    h("p", { class: "quiet" }, "The error of a mean is how far another seed would move it."));
 }
 
 /** The likeliest values of each discrete parameter. */
@@ -37,15 +32,15 @@ function probabilities(result) {
 }
 
 function parts({ parts: list, tension }) {
-  return card("Parts", h("p", {}, `The tension between them is ${tension.sigmas.toFixed(1)} sigma (p = ${tension.p_value.toPrecision(2)}).`),
+  return card("Parts", h("p", {}, `The tension between them is ${tension.sigmas.toFixed(1)} sigma (${pValue(tension.p_value)}).`),
     table("Parts", ["Job", "Posterior outside its trained region"],
-      list.map(({ job, outside }) => [jobLink(job), percent(outside)])));
+      list.map(({ job, outside }) => [namedLink(job), percent(outside)])));
 }
 
 function approximation({ approximate, posterior }) {
   const { simulations, shared_noise: shared, gain, parameters } = approximate;
   const rows = Object.entries(parameters).map(([name, one]) => [h("code", {}, name),
-    one.shift === null ? "" : `${one.shift.toFixed(1)} sd`, `${one.correction_error.toFixed(2)} sd`,
+    one.shift === null ? "" : `${measured(one.shift, 1)} sd`, `${one.correction_error.toFixed(2)} sd`,
     ...[posterior[name].sd, one.sd_with_twice_the_calls].map((sd) => sd.toPrecision(3))]);
   return card("Two simulators",
     h("p", {}, `The job learned from ${count(simulations.total + simulations.reused, "approximate simulation")}, `,
@@ -61,7 +56,7 @@ async function mostUnusual(job) {
   const names = parameters.slice(0, 4);
   return rows.length > 0 && [h("h3", {}, "The most unusual"),
     table("The most unusual", ["Row, from 0", "p-value", ...names], rows.map((k) => [String(row?.[k] ?? k),
-      chances[k].toPrecision(2) + (outside[k] ? ", outside" : ""),
+      pValue(chances[k]) + (outside[k] ? ", outside" : ""),
       ...names.map((_, j) => `${measured(mean[k][j], sd[k][j])} ± ${measured(sd[k][j], sd[k][j])}`)])),
     h("p", { class: "quiet" }, "A p-value is the chance that a simulation is more unusual. Among many sound objects, some have a small one.")];
 }
@@ -73,12 +68,10 @@ async function observations(job, { observations: many }) {
     many.count <= MOST_LISTED && await mostUnusual(job));
 }
 
-function fit(job, signal) {
-  const plot = new Plot(job, "fit", "The observation over simulations from the posterior, and its residuals.", signal);
-  const views = [["auto", "whatever suits them"], ["series", "a series"], ["histogram", "a histogram"], ["map", "a map"]];
-  plot.draw({});
-  return card("Fit to the data",
-    h("div", { class: "controls" }, labelled("Show the data as", select(views, "auto", (view) => plot.draw({ view })))), plot.element);
+function contamination({ contamination: { pairs, parameters } }) {
+  return card("Contamination", h("p", {}, `This is how far the effect moves each mean, in its sds, over ${count(pairs, "pair")} of simulations. Surveys ask for less than 0.3.`),
+    table("Contamination", ["Parameter", "Shift", "Its error"],
+      Object.entries(parameters).map(([name, { shift, error }]) => [h("code", {}, name), measured(shift, error), measured(error, error)])));
 }
 
 function estimates(job, result, signal) {
@@ -100,12 +93,12 @@ function calibration(job, result, signal) {
     plot.element);
 }
 
-async function corner(job, result, compared, signal) {
+async function corner(job, result, compared, oncompare, signal) {
   const plot = new Plot(job, "corner", "The posterior's 68% and 95% regions, and its marginals.", signal);
-  const order = job.definition.priors.flatMap((prior) => prior.parameters ?? prior.parameter);
+  const order = rowsOf(result).map(([name]) => name);
   const shown = new Set(firstFew(result.parameters));
   const others = (await get("/jobs", { state: "succeeded", limit: 200 })).jobs.filter(({ id }) => id !== job.id);
-  const draw = () => plot.draw({ parameters: order.filter((name) => shown.has(name)), compare: compared });
+  const draw = () => plot.draw({ parameters: order.filter((name) => shown.has(name)), compare: compared.split(",").slice(0, MOST_OVERLAID) });
 
   function toggle({ target }, name) {
     if (target.checked) shown.add(name);
@@ -117,6 +110,7 @@ async function corner(job, result, compared, signal) {
   function compare(id) {
     compared = id;
     history.replaceState(null, "", `#/jobs/${job.id}${id && `?compare=${id}`}`);
+    oncompare(id);
     draw();
   }
 
@@ -137,47 +131,27 @@ function convergence(job, result, signal) {
   return card("Convergence", plot.element);
 }
 
-const hasPosterior = (result) => Object.keys(result?.posterior ?? {}).length > 0;
-
-export function downloads(job, result) {
-  const report = h("div");
-  const ofPosterior = [
-    ["Samples, CSV", "samples?format=csv&nuisance=true", "samples.csv"],
-    ["Samples, .npy", "samples?format=npy&nuisance=true", "samples.npy"],
-    ["GetDist chain", "samples?format=getdist&nuisance=true", "getdist.zip"],
-    ["LaTeX table", "result?format=latex", "table.tex"],
-  ];
-  const files = [
-    ...(hasPosterior(result) ? ofPosterior : []),
-    result?.observations && !job.blind && ["Posteriors, CSV", "posteriors?format=csv", "posteriors.csv"],
-    result && ["Result, JSON", "result", "result.json"],
-    result && !job.blind && ["Bundle", "bundle", "bundle.delfi"],
-    !job.blind && ["Simulations, CSV", "simulations?format=csv", "simulations.csv"],
-    job.definition.model.approximate && !job.blind && ["Approximate simulations, CSV", "simulations?format=csv&approximate=true", "approximate.csv"],
-  ].filter(Boolean);
-  return card("Downloads", h("div", { class: "controls" }, files.map(([text, part, name]) =>
-    button(text, () => download(`/jobs/${job.id}/${part}`, `${job.id}-${name}`), report))), report);
-}
-
-export async function resultCards(job, compared, signal) {
+export async function resultCards(job, compared, oncompare, signal) {
   const result = await get(`/jobs/${job.id}/result`);
   return [
     verdict(result),
-    result.blind && notice("plain", "The job is blind: each value below has a secret offset. Widths, checks and the verdict are true."),
+    result.provenance.bundle && h("p", { class: "quiet" }, "The job was imported from a bundle, whose SHA-256 is ", h("code", {}, result.provenance.bundle.sha256), "."),
     (result.notes ?? []).map((note) => h("p", { class: "quiet" }, note)),
     failures(result),
-    hasPosterior(result) && constraints(result),
+    hasPosterior(result) && card("Posterior", marginals(result), h("p", { class: "quiet" }, "The error of a mean is how far another seed would move it.")),
     !hasPosterior(result) && !result.observations &&
       notice("plain", "The job is trained, and has no observation yet. Give it one, or many, with “Change and reuse”."),
-    result.observations && !result.blind && await observations(job, result),
+    result.observations && !job.blind && await observations(job, result),
     probabilities(result),
     result.approximate && approximation(result),
+    result.contamination && contamination(result),
     result.parts && parts(result),
     result.calibration && calibration(job, result, signal),
-    result.calibration && result.observations && !result.blind && estimates(job, result, signal),
-    hasPosterior(result) && await corner(job, result, compared, signal),
-    hasPosterior(result) && !result.parts && fit(job, signal),
+    result.calibration && result.observations && !job.blind && estimates(job, result, signal),
+    hasPosterior(result) && await corner(job, result, compared, oncompare, signal),
+    hasPosterior(result) && !result.parts && fit(job, result, signal),
     checks(result),
+    contest(result),
     hasPosterior(result) && result.rounds.length > 0 && convergence(job, result, signal),
     downloads(job, result),
   ];

@@ -1,5 +1,6 @@
 // The server's warnings under their titles, and what they amount to.
 import { h, notice } from "./dom.js";
+import { reworded } from "./phrases.js";
 
 const TITLES = {
   observation_outside_simulations: "The model cannot make these data",
@@ -32,6 +33,6 @@ export function verdict(result) {
   return [
     h("div", { class: "verdict" }, notice(tone, h("strong", {}, text), tone === "good" && further && h("p", {}, further))),
     result.warnings.map(({ code, message }) =>
-      notice("warning", h("strong", {}, titleOf(code)), " ", h("small", {}, h("code", {}, code)), h("p", {}, message))),
+      notice("warning", h("strong", {}, titleOf(code)), " ", h("small", {}, h("code", {}, code)), h("p", {}, reworded(message)))),
   ];
 }

@@ -217,8 +217,14 @@ def test_a_simulators_time_is_spent_only_by_those_it_is_shared_with(people):
     jobs = [bob.submit(borrowed), bob.submit(more)]
     eventually(lambda: all(job.get()["waiting"] for job in jobs))
     assert lease(people["bob", "worker"], own) is None
-    alice.request("PUT", f"/simulators/{name}", 200, json={"shared_with": []})
+    alice.request("PUT", f"/simulators/{name}", 422, json={"shared_with": ["Bob"]})
+    assert jobs[0].get()["error"] is None
+    hers, admin = f"/simulators/{name}?owner=alice", people["admin", "admin"]
+    bob.request("PUT", hers, 403, json={"shared_with": []})
+    admin.request("PUT", hers, 403, json={"shared_with": ["admin"]})
+    admin.request("PUT", hers, 200, json={"shared_with": []})
     assert lease(worker, own) is None and "no longer shared" in jobs[0].get()["error"]
+    assert not jobs[0].get()["waiting"]["needs_worker"]
     alice.request("PUT", f"/simulators/{name}", 200, json={"shared_with": ["*"]})
     for job in jobs:
         serve(worker, own, SIMULATOR, job).finish()
@@ -230,10 +236,11 @@ def test_the_command_makes_lists_and_revokes_tokens_and_shares(daemon):
     row = next(
         line for line in delfi_command(daemon, "token").stdout.splitlines() if "poster" in line
     )
+    delfi_command(daemon, "share", "mine", "frank")
+    assert "no user" in delfi_command(daemon, "share", "mine", "Frank", expect=1).stderr
     delfi_command(daemon, "revoke", row.split()[0])
     with pytest.raises(delfi.DelfiError, match="not valid"):
         delfi.Client(daemon.url, secret).jobs()
-    delfi_command(daemon, "share", "mine", "frank")
     assert {"simulator": "admin/mine", "shared_with": ["frank"]} in daemon.get("/simulators")[
         "simulators"
     ]

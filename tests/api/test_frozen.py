@@ -131,8 +131,9 @@ def test_release_0_1_0_left_every_part_of_a_checkpoint(tmp_path):
 def test_datasets_and_shares_read_back(daemons, database):
     daemon = daemons(database)
     for name, stored in KNOWN[database]["datasets"].items():
-        # The count of jobs that use it grows as tests derive from them.
-        assert_keeps(daemon.get(f"/datasets/{name}") | {"jobs": None}, stored | {"jobs": None})
+        # More jobs use it as tests derive from them.
+        growing = {"jobs": None, "used_by": None}
+        assert_keeps(daemon.get(f"/datasets/{name}") | growing, stored | growing)
         contents = daemon.request("GET", f"/datasets/{name}/file", 200).content
         assert hashlib.sha256(contents).hexdigest() == stored["sha256"]
     assert ["alice"] in [entry["shared_with"] for entry in daemon.get("/simulators")["simulators"]]

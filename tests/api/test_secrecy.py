@@ -274,6 +274,7 @@ def test_a_job_with_readers_is_not_there_for_others(own_daemon):
         bob.request("PUT", f"{child.path}/readers", 403, json={"readers": None})
         alice.request("PUT", f"{job.path}/readers", 200, json={"readers": None})
         assert Job(eve, child.id).get()["readers"] is None
+        alice.request("PUT", f"{of_dataset.path}/readers", 422, json={"readers": ["Eve"]})
         alice.request("PUT", f"{of_dataset.path}/readers", 200, json={"readers": ["eve"]})
         eve.request("GET", f"{of_dataset.path}/plots/fit.svg", 200)
         eve.request("GET", f"{of_dataset.path}/bundle", 403)

@@ -1,5 +1,5 @@
-"""Drives the system's Chromium. DELFID_TEST_BROWSER names another; a folder in DELFID_TEST_SHOTS
-gets a screenshot of each view."""
+"""Drives the system's Chromium, or its Firefox if DELFID_TEST_BROWSER is `firefox`. A folder in
+DELFID_TEST_SHOTS gets a screenshot of each view."""
 
 import os
 import shutil
@@ -9,17 +9,25 @@ from urllib.parse import urljoin
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.browser.steps import sign_in
+
+FIREFOX = os.environ.get("DELFID_TEST_BROWSER") == "firefox"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="session")
-def browser():
-    path = os.environ.get("DELFID_TEST_BROWSER") or shutil.which("chromium")
-    assert path, "there is no chromium on the PATH; set DELFID_TEST_BROWSER"
+def browser(tmp_path_factory):
+    path = shutil.which("firefox-esr" if FIREFOX else "chromium")
+    assert path, "the browser is not on the PATH"
+    folder = tmp_path_factory.mktemp("downloads")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+        kind = playwright.firefox if FIREFOX else playwright.chromium
+        own = {"channel": "moz-firefox"} if FIREFOX else {"args": QUIET}
+        launched = kind.launch(executable_path=path, downloads_path=folder, **own)
+        launched.downloads = folder
+        yield launched
 
 
 @pytest.fixture
@@ -28,10 +36,10 @@ def visit(browser):
     test puts in `page.allowed`; and may ask no other server for anything."""
     pages = []
 
-    def open_page(daemon, address="", token=True, **options):
-        page = browser.new_context(
-            **{"viewport": {"width": 1200, "height": 800}} | options
-        ).new_page()
+    def open_page(daemon, address="", token=True, beside=None, **options):
+        """`beside` is a page, in whose window this one is another tab."""
+        size = {"viewport": {"width": 1200, "height": 800}}
+        page = (beside.context if beside else browser.new_context(**size | options)).new_page()
         page.errors, page.allowed = [], []
         own = (daemon.url, "blob:" + urljoin(daemon.url, "/"))
         page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
@@ -40,9 +48,7 @@ def visit(browser):
         pages.append((page, daemon))
         page.goto(f"{daemon.url}/#/{address}")
         if token:
-            page.get_by_label("Token").fill(daemon.token)
-            page.keyboard.press("Enter")
-            expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+            sign_in(page, daemon.token)
         return page
 
     yield open_page

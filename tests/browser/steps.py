@@ -1,9 +1,11 @@
 """What a person does on a page."""
 
+import json
 import re
 
 from playwright.sync_api import expect
 
+from tests.harness.commands import eventually
 from tests.harness.daemon import Job
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
@@ -12,6 +14,36 @@ MARKUP = '=1+1<img src=x onerror="document.title=1"><b>&amp;'
 
 def click(page, name):
     page.get_by_role("button", name=name).first.click()
+
+
+def retype(control, text):
+    """Key by key, over what it holds."""
+    control.press("Control+A")
+    control.press_sequentially(text)
+
+
+def open_form(page, definition):
+    """By way of the JSON."""
+    click(page, "Edit as JSON")
+    text = definition if isinstance(definition, str) else json.dumps(definition)
+    page.get_by_label("Definition", exact=True).fill(text)
+    click(page, "Edit in the form")
+
+
+def drafted(page):
+    """The text that the form would submit."""
+    return page.get_by_label("Definition", exact=True).input_value()
+
+
+def expect_valid(page):
+    expect(page.get_by_text("The definition is valid")).to_be_visible()
+
+
+def sign_in(page, token, keep=False):
+    page.get_by_label("Stay signed in").set_checked(keep)
+    page.get_by_label("Token").fill(token)
+    page.get_by_label("Token").press("Enter")
+    expect(page.get_by_role("button", name="Sign out")).to_be_visible()
 
 
 def expect_plot(page, kind):
@@ -42,7 +74,20 @@ def shown_job(page, daemon, other_than=None):
     return Job(daemon, re.search(r"jobs/(\w+)", page.url)[1])
 
 
-def saved(page, name):
-    with page.expect_download() as started:
-        click(page, name)
-    return started.value.path()
+def downloaded(page, action):
+    """The file that an action saves. Firefox sends no event for a blob, so this watches a folder."""
+    folder = page.context.browser.downloads
+    before = set(folder.iterdir())
+    action()
+
+    def finished():
+        page.wait_for_timeout(20)
+        new = set(folder.iterdir()) - before
+        partial = any(path.suffix in (".part", ".crdownload") for path in new)
+        return not partial and [path for path in new if path.stat().st_size]
+
+    return eventually(finished, 30)[0]
+
+
+def saved(page, name, within=None):
+    return downloaded(page, lambda: click(within or page, name))

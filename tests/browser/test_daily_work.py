@@ -13,6 +13,8 @@ from tests.browser.steps import (
     click,
     expect_only_text,
     expect_plot,
+    expect_valid,
+    retype,
     saved,
     shown_job,
     switch_theme,
@@ -37,7 +39,7 @@ def test_the_list_sorts_shows_descent_and_compares_and_combines(own_daemon, visi
         rows = page.locator(".jobs tbody tr")
         expect(rows).to_contain_text([f"Again↳ from {MARKUP}linear_gaussianpassed", "High", MARKUP])
         expect(rows.nth(1)).to_contain_text(re.compile(r"a = 0\.5\d? ± (1\.0|0\.9)"))
-        click(page, "Result")
+        click(page, re.compile("^Job$"))
         page.reload()
         expect(rows).to_contain_text([MARKUP, "Again", "High"])
         for name in (MARKUP, "High"):
@@ -48,7 +50,7 @@ def test_the_list_sorts_shows_descent_and_compares_and_combines(own_daemon, visi
         page.get_by_role("link", name="Compare 2 jobs").click()
         assert b">High<" in saved(page, "Save as SVG").read_bytes()
         page.goto(f"{daemon.url}/{combine}")
-        expect(page.get_by_text("The definition is valid")).to_be_visible()
+        expect_valid(page)
         click(page, "Start the job")
         both = shown_job(page, daemon).finish()
         assert [part["job"] for part in both.result["parts"]] == [low.id, high.id]
@@ -75,16 +77,17 @@ def test_a_job_is_made_in_the_form_and_its_errors_stand_at_the_controls(daemon, 
     expect(added.get_by_label("Parameter")).to_be_focused()
     added.get_by_label("Parameter").fill("flux")
     added.get_by_label("Family").select_option("gamma")
-    added.get_by_label("shape").fill("2,5")
+    added.get_by_label("shape").fill("2.5")
     added.get_by_label("scale").fill("-1")
     page.get_by_label("Simulations", exact=True).fill("1,500")
     click(page, "Start the job")
     expect(added.get_by_label("scale")).to_be_focused()
-    expect(added).to_contain_text("positive")
+    expect(added.get_by_text("positive")).to_be_in_viewport(ratio=1)
+    assert added.get_by_text("positive").bounding_box()["y"] < 600, "under the pinned buttons"
     shoot(page, "form")
     page.keyboard.press("Control+A")
     page.keyboard.type("3")
-    expect(page.get_by_text("The definition is valid")).to_be_visible()
+    expect_valid(page)
     assert page.locator("main b").count() == 0
     click(page, "Edit as JSON")
     editor = page.get_by_label("Definition", exact=True)
@@ -99,8 +102,7 @@ def test_a_job_is_made_in_the_form_and_its_errors_stand_at_the_controls(daemon, 
     }
     editor.fill(json.dumps(made | {"seed": -1}))
     click(page, "Edit in the form")
-    click(page, "Show it in the JSON")
-    page.keyboard.type('"seed": 4')
+    retype(page.get_by_label("seed", exact=True), "4")
     click(page, "Start the job")
     assert shown_job(page, daemon).get()["definition"]["seed"] == 4
 
@@ -120,9 +122,8 @@ def test_the_fit_is_shown_as_a_map_a_histogram_or_a_series(daemon, visit, shoot)
         before = expect_plot(page, "fit")
         page.get_by_label("Show the data as").select_option(view)
         expect(page.locator("figure.fit img")).not_to_have_attribute("src", before)
-        with page.expect_download() as started:
-            page.locator("figure.fit").get_by_role("button", name="Save as SVG").click()
-        assert f'data-y="{view}"' in started.value.path().read_text()
+        figure = saved(page, "Save as SVG", page.locator("figure.fit"))
+        assert f'data-y="{view}"' in figure.read_text()
         expect_only_text(page)
         shoot(page, f"fit-{view}")
         switch_theme(page, "fit")
@@ -134,19 +135,27 @@ def test_the_fit_is_shown_as_a_map_a_histogram_or_a_series(daemon, visit, shoot)
 def test_workers_and_simulators(own_daemon, visit, shoot, look):
     with own_daemon() as daemon:
         served, lonely = (remote_job([normal("a")], 1, name=name) for name in (MARKUP, "Lonely"))
-        for definition in (served, served | {"name": "Next in line"}, lonely):
+        for definition in (served, lonely):
             daemon.submit(definition)
-        lease(daemon, served, wait=10, max=3)
+        for _ in range(3):
+            lease(daemon, served, wait=10, max=1, worker="one with three slots")
+        daemon.submit(served | {"name": "Next in line"})
+        for name in ("ann", "bob"):
+            daemon.user(name)
         page = visit(daemon, "workers", **(PHONE if look == "phone" else {}))
         expect(page.get_by_role("row", name="Lonely")).to_contain_text("needs a worker")
         expect(page.get_by_text("needs a worker")).to_have_count(1)
         expect(page.get_by_role("row", name="3 out")).to_contain_text("1 worker")
         page.get_by_label("Simulator", exact=True).fill("nbody")
-        page.get_by_label("Users").fill("ann, bob")
-        click(page, "Share")
+        page.allowed = ["422"]
+        page.get_by_label("Users").press_sequentially("ann, Bob\n")
+        expect(page.get_by_role("alert")).to_contain_text('no user "Bob"')
+        retype(page.get_by_label("Users"), "ann, bob\n")
         expect(page.get_by_text("Shared with ann, bob.")).to_be_visible()
         expect_only_text(page)
         shoot(page, f"{look}-workers")
+        click(page, "Stop sharing")
+        expect(page.get_by_text("Shared with")).to_have_count(0)
 
 
 @pytest.mark.parametrize("look", ["desk", "phone"])
@@ -161,7 +170,7 @@ def test_an_admin_makes_a_token_sets_a_cap_and_revokes(own_daemon, visit, shoot,
         anns = {"Authorization": f"Bearer {page.locator('.notice pre').inner_text()}"}
         assert daemon.request("GET", "/identity", 200, headers=anns).json()["role"] == "member"
         row = page.get_by_label("Users").get_by_role("row", name="ann")
-        row.get_by_label("Cap of ann").fill("2,5")
+        row.get_by_label("Cap of ann").fill("2.5")
         row.get_by_role("button", name="Set cap").click()
         expect(row).to_contain_text("of 2.5 GB")
         expect_only_text(page)

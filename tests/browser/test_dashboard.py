@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.conftest import FIREFOX
 from tests.browser.steps import (
     MARKUP,
     PHONE,
     click,
+    downloaded,
     expect_only_text,
     expect_plot,
+    expect_valid,
     saved,
     shown_job,
     switch_theme,
@@ -52,7 +55,7 @@ def test_sign_in_upload_submit_read_and_download(own_daemon, visit, shoot):
             catalogue | {"buffer": supernovae.synthetic_catalogue()}
         )
         click(page, re.compile("^Upload"))
-        expect(page.get_by_text("The definition is valid")).to_be_visible()
+        expect_valid(page)
         shoot(page, "new")
         click(page, "Start the job")
         job = shown_job(page, daemon).finish()
@@ -68,7 +71,9 @@ def test_sign_in_upload_submit_read_and_download(own_daemon, visit, shoot):
         assert b'data-x="alpha"' in saved(page, "Save as SVG").read_bytes()
         assert saved(page, "Save as PNG").read_bytes().startswith(b"\x89PNG")
         samples = np.loadtxt(saved(page, "Samples, CSV"), delimiter=",", skiprows=1)
-        assert np.array_equal(samples, job.samples(nuisance=True))
+        assert np.array_equal(samples, np.load(saved(page, "Samples, .npy")))
+        shown = page.get_by_label("Posterior").locator("code").all_inner_texts()
+        np.testing.assert_allclose(samples.mean(0), job.moments(shown)[0], rtol=1e-6)
         assert f"{job.id}.paramnames" in zipfile.ZipFile(saved(page, "GetDist")).namelist()
         assert r"\Omega" in saved(page, "LaTeX").read_text()
         click(page, "Sign out")
@@ -84,7 +89,7 @@ def test_one_click_calibrates_continues_compares_cancels_and_deletes(daemon, vis
     expect_plot(page, "coverage")
     expect_plot(page, "corner")
     shoot(page, "calibration")
-    page.get_by_role("link", name=job.id).click()
+    page.get_by_role("link", name="first").click()
     click(page, "Continue with 100 simulations")
     assert shown_job(page, daemon, job.id).finish().result["simulations"]["reused"] == 60
     page.goto(f"{daemon.url}/#/jobs/{job.id}")
@@ -125,7 +130,10 @@ def test_watching_shows_workers_errors_and_each_round_and_markup_stays_text(daem
         expect(page.locator("figure.corner img")).not_to_have_attribute("src", pictures[-1])
         pictures.append(expect_plot(page, "corner"))
     expect(page.get_by_text("1 worker on")).to_be_visible()
-    expect(page.get_by_text(re.compile(r"about .* left"))).to_be_visible()
+    for task in (taken["tasks"].pop(), taken["tasks"].pop()):
+        page.wait_for_timeout(1100)
+        send(daemon, taken, answers(simulator, [task]))
+    expect(page.get_by_text(re.compile(r"7\d% · 302 of 400 .* about .* left"))).to_be_visible()
     expect_plot(page, "convergence")
     shoot(page, "watching")
     send(daemon, taken, answers(simulator, taken["tasks"]))
@@ -184,7 +192,9 @@ def test_the_list_is_live_and_filtered_and_a_viewer_only_reads(own_daemon, visit
         rows.get_by_role("link").press("Enter")
         expect(page.locator("main .notice, table").first).to_contain_text("Do not trust")
         for message in warned.warnings.values():
-            expect(page.get_by_text(message)).to_be_visible()
+            expect(
+                page.get_by_text(message.replace("plots/fit.svg", "“Fit to the data”"))
+            ).to_be_visible()
         expect(page.get_by_text("The model cannot make these data").first).to_be_visible()
         expect(page.get_by_role("row", name="Raw data")).to_contain_text("failed")
         expect(page.get_by_role("row", name="R-hat")).to_contain_text("passed")
@@ -192,10 +202,11 @@ def test_the_list_is_live_and_filtered_and_a_viewer_only_reads(own_daemon, visit
         shoot(page, "doubted")
         assert page.get_by_role("button", name=re.compile("Delete|Continue")).count() == 0
         page = visit(daemon, f"jobs/{failed.id}")
-        expect(page.get_by_role("alert")).to_contain_text(failed.get()["error"])
+        expect(page.get_by_role("alert")).to_contain_text("only 0 of 50 simulations were valid")
+        expect(page.get_by_role("alert")).not_to_contain_text("inference.")
         shoot(page, "failed")
         page.get_by_role("link", name="Edit a copy").click()
-        expect(page.get_by_text("The definition is valid")).to_be_visible()
+        expect_valid(page)
 
 
 def test_a_wrong_token_a_revoked_one_and_a_lost_server_say_what_to_do(own_daemon, visit):
@@ -232,8 +243,7 @@ def test_a_job_can_be_run_by_keyboard_alone(daemon, visit):
 
     tab_to("New job", "Shift+Tab")
     tab_to("Start the job")
-    with page.expect_download():
-        tab_to("Result, JSON")
+    assert json.loads(downloaded(page, lambda: tab_to("Result, JSON")).read_text())["posterior"]
 
 
 @pytest.mark.parametrize("look", ["phone", "dark"])
@@ -243,7 +253,7 @@ def test_every_view_on_a_phone_and_in_the_dark(daemon, visit, shoot, look):
     expect(page.locator(".jobs tbody tr").first).to_be_visible()
     shoot(page, f"{look}-jobs")
     page.goto(f"{daemon.url}/#/new?from={job.id}")
-    expect(page.get_by_text("The definition is valid")).to_be_visible()
+    expect_valid(page)
     shoot(page, f"{look}-new")
     page.get_by_role("link", name="Every key").click()
     expect(page.get_by_role("cell", name="inference.tolerance")).to_be_visible()
@@ -255,7 +265,8 @@ def test_every_view_on_a_phone_and_in_the_dark(daemon, visit, shoot, look):
     before = expect_plot(page, "corner")
     expect_plot(page, "convergence")
     shoot(page, f"{look}-result")
-    paper = "rgb(26, 30, 37)" if look == "dark" else "rgb(255, 255, 255)"
+    dark = look == "dark" and not FIREFOX  # which cannot be told to prefer a scheme
+    paper = "rgb(26, 30, 37)" if dark else "rgb(255, 255, 255)"
     expect(page.locator("header")).to_have_css("background-color", paper)
     click(page, "Light or dark")
     expect(page.locator("header")).not_to_have_css("background-color", paper)
@@ -316,5 +327,5 @@ def test_a_combined_job_shows_its_parts_and_its_probabilities(daemon, visit, sho
     expect(page.get_by_role("row", name="k = 1")).to_contain_text("0.6")
     expect(page.get_by_text("The tension between them is")).to_be_visible()
     shoot(page, "combined")
-    page.get_by_role("link", name=parts[0].id).click()
+    page.get_by_label("Parts").get_by_role("link").first.click()
     expect(page).to_have_url(re.compile(parts[0].id))

@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 import delfi
 from tests.browser.conftest import browser, visit  # noqa: F401
+from tests.browser.steps import click, expect_plot, saved, shown_job
 from tests.harness.commands import eventually
 from tests.harness.daemon import Daemon
 from tests.harness.linear import normal, small_job
@@ -101,9 +102,12 @@ def test_a_cut_download_is_an_error(proxy, tmp_path, cause):
     assert not list(tmp_path.glob("samples*"))
 
 
-def test_the_dashboard_shows_a_job_and_its_plot(proxy, visit):  # noqa: F811
-    job = proxy.run(small_job(name="through nginx"))
-    page = visit(proxy)
-    page.get_by_role("link", name="through nginx").click()
-    expect(page.locator("main img, main figure svg").first).to_be_visible()
+def test_the_dashboard_starts_a_job_and_shows_its_plot_and_a_workers_address(proxy, visit):  # noqa: F811
+    page = visit(proxy, "new")
+    click(page, "Start the job")
+    job = shown_job(page, proxy)
+    expect_plot(page, "corner")
     assert page.url == f"{proxy.url}/#/jobs/{job.id}"
+    assert len(np.load(saved(page, "Samples, .npy"))) == len(job.samples())
+    page.goto(f"{proxy.url}/#/jobs/{proxy.submit(remote_job([normal('x')], 1)).id}")
+    expect(page.locator(".notice pre")).to_contain_text(f"DELFID_URL='{proxy.url}' ")

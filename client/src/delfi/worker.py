@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+import uuid
 from collections.abc import Callable
 from concurrent import futures
 from dataclasses import dataclass, field, replace
@@ -66,6 +67,7 @@ class Worker:
         self.layouts: dict[str, Layout] = {}
         self.other_jobs: set[str] = set()
         self.calls_per_chunk = 1
+        self.identity = uuid.uuid4().hex
 
     def run(self, idle: float, until: Callable[[], bool] | None) -> int:
         """Returns how many results it sent. However it ends, its open tasks go back."""
@@ -96,6 +98,7 @@ class Worker:
             "wait": wait,
             "seconds": self.lease_seconds,
             "version": self.version(),
+            "worker": self.identity,
         }
         response = self.connection.request(
             "POST",

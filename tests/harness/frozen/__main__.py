@@ -178,6 +178,7 @@ def freeze(name, chosen):
     if name in frozen.NAMES:
         sys.exit(f"{name} exists; if it was never released, delete its two files first")
     with tempfile.TemporaryDirectory() as folder, Daemon(folder, "--threads", "1") as daemon:
+        daemon.user("alice")
         daemon.request("PUT", "/simulators/line", 200, json={"shared_with": ["alice"]})
         named = json.dumps([kind.definition for kind in kinds.values()])
         datasets = {key: value for key, value in jobs.datasets().items() if f'"{key}"' in named}
