@@ -1,4 +1,4 @@
-"""Every benchmark, under the name of its place in docs/benchmarks.md."""
+"""Every benchmark, under the name of its place in docs/benchmarks.md. sbibm is only printed."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -48,6 +48,12 @@ class Report:
         with contextlib.suppress(FileNotFoundError):
             shutil.rmtree(self.folder / name)
 
+    def footnote(self) -> str:
+        """A table names its machine, unless that is the one with which the page opens."""
+        opening = self.page.read_text().partition("<!--")[0]
+        known = all(part in opening for part in self.machine.split("; "))
+        return "" if known else f"\n\n*Measured for {self.machine}.*"
+
     def write(self, names: Sequence[str]) -> list[str]:
         """Gives the names of those that failed. One's failure does not stop the others."""
         functions = {name: pkgutil.resolve_name(self.benchmarks[name].function) for name in names}
@@ -60,7 +66,7 @@ class Report:
             try:
                 run = self.start(name)
                 text = "\n\n".join(map(str, run.tables(function)))
-                tables.fill(self.page, name, f"{text}\n\n*Measured for {self.machine}.*")
+                tables.fill(self.page, name, text + self.footnote())
             except Exception as error:
                 if interrupted(error):
                     raise KeyboardInterrupt from error

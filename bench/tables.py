@@ -13,8 +13,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[object]]
 
     def __str__(self) -> str:
-        lines = (self.header, ["---"] * len(self.header), *self.rows)
-        return "\n".join(f"| {' | '.join(str(cell) for cell in line)} |" for line in lines)
+        head, *body = (f"| {' | '.join(map(str, line))} |" for line in (self.header, *self.rows))
+        return "\n".join([head, "|---" * len(self.header) + "|", *body])
 
 
 def places(page: Path) -> list[str]:

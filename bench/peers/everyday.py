@@ -54,7 +54,9 @@ def with_exact(run: Run, names: Iterable[str]) -> Table:
 
 
 def compare(run: Run) -> list[Table]:
-    return [with_exact(run, MODELS)]
+    table = with_exact(run, MODELS)
+    print(table)
+    return [Table(table.header[:-1], [["the everyday models", *table.rows[-1][1:-1]]])]
 
 
 def compare_hard(run: Run) -> list[Table]:

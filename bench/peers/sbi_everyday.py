@@ -1,4 +1,4 @@
-"""sbi on one problem of the suites, as a careful user would run it. This runs in the peers' environment.
+"""sbi on one problem of the suites, as a careful user would run it, in the peers' environment.
 
 The method is truncated sequential NPE (Deistler et al. 2022) in three rounds, with a mixture
 density network. Parameters are learned in the coordinates that make their prior a standard normal,

@@ -1,4 +1,4 @@
-"""The ways in which sbi is tried on each problem. Its runs take minutes, and never use the daemon."""
+"""The ways in which sbi is tried on each problem. Its runs never use the daemon."""
 
 import tempfile
 from pathlib import Path

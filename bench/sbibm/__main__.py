@@ -1,4 +1,10 @@
-"""Runs sbibm. The whole of it is written into docs/benchmarks.md, and a part is only printed."""
+"""Runs sbibm on the files in $DELFID_TEST_DATA/sbibm/, and prints its scores.
+
+C2ST is a classifier's accuracy at telling delfid's samples from the reference: 0.5 is perfect. The
+benchmark of 2021 uses a network and newer papers a forest, so compare only like with like. Several
+defaults were chosen while watching these tasks, and slcp is told that its data are four pairs. The
+figures of 2021 for gaussian_mixture predate a fix to that simulator.
+"""
 
 import argparse
 
@@ -33,10 +39,7 @@ def main() -> None:
     report, part = Report(SBIBM, this_machine()), [tuple(getattr(options, key)) for key in whole]
     if options.again:
         report.forget("sbibm")
-    if part == list(whole.values()):
-        report.main([])
-    else:
-        print(report.machine, *report.start("sbibm").tables(compare, *part), sep="\n\n")
+    print(report.machine, *report.start("sbibm").tables(compare, *part), sep="\n\n")
 
 
 if __name__ == "__main__":

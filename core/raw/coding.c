@@ -282,25 +282,6 @@ void dlf_code(const dlf_coding *self, const double *data, float *value, float *l
     }
 }
 
-double dlf_coding_log_slope(const dlf_coding *self, const double *data)
-{
-    double total = 0;
-
-    for (size_t i = 0; i < self->n_data; i++) {
-        const dlf_datum_map *map = self->maps + i;
-        double slope = map->knee[0] > 0 || map->knee[1] > 0 ? 0 : 1;
-
-        if (map->whole || !(map->scale > 0) || atom_of(self, data[i]) < self->n_atoms)
-            continue;
-        for (size_t end = 0; end < 2; end++)
-            slope += map->knee[end] > 0 ? 1 / hypot(data[i] - map->origin[end], map->knee[end]) : 0;
-        const double beyond = fabs(bend(map, data[i]) - map->centre) / map->scale - tail_knee;
-
-        total += log(slope / map->scale / hypot(1, fmax(beyond, 0) / 2));
-    }
-    return total;
-}
-
 void dlf_coding_record(dlf_coding *self, size_t n_data, dlf_record group)
 {
     self->n_data = n_data;

@@ -39,7 +39,4 @@ bool dlf_coding_fit(dlf_coding *self, dlf_arena *arena, const dlf_grid *grid, si
 /* Each of the outputs is [n_data]: the datum's value, and the interval that it stands for. */
 void dlf_code(const dlf_coding *self, const double *data, float *value, float *low, float *width);
 
-/* The log of the Jacobian from the real numbers among the data to their values. */
-double dlf_coding_log_slope(const dlf_coding *self, const double *data);
-
 void dlf_coding_record(dlf_coding *self, size_t n_data, dlf_record group);

@@ -97,11 +97,16 @@ bool api_query_readers(http_request *request, json_t **readers)
     return ok;
 }
 
-void api_find_job_even_blind(http_request *request, txn *t, job_record *record)
+static void find_masked(txn *t, const char *id, job_record *record)
 {
-    jobs_find(t, http_path_argument(request), record);
+    jobs_find(t, id, record);
     if (record->blind)
         blind_text(record->error, sizeof record->error);
+}
+
+void api_find_job_even_blind(http_request *request, txn *t, job_record *record)
+{
+    find_masked(t, http_path_argument(request), record);
 }
 
 void api_find_job(http_request *request, txn *t, job_record *record)
@@ -125,9 +130,7 @@ size_t api_find_compared(http_request *request, txn *t, size_t most, job_record 
     for (; !t->status && count <= json_array_size(ids); count++) {
         job_record *other = records + count;
 
-        jobs_find(t, json_string_value(json_array_get(ids, count - 1)), other);
-        if (other->blind)
-            blind_text(other->error, sizeof other->error);
+        find_masked(t, json_string_value(json_array_get(ids, count - 1)), other);
         if ((other->blind ? other->blinding : 0) != (records->blind ? records->blinding : 0))
             txn_fail(t, DLF_ECONFLICT,
                      "jobs %s and %s do not share their blinding, so their values cannot be "

@@ -12,7 +12,7 @@ export const connection = new EventTarget();
 const UNREACHED = [502, 504];
 let outage = null;
 
-export class ApiError extends Error {
+class ApiError extends Error {
   /** @param {number} status 0 if there was no answer. */
   constructor(status, problem) {
     super(inPageWords(problem.detail));

@@ -17,7 +17,7 @@ export function questionAbout(text) {
   return `Does ${word} mean ${meanings.filter(Boolean).join(", or ")}? Write it in that way.`;
 }
 
-export function numberFrom(text) {
+function numberFrom(text) {
   const plain = text.replace("−", "-").replace(/^\+/, "");
   return numberOf(plain) ?? (/^-?[\d.]+(e[-+]?\d+)?$/i.test(plain) && Number.isFinite(Number(plain)) ? Number(plain) : text);
 }

@@ -71,8 +71,10 @@ def measure(tmp_path, monkeypatch):
 def test_only_the_named_table_is_replaced(measure, tmp_path):
     (tmp_path / "together").touch()
     assert measure("squares") == [1, 2, 3]
-    new = "\n| a | b | c |\n| --- | --- | --- |\n| 1 | 4 | 9 |\n\n*Measured for a toy.*\n\n"
+    new = "\n| a | b | c |\n|---|---|---|\n| 1 | 4 | 9 |\n\n*Measured for a toy.*\n\n"
     assert (tmp_path / "page").read_text() == PAGE.replace("old\n", new)
+    measure("squares", machine="Before")
+    assert "Measured" not in (tmp_path / "page").read_text()
 
 
 @pytest.mark.parametrize("page", ["", PAGE + PAGE, PAGE.replace("old\n<!-- end -->", "")])
@@ -85,7 +87,7 @@ def test_a_page_without_one_whole_place_is_left_alone(page, tmp_path):
 
 def test_the_manual_has_a_place_for_each_benchmark_and_no_other():
     assert sorted(tables.places(Report.page)) == sorted(
-        [*REPORT, *PEERS, *TRUST, *SBIBM, *PRIOR_TABLES, *LISTS, *TWINS]
+        [*REPORT, *PEERS, *TRUST, *PRIOR_TABLES, *LISTS, *TWINS]
     )
     for benchmark in (REPORT | PEERS | TRUST | SBIBM | PRIOR_TABLES | LISTS | TWINS).values():
         module, name = benchmark.function.split(":")

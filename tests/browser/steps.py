@@ -75,7 +75,7 @@ def shown_job(page, daemon, other_than=None):
 
 
 def downloaded(page, action):
-    """The file that an action saves. Firefox sends no event for a blob, so this watches a folder."""
+    """The file that an action saves. Firefox sends no event for it, so this watches a folder."""
     folder = page.context.browser.downloads
     before = set(folder.iterdir())
     action()

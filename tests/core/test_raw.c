@@ -102,37 +102,6 @@ TEST(an_edge_is_stretched_away_and_a_tail_is_not)
     assert_near(coding.maps[0].origin[1], -3, 0.01);
 }
 
-TEST(a_codings_slope_agrees_with_finite_differences)
-{
-    enum { COUNT = 400, D = 4 };
-    static double data[COUNT][D];
-    dlf_rng rng = test_rng(0);
-    DLF_SCRATCH(arena);
-    dlf_coding coding;
-
-    for (size_t r = 0; r < COUNT; r++) {
-        data[r][0] = 7 * dlf_normal(&rng);
-        data[r][1] = 1e3 * exp(2 * dlf_normal(&rng));
-        data[r][2] = -3 - fabs(dlf_normal(&rng));
-        data[r][3] = dlf_normal(&rng) / dlf_normal(&rng);
-    }
-    assert_true(dlf_coding_fit(&coding, &arena, &(dlf_grid){0}, COUNT, D, data[0]));
-    for (size_t r = 0; r < COUNT; r++) {
-        float ends[2][D], low[D], width[D];
-        double moved[D], log_slope = 0;
-
-        for (size_t side = 0; side < 2; side++) {
-            for (size_t i = 0; i < D; i++)
-                moved[i] = data[r][i] + (side ? 1e-3 : -1e-3) * (fabs(data[r][i]) + 0.5);
-            dlf_code(&coding, moved, ends[side], low, width);
-        }
-        for (size_t i = 0; i < D; i++)
-            log_slope += log((ends[1][i] - ends[0][i]) / (2e-3 * (fabs(data[r][i]) + 0.5)));
-        if (data[r][2] < -3.05)
-            assert_near(dlf_coding_log_slope(&coding, data[r]), log_slope, 0.02);
-    }
-}
-
 TEST(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn)
 {
     const uint32_t tickets[] = {0, 2, 2, 2};

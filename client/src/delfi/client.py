@@ -68,7 +68,7 @@ class Client:
         return Job(self.connection, identifier)
 
     def jobs(self, **filters: str | int) -> list[Json]:
-        """The newest jobs' statuses. The filters are state, verdict, owner, name, sort and limit."""
+        """The newest jobs' statuses, by state, verdict, owner, name, sort and limit."""
         return list(self.connection.json("GET", "/jobs", params=filters)["jobs"])
 
     def work(
