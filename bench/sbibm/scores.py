@@ -20,7 +20,7 @@ THINNING = 5
 CALLS, OBSERVATIONS, CLASSIFIERS = (1000, 10000), (1, 2, 3), ("forest", "network")
 
 # The best that have been published since 2021, at 1,000 and at 10,000 calls, by the forest.
-# They are of Simformer, NPE-PFN, TSNPE-PFN and GenSBI, and some are read from those papers' figures.
+# They are of Simformer, NPE-PFN, TSNPE-PFN and GenSBI, and some are read from figures.
 RECENT = {
     "gaussian_linear": (0.539, 0.507),
     "gaussian_linear_uniform": (0.555, 0.544),
