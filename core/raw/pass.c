@@ -16,7 +16,8 @@ size_t dlf_raw_work_len(const dlf_raw_model *model)
            dlf_mlp_work_len(mlp, DLF_HEAD_BATCH) + sums;
 }
 
-/* out[count] = table[index[count] * stride]. Neighbouring places are far cheaper to copy. */
+/* out[count] = table[index[count] * stride]. The count is a multiple of DLF_LANES.
+ * Neighbouring places are far cheaper to copy. */
 DLF_KERNEL static float *pick(size_t count, const uint32_t *index, uint32_t stride,
                               const float *table, float *restrict out)
 {
@@ -24,6 +25,7 @@ DLF_KERNEL static float *pick(size_t count, const uint32_t *index, uint32_t stri
         uint32_t scattered = stride - 1;
 
         for (uint32_t b = 0; b < DLF_LANES; b++)
+            // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): lanes are whole
             scattered |= index[b] - index[0] - b;
         if (!scattered)
             memcpy(out, table + index[0], DLF_LANES * sizeof *out);

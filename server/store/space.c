@@ -109,9 +109,10 @@ dlf_status space_prepare(store *self, dlf_error *err)
     txn t = txn_read(self, err);
 
     self->page_size = query_setting(&t, "PRAGMA page_size");
-    const size_t used = self->space.committed = query_bytes_used(&t);
+    const size_t used = query_bytes_used(&t);
     const bool shrinks = query_setting(&t, "PRAGMA auto_vacuum");
 
+    self->space.committed = used;
     if (txn_end(&t) || shrinks)
         return t.status;
     if (used > most_rewritten ||

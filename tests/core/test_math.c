@@ -218,7 +218,7 @@ TEST(a_large_factor_is_that_of_a_closed_form_and_names_a_late_bad_row)
 TEST(the_bounded_exponential_is_the_librarys)
 {
     for (int k = -8600; k <= 8600; k++)
-        assert_near(dlf_bounded_exp((float)k / 100) / exp((float)k / 100), 1, 3e-7);
+        assert_near(dlf_bounded_exp((float)k / 100) / exp((double)((float)k / 100)), 1, 3e-7);
 }
 
 TEST(floats_of_either_sign_are_sorted_as_gsl_sorts_them)

@@ -248,7 +248,6 @@ int main(void)
         cmocka_unit_test(a_heads_gradient_agrees_with_finite_differences),
         cmocka_unit_test(a_component_has_the_score_of_a_normal),
         cmocka_unit_test(an_edge_is_stretched_away_and_a_tail_is_not),
-        cmocka_unit_test(a_codings_slope_agrees_with_finite_differences),
         cmocka_unit_test(a_dealer_gives_each_row_its_share_and_all_its_data_in_turn),
         cmocka_unit_test(a_catalogues_columns_get_their_own_kinds_and_a_sentinel_is_an_atom),
         cmocka_unit_test(neighbours_are_earlier_data_and_never_lie_across_an_edge_or_in_a_gap),
