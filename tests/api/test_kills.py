@@ -235,7 +235,8 @@ HARDSHIPS = {
     "kills": (0, {}),
     "power cuts": (1, {}),
     "a failing disk": (0.7, {"writes": 2000, "syncs": 15}),
-    "failing allocations": (0.5, {"allocations": 20000}),
+    # Any more often, and a contest could not get through one stage.
+    "failing allocations": (0.5, {"allocations": 100_000}),
 }
 
 
