@@ -96,11 +96,16 @@ void api_admit(http_request *request, const http_route *route)
                      powers[holder.role]);
 }
 
-void api_serve(http_request *request, const http_route *route)
+void api_view_as_caller(const http_request *request)
 {
     const http_identity *caller = http_caller(request);
 
     readers_view_as(caller->role == ROLE_ADMIN && *caller->user ? NULL : caller->user);
+}
+
+void api_serve(http_request *request, const http_route *route)
+{
+    api_view_as_caller(request);
     route->handle(request);
     readers_view_as(NULL);
 }

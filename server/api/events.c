@@ -1,6 +1,7 @@
 /* Progress as server-sent events. Each holds the job's whole status, so one that a slow client
  * misses is no loss, and a client that reconnects needs no history. */
 #include "server/api/api.h"
+#include "server/store/readers.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -23,8 +24,12 @@ static http_flow send_event(http_stream *stream, dlf_bytes *out)
     http_watch(f->request, f->job, true);
     txn t = txn_read(api->store, &err);
 
+    /* The job's readers may have changed since the last event. */
+    api_view_as_caller(f->request);
     jobs_get(&t, f->job, &record);
+    jobs_find(&t, record.id, &(job_record){0});
     api_write_status(api, &t, &record, &status);
+    readers_view_as(NULL);
     if (txn_end(&t) || status.failed) {
         dlf_bytes_free(&status);
         return t.status == DLF_ENOTFOUND ? HTTP_END : HTTP_BROKEN;

@@ -280,6 +280,17 @@ def test_a_job_with_readers_is_not_there_for_others(own_daemon):
         eve.request("GET", f"{of_dataset.path}/bundle", 403)
 
 
+def test_an_open_stream_ends_for_a_reader_who_is_dropped(server):
+    alice, eve = server.user("alice"), server.user("eve")
+    job = alice.submit(remote_job([normal("a")], [0]))
+    with eve.request("GET", f"{job.path}/events", 200, stream=True) as stream:
+        lines = stream.iter_lines(1)
+        assert next(lines) == b"event: progress"
+        alice.request("PUT", f"{job.path}/readers", 200, json={"readers": []})
+        alice.request("POST", f"{job.path}/cancel", 200)
+        assert b"cancelled" not in b"".join(lines)
+
+
 def test_the_client_keeps_a_private_jobs_arrays_private(server):
     alice, eve = server.user("alice"), server.user("eve")
     client = delfi.Client(alice.url, alice.token)
