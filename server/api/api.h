@@ -30,7 +30,7 @@ void api_admit(http_request *request, const http_route *route);
 void api_serve(http_request *request, const http_route *route);
 
 /* Until readers_view_as(NULL), this thread finds only what the caller may read. */
-void api_view_as_caller(const http_request *request);
+void api_view_as_caller(http_request *request);
 bool api_still_admitted(const http_request *request);
 
 void api_dashboard(http_request *request);

@@ -96,7 +96,7 @@ void api_admit(http_request *request, const http_route *route)
                      powers[holder.role]);
 }
 
-void api_view_as_caller(const http_request *request)
+void api_view_as_caller(http_request *request)
 {
     const http_identity *caller = http_caller(request);
 

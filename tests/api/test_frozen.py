@@ -60,7 +60,8 @@ def assert_keeps(found, stored, rel=0):
 def assert_evaluates(job, points, values, atol=1e-3):
     """The networks work in single precision, whose last bits depend on the processor."""
     if np.size(values):
-        np.testing.assert_allclose(job.evaluate(points), values, atol=atol, rtol=1e-4)
+        found = job.evaluate(points, interpolate=False)
+        np.testing.assert_allclose(found, values, atol=atol, rtol=1e-4)
 
 
 def assert_derives(job, stored, change):

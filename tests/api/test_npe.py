@@ -152,7 +152,7 @@ def test_a_black_box_with_latent_nuisances_and_its_children(daemon):
     exact = posterior(design, np.eye(30), data[0], [0.5, 0, 0], np.diag([0.04, 1, 1]))
     assert_agrees(job.derive(priors=priors).finish().moments("abc"), exact, 0.3, 0.1)
 
-    for patch in ({"inference": {"simulations": 500}}, {"calibration": {"simulations": 100}}):
+    for patch in ({"inference": {"simulations": 500}}, {"calibration": {"simulations": 400}}):
         child = serve(daemon, definition, simulator, job.derive(**patch))
         assert_agrees(child.moments("abc"), (means[0], sds), 0.25, 0.08)
     assert child.result["calibration"]["passed"]

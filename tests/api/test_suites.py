@@ -145,7 +145,8 @@ def test_a_table_calibrates_on_rows_that_it_is_trained_without(daemon, trained):
 
 @pytest.mark.accuracy
 def test_another_table_passes_if_it_is_alike_and_fails_if_its_code_differs(daemon, trained):
-    alike = trained.derive(calibration=table(daemon, TRUTHS, FRESH)).finish()
+    more = suites.simulate(np.random.default_rng(1), 500)
+    alike = trained.derive(calibration=table(daemon, *more)).finish()
     assert alike.result["calibration"]["passed"] and alike.result["rounds"] == []
     biased = trained.derive(calibration=table(daemon, TRUTHS, FRESH + 0.3)).finish()
     assert "a" in biased.result["calibration"]["failed"]

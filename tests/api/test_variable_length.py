@@ -238,9 +238,12 @@ def test_the_order_of_a_series_counts(daemon):
     height = stats.norm.logpdf(x[1:], axis[:, None] * x[:-1], np.sqrt(1 - axis[:, None] ** 2)).sum(
         1
     )
-    job = run_remote(daemon, catalogue_job(x, 2000, [uniform("memory", -0.9, 0.9)]), series)
-    exact = np.array([on_grid(axis, np.exp(height - height.max()))]).T
-    assert_agrees(job.moments(["memory"]), exact, 0.6, 0.2)
+    definition = catalogue_job(x, 2000, [uniform("memory", -0.9, 0.9)])
+    jobs = [run_remote(daemon, definition | {"seed": seed}, series) for seed in range(4)]
+    means, sds = np.hstack([job.moments(["memory"]) for job in jobs])
+    mean, sd = on_grid(axis, np.exp(height - height.max()))
+    assert np.sqrt(np.mean((means - mean) ** 2)) < 0.45 * sd
+    assert abs(np.median(sds) / sd - 1) < 0.2
 
 
 @pytest.mark.accuracy

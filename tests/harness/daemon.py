@@ -160,9 +160,9 @@ class Job:
     def samples(self, nuisance=False):
         return self.array("samples", nuisance=nuisance)
 
-    def evaluate(self, points):
+    def evaluate(self, points, **more):
         """The log likelihood and log prior at the points."""
-        body = {"points": np.asarray(points).tolist()}
+        body = {"points": np.asarray(points).tolist(), **more}
         answer = self.daemon.request("POST", f"{self.path}/evaluate", 200, json=body).json()
         return tuple(
             np.array([-np.inf if value is None else value for value in answer[key]])

@@ -52,7 +52,7 @@ def another_observation(job):
 def values_at(job, points):
     """A learned posterior has no likelihood to evaluate."""
     amortised = job.get()["definition"]["inference"].get("method") == "npe"
-    return [[], []] if amortised else np.array(job.evaluate(points)).tolist()
+    return [[], []] if amortised else np.array(job.evaluate(points, interpolate=False)).tolist()
 
 
 def describe_child(job, points, **patch):
