@@ -46,6 +46,12 @@ def test_a_pulse_at_an_unknown_time_is_found_and_the_choice_is_reported(found):
     counts, plan = found.result["simulations"], found.get()["simulations"]
     assert found.calls == counts["total"] == plan["planned"] == 1000
     assert (counts["compression"], counts["training"]) == (plan["compression"], plan["training"])
+
+
+@pytest.mark.accuracy
+def test_the_learned_likelihood_of_a_pulse_has_the_shape_of_its_peak(daemon):
+    definition, axis, log_density = pulse_job(inference={"simulations": 5000})
+    found = run_remote(daemon, definition, noisy_pulse)
     peak = axis[log_density.argmax()]
     near = np.abs(axis - peak) < 0.012
     learned = found.evaluate(axis[near, None])[0]
