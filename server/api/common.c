@@ -203,8 +203,9 @@ static void offer_space(void *request, int64_t job, const char *awaited)
 bool api_end_freeing(http_request *request, txn *t, const char *user, space_state before)
 {
     txn_measure(t);
-    const bool for_all = !before.for_all && space_state_of(t, user).for_all;
-    const bool for_user = !before.for_user && space_state_of(t, user).for_user;
+    const space_state after = space_state_of(t, user);
+    const bool for_all = !before.for_all && after.for_all;
+    const bool for_user = !before.for_user && after.for_user;
     dlf_error err;
 
     if (!api_end(request, t))

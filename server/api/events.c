@@ -26,8 +26,7 @@ static http_flow send_event(http_stream *stream, dlf_bytes *out)
 
     /* The job's readers may have changed since the last event. */
     api_view_as_caller(f->request);
-    jobs_get(&t, f->job, &record);
-    jobs_find(&t, record.id, &(job_record){0});
+    jobs_find(&t, http_path_argument(f->request), &record);
     api_write_status(api, &t, &record, &status);
     readers_view_as(NULL);
     if (txn_end(&t) || status.failed) {
